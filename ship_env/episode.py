@@ -1,0 +1,159 @@
+"""The compiled reset and step that the single and the vector env both run."""
+
+import math
+from typing import NamedTuple
+
+from ship_env.compiled import Array, Record, allocating_kernel, formula, kernel
+from ship_env.dynamics import Triple, advance, as_state, store_state
+from ship_env.generator import MAP_SIZE, MAX_PIECES, draw_obstacles
+from ship_env.geometry import finish_map, keel_at, tree_size
+from ship_env.records import RANDOM_MAP, RANDOM_ROUTE, Memory, map_at
+from ship_env.routes import draw_route, label_waters
+from ship_env.sensing import CONTACT, find_nearest, keel_speed_bound, read_rays, touches_during_step
+from ship_env.streams import next_bits
+from ship_env.task import (
+    ARRIVAL_REWARD,
+    COLLISION_REWARD,
+    FIRST_RAY,
+    SPEEDING_REWARD,
+    TIME_REWARD,
+    RewardTerms,
+    goal_errors,
+    has_arrived,
+    observe,
+    potential,
+)
+from ship_env.wind import blow, draw_weather
+
+MAX_BOXES = tree_size(MAX_PIECES)
+_TRIES_ON_RANDOM_MAP = 2_000
+TRIES_ON_CHART = 2_000_000
+
+
+class Outcome(NamedTuple):
+    collision: bool
+    arrived: bool
+    overspeed: bool
+    clearance: float
+    terms: RewardTerms
+
+
+@formula
+def total(terms: RewardTerms) -> float:
+    return terms.progress + terms.time + terms.speeding + terms.collision + terms.arrival
+
+
+@formula
+def clip_action(action: Triple) -> Triple:
+    return (
+        min(max(action[0], -1.0), 1.0),
+        min(max(action[1], -1.0), 1.0),
+        min(max(action[2], -1.0), 1.0),
+    )
+
+
+@kernel
+def sense(memory: Memory, index: int, observation: Array) -> None:
+    """Observe from the ship's present state, and find the obstacle nearest to it."""
+    rules, ship, neighbours = memory.rules[0], memory.ships[index], memory.neighbours[index]
+    world, state = map_at(memory, ship.place), as_state(ship.state)
+    keel = keel_at(state.x, state.y, state.psi, rules.half_keel)
+    find_nearest(rules, ship, keel, world, neighbours)
+    observe(rules, ship, state, keel, observation)
+    read_rays(rules, keel, world.pieces, neighbours[: ship.neighbours], observation[FIRST_RAY:])
+
+
+@kernel
+def place_ship(memory: Memory, index: int, observation: Array) -> None:
+    """Take in a state that did not come from a step."""
+    ship = memory.ships[index]
+    ship.anchor_x, ship.nearest = math.inf, 0
+    ship.potential = potential(*goal_errors(memory.rules[0], ship, as_state(ship.state)))
+    sense(memory, index, observation)
+
+
+@kernel
+def step_ship(memory: Memory, index: int, action: Triple, observation: Array) -> Outcome:
+    rules, ship = memory.rules[0], memory.ships[index]
+    before, gap_before = as_state(ship.state), ship.gap.distance - rules.radius
+    share, limits = clip_action(action), rules.thrust_limits
+    load = blow(rules, ship, before.psi)
+    ship.load[0], ship.load[1], ship.load[2] = load
+    force = (
+        share[0] * limits[0] + load[0],
+        share[1] * limits[1] + load[1],
+        share[2] * limits[2] + load[2],
+    )
+    after = advance(rules.model, before, force, rules.time_step)
+    store_state(ship.state, after)
+    ship.steps += 1
+    sense(memory, index, observation)
+
+    clearance = ship.gap.distance - rules.radius
+    collision = clearance < CONTACT * rules.scale
+    travel = keel_speed_bound(rules, before, force) * rules.time_step
+    if not collision and gap_before + clearance <= travel:
+        collision = touches_during_step(rules, map_at(memory, ship.place), before, force)
+
+    distance, heading, speed = goal_errors(rules, ship, after)
+    arrived = not collision and has_arrived(distance, heading, speed)
+    excess = speed - rules.speed_limit / rules.speed_scale
+    value = potential(distance, heading, speed)
+    terms = RewardTerms(
+        value - ship.potential,
+        TIME_REWARD,
+        SPEEDING_REWARD * excess if excess > 0 else 0.0,
+        COLLISION_REWARD if collision else 0.0,
+        ARRIVAL_REWARD if arrived else 0.0,
+    )
+    ship.potential, ship.ended = value, collision or arrived
+    return Outcome(collision, arrived, excess > 0, 0.0 if collision else clearance, terms)
+
+
+@allocating_kernel
+def _draw_scenario(memory: Memory, index: int) -> None:
+    """Draw maps into the ship's own slot until one has a route."""
+    rules, ship = memory.rules[0], memory.ships[index]
+    place, size = ship.place, MAP_SIZE * rules.scale
+    place.first_piece, place.first_box = index * MAX_PIECES, index * MAX_BOXES
+    slot = memory.pieces[place.first_piece : place.first_piece + MAX_PIECES]
+    while True:
+        place.pieces = draw_obstacles(ship.map_stream, slot, rules.density, rules.scale)
+        place.boxes = tree_size(place.pieces)
+        world = map_at(memory, place)
+        finish_map(world, (0.0, 0.0, size, size))
+        labels = label_waters(world, rules.scale)
+        if draw_route(ship, world, labels, rules.scale, _TRIES_ON_RANDOM_MAP):
+            return
+
+
+@formula
+def _copy_scenario(source: Record, ship: Record) -> None:
+    place = ship.place
+    place.first_piece, place.pieces = source.place.first_piece, source.place.pieces
+    place.first_box, place.boxes = source.place.first_box, source.place.boxes
+    store_state(ship.start, as_state(source.start))
+    ship.goal[0], ship.goal[1], ship.goal[2] = source.goal[0], source.goal[1], source.goal[2]
+
+
+@allocating_kernel
+def reset_ship(
+    memory: Memory, index: int, sources: Array, labels: Array, observation: Array
+) -> None:
+    """Begin the ship's next episode. Its draws depend on the seed and the episode count alone."""
+    rules, ship, source = memory.rules[0], memory.ships[index], sources[0]
+    ship.map_stream.state = next_bits(ship.episode_stream)
+    ship.wind_key = ship.weather.stream.state = next_bits(ship.episode_stream)
+    if source.kind == RANDOM_MAP:
+        _draw_scenario(memory, index)
+    else:
+        _copy_scenario(source, ship)
+        if source.kind == RANDOM_ROUTE:  # The source's own route stays if no other is found.
+            draw_route(ship, map_at(memory, ship.place), labels, rules.scale, TRIES_ON_CHART)
+    draw_weather(ship.weather, rules.wind_kind)
+    store_state(ship.state, as_state(ship.start))
+    ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])
+    ship.load[0] = ship.load[1] = ship.load[2] = 0.0
+    ship.steps, ship.ended = 0, False
+    ship.episodes += 1
+    place_ship(memory, index, observation)

@@ -1,0 +1,109 @@
+"""The errors a user can cause, and the checks that raise them."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ship_env.compiled import Floats
+
+
+class InputError(ValueError):
+    """A value or a file from the user cannot be used. The message names the cause."""
+
+
+class ScenarioError(InputError):
+    """A scenario or chart is malformed, or the ship does not fit its start or goal."""
+
+
+class FileFormatError(InputError):
+    """A file is truncated, foreign, too large, ambiguous, or of a newer format."""
+
+
+def show(value: Any) -> str:
+    """A value for an error message: on one line, and short however large it is."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    printer = reprlib.Repr()
+    printer.maxstring = printer.maxother = 120
+    return " ".join(printer.repr(value).split())
+
+
+def unknown(what: str, value: Any, allowed: Iterable[str]) -> str:
+    """A message for a name that is not among `allowed`, with the likeliest correction."""
+    names = list(allowed)
+    close = difflib.get_close_matches(str(value)[:100].lower(), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"Unknown {what} {show(value)}. Allowed: {', '.join(names)}.{hint}"
+
+
+def check_keys(what: str, given: Iterable[Any], allowed: Collection[str]) -> None:
+    """Refuse the first of `given` that is not allowed."""
+    for key in given:
+        if key not in allowed:
+            raise InputError(unknown(what, key, allowed))
+
+
+def _is_finite_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, float | Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    if not (_is_finite_number(value) and low <= value <= high):
+        span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}"
+        span = "" if (low, high) == (-math.inf, math.inf) else span
+        raise InputError(f"{name} must be a finite number{span}, not {show(value)}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    if not (_is_finite_number(value) and value > 0):
+        raise InputError(f"{name} must be a finite number above 0, not {show(value)}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int = 1) -> int:
+    """`value` as an integer of at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {show(value)}.")
+    return int(value)
+
+
+def numbers(name: str, value: Any, *lengths: int) -> tuple[float, ...]:
+    """`value` as a tuple of finite floats with one of the given lengths."""
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if not (
+        isinstance(items, list | tuple)
+        and len(items) in lengths
+        and all(map(_is_finite_number, items))
+    ):
+        count = " or ".join(map(str, lengths))
+        raise InputError(f"{name} must be {count} finite numbers, not {show(value)}.")
+    return tuple(map(float, items))
+
+
+def finite_array(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """A float64 copy of `value`, which must be finite and have the given shape."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be numbers of shape {shape}, not {show(value)}.")
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}: {show(array)}.")
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise InputError(f"{name} must be finite, but holds {array[where]} at {list(where)}.")
+    return np.array(array, dtype=np.float64, order="C")

@@ -1,0 +1,166 @@
+"""The one place where users' text files are decoded, and where files are written whole."""
+
+import codecs
+import contextlib
+import json
+import re
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ship_env.errors import FileFormatError, InputError, show
+
+# Our choices, each far above real use.
+MAX_FILE_BYTES = 128 * 2**20
+MAX_NESTING = 64
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NESTS = (dict, list)
+_ARCHIVES = {b"PK\x03\x04": "a zip archive or spreadsheet", b"\x1f\x8b": "gzip-compressed"}
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put `source`, a file or a part of one, in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{source}: {error}",)
+        raise
+
+
+def check_size(path: str | Path) -> None:
+    size = Path(path).stat().st_size
+    if size > MAX_FILE_BYTES:
+        raise FileFormatError(
+            f"The file has {size / 2**20:.0f} MiB, and the limit is {MAX_FILE_BYTES >> 20} MiB."
+        )
+
+
+def read_text(path: str | Path) -> str:
+    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    check_size(path)
+    with Path(path).open("rb") as file:
+        data = file.read(MAX_FILE_BYTES)
+    for magic, kind in _ARCHIVES.items():
+        if data.startswith(magic):
+            raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        raise FileFormatError(f"The file is truncated or is not text ({error.reason}).") from None
+    if "\0" in text:
+        raise FileFormatError("The file is not text.")
+    # Some Windows programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise FileFormatError("The file is empty.")
+    return text
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Numbers and keys are ASCII in every Windows code page, so only names can differ.
+        return data.decode("cp1252", errors="replace")
+
+
+def read_json(path: str | Path) -> Any:
+    """A JSON file's content, with keys in lower case. A title above the data is skipped."""
+    text = read_text(path)
+    opening = re.search(r"^[ \t]*[{\[]", text, re.MULTILINE)
+    if opening and not re.search(r'[{}\[\]"]', text[: opening.start()]):
+        text = "\n" * text.count("\n", 0, opening.start()) + text[opening.start() :]
+    return parse_json(text)
+
+
+def parse_json(text: str) -> Any:
+    """JSON text as data, refused where it is nested too deeply or repeats a key."""
+    try:
+        data = json.loads(text, object_pairs_hook=_lower_case_object)
+    except RecursionError:
+        raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.") from None
+    except json.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+            raise FileFormatError(f"The file is truncated at line {error.lineno}.") from None
+        near = text[max(error.pos - 15, 0) : error.pos + 15]
+        hint = " JSON needs commas between values and points in decimals." if ";" in near else ""
+        raise FileFormatError(
+            f"Not valid JSON at line {error.lineno}, near {show(near)}: {error.msg}.{hint}"
+        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise FileFormatError("The file holds a number with thousands of digits.") from None
+    level = [data]
+    for _ in range(MAX_NESTING + 1):
+        values = (x.values() if isinstance(x, dict) else x for x in level if type(x) in _NESTS)
+        level = [child for children in values for child in children if type(child) in _NESTS]
+        if not level:
+            return data
+    raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.")
+
+
+def _lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip().lower()
+        # A repeated label is harmless, but a repeated list could hide an obstacle.
+        repeated = name in result and result[name] != value
+        if repeated and not (isinstance(value, str) and isinstance(result[name], str)):
+            raise FileFormatError(f"The key {show(key)} stands twice with different values.")
+        result.setdefault(name, value)
+    return result
+
+
+def check_format(kind: str, data: Any, newest: int) -> None:
+    """Refuse data that is no JSON object, or whose format this version cannot read."""
+    if not isinstance(data, Mapping):
+        raise FileFormatError(f"A {kind} must be an object with keys, not {show(data)}.")
+    version = data.get("format", 1)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise FileFormatError(f"The {kind}'s format must be 1 or higher, not {show(version)}.")
+    if version > newest:
+        raise FileFormatError(
+            f"The {kind} has the newer format {version}, and this version of ShipWind reads up "
+            f"to {newest}. Upgrade ShipWind."
+        )
+
+
+@contextlib.contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` only once it has been written whole."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: str | Path, data: Any) -> None:
+    text = json.dumps(data, indent=1, allow_nan=False)
+    # A list of numbers goes on one line. Strings hold no raw newline, so none is touched.
+    text = re.sub(r'\[\n[^\[\]{}"]*\]', lambda m: f"[{' '.join(m[0][1:-1].split())}]", text)
+    write_text(path, text + "\n")

@@ -1,0 +1,110 @@
+"""Random starts and goals that a geometric test shows to be joined by water.
+
+The test is that a disc wider than the ship is long can slide from one to the other, so that the
+ship can follow at any heading. Lengths are our choice, in metres for the default ship.
+"""
+
+import math
+
+import numpy as np
+
+from ship_env.compiled import Array, Record, allocating_kernel, formula, kernel
+from ship_env.geometry import Map, extent, on_land, point_clearance, point_distance
+from ship_env.streams import uniform
+
+PASSAGE_RADIUS = 40.0
+SHORTEST_ROUTE = 600.0
+_SPACING = 20.0
+_MOST_NODES = 4e6
+_BLOCKED = -1
+
+
+@formula
+def _spacing(world: Map, scale: float) -> float:
+    bounds = world.boxes[0]
+    area = (bounds.xmax - bounds.xmin) * (bounds.ymax - bounds.ymin)
+    return max(_SPACING * scale, math.sqrt(area / _MOST_NODES))
+
+
+@kernel
+def _block_shores(world: Map, scale: float, labels: Array) -> None:
+    """Block every node so near a piece that the disc might not slide to a free neighbour."""
+    bounds, spacing = world.boxes[0], _spacing(world, scale)
+    needed = math.hypot(PASSAGE_RADIUS * scale, spacing / 2)
+    rows, columns = labels.shape
+    for piece in world.pieces:
+        xmin, ymin, xmax, ymax = extent(piece, needed)
+        west = max(math.ceil((xmin - bounds.xmin) / spacing), 0)
+        east = min(math.floor((xmax - bounds.xmin) / spacing) + 1, columns)
+        south = max(math.ceil((ymin - bounds.ymin) / spacing), 0)
+        north = min(math.floor((ymax - bounds.ymin) / spacing) + 1, rows)
+        for row in range(south, north):
+            y = bounds.ymin + row * spacing
+            for column in range(west, east):
+                near = point_distance(piece, bounds.xmin + column * spacing, y) < needed
+                labels[row, column] |= -np.int32(near)
+
+
+@allocating_kernel
+def label_waters(world: Map, scale: float) -> Array:
+    """A grid over the map on which nodes with the same positive label are joined by the disc."""
+    bounds, spacing = world.boxes[0], _spacing(world, scale)
+    rows = math.ceil((bounds.ymax - bounds.ymin) / spacing) + 1
+    columns = math.ceil((bounds.xmax - bounds.xmin) / spacing) + 1
+    labels = np.zeros((rows, columns), np.int32)
+    _block_shores(world, scale, labels)
+    for row in range(rows):
+        labels[row, 0] = labels[row, -1] = _BLOCKED
+    for column in range(columns):
+        labels[0, column] = labels[-1, column] = _BLOCKED
+    flat, stack = labels.reshape(-1), np.empty(rows * columns, np.int32)
+    for seed in range(len(flat)):
+        if flat[seed]:
+            continue
+        flat[seed], stack[0], height = seed, seed, 1
+        while height:
+            height -= 1
+            node = stack[height]
+            for neighbour in (node - 1, node + 1, node - columns, node + columns):
+                if not flat[neighbour]:
+                    flat[neighbour], stack[height] = seed, neighbour
+                    height += 1
+    return labels
+
+
+@formula
+def _draw_point(
+    stream: Record, world: Map, labels: Array, spacing: float
+) -> tuple[float, float, int]:
+    """A point on the map, with the label of the node nearest to it."""
+    bounds = world.boxes[0]
+    x, y = uniform(stream, bounds.xmin, bounds.xmax), uniform(stream, bounds.ymin, bounds.ymax)
+    row, column = int((y - bounds.ymin) / spacing + 0.5), int((x - bounds.xmin) / spacing + 0.5)
+    return x, y, labels[row, column]
+
+
+@kernel
+def draw_route(ship: Record, world: Map, labels: Array, scale: float, tries: int) -> bool:
+    """Set `ship.start` and `ship.goal` from `ship.map_stream`, if a pair can be found."""
+    stream, bounds, spacing = ship.map_stream, world.boxes[0], _spacing(world, scale)
+    diagonal = math.hypot(bounds.xmax - bounds.xmin, bounds.ymax - bounds.ymin)
+    shortest = min(SHORTEST_ROUTE * scale, 0.45 * diagonal)
+    room = PASSAGE_RADIUS * scale + spacing * math.sqrt(0.5)  # To slide to the nearest node.
+    for _ in range(tries):
+        x0, y0, start_label = _draw_point(stream, world, labels, spacing)
+        if start_label == _BLOCKED:
+            continue
+        x1, y1, goal_label = _draw_point(stream, world, labels, spacing)
+        if (
+            goal_label == start_label
+            and (x1 - x0) ** 2 + (y1 - y0) ** 2 >= shortest**2
+            and point_clearance(world, x0, y0, room) >= room
+            and point_clearance(world, x1, y1, room) >= room
+            and not on_land(world, x0, y0)
+        ):
+            start, goal = ship.start, ship.goal
+            start[0], start[1], start[2] = x0, y0, uniform(stream, -math.pi, math.pi)
+            start[3] = start[4] = start[5] = 0.0
+            goal[0], goal[1], goal[2] = x1, y1, uniform(stream, -math.pi, math.pi)
+            return True
+    return False

@@ -1,0 +1,158 @@
+"""What is near a ship: its clearance, its range finder, and contact during a step."""
+
+import math
+
+import numpy as np
+
+from ship_env.compiled import Array, Record, formula, kernel
+from ship_env.dynamics import State, Triple, advance, over_mass, times_mass
+from ship_env.geometry import (
+    Keel,
+    Map,
+    in_keel_frame,
+    keel_at,
+    keel_clearance,
+    keel_gap,
+    leaf_pieces,
+    next_leaf,
+    point_clearance,
+    point_distance,
+    skip,
+)
+
+# Our choices, in metres for the default ship.
+RAYS = 32
+RAY_RANGE = 250.0  # From the ship's centre.
+CONTACT = 1e-5  # A gap below this is contact.
+_SLACK = 25.0  # How far a ship moves before its neighbours are listed again.
+
+RAY_ANGLES = math.tau * np.arange(RAYS) / RAYS
+_RAY_COS = np.cos(RAY_ANGLES).astype(np.float32)
+_RAY_SIN = np.sin(RAY_ANGLES).astype(np.float32)
+_ZERO, _ONE = np.float32(0.0), np.float32(1.0)
+
+
+@kernel
+def list_neighbours(rules: Record, ship: Record, world: Map, neighbours: Array) -> None:
+    """List every piece that can be in range, or nearest, while the ship stays near here."""
+    x, y, slack = ship.state[0], ship.state[1], _SLACK * rules.scale
+    nearest = point_clearance(world, x, y, 1e150) + rules.half_keel + slack
+    reach = max(RAY_RANGE * rules.scale, nearest) + slack
+    ship.anchor_x, ship.anchor_y, ship.neighbours = x, y, 0
+    leaf = next_leaf(world.boxes, 1, x, y, reach)
+    while leaf:
+        for i in leaf_pieces(world, leaf):
+            distance = point_distance(world.pieces[i], x, y)
+            neighbours[ship.neighbours].piece = i
+            neighbours[ship.neighbours].distance = distance
+            ship.neighbours += distance <= reach
+        leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
+
+
+@kernel
+def find_nearest(rules: Record, ship: Record, keel: Keel, world: Map, neighbours: Array) -> None:
+    """Bring `ship.gap`, and if need be the list of neighbours, up to date."""
+    moved = math.sqrt((keel.x - ship.anchor_x) ** 2 + (keel.y - ship.anchor_y) ** 2)
+    if moved > _SLACK * rules.scale:
+        list_neighbours(rules, ship, world, neighbours)
+        moved = 0.0
+    known = ship.nearest
+    best = keel_gap(keel, world.pieces[known])
+    for neighbour in neighbours[: ship.neighbours]:
+        # The factor covers the rounding of the listed distance to float32.
+        if neighbour.distance > 1.000001 * (abs(best.distance) + keel.half + moved):
+            continue
+        if neighbour.piece != known:
+            gap = keel_gap(keel, world.pieces[neighbour.piece])
+            if gap.distance < best.distance:
+                best, ship.nearest = gap, neighbour.piece
+    ship.gap.distance, ship.gap.lever, ship.gap.ahead, ship.gap.to_port = best
+
+
+@formula
+def _see_edge(a: tuple[float, float], b: tuple[float, float], nearness: Array) -> None:
+    """A ray along d meets the edge at 1 / distance = (a × d + d × b) / (a × b), if it lies
+    between a and b, which is when both terms have the sign of the denominator."""
+    area = a[0] * b[1] - a[1] * b[0]
+    factor = math.copysign(1.0, area) / max(abs(area), 1e-12)
+    ax, ay = np.float32(factor * a[0]), np.float32(factor * a[1])
+    bx, by = np.float32(factor * b[0]), np.float32(factor * b[1])
+    if abs(area) > 1e-12:  # An edge seen end-on has no width.
+        for ray in range(len(nearness)):
+            first = ax * _RAY_SIN[ray] - ay * _RAY_COS[ray]
+            second = by * _RAY_COS[ray] - bx * _RAY_SIN[ray]
+            seen = first + second if (first >= _ZERO) & (second >= _ZERO) else _ZERO
+            nearness[ray] = seen if seen > nearness[ray] else nearness[ray]
+
+
+@formula
+def _see_circle(centre: tuple[float, float], radius: float, nearness: Array) -> None:
+    """With p = centre · d and t² the squared tangent, 1 / distance = (p + √(p² - t²)) / t²."""
+    tangent_squared = max(centre[0] ** 2 + centre[1] ** 2 - radius**2, 1e-12)
+    x, y = np.float32(centre[0]), np.float32(centre[1])
+    factor, radius_squared = np.float32(1 / tangent_squared), np.float32(radius**2)
+    for ray in range(len(nearness)):
+        along = x * _RAY_COS[ray] + y * _RAY_SIN[ray]
+        across = x * _RAY_SIN[ray] - y * _RAY_COS[ray]
+        chord = radius_squared - across * across
+        seen = (along + np.sqrt(abs(chord))) * factor if chord >= _ZERO else _ZERO
+        nearness[ray] = seen if seen > nearness[ray] else nearness[ray]
+
+
+@formula
+def hull_reach(half_keel: float, radius: float, ray: int) -> float:
+    """The distance from the centre to the hull's side along a ray."""
+    ahead, abeam = half_keel * abs(_RAY_COS[ray]), half_keel * abs(_RAY_SIN[ray])
+    round_end = ahead + np.sqrt(abs(radius * radius - abeam * abeam))
+    return radius / abs(_RAY_SIN[ray]) if abeam * half_keel > radius * ahead else round_end  # type: ignore[no-any-return]
+
+
+@kernel
+def read_rays(rules: Record, keel: Keel, pieces: Array, near: Array, readings: Array) -> None:
+    """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
+    reach = RAY_RANGE * rules.scale
+    # In units of the range, which keeps float32 exact enough for a ship of any size.
+    frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
+    for ray in range(len(readings)):
+        readings[ray] = _ONE
+    for neighbour in near:
+        piece = pieces[neighbour.piece]
+        a = in_keel_frame(frame, piece.ax, piece.ay)
+        if piece.radius > 0:
+            _see_circle(a, piece.radius / reach, readings)
+        else:
+            _see_edge(a, in_keel_frame(frame, piece.bx, piece.by), readings)
+    half_keel, radius = np.float32(keel.half / reach), np.float32(rules.radius / reach)
+    for ray in range(len(readings)):
+        hull = hull_reach(half_keel, radius, ray)  # type: ignore[arg-type]
+        gap = (_ONE / readings[ray] - hull) / (_ONE - hull)
+        readings[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
+
+
+@formula
+def keel_speed_bound(rules: Record, state: State, force: Triple) -> float:
+    """No point of the keel moves faster than this during the step.
+
+    C(ν) does no work and D only takes energy away, so √(νᵀMν) grows by at most √(fᵀM⁻¹f) a second.
+    """
+    momentum = times_mass(rules.model, (state.u, state.v, state.r))
+    push = over_mass(rules.model, force)
+    energy = state.u * momentum[0] + state.v * momentum[1] + state.r * momentum[2]
+    power = force[0] * push[0] + force[1] * push[1] + force[2] * push[2]
+    most = math.sqrt(energy) + rules.time_step * math.sqrt(power)
+    return float(rules.keel_speed_per_energy * most)
+
+
+@kernel
+def touches_during_step(rules: Record, world: Map, state: State, force: Triple) -> bool:
+    """Conservative advancement: skip ahead by the time the hull needs to cross its clearance."""
+    speed, time = keel_speed_bound(rules, state, force), 0.0
+    while time < rules.time_step:
+        now = advance(rules.model, state, force, time)
+        keel = keel_at(now.x, now.y, now.psi, rules.half_keel)
+        limit = rules.radius + speed * rules.time_step + rules.scale
+        clearance = keel_clearance(world, keel, limit) - rules.radius
+        if clearance < CONTACT * rules.scale:
+            return True
+        time += clearance / speed
+    return False
