@@ -1,0 +1,1 @@
+"""The subcommands of `shipwind`, one to a module."""
