@@ -1,0 +1,100 @@
+"""What the envs need to show an episode. pygame is loaded only when a frame is drawn."""
+
+from array import array
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ship_env.compiled import Array, Floats
+from ship_env.errors import InputError, finite_array, number
+from ship_env.fleet import Fleet
+
+if TYPE_CHECKING:
+    from ship_env.rendering_frame import Painter
+    from ship_env.rendering_window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """A plan to draw, with the water that the hull may sweep while it stays in its tube.
+
+    Attributes:
+        states: the nominal states, (n, 6).
+        position, heading: the tube's bounds, in m and rad.
+    """
+
+    states: Floats
+    position: float = 0.0
+    heading: float = 0.0
+
+    def __post_init__(self) -> None:
+        count = len(self.states) if hasattr(self.states, "__len__") else 0
+        if not count:
+            raise InputError("An overlay needs at least one state.")
+        states = finite_array("An overlay's states", self.states, (count, 6))
+        states.flags.writeable = False  # Frames are cached for as long as the overlay stays.
+        object.__setattr__(self, "states", states)
+        for name in ("position", "heading"):
+            object.__setattr__(self, name, number(f"The tube's {name}", getattr(self, name), 0))
+
+
+@dataclass
+class Track:
+    """What has happened to one ship in its present episode."""
+
+    episode: int
+    coordinates: "array[float]" = field(default_factory=lambda: array("d"))
+    collision: bool = False
+
+    @property
+    def points(self) -> Floats:
+        return np.array(self.coordinates).reshape(-1, 2)
+
+
+class Viewer:
+    """Records trails, and draws frames as arrays (`rgb_array`) or in a window (`human`).
+
+    Once the user closes the window it stays closed until `close`, and episodes run on unseen.
+    """
+
+    def __init__(self, mode: str, fps: int) -> None:
+        self.mode, self.fps = mode, fps
+        self._tracks: dict[int, Track] = {}
+        self._painters: dict[int, Painter] = {}
+        self._window: Window | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_painters": {}, "_window": None}
+
+    def follow(self, fleet: Fleet, index: int, collision: bool = False) -> None:
+        """Note where a ship is, after a reset or a step, and whether that step was a collision."""
+        track = self._tracks.get(index)
+        if track is None or track.episode != fleet.episode(index):
+            track = self._tracks[index] = Track(fleet.episode(index))
+        track.coordinates.extend(fleet.memory.ships["state"][index, :2].tolist())
+        track.collision |= collision
+
+    def draw(self, fleet: Fleet, index: int, overlay: Overlay | None) -> Array | None:
+        """A uint8 frame of shape (640, 960, 3), or None where it goes to the window."""
+        from ship_env.rendering_canvas import to_array
+        from ship_env.rendering_frame import FRAME_SIZE, Painter
+        from ship_env.rendering_window import Window
+
+        if self.mode == "human":
+            self._window = self._window or Window(FRAME_SIZE, self.fps)
+            if not self._window.is_open():
+                return None
+        scenario, painter = fleet.scenario(index), self._painters.get(index)
+        if painter is None or not painter.shows(scenario):
+            painter = self._painters[index] = Painter(scenario, fleet.settings.ship)
+        frame = painter.paint(fleet, index, self._tracks[index], overlay)
+        if self._window is None:
+            return to_array(frame)
+        self._window.show(frame)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+        self._window, self._painters = None, {}
