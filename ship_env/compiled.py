@@ -9,7 +9,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -33,7 +34,9 @@ def _source_digest(path: Path) -> str:
 
 
 def _compile(function: _Function, *, allocates: bool) -> _Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(
+        function
+    )
     if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set.
         return function
     try:
@@ -63,6 +66,19 @@ def allocating_kernel(function: _Function) -> _Function:
 def formula(function: _Function) -> _Function:
     """Let kernels call a function that stays plain Python for everyone else, CasADi included."""
     return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
+@intrinsic(prefer_literal=True)
+def stack_floats(typing_context: Any, count: Any) -> Any:
+    """In a kernel, a pointer to a constant number of float32 on the stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = context.get_data_type(numba.float32)
+        pointer = cgutils.alloca_once(builder, item, size=count.literal_value)
+        pointer.align = 64
+        return pointer
+
+    return numba.types.CPointer(numba.float32)(count), generate
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

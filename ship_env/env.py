@@ -58,7 +58,7 @@ def _step(
     memory: Memory, surge: float, sway: float, yaw: float, observation: Array, load: Floats
 ) -> tuple[Any, ...]:
     """`step_ship` with flat results, which Python takes in quickest."""
-    out = step_ship(memory, 0, (surge, sway, yaw), observation)
+    out = step_ship(memory, np.int64(0), (surge, sway, yaw), observation)
     for axis in range(3):
         load[axis] = memory.ships[0].load[axis]
     flags = (total(out.terms), out.collision, out.arrived, out.overspeed, out.clearance)
@@ -140,9 +140,9 @@ class ShipWindEnv(gym.Env[Array, Array]):
         """A plan to draw. Each reset clears it."""
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from ship_env.rendering import Viewer
+            from ship_env import rendering
 
-            self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+            self._viewer = rendering.Viewer(render_mode, self.metadata["render_fps"])
         self._step = BoundKernel(_step)
         self._asks_wind = callable(wind)
         self._seeded_from: np.random.Generator | None = None

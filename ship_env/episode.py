@@ -3,13 +3,20 @@
 import math
 from typing import NamedTuple
 
-from ship_env.compiled import Array, Record, allocating_kernel, formula, kernel
+from ship_env.compiled import Array, Record, formula, kernel
 from ship_env.dynamics import Triple, advance, as_state, store_state
 from ship_env.generator import MAP_SIZE, MAX_PIECES, draw_obstacles
 from ship_env.geometry import finish_map, keel_at, tree_size
-from ship_env.records import RANDOM_MAP, RANDOM_ROUTE, Memory, map_at
+from ship_env.records import FIXED, RANDOM_MAP, Memory, map_at
 from ship_env.routes import draw_route, label_waters
-from ship_env.sensing import CONTACT, find_nearest, keel_speed_bound, read_rays, touches_during_step
+from ship_env.sensing import (
+    CONTACT,
+    find_nearest,
+    keel_speed_bound,
+    list_neighbours,
+    read_rays,
+    touches_during_step,
+)
 from ship_env.streams import next_bits
 from ship_env.task import (
     ARRIVAL_REWARD,
@@ -58,16 +65,18 @@ def sense(memory: Memory, index: int, observation: Array) -> None:
     rules, ship, neighbours = memory.rules[0], memory.ships[index], memory.neighbours[index]
     world, state = map_at(memory, ship.place), as_state(ship.state)
     keel = keel_at(state.x, state.y, state.psi, rules.half_keel)
-    find_nearest(rules, ship, keel, world, neighbours)
+    list_neighbours(rules, ship, world, neighbours)
+    near = neighbours[: ship.neighbours] if ship.neighbours <= len(neighbours) else world.pieces
+    find_nearest(ship, keel, near)
     observe(rules, ship, state, keel, observation)
-    read_rays(rules, keel, world.pieces, neighbours[: ship.neighbours], observation[FIRST_RAY:])
+    read_rays(rules, keel, near, observation[FIRST_RAY:])
 
 
 @kernel
 def place_ship(memory: Memory, index: int, observation: Array) -> None:
     """Take in a state that did not come from a step."""
     ship = memory.ships[index]
-    ship.anchor_x, ship.nearest = math.inf, 0
+    ship.anchor_x = math.inf
     ship.potential = potential(*goal_errors(memory.rules[0], ship, as_state(ship.state)))
     sense(memory, index, observation)
 
@@ -110,21 +119,17 @@ def step_ship(memory: Memory, index: int, action: Triple, observation: Array) ->
     return Outcome(collision, arrived, excess > 0, 0.0 if collision else clearance, terms)
 
 
-@allocating_kernel
-def _draw_scenario(memory: Memory, index: int) -> None:
-    """Draw maps into the ship's own slot until one has a route."""
+@formula
+def _draw_map(memory: Memory, index: int, waters: Array) -> None:
+    """Draw a map into the ship's own slot."""
     rules, ship = memory.rules[0], memory.ships[index]
     place, size = ship.place, MAP_SIZE * rules.scale
     place.first_piece, place.first_box = index * MAX_PIECES, index * MAX_BOXES
     slot = memory.pieces[place.first_piece : place.first_piece + MAX_PIECES]
-    while True:
-        place.pieces = draw_obstacles(ship.map_stream, slot, rules.density, rules.scale)
-        place.boxes = tree_size(place.pieces)
-        world = map_at(memory, place)
-        finish_map(world, (0.0, 0.0, size, size))
-        labels = label_waters(world, rules.scale)
-        if draw_route(ship, world, labels, rules.scale, _TRIES_ON_RANDOM_MAP):
-            return
+    place.pieces = draw_obstacles(ship.map_stream, slot, rules.density, rules.scale)
+    place.boxes = tree_size(place.pieces)
+    finish_map(map_at(memory, place), (0.0, 0.0, size, size))
+    label_waters(map_at(memory, place), rules.scale, waters)
 
 
 @formula
@@ -136,20 +141,23 @@ def _copy_scenario(source: Record, ship: Record) -> None:
     ship.goal[0], ship.goal[1], ship.goal[2] = source.goal[0], source.goal[1], source.goal[2]
 
 
-@allocating_kernel
+@kernel
 def reset_ship(
-    memory: Memory, index: int, sources: Array, labels: Array, observation: Array
+    memory: Memory, index: int, sources: Array, waters: Array, observation: Array
 ) -> None:
     """Begin the ship's next episode. Its draws depend on the seed and the episode count alone."""
     rules, ship, source = memory.rules[0], memory.ships[index], sources[0]
     ship.map_stream.state = next_bits(ship.episode_stream)
     ship.wind_key = ship.weather.stream.state = next_bits(ship.episode_stream)
-    if source.kind == RANDOM_MAP:
-        _draw_scenario(memory, index)
-    else:
-        _copy_scenario(source, ship)
-        if source.kind == RANDOM_ROUTE:  # The source's own route stays if no other is found.
-            draw_route(ship, map_at(memory, ship.place), labels, rules.scale, TRIES_ON_CHART)
+    random_map = source.kind == RANDOM_MAP
+    tries = _TRIES_ON_RANDOM_MAP if random_map else TRIES_ON_CHART
+    _copy_scenario(source, ship)
+    while source.kind != FIXED:
+        if random_map:
+            _draw_map(memory, index, waters)
+        found = draw_route(ship, map_at(memory, ship.place), waters[0], rules.scale, tries)
+        if found or not random_map:  # On a chart, the source's own route stays if none is found.
+            break
     draw_weather(ship.weather, rules.wind_kind)
     store_state(ship.state, as_state(ship.start))
     ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])

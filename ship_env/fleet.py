@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ship_env.compiled import Array, Floats, kernel
+from ship_env.compiled import Array, BoundKernel, Floats, kernel
 from ship_env.episode import MAX_BOXES, TRIES_ON_CHART, place_ship, reset_ship, sense
 from ship_env.errors import InputError, ScenarioError, check_keys, finite_array, show
-from ship_env.generator import MAX_PIECES
+from ship_env.generator import MAP_SIZE, MAX_PIECES
 from ship_env.geometry import BOX, EDGE_PIECES, PIECE
 from ship_env.obstacles import from_pieces
 from ship_env.records import (
     FIXED,
-    NEIGHBOUR,
     RANDOM_MAP,
     RANDOM_ROUTE,
     RULES,
@@ -22,13 +21,14 @@ from ship_env.records import (
     SOURCE,
     Memory,
 )
-from ship_env.routes import PASSAGE_RADIUS, draw_route, label_waters
+from ship_env.routes import PASSAGE_RADIUS, blank_waters, draw_route, label_waters
 from ship_env.scenario import Scenario
 from ship_env.settings import Settings, as_scenario
 from ship_env.ship import Ship
 from ship_env.task import OBSERVATION_SIZE
 from ship_env.wind import WindFunction, within_bound
 
+_MOST_NEIGHBOURS = 2_000_000  # In a whole fleet, which is about 100 MB.
 _FASTEST_START = 25.0  # Times the speed limit. Our choice: far past the top speed.
 
 
@@ -37,7 +37,11 @@ class Source(NamedTuple):
 
     scenario: Scenario | None
     record: Array
-    labels: Array
+    waters: Array  # The labels of a chart, or room for those of a random map.
+
+    def for_thread(self) -> tuple[Array, Array]:
+        """The record, and waters that no other thread writes to."""
+        return self.record, np.empty_like(self.waters) if self.scenario is None else self.waters
 
 
 @kernel
@@ -82,15 +86,17 @@ def _check_state(name: str, state: Any, scenario: Scenario, ship: Ship) -> None:
 
 
 def _make_source(scenario: Scenario | None, ship: Ship) -> Source:
-    record, labels = np.zeros(1, SOURCE), np.zeros((0, 0), np.int32)
+    record, waters = np.zeros(1, SOURCE), np.zeros((2, 0, 0), np.int32)
     if scenario is None:
         record["kind"] = RANDOM_MAP
+        waters = blank_waters((MAP_SIZE * ship.scale,) * 2, ship.scale)
     elif scenario.start is not None:
         _check_state("start", scenario.start, scenario, ship)
         record["kind"], record["start"], record["goal"] = FIXED, scenario.start, scenario.goal
     else:
-        labels, probe = label_waters(scenario.map, ship.scale), np.zeros(1, SHIP)
-        if not draw_route(probe[0], scenario.map, labels, ship.scale, TRIES_ON_CHART):
+        waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, SHIP)
+        label_waters(scenario.map, ship.scale, waters)
+        if not draw_route(probe[0], scenario.map, waters[0], ship.scale, TRIES_ON_CHART):
             raise ScenarioError(
                 f"The map has no stretch of water {2 * PASSAGE_RADIUS * ship.scale:.3g} m wide "
                 "that is long enough for random routes. Give a start and a goal."
@@ -100,7 +106,7 @@ def _make_source(scenario: Scenario | None, ship: Ship) -> Source:
             probe["start"],
             probe["goal"],
         )
-    return Source(scenario, record, labels)
+    return Source(scenario, record, waters)
 
 
 class Fleet:
@@ -115,7 +121,7 @@ class Fleet:
             np.zeros(size, SHIP),
             np.zeros(self._slots * MAX_PIECES, PIECE),
             np.zeros(self._slots * MAX_BOXES, BOX),
-            np.zeros((size, MAX_PIECES), NEIGHBOUR),
+            np.zeros((size, MAX_PIECES), PIECE),
         )
         self.memory.ships["ended"] = True
         if settings.scenario is not None:
@@ -124,6 +130,7 @@ class Fleet:
         self._overrides: dict[int, tuple[int, Scenario]] = {}
         self._scenarios: dict[int, tuple[int, Scenario]] = {}
         self._winds: dict[int, tuple[int, WindFunction]] = {}
+        self._reset = BoundKernel(reset_ship)
         self._own_size = len(self.memory.pieces), len(self.memory.boxes)
 
     def _store(self, source: Source, keep: tuple[int, int] | None = None) -> None:
@@ -133,9 +140,10 @@ class Fleet:
         first_piece, first_box = keep or (len(memory.pieces), len(memory.boxes))
         source.record["place"] = (first_piece, len(pieces), first_box, len(boxes))
         neighbours = memory.neighbours
-        if len(pieces) > neighbours.shape[1]:
-            neighbours = np.zeros((len(neighbours), len(pieces)), NEIGHBOUR)
-            neighbours[:, : memory.neighbours.shape[1]] = memory.neighbours
+        room = min(len(pieces), _MOST_NEIGHBOURS // len(neighbours)) | 1
+        if room > neighbours.shape[1]:
+            memory.ships["anchor_x"] = math.inf  # Each lists its neighbours again.
+            neighbours = np.zeros((len(neighbours), room), PIECE)
         self.memory = memory._replace(
             pieces=np.concatenate([memory.pieces[:first_piece], pieces], dtype=PIECE),
             boxes=np.concatenate([memory.boxes[:first_box], boxes], dtype=BOX),
@@ -166,7 +174,7 @@ class Fleet:
             )
             self._store(source, ends)
         for index in indices:
-            reset_ship(self.memory, index, source.record, source.labels, observations[index])
+            self._reset.call(self.memory, index, source.record, source.waters, observations[index])
             if overridden and source.scenario is not None:
                 self._overrides[index] = self.episode(index), source.scenario
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ship_env.compiled import Array, Record, formula, kernel
+from ship_env.compiled import Array, Record, formula
 from ship_env.dynamics import rotate
 from ship_env.geometry import EDGE_PIECES, set_piece
 from ship_env.streams import uniform
@@ -10,7 +10,7 @@ from ship_env.streams import uniform
 MAP_SIZE = 1000.0
 DEFAULT_DENSITY = 0.15
 MAX_DENSITY = 0.35
-MAX_PIECES = 512
+MAX_PIECES = 341  # No power of two, so that ships' maps do not share cache sets.
 _MOST_CORNERS = 9
 _BAY_SHARE, _ISLAND_SHARE = 0.07, 0.38  # The other obstacles are circles.
 _NARROW_GAP_SHARE = 0.5  # Of circles: those set a narrow gap away from the obstacle before.
@@ -67,7 +67,7 @@ def _beside(
     return last.ax + reach * math.cos(angle), last.ay + reach * math.sin(angle)
 
 
-@kernel
+@formula
 def draw_obstacles(stream: Record, pieces: Array, density: float, scale: float) -> int:
     """Add obstacles until their areas sum to `density` of the map. Returns the piece count."""
     count, owner, area = EDGE_PIECES, 0, 0.0

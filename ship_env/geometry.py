@@ -11,7 +11,8 @@ import numpy as np
 
 from ship_env.compiled import Array, Record, formula, kernel, record_type
 
-PIECE = record_type(ax="f8", ay="f8", bx="f8", by="f8", radius="f8", owner="i8")
+# `distance` is 0 in a map. In a ship's list of neighbours it is from where the list was made.
+PIECE = record_type(ax="f8", ay="f8", bx="f8", by="f8", radius="f8", owner="i4", distance="f4")
 BOX = record_type(xmin="f8", ymin="f8", xmax="f8", ymax="f8")
 EDGE_PIECES = 4  # A map's first pieces are its four edges.
 LEAF_SIZE = 4
@@ -155,7 +156,7 @@ def skip(node: int) -> int:
     return node + 1 if node else 0
 
 
-@kernel
+@formula
 def next_leaf(boxes: Array, node: int, x: float, y: float, reach: float) -> int:
     """The first leaf from `node` on whose box is within `reach` of the point, or else 0."""
     while node:

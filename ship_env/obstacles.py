@@ -97,17 +97,19 @@ def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
     for owner in _z_order(obstacles).tolist() if obstacles else ():
         obstacle = obstacles[owner]
         if isinstance(obstacle, Circle):
-            rows.append((obstacle.x, obstacle.y, obstacle.x, obstacle.y, obstacle.radius, owner))
+            rows.append((obstacle.x, obstacle.y, obstacle.x, obstacle.y, obstacle.radius, owner, 0))
             continue
         for ring in obstacle.rings:
-            rows += [(*a, *b, 0.0, owner) for a, b in zip(ring, ring[1:] + ring[:1], strict=True)]
+            rows += [
+                (*a, *b, 0.0, owner, 0) for a, b in zip(ring, ring[1:] + ring[:1], strict=True)
+            ]
     return np.array(rows, PIECE)
 
 
 def from_pieces(pieces: Array) -> tuple[Obstacle, ...]:
     """The obstacles of a generated map, whose polygons have no holes."""
     corners: dict[int, list[tuple[float, float, float]]] = {}
-    for x, y, _, _, radius, owner in pieces.tolist():
+    for x, y, _, _, radius, owner, _ in pieces.tolist():
         corners.setdefault(owner, []).append((x, y, radius))
     return tuple(
         Circle(*own[0]) if len(own) == 1 else Polygon(tuple(corner[:2] for corner in own))

@@ -31,9 +31,6 @@ PLACE = record_type(first_piece="i8", pieces="i8", first_box="i8", boxes="i8")
 RANDOM_MAP, RANDOM_ROUTE, FIXED = range(3)
 SOURCE = record_type(kind="i8", place=PLACE, start=("f8", 6), goal=("f8", 3))
 
-# A piece that is near a ship, with its distance from the ship's anchor point.
-NEIGHBOUR = record_type(piece="i4", distance="f4")
-
 SHIP = record_type(
     state=("f8", 6),
     goal=("f8", 3),
@@ -66,7 +63,7 @@ class Memory(NamedTuple):
     ships: Array  # (ships,)
     pieces: Array  # Every map's, one after another.
     boxes: Array
-    neighbours: Array  # (ships, the most pieces in any map)
+    neighbours: Array  # (ships, room): copies of the pieces near each ship.
 
 
 @formula

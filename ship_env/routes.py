@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ship_env.compiled import Array, Record, allocating_kernel, formula, kernel
-from ship_env.geometry import Map, extent, on_land, point_clearance, point_distance
+from ship_env.compiled import Array, Record, formula, kernel
+from ship_env.geometry import Map, extent, on_land, point_clearance
 from ship_env.streams import uniform
 
 PASSAGE_RADIUS = 40.0
@@ -20,13 +20,17 @@ _BLOCKED = -1
 
 
 @formula
-def _spacing(world: Map, scale: float) -> float:
-    bounds = world.boxes[0]
-    area = (bounds.xmax - bounds.xmin) * (bounds.ymax - bounds.ymin)
+def _spacing_for(area: float, scale: float) -> float:
     return max(_SPACING * scale, math.sqrt(area / _MOST_NODES))
 
 
-@kernel
+@formula
+def _spacing(world: Map, scale: float) -> float:
+    bounds = world.boxes[0]
+    return _spacing_for((bounds.xmax - bounds.xmin) * (bounds.ymax - bounds.ymin), scale)
+
+
+@formula
 def _block_shores(world: Map, scale: float, labels: Array) -> None:
     """Block every node so near a piece that the disc might not slide to a free neighbour."""
     bounds, spacing = world.boxes[0], _spacing(world, scale)
@@ -38,38 +42,45 @@ def _block_shores(world: Map, scale: float, labels: Array) -> None:
         east = min(math.floor((xmax - bounds.xmin) / spacing) + 1, columns)
         south = max(math.ceil((ymin - bounds.ymin) / spacing), 0)
         north = min(math.floor((ymax - bounds.ymin) / spacing) + 1, rows)
+        ex, ey, reach = piece.bx - piece.ax, piece.by - piece.ay, needed + piece.radius
+        per_length = 1 / max(ex * ex + ey * ey, 1e-300)
         for row in range(south, north):
-            y = bounds.ymin + row * spacing
+            y = bounds.ymin + row * spacing - piece.ay
             for column in range(west, east):
-                near = point_distance(piece, bounds.xmin + column * spacing, y) < needed
+                x = bounds.xmin + column * spacing - piece.ax
+                share = min(max((x * ex + y * ey) * per_length, 0.0), 1.0)
+                near = (x - share * ex) ** 2 + (y - share * ey) ** 2 < reach * reach
                 labels[row, column] |= -np.int32(near)
 
 
-@allocating_kernel
-def label_waters(world: Map, scale: float) -> Array:
-    """A grid over the map on which nodes with the same positive label are joined by the disc."""
-    bounds, spacing = world.boxes[0], _spacing(world, scale)
-    rows = math.ceil((bounds.ymax - bounds.ymin) / spacing) + 1
-    columns = math.ceil((bounds.xmax - bounds.xmin) / spacing) + 1
-    labels = np.zeros((rows, columns), np.int32)
-    _block_shores(world, scale, labels)
+def blank_waters(size: tuple[float, float], scale: float) -> Array:
+    """Room for `label_waters` on a map of this size: the labels, and as much again to work in."""
+    spacing = _spacing_for(size[0] * size[1], scale)
+    columns, rows = (math.ceil(side / spacing) + 1 for side in size)
+    return np.empty((2, rows, columns), np.int32)
+
+
+@kernel
+def label_waters(world: Map, scale: float, waters: Array) -> None:
+    """Label a grid over the map, so that the disc joins nodes with the same positive label."""
+    labels, stack = waters[0].flat, waters[1].flat
+    _, rows, columns = waters.shape
     for row in range(rows):
-        labels[row, 0] = labels[row, -1] = _BLOCKED
-    for column in range(columns):
-        labels[0, column] = labels[-1, column] = _BLOCKED
-    flat, stack = labels.reshape(-1), np.empty(rows * columns, np.int32)
-    for seed in range(len(flat)):
-        if flat[seed]:
+        for column in range(columns):
+            inner = 0 < row < rows - 1 and 0 < column < columns - 1
+            waters[0, row, column] = 0 if inner else _BLOCKED
+    _block_shores(world, scale, waters[0])
+    for seed in range(rows * columns):
+        if labels[seed]:
             continue
-        flat[seed], stack[0], height = seed, seed, 1
+        labels[seed], stack[0], height = seed, seed, 1
         while height:
             height -= 1
             node = stack[height]
-            for neighbour in (node - 1, node + 1, node - columns, node + columns):
-                if not flat[neighbour]:
-                    flat[neighbour], stack[height] = seed, neighbour
+            for neighbour in (node - columns, node + columns, node - 1, node + 1):
+                if not labels[neighbour]:
+                    labels[neighbour], stack[height] = seed, neighbour
                     height += 1
-    return labels
 
 
 @formula

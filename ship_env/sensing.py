@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ship_env.compiled import Array, Record, formula, kernel
+from ship_env.compiled import Array, Record, formula, stack_floats
 from ship_env.dynamics import State, Triple, advance, over_mass, times_mass
 from ship_env.geometry import (
     Keel,
@@ -32,40 +32,42 @@ _RAY_SIN = np.sin(RAY_ANGLES).astype(np.float32)
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 
 
-@kernel
-def list_neighbours(rules: Record, ship: Record, world: Map, neighbours: Array) -> None:
-    """List every piece that can be in range, or nearest, while the ship stays near here."""
+@formula
+def list_neighbours(rules: Record, ship: Record, world: Map, room: Array) -> None:
+    """Copy out every piece that can be in range, or nearest, while the ship stays near here.
+
+    Side by side in memory they load many times faster than from all over the map. Those that
+    do not fit in `room` are only counted.
+    """
     x, y, slack = ship.state[0], ship.state[1], _SLACK * rules.scale
+    if (x - ship.anchor_x) ** 2 + (y - ship.anchor_y) ** 2 <= slack**2:
+        return
     nearest = point_clearance(world, x, y, 1e150) + rules.half_keel + slack
     reach = max(RAY_RANGE * rules.scale, nearest) + slack
-    ship.anchor_x, ship.anchor_y, ship.neighbours = x, y, 0
+    ship.anchor_x, ship.anchor_y, ship.neighbours, ship.nearest = x, y, 0, 0
     leaf = next_leaf(world.boxes, 1, x, y, reach)
     while leaf:
         for i in leaf_pieces(world, leaf):
             distance = point_distance(world.pieces[i], x, y)
-            neighbours[ship.neighbours].piece = i
-            neighbours[ship.neighbours].distance = distance
+            if ship.neighbours < len(room):
+                room[ship.neighbours] = world.pieces[i]
+                room[ship.neighbours].distance = distance
             ship.neighbours += distance <= reach
         leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
 
 
-@kernel
-def find_nearest(rules: Record, ship: Record, keel: Keel, world: Map, neighbours: Array) -> None:
-    """Bring `ship.gap`, and if need be the list of neighbours, up to date."""
+@formula
+def find_nearest(ship: Record, keel: Keel, near: Array) -> None:
+    """Bring `ship.gap` up to date. The last nearest piece rules most others out at a glance."""
     moved = math.sqrt((keel.x - ship.anchor_x) ** 2 + (keel.y - ship.anchor_y) ** 2)
-    if moved > _SLACK * rules.scale:
-        list_neighbours(rules, ship, world, neighbours)
-        moved = 0.0
     known = ship.nearest
-    best = keel_gap(keel, world.pieces[known])
-    for neighbour in neighbours[: ship.neighbours]:
+    best = keel_gap(keel, near[known])
+    for i in range(len(near)):
         # The factor covers the rounding of the listed distance to float32.
-        if neighbour.distance > 1.000001 * (abs(best.distance) + keel.half + moved):
-            continue
-        if neighbour.piece != known:
-            gap = keel_gap(keel, world.pieces[neighbour.piece])
+        if near[i].distance <= 1.000001 * (abs(best.distance) + keel.half + moved) and i != known:
+            gap = keel_gap(keel, near[i])
             if gap.distance < best.distance:
-                best, ship.nearest = gap, neighbour.piece
+                best, ship.nearest = gap, i
     ship.gap.distance, ship.gap.lever, ship.gap.ahead, ship.gap.to_port = best
 
 
@@ -78,11 +80,11 @@ def _see_edge(a: tuple[float, float], b: tuple[float, float], nearness: Array) -
     ax, ay = np.float32(factor * a[0]), np.float32(factor * a[1])
     bx, by = np.float32(factor * b[0]), np.float32(factor * b[1])
     if abs(area) > 1e-12:  # An edge seen end-on has no width.
-        for ray in range(len(nearness)):
+        for ray in range(RAYS):
             first = ax * _RAY_SIN[ray] - ay * _RAY_COS[ray]
             second = by * _RAY_COS[ray] - bx * _RAY_SIN[ray]
             seen = first + second if (first >= _ZERO) & (second >= _ZERO) else _ZERO
-            nearness[ray] = seen if seen > nearness[ray] else nearness[ray]
+            nearness[ray] = max(nearness[ray], seen)
 
 
 @formula
@@ -91,12 +93,12 @@ def _see_circle(centre: tuple[float, float], radius: float, nearness: Array) -> 
     tangent_squared = max(centre[0] ** 2 + centre[1] ** 2 - radius**2, 1e-12)
     x, y = np.float32(centre[0]), np.float32(centre[1])
     factor, radius_squared = np.float32(1 / tangent_squared), np.float32(radius**2)
-    for ray in range(len(nearness)):
+    for ray in range(RAYS):
         along = x * _RAY_COS[ray] + y * _RAY_SIN[ray]
         across = x * _RAY_SIN[ray] - y * _RAY_COS[ray]
         chord = radius_squared - across * across
         seen = (along + np.sqrt(abs(chord))) * factor if chord >= _ZERO else _ZERO
-        nearness[ray] = seen if seen > nearness[ray] else nearness[ray]
+        nearness[ray] = max(nearness[ray], seen)
 
 
 @formula
@@ -107,25 +109,26 @@ def hull_reach(half_keel: float, radius: float, ray: int) -> float:
     return radius / abs(_RAY_SIN[ray]) if abeam * half_keel > radius * ahead else round_end  # type: ignore[no-any-return]
 
 
-@kernel
-def read_rays(rules: Record, keel: Keel, pieces: Array, near: Array, readings: Array) -> None:
+@formula
+def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
     """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
     reach = RAY_RANGE * rules.scale
     # In units of the range, which keeps float32 exact enough for a ship of any size.
     frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
-    for ray in range(len(readings)):
-        readings[ray] = _ONE
-    for neighbour in near:
-        piece = pieces[neighbour.piece]
+    # On the stack, the running maxima can stay in registers.
+    nearness = stack_floats(RAYS)
+    for ray in range(RAYS):
+        nearness[ray] = _ONE
+    for piece in near:
         a = in_keel_frame(frame, piece.ax, piece.ay)
         if piece.radius > 0:
-            _see_circle(a, piece.radius / reach, readings)
+            _see_circle(a, piece.radius / reach, nearness)
         else:
-            _see_edge(a, in_keel_frame(frame, piece.bx, piece.by), readings)
+            _see_edge(a, in_keel_frame(frame, piece.bx, piece.by), nearness)
     half_keel, radius = np.float32(keel.half / reach), np.float32(rules.radius / reach)
-    for ray in range(len(readings)):
+    for ray in range(RAYS):
         hull = hull_reach(half_keel, radius, ray)  # type: ignore[arg-type]
-        gap = (_ONE / readings[ray] - hull) / (_ONE - hull)
+        gap = (_ONE / nearness[ray] - hull) / (_ONE - hull)
         readings[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
 
 
@@ -143,7 +146,7 @@ def keel_speed_bound(rules: Record, state: State, force: Triple) -> float:
     return float(rules.keel_speed_per_energy * most)
 
 
-@kernel
+@formula
 def touches_during_step(rules: Record, world: Map, state: State, force: Triple) -> bool:
     """Conservative advancement: skip ahead by the time the hull needs to cross its clearance."""
     speed, time = keel_speed_bound(rules, state, force), 0.0

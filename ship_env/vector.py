@@ -1,6 +1,5 @@
 """The native vector env behind `gym.make_vec`."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +10,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ship_env.compiled import Array, BoundKernel, Floats, Record, allocating_kernel, formula
+from ship_env.compiled import Array, BoundKernel, Floats, Record, formula, kernel
 from ship_env.env import METADATA, action_space, observation_space
 from ship_env.episode import Outcome, reset_ship, step_ship, total
 from ship_env.errors import InputError, finite_array, show, unknown, whole
@@ -66,11 +65,11 @@ def _report(batch: _Batch, index: int, ship: Record, outcome: Outcome) -> None:
         batch.terms[term, index] = outcome.terms[term]
 
 
-@allocating_kernel
+@kernel
 def _advance(
     memory: Memory,
     sources: Array,
-    labels: Array,
+    waters: Array,
     actions: Floats,
     limit: int,
     batch: _Batch,
@@ -81,7 +80,7 @@ def _advance(
     for index in range(first, stop):
         ship, observation = memory.ships[index], batch.observations[index]
         if ship.ended:
-            reset_ship(memory, index, sources, labels, observation)
+            reset_ship(memory, index, sources, waters, observation)
             continue
         action = (actions[index, 0], actions[index, 1], actions[index, 2])
         outcome = step_ship(memory, index, action, observation)
@@ -166,9 +165,9 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from ship_env.rendering import Viewer
+            from ship_env import rendering
 
-            self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+            self._viewer = rendering.Viewer(render_mode, self.metadata["render_fps"])
         self._advance = BoundKernel(_advance)
         self._started = False
 
@@ -246,9 +245,12 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
             )
         if callable(self.settings.wind):
             fleet.ask_wind(np.flatnonzero(~waiting).tolist())
-        source = fleet.source
-        arguments = (fleet.memory, source.record, source.labels, actions, self._limit, batch)
-        run_in_ranges(functools.partial(self._advance.call, *arguments), len(waiting), self.threads)
+
+        def advance(first: int, stop: int) -> None:
+            source = fleet.source.for_thread()
+            self._advance.call(fleet.memory, *source, actions, self._limit, batch, first, stop)
+
+        run_in_ranges(advance, self.num_envs, self.threads)
         self._report_starts(batch, waiting)
         terminated = batch.collision | batch.arrived
         final: dict[str, Any] = {}

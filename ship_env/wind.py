@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ship_env.compiled import Floats, Record, formula, kernel, record_type
+from ship_env.compiled import Floats, Record, formula, record_type
 from ship_env.dynamics import Triple, over_mass
 from ship_env.streams import STREAM, uniform
 
@@ -34,7 +34,7 @@ _UNIT_VARIANCE = math.sqrt(3.0)
 _FRESH = _UNIT_VARIANCE * math.sqrt(1 - _MEMORY**2)
 
 
-@kernel
+@formula
 def draw_weather(weather: Record, kind: int) -> None:
     weather.direction = uniform(weather.stream, -math.pi, math.pi)
     weather.strength = uniform(weather.stream, *_STRENGTHS)
@@ -68,7 +68,7 @@ def _adversarial_share(rules: Record, gap: Record) -> Triple:
     return _scaled((bound[0] * pull[0], bound[1] * pull[1], bound[2] * pull[2]), 1.0)
 
 
-@kernel
+@formula
 def blow(rules: Record, ship: Record, psi: float) -> Triple:
     """The load for the coming step, in N, N and N·m. The gusts move on by one step."""
     weather, bound = ship.weather, rules.wind_bound
