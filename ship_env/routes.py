@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from ship_env.compiled import Array, Record, formula, kernel
-from ship_env.geometry import Map, extent, on_land, point_clearance
+from ship_env.geometry import Keel, Map, extent, keel_clearance, on_land, point_clearance
 from ship_env.streams import uniform
 
 PASSAGE_RADIUS = 40.0
 SHORTEST_ROUTE = 600.0
+_OPEN_LINES_KEPT = 0.25  # Of routes whose straight line is open, so that most are blocked.
 _SPACING = 20.0
 _MOST_NODES = 4e6
 _BLOCKED = -1
@@ -94,6 +95,13 @@ def _draw_point(
     return x, y, labels[row, column]
 
 
+@formula
+def _is_blocked(world: Map, x0: float, y0: float, x1: float, y1: float) -> bool:
+    length = math.hypot(x1 - x0, y1 - y0)
+    line = Keel((x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length / 2)
+    return keel_clearance(world, line, 1.0) <= 0
+
+
 @kernel
 def draw_route(ship: Record, world: Map, labels: Array, scale: float, tries: int) -> bool:
     """Set `ship.start` and `ship.goal` from `ship.map_stream`, if a pair can be found."""
@@ -112,6 +120,7 @@ def draw_route(ship: Record, world: Map, labels: Array, scale: float, tries: int
             and point_clearance(world, x0, y0, room) >= room
             and point_clearance(world, x1, y1, room) >= room
             and not on_land(world, x0, y0)
+            and (uniform(stream, 0.0, 1.0) < _OPEN_LINES_KEPT or _is_blocked(world, x0, y0, x1, y1))
         ):
             start, goal = ship.start, ship.goal
             start[0], start[1], start[2] = x0, y0, uniform(stream, -math.pi, math.pi)
