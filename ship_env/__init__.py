@@ -5,6 +5,7 @@ import gymnasium
 from ship_env.env import ShipWindEnv
 from ship_env.errors import FileFormatError, InputError, ScenarioError
 from ship_env.obstacles import Circle, Polygon
+from ship_env.recorded_wind import RecordedWind
 from ship_env.scenario import TIME_LIMIT, Scenario
 from ship_env.ship import SUPPLY_VESSEL, Ship
 
@@ -15,6 +16,7 @@ __all__ = [
     "FileFormatError",
     "InputError",
     "Polygon",
+    "RecordedWind",
     "Scenario",
     "ScenarioError",
     "Ship",

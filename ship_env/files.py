@@ -21,8 +21,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that are no UTF-8, as Python escapes them, and their letters in Windows-1252.
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _NESTS = (dict, list)
-_ARCHIVES = {b"PK\x03\x04": "a zip archive or spreadsheet", b"\x1f\x8b": "gzip-compressed"}
+_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or spreadsheet",
+    b"\x1f\x8b": "gzip-compressed",
+    b"\xd0\xcf\x11\xe0": "an old Office document",
+}
 
 
 @contextlib.contextmanager
@@ -47,7 +53,9 @@ def read_text(path: str | Path) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     check_size(path)
     with Path(path).open("rb") as file:
-        data = file.read(MAX_FILE_BYTES)
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:  # A pipe tells no size beforehand.
+        raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
             raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
@@ -55,10 +63,13 @@ def read_text(path: str | Path) -> str:
         text = _decode(data)
     except UnicodeDecodeError as error:
         raise FileFormatError(f"The file is truncated or is not text ({error.reason}).") from None
+    # Some Windows programs end a file with Ctrl-Z, and joined files have a mark at each joint.
+    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise FileFormatError("The file is not text.")
-    # Some Windows programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FileFormatError(f"The file is not text, or is damaged: line {line} has a zero byte.")
+    if "```" in text:  # The fence around text that was copied from Markdown.
+        text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
     if not text.strip():
         raise FileFormatError("The file is empty.")
     return text
@@ -76,22 +87,22 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every Windows code page, so only names can differ.
-        return data.decode("cp1252", errors="replace")
+        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def read_json(path: str | Path) -> Any:
     """A JSON file's content, with keys in lower case. A title above the data is skipped."""
     text = read_text(path)
-    opening = re.search(r"^[ \t]*[{\[]", text, re.MULTILINE)
-    if opening and not re.search(r'[{}\[\]"]', text[: opening.start()]):
+    opening = re.search(r'^[ \t]*(\{|\[\s*[\[{"])', text, re.MULTILINE)
+    if opening and not re.search(r'[{}]|" *:', text[: opening.start()]):
         text = "\n" * text.count("\n", 0, opening.start()) + text[opening.start() :]
     return parse_json(text)
 
 
 def parse_json(text: str) -> Any:
-    """JSON text as data, refused where it is nested too deeply or repeats a key."""
+    """JSON text as data, refused where it is nested too deeply."""
     try:
-        data = json.loads(text, object_pairs_hook=_lower_case_object)
+        data = json.loads(text, object_pairs_hook=_lower_case_object, strict=False)
     except RecursionError:
         raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.") from None
     except json.JSONDecodeError as error:
@@ -99,6 +110,8 @@ def parse_json(text: str) -> Any:
             raise FileFormatError(f"The file is truncated at line {error.lineno}.") from None
         near = text[max(error.pos - 15, 0) : error.pos + 15]
         hint = " JSON needs commas between values and points in decimals." if ";" in near else ""
+        if not near.isascii():
+            hint += " Save the file as UTF-8, with plain quotes and spaces."
         raise FileFormatError(
             f"Not valid JSON at line {error.lineno}, near {show(near)}: {error.msg}.{hint}"
         ) from None
@@ -115,15 +128,28 @@ def parse_json(text: str) -> Any:
     raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.")
 
 
+class _Repeated:
+    """Stands for a key that has two values. Whatever reads it refuses it, and names the cause.
+
+    Where nothing reads it, as in a chart's `properties`, it does no harm.
+    """
+
+    def __init__(self, key: str) -> None:
+        self._key = key
+
+    def __repr__(self) -> str:
+        return f"<the key {show(self._key)}, given twice with different values>"
+
+
 def _lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
+    # A label such as "Name" or "TYPE" gives way to the key that is spelled as a format has it.
+    exact = {key for key, value in pairs if isinstance(value, str)}
     for key, value in pairs:
         name = key.strip().lower()
-        # A repeated label is harmless, but a repeated list could hide an obstacle.
-        repeated = name in result and result[name] != value
-        if repeated and not (isinstance(value, str) and isinstance(result[name], str)):
-            raise FileFormatError(f"The key {show(key)} stands twice with different values.")
-        result.setdefault(name, value)
+        label = name != key and name in exact and isinstance(value, str)
+        if not label and result.setdefault(name, value) is not value and result[name] != value:
+            result[name] = _Repeated(name)
     return result
 
 

@@ -23,9 +23,10 @@ def _ring(name: str, points: Any) -> Ring:
     if len(set(ring)) < 3:
         raise InputError(f"{name} needs at least 3 different points, not {show(points)}.")
     number(f"Each coordinate of {name}", np.abs(ring).max(), 0, MAX_COORDINATE)
-    while ring[0] == ring[-1]:
-        ring = ring[:-1]
-    return ring
+    end = len(ring)
+    while ring[end - 1] == ring[0]:
+        end -= 1
+    return ring[:end]
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def obstacle_from_dict(data: Any) -> Obstacle:
     if set(data) == {"circle"}:
         return Circle(*numbers("A circle, [x, y, radius],", data["circle"], 3))
     if "polygon" in data and "circle" not in data:
-        return Polygon(data["polygon"], data.get("holes") or ())
+        return Polygon(data["polygon"], () if data.get("holes") is None else data["holes"])
     raise InputError(f"An obstacle must have either 'circle' or 'polygon', not {list(data)}.")
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -90,6 +90,8 @@ class Scenario:
             )
         if max(map(abs, bounds)) > MAX_COORDINATE:
             raise InputError(f"bounds must lie within ±{MAX_COORDINATE:g} m, not {show(bounds)}.")
+        if not isinstance(self.obstacles, Iterable):
+            raise InputError(f"obstacles must be a list, not {show(self.obstacles)}.")
         object.__setattr__(self, "obstacles", tuple(self.obstacles))
         for obstacle in self.obstacles:
             if not isinstance(obstacle, Circle | Polygon):
@@ -97,6 +99,10 @@ class Scenario:
         check_vertices(
             sum(1 if isinstance(o, Circle) else sum(map(len, o.rings)) for o in self.obstacles)
         )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        """It never changes, and Gymnasium copies an env's arguments for every wrapper."""
+        return self
 
     @property
     def size(self) -> tuple[float, float]:
@@ -165,7 +171,7 @@ class Scenario:
         """Read a scenario file, or a GeoJSON chart as `from_geojson` does."""
         with naming(path):
             data = read_json(path)
-            if isinstance(data, dict) and "type" in data:
+            if isinstance(data, dict) and ("type" in data or "features" in data):
                 from ship_env.charts import read_chart
 
                 return read_chart(data, Path(path).stem)
@@ -187,7 +193,8 @@ class Scenario:
         Args:
             start, goal: (longitude, latitude, heading in radians anticlockwise from east).
             window: (west, south, east, north) in degrees, to clip to. The default is the file's
-                `bbox`, or else the extent of the land and the route, with a margin.
+                `bbox`, or else the extent of the land and the route, with a margin. A warning
+                counts the shapes that lie wholly outside.
         """
         from ship_env.charts import read_chart
 
