@@ -16,8 +16,8 @@ Scalar: TypeAlias = Any
 Triple: TypeAlias = tuple[Scalar, Scalar, Scalar]
 
 # The most that the motion may change in one Runge-Kutta step, as rate times duration. We chose
-# it to keep a step within 1e-6 of the exact flow at any speed that the ship can reach.
-_CHANGE_PER_SUBSTEP = 0.085
+# it to keep the default ship's step within 1e-6 of the exact flow at any speed that it can reach.
+_CHANGE_PER_SUBSTEP = 0.09
 
 
 class Model(NamedTuple):
@@ -161,11 +161,19 @@ def runge_kutta(model: Record, z: Motion, force: Triple, time: Scalar) -> Motion
 
 
 @formula
+def _substeps(model: Record, state: State, force: Triple, time: float) -> int:
+    """At least one. A faster motion is also larger, so its substeps must change it less."""
+    du, dv, dr = over_mass(model, force)
+    speed = abs(state.u) + abs(state.v) + time * (abs(du) + abs(dv))
+    turning = abs(state.r) + time * abs(dr)
+    change = time * (model.rate_at_rest + model.rate_per_speed * speed + turning)
+    return 1 + int(min(change * (1 + change) / _CHANGE_PER_SUBSTEP, 1e4))
+
+
+@formula
 def advance(model: Record, state: State, force: Triple, time: float) -> State:
     """The state `time` seconds later, with `force` held in the body frame."""
-    speed = abs(state.u) + abs(state.v)
-    rate = model.rate_at_rest + model.rate_per_speed * speed + abs(state.r)
-    substeps = 1 + int(min(rate * time / _CHANGE_PER_SUBSTEP, 1e4))
+    substeps = _substeps(model, state, force, time)
     cos, sin = math.cos(state.psi), math.sin(state.psi)
     z = Motion(0.0, 0.0, 0.0, cos, sin, state.u, state.v, state.r)
     for _ in range(substeps):
