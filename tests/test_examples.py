@@ -1,0 +1,15 @@
+"""Every script in examples/ runs from an empty folder, and prints or writes something."""
+
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
+# The arguments that shorten the slow ones.
+ARGUMENTS = {}
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_example_runs(example, run_python):
+    done = run_python(example, *ARGUMENTS.get(example.name, ()))
+    assert done.stdout or any(run_python.folder.iterdir())
