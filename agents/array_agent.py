@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from agents.features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
 from ship_env.archives import open_archive, write_archive
 from ship_env.compiled import Array
 from ship_env.errors import InputError, check_keys, finite_array, positive, show, whole
@@ -16,19 +17,7 @@ FORMAT = 1
 LEARNERS = ("ppo", "sac", "ppo-lagrangian", "ppo-shielded")
 _KIND = "agent"
 _SHIPPED = Path(__file__).with_name("shipped")
-_FUNCTIONS = {
-    "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0.0),
-    "clip": lambda x: np.clip(x, -1.0, 1.0),
-}
-
-
-class Layer(NamedTuple):
-    """`function(x @ weight + bias)`, where the function is "tanh", "relu" or "clip" (to ±1)."""
-
-    weight: Array
-    bias: Array
-    function: str
+_SQUASHES = {"clip": lambda x: x.clip(-1.0, 1.0), "tanh": np.tanh}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +25,20 @@ class ArrayAgent:
     """A feed-forward policy for `ShipWind-v0`, with SB3's `predict`.
 
     Attributes:
-        layers: from the normalised observation to the action.
-        mean, deviation, clip: the first layer takes (observation - mean) / deviation, within ±clip.
+        layers: each one's weight (inputs, outputs) and bias, with a ReLU between layers.
+        mean, deviation: the first layer takes (features - mean) / deviation, where the features
+            are those of `agents.features`.
+        squash: "clip" or "tanh", which brings the action within ±1.
         hold: the steps for which each action is kept.
         shielded: it was trained behind `SafetyShield`, and is to be run behind it.
         recipe: the settings that trained it.
         results: what was measured in training and on validation seeds.
     """
 
-    layers: tuple[Layer, ...] = field(repr=False)
-    mean: Array = field(repr=False)
-    deviation: Array = field(repr=False)
-    clip: float = 10.0
+    layers: tuple[tuple[Array, Array], ...] = field(repr=False)
+    mean: Array = field(repr=False, default_factory=MEAN.copy)
+    deviation: Array = field(repr=False, default_factory=DEVIATION.copy)
+    squash: str = "clip"
     hold: int = 1
     shielded: bool = False
     recipe: Mapping[str, Any] = field(default_factory=dict)
@@ -55,27 +46,33 @@ class ArrayAgent:
 
     def __post_init__(self) -> None:
         whole("hold", self.hold)
-        positive("clip", self.clip)
-        width = OBSERVATION_SIZE
+        check_keys("squash", [self.squash], _SQUASHES)
+        width = FEATURE_SIZE
         finite_array("mean", self.mean, (width,))
         positive("The least deviation", finite_array("deviation", self.deviation, (width,)).min())
-        for weight, bias, function in self.layers:
-            check_keys("layer function", [function], _FUNCTIONS)
+        for weight, bias in self.layers:
             finite_array("A layer's bias", bias, (np.size(bias),))
             finite_array("A layer's weight", weight, (width, len(bias)))
             width = len(bias)
-        if width != 3 or self.layers[-1].function == "relu":
-            raise InputError("The last layer must give 3 actions, through 'tanh' or 'clip'.")
+        if width != 3:
+            raise InputError(f"The last layer must give 3 actions, not {width}.")
 
     def act(self, observations: Array) -> Array:
-        """The network's float32 action for one observation, or for each row of many."""
+        """The float32 action for one observation, or for each row of many, without holding."""
+        shape = np.shape(observations)
+        if len(shape) not in (1, 2) or shape[-1] != OBSERVATION_SIZE:
+            raise InputError(
+                f"An observation must have shape ({OBSERVATION_SIZE},) or "
+                f"(ships, {OBSERVATION_SIZE}), not {shape}: {show(observations)}."
+            )
+        rows = np.asarray(observations, np.float32).reshape(-1, OBSERVATION_SIZE)
         # In float32, the order of a product's sums would show in the action, and that order
         # depends on the processor and the number of rows.
-        values = (np.asarray(observations, np.float64) - self.mean) / self.deviation
-        values = np.clip(values, -self.clip, self.clip)
-        for weight, bias, function in self.layers:
-            values = _FUNCTIONS[function](values @ weight + bias)
-        return values.astype(np.float32)
+        values = (features_of(rows).astype(np.float64) - self.mean) / self.deviation
+        for index, (weight, bias) in enumerate(self.layers):
+            values = (np.maximum(values, 0.0) if index else values) @ weight + bias
+        actions: Array = _SQUASHES[self.squash](values * mirror_signs(rows) - rows[:, WIND_LOAD])
+        return actions.astype(np.float32).reshape(*shape[:-1], 3)
 
     def predict(
         self,
@@ -89,14 +86,9 @@ class ArrayAgent:
         With no `state`, or where `episode_start` is true, it chooses afresh. It always gives
         the policy's mean action, whatever `deterministic` says.
         """
-        shape = np.shape(observation)
-        if len(shape) not in (1, 2) or shape[-1] != OBSERVATION_SIZE:
-            raise InputError(
-                f"An observation must have shape ({OBSERVATION_SIZE},) or "
-                f"(ships, {OBSERVATION_SIZE}), not {shape}: {show(observation)}."
-            )
         if state is None:
-            state = np.zeros((*shape[:-1], 3), np.float32), np.zeros(shape[:-1], int)
+            action = self.act(observation)
+            return action.copy(), (action, np.full(action.shape[:-1], self.hold - 1))
         action, steps_left = state
         due = steps_left == 0
         if episode_start is not None:
@@ -108,11 +100,11 @@ class ArrayAgent:
 
     def save(self, path: str | Path) -> None:
         arrays = {"mean": self.mean, "deviation": self.deviation}
-        for index, layer in enumerate(self.layers):
-            arrays |= {f"weight{index}": layer.weight, f"bias{index}": layer.bias}
+        for index, (weight, bias) in enumerate(self.layers):
+            arrays |= {f"weight{index}": weight, f"bias{index}": bias}
         header = {
-            "functions": [layer.function for layer in self.layers],
-            "clip": self.clip,
+            "layers": len(self.layers),
+            "squash": self.squash,
             "hold": self.hold,
             "shielded": self.shielded,
             "recipe": dict(self.recipe),
@@ -124,14 +116,14 @@ class ArrayAgent:
     def load(cls, path: str | Path) -> "ArrayAgent":
         with open_archive(path, _KIND, FORMAT) as (header, arrays):
             layers = tuple(
-                Layer(arrays[f"weight{index}"], arrays[f"bias{index}"], function)
-                for index, function in enumerate(header["functions"])
+                (arrays[f"weight{index}"], arrays[f"bias{index}"])
+                for index in range(header["layers"])
             )
             return cls(
                 layers,
                 arrays["mean"],
                 arrays["deviation"],
-                header["clip"],
+                header["squash"],
                 header["hold"],
                 bool(header["shielded"]),
                 dict(header["recipe"]),
@@ -139,14 +131,24 @@ class ArrayAgent:
             )
 
 
+def standing(validation: Mapping[str, Any], recipe: Mapping[str, Any]) -> tuple[float, float]:
+    """Orders validation scores, the best highest: most arrivals, and then fewest collisions.
+
+    For `ppo-lagrangian`, each collision past its limit cancels an arrival.
+    """
+    limit = recipe["collision_limit"] if recipe["learner"] == "ppo-lagrangian" else 1.0
+    excess = max(validation["collision"] - limit, 0.0)
+    return validation["success"] - excess, -validation["collision"]
+
+
 def shipped_agents() -> dict[str, list[Path]]:
     """Each learner's shipped files, one for each training seed, best on validation first."""
 
     def rank(path: Path) -> tuple[float, float]:
-        validation = ArrayAgent.load(path).results["validation"]
-        return -validation["success"], validation["collision"]
+        agent = ArrayAgent.load(path)
+        return standing(agent.results["validation"], agent.recipe)
 
     return {
-        learner: sorted(sorted(_SHIPPED.glob(f"{learner}-seed*.npz")), key=rank)
+        learner: sorted(sorted(_SHIPPED.glob(f"{learner}-seed*.npz")), key=rank, reverse=True)
         for learner in LEARNERS
     }

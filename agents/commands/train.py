@@ -1,0 +1,123 @@
+"""`shipwind train`."""
+
+import importlib.util
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
+
+from agents.commands._shared import WorldOptions
+
+if TYPE_CHECKING:
+    from agents.training.recipe import Recipe
+
+_LOG_LINES = 10  # Of progress, where it goes to a file.
+_NEEDED = ("stable_baselines3", "torch", "tensorboard")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Run:
+    learner: str = "ppo"
+    """ppo, sac, ppo-lagrangian or ppo-shielded. Each starts from its shipped agents' recipe."""
+    seed: int = 0
+    """The training seed. It fixes the first weights, the exploration and the episodes."""
+    decisions: int | None = None
+    """How many actions to learn from. The default is the recipe's."""
+    set: tuple[str, ...] = ()
+    """Changes to the recipe, as NAME=VALUE, such as collision_limit=0.05 or actor_layers=64,64."""
+    out: str | None = None
+    """The folder for the agent, the checkpoint and the logs. The default is runs/LEARNER-seedN."""
+    resume: bool = False
+    """Go on from the folder's checkpoint, if it has one. The other options must be the same."""
+    wind: str = "gusty"
+    """none, steady, gusty, adversarial, or a wind record's file."""
+    wind_scale: float = 1.0
+    """The wind's strength, where 1 is the certified bound."""
+    density: float | None = None
+    """The share of a random map that obstacles cover."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(WorldOptions, _Run):
+    """Train an agent, and keep the checkpoint that does best on validation seeds."""
+
+
+def _recipe(options: Options) -> "Recipe":
+    from agents.training.recipe import Recipe
+    from ship_env.errors import InputError, show
+
+    changes: dict[str, Any] = {}
+    for change in options.set:
+        name, equals, text = change.partition("=")
+        name = name.replace("-", "_")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, such as hold=8, not {show(change)}.")
+        if name in ("learner", "seed", "decisions"):
+            raise InputError(f"Give {name} as --{name}, not with --set.")
+        if name in changes:
+            raise InputError(f"--set gives {show(name)} twice.")
+        try:
+            changes[name] = json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
+        except (ValueError, RecursionError):
+            changes[name] = text  # The recipe says what it needs instead.
+    if options.decisions is not None:
+        changes["decisions"] = options.decisions
+    return Recipe.tuned(options.learner, seed=options.seed, **changes)
+
+
+class _Progress:
+    """A bar on a terminal, and a few lines anywhere else."""
+
+    def __init__(self, total: int) -> None:
+        self._console, self._total, self._lines = Console(stderr=True, highlight=False), total, 0
+        columns = (BarColumn(20), TaskProgressColumn(), TimeRemainingColumn())
+        self.bar = Progress(
+            *columns,
+            TextColumn("{task.description}"),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self.bar.add_task("starting", total=total)
+
+    def __call__(self, decisions: int, figures: dict[str, float]) -> None:
+        text = f"{figures['total/collisions']:,.0f} collisions so far"
+        if "episodes/success" in figures:
+            text = f"{figures['episodes/success']:.0%} arrive, {text}"
+        self.bar.update(self._task, completed=decisions, description=text)
+        lines = decisions * _LOG_LINES // self._total
+        if self.bar.disable and lines > self._lines:
+            self._lines = lines
+            line = f"{decisions:,}/{self._total:,} decisions: {text}"
+            self._console.print(Text(line), soft_wrap=True)
+
+
+def run(options: Options) -> None:
+    from ship_env.errors import InputError
+
+    recipe = _recipe(options)
+    densities = None if options.density is None else [options.density]
+    conditions = options.conditions([options.wind], [options.wind_scale], densities)
+    if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
+        raise InputError(f"Training needs {missing[0]}. In a clone, run: pip install '.[train]'")
+    from agents.training.run import AGENT, LOGS, train
+
+    folder = Path(options.out or f"runs/{recipe.learner}-seed{recipe.seed}")
+    progress = _Progress(recipe.stops[-1])
+    try:
+        with progress.bar:
+            agent = train(recipe, folder, conditions, resume=options.resume, report=progress)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Add --resume to go on from the last checkpoint.") from None
+    tally, score = agent.results["training"], agent.results["validation"]
+    print(f"Training: {tally['collisions']:,} collisions in {tally['episodes']:,} episodes.")
+    print(
+        f"Validation, of the checkpoint at {score['decisions']:,} decisions: "
+        f"{score['success']:.1%} arrive, {score['collision']:.1%} collide and "
+        f"{score['timeout']:.1%} time out, in {score['episodes']:,} episodes."
+    )
+    print(f"Agent: {folder / AGENT}\nTensorBoard logs: {folder / LOGS}")

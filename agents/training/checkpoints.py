@@ -1,0 +1,84 @@
+"""A checkpoint: SB3's own zip, with the run's state and SAC's replay buffer added to it.
+
+It is one file, so that an interruption cannot leave its parts at odds, and it is read without
+unpickling anything.
+"""
+
+import contextlib
+import json
+import pickle
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from ship_env.errors import FileFormatError, InputError
+from ship_env.files import check_format, naming, parse_json, replacing
+
+FORMAT = 1
+_STATE = "shipwind.json"
+_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    pickle.UnpicklingError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+def save_checkpoint(path: Path, model: PPO | SAC, state: dict[str, Any], replay: bool) -> None:
+    header = {"format": FORMAT, "decisions": model.num_timesteps, "state": state}
+    with replacing(path) as scratch:
+        model.save(scratch)
+        with zipfile.ZipFile(scratch, "a") as archive:
+            archive.writestr(_STATE, json.dumps(header, allow_nan=False))
+            if replay and isinstance(model, SAC):
+                buffer: Any = model.replay_buffer
+                oldest_first = np.roll(np.arange(buffer.size()), -buffer.pos)
+                for name in _REPLAY:
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, getattr(buffer, name)[oldest_first])
+
+
+@contextlib.contextmanager
+def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
+    """The header. Whatever is missing or misshapen inside the block is reported as damage."""
+    with naming(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if _STATE not in archive.namelist():
+                    raise FileFormatError("This is not a ShipWind checkpoint.")
+                header = parse_json(archive.read(_STATE).decode())
+            check_format("checkpoint", header, FORMAT)
+            yield header
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise FileFormatError("The checkpoint is truncated, damaged or foreign.") from None
+
+
+def restore_model(path: Path, model: PPO | SAC) -> None:
+    """Give a fresh model of the same recipe the checkpoint's networks, optimisers and replay."""
+    with open_checkpoint(path) as header:
+        _, parameters, _ = load_from_zip_file(path, load_data=False, device="cpu")
+        model.set_parameters(parameters, device="cpu")
+        model.num_timesteps = int(header["decisions"])
+        if not isinstance(model, SAC):
+            return
+        buffer: Any = model.replay_buffer
+        with zipfile.ZipFile(path) as archive:
+            for name in _REPLAY:
+                rows = np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
+                getattr(buffer, name)[: len(rows)] = rows
+        buffer.full, buffer.pos = len(rows) == buffer.buffer_size, len(rows) % buffer.buffer_size
+        # The ships begin new episodes, so no return may be summed past the newest row.
+        newest = len(rows) - 1
+        buffer.timeouts[newest] = np.maximum(buffer.timeouts[newest], 1 - buffer.dones[newest])
+        buffer.dones[newest] = 1

@@ -1,0 +1,89 @@
+"""SB3's policies over `agents.features`. They take the env's observation and give its action."""
+
+from typing import Any
+
+import gymnasium as gym
+import torch
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.sac.policies import Actor, SACPolicy
+from torch import Tensor, nn
+
+from agents.array_agent import ArrayAgent
+from agents.features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
+
+
+class Features(BaseFeaturesExtractor):
+    def __init__(self, observation_space: gym.Space[Any]) -> None:
+        super().__init__(observation_space, FEATURE_SIZE)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        features = features_of(observations.numpy(force=True))
+        features -= MEAN
+        features /= DEVIATION
+        return torch.from_numpy(features).to(observations.device)
+
+
+def _signs(observations: Tensor) -> Tensor:
+    return torch.from_numpy(mirror_signs(observations.numpy(force=True))).to(observations.device)
+
+
+def _to_thrust(observations: Tensor, outputs: Tensor) -> Tensor:
+    return outputs * _signs(observations) - observations[:, WIND_LOAD].float()
+
+
+def _from_thrust(observations: Tensor, thrusts: Tensor) -> Tensor:
+    return (thrusts + observations[:, WIND_LOAD].float()) * _signs(observations)
+
+
+class PpoPolicy(ActorCriticPolicy):
+    """Shifting and mirroring an action keep its probability density, so PPO's loss is unchanged."""
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        outputs, values, log_probabilities = super().forward(obs, deterministic)
+        return _to_thrust(obs, outputs), values, log_probabilities
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        return super().evaluate_actions(obs, _from_thrust(obs, actions))
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        outputs = super().get_distribution(obs).mode()
+        return self.action_dist.proba_distribution(_to_thrust(obs, outputs), self.log_std)
+
+
+class _Actor(Actor):
+    def get_action_dist_params(self, obs: Any) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
+        outputs, log_deviations, rest = super().get_action_dist_params(obs)
+        return _to_thrust(obs, outputs), log_deviations, rest
+
+
+class _Critic(ContinuousCritic):
+    def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
+        return super().forward(obs, _from_thrust(obs, actions))
+
+
+class SacPolicy(SACPolicy):
+    def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
+        arguments = self._update_features_extractor(self.actor_kwargs, features_extractor)
+        return _Actor(**arguments).to(self.device)
+
+    def make_critic(
+        self, features_extractor: BaseFeaturesExtractor | None = None
+    ) -> ContinuousCritic:
+        arguments = self._update_features_extractor(self.critic_kwargs, features_extractor)
+        return _Critic(**arguments).to(self.device)
+
+
+def to_arrays(policy: Any, **details: Any) -> ArrayAgent:
+    """A copy of a `PpoPolicy` or `SacPolicy` as an `ArrayAgent`, whose other fields are `details`."""
+    if isinstance(policy, SacPolicy):
+        modules, squash = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
+    else:
+        modules, squash = [*policy.mlp_extractor.policy_net, policy.action_net], "clip"
+    layers = tuple(
+        (module.weight.numpy(force=True).T.copy(), module.bias.numpy(force=True).copy())
+        for module in modules
+        if isinstance(module, nn.Linear)
+    )
+    return ArrayAgent(layers, squash=squash, **details)

@@ -1,0 +1,135 @@
+"""A learner's settings, and the tuned ones that trained the shipped agents."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from agents.array_agent import LEARNERS
+from agents.seeds import TRAINING_SEEDS
+from ship_env.errors import InputError, check_keys, number, positive, show, whole
+
+# The limits keep different runs' ships on different env seeds.
+_MOST = {"seed": 2**32 - 1, "checkpoints": 2**12, "ships": 2**16}
+_FRACTIONS = ("first_discount", "discount", "gae_lambda", "target_rate", "collision_limit")
+_POSITIVE = ("learning_rate", "reward_scale", "action_noise", "entropy_weight")
+_STEADY_SHARE = (
+    1 / 3
+)  # Of a run: the learning rate falls after it, and the discount rises but for it.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. A decision is one action of one ship, which lasts `hold` steps of the env.
+
+    Penalties and bonuses change only what the learner is paid, never the env or the results.
+    """
+
+    learner: str = "ppo"
+    seed: int = 0
+    decisions: int = 4_000_000
+    checkpoints: int = 5
+    validation_episodes: int = 500
+    ships: int = 512
+    hold: int = 12
+    actor_layers: tuple[int, ...] = (96, 96)
+    critic_layers: tuple[int, ...] = (96, 96)
+    learning_rate: float = 2e-3
+    batch_size: int = 1024
+    rollout: int = 16
+    first_discount: float = 0.95
+    discount: float = 0.99
+
+    reward_scale: float = 0.2
+    collision_weight: float = 1.0
+    proximity_penalty: float = 0.0
+    speeding_penalty: float = 0.0
+    time_penalty: float = 0.0
+    intervention_penalty: float = 0.0
+
+    epochs: int = 2
+    gae_lambda: float = 0.8
+    action_noise: float = 0.45
+    entropy_bonus: float = 0.0
+
+    collision_limit: float = 0.02
+    multiplier_rate: float = 0.0
+
+    gradient_steps: int = 4
+    return_steps: int = 3
+    buffer_size: int = 500_000
+    warm_up: int = 10_000
+    target_rate: float = 0.02
+    entropy_weight: float = 0.01
+
+    def __post_init__(self) -> None:
+        check_keys("learner", [self.learner], LEARNERS)
+        for field in dataclasses.fields(self)[1:]:
+            object.__setattr__(self, field.name, _checked(field, getattr(self, field.name)))
+        if self.learner != "sac":
+            samples = self.ships * self.rollout
+            if self.batch_size < 2 or samples % self.batch_size:
+                raise InputError(
+                    f"batch_size {self.batch_size} must be at least 2 and divide the {samples} "
+                    "decisions of a rollout (ships × rollout)."
+                )
+
+    @classmethod
+    def tuned(cls, learner: str = "ppo", /, **changes: Any) -> "Recipe":
+        """The recipe of a learner's shipped agents, with any changes."""
+        check_keys("learner", [learner], LEARNERS)
+        check_keys("recipe setting", changes, [field.name for field in dataclasses.fields(cls)[1:]])
+        return cls(learner, **{**_TUNED[learner], **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+
+    @property
+    def shielded(self) -> bool:
+        return self.learner == "ppo-shielded"
+
+    @property
+    def stops(self) -> list[int]:
+        """The decisions made by each checkpoint, rounded up to whole rollouts."""
+        size = self.ships * self.rollout
+        rollouts = math.ceil(self.decisions / size)
+        shares = range(1, self.checkpoints + 1)
+        return sorted({size * math.ceil(rollouts * share / self.checkpoints) for share in shares})
+
+    def env_seeds(self, checkpoints_done: int) -> range:
+        """The ships' seeds. A resumed run gets new ones, so that it repeats no episode."""
+        first = (self.seed * _MOST["checkpoints"] + checkpoints_done) * _MOST["ships"]
+        return TRAINING_SEEDS[first : first + self.ships]
+
+    def learning_rate_at(self, share_done: float) -> float:
+        return self.learning_rate * min((1 - share_done) / (1 - _STEADY_SHARE), 1.0)
+
+    def discount_at(self, share_done: float) -> float:
+        """A short horizon teaches arriving quickly, and a long one the worth of a detour."""
+        weight = min(share_done / (1 - _STEADY_SHARE), 1.0)
+        return float(1 - (1 - self.first_discount) ** (1 - weight) * (1 - self.discount) ** weight)
+
+
+def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
+    name = field.name
+    if field.type is int:
+        value = whole(name, value, 0 if name == "seed" else 1)
+        if value > _MOST.get(name, math.inf):
+            raise InputError(f"{name} must be at most {_MOST[name]}, not {value}.")
+        return value
+    if name in _POSITIVE:
+        return positive(name, value)
+    if field.type is float:
+        return number(name, value, 0, 1 if name in _FRACTIONS else math.inf)
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"{name} must be a list of widths, such as [64, 64], not {show(value)}.")
+    return tuple(whole(f"A width in {name}", width) for width in value)
+
+
+_TUNED: Mapping[str, Mapping[str, Any]] = {
+    "ppo": {},
+    "sac": {"ships": 128, "rollout": 1, "batch_size": 512, "decisions": 500_000},
+    "ppo-lagrangian": {"multiplier_rate": 0.02},
+    "ppo-shielded": {},
+}

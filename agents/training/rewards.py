@@ -1,0 +1,83 @@
+"""What a learner is paid: the env's reward, less the recipe's penalties."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from agents.sb3_env import ShipWindVecEnv
+from agents.training.recipe import Recipe
+from ship_env.compiled import Array
+from ship_env.task import COLLISION_REWARD, FIRST_RAY
+
+_CLOSE = 0.087  # Of the range finder's longest gap: about 20 m. Our choice.
+
+
+@dataclass
+class Tally:
+    """The counts of a whole training run, and its Lagrange multiplier."""
+
+    episodes: int = 0
+    arrivals: int = 0
+    collisions: int = 0
+    steps: int = 0
+    interventions: int = 0
+    reward: float = 0.0
+    multiplier: float = 0.0
+
+
+def closeness(observations: Array) -> Array:
+    """From 0, where the range finder sees nothing within about 20 m of the hull, to 1 at contact."""
+    gap = (1 - observations[:, FIRST_RAY:].max(axis=1)) ** 2
+    return np.maximum(1 - gap / _CLOSE, 0) ** 2  # type: ignore[no-any-return]
+
+
+def excess_speed(observations: Array) -> Array:
+    """The speed above the limit, as a share of the limit."""
+    return np.maximum(np.hypot(1.5 * observations[:, 7], observations[:, 8]) - 1, 0)  # type: ignore[no-any-return]
+
+
+class TrainingRewards(VecEnvWrapper):
+    """Applies a recipe's penalties, and keeps the tally of finished episodes.
+
+    For `ppo-lagrangian`, a collision also costs the multiplier λ, which climbs the dual function
+    of "collide in at most a share `collision_limit` of episodes". After each episode,
+    λ ← max(0, λ + multiplier_rate · (cost - collision_limit)).
+    """
+
+    def __init__(self, ships: ShipWindVecEnv, recipe: Recipe, tally: Tally) -> None:
+        super().__init__(ships)
+        self._ships, self._recipe, self.tally = ships, recipe, tally
+
+    def reset(self) -> Array:
+        return self._ships.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        recipe = self._recipe
+        observations, rewards, done, infos = self._ships.step_wait()
+        ended, last = done.nonzero()[0].tolist(), np.array(observations)
+        surcharge = (recipe.collision_weight - 1) * COLLISION_REWARD - self.tally.multiplier
+        for ship in ended:
+            last[ship] = infos[ship]["terminal_observation"]
+            rewards[ship] += infos[ship]["cost"] * surcharge
+        for ship in ended:
+            self._count(infos[ship])
+        rewards -= recipe.proximity_penalty * closeness(last)
+        rewards -= recipe.speeding_penalty * excess_speed(last)
+        rewards -= recipe.intervention_penalty * self._ships.interventions
+        rewards -= recipe.time_penalty
+        return observations, rewards * recipe.reward_scale, done, infos
+
+    def _count(self, info: dict[str, Any]) -> None:
+        tally, recipe, episode = self.tally, self._recipe, info["episode"]
+        tally.episodes += 1
+        tally.arrivals += info["is_success"]
+        tally.collisions += info["collision"]
+        tally.steps += episode["l"]
+        tally.interventions += episode["interventions"]
+        tally.reward += episode["r"]
+        if recipe.learner == "ppo-lagrangian":
+            rise = recipe.multiplier_rate * (info["cost"] - recipe.collision_limit)
+            tally.multiplier = max(tally.multiplier + rise, 0.0)

@@ -1,0 +1,222 @@
+"""One training run, from a recipe to a folder with an agent in it."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.utils import set_random_seed
+
+from agents.array_agent import ArrayAgent, standing
+from agents.comparison.conditions import Conditions, World, content_digest, worlds_of
+from agents.sb3_env import ShipWindVecEnv, make_vector_env
+from agents.training.checkpoints import open_checkpoint, restore_model, save_checkpoint
+from agents.training.learners import follow_schedules, make_model
+from agents.training.networks import to_arrays
+from agents.training.recipe import Recipe
+from agents.training.rewards import Tally, TrainingRewards
+from agents.training.validation import validate
+from ship_env.errors import InputError, show
+from ship_env.files import replacing
+
+AGENT, MODEL, CHECKPOINT, LOGS = "agent.npz", "model.zip", "checkpoint.zip", "tensorboard"
+_REPORTS = 100  # In a run: often enough for a curve, and seldom enough to average many episodes.
+
+Report = Callable[[int, dict[str, float]], None]
+"""Is given the decisions made so far, and the latest value of each figure in the log."""
+
+
+def train(
+    recipe: Recipe,
+    folder: str | os.PathLike[str],
+    conditions: Conditions | None = None,
+    *,
+    resume: bool = False,
+    report: Report | None = None,
+) -> ArrayAgent:
+    """Train, and return the checkpoint that did best on validation seeds.
+
+    The folder gets that agent as `agent.npz` and as SB3's `model.zip`, the latest
+    `checkpoint.zip`, and logs in `tensorboard`. With `resume`, the run goes on from the folder's
+    checkpoint, if it has one. As SB3 does, this seeds Python's, NumPy's and torch's own generators.
+    """
+    if not isinstance(recipe, Recipe):
+        raise InputError(f"recipe must be a Recipe, not {show(recipe)}.")
+    world, *others = worlds_of(Conditions() if conditions is None else conditions)
+    if others:
+        raise InputError("Training takes one wind, one wind scale and one density.")
+    folder = Path(folder)
+    settings = recipe.to_dict() | _describe(world)
+    with _claimed(folder, resume), _torch_for_small_networks():
+        tally, history = _read_state(folder / CHECKPOINT, settings)
+        if len(history) < len(recipe.stops):
+            _Run(recipe, world, settings, folder, tally, history, report).finish()
+        # The best checkpoint may be an early one, but the counts are those of the whole run.
+        agent = ArrayAgent.load(folder / AGENT)
+        whole_run = {"training": dataclasses.asdict(tally), "checkpoints": history}
+        agent = dataclasses.replace(agent, results={**agent.results, **whole_run})
+        agent.save(folder / AGENT)
+    return agent
+
+
+def _describe(world: World) -> dict[str, Any]:
+    scenario = world.settings.scenario
+    return dict(zip(("wind", "wind_scale", "density"), world.key, strict=True)) | {
+        "wind_content": world.wind.digest,
+        "scenario": scenario and content_digest(scenario),
+        "ship": content_digest(world.settings.ship),
+        "max_steps": world.max_steps,
+    }
+
+
+@contextlib.contextmanager
+def _claimed(folder: Path, resume: bool) -> Iterator[None]:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and training needs a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"Another run is training in {folder}.") from None
+    with held:
+        if (folder / CHECKPOINT).exists():
+            if not resume:
+                raise InputError(f"{folder} holds a run. Pass --resume, or choose another folder.")
+        elif found := [name for name in (AGENT, MODEL) if (folder / name).exists()]:
+            raise InputError(
+                f"{folder} holds {found[0]}, and no {CHECKPOINT} to go on from. Choose another "
+                "folder."
+            )
+        yield
+
+
+@contextlib.contextmanager
+def _torch_for_small_networks() -> Iterator[None]:
+    """One thread keeps results apart from the number of cores. Checks of arguments only cost."""
+    distribution = torch.distributions.Distribution
+    threads, checks = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(1)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(checks)
+
+
+def _read_state(path: Path, settings: dict[str, Any]) -> tuple[Tally, list[dict[str, Any]]]:
+    if not path.exists():
+        return Tally(), []
+    with open_checkpoint(path) as header:
+        state = header["state"]
+        for name, value in settings.items():
+            if (stored := state["settings"][name]) != value:
+                change = f"was {show(stored)} and is now {show(value)}"
+                raise InputError(f"The run has other settings: {name} {change}.")
+        return Tally(**state["tally"]), list(state["history"])
+
+
+class _Run(BaseCallback):
+    """Trains from checkpoint to checkpoint. SB3 calls it back for the schedules and the log."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        world: World,
+        settings: dict[str, Any],
+        folder: Path,
+        tally: Tally,
+        history: list[dict[str, Any]],
+        report: Report | None,
+    ) -> None:
+        super().__init__()
+        self._recipe, self._settings, self._folder = recipe, settings, folder
+        self._tally, self._history, self._report = tally, history, report
+        self._total = recipe.stops[-1]
+        self._logged, self._logged_at = dataclasses.replace(tally), 0
+        self._figures: dict[str, float] = {}
+
+        options = vars(world.settings) | {"max_episode_steps": world.max_steps, "threads": 1}
+        ships = ShipWindVecEnv(recipe.ships, recipe.hold, recipe.shielded, **options)
+        self._validation = make_vector_env(recipe.validation_episodes, recipe.shielded, **options)
+        first_seed = recipe.env_seeds(len(history)).start
+        ships.seed(first_seed)
+        ships.action_space.seed(first_seed)
+        set_random_seed(int(np.random.SeedSequence(first_seed).generate_state(1)[0]))
+        self._learner = make_model(recipe, TrainingRewards(ships, recipe, tally))
+        if history:
+            restore_model(folder / CHECKPOINT, self._learner)
+
+    def finish(self) -> None:
+        model, logs = self._learner, str(self._folder / LOGS)
+        model.set_logger(Logger(logs, [TensorBoardOutputFormat(logs)]))
+        with contextlib.closing(model.logger):
+            if not (self._folder / CHECKPOINT).exists():
+                self._save()  # From here on, the folder is known to be this run's.
+            for stop in self._recipe.stops[len(self._history) :]:
+                due = stop - model.num_timesteps
+                model.learn(due, self, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+                self._keep_if_best()
+                self._save()
+                self._log()
+
+    def _keep_if_best(self) -> None:
+        recipe, model = self._recipe, self._learner
+        agent = to_arrays(
+            model.policy, hold=recipe.hold, shielded=recipe.shielded, recipe=self._settings
+        )
+        score = {"decisions": model.num_timesteps} | validate(agent, self._validation)
+        self._history.append(score)
+        for outcome in ("success", "collision", "timeout"):
+            self._record(f"validation/{outcome}", score[outcome])
+        # Of equals, the later one has learnt more.
+        if score is max(reversed(self._history), key=lambda each: standing(each, self._settings)):
+            with replacing(self._folder / MODEL) as scratch:
+                model.save(scratch)
+            dataclasses.replace(agent, results={"validation": score}).save(self._folder / AGENT)
+
+    def _save(self) -> None:
+        tally = dataclasses.asdict(self._tally)
+        state = {"settings": self._settings, "tally": tally, "history": self._history}
+        unfinished = self._learner.num_timesteps < self._total
+        save_checkpoint(self._folder / CHECKPOINT, self._learner, state, replay=unfinished)
+
+    def _on_rollout_start(self) -> None:
+        decisions = self._learner.num_timesteps
+        follow_schedules(self._learner, self._recipe, decisions / self._total)
+        if decisions - self._logged_at >= self._total / _REPORTS:
+            self._log()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _record(self, name: str, value: float) -> None:
+        self._figures[name] = value
+        self._learner.logger.record(name, value)
+
+    def _log(self) -> None:
+        now, then = self._tally, self._logged
+        if episodes := now.episodes - then.episodes:
+            steps = now.steps - then.steps
+            self._record("episodes/success", (now.arrivals - then.arrivals) / episodes)
+            self._record("episodes/collision", (now.collisions - then.collisions) / episodes)
+            self._record("episodes/reward", (now.reward - then.reward) / episodes)
+            self._record("episodes/steps", steps / episodes)
+            if self._recipe.shielded:
+                share = (now.interventions - then.interventions) / steps
+                self._record("episodes/intervened", share)
+        self._record("total/episodes", now.episodes)
+        self._record("total/collisions", now.collisions)
+        if self._recipe.learner == "ppo-lagrangian":
+            self._record("train/multiplier", now.multiplier)
+        self._logged, self._logged_at = dataclasses.replace(now), self._learner.num_timesteps
+        self._learner.logger.dump(self._logged_at)
+        if self._report is not None:
+            self._report(self._logged_at, dict(self._figures))
