@@ -1,6 +1,7 @@
 """Versioned files of arrays: NumPy's npz with a JSON header, and never a pickle."""
 
 import contextlib
+import io
 import json
 import zipfile
 import zlib
@@ -69,9 +70,10 @@ def _read_arrays(path: str | Path, kind: str) -> dict[str, Array]:
                     raise FileFormatError(f"This is not a ShipWind {kind} file.")
                 if sum(member.file_size for member in members) > 8 * MAX_FILE_BYTES:
                     raise FileFormatError(f"The file unpacks to over {MAX_FILE_BYTES >> 17} MiB.")
+                # Each member is read whole, so that its checksum is tested before it is parsed.
                 return {
                     member.filename.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(member), allow_pickle=False
+                        io.BytesIO(archive.read(member)), allow_pickle=False
                     )
                     for member in members
                 }

@@ -69,7 +69,7 @@ class _Projection:
         self.bounds = (0.0, 0.0, *((x[:, -1].min(), y[-1].min()) - self._corner).tolist())
 
     def __call__(self, degrees: Floats) -> Floats:
-        return np.column_stack(self._project(*degrees.T.tolist())) - self._corner  # type: ignore[no-any-return]
+        return np.column_stack(self._project(*degrees.T.tolist())) - self._corner
 
 
 def read_chart(
@@ -146,8 +146,13 @@ def _choose_window(
             return area, "bbox"
     if not len(shapes):
         raise ScenarioError("The chart holds no land, line or point. For open water give a window.")
-    check_vertices(int(shapely.get_num_coordinates(shapes).sum()) - 2 * len(shapes))
+    _check_vertices(shapes)
     return _extent(shapes, route).grown(MARGIN), "chart"
+
+
+def _check_vertices(shapes: Array) -> None:
+    """Refuse too many before the slow work. Up to two points of a shape only close it."""
+    check_vertices(int(np.maximum(shapely.get_num_coordinates(shapes) - 2, 1).sum()))
 
 
 def _extent(shapes: Array, route: list[tuple[float, ...]]) -> _Window:
@@ -160,7 +165,8 @@ def _extent(shapes: Array, route: list[tuple[float, ...]]) -> _Window:
 def _check_inside(name: str, pose: tuple[float, ...], area: _Window, source: str) -> None:
     if not area.holds(*pose[:2]):
         swapped = area.holds(pose[1], pose[0])
-        hint = "The axes look swapped: longitude comes first." if swapped else "Widen the window."
+        hint = "Give a window=(west, south, east, north) that holds it."
+        hint = "The axes look swapped: longitude comes first." if swapped else hint
         raise ScenarioError(f"The {name} {show(pose)} is outside the {source} {area}. {hint}")
 
 
@@ -186,7 +192,10 @@ def _mended(shape: Any) -> Any:
     """A valid shape that covers all that an invalid one does."""
     if not isinstance(shape, shapely.Polygon):
         return shapely.make_valid(shape)
-    land = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    # Some programs write a hole first, so the outline is the ring that spans the most.
+    rings = sorted(shapely.get_rings(shape), key=lambda ring: -ring.convex_hull.area)
+    ordered = shapely.Polygon(rings[0], rings[1:])
+    land = shapely.make_valid(ordered, method="structure", keep_collapsed=False)
     # A spike or a ring with no area may be a pier, so it stays as a line.
     outline = shapely.make_valid(shapely.LineString(shape.exterior.coords))
     return shapely.GeometryCollection([land, outline - land.buffer(1e-9)])
@@ -214,7 +223,7 @@ def _obstacles(
     turns = 360.0 * np.arange(-2, 3)
     near = shapely.multipolygons(shapely.box(west + turns, south, east + turns, north))
     shapes, owners = _split(_clipped(shapes, near), owners)
-    check_vertices(int(shapely.get_num_coordinates(shapes).sum()) - 2 * len(shapes))
+    _check_vertices(shapes)
     shapes = shapely.transform(shapely.segmentize(shapes, _LONGEST_EDGE), project)
 
     frame = shapely.box(*project.bounds)

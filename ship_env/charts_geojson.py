@@ -60,6 +60,7 @@ def _kind(node: Any) -> str:
         raise ScenarioError(f"GeoJSON must be an object with a 'type', not {show(node)}.")
     if "type" not in node:
         hint = " A scenario file opens with Scenario.load." if "bounds" in node else ""
+        hint = " If it is Esri JSON, export it as GeoJSON." if "features" in node else hint
         raise ScenarioError(f"This is not GeoJSON: {show(list(node))} has no 'type'.{hint}")
     name = node["type"].strip().lower() if isinstance(node["type"], str) else ""
     if name == "topology":

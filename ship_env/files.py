@@ -23,6 +23,7 @@ _MARKS = (
 )
 # Bytes that are no UTF-8, as Python escapes them, and their letters in Windows-1252.
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_CODE_PAGES = (*range(1250, 1259), 874, 932, 936, 949, 950)
 _NESTS = (dict, list)
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or spreadsheet",
@@ -88,6 +89,15 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every Windows code page, so only names can differ.
         return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+
+
+def readings_of(name: str) -> list[str]:
+    """`name`, and what `read_text` makes of it when it is saved in each Windows code page."""
+    readings = [name]
+    for page in _CODE_PAGES:
+        with contextlib.suppress(UnicodeError):
+            readings.append(_decode(name.encode(f"cp{page}")))
+    return readings
 
 
 def read_json(path: str | Path) -> Any:
@@ -159,7 +169,9 @@ def check_format(kind: str, data: Any, newest: int) -> None:
         raise FileFormatError(f"A {kind} must be an object with keys, not {show(data)}.")
     version = data.get("format", 1)
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise FileFormatError(f"The {kind}'s format must be 1 or higher, not {show(version)}.")
+        raise FileFormatError(
+            f"The {kind}'s format must be a number, as in 1, not {show(version)}."
+        )
     if version > newest:
         raise FileFormatError(
             f"The {kind} has the newer format {version}, and this version of ShipWind reads up "

@@ -8,9 +8,10 @@ import numpy as np
 
 from ship_env.compiled import Floats
 from ship_env.errors import FileFormatError, InputError, show, unknown
+from ship_env.files import readings_of
 from ship_env.ship import KNOT
-from ship_env.tables import Column, plain, read_table, to_numbers
-from ship_env.tables_time import mentions, read_times, times_from_fields
+from ship_env.tables import Column, holds_numbers, plain, read_table, to_numbers
+from ship_env.tables_time import mentions, read_times, times_from_fields, uncounted
 
 # Each unit's spellings, and its size in m/s.
 _UNITS = {
@@ -24,6 +25,9 @@ _SPEED = r"speed|windspeed|wspd|spd|wsp|ws|tws|sknt|ff|velocity"
 _DIRECTION = r"direction|winddirection|winddir|dir|wdir|wd|twd|drct|dd"
 # Columns that are no mean wind, though their names may hold one of the words above.
 _OTHER = r"gusts?|max|maximum|min|minimum|peak|std|stdev|sd|sigma|waves?|swell|current|flag|qc"
+_OTHER += r"|apparent|boat|ship|vessel|rotor|sound"
+# As in `wind_to_direction` and "direction (towards)", and not as in "direction (0 to 360)".
+_TOWARDS = r"towards?|(blow(s|ing)?|going|wind)[ _-]to|to[ _-]dir(ection)?|dir(ection)?[ _(\[-]+to"
 # In this order and side by side, since NDBC's month and minute differ only by case.
 _DATE_FIELDS = ("yy|yyyy|yr|year", "mm|mo|month", "dd|dy|day", "hh|hr|hour", "mm|mn|min|minute")
 _DATE_FIELDS += ("ss|sec|second",)
@@ -52,7 +56,7 @@ def read_readings(
             raise InputError(f"{role} must be a column's name, not {show(name)}.")
     words = (f"{_TIME}|{_DATE_FIELDS[0]}", _SPEED, _DIRECTION)
     expected = [
-        re.compile(re.escape(_key(name)) if name else rf"(?<![a-z])({usual})(?![a-z])")
+        re.compile("|".join(map(re.escape, _keys(name))) if name else _word(usual))
         for name, usual in zip(wanted.values(), words, strict=True)
     ]
     columns = read_table(text, expected)
@@ -76,6 +80,15 @@ def _key(name: str) -> str:
     return plain(name).lstrip("#").strip().lower()
 
 
+def _keys(name: str) -> list[str]:
+    """What a name that the user gives may have become in a file of any Windows code page."""
+    return [_key(reading) for reading in readings_of(name)]
+
+
+def _word(pattern: str) -> str:
+    return rf"(?<![a-z])({pattern})(?![a-z])"
+
+
 def _date_fields(columns: Sequence[Column]) -> list[Column]:
     for first in range(len(columns)):
         fields = []
@@ -91,17 +104,21 @@ def _date_fields(columns: Sequence[Column]) -> list[Column]:
 def _choose(columns: Sequence[Column], role: str, name: str | None, usual: str) -> Column:
     names = [column.name for column in columns if column.name]
     if name is not None:
-        found = [column for column in columns if _key(column.name) == _key(name)]
+        keys = _keys(name)
+        found = [column for column in columns if _key(column.name) in keys]
         if not found:
             raise FileFormatError(unknown(f"{role} column", name, names))
     else:
         found = [c for c in columns if mentions(c._replace(unit=""), usual)]
         if role != "time":
-            # "10 min" is how long a mean was taken over, and no minimum.
-            found = [c for c in found if not mentions(c, rf"(?<!\d)(?<!\d[ _-])({_OTHER})")]
+            found = [c for c in found if not mentions(c, uncounted(_OTHER))]
     if len(found) == 1:
         return found[0]
     if len({_key(column.name) for column in found}) == 1:
+        # NOAA's tide stations give the direction twice: in degrees, and as a compass point.
+        numeric = [column for column in found if holds_numbers(column)]
+        if len(numeric) == 1:
+            return numeric[0]
         raise FileFormatError(f"Several columns are called {show(found[0].name)}. Rename them.")
     choices = [column.name for column in found] or names
     raise FileFormatError(
@@ -117,13 +134,17 @@ def _time_column(columns: Sequence[Column], name: str | None) -> Column:
     clocks = [c for c in columns if any(re.match(r"\d\d?:\d\d", cell) for cell in c.cells[:9])]
     if len(dates) == len(clocks) == 1:
         date, clock = dates[0], clocks[0]
-        if name is None or _key(name) in (_key(date.name), _key(clock.name)):
+        if name is None or {_key(date.name), _key(clock.name)}.intersection(_keys(name)):
             pairs = zip(date.cells, clock.cells, strict=True)
             return date._replace(cells=[f"{d} {c}" if d and c else "" for d, c in pairs])
     return _choose(columns, "time", name, _TIME)
 
 
 def _unit(column: Column, given: str | None, ndbc: bool) -> str:
+    if mentions(column, r"0[.,]0*1 ?(m|k)[a-z]*|tenths?"):
+        raise FileFormatError(
+            f"{show(column.name)} counts fractions of a unit. Convert it to m/s or knots."
+        )
     if given is not None:
         for unit, (pattern, _) in _UNITS.items():
             if isinstance(given, str) and re.fullmatch(pattern, _key(given)):
@@ -155,7 +176,7 @@ def _speeds(column: Column, unit: str) -> Floats:
             int(wrong.argmax()),
             f"is no wind speed in {unit}. If it stands for a missing value, leave it empty.",
         )
-    return values * size  # type: ignore[no-any-return]
+    return values * size
 
 
 def _directions(column: Column) -> Floats:
@@ -168,11 +189,18 @@ def _directions(column: Column) -> Floats:
     suspect = np.isin(-values, _NO_SPEED)
     if not (values[~suspect] < 0).any():
         values[suspect] = np.nan
-    radians = values if mentions(column, "rad|radians?") else np.radians(values)
+    in_radians, known = mentions(column, "rad|radians?"), np.abs(values[~np.isnan(values)])
+    labelled = in_radians or mentions(column, "deg[a-z]*") or "°" in column.name + column.unit
+    if not labelled and (known % 1).any() and known.max() < 2 * np.pi + 0.01:
+        raise FileFormatError(
+            f"{show(column.name)} never passes 2π, so it may be in radians. Put 'rad' or 'deg' "
+            "in the column's name."
+        )
+    radians = values if in_radians else np.radians(values)
     wrong = np.abs(radians) > 2 * np.pi + 0.01
     if wrong.any():
         raise column.refusal(int(wrong.argmax()), "is no direction: it is past a full turn.")
-    return radians + np.pi * mentions(column, "to|towards?")  # type: ignore[no-any-return]
+    return radians + np.pi * mentions(column, _TOWARDS)
 
 
 def _in_order(

@@ -47,7 +47,7 @@ class View(NamedTuple):
 
     def pixels(self, points: ArrayLike) -> Floats:
         shifted = np.subtract(points, (self.west, self.north))
-        return np.multiply(shifted, (self.pixels_per_metre, -self.pixels_per_metre))  # type: ignore[no-any-return]
+        return np.multiply(shifted, (self.pixels_per_metre, -self.pixels_per_metre))
 
     def bounds(self, margin: float) -> tuple[float, float, float, float]:
         """xmin, ymin, xmax and ymax of what shows, and of `margin` pixels around it."""

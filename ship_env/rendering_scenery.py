@@ -40,7 +40,7 @@ def land_shapes(scenario: Scenario) -> Array:
     parts = parts[shapely.area(parts) > 0]
     # An island in a lake is smaller than the land around the lake, and so is painted after it.
     sizes = shapely.area(shapely.polygons(shapely.get_exterior_ring(parts)))
-    return parts[np.argsort(-sizes, kind="stable")]  # type: ignore[no-any-return]
+    return parts[np.argsort(-sizes, kind="stable")]
 
 
 def paint_land(view: View, land: Array, bounds: tuple[float, ...]) -> Surface:

@@ -43,7 +43,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
-            raise InputError(unknown("wind", self.wind, [*WINDS, "a callable (time, state)"]))
+            allowed = [*WINDS, "a callable (time, state)", "RecordedWind.load(path)"]
+            raise InputError(unknown("wind", self.wind, allowed))
         if not isinstance(self.ship, Ship):
             raise InputError(f"ship must be a ship_env.Ship, not {show(self.ship)}.")
         for name, high in (("wind_scale", MAX_WIND_SCALE), ("density", MAX_DENSITY)):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ship_env.dynamics import Model
-from ship_env.errors import InputError, check_keys, finite_array, numbers, positive, show
+from ship_env.errors import InputError, check_keys, finite_array, number, numbers, positive, show
 from ship_env.files import check_format, naming, read_json, write_json
 
 KNOT = 1852 / 3600  # m/s
@@ -63,7 +63,8 @@ class Ship:
         for name in ("thrust_limits", "wind_bound"):
             settle(name, tuple(positive(name, x) for x in numbers(name, getattr(self, name), 3)))
         for name, default in _DEFAULTS.items():
-            settle(name, positive(name, getattr(self, name) or default * math.sqrt(self.scale)))
+            given = 0.0 if getattr(self, name) is None else number(name, getattr(self, name), 0)
+            settle(name, given or default * math.sqrt(self.scale))
         if self.cruise_speed >= self.speed_limit:
             raise InputError(
                 f"cruise_speed {self.cruise_speed:g} must be below speed_limit "

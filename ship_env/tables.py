@@ -15,12 +15,13 @@ from ship_env.compiled import Floats
 from ship_env.errors import FileFormatError, show
 
 MAX_ROWS = 2_000_000  # Our choice: four days at 5 Hz, or 38 years of ten-minute readings.
+MAX_CELLS = 20 * MAX_ROWS
 _HEAD_LINES = 500  # The header must be among these.
 _BLANKS = " "
 _SEPARATORS = (";", "\t", "|", ",", _BLANKS)
-_MISSING = re.compile(r"|-+|\?|mm|nan?|n/a|null|none|missing|#n/a|#[a-z/0]+[!?]")
+_MISSING = re.compile(r"|-+|\?|mm?|nan?|n/a|null|none|missing|#n/a|#[a-z/0]+[!?]")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _FOOTER = re.compile(r"(grand )?(total|sum|mean|average|max|min|count)\w*:?")
 
@@ -46,6 +47,10 @@ class _Row(NamedTuple):
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
+
+
+def holds_numbers(column: Column) -> bool:
+    return any(map(_STARTS_AS_NUMBER.match, column.cells))
 
 
 def plain(text: str) -> str:
@@ -124,12 +129,17 @@ def read_table(text: str, expected: Sequence[re.Pattern[str]]) -> list[Column]:
     repeats = [rows[0].cells, *heads]
     if lone_mark:
         names, units = names[1:], units[units[:1] == ["#"] :]
-    body = [row for row in rows[1:] if row.cells not in repeats and not _is_comment(row)]
+    body = [row for row in rows[1:] if row.cells not in repeats and not _is_remark(row)]
     while body and _is_footer(body[-1]):
         body.pop()
     if not body:
         raise FileFormatError(f"The table has no rows below its header on line {header.line}.")
     width = len(names) if separator == _BLANKS else header.width
+    if len(body) * width > MAX_CELLS:
+        raise FileFormatError(
+            f"The table has {len(body):,} rows of {width:,} cells, and the limit is "
+            f"{MAX_CELLS:,} cells. Leave out the columns that are not needed."
+        )
     for row in body:
         # Only a separator marks where a cell is missing, and a last row may have been cut off.
         exact = separator == _BLANKS or (row is body[-1] and not text.endswith("\n"))
@@ -144,8 +154,10 @@ def _is_heading(row: _Row) -> bool:
     return not _numeric(row) and not all(map(is_missing, row.cells))
 
 
-def _is_comment(row: _Row) -> bool:
-    return row.cells[0].startswith(("#", "//")) and not is_missing(row.cells[0])
+def _is_remark(row: _Row) -> bool:
+    """Whether a row is a comment, or a rule of dashes."""
+    comment = row.cells[0].startswith(("#", "//")) and not is_missing(row.cells[0])
+    return comment or not any(cell.strip("-=") for cell in row.cells)
 
 
 def _is_footer(row: _Row) -> bool:

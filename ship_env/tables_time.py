@@ -25,7 +25,9 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)?$"
 )
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)t?(\d\d)(\d\d)?(\d\d)?z?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)?(\d\d)?(\d\d)?z?")
+_DOTTED_CLOCK = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?)\.(\d\d)(?:\.(\d\d))?")
+_PADDED = re.compile(r"0\d+")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _ISO = "Write times like 2024-01-31 18:30."
 # A spreadsheet's day numbers for the years 1954 to 2119, and the one for 1970-01-01.
@@ -38,6 +40,11 @@ def mentions(column: Column, pattern: str) -> bool:
     return re.search(rf"(?<![a-z])({pattern})(?![a-z])", label) is not None
 
 
+def uncounted(pattern: str) -> str:
+    """The words where no number comes before them: "10 min" is neither a unit nor a minimum."""
+    return rf"(?<!\d)(?<!\d[ _-])({pattern})"
+
+
 def timestamp(moment: datetime) -> float:
     """Seconds since 1970. A time without a zone counts as UTC, whatever the computer's is."""
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
@@ -45,6 +52,7 @@ def timestamp(moment: datetime) -> float:
 
 def read_times(column: Column) -> tuple[Floats, bool]:
     """Each row's time in seconds, NaN where missing, and whether they count from 1970."""
+    column = column._replace(cells=[_with_colons(cell) for cell in column.cells])
     cells = [cell for cell in column.cells if not is_missing(cell)]
     if cells and all(map(_COMPACT.fullmatch, cells)) and not _unit(column):
         with contextlib.suppress(FileFormatError):  # Such digits may be seconds since 1970 too.
@@ -56,8 +64,15 @@ def read_times(column: Column) -> tuple[Floats, bool]:
     return _elapsed_times(column)
 
 
+def _with_colons(cell: str) -> str:
+    """Danish and Finnish spreadsheets write half past six as 18.30."""
+    dotted = _DOTTED_CLOCK.fullmatch(cell)
+    return ":".join(dotted.groups("00")) if dotted else cell
+
+
 def _unit(column: Column) -> tuple[str, float] | None:
-    return next((unit for unit in _SECONDS_IN.items() if mentions(column, unit[0])), None)
+    units = (unit for unit in _SECONDS_IN.items() if mentions(column, uncounted(unit[0])))
+    return next(units, None)
 
 
 def _elapsed_times(column: Column) -> tuple[Floats, bool]:
@@ -71,9 +86,13 @@ def _elapsed_times(column: Column) -> tuple[Floats, bool]:
         )
     known = values[~np.isnan(values)]
     if seconds is None and len(known):
-        if _SERIAL_DAYS[0] < known.min() <= known.max() < _SERIAL_DAYS[1] and np.ptp(known) < len(
-            known
-        ):
+        padded = next((i for i, cell in enumerate(column.cells) if _PADDED.fullmatch(cell)), None)
+        if padded is not None or mentions(column, "hhmm(ss)?"):
+            raise column.refusal(
+                padded or 0, "may be a time of day. Write it like 09:50, or name the column time_s."
+            )
+        serial = _SERIAL_DAYS[0] < known.min() <= known.max() < _SERIAL_DAYS[1]
+        if serial and np.ptp(known) < len(known):
             if not mentions(column, "date|datetime|timestamp"):
                 raise column.refusal(
                     0, "may be seconds or a spreadsheet's days. Name the column time_s or date."
@@ -98,11 +117,12 @@ def _calendar_times(column: Column) -> tuple[Floats, bool]:
     for row, cell in enumerate(column.cells):
         if not is_missing(cell):
             clock = _CLOCK.search(cell)
-            seconds[row] = _clock_seconds(column, row, clock) if clock else 0.0
             dates[row] = cell[: clock.start()].strip() if clock else cell
+            seconds[row] = _clock_seconds(column, row, clock) if clock else 0.0
     rows = list(dates)
     if not any(dates.values()):  # A clock alone starts again at midnight.
-        seconds[rows] = np.unwrap(seconds[rows], period=DAY)
+        in_minutes = mentions(column, "(?<!:)(mm?|min):(ss|sec)")
+        seconds[rows] = seconds[rows] / 60 if in_minutes else np.unwrap(seconds[rows], period=DAY)
         return seconds, False
     first_rows = {date: row for row, date in reversed(dates.items())}
     readings, failures = [], []
@@ -124,7 +144,8 @@ def _calendar_times(column: Column) -> tuple[Floats, bool]:
 
 def _clock_seconds(column: Column, row: int, clock: re.Match[str]) -> float:
     hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
-    if hour > (12 if clock[4] else 24) or minute > 59 or second >= 61:
+    latest = 12 if clock[4] else 24 if clock.start() else 99  # A stopwatch runs past midnight.
+    if hour > latest or minute > 59 or second >= 61:
         raise column.refusal(row, f"is not a time of day. {_ISO}")
     if clock[4]:
         hour = hour % 12 + 12 * (clock[4] == "pm")
