@@ -1,0 +1,104 @@
+"""`shipwind compare`."""
+
+from dataclasses import dataclass
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.text import Text
+
+from agents.commands._shared import WorldOptions
+
+_LOG_LINES = 10  # Of progress, where it goes to a file.
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Run:
+    policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
+    """baseline, baseline-sensing, no-tube; ppo, sac, ppo-lagrangian, ppo-shielded (add @all for
+    every training seed); random, full-throttle, steer-at-the-rocks; an SB3 .zip or agent .npz;
+    or module:callable. Add +shield to run one behind the shield, and NAME= in front to name it."""
+    episodes: int | None = None
+    """For each policy in each condition. The default is 200, or 20 with --scenario."""
+    seed: int = 0
+    """The first episode's seed. The others follow it."""
+    wind: tuple[str, ...] = ("gusty",)
+    """none, steady, gusty, adversarial, or a wind record's file. Several give a sweep."""
+    wind_scale: tuple[float, ...] = (1.0,)
+    """The wind's strength, where 1 is the certified bound. Several give a sweep."""
+    density: tuple[float, ...] | None = None
+    """The share of a random map that obstacles cover. Several give a sweep."""
+    out: str | None = None
+    """The folder for the results. The default is one under results/, named for the settings."""
+    workers: int | None = None
+    """Processes on this machine. The default is one a core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, to run on its cluster instead."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(WorldOptions, _Run):
+    """Run policies on the same episodes, and report how they did.
+
+    Episodes are saved as they finish. The same command goes on from where it was stopped.
+    """
+
+
+class _Progress:
+    """A bar on a terminal, and a few lines anywhere else."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, highlight=False)
+        columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+        self.bar = Progress(
+            "{task.description}",
+            *columns,
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self.bar.add_task("Preparing (a first run compiles)", total=None)
+        self.done: int | None = None
+
+    def say(self, text: str) -> None:
+        self._console.print(Text(text), soft_wrap=True)
+
+    def __call__(self, done: int, total: int) -> None:
+        if self.done is None:
+            self.bar.reset(self._task, total=total, completed=done, description="Episodes")
+            if done:
+                self.say(f"{done} of {total} episodes are saved from before.")
+        elif self.bar.disable and done * _LOG_LINES // total > self.done * _LOG_LINES // total:
+            self.say(f"{done}/{total} episodes")
+        self.done = done
+        self.bar.update(self._task, completed=done)
+
+
+def run(options: Options) -> None:
+    from agents.comparison.folder import REPORT
+    from agents.comparison.run import compare
+    from agents.comparison.tables import UNWRAPPED, print_tables
+
+    conditions = options.conditions(options.wind, options.wind_scale, options.density)
+    progress = _Progress()
+    try:
+        with progress.bar:
+            results = compare(
+                options.policies,
+                conditions,
+                episodes=options.episodes,
+                seed=options.seed,
+                out=options.out,
+                workers=options.workers,
+                scheduler=options.scheduler,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        saved = f"{progress.done} episodes are saved, and the same command goes on from them."
+        raise KeyboardInterrupt(saved if progress.done else "") from None
+    console = Console()
+    if not console.is_terminal:
+        console.width = UNWRAPPED
+    print_tables(results.summary, console)
+    where = f"\nThe report is {results.folder / REPORT}, with episodes.csv and the plots beside it."
+    console.print(Text(where), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Runs policies on the same episodes, and reports how they did."""

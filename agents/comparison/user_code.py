@@ -1,0 +1,120 @@
+"""Users' own functions and objects as policies."""
+
+import importlib
+import inspect
+import sys
+import traceback
+import types
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from agents.comparison.parcels import digest
+from ship_env.env import action_space, observation_space
+from ship_env.errors import InputError, show, unknown
+
+
+def blame(error: BaseException) -> str:
+    """An exception from a user's code in one line, with the place that raised it."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = frames[-1] if frames and not isinstance(error, ImportError | SyntaxError) else None
+    place = f" ({Path(frame.filename).name}, line {frame.lineno})" if frame else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def made(value: Any) -> Any:
+    """What a class or a function without parameters makes. Anything else is a policy already."""
+    takes_nothing = inspect.isfunction(value) and not inspect.signature(value).parameters
+    try:
+        return value() if isinstance(value, type) or takes_nothing else value
+    except Exception as error:
+        raise InputError(f"Calling it with no arguments failed. {blame(error)}") from error
+
+
+def check_spaces(observations: Any, actions: Any) -> None:
+    """Refuse a policy that declares other spaces than the env's. None declares nothing."""
+    if isinstance(observations, gym.Space) and observations.shape != observation_space().shape:
+        raise InputError(
+            f"It takes observations of shape {observations.shape}, and ShipWind-v0 gives "
+            f"{observation_space().shape}. Was it trained on another env, or behind a wrapper?"
+        )
+    ours = action_space()
+    if isinstance(actions, gym.Space) and not (
+        isinstance(actions, gym.spaces.Box)
+        and actions.shape == ours.shape
+        and (actions.low == ours.low).all()
+        and (actions.high == ours.high).all()
+    ):
+        raise InputError(f"It gives actions in {show(actions)}, and ShipWind-v0 takes {ours}.")
+
+
+def check_policy(policy: Any) -> None:
+    if isinstance(policy, gym.Env):
+        raise InputError(
+            "An env or wrapper steers only its own ship. For the baseline, give 'baseline'."
+        )
+    if not callable(getattr(policy, "predict", policy)):
+        raise InputError(
+            f"A policy must be a name, a path, a function or an object with predict(), not "
+            f"{show(policy)}."
+        )
+    check_spaces(getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`module:name` or `file.py:name`. Unpickling it gives the object that it names."""
+
+    module: str
+    name: str
+
+    def load(self) -> Any:
+        """The object. A class, or a function without parameters, is called to make it."""
+        try:
+            value = self._import()
+            for part in self.name.split("."):
+                if not hasattr(value, part):
+                    public = [name for name in dir(value) if not name.startswith("_")]
+                    raise InputError(unknown("name", part, public[:30]))
+                value = getattr(value, part)
+            return made(value)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"It cannot be loaded. {blame(error)}") from error
+
+    def source_digest(self) -> str:
+        file = getattr(self._import(), "__file__", None)
+        return digest(Path(file).read_bytes() if file else b"")
+
+    def _import(self) -> Any:
+        is_file = self.module.endswith(".py")
+        # As for a script, its neighbours can be imported.
+        folder = str(Path(self.module).resolve().parent if is_file else Path.cwd())
+        if folder not in sys.path:
+            sys.path.append(folder)
+        if not is_file:
+            return importlib.import_module(self.module)
+        path = Path(self.module).resolve()
+        if not path.is_file():
+            raise InputError(f"There is no file {show(self.module)}.")
+        source = path.read_bytes()
+        name = f"policy_{digest(source, bytes(path))}"
+        if name not in sys.modules:
+            module = sys.modules[name] = types.ModuleType(name)
+            module.__file__ = str(path)
+            try:
+                exec(compile(source, path, "exec"), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _follow, (self.module, self.name)
+
+
+def _follow(module: str, name: str) -> Any:
+    return Reference(module, name).load()

@@ -1,0 +1,131 @@
+"""Shows one episode of any policy, in a window or as a GIF."""
+
+import itertools
+import math
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from agents.comparison.conditions import Conditions, World, worlds_of
+from agents.comparison.episodes import Runner
+from agents.comparison.policies import Policy, load_policies
+from agents.comparison.rows import Episode
+from ship_env.compiled import Array
+from ship_env.errors import InputError, number, show, whole
+from ship_env.files import replacing
+
+# Our choices.
+_WINDOW_FPS, _GIF_FPS = 60, 20
+_MOST_FRAMES = 400  # A GIF's are all held in memory, at 0.6 MB each.
+_LAST_FRAME_SECONDS = 2
+_SPEEDS = (1.0, 10_000.0)
+_DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")
+
+
+def play(
+    policy: Any = "baseline",
+    conditions: Conditions | None = None,
+    *,
+    seed: int = 0,
+    gif: str | os.PathLike[str] | None = None,
+    speed: float = 30.0,
+) -> Episode:
+    """Show the episode that `compare` runs for this policy and seed, and return its row.
+
+    Args:
+        policy: one policy, in any form that `compare` takes.
+        conditions: one wind, wind scale and density.
+        gif: a file to save it to. Without one, it plays in a window.
+        speed: as a multiple of real time.
+    """
+    seed, speed = whole("seed", seed, 0), number("speed", speed, *_SPEEDS)
+    if gif is not None and (Path(gif).suffix.lower() != ".gif" or Path(gif).is_dir()):
+        raise InputError(f"gif must be the name of a .gif file, not {show(os.fspath(gif))}.")
+    worlds = worlds_of(Conditions() if conditions is None else conditions)
+    if len(worlds) > 1:
+        raise InputError("One episode takes one wind, one wind scale and one density.")
+    policies = load_policies([policy])
+    if len(policies) > 1:
+        names = show([each.name for each in policies])
+        raise InputError(f"One episode takes one policy, and {show(policy)} stands for {names}.")
+    if gif is None and sys.platform == "linux" and not any(map(os.environ.get, _DISPLAYS)):
+        raise InputError("There is no display for a window. Save the episode: --gif episode.gif")
+    film = _Film(worlds[0], policies[0], seed, speed)
+    return _in_window(film) if gif is None else _to_gif(film, Path(gif))
+
+
+class _Film:
+    """An episode that can be run for its frames, any number of times."""
+
+    def __init__(self, world: World, policy: Policy, seed: int, speed: float) -> None:
+        self._runner, self._seed = Runner(world, policy, "rgb_array"), seed
+        self.steps_per_second = speed / world.settings.ship.time_step
+
+    def frame(self) -> Array:
+        return self._runner.env.render()  # type: ignore[return-value]
+
+    def run(self, stride: int, shoot: Callable[[], object]) -> Episode:
+        """Call `shoot` after the reset and after every `stride` steps."""
+        steps = itertools.count()
+        return self._runner.run([self._seed], lambda: next(steps) % stride or shoot())[0]
+
+
+def _in_window(film: _Film) -> Episode:
+    from ship_env.rendering_canvas import pygame
+    from ship_env.rendering_frame import FRAME_SIZE
+    from ship_env.rendering_window import Window
+
+    stride = math.ceil(film.steps_per_second / _WINDOW_FPS)
+    fps = max(round(film.steps_per_second / stride), 1)
+    window = Window(FRAME_SIZE, fps)
+
+    def shoot() -> None:
+        if window.is_open():
+            frame = film.frame()
+            window.show(pygame.image.frombytes(frame.tobytes(), frame.shape[1::-1], "RGB"))
+
+    try:
+        episode = film.run(stride, shoot)
+        for _ in range(_LAST_FRAME_SECONDS * fps):
+            shoot()
+    finally:
+        window.close()
+    return episode
+
+
+def _to_gif(film: _Film, path: Path) -> Episode:
+    with replacing(path) as scratch:
+        scratch.touch()  # A folder that cannot be written to is found before the work.
+        # A first run gives the length, and the colours of one palette that cannot flicker.
+        samples: list[Array] = []
+        steps = film.run(10**9, lambda: samples.append(film.frame())).steps
+        palette = _palette([*samples, film.frame()])
+        stride = math.ceil(max(film.steps_per_second / _GIF_FPS, steps / _MOST_FRAMES))
+        frames: list[Image.Image] = []
+
+        def shoot() -> None:
+            picture = Image.fromarray(film.frame())
+            frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+
+        episode = film.run(stride, shoot)
+        if episode.steps % stride:
+            shoot()
+        milliseconds = [round(1000 * stride / film.steps_per_second, -1)] * len(frames)
+        milliseconds[-1] = 1000 * _LAST_FRAME_SECONDS
+        frames[0].save(
+            scratch, "GIF", save_all=True, append_images=frames[1:], duration=milliseconds, loop=0
+        )
+    return episode
+
+
+def _palette(frames: list[Array]) -> Image.Image:
+    height, width, _ = frames[0].shape
+    sheet = Image.new("RGB", (width, height * len(frames)))
+    for index, frame in enumerate(frames):
+        sheet.paste(Image.fromarray(frame), (0, height * index))
+    # One index is left over, to mark the pixels that a frame leaves as they were.
+    return sheet.quantize(255, Image.Quantize.MAXCOVERAGE)
