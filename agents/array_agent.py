@@ -59,6 +59,8 @@ class ArrayAgent:
 
     def act(self, observations: Array) -> Array:
         """The float32 action for one observation, or for each row of many, without holding."""
+        if isinstance(observations, tuple) and observations and isinstance(observations[-1], dict):
+            raise InputError("This is all that reset() or step() gave. Pass only the observation.")
         shape = np.shape(observations)
         if len(shape) not in (1, 2) or shape[-1] != OBSERVATION_SIZE:
             raise InputError(
@@ -66,6 +68,8 @@ class ArrayAgent:
                 f"(ships, {OBSERVATION_SIZE}), not {shape}: {show(observations)}."
             )
         rows = np.asarray(observations, np.float32).reshape(-1, OBSERVATION_SIZE)
+        if not np.isfinite(rows).all():
+            raise InputError(f"An observation must be finite, not {show(observations)}.")
         # In float32, the order of a product's sums would show in the action, and that order
         # depends on the processor and the number of rows.
         values = (features_of(rows).astype(np.float64) - self.mean) / self.deviation

@@ -76,7 +76,7 @@ class SacPolicy(SACPolicy):
 
 
 def to_arrays(policy: Any, **details: Any) -> ArrayAgent:
-    """A copy of a `PpoPolicy` or `SacPolicy` as an `ArrayAgent`, whose other fields are `details`."""
+    """A copy of a `PpoPolicy` or a `SacPolicy`. `details` are the agent's other fields."""
     if isinstance(policy, SacPolicy):
         modules, squash = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
     else:

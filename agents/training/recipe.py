@@ -14,9 +14,27 @@ from ship_env.errors import InputError, check_keys, number, positive, show, whol
 _MOST = {"seed": 2**32 - 1, "checkpoints": 2**12, "ships": 2**16}
 _FRACTIONS = ("first_discount", "discount", "gae_lambda", "target_rate", "collision_limit")
 _POSITIVE = ("learning_rate", "reward_scale", "action_noise", "entropy_weight")
-_STEADY_SHARE = (
-    1 / 3
-)  # Of a run: the learning rate falls after it, and the discount rises but for it.
+_ONLY_FOR = {
+    **dict.fromkeys(
+        ("epochs", "gae_lambda", "action_noise", "entropy_bonus"),
+        ("ppo", "ppo-lagrangian", "ppo-shielded"),
+    ),
+    **dict.fromkeys(("collision_limit", "multiplier_rate"), ("ppo-lagrangian",)),
+    **dict.fromkeys(
+        (
+            "gradient_steps",
+            "return_steps",
+            "buffer_size",
+            "warm_up",
+            "target_rate",
+            "entropy_weight",
+        ),
+        ("sac",),
+    ),
+    "intervention_penalty": ("ppo-shielded",),
+}
+# The learning rate is steady for this share of a run at its start, and the discount at its end.
+_STEADY_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -80,6 +98,10 @@ class Recipe:
         """The recipe of a learner's shipped agents, with any changes."""
         check_keys("learner", [learner], LEARNERS)
         check_keys("recipe setting", changes, [field.name for field in dataclasses.fields(cls)[1:]])
+        for name in changes:
+            if learner not in _ONLY_FOR.get(name, LEARNERS):
+                users = ", ".join(_ONLY_FOR[name])
+                raise InputError(f"{name} has no effect on {learner}. It is for {users}.")
         return cls(learner, **{**_TUNED[learner], **changes})
 
     def to_dict(self) -> dict[str, Any]:

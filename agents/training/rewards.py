@@ -29,7 +29,7 @@ class Tally:
 
 
 def closeness(observations: Array) -> Array:
-    """From 0, where the range finder sees nothing within about 20 m of the hull, to 1 at contact."""
+    """From 0, where no ray meets anything within about 20 m of the hull, to 1 at contact."""
     gap = (1 - observations[:, FIRST_RAY:].max(axis=1)) ** 2
     return np.maximum(1 - gap / _CLOSE, 0) ** 2  # type: ignore[no-any-return]
 
