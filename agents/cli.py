@@ -86,8 +86,9 @@ def _parse(name: str, options: type, arguments: list[str]) -> Any:
 def _unbox(box: str) -> str:
     """The gist of tyro's framed message: its first section, and the flag that it suggests."""
     lines = re.sub(r"\x1b\[[\d;]*m", "", box).strip().splitlines()
-    inside = " ".join(line.strip("│| ") for line in lines[1:-1] or lines)
-    gist = re.split(r"[─-]{4,}|Got errors:", inside)[0].strip().rstrip(".")
+    inside = " ".join(line.strip("│| ") for line in lines[1:] or lines)
+    sections = re.split(r"[╰─-]{4,}|Got errors:", inside)
+    gist = next(filter(str.strip, sections), "The options are wrong").strip().rstrip(".")
     gist = re.sub(r"no type matching (.*) could be instantiated from", r"expected \1, not", gist)
     suggested = re.search(r"Perhaps you meant:\s+(--[\w.-]+)", inside)
     return f"{gist}." + (f" Did you mean {suggested[1]}?" if suggested else "")

@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import io
+import os
 import pickle
 import site
 import sys
@@ -19,6 +19,7 @@ import cloudpickle
 
 from ship_env.errors import InputError
 
+_ROOT = Path(__file__).parents[2]
 _PACKAGES = ("ship_env", "robust_planner", "agents")
 _VALUES = (str, bytes, int, float, complex, bool, tuple, type(None), CodeType)
 
@@ -33,9 +34,7 @@ def product_digest() -> str:
     """Tells apart two checkouts of ShipWind that bear the same version number."""
     parts = []
     for package in _PACKAGES:
-        spec = importlib.util.find_spec(package)
-        assert spec is not None and spec.origin is not None
-        for path in sorted(Path(spec.origin).parent.rglob("*"), key=Path.as_posix):
+        for path in sorted((_ROOT / package).rglob("*"), key=Path.as_posix):
             if path.suffix == ".py":
                 parts.append(path.read_bytes().replace(b"\r\n", b"\n"))
             elif path.suffix == ".npz" and package == "robust_planner":
@@ -71,16 +70,25 @@ class Parcel:
         return pickle.loads(self.data)
 
 
+@functools.cache
+def _library_folders() -> tuple[str, ...]:
+    installed = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+    return tuple(f"{folder}{os.sep}" for folder in (*installed, *(_ROOT / p for p in _PACKAGES)))
+
+
+def is_library(file: str) -> bool:
+    """Whether a source file is installed or is ShipWind's, and so is not the user's own."""
+    return file.startswith(_library_folders())
+
+
 @contextlib.contextmanager
 def _own_modules_by_value() -> Iterator[None]:
-    libraries = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
     registered, own = cloudpickle.list_registry_pickle_by_value(), []
     for name, module in list(sys.modules.items()):
         attributes = getattr(module, "__dict__", {})
         file = str(attributes.get("__file__"))
-        is_library = name.partition(".")[0] in _PACKAGES or file.startswith(libraries)
         is_new = attributes.get("__name__") == name and name not in registered
-        if file.endswith(".py") and is_new and not is_library:
+        if file.endswith(".py") and is_new and not is_library(file):
             cloudpickle.register_pickle_by_value(module)
             own.append(module)
     try:

@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from agents.comparison.parcels import digest
+from agents.comparison.parcels import digest, is_library
 from ship_env.env import action_space, observation_space
 from ship_env.errors import InputError, show, unknown
 
@@ -21,9 +21,12 @@ def blame(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    frame = frames[-1] if frames and not isinstance(error, ImportError | SyntaxError) else None
-    place = f" ({Path(frame.filename).name}, line {frame.lineno})" if frame else ""
-    return f"{type(error).__name__}: {error}{place}"
+    if not frames or isinstance(error, ImportError | SyntaxError):
+        return f"{type(error).__name__}: {error}"
+    frame = ([each for each in frames if not is_library(each.filename)] or frames)[-1]
+    # Code that has been pickled keeps its line numbers, but may lose its file's name.
+    owner = f"in {frame.name}" if frame.filename.startswith("<") else Path(frame.filename).name
+    return f"{type(error).__name__}: {error} ({owner}, line {frame.lineno})"
 
 
 def made(value: Any) -> Any:

@@ -1,0 +1,102 @@
+import sys
+import zipfile
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+from ship_env import ENV_ID, InputError
+
+sb3 = pytest.importorskip("stable_baselines3")
+vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+
+
+def small(seed=0):
+    return {"policy_kwargs": {"net_arch": [8]}, "seed": seed, "device": "cpu"}
+
+
+def reward_of(model, normalise=lambda observation: observation):
+    env = gym.make(ENV_ID)
+    observation, total = env.reset(seed=0)[0], 0.0
+    for _ in range(20):
+        action, _ = model.predict(normalise(observation), deterministic=True)
+        observation, reward, *_ = env.step(action)
+        total += reward
+    return pytest.approx(total, abs=1e-6)
+
+
+@pytest.fixture
+def reward(run):
+    return lambda policy: run([policy], episodes=1, max_steps=20).episodes[0].reward
+
+
+@pytest.fixture(scope="module")
+def normalised():
+    env = vec_env.VecNormalize(vec_env.DummyVecEnv([lambda: gym.make(ENV_ID)]))
+    model = sb3.PPO("MlpPolicy", env, n_steps=64, n_epochs=1, **small()).learn(64)
+    model.policy.action_net.weight.data *= 100
+    return model, env
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [
+        ("PPO", {}),
+        ("PPO", {"use_sde": True}),
+        ("SAC", {"buffer_size": 9}),
+        ("TD3", {"buffer_size": 9}),
+    ],
+)
+def test_a_file_gives_sb3s_own_actions(algorithm, options, reward):
+    model = getattr(sb3, algorithm)("MlpPolicy", gym.make(ENV_ID), **small(), **options)
+    model.save("model")
+    assert reward("model.zip") == reward("model") == reward_of(model)
+
+
+def test_statistics_are_found_beside_a_file_or_named_or_taken_from_a_model(normalised, reward):
+    model, env = normalised
+    expected = reward_of(model, env.normalize_obs)
+    assert expected.expected != reward_of(model)
+    model.save("rl_model_64_steps.zip")
+    with pytest.raises(InputError, match="no VecNormalize file lies beside it"):
+        reward("rl_model_64_steps.zip")
+    env.save("other.pkl")
+    assert reward("rl_model_64_steps.zip+other.pkl") == expected
+    env.save("rl_model_vecnormalize_64_steps.pkl")
+    assert reward("rl_model_64_steps.zip") == expected
+    assert reward(model) == expected
+
+
+def test_a_model_trained_without_statistics_ignores_those_beside_it(normalised, reward):
+    model = sb3.PPO("MlpPolicy", gym.make(ENV_ID), n_steps=64, n_epochs=1, **small()).learn(64)
+    model.save("plain.zip")
+    normalised[1].save("vecnormalize.pkl")
+    assert reward("plain.zip") == reward_of(model)
+
+
+def test_a_run_resumes_with_the_same_file_and_not_with_another_of_its_name(run):
+    sb3.PPO("MlpPolicy", gym.make(ENV_ID), **small()).save("model.zip")
+    assert run("model.zip", 1, "out") == run("model.zip", 1, "out")
+    sb3.PPO("MlpPolicy", gym.make(ENV_ID), **small(1)).save("model.zip")
+    with pytest.raises(InputError, match=r"of 'model\.zip' differs"):
+        run("model.zip", 1, "out")
+
+
+def test_unusable_files_are_named_as_such(normalised, reward, monkeypatch):
+    sb3.PPO("MlpPolicy", "Pendulum-v1", **small()).save("pendulum.zip")
+    normalised[0].save("model.zip")
+    Path("cut.zip").write_bytes(Path("model.zip").read_bytes()[:2000])
+    Path("text.pkl").write_text("no pickle")
+    with zipfile.ZipFile("photos.zip", "w") as archive:
+        archive.writestr("a.txt", "")
+    for name, message in {
+        "pendulum.zip": "trained on another env",
+        "cut.zip": "truncated",
+        "photos.zip": "holds no SB3 model",
+        "model.zip+text.pkl": "no saved VecNormalize",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            reward(name)
+    monkeypatch.setitem(sys.modules, "stable_baselines3.common.save_util", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[train\]'"):
+        reward("model.zip")
