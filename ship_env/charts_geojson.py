@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from ship_env.compiled import Floats
-from ship_env.errors import ScenarioError, numbers, show, unknown
+from ship_env.errors import ScenarioError, pairs, show, unknown
 from ship_env.files import naming
 
 _SINGLE = ("Point", "LineString", "Polygon")
@@ -124,7 +124,7 @@ def _positions(positions: Any) -> Floats:
         raise ScenarioError(f"Expected a list of positions, not {show(positions)}.")
     name = "A position, [longitude, latitude],"
     # What follows the first two is a height or a measure.
-    points = np.array([numbers(name, p[:2] if isinstance(p, list) else p, 2) for p in positions])
+    points = pairs(name, [p[:2] if isinstance(p, list) else p for p in positions])
     check_degrees(points)
     return points
 

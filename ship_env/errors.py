@@ -3,7 +3,7 @@
 import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -91,6 +91,17 @@ def numbers(name: str, value: Any, *lengths: int) -> tuple[float, ...]:
         count = " or ".join(map(str, lengths))
         raise InputError(f"{name} must be {count} finite numbers, not {show(value)}.")
     return tuple(map(float, items))
+
+
+def pairs(name: str, items: Sequence[Any]) -> Floats:
+    """`items`, each of them 2 finite numbers, as an array of shape (n, 2)."""
+    # Charts have many, so each is looked at alone only where something is unusual.
+    usual = all(type(item) in (list, tuple) and len(item) == 2 for item in items)
+    if usual and {type(value) for item in items for value in item} == {float}:
+        array = np.array(items)
+        if np.isfinite(array).all():
+            return array
+    return np.array([numbers(name, item, 2) for item in items]).reshape(-1, 2)
 
 
 def finite_array(name: str, value: Any, shape: tuple[int, ...]) -> Floats:

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import itertools
 import json
 import re
 import uuid
@@ -15,6 +16,7 @@ from ship_env.errors import FileFormatError, InputError, show
 MAX_FILE_BYTES = 128 * 2**20
 MAX_NESTING = 64
 
+_BLOCK = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,8 +56,10 @@ def read_text(path: str | Path) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     check_size(path)
     with Path(path).open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:  # A pipe tells no size beforehand.
+        # A pipe tells no size beforehand, and one read of the limit would reserve all of it.
+        blocks = iter(lambda: file.read(_BLOCK), b"")
+        data = b"".join(itertools.islice(blocks, MAX_FILE_BYTES // _BLOCK + 1))
+    if len(data) > MAX_FILE_BYTES:
         raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):

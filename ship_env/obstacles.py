@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ship_env.compiled import Array
-from ship_env.errors import InputError, check_keys, number, numbers, positive, show
+from ship_env.errors import InputError, check_keys, number, numbers, pairs, positive, show
 from ship_env.geometry import PIECE
 
 Ring: TypeAlias = tuple[tuple[float, ...], ...]
@@ -19,10 +19,11 @@ def _ring(name: str, points: Any) -> Ring:
         points = points.tolist()
     if not isinstance(points, list | tuple):
         raise InputError(f"{name} must be a list of [x, y] points, not {show(points)}.")
-    ring = tuple(numbers(f"Each point of {name}", point, 2) for point in points)
+    array = pairs(f"Each point of {name}", points)
+    ring = tuple(map(tuple, array.tolist()))
     if len(set(ring)) < 3:
         raise InputError(f"{name} needs at least 3 different points, not {show(points)}.")
-    number(f"Each coordinate of {name}", np.abs(ring).max(), 0, MAX_COORDINATE)
+    number(f"Each coordinate of {name}", np.abs(array).max(), 0, MAX_COORDINATE)
     end = len(ring)
     while ring[end - 1] == ring[0]:
         end -= 1

@@ -4,7 +4,7 @@ import bisect
 import copy
 import math
 from array import array
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +110,8 @@ class RecordedWind:
     def _show_time(self, offset: float) -> str:
         if self._epoch is None:
             return f"{offset:g} s"
-        moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=self._epoch + offset)
-        return f"{moment:%Y-%m-%d %H:%M:%S} ({offset:.0f} s)"
+        moment = str(np.datetime64(round(self._epoch + offset), "s"))
+        return f"{moment.replace('T', ' ')} ({offset:.0f} s)"
 
     def for_episode(self, generator: np.random.Generator, ship: Ship) -> "RecordedWind":
         """The wind of one episode, for one ship. A drawn start never falls in a gap."""

@@ -29,8 +29,14 @@ _OTHER += r"|apparent|boat|ship|vessel|rotor|sound"
 # As in `wind_to_direction` and "direction (towards)", and not as in "direction (0 to 360)".
 _TOWARDS = r"towards?|(blow(s|ing)?|going|wind)[ _-]to|to[ _-]dir(ection)?|dir(ection)?[ _(\[-]+to"
 # In this order and side by side, since NDBC's month and minute differ only by case.
-_DATE_FIELDS = ("yy|yyyy|yr|year", "mm|mo|month", "dd|dy|day", "hh|hr|hour", "mm|mn|min|minute")
-_DATE_FIELDS += ("ss|sec|second",)
+_DATE_FIELDS = (
+    "yy|yyyy|yr|year",
+    "mm|mo|month",
+    "dd|dy|day",
+    "hh|hr|hour",
+    "mm|mn|min|minute",
+    "ss|sec|second",
+)
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 
 _NO_READING = (999.0, 999.9, 9999.0, 9999.9, 99999.0)  # Loggers' codes, with either sign.
@@ -123,8 +129,8 @@ def _choose(columns: Sequence[Column], role: str, name: str | None, usual: str) 
     choices = [column.name for column in found] or names
     raise FileFormatError(
         f"{'Several columns' if found else 'No column'} could be told to be the {role}. Name one "
-        f"of {', '.join(map(show, choices[:30]))}, as in RecordedWind.load(path, {role}=...), "
-        "and likewise for time, speed and direction."
+        f"of {', '.join(map(show, choices[:30]))}, with {role}= in RecordedWind.load or "
+        f"--{role}-column on the command line. Time, speed and direction can each be named so."
     )
 
 
@@ -156,7 +162,8 @@ def _unit(column: Column, given: str | None, ndbc: bool) -> str:
         return stated[0] if stated else "m/s"
     raise FileFormatError(
         f"The unit of {show(column.name)} cannot be told. Give unit='m/s', 'knots', 'km/h' or "
-        "'mph' to RecordedWind.load, or put it in the column's name, as in 'speed (knots)'."
+        "'mph' (--speed-unit on the command line), or put it in the column's name, as in "
+        "'speed (knots)'."
     )
 
 

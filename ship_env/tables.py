@@ -98,8 +98,8 @@ def _find_header(head: str, expected: Sequence[re.Pattern[str]]) -> tuple[str, _
             if found or (fitting and not _numeric(row)):
                 distinct = sum(any(p.search(name) for p in expected) for name in set(names))
                 fits = 2 * fitting > len(below)
-                rank = (min(found, distinct), fits, -_SEPARATORS.index(separator), index)
-                rank = (bool(below), *rank)
+                preferred = -_SEPARATORS.index(separator)
+                rank = (bool(below), min(found, distinct), fits, preferred, index)
                 if best is None or rank > best[0]:
                     best = rank, separator, row
     if best is None:

@@ -1,6 +1,7 @@
 """Times in a table: elapsed, or by the calendar and the clock."""
 
 import contextlib
+import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -181,8 +182,8 @@ def times_from_fields(fields: Sequence[Column]) -> Floats:
     """Seconds since 1970 from columns for year, month, day, hour, and maybe minute and second."""
     times = np.full(len(fields[0].cells), np.nan)
     for row, values in enumerate(np.column_stack([to_numbers(f) for f in fields]).tolist()):
-        if sum(values) == sum(values):  # No field is missing.
-            year, month, day, hour, minute, second, *_ = *values, 0, 0
+        if not any(map(math.isnan, values)):
+            year, month, day, hour, minute, second = [*values, 0, 0][:6]
             try:
                 midnight = timestamp(datetime(_full_year(int(year)), int(month), int(day)))
             except (ValueError, OverflowError):
