@@ -84,7 +84,7 @@ def resistance(model: Record, u: Scalar, v: Scalar, r: Scalar) -> Triple:
     return (
         model.d11 * u - sway_momentum * r,
         model.d22 * v + model.d23 * r + surge_momentum * r,
-        model.d32 * v + model.d33 * r + sway_momentum * u - surge_momentum * v,
+        model.d32 * v + model.d33 * r + ((model.m22 - model.m11) * v + model.m23 * r) * u,
     )
 
 
@@ -161,7 +161,7 @@ def runge_kutta(model: Record, z: Motion, force: Triple, time: Scalar) -> Motion
 
 
 @formula
-def _substeps(model: Record, state: State, force: Triple, time: float) -> int:
+def substeps_for(model: Record, state: State, force: Triple, time: float) -> int:
     """At least one. A faster motion is also larger, so its substeps must change it less."""
     du, dv, dr = over_mass(model, force)
     speed = abs(state.u) + abs(state.v) + time * (abs(du) + abs(dv))
@@ -173,7 +173,7 @@ def _substeps(model: Record, state: State, force: Triple, time: float) -> int:
 @formula
 def advance(model: Record, state: State, force: Triple, time: float) -> State:
     """The state `time` seconds later, with `force` held in the body frame."""
-    substeps = _substeps(model, state, force, time)
+    substeps = substeps_for(model, state, force, time)
     cos, sin = math.cos(state.psi), math.sin(state.psi)
     z = Motion(0.0, 0.0, 0.0, cos, sin, state.u, state.v, state.r)
     for _ in range(substeps):
