@@ -1,17 +1,16 @@
 """How this project compiles its kernels: Numba, strict IEEE arithmetic, cached on disk."""
 
-import functools
-import hashlib
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
+
+from ship_env.kernel_cache import keep_on_disk
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
@@ -19,34 +18,13 @@ Record: TypeAlias = Any
 """One element of a structured array. Kernels read and write its fields as attributes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).parent.parent
-_OWN_IMPORT = re.compile(rb"^from ((?:ship_env|robust_planner)(?:\.\w+)+) import", re.MULTILINE)
-
-
-@functools.cache
-def _source_digest(path: Path) -> str:
-    """A hash of a module and of every module of ours that it imports, however indirectly."""
-    source = path.read_bytes()
-    digest = hashlib.sha256(source)
-    for module in _OWN_IMPORT.findall(source):
-        digest.update(_source_digest(_ROOT / f"{module.decode().replace('.', '/')}.py").encode())
-    return digest.hexdigest()
 
 
 def _compile(function: _Function, *, allocates: bool) -> _Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(
-        function
-    )
-    if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set.
-        return function
-    try:
-        dispatcher.enable_caching()
-        # Numba watches only the kernel's own file, so a kernel would outlive a change to one
-        # that it calls.
-        stamp = _source_digest(Path(function.__code__.co_filename))
-        dispatcher._cache._cache_file._source_stamp = stamp
-    except (RuntimeError, OSError):  # No folder is writable: compile in every process.
-        return cast(_Function, numba.njit(**dispatcher.targetoptions)(function))
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
+    dispatcher = numba.njit(**options)(function)
+    if dispatcher is not function:  # Or else NUMBA_DISABLE_JIT is set.
+        keep_on_disk(dispatcher)
     return cast(_Function, dispatcher)
 
 
@@ -79,6 +57,33 @@ def stack_floats(typing_context: Any, count: Any) -> Any:
         return pointer
 
     return numba.types.CPointer(numba.float32)(count), generate
+
+
+@intrinsic
+def claim(typing_context: Any, counter: Any) -> Any:
+    """In a kernel, `counter[0]`, which then grows by one. No two threads get the same number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, context.get_constant(counter.dtype, 1), "monotonic")
+
+    return counter.dtype(counter), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """In a kernel, a hint that the byte at this offset in an array will soon be read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = cgutils.pointer_add(builder, data, arguments[1], cgutils.voidptr_t)
+        hint = [address, *map(cgutils.int32_t, (0, 3, 1))]  # To read, to keep near, and data.
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in hint])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, hint)
+        return context.get_dummy_value()
+
+    return numba.none(array, numba.intp), generate
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

@@ -7,12 +7,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ship_env.compiled import Array, BoundKernel, Floats, kernel
-from ship_env.episode import step_ship, total
+from ship_env.compiled import Array, BoundKernel, Floats
+from ship_env.episode import step_first_ship
 from ship_env.errors import finite_array, whole
 from ship_env.fleet import Fleet
 from ship_env.generator import DEFAULT_DENSITY
-from ship_env.records import Memory
 from ship_env.scenario import Scenario
 from ship_env.settings import (
     RENDER_MODES,
@@ -28,7 +27,7 @@ from ship_env.wind import WindFunction
 if TYPE_CHECKING:
     from ship_env.rendering import Overlay, Viewer
 
-METADATA = {"render_modes": RENDER_MODES, "render_fps": 60}
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
@@ -50,19 +49,7 @@ def action_values(action: Any) -> list[float]:
             values: list[float] = action.tolist()
             if math.isfinite(values[0] + values[1] + values[2]):
                 return values
-    return finite_array("The action", action, (3,)).tolist()  # type: ignore[no-any-return]
-
-
-@kernel
-def _step(
-    memory: Memory, surge: float, sway: float, yaw: float, observation: Array, load: Floats
-) -> tuple[Any, ...]:
-    """`step_ship` with flat results, which Python takes in quickest."""
-    out = step_ship(memory, np.int64(0), (surge, sway, yaw), observation)
-    for axis in range(3):
-        load[axis] = memory.ships[0].load[axis]
-    flags = (total(out.terms), out.collision, out.arrived, out.overspeed, out.clearance)
-    return flags + out.terms[:]
+    return finite_array("The action", action, (3,)).tolist()
 
 
 class ShipWindEnv(gym.Env[Array, Array]):
@@ -143,7 +130,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
             from ship_env import rendering
 
             self._viewer = rendering.Viewer(render_mode, self.metadata["render_fps"])
-        self._step = BoundKernel(_step)
+        self._step = BoundKernel(step_first_ship)
         self._asks_wind = callable(wind)
         self._seeded_from: np.random.Generator | None = None
         self._running = False
@@ -156,7 +143,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
     def state(self) -> Floats:
         """A copy of (x, y, ψ, u, v, r). ψ is not wrapped. Assign to it to move the ship."""
         self._require_reset()
-        return self.fleet.memory.ships["state"][0].copy()  # type: ignore[no-any-return]
+        return self.fleet.memory.ships["state"][0].copy()
 
     @state.setter
     def state(self, state: Any) -> None:
@@ -221,7 +208,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
         terminated = collision or arrived
         self._running = not terminated
         if self._viewer is not None:
-            self._show()
+            self._show(collision)
         info = {
             "cost": 1.0 if collision else 0.0,
             "collision": collision,
@@ -239,9 +226,9 @@ class ShipWindEnv(gym.Env[Array, Array]):
         }
         return observation, reward, terminated, False, info
 
-    def _show(self) -> None:
+    def _show(self, collision: bool = False) -> None:
         assert self._viewer is not None
-        self._viewer.follow(self.fleet, 0)
+        self._viewer.follow(self.fleet, 0, collision)
         if self.render_mode == "human":
             self.render()
 

@@ -1,9 +1,11 @@
 """The compiled reset and step that the single and the vector env both run."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ship_env.compiled import Array, Record, formula, kernel
+import numpy as np
+
+from ship_env.compiled import Array, Floats, Record, formula, kernel
 from ship_env.dynamics import Triple, advance, as_state, store_state
 from ship_env.generator import MAP_SIZE, MAX_PIECES, draw_obstacles
 from ship_env.geometry import finish_map, keel_at, tree_size
@@ -73,6 +75,13 @@ def sense(memory: Memory, index: int, observation: Array) -> None:
 
 
 @kernel
+def sense_chosen(memory: Memory, chosen: Array, observations: Array) -> None:
+    for index in range(len(chosen)):
+        if chosen[index]:
+            sense(memory, index, observations[index])
+
+
+@kernel
 def place_ship(memory: Memory, index: int, observation: Array) -> None:
     """Take in a state that did not come from a step."""
     ship = memory.ships[index]
@@ -119,6 +128,19 @@ def step_ship(memory: Memory, index: int, action: Triple, observation: Array) ->
     return Outcome(collision, arrived, excess > 0, 0.0 if collision else clearance, terms)
 
 
+@kernel
+def step_first_ship(
+    memory: Memory, surge: float, sway: float, yaw: float, observation: Array, load: Floats
+) -> tuple[Any, ...]:
+    """`step_ship` with flat arguments and results, which Python passes quickest."""
+    first: Any = np.int64(0)  # A literal would get a compilation of its own.
+    out = step_ship(memory, first, (surge, sway, yaw), observation)
+    for axis in range(3):
+        load[axis] = memory.ships[0].load[axis]
+    flags = (total(out.terms), out.collision, out.arrived, out.overspeed, out.clearance)
+    return flags + out.terms[:]
+
+
 @formula
 def _draw_map(memory: Memory, index: int, waters: Array) -> None:
     """Draw a map into the ship's own slot."""
@@ -155,7 +177,7 @@ def reset_ship(
     while source.kind != FIXED:
         if random_map:
             _draw_map(memory, index, waters)
-        found = draw_route(ship, map_at(memory, ship.place), waters[0], rules.scale, tries)
+        found = draw_route(ship, map_at(memory, ship.place), waters, rules.scale, tries)
         if found or not random_map:  # On a chart, the source's own route stays if none is found.
             break
     draw_weather(ship.weather, rules.wind_kind)

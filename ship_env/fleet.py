@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ship_env.compiled import Array, BoundKernel, Floats, kernel
-from ship_env.episode import MAX_BOXES, TRIES_ON_CHART, place_ship, reset_ship, sense
+from ship_env.compiled import Array, BoundKernel, Floats
+from ship_env.episode import MAX_BOXES, TRIES_ON_CHART, place_ship, reset_ship, sense_chosen
 from ship_env.errors import InputError, ScenarioError, check_keys, finite_array, show
 from ship_env.generator import MAP_SIZE, MAX_PIECES
 from ship_env.geometry import BOX, EDGE_PIECES, PIECE
@@ -42,13 +42,6 @@ class Source(NamedTuple):
     def for_thread(self) -> tuple[Array, Array]:
         """The record, and waters that no other thread writes to."""
         return self.record, np.empty_like(self.waters) if self.scenario is None else self.waters
-
-
-@kernel
-def _observe(memory: Memory, chosen: Array, observations: Array) -> None:
-    for index in range(len(chosen)):
-        if chosen[index]:
-            sense(memory, index, observations[index])
 
 
 def _make_rules(settings: Settings) -> Array:
@@ -86,7 +79,7 @@ def _check_state(name: str, state: Any, scenario: Scenario, ship: Ship) -> None:
 
 
 def _make_source(scenario: Scenario | None, ship: Ship) -> Source:
-    record, waters = np.zeros(1, SOURCE), np.zeros((2, 0, 0), np.int32)
+    record, waters = np.zeros(1, SOURCE), np.zeros((0, 0), np.int32)
     if scenario is None:
         record["kind"] = RANDOM_MAP
         waters = blank_waters((MAP_SIZE * ship.scale,) * 2, ship.scale)
@@ -96,7 +89,7 @@ def _make_source(scenario: Scenario | None, ship: Ship) -> Source:
     else:
         waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, SHIP)
         label_waters(scenario.map, ship.scale, waters)
-        if not draw_route(probe[0], scenario.map, waters[0], ship.scale, TRIES_ON_CHART):
+        if not draw_route(probe[0], scenario.map, waters, ship.scale, TRIES_ON_CHART):
             raise ScenarioError(
                 f"The map has no stretch of water {2 * PASSAGE_RADIUS * ship.scale:.3g} m wide "
                 "that is long enough for random routes. Give a start and a goal."
@@ -180,7 +173,7 @@ class Fleet:
 
     def observe(self, chosen: Array, observations: Array) -> None:
         """Write the chosen ships' present observations."""
-        _observe(self.memory, chosen, observations)
+        sense_chosen(self.memory, chosen, observations)
 
     def episode(self, index: int) -> int:
         """How many episodes the ship has begun."""
@@ -232,4 +225,4 @@ class Fleet:
                 key = int(self.memory.ships["wind_key"][index])
                 wind = wind.for_episode(np.random.default_rng(key), self.settings.ship)
             self._winds[index] = self.episode(index), wind
-        return wind  # type: ignore[no-any-return]
+        return wind

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ship_env.compiled import Array, Record, formula, kernel
-from ship_env.geometry import Keel, Map, extent, keel_clearance, on_land, point_clearance
+from ship_env.geometry import Keel, Map, keel_clearance, on_land, point_clearance
 from ship_env.streams import uniform
 
 PASSAGE_RADIUS = 40.0
@@ -32,67 +32,86 @@ def _spacing(world: Map, scale: float) -> float:
 
 
 @formula
-def _block_shores(world: Map, scale: float, labels: Array) -> None:
-    """Block every node so near a piece that the disc might not slide to a free neighbour."""
+def _furthest_east(run: float, rise: float, reach: float, lean: float, y: float) -> float:
+    """At height y, the largest x within `reach` of the segment from the origin to (run, rise).
+
+    It lies on the circle around the segment's point at height y + `lean`, or around an end.
+    """
+    share = min(max((y + lean) * (1 / rise), 0.0), 1.0)
+    return share * run + math.sqrt(max(reach * reach - (y - share * rise) ** 2, 0.0))
+
+
+@formula
+def _mark_shores(world: Map, scale: float, waters: Array) -> None:
+    """Along each row, add 1 where the nodes near a piece begin, and take 1 off after their end.
+
+    Near means that the disc might not slide from there to a free neighbour.
+    """
     bounds, spacing = world.boxes[0], _spacing(world, scale)
     needed = math.hypot(PASSAGE_RADIUS * scale, spacing / 2)
-    rows, columns = labels.shape
+    rows, columns = waters.shape
     for piece in world.pieces:
-        xmin, ymin, xmax, ymax = extent(piece, needed)
-        west = max(math.ceil((xmin - bounds.xmin) / spacing), 0)
-        east = min(math.floor((xmax - bounds.xmin) / spacing) + 1, columns)
-        south = max(math.ceil((ymin - bounds.ymin) / spacing), 0)
-        north = min(math.floor((ymax - bounds.ymin) / spacing) + 1, rows)
-        ex, ey, reach = piece.bx - piece.ax, piece.by - piece.ay, needed + piece.radius
-        per_length = 1 / max(ex * ex + ey * ey, 1e-300)
-        for row in range(south, north):
-            y = bounds.ymin + row * spacing - piece.ay
-            for column in range(west, east):
-                x = bounds.xmin + column * spacing - piece.ax
-                share = min(max((x * ex + y * ey) * per_length, 0.0), 1.0)
-                near = (x - share * ex) ** 2 + (y - share * ey) ** 2 < reach * reach
-                labels[row, column] |= -np.int32(near)
+        # In units of the spacing.
+        x, y = (piece.ax - bounds.xmin) / spacing, (piece.ay - bounds.ymin) / spacing
+        run, rise = (piece.bx - piece.ax) / spacing, (piece.by - piece.ay) / spacing
+        rise, reach = rise if abs(rise) > 1e-12 else 1e-12, (needed + piece.radius) / spacing
+        lean = math.copysign(reach, rise) * run / math.sqrt(run * run + rise * rise)
+        south, north = y + min(rise, 0.0) - reach, y + max(rise, 0.0) + reach
+        for row in range(max(math.ceil(south), 0), min(math.floor(north) + 1, rows)):
+            west = x - _furthest_east(-run, rise, reach, -lean, row - y)
+            east = x + _furthest_east(run, rise, reach, lean, row - y)
+            waters[row, int(min(max(west + 1, 0.0), columns - 1.0))] += 1
+            waters[row, int(min(max(east + 1, 0.0), columns - 1.0))] -= 1
 
 
 def blank_waters(size: tuple[float, float], scale: float) -> Array:
-    """Room for `label_waters` on a map of this size: the labels, and as much again to work in."""
+    """Room for `label_waters` on a map of this size."""
     spacing = _spacing_for(size[0] * size[1], scale)
     columns, rows = (math.ceil(side / spacing) + 1 for side in size)
-    return np.empty((2, rows, columns), np.int32)
+    return np.empty((rows, columns), np.int32)
+
+
+@formula
+def _root(waters: Array, node: int) -> int:
+    """The label of a node's body of water, or `_BLOCKED`."""
+    while node != _BLOCKED and waters.flat[node] != node:
+        node = waters.flat[node]
+    return node
 
 
 @kernel
 def label_waters(world: Map, scale: float, waters: Array) -> None:
-    """Label a grid over the map, so that the disc joins nodes with the same positive label."""
-    labels, stack = waters[0].flat, waters[1].flat
-    _, rows, columns = waters.shape
+    """Link the free nodes of a grid into trees, so that the disc joins nodes with one root."""
+    rows, columns = waters.shape
+    for node in range(waters.size):
+        waters.flat[node] = 0
+    _mark_shores(world, scale, waters)
+    # Nodes link to the first of their run along a row, and runs join those that they lie against.
     for row in range(rows):
+        shores, run, joined = 0, _BLOCKED, False
         for column in range(columns):
-            inner = 0 < row < rows - 1 and 0 < column < columns - 1
-            waters[0, row, column] = 0 if inner else _BLOCKED
-    _block_shores(world, scale, waters[0])
-    for seed in range(rows * columns):
-        if labels[seed]:
-            continue
-        labels[seed], stack[0], height = seed, seed, 1
-        while height:
-            height -= 1
-            node = stack[height]
-            for neighbour in (node - columns, node + columns, node - 1, node + 1):
-                if not labels[neighbour]:
-                    labels[neighbour], stack[height] = seed, neighbour
-                    height += 1
+            node = row * columns + column
+            shores += waters.flat[node]
+            if shores or not (0 < row < rows - 1 and 0 < column < columns - 1):
+                waters.flat[node], run, joined = _BLOCKED, _BLOCKED, False
+                continue
+            run = waters.flat[node] = node if run == _BLOCKED else run
+            touches = waters.flat[node - columns] != _BLOCKED
+            if touches and not joined:
+                own, other = _root(waters, run), _root(waters, node - columns)
+                waters.flat[max(own, other)] = min(own, other)
+            joined = touches
 
 
 @formula
 def _draw_point(
-    stream: Record, world: Map, labels: Array, spacing: float
+    stream: Record, world: Map, waters: Array, spacing: float
 ) -> tuple[float, float, int]:
     """A point on the map, with the label of the node nearest to it."""
     bounds = world.boxes[0]
     x, y = uniform(stream, bounds.xmin, bounds.xmax), uniform(stream, bounds.ymin, bounds.ymax)
     row, column = int((y - bounds.ymin) / spacing + 0.5), int((x - bounds.xmin) / spacing + 0.5)
-    return x, y, labels[row, column]
+    return x, y, _root(waters, row * waters.shape[1] + column)
 
 
 @formula
@@ -103,17 +122,17 @@ def _is_blocked(world: Map, x0: float, y0: float, x1: float, y1: float) -> bool:
 
 
 @kernel
-def draw_route(ship: Record, world: Map, labels: Array, scale: float, tries: int) -> bool:
+def draw_route(ship: Record, world: Map, waters: Array, scale: float, tries: int) -> bool:
     """Set `ship.start` and `ship.goal` from `ship.map_stream`, if a pair can be found."""
     stream, bounds, spacing = ship.map_stream, world.boxes[0], _spacing(world, scale)
     diagonal = math.hypot(bounds.xmax - bounds.xmin, bounds.ymax - bounds.ymin)
     shortest = min(SHORTEST_ROUTE * scale, 0.45 * diagonal)
     room = PASSAGE_RADIUS * scale + spacing * math.sqrt(0.5)  # To slide to the nearest node.
     for _ in range(tries):
-        x0, y0, start_label = _draw_point(stream, world, labels, spacing)
+        x0, y0, start_label = _draw_point(stream, world, waters, spacing)
         if start_label == _BLOCKED:
             continue
-        x1, y1, goal_label = _draw_point(stream, world, labels, spacing)
+        x1, y1, goal_label = _draw_point(stream, world, waters, spacing)
         if (
             goal_label == start_label
             and (x1 - x0) ** 2 + (y1 - y0) ** 2 >= shortest**2

@@ -15,7 +15,6 @@ from ship_env.geometry import (
     keel_gap,
     leaf_pieces,
     next_leaf,
-    point_clearance,
     point_distance,
     skip,
 )
@@ -27,9 +26,28 @@ CONTACT = 1e-5  # A gap below this is contact.
 _SLACK = 25.0  # How far a ship moves before its neighbours are listed again.
 
 RAY_ANGLES = math.tau * np.arange(RAYS) / RAYS
+_LINES = RAYS // 2  # Ray i and ray i + _LINES point opposite ways along one line.
 _RAY_COS = np.cos(RAY_ANGLES).astype(np.float32)
 _RAY_SIN = np.sin(RAY_ANGLES).astype(np.float32)
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
+
+
+@formula
+def _list_within(ship: Record, world: Map, reach: float, room: Array) -> float:
+    """List the pieces within reach of the anchor, and give the least distance among them."""
+    x, y, count, least = ship.anchor_x, ship.anchor_y, 0, math.inf
+    leaf = next_leaf(world.boxes, 1, x, y, reach)
+    while leaf:
+        for i in leaf_pieces(world, leaf):
+            distance = point_distance(world.pieces[i], x, y)
+            if count < len(room):
+                room[count] = world.pieces[i]
+                room[count].distance = distance
+            count += distance <= reach
+            least = min(least, distance)
+        leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
+    ship.neighbours, ship.nearest = count, 0
+    return least
 
 
 @formula
@@ -42,18 +60,12 @@ def list_neighbours(rules: Record, ship: Record, world: Map, room: Array) -> Non
     x, y, slack = ship.state[0], ship.state[1], _SLACK * rules.scale
     if (x - ship.anchor_x) ** 2 + (y - ship.anchor_y) ** 2 <= slack**2:
         return
-    nearest = point_clearance(world, x, y, 1e150) + rules.half_keel + slack
-    reach = max(RAY_RANGE * rules.scale, nearest) + slack
-    ship.anchor_x, ship.anchor_y, ship.neighbours, ship.nearest = x, y, 0, 0
-    leaf = next_leaf(world.boxes, 1, x, y, reach)
-    while leaf:
-        for i in leaf_pieces(world, leaf):
-            distance = point_distance(world.pieces[i], x, y)
-            if ship.neighbours < len(room):
-                room[ship.neighbours] = world.pieces[i]
-                room[ship.neighbours].distance = distance
-            ship.neighbours += distance <= reach
-        leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
+    ship.anchor_x, ship.anchor_y = x, y
+    reach, needed = 0.0, RAY_RANGE * rules.scale + slack
+    while needed > reach:
+        reach = needed
+        least = _list_within(ship, world, reach, room)
+        needed = min(least + rules.half_keel + 2 * slack, 2 * reach)
 
 
 @formula
@@ -72,33 +84,39 @@ def find_nearest(ship: Record, keel: Keel, near: Array) -> None:
 
 
 @formula
+def _note(nearness: Array, line: int, seen: np.float32) -> None:
+    """Take in a hit at the signed distance 1 / `seen` along a line."""
+    nearness[line] = max(nearness[line], seen)
+    nearness[line + _LINES] = min(nearness[line + _LINES], seen)
+
+
+@formula
 def _see_edge(a: tuple[float, float], b: tuple[float, float], nearness: Array) -> None:
-    """A ray along d meets the edge at 1 / distance = (a × d + d × b) / (a × b), if it lies
-    between a and b, which is when both terms have the sign of the denominator."""
+    """The line along d meets the edge at 1 / distance = (a × d - b × d) / (a × b), if a and b
+    lie on opposite sides of it. Edges that share a corner agree on its side, so no ray slips
+    between them."""
     area = a[0] * b[1] - a[1] * b[0]
-    factor = math.copysign(1.0, area) / max(abs(area), 1e-12)
-    ax, ay = np.float32(factor * a[0]), np.float32(factor * a[1])
-    bx, by = np.float32(factor * b[0]), np.float32(factor * b[1])
     if abs(area) > 1e-12:  # An edge seen end-on has no width.
-        for ray in range(RAYS):
-            first = ax * _RAY_SIN[ray] - ay * _RAY_COS[ray]
-            second = by * _RAY_COS[ray] - bx * _RAY_SIN[ray]
-            seen = first + second if (first >= _ZERO) & (second >= _ZERO) else _ZERO
-            nearness[ray] = max(nearness[ray], seen)
+        ax, ay, bx, by = np.float32(a[0]), np.float32(a[1]), np.float32(b[0]), np.float32(b[1])
+        factor = np.float32(1 / area)
+        for line in range(_LINES):
+            first = ax * _RAY_SIN[line] - ay * _RAY_COS[line]
+            second = bx * _RAY_SIN[line] - by * _RAY_COS[line]
+            _note(nearness, line, (first - second) * factor if first * second <= _ZERO else _ZERO)
 
 
 @formula
 def _see_circle(centre: tuple[float, float], radius: float, nearness: Array) -> None:
-    """With p = centre · d and t² the squared tangent, 1 / distance = (p + √(p² - t²)) / t²."""
+    """With p = centre · d and t² the squared tangent, 1 / distance = (p ± √(p² - t²)) / t²."""
     tangent_squared = max(centre[0] ** 2 + centre[1] ** 2 - radius**2, 1e-12)
     x, y = np.float32(centre[0]), np.float32(centre[1])
     factor, radius_squared = np.float32(1 / tangent_squared), np.float32(radius**2)
-    for ray in range(RAYS):
-        along = x * _RAY_COS[ray] + y * _RAY_SIN[ray]
-        across = x * _RAY_SIN[ray] - y * _RAY_COS[ray]
+    for line in range(_LINES):
+        along = x * _RAY_COS[line] + y * _RAY_SIN[line]
+        across = x * _RAY_SIN[line] - y * _RAY_COS[line]
         chord = radius_squared - across * across
-        seen = (along + np.sqrt(abs(chord))) * factor if chord >= _ZERO else _ZERO
-        nearness[ray] = max(nearness[ray], seen)
+        seen = (along + np.copysign(np.sqrt(abs(chord)), along)) * factor
+        _note(nearness, line, seen if chord >= _ZERO else _ZERO)
 
 
 @formula
@@ -106,7 +124,7 @@ def hull_reach(half_keel: float, radius: float, ray: int) -> float:
     """The distance from the centre to the hull's side along a ray."""
     ahead, abeam = half_keel * abs(_RAY_COS[ray]), half_keel * abs(_RAY_SIN[ray])
     round_end = ahead + np.sqrt(abs(radius * radius - abeam * abeam))
-    return radius / abs(_RAY_SIN[ray]) if abeam * half_keel > radius * ahead else round_end  # type: ignore[no-any-return]
+    return radius / abs(_RAY_SIN[ray]) if abeam * half_keel > radius * ahead else round_end
 
 
 @formula
@@ -115,10 +133,10 @@ def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
     reach = RAY_RANGE * rules.scale
     # In units of the range, which keeps float32 exact enough for a ship of any size.
     frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
-    # On the stack, the running maxima can stay in registers.
+    # On the stack, the running extremes can stay in registers.
     nearness = stack_floats(RAYS)
-    for ray in range(RAYS):
-        nearness[ray] = _ONE
+    for line in range(_LINES):
+        nearness[line], nearness[line + _LINES] = _ONE, -_ONE
     for piece in near:
         a = in_keel_frame(frame, piece.ax, piece.ay)
         if piece.radius > 0:
@@ -128,7 +146,7 @@ def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
     half_keel, radius = np.float32(keel.half / reach), np.float32(rules.radius / reach)
     for ray in range(RAYS):
         hull = hull_reach(half_keel, radius, ray)  # type: ignore[arg-type]
-        gap = (_ONE / nearness[ray] - hull) / (_ONE - hull)
+        gap = (_ONE / abs(nearness[ray]) - hull) / (_ONE - hull)
         readings[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
 
 

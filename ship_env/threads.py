@@ -4,6 +4,7 @@ Numba's own thread pools abort or hang in a forked process, so this uses Python'
 afresh after a fork.
 """
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable
@@ -22,12 +23,18 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="shipwind")
 
 
-def run_in_ranges(task: Callable[[int, int], object], count: int, threads: int) -> None:
-    """Call `task(first, stop)` on `threads` even parts of `range(count)`, and wait for all."""
-    edges = [count * part // threads for part in range(threads + 1)]
-    others = [_pool(os.getpid()).submit(task, *edges[i : i + 2]) for i in range(1, threads)]
+def share_work(work: Callable[[int], object], threads: int) -> None:
+    """Call `work(0)` here, and `work(1)`, ... in other threads if they start in time.
+
+    Each call must go on until no work is left to claim, so that any one can do it all.
+    """
+    helpers = []
+    with contextlib.suppress(RuntimeError):  # No thread can start, as when Python is exiting.
+        for thread in range(1, threads):
+            helpers.append(_pool(os.getpid()).submit(work, thread))
     try:
-        task(edges[0], edges[1])
+        work(0)
     finally:
-        for other in others:
-            other.result()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
