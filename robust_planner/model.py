@@ -61,21 +61,17 @@ class NominalModel:
         sizes = self.state_bounds.shape[1], self.input_bounds.shape[1]
         return casadi.SX.sym("z", sizes[0]), casadi.SX.sym("t", sizes[1])
 
-    def integrator(self, substeps: int) -> Any:
+    @functools.cached_property
+    def step(self) -> Any:
         """The function (state, input, duration) -> state."""
         (start, given), duration = self.symbols(), casadi.SX.sym("h")
-        state, h = start, duration / substeps
-        for _ in range(substeps):
+        state, h = start, duration / self.substeps
+        for _ in range(self.substeps):
             k1 = self.rates(state, given)
             k2 = self.rates(state + h / 2 * k1, given)
             k3 = self.rates(state + h / 2 * k2, given)
             state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + self.rates(state + h * k3, given))
         return casadi.Function("step", [start, given, duration], [state], {"cse": True})
-
-    @functools.cached_property
-    def step(self) -> Any:
-        """`integrator(substeps)`."""
-        return self.integrator(self.substeps)
 
     def keel_ends(self, states: Floats) -> Floats:
         """(states, 2, 2): both ends of the body's segment."""

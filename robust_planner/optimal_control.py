@@ -25,7 +25,7 @@ _QUIET = {
     "ipopt": {
         "print_level": 0,
         "sb": "yes",
-        "max_iter": 80,
+        "max_iter": 50,
         "bound_relax_factor": 0.0,
         "mu_strategy": "adaptive",
         "tol": 1e-4,
@@ -59,9 +59,8 @@ class MotionSolver:
     def _build(self, intervals: int, coarse: bool) -> Any:
         """The variables are a state and an input at each node, scaled, and then the duration."""
         model, n, scale = self._model, self._size, casadi.DM(self._scale)
-        integrator = model.integrator(2 * model.substeps) if coarse else model.step
         node, time = casadi.SX.sym("w", len(self._scale)), casadi.SX.sym("h")
-        reached = integrator((scale * node)[:n], (scale * node)[n:], time) / scale[:n]
+        reached = model.step((scale * node)[:n], (scale * node)[n:], time) / scale[:n]
         step = casadi.Function("scaled", [node, time], [reached]).map(intervals)
         flat = casadi.MX.sym("v", len(self._scale) * (intervals + 1) + 1)
         nodes = casadi.reshape(flat[:-1], -1, intervals + 1)
@@ -72,7 +71,7 @@ class MotionSolver:
             "f": flat[-1] * (intervals + _EFFORT_WEIGHT * effort) if coarse else effort,
             "g": casadi.vec(step(nodes[:, :-1], each) - nodes[:n, 1:]),
         }
-        return casadi.nlpsol("motion", "ipopt", problem, _QUIET)
+        return casadi.nlpsol("motion", "ipopt", problem, _QUIET | {"expand": coarse})
 
     def _solve(self, guess: Motion, start: Floats, end: Floats, coarse: bool) -> Motion | None:
         n, intervals = self._size, len(guess.inputs)

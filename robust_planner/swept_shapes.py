@@ -28,15 +28,17 @@ def _grid(bounds: tuple[float, ...], spacing: float) -> Array:
 
 
 def keel_sweep(keel_ends: Floats) -> shapely.Geometry:
-    """The region between each keel and the next."""
-    corners = np.concatenate([keel_ends[:-1], keel_ends[1:]], axis=1)
-    return shapely.union_all(shapely.convex_hull(shapely.multipoints(corners)))
+    """The keel at every sample, and the tracks of its ends and its centre."""
+    tracks = keel_ends[:, 0], keel_ends[:, 1], keel_ends.mean(axis=1)
+    return shapely.MultiLineString([*keel_ends, *tracks])
 
 
 def covering_discs(sweep: shapely.Geometry, radius: float, cell: float) -> tuple[Array, Floats]:
     """Nodes (discs, 2) and radii that cover all points within `radius` of the sweep."""
     spacing = cell / NODES_PER_CELL
-    shape = sweep.buffer(radius / math.cos(math.pi / 64), quad_segs=16)
+    # Line by line, since buffering many nearly collinear lines at once is not robust.
+    grown = shapely.buffer(shapely.get_parts(sweep), radius / math.cos(math.pi / 64), quad_segs=16)
+    shape = shapely.union_all(grown)
     outline = shapely.get_coordinates(shape.boundary.segmentize(_OUTLINE_SAMPLES * spacing))
     inner = _grid(shape.bounds, _INNER_SAMPLES * spacing) * _INNER_SAMPLES * spacing
     inner = inner[shapely.contains_xy(shape.buffer(-_INNER_SAMPLES * spacing), *inner.T)]
