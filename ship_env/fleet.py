@@ -143,12 +143,12 @@ class Fleet:
             neighbours=neighbours,
         )
 
-    def source_for(self, options: Mapping[str, Any] | None) -> Source:
+    def source_for(self, options: Mapping[str, Any] | None, *other_keys: str) -> Source:
         """The source that a reset's options ask for. This changes nothing."""
         if options is not None and not isinstance(options, Mapping):
             raise InputError(f"options must be a dict or None, not {show(options)}.")
-        check_keys("reset option", options or (), ["scenario"])
-        if not options or options["scenario"] is None:
+        check_keys("reset option", options or (), ["scenario", *other_keys])
+        if not options or options.get("scenario") is None:
             return self.source
         return _make_source(as_scenario(options["scenario"]), self.settings.ship)
 

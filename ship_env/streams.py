@@ -23,4 +23,4 @@ def next_bits(stream: Record) -> np.uint64:
 
 @formula
 def uniform(stream: Record, low: float, high: float) -> float:
-    return low + (high - low) * (np.int64(next_bits(stream) >> np.uint64(11)) * 2.0**-53)  # type: ignore[return-value]
+    return low + (high - low) * (np.int64(next_bits(stream) >> np.uint64(11)) * 2.0**-53)

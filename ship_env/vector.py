@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ship_env.rendering import Viewer
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
+_NO_LIMIT = 2**62
 
 
 class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
@@ -60,8 +61,8 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise InputError(unknown("autoreset_mode", autoreset_mode, modes)) from None
-        unlimited = max_episode_steps in (None, -1)
-        self._limit = 2**62 if unlimited else whole("max_episode_steps", max_episode_steps)
+        limit = _NO_LIMIT if max_episode_steps in (None, -1) else max_episode_steps
+        self._limit = min(whole("max_episode_steps", limit), _NO_LIMIT)
         if threads is None:
             threads = max(min(available_cores(), num_envs // _SHIPS_PER_THREAD), 1)
         self.threads = whole("threads", threads)
@@ -105,7 +106,9 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        if not isinstance(seed, list | tuple | range | np.ndarray):
+        if isinstance(seed, np.ndarray):
+            return self._seeds(seed.tolist())
+        if not isinstance(seed, list | tuple | range):
             return range(whole("seed", seed, 0), whole("seed", seed, 0) + self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seed)}.")
@@ -118,11 +121,10 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         """Reset every ship, or those in the boolean array `options["reset_mask"]`."""
-        seeds, options = self._seeds(seed), dict(options or {})
-        mask = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        seeds, source = self._seeds(seed), self.fleet.source_for(options, "reset_mask")
+        mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {show(mask)}.")
-        source = self.fleet.source_for(options)
         if not mask.all():
             self._require_reset()
         super().reset(seed=seeds[0])

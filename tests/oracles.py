@@ -1,0 +1,68 @@
+"""Motion by SciPy and distances by Shapely, which share no code with the package."""
+
+import numpy as np
+import shapely
+from scipy.integrate import solve_ivp
+
+from ship_env import SUPPLY_VESSEL, Circle, Ship
+
+# A 3 m boat with proportions of its own.
+BOAT = Ship(
+    mass=[[90.0, 0, 0], [0, 140.0, 6.0], [0, 6.0, 70.0]],
+    damping=[[12.0, 0, 0], [0, 40.0, 2.0], [0, 1.0, 25.0]],
+    length=3.0,
+    beam=1.2,
+    thrust_limits=(25.0, 25.0, 15.0),
+    wind_bound=(3.0, 10.0, 4.0),
+)
+
+
+def flow(state, force, times, ship=SUPPLY_VESSEL):
+    """The exact states at `times`, with `force` held."""
+    mass, damping = np.array(ship.mass), np.array(ship.damping)
+    inverse = np.linalg.inv(mass)
+
+    def rates(_, z):
+        psi, u, v, r = z[2:]
+        b, a, _ = mass @ z[3:]
+        coriolis = np.array([[0, 0, -a], [0, 0, b], [a, -b, 0]])
+        pose = [u * np.cos(psi) - v * np.sin(psi), u * np.sin(psi) + v * np.cos(psi), r]
+        return np.concatenate([pose, inverse @ (force - (coriolis + damping) @ z[3:])])
+
+    return solve_ivp(rates, (0, times[-1]), state, "DOP853", times, rtol=1e-12, atol=1e-12).y.T
+
+
+class Land:
+    """A scenario's obstacles. Circles stay exact, as a centre and a radius."""
+
+    def __init__(self, scenario):
+        self.box = shapely.box(*scenario.bounds)
+        self.shapes = np.array(
+            [self.box.exterior]
+            + [
+                shapely.Point(o.x, o.y)
+                if isinstance(o, Circle)
+                else shapely.Polygon(o.outline, o.holes)
+                for o in scenario.obstacles
+            ]
+        )
+        self.radii = np.array([0.0] + [getattr(o, "radius", 0.0) for o in scenario.obstacles])
+
+    def distance(self, shapes):
+        """From each shape to the nearest obstacle or edge. It is at most 0 on land."""
+        shapes = np.atleast_1d(shapes)
+        gaps = (shapely.distance(shapes[:, None], self.shapes) - self.radii).min(axis=1)
+        return np.where(shapely.within(shapes, self.box), gaps, 0.0)
+
+    def clearance(self, states, ship=SUPPLY_VESSEL):
+        """The open water around the hull in each state, and at most 0 on contact."""
+        states = np.atleast_2d(states)
+        half = ship.half_keel * np.column_stack([np.cos(states[:, 2]), np.sin(states[:, 2])])
+        keels = shapely.linestrings(np.stack([states[:, :2] - half, states[:, :2] + half], axis=1))
+        return self.distance(keels) - ship.radius
+
+    def grown(self, margin, quad_segs=64):
+        """All that is within `margin` of an obstacle or of the edge."""
+        return shapely.union_all(
+            shapely.buffer(self.shapes, self.radii + margin, quad_segs=quad_segs)
+        )

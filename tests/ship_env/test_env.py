@@ -1,0 +1,250 @@
+import copy
+import json
+import math
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from oracles import BOAT
+
+from ship_env import ENV_ID, Circle, InputError, Scenario, ScenarioError
+
+AHEAD = np.array([1, 0, 0], np.float32)
+ROCK_AHEAD = Scenario(
+    (0, 0, 900, 900), (200, 400, 0, 3, 0, 0), (700, 700, 1), (Circle(300, 400, 20),)
+)
+ON_LAND = Scenario((0, 0, 900, 900), (300, 400, 0), (700, 700, 1), ROCK_AHEAD.obstacles)
+
+
+def sail(env, steps=300, seed=0):
+    """Everything that the env returns under seeded actions, over the ends of episodes."""
+    results = []
+    for action in np.random.default_rng(seed).uniform([0, -1, -1], 1, (steps, 3)):
+        results.append(env.step(action))
+        if results[-1][2] or results[-1][3]:
+            results.append(env.reset())
+    return tuple(results)
+
+
+def same(first, second):
+    return data_equivalence(first, second, exact=True)
+
+
+def swell(time, state):
+    return (0.0, 9e5 * math.sin(time / 7), 0.0)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"wind": "adversarial", "scenario": ROCK_AHEAD}, {"wind": swell}, {"ship": BOAT}],
+    ids=["default", "fixed", "callable", "boat"],
+)
+def test_gymnasiums_checker_passes_without_a_warning(arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(ENV_ID, **arguments).unwrapped, skip_render_check=bool(arguments))
+
+
+def test_sb3s_checker_passes_without_a_warning():
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        checker.check_env(gym.make(ENV_ID, render_mode="rgb_array"), skip_render_check=False)
+
+
+def test_a_seed_fixes_the_episodes_on_a_fresh_or_a_used_env():
+    fresh, used = gym.make(ENV_ID), gym.make(ENV_ID)
+    used.reset(seed=1, options={"scenario": ROCK_AHEAD})
+    sail(used)
+    assert same((fresh.reset(seed=5), sail(fresh, 900)), (used.reset(seed=5), sail(used, 900)))
+    assert not same(fresh.reset(seed=5), fresh.reset(seed=6))
+    assert not same(gym.make(ENV_ID).reset(), gym.make(ENV_ID).reset())
+
+
+def test_later_maps_and_winds_do_not_depend_on_earlier_actions():
+    idle, busy = gym.make(ENV_ID), gym.make(ENV_ID)
+    idle.reset(seed=2)
+    busy.reset(seed=2)
+    for _ in range(20):
+        busy.step(AHEAD)
+    assert same((idle.reset(), sail(idle)), (busy.reset(), sail(busy)))
+
+
+def test_a_seed_gives_the_same_map_in_every_wind():
+    envs = [gym.make(ENV_ID, wind=wind).unwrapped for wind in ("none", "gusty", swell)]
+    for env in envs:
+        env.reset(seed=2)
+    assert envs[0].scenario == envs[1].scenario == envs[2].scenario
+
+
+def test_a_saved_scenario_replays_its_episode(tmp_path):
+    env = gym.make(ENV_ID)
+    start = env.reset(seed=4)
+    env.unwrapped.scenario.save(tmp_path / "map.json")
+    replay = gym.make(ENV_ID, scenario=tmp_path / "map.json")
+    assert same((start, sail(env, 30)), (replay.reset(seed=4), sail(replay, 30)))
+
+
+@pytest.mark.parametrize("default", [None, ROCK_AHEAD, Scenario((0, 0, 2000, 900))])
+def test_a_scenario_in_the_options_holds_for_one_episode(default):
+    other = Scenario((-300, -300, 300, 300), (0, 0, 1), (200, 0, 0), (Circle(0, 99, 9),))
+    env, plain = (gym.make(ENV_ID, scenario=default) for _ in range(2))
+    start = env.reset(seed=0, options={"scenario": other})
+    assert env.unwrapped.scenario == other
+    assert same(start, gym.make(ENV_ID, scenario=other).reset(seed=0))
+    plain.reset(seed=0)
+    assert same((env.reset(), sail(env)), (plain.reset(), sail(plain)))
+    assert env.unwrapped.scenario == plain.unwrapped.scenario
+
+
+def test_a_timeout_sets_only_truncated():
+    env = gym.make(ENV_ID, wind="none")
+    env.reset(seed=0)
+    flags = [env.step(np.zeros(3))[2:4] for _ in range(2000)]
+    assert flags == [(False, False)] * 1999 + [(False, True)]
+
+
+def test_a_collision_on_the_last_step_is_a_collision():
+    env = gym.make(ENV_ID, scenario=ROCK_AHEAD, wind="none")
+    env.reset(seed=0)
+    steps = next(step for step in range(1, 99) if env.step(AHEAD)[2])
+    env = gym.make(ENV_ID, scenario=ROCK_AHEAD, wind="none", max_episode_steps=steps)
+    env.reset(seed=0)
+    _, _, terminated, _, info = [env.step(AHEAD) for _ in range(steps)][-1]
+    assert terminated and info["collision"] and info["cost"] == 1.0 and not info["is_success"]
+    with pytest.raises(ResetNeeded):
+        env.step(AHEAD)
+
+
+@pytest.mark.parametrize("wind_scale", [0.0, 1.0, 100.0])
+@pytest.mark.parametrize("wind", ["gusty", "adversarial"])
+def test_observations_stay_in_their_space_to_the_last_step(wind, wind_scale):
+    envs = gym.make_vec(ENV_ID, 64, wind=wind, wind_scale=wind_scale)
+    assert envs.reset(seed=0)[0] in envs.observation_space
+    actions, endings = np.random.default_rng(0).choice([-1.0, 0.0, 1.0], (64, 3)), 0
+    for _ in range(300):
+        observations, rewards, terminated, *_ = envs.step(actions)
+        assert observations in envs.observation_space and np.isfinite(rewards).all()
+        endings += terminated.sum()
+    assert endings > 20
+
+
+def test_the_observation_is_as_documented():
+    scenario = Scenario((0, 0, 2000, 2000), (700, 700, math.pi / 2, 2, -1, 0.02), (400, 1100, 2))
+    observation, _ = gym.make(ENV_ID, scenario=scenario).reset(seed=0)
+    knot, turn = 1852 / 3600, 2 - math.pi / 2
+    goal = [0.8, 0.6, 0.5, 400 / 540, 300 / 540, math.cos(turn), math.sin(turn)]
+    velocity = [2 / (12 * knot), -1 / (8 * knot), 0.02 * 38.1 / (8 * knot)]
+    np.testing.assert_allclose(observation, goal + velocity + [0] * 35, atol=1e-6)
+
+
+def test_results_have_plain_types_and_share_no_memory():
+    env = gym.make(ENV_ID, scenario=ROCK_AHEAD)
+    results = [env.reset(seed=0), *sail(env, 60)]
+    assert any(result[-1]["collision"] for result in results)
+    types = dict.fromkeys(["collision", "is_success", "overspeed"], bool)
+    types |= {"cost": float, "clearance": float, "wind_load": np.ndarray, "reward_terms": dict}
+    for observation, *middle, info in results:
+        assert observation.dtype == np.float32
+        assert list(map(type, middle)) in ([], [float, bool, bool])
+        assert {key: type(value) for key, value in info.items()} == types
+    arrays = [array for result in results for array in (result[0], result[-1]["wind_load"])]
+    arrays += [env.unwrapped.state, env.unwrapped.state, env.unwrapped.fleet.memory.ships]
+    assert not any(np.may_share_memory(a, b) for i, a in enumerate(arrays) for b in arrays[:i])
+    assert len({id(result[-1]["reward_terms"]) for result in results}) == len(results)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"wind": swell, "scenario": ROCK_AHEAD}, {"render_mode": "rgb_array"}],
+    ids=["default", "fixed", "rendered"],
+)
+def test_a_copy_made_mid_episode_goes_on_alike_and_apart(duplicate, arguments):
+    env = gym.make(ENV_ID, max_episode_steps=100, **arguments)
+    env.reset(seed=0)
+    sail(env, 10)
+    twin = duplicate(env)
+    assert same(sail(env), sail(twin))
+
+
+def test_the_env_is_rebuilt_from_its_spec():
+    env = gym.make(ENV_ID, wind="steady", density=0.3, max_episode_steps=50)
+    twin = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    assert json.loads(twin.spec.to_json()) == json.loads(env.spec.to_json())
+    assert same((env.reset(seed=0), sail(env)), (twin.reset(seed=0), sail(twin)))
+
+
+@pytest.mark.parametrize(
+    "action",
+    [
+        [1, -1, 0],
+        (7.0, -1e308, 0.0),
+        np.array([1, -1, 0]),
+        np.array([1, -1, 0], ">f4"),
+        np.array([1.0, 9, -1, 9, 0])[::2],
+    ],
+    ids=["list", "outside the box", "integers", "big-endian", "strided"],
+)
+def test_an_action_may_come_in_any_numeric_form(action):
+    env, plain = gym.make(ENV_ID), gym.make(ENV_ID)
+    env.reset(seed=0)
+    plain.reset(seed=0)
+    assert same(env.step(action), plain.step(np.array([1, -1, 0], np.float32)))
+
+
+def move(env, state):
+    env.unwrapped.state = state
+
+
+MISTAKES = {
+    r"must be finite, but holds nan at \[1\]": lambda env: env.step(np.array([0, np.nan, 0], "f4")),
+    "holds inf": lambda env: env.step(np.array([np.inf, -np.inf, 0])),
+    r"shape \(3,\), not \(1, 3\)": lambda env: env.step(np.zeros((1, 3))),
+    r"shape \(3,\), not \(2,\)": lambda env: env.step([0, 0]),
+    "must be numbers.*'ahead'": lambda env: env.step("ahead"),
+    "must be numbers.*None": lambda env: env.step(None),
+    "seed must be a whole number.*-1": lambda env: env.reset(seed=-1),
+    "Did you mean 'scenario'": lambda env: env.reset(seed=1, options={"scenaro": "paper"}),
+    "options must be a dict": lambda env: env.reset(seed=1, options="paper"),
+    "Unknown scenario 'no.json'": lambda env: env.reset(seed=1, options={"scenario": "no.json"}),
+    r"start \(300, 400, 0\) is on land": lambda env: env.reset(
+        seed=1, options={"scenario": ON_LAND}
+    ),
+    "off the map": lambda env: move(env, [-50, 0, 0, 0, 0, 0]),
+    "most allowed": lambda env: move(env, [*env.unwrapped.state[:3], 1e9, 0, 0]),
+}
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+def test_bad_input_is_named_and_leaves_the_env_as_it_was(message):
+    env = gym.make(ENV_ID, max_episode_steps=40)
+    env.reset(seed=0)
+    sail(env, 10)
+    untouched = copy.deepcopy(env)
+    with pytest.raises(InputError, match=message):
+        MISTAKES[message](env)
+    assert same(sail(env.unwrapped), sail(untouched.unwrapped))
+
+
+def test_nothing_runs_before_the_first_reset():
+    env = gym.make(ENV_ID).unwrapped
+    with pytest.raises(ScenarioError):
+        env.reset(options={"scenario": ON_LAND})
+    for call in (lambda: env.step(AHEAD), lambda: env.state, lambda: env.scenario):
+        with pytest.raises(ResetNeeded):
+            call()
+
+
+def test_a_moved_ship_goes_on_as_one_that_started_there():
+    state = (500, 650, 2, 1, 0.5, 0.01)
+    there = ROCK_AHEAD.with_route(state, ROCK_AHEAD.goal)
+    moved, started = (gym.make(ENV_ID, scenario=s, wind="adversarial") for s in (ROCK_AHEAD, there))
+    moved.reset(seed=0)
+    started.reset(seed=0)
+    move(moved, state)
+    assert same(sail(moved, 20), sail(started, 20))
