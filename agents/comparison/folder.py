@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import NoneType
@@ -80,11 +81,16 @@ def read_episodes(folder: Path, settings: dict[str, Any]) -> dict[tuple[Any, ...
     """The saved episodes by key. A last line that a kill tore is left out."""
     path = folder / EPISODES
     text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
-    lines = text.replace("\r\n", "\n").split("\n")[:-1]
+    lines = re.split(r"\r\n?|\n", text)[:-1]
     if lines and lines[0] != HEADER.rstrip():
-        raise FileFormatError(f"{path}: These are not a comparison's columns: {show(lines[0])}.")
+        raise FileFormatError(
+            f"{path}: These are not a comparison's columns: {show(lines[0])}. If another program "
+            "has saved the file, move it away and run the comparison again."
+        )
     wanted, episodes = set(keys_of(settings)), {}
     for number, line in enumerate(lines[1:], 2):
+        if not line.strip(", \t"):
+            continue
         episode = from_line(line)
         if episode is None or episode.key not in wanted or episode.key in episodes:
             raise FileFormatError(

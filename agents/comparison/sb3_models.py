@@ -17,7 +17,7 @@ import numpy as np
 from agents.comparison.drivers import Act, Driver, predictor
 from agents.comparison.parcels import Parcel
 from agents.comparison.user_code import blame, check_spaces
-from ship_env.env import action_values
+from ship_env.env import action_values, observation_space
 from ship_env.errors import FileFormatError, InputError, show
 
 
@@ -79,13 +79,18 @@ def from_file(path: Path, statistics: Path | None) -> Sb3Model:
     if not {"data", "policy.pth"} <= members:
         raise FileFormatError("The file is a zip archive, but holds no SB3 model.")
     network, normalised = _read_network(path)
-    if normalised and statistics is None:
+    if normalised is not False and statistics is None:
         statistics = _statistics_beside(path)
+    if normalised and statistics is None:
+        raise InputError(
+            "It was trained on normalised observations, and no VecNormalize file lies beside it. "
+            f"Name the file: {path}+STATISTICS.pkl"
+        )
     return _pack(network, None if statistics is None else _read_statistics(statistics))
 
 
-def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool]:
-    """The policy network of any algorithm, and whether its observations were normalised."""
+def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool | None]:
+    """Any algorithm's network, and whether its observations were normalised, where that shows."""
     try:
         from stable_baselines3.common.save_util import load_from_zip_file
     except ImportError:
@@ -102,6 +107,11 @@ def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool]:
             data, parameters, _ = load_from_zip_file(file, custom_objects=unused, device="cpu")
         observations, actions = data["observation_space"], data["action_space"]
         check_spaces(observations, actions)
+        if observations != observation_space():
+            raise InputError(
+                "It was trained behind a wrapper that changes observations. Give a function that "
+                "makes the same change and then calls the model, as module:function."
+            )
         options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
         with torch.random.fork_rng(devices=[]):  # Building a network draws its first weights.
             torch.default_generator.manual_seed(0)
@@ -114,22 +124,19 @@ def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool]:
     # The file has no flag for VecNormalize, but it keeps the last observation that the network
     # saw, and a normalised one lies outside the space.
     last = data.get("_last_obs")
-    outside = last is not None and ((last < observations.low) | (last > observations.high)).any()
-    return network, bool(outside)
+    if last is None:
+        return network, None
+    return network, bool(((last < observations.low) | (last > observations.high)).any())
 
 
-def _statistics_beside(path: Path) -> Path:
+def _statistics_beside(path: Path) -> Path | None:
     """Looks under the names that SB3's checkpoints, its docs and RL Zoo use."""
     checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
     for stem in (checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"):
         if (candidate := path.with_name(f"{stem}.pkl")).is_file():
             return candidate
-    if (candidate := path.with_name("ShipWind-v0") / "vecnormalize.pkl").is_file():
-        return candidate
-    raise InputError(
-        "It was trained on normalised observations, and no VecNormalize file lies beside it. "
-        f"Name the file: {path}+STATISTICS.pkl"
-    )
+    candidate = path.with_name("ShipWind-v0") / "vecnormalize.pkl"
+    return candidate if candidate.is_file() else None
 
 
 def _read_statistics(path: Path) -> Any:

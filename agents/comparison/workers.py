@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 import loky
@@ -76,6 +77,20 @@ def _pool(workers: int) -> Iterator[Any]:
         pool.shutdown(kill_workers=True)
 
 
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker started inside inherits this, and so prints no traceback while it is starting."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would let the signal through again.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _results(pool: Any, batches: dict[int, Batch], window: int) -> Iterator[tuple[int, Any]]:
     """Keeps only `window` batches in flight, so that a wait costs the same in any run."""
     waiting = list(reversed(batches))
@@ -83,6 +98,7 @@ def _results(pool: Any, batches: dict[int, Batch], window: int) -> Iterator[tupl
     while waiting or running:
         while waiting and len(running) < window:
             index = waiting.pop()
-            running[pool.submit(_work, batches[index])] = index
+            with _ctrl_c_held_back():
+                running[pool.submit(_work, batches[index])] = index
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             yield running.pop(future), future.result()

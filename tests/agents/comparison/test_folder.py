@@ -23,6 +23,13 @@ def test_the_stored_sample_gives_its_stored_summary():
     assert results.episodes[0][:3] == ("=first", 0, "collision")
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r", "\n\n"])
+def test_an_editors_mark_and_newlines_change_nothing(newline):
+    path = Path(shutil.copytree(SAMPLE, "out"), "episodes.csv")
+    path.write_bytes(path.read_text().replace("\n", newline).encode("utf-8-sig"))
+    assert Results.load("out").episodes == Results.load(SAMPLE).episodes
+
+
 def test_a_folder_loads_as_it_was_returned(run):
     results = run({"=a, 'b\"": "random", "'c": "full-throttle", " -d": "ppo"})
     assert Results.load(results.folder) == results

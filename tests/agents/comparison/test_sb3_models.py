@@ -65,6 +65,8 @@ def test_statistics_are_found_beside_a_file_or_named_or_taken_from_a_model(norma
     env.save("rl_model_vecnormalize_64_steps.pkl")
     assert reward("rl_model_64_steps.zip") == expected
     assert reward(model) == expected
+    model.save("rl_model_64_steps.zip", exclude=["_last_obs"])
+    assert reward("rl_model_64_steps.zip") == expected
 
 
 def test_a_model_trained_without_statistics_ignores_those_beside_it(normalised, reward):
@@ -84,6 +86,8 @@ def test_a_run_resumes_with_the_same_file_and_not_with_another_of_its_name(run):
 
 def test_unusable_files_are_named_as_such(normalised, reward, monkeypatch):
     sb3.PPO("MlpPolicy", "Pendulum-v1", **small()).save("pendulum.zip")
+    wrapped = gym.wrappers.NormalizeObservation(gym.make(ENV_ID))
+    sb3.PPO("MlpPolicy", wrapped, **small()).save("wrapped.zip")
     normalised[0].save("model.zip")
     Path("cut.zip").write_bytes(Path("model.zip").read_bytes()[:2000])
     Path("text.pkl").write_text("no pickle")
@@ -91,6 +95,7 @@ def test_unusable_files_are_named_as_such(normalised, reward, monkeypatch):
         archive.writestr("a.txt", "")
     for name, message in {
         "pendulum.zip": "trained on another env",
+        "wrapped.zip": "a wrapper that changes observations",
         "cut.zip": "truncated",
         "photos.zip": "holds no SB3 model",
         "model.zip+text.pkl": "no saved VecNormalize",
