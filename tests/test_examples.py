@@ -6,7 +6,10 @@ import pytest
 
 EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
 # The arguments that shorten the slow ones.
-ARGUMENTS = {}
+ARGUMENTS = {
+    "compare_policies.py": ["1"],
+    "minari_dataset.py": ["2"],
+}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
