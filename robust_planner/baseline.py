@@ -173,7 +173,7 @@ class CertifiedBaseline(gym.Wrapper[Array, Array, Array, Array], gym.utils.Recor
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, None]:
-        """`baseline_action`, as Stable-Baselines3 asks for it. Only the observation's shape counts."""
+        """`baseline_action`, as Stable-Baselines3 asks for it. Only the shape is read."""
         batch = np.shape(observation)[:-1]
         if batch not in ((), (1,)):
             raise InputError(f"This baseline steers one ship, but got {batch} observations.")

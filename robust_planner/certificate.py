@@ -3,7 +3,6 @@
 docs/certificate.md gives the proof.
 """
 
-import contextlib
 import functools
 import itertools
 import math
@@ -238,12 +237,16 @@ def strongest_wind(
     position_gains: Gains | None = None,
     heading_gains: Gains | None = None,
 ) -> float:
-    """The largest `wind_scale` that bisection could certify, to within a hundredth of the one
-    that takes all the thrust. It is 0 where none could be."""
-    low, high = 0.0, float(np.min(np.divide(ship.thrust_limits, ship.wind_bound)))
-    step = high / 2
-    while step > high / 200:
-        with contextlib.suppress(NoCertificate):
-            low = certify(ship, low + step, position_gains, heading_gains).wind_scale
-        step /= 2
-    return low
+    """The largest `wind_scale` that bisection could certify, or 0 where it could certify none.
+
+    It is a multiple of 0.01, so that it can be printed without being rounded up.
+    """
+    low, high = 0, math.ceil(100 * np.min(np.divide(ship.thrust_limits, ship.wind_bound)))
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            certify(ship, middle / 100, position_gains, heading_gains)
+            low = middle
+        except NoCertificate:
+            high = middle
+    return low / 100

@@ -90,12 +90,15 @@ class EulerLagrange:
             return casadi.inv(casadi.SX(self.kinematics(pose)))
         return self.inverse_kinematics(pose)
 
-    def rates(self, state: Any, force: Any) -> Any:
-        """(x', q') at the state (x, q) under the force τ + d."""
+    @functools.cached_property
+    def rates(self) -> Any:
+        """The function (state, force) -> (x', q'), for the state (x, q) and the force τ + d."""
+        state, force = casadi.SX.sym("z", 2 * self.size), casadi.SX.sym("f", self.size)
         pose, velocity = state[: self.size], state[self.size :]
         held_back = self.resistance(velocity) + (self.gravity(pose) if self.gravity else 0)
         change = collected(casadi.DM(np.linalg.inv(self.mass)) @ (force - held_back))
-        return casadi.vertcat(self.kinematics(pose) @ velocity, change)
+        rates = casadi.vertcat(self.kinematics(pose) @ velocity, change)
+        return casadi.Function("rates", [state, force], [rates])
 
     @functools.cached_property
     def acceleration(self) -> Any:

@@ -30,14 +30,22 @@ class Primitive(NamedTuple):
     grid_length: int
 
 
-def _nearest_quick(solver: MotionSolver, start: Floats, end: Floats, cell: float) -> list[Motion]:
+def ending_for(model: NominalModel, start: Floats, kind: Floats) -> Floats:
+    """A copy of a class, with the heading that is the shorter turn from the start's."""
+    end = kind.copy()
+    if (i := model.heading) is not None:
+        end[i] = start[i] + wrap_angle(end[i] - start[i])
+    return end
+
+
+def motions_to_cells(solver: MotionSolver, start: Floats, end: Floats, cell: float) -> list[Motion]:
     """Motions to the cells around where the quickest one ends, the most useful first."""
     free = solver.quickest(start, np.concatenate([[np.nan, np.nan], end[2:]]))
     if free is None:
         return []
     reached = free.states[-1, :2]
-    distance = max(math.hypot(*reached), 1e-9)
-    onward = reached / distance
+    distance = max(math.dist(reached, start[:2]), 1e-9)
+    onward = (reached - start[:2]) / distance
     corners = [np.floor(reached / cell + onward * ahead) for ahead in (0.0, 0.7)]
     cells = {(x + i, y + j) for x, y in corners for i, j in itertools.product((0, 1), repeat=2)}
     tries = (
@@ -51,11 +59,10 @@ def _nearest_quick(solver: MotionSolver, start: Floats, end: Floats, cell: float
 def solve_move(
     solver: MotionSolver, model: NominalModel, classes: Floats, move: Move, cell: float
 ) -> Primitive | None:
-    start, end = classes[move.start], classes[move.end].copy()
-    if (i := model.heading) is not None:
-        end[i] = start[i] + wrap_angle(end[i] - start[i])
+    start = classes[move.start]
+    end = ending_for(model, start, classes[move.end])
     if move.offset is None:
-        coarse = _nearest_quick(solver, start, end, cell)
+        coarse = motions_to_cells(solver, start, end, cell)
     else:
         end[:2] = cell * np.array(move.offset)
         coarse = list(filter(None, [solver.quickest(start, end)]))

@@ -1,4 +1,4 @@
-"""The tube and the input reserve of a sampled Euler-Lagrange loop. docs/certificate.md proves it."""
+"""The tube and the input reserve of a sampled Euler-Lagrange loop. See docs/certificate.md."""
 
 import itertools
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ _RESERVE_HEADROOM = 1.04
 _MOST_ROUNDS = 60
 _JOINT_STEPS = 48  # Older disturbance is bounded group by group, which is cruder but cheaper.
 _NO_CLOSURE = (
-    "The error bounds do not close: the model drifts too much within a step. Shorten the step, "
-    "stiffen the gains or narrow the envelope."
+    "The tube grows without limit: the errors that these gains allow make the model drift too "
+    "much within a step. Stiffen the gains or shorten the step."
 )
 
 
@@ -176,15 +176,16 @@ def design_tube(
     groups: Sequence[Group],
     envelope: Envelope,
     time_step: float,
-    jump: Sequence[float] | Floats,
+    jump: float | Sequence[float] | Floats = 1e-5,
 ) -> ErrorBounds:
     """Bounds for `system.controller(groups)`, applied at each sample and held.
 
     Args:
-        jump: for each entry of (x, q), how far the true and the nominal motion together may
-            leave the exact flow in a step: the plan's residual and the simulator's error.
+        jump: for all or for each entry of (x, q), how far the true and the nominal motion
+            together may leave the exact flow in a step, by residuals and integration error.
 
     Raises:
         NoCertificate: the bounds do not close, or the feedback leaves no input for the nominal.
     """
-    return TubeDesign(system, groups, envelope, time_step, jump).solve()
+    jumps = np.full(2 * system.size, jump) if np.ndim(jump) == 0 else np.asarray(jump)
+    return TubeDesign(system, groups, envelope, time_step, jumps).solve()

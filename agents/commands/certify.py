@@ -1,0 +1,91 @@
+"""`shipwind certify`."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agents.commands._design import DesignOptions
+
+if TYPE_CHECKING:
+    from robust_planner import Certificate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(DesignOptions):
+    """Print a ship's tube, thrust reserve and strongest wind, or the limit that fails."""
+
+    falsify: int = 0
+    """Also optimise winds against the plans for this many random scenarios."""
+
+
+def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
+    from rich.console import Console
+    from rich.progress import track
+
+    from robust_planner import Planner, PlanningError, falsify
+    from ship_env import ShipWindEnv
+
+    planner = Planner(
+        certificate.ship,
+        wind_scale=certificate.wind_scale,
+        position_gains=certificate.position_gains,
+        heading_gains=certificate.heading_gains,
+    )
+    env, reached = ShipWindEnv(ship=certificate.ship), dict[str, float]()
+    for seed in track(range(plans), "Attacking plans", console=Console(stderr=True)):
+        env.reset(seed=seed)
+        found = falsify(planner.plan(env.scenario))
+        if found.broken:
+            raise PlanningError(f"On seed {seed}, a wind broke the {found.broken[0]} bound.")
+        reached = {key: max(share, reached.get(key, 0.0)) for key, share in found.reached.items()}
+    return reached
+
+
+def _print_bounds(certificate: "Certificate", reached: dict[str, float]) -> None:
+    from robust_planner.certificate import AXES
+
+    tube, limits = certificate.tube, certificate.ship.thrust_limits
+    rows = {
+        "position": f"{tube.position:.3g} m",
+        "heading": f"{math.degrees(tube.heading):.3g}°",
+        "speed": f"{tube.speed:.3g} m/s",
+    }
+    for axis, name in enumerate(AXES):
+        reserve, left = tube.thrust_reserve[axis], certificate.thrust[axis]
+        rows[name] = (
+            f"{reserve:.3g} {'N·m' if axis == 2 else 'N'}, {reserve / limits[axis]:.1%} of the "
+            f"limit (a plan may use {left / limits[axis]:.1%})"
+        )
+    for name, gains in (
+        ("Position", certificate.position_gains),
+        ("Heading", certificate.heading_gains),
+    ):
+        print(f"{name} gains: k1 = {gains.k1:.3g}, k2 = {gains.k2:.3g} per second")
+    print(
+        f"In any wind up to {certificate.wind_scale:g} times the bound, the ship strays by at most:"
+    )
+    for name, text in rows.items():
+        print(f"  {name:<13} {text}" + (f"; reached {reached[name]:.1%}" if reached else ""))
+    margin = certificate.clearance - certificate.ship.radius
+    print(f"A plan keeps {margin:.3g} m between the hull and obstacles.")
+
+
+def run(options: Options) -> None:
+    from robust_planner import NoCertificate, certify, strongest_wind
+    from ship_env.errors import whole
+
+    ship, gains, plans = (
+        options.loaded_ship(),
+        options.gains(),
+        whole("--falsify", options.falsify, 0),
+    )
+    try:
+        certificate = certify(ship, options.wind_scale, *gains)
+    except NoCertificate as failure:
+        strongest = strongest_wind(ship, *gains)
+        other = f"Up to {strongest:.2f} times the wind bound" if strongest else "No wind"
+        raise NoCertificate(f"No certificate. {failure} {other} can be certified.") from None
+    _print_bounds(certificate, _falsified(certificate, plans) if plans else {})
+    strongest = strongest_wind(ship, certificate.position_gains, certificate.heading_gains)
+    strongest = max(strongest, certificate.wind_scale)
+    print(f"With these gains, up to {strongest:.2f} times the wind bound can be certified.")
