@@ -1,0 +1,127 @@
+"""Step rates against CartPole's, and the time to the first step."""
+
+import importlib.util
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from statistics import median
+
+import gymnasium as gym
+
+from benchmarks.charts import vertices
+from benchmarks.table import Row, timed
+from robust_planner import CertifiedBaseline, SafetyShield
+from ship_env import ENV_ID, Scenario
+
+ROUNDS = 7
+FIRST_STEP = """
+import time
+began = time.perf_counter()
+import ship_env, gymnasium
+env = gymnasium.make(ship_env.ENV_ID)
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.perf_counter() - began)
+"""
+
+
+def _random_actions(env, count):
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    return itertools.cycle([env.action_space.sample() for _ in range(count)])
+
+
+def single(env, steps=2000):
+    """A function that takes some random steps, and gives their number and their seconds."""
+    actions = _random_actions(env, 9973)
+
+    def run():
+        began = time.perf_counter()
+        for action in itertools.islice(actions, steps):
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return steps, time.perf_counter() - began
+
+    return run
+
+
+def vector(ships, threads):
+    envs = gym.make_vec(ENV_ID, ships, threads=threads)
+    actions = _random_actions(envs, 199)
+    for action in itertools.islice(actions, 600):  # Until episodes end at their usual rate.
+        envs.step(action)
+
+    def run():
+        resets, began = 0, time.perf_counter()
+        for action in itertools.islice(actions, 20):
+            _, _, terminated, truncated, _ = envs.step(action)
+            resets += (terminated | truncated).sum()
+        return 20 * ships - resets, time.perf_counter() - began
+
+    return run
+
+
+def baseline(count_planning):
+    env = CertifiedBaseline(gym.make(ENV_ID))
+    env.reset(seed=0)
+
+    def run():
+        planning, _ = timed(env.reset)
+        steps, ended, began = 0, False, time.perf_counter()
+        while not ended:
+            _, _, terminated, truncated, _ = env.step(env.baseline_action())
+            steps, ended = steps + 1, terminated or truncated
+        return steps, time.perf_counter() - began + count_planning * planning
+
+    return run
+
+
+def _rate(run, seconds):
+    steps = spent = 0
+    while spent < seconds:
+        more_steps, more_seconds = run()
+        steps, spent = steps + more_steps, spent + more_seconds
+    return steps / spent
+
+
+def step_rows(coast, seconds):
+    """Each round runs the subject and its reference in turn, so both meet the same machine."""
+    cartpole, default = single(gym.make("CartPole-v1")), single(gym.make(ENV_ID))
+
+    def row(name, run, reference=cartpole, unit="× CartPole", **target):
+        run(), reference()  # Compile, and fill the caches.
+        rounds = [(_rate(run, seconds), _rate(reference, seconds / 2)) for _ in range(ROUNDS)]
+        rate, ratio = median(own for own, _ in rounds), median(own / ref for own, ref in rounds)
+        return Row(name, f"{rate:,.0f} steps/s", ratio, unit, **target)
+
+    yield row("CartPole-v1 against itself", single(gym.make("CartPole-v1")))
+    yield row("Single env", default, least=1.5)
+    yield row("Vector env, 1,024 ships, two threads", vector(1024, 2), least=12)
+    yield row("Vector env, 1,024 ships, one thread", vector(1024, 1))
+    name = f"Single env on {coast.name} ({vertices(coast):,} vertices)"
+    chart = Scenario(coast.bounds, obstacles=coast.obstacles)
+    for route, scenario in (("its own route", coast), ("random routes", chart)):
+        run = single(gym.make(ENV_ID, scenario=scenario))
+        yield row(f"{name}, {route}", run, default, "× default map", least=0.5)
+    yield row("Baseline's step, env included", baseline(False), least=0.5)
+    yield row("The same, with each episode's reset and plan", baseline(True))
+    shielded = single(SafetyShield(gym.make(ENV_ID)))
+    yield row("Shielded step", shielded, default, "× bare env", least=0.1)
+    if importlib.util.find_spec("highway_env"):
+        yield row("HighwayEnv's parking-v0", single(gym.make("highway_env:parking-v0"), 10))
+
+
+def start_rows():
+    """Fresh processes, of which the first finds the kernel cache empty."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, variables = (
+            [sys.executable, "-c", FIRST_STEP],
+            os.environ | {"NUMBA_CACHE_DIR": cache},
+        )
+        cold, *warm = (float(subprocess.check_output(command, env=variables)) for _ in range(4))
+    yield Row("`import ship_env` to first step, warm cache", "", median(warm), "s", most=1.5)
+    yield Row("The same with no cache", "", cold, "s", most=20)
