@@ -1,6 +1,6 @@
 """A trained policy as plain arrays, which runs without torch and loads without pickles."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,10 @@ FORMAT = 1
 LEARNERS = ("ppo", "sac", "ppo-lagrangian", "ppo-shielded")
 _KIND = "agent"
 _SHIPPED = Path(__file__).with_name("shipped")
-_SQUASHES = {"clip": lambda x: x.clip(-1.0, 1.0), "tanh": np.tanh}
+_SQUASHES: dict[str, Callable[[Array], Array]] = {
+    "clip": lambda x: x.clip(-1.0, 1.0),
+    "tanh": np.tanh,
+}
 
 
 @dataclass(frozen=True, eq=False)

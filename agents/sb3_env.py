@@ -19,9 +19,9 @@ def make_vector_env(num_envs: int, shield: bool, **options: Any) -> VectorEnv:
     envs = gym.make_vec(ENV_ID, num_envs, **options)
     if not shield:
         return envs
-    from robust_planner import SafetyShield
+    from robust_planner.shield import VectorSafetyShield
 
-    return SafetyShield(envs)
+    return VectorSafetyShield(envs)
 
 
 class ShipWindVecEnv(VecEnv):
@@ -106,7 +106,7 @@ class ShipWindVecEnv(VecEnv):
     def close(self) -> None:
         self.envs.close()
 
-    def get_images(self) -> Sequence[Array | None]:
+    def get_images(self) -> Sequence[Any]:
         return self.envs.render() or [None] * self.num_envs
 
     def render(self, mode: str | None = None) -> Array | None:

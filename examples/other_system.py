@@ -53,6 +53,11 @@ planner = rp.LatticePlanner(model, classes, moves, cell=0.3, tube=tube)
 room = Scenario((0, 0, 12, 6), obstacles=[Circle(3.7, 1.2, 2), Circle(8.2, 5, 2)])
 plan = planner.plan(room, start=(0.93, 1.1, 0, 0, 0, 0), goal=(11, 5))
 
+
+def rates(time, state, force):
+    return drone.rates(state, force).full()[:, 0]
+
+
 # Fly it in the strongest gusts, which always push at the nearest obstacle.
 control = drone.controller(groups)
 state, stray, gap, effort = plan.states[0], 0.0, np.inf, 0.0
@@ -64,9 +69,7 @@ for nominal, nominal_input, following in zip(
     toward = np.append(offsets[distances.argmin()] / distances.min(), 0)
     push = body_to_world(state).T @ toward * drone.disturbance_bound
     thrust = control(nominal, nominal_input, state)
-    flight = solve_ivp(
-        lambda _, z, f: drone.rates(z, f).full()[:, 0], (0, STEP), state, args=[thrust + push], rtol=1e-8
-    )
+    flight = solve_ivp(rates, (0, STEP), state, args=[thrust + push], rtol=1e-8)
     state = flight.y[:, -1]
     stray = max(stray, np.linalg.norm(state[:2] - following[:2]))
     gap = min(gap, distances.min() - 2 - RADIUS)

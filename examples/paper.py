@@ -127,7 +127,7 @@ def draw_close_up(voyage, axes):
     """An inset of the last pose, with a cross where the hull is nearest to land."""
     x, y, heading = voyage.states[-1, :3]
     along = SHIP.half_keel * np.array([np.cos(heading), np.sin(heading)])
-    keel = shapely.LineString([(x, y) - along, (x, y) + along])
+    keel = shapely.LineString(np.add((x, y), [-along, along]))
     land = shapely.union_all(land_shapes(voyage.plan.scenario))
     close = axes.inset_axes((0.66, 0.015, 0.325, 0.325))
     draw_voyage(voyage, 0.0, close)

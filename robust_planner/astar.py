@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_planner.buckets import Buckets, is_open, pop, push
 from robust_planner.fields import NODES_PER_CELL, UNREACHED
-from ship_env.compiled import Array, Record, formula, kernel
+from ship_env.compiled import Array, Record, as_int, formula, kernel
 
 FOUND, EXHAUSTED, PAUSED, QUEUE_FULL = range(4)
 
@@ -93,7 +93,7 @@ def search(
         estimate = _estimate(graph, guide, column, row, kind)
         if estimate >= 0:
             push(queue, cost + estimate, number_of(graph, column, row, kind), -1 - i, cost)
-    goal, expanded = number_of(graph, graph.goal_column, graph.goal_row, np.int64(0)), 0
+    goal, expanded = number_of(graph, graph.goal_column, graph.goal_row, as_int(0)), 0
     gain = 1 if guide.weight == 1 else UNREACHED  # What a second expansion would have to gain.
     while is_open(queue):
         if expanded == most:
@@ -103,7 +103,7 @@ def search(
         if tree.cost[state] and tree.cost[state] <= cost + gain:
             continue
         cell, kind = divmod(state, np.uint32(graph.classes))
-        row, column = divmod(np.int64(cell), graph.columns)
+        row, column = divmod(as_int(cell), graph.columns)
         if via >= 0 and not is_clear(graph, graph.edges[via], column, row):
             continue
         tree.cost[state], tree.via[state] = cost + 1, via
@@ -113,11 +113,11 @@ def search(
         for index in range(graph.first_edge[kind], graph.first_edge[kind + 1]):
             edge = graph.edges[np.uint64(index)]
             x, y, reached = column + edge.dx, row + edge.dy, cost + edge.steps
-            other = number_of(graph, x, y, np.int64(edge.end))
+            other = number_of(graph, x, y, as_int(edge.end))
             known = tree.cost[np.uint64(other)]
             if known and known <= reached + gain:
                 continue
-            estimate = _estimate(graph, guide, x, y, np.int64(edge.end))
+            estimate = _estimate(graph, guide, x, y, as_int(edge.end))
             if estimate >= 0:
                 push(queue, reached + estimate, other, index, reached)
     return QUEUE_FULL if queue.cursor[0].full else EXHAUSTED, expanded
@@ -126,14 +126,14 @@ def search(
 @kernel
 def flood_backwards(graph: Graph, by_end: Array, first: Array, seen: Array, found: Array) -> int:
     """List in `found` the states that lead to the goal, until it is full. Returns how many."""
-    found[0] = number_of(graph, graph.goal_column, graph.goal_row, np.int64(0))
+    found[0] = number_of(graph, graph.goal_column, graph.goal_row, as_int(0))
     seen[found[0]], count, done = True, 1, 0
     while done < count:
         cell, kind = divmod(found[done], graph.classes)
         row, column = divmod(cell, graph.columns)
         done += 1
         for edge in by_end[first[kind] : first[kind + 1]]:
-            other = number_of(graph, column - edge.dx, row - edge.dy, np.int64(edge.start))
+            other = number_of(graph, column - edge.dx, row - edge.dy, as_int(edge.start))
             if not seen[other] and is_clear(graph, edge, column, row):
                 if count == len(found):
                     return count

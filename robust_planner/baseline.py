@@ -90,7 +90,7 @@ class CertifiedBaseline(gym.Wrapper[Array, Array, Array, Array], gym.utils.Recor
         self.sensor_range = (
             None if sensor_range is None else number("sensor_range", sensor_range, ship.length)
         )
-        self.planner = planner or Planner(ship, margin=0.0 if ignore_tube else None)
+        self._planner = planner or Planner(ship, margin=0.0 if ignore_tube else None)
         certificate = self.planner.certificate
         self._never_certified = wind_excess(certificate, self._core.settings)
         if self.planner.clearance < certificate.clearance:
@@ -101,6 +101,10 @@ class CertifiedBaseline(gym.Wrapper[Array, Array, Array, Array], gym.utils.Recor
         self._episode = self._step = 0
         self._on_course = False
         self._seen, self._action = np.zeros(6), np.zeros(3, np.float32)
+
+    @property
+    def planner(self) -> Planner:
+        return self._planner
 
     @property
     def plan(self) -> Plan | None:
@@ -115,18 +119,20 @@ class CertifiedBaseline(gym.Wrapper[Array, Array, Array, Array], gym.utils.Recor
     def _aim(self) -> bool:
         course, ships = self._course, self._core.fleet.memory.ships
         arguments = course.states, course.thrusts, self._step, self._seen, self._action
-        return self._track.call(self._limits, ships, *arguments)  # type: ignore[no-any-return]
+        return self._track.call(self._limits, ships, *arguments)
 
     def _follow(self, course: Course) -> None:
-        self._course, self._step, self._on_course = course, 0, True
+        self._course, self._step, self._on_course = course, 0, False
         self._aim()
+        self._on_course = True
         tube = self.planner.certificate.tube
         shown = len(course.states) and not course.refused
         self._core.overlay = Overlay(course.states, tube.position, tube.heading) if shown else None
 
     def _begin_episode(self) -> None:
-        self._episode = self._core.fleet.episode(0)
+        self._on_course = False  # If planning is interrupted, the last map's course must not stand.
         self._pilot = Pilot(self.planner, self._core.scenario, self.sensor_range)
+        self._episode = self._core.fleet.episode(0)
         self._follow(self._pilot.set_out(self._core.state))
 
     def _report(self, info: dict[str, Any]) -> dict[str, Any]:

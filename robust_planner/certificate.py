@@ -6,7 +6,7 @@ docs/certificate.md gives the proof.
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -72,6 +72,8 @@ class Certificate:
     clearance: float
     bare_clearance: float
     drift: Floats
+    # `dataclasses.replace` does not carry this over, so that an edited copy vouches for nothing.
+    _proved: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
         shared = (self.velocity, self.thrust, self.residual, self.drift, self.tube.thrust_reserve)
@@ -80,6 +82,10 @@ class Certificate:
 
     def limits(self) -> Array:
         """A new `LIMITS` record, for kernels."""
+        if not self._proved:
+            raise InputError(
+                "This certificate was edited by hand. Get one from certify()."
+            )
         limits = np.zeros(1, LIMITS)
         limits["model"] = tuple(self.ship.model)
         for name in ("time_step", "half_keel", "thrust_limits"):
@@ -178,7 +184,7 @@ def _design(
         )
     if tube.heading > 1:
         raise NoCertificate(f"The heading error may reach {math.degrees(tube.heading):.0f}°.")
-    return Certificate(
+    certificate = Certificate(
         ship,
         wind_scale,
         position,
@@ -192,6 +198,8 @@ def _design(
         bare_clearance=_clearance(ship, design, 0.0),
         drift=bounds.drift,
     )
+    object.__setattr__(certificate, "_proved", True)
+    return certificate
 
 
 def _candidates(

@@ -225,8 +225,8 @@ class ErrorModel:
         scaled = maps * self.system.disturbance_bound
         middle, radius = scaled.mean(axis=0), (scaled[1] - scaled[0]) / 2
         disturbance = [
-            sum(np.linalg.norm(m[:, group.coordinates], 2, (1, 2)) for m in (middle, radius)).max()
-            for group in self.groups
+            np.linalg.norm([middle[:, rows], radius[:, rows]], 2, (2, 3)).sum(axis=0).max()
+            for rows in (group.coordinates for group in self.groups)
         ]
         return np.array(disturbance), self._norms(magnitude(maps) @ rounding).max(axis=0)
 

@@ -1,12 +1,12 @@
 """Two fields on a grid of nodes: the distance to the nearest obstacle, and to the goal by water."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_planner.buckets import Buckets, is_open, make_buckets, pop, push
-from ship_env.compiled import Array, formula, kernel
+from ship_env.compiled import Array, as_int, formula, kernel
 from ship_env.dynamics import rotate
 
 NODES_PER_CELL = 2
@@ -35,8 +35,8 @@ class Frame(NamedTuple):
 
 
 @formula
-def to_nodes(frame: Frame, x: float, y: float) -> tuple[float, float]:
-    """A point's column and row."""
+def to_nodes(frame: Frame, x: Any, y: Any) -> tuple[Any, Any]:
+    """The column and the row of a point, or of arrays of points."""
     along, across = rotate(frame.cos, -frame.sin, x - frame.x, y - frame.y)
     return along / frame.spacing, across / frame.spacing
 
@@ -74,7 +74,7 @@ def stamp_pieces(room: Array, frame: Frame, pieces: Array, reach: float) -> None
 def _spread(distance: Array, tolls: Array, columns: int, goal: int, queue: Buckets) -> None:
     """Dijkstra's search. No step is shorter than a bucket is wide, so each bucket is final."""
     distance[goal] = 0
-    push(queue, np.int64(0), goal, np.int64(0), np.int64(0))
+    push(queue, as_int(0), goal, as_int(0), as_int(0))
     while is_open(queue):
         entry = pop(queue)
         node = entry.item
@@ -85,7 +85,7 @@ def _spread(distance: Array, tolls: Array, columns: int, goal: int, queue: Bucke
             other, reached = node + _STEPS[k, 0] * columns + _STEPS[k, 1], cost + _STEPS[k, 2]
             if reached < distance[np.uint64(other)]:
                 distance[np.uint64(other)] = reached
-                push(queue, reached // UNIT, other, np.int64(0), reached)
+                push(queue, reached // UNIT, other, as_int(0), reached)
 
 
 def goal_distances(open_nodes: Array, tolls: Array, goal: tuple[int, int]) -> Array:

@@ -33,7 +33,10 @@ class LatticePlanner:
     """Solves primitives for a model, and then plans with them.
 
     The plans are safe if the true system stays within `tube` of any nominal motion that keeps to
-    the model's bounds. That is the paper's Assumption 2, and it is the caller's to establish.
+    the model's bounds. That is the paper's Assumption 2, and it is the caller's to establish. The
+    tube must also cover what `verify` does not bound: the error of the model's integrator,
+    `RESIDUAL` at each step, states that pass their bounds between samples, and the bend of a path
+    within an eighth of a step.
 
     Args:
         classes: (classes, state size), the lattice's states with their positions left open. Every
@@ -91,6 +94,8 @@ class LatticePlanner:
         """Raise `PlanRejected` unless the trajectory keeps to the model and its tube is clear."""
         model, (states, inputs) = self.model, trajectory
         low, high = model.input_bounds
+        if len(states) != len(inputs) + 1:
+            raise PlanRejected("shape", f"{len(states)} states do not fit {len(inputs)} inputs.")
         if not all(map(self._within_bounds, states)):
             raise PlanRejected("envelope", "a state is outside the model's bounds.")
         if not ((low <= inputs) & (inputs <= high)).all():

@@ -94,7 +94,7 @@ class Library:
             (p.start, p.end, *p.offset, len(p.inputs), len(p.disc_radii), p.grid_length)
             for p in primitives
         ]
-        arrays = {
+        arrays: dict[str, Array] = {
             "classes": classes,
             "edges": np.array(edges, np.int32),
             # A row for each quantity, so that a primitive's images compress against each other.
@@ -114,7 +114,7 @@ class Library:
         )
 
     def follow(
-        self, cell: Sequence[int], edges: Sequence[int], heading: int | None
+        self, cell: Sequence[int] | Array, edges: Sequence[int], heading: int | None
     ) -> tuple[Floats, Floats, Array]:
         """A chain of primitives from a cell, in the lattice's frame: its states after the first,
         its inputs, and each primitive's number of steps. Headings run on from that of the first

@@ -83,7 +83,7 @@ class Lookout:
         Raises:
             PlanningError: there is no route from here among the known obstacles.
         """
-        route = self._rest_of_route(steps_done) or self._planner.passage(
+        route = self._rest_of_route(nominal, steps_done) or self._planner.passage(
             self.world, nominal, self._goal
         )
         seen = self.in_sight(route.states)
@@ -101,11 +101,13 @@ class Lookout:
                     return states, thrusts
         return None
 
-    def _rest_of_route(self, steps_done: int | None) -> Passage | None:
+    def _rest_of_route(self, nominal: Floats, steps_done: int | None) -> Passage | None:
         """What lies ahead on the route, if the ship is still on it and nothing new blocks it."""
         if self._route is None or steps_done is None or steps_done > self._on_route:
             return None
         rest = Passage(self._route.states[steps_done:], self._route.thrusts[steps_done:], [])
+        if not np.array_equal(rest.states[0], nominal):  # The nominal motion must never jump.
+            return None
         try:
             check_motion(self._limits, self.world, rest.states, rest.thrusts)
         except PlanRejected:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from robust_planner.controller import as_triple, thrust_for
-from ship_env.compiled import Array, Floats, Record, formula, kernel
+from ship_env.compiled import Array, Floats, Record, as_int, formula, kernel
 from ship_env.dynamics import State, Triple, advance, as_state, resistance, rotate, store_state
 from ship_env.geometry import Map, keel_at, keel_clearance
 
@@ -172,7 +172,7 @@ def steer(limits: Record, world: Map, target: State, states: Floats, thrusts: Fl
 
 @kernel
 def _brake_from_first(limits: Array, world: Map, states: Floats, thrusts: Floats) -> int:
-    return brake(limits[0], world, states, thrusts, np.int64(0), 0.0)
+    return brake(limits[0], world, states, thrusts, as_int(0), 0.0)
 
 
 def stop_from(limits: Array, world: Map, state: Floats) -> tuple[Floats, Floats] | None:

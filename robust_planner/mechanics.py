@@ -55,7 +55,8 @@ class EulerLagrange:
         gravity: x -> G(x), or None for none.
         input_limits: |τ| may not exceed these.
         disturbance_bound: the semi-axes of the ellipsoid that holds d.
-        inverse_kinematics: x -> J(x)⁻¹. A closed form gives a tighter tube than the default.
+        inverse_kinematics: x -> J(x)⁻¹. A closed form gives a tighter tube than the default. It is
+            tried at one pose only, so it is the caller's to get right.
     """
 
     mass: Floats

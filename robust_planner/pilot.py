@@ -85,10 +85,10 @@ class Pilot:
         onward = course._replace(states=course.states[done:], thrusts=course.thrusts[done:])
         if self._lookout is None or self._committed_at is None:
             fresh = self.set_out(state)
-            # Starting to hold again, from where the wind has pushed the ship, would let it drift.
-            return (
-                onward._replace(review=fresh.review) if course.refused and fresh.refused else fresh
-            )
+            if course.refused and self._plan is None and self._committed_at is None:
+                # Starting to hold again, from where the wind has pushed the ship, lets it drift.
+                return onward._replace(reason=fresh.reason, review=fresh.review)
+            return fresh
         self._lookout.look(state)
         self._committed_at -= done
         try:

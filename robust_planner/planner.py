@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_planner.certificate import certify
+from robust_planner.certificate import Certificate, certify
 from robust_planner.errors import GoalBlocked, StartBlocked
 from robust_planner.legs import THOROUGH, USUAL, Effort, Legs
 from robust_planner.library import Library
@@ -60,13 +60,11 @@ class Planner:
         library: str | os.PathLike[str] | None = None,
     ) -> None:
         self.exact = bool(exact)
-        self.certificate = certify(ship, wind_scale, position_gains, heading_gains)
-        self.clearance = self.certificate.clearance
-        """What is kept between the nominal keel and obstacles, in metres."""
+        self._certificate = certify(ship, wind_scale, position_gains, heading_gains)
+        self._clearance = self.certificate.clearance
         if margin is not None:
-            self.clearance = self.certificate.bare_clearance + number(
-                "margin", margin, 0, ship.length
-            )
+            margin = number("margin", margin, 0, ship.length)
+            self._clearance = self.certificate.bare_clearance + margin
         if library is None:
             self.library = library_for(self.certificate)
         else:
@@ -76,6 +74,15 @@ class Planner:
         self._limits = self.certificate.limits()
         # A hair more than the verifier asks for, so that rounding never rejects a plan.
         self._limits["clearance"] = self.clearance * (1 + 1e-6)
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._certificate
+
+    @property
+    def clearance(self) -> float:
+        """What is kept between the nominal keel and obstacles, in metres."""
+        return self._clearance
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Planner":
         """It never changes, and Gymnasium copies a wrapper's arguments."""

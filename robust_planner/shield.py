@@ -10,7 +10,7 @@ from robust_planner.shield_filter import choose, make_guards, review
 from robust_planner.wrapping import check_wrappable, wind_excess
 from ship_env.compiled import Array, BoundKernel, Floats
 from ship_env.env import ShipWindEnv, action_values
-from ship_env.errors import finite_array
+from ship_env.errors import InputError, finite_array, show
 from ship_env.threads import share_work
 from ship_env.vector import ShipWindVectorEnv
 
@@ -24,6 +24,8 @@ class _Filter:
     """The fallbacks of one env's ships."""
 
     def __init__(self, core: Any, certificate: Certificate | None) -> None:
+        if not isinstance(certificate, Certificate | None):
+            raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
         self.certificate = certificate or certify(core.ship)
         self.excess = wind_excess(self.certificate, core.settings)
         self._fleet = core.fleet
@@ -68,7 +70,10 @@ class SafetyShield(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCons
         gym.utils.RecordConstructorArgs.__init__(self, certificate=certificate)
         gym.Wrapper.__init__(self, env)
         self._filter = _Filter(env.unwrapped, certificate)
-        self.certificate = self._filter.certificate
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._filter.certificate
 
     def _report(self, info: dict[str, Any], intervened: bool) -> dict[str, Any]:
         reason = self._filter.excess or ("" if self._filter.flags("certified")[0] else _NO_STOP)
@@ -100,7 +105,10 @@ class VectorSafetyShield(gym.vector.VectorWrapper):
         check_wrappable("SafetyShield", env, ShipWindVectorEnv)
         super().__init__(env)
         self._filter, self._threads = _Filter(env.unwrapped, certificate), env.unwrapped.threads
-        self.certificate = self._filter.certificate
+
+    @property
+    def certificate(self) -> Certificate:
+        return self._filter.certificate
 
     def _certified(self) -> Array:
         return self._filter.flags("certified") & (not self._filter.excess)
@@ -132,7 +140,8 @@ class VectorSafetyShield(gym.vector.VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(safe)
         self._filter.review(stepped=True)
         if "final_info" in info:
-            self._report(info["final_info"], intervened, was_certified)
+            final = info["final_info"]  # The reset has wiped the state that would vouch for it.
+            self._report(final, intervened, was_certified & ~final["collision"])
             intervened = intervened & ~info["_final_info"]
         return (
             observations,

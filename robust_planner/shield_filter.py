@@ -15,7 +15,7 @@ from robust_planner.manoeuvres import (
     thrust_towards,
 )
 from robust_planner.wrapping import as_action, as_thrust, hardest_braking, is_slow, took_step
-from ship_env.compiled import Array, Floats, Record, claim, formula, kernel, record_type
+from ship_env.compiled import Array, Floats, Record, as_int, claim, formula, kernel, record_type
 from ship_env.dynamics import State, Triple, as_state, store_state
 from ship_env.geometry import Map
 from ship_env.records import Memory, map_at
@@ -67,7 +67,7 @@ def _adopt(
     store_state(states[0], start)
     store_state(states[1], after)
     thrusts[0, 0], thrusts[0, 1], thrusts[0, 2] = thrust
-    steps = brake(limits, world, states, thrusts, np.int64(1), room)
+    steps = brake(limits, world, states, thrusts, as_int(1), room)
     if steps > 0:
         guard.slot, guard.step, guard.steps = 1 - guard.slot, 0, steps
         guard.holding = guard.certified = True

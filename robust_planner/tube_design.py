@@ -15,8 +15,8 @@ from ship_env.compiled import Floats
 from ship_env.errors import finite_array, positive
 
 _FLOAT32_ROUNDING = 2.0**-24  # Of an action within ±1.
-_HEADROOM = 1.005  # Makes the fixed point strict, and dwarfs the rounding of these sums.
-_RESERVE_HEADROOM = 1.04
+_ROUNDING = 1 + 1e-6  # Dwarfs the rounding of these sums, which is not directed.
+_HEADROOM, _RESERVE_HEADROOM = 1.005, 1.04  # Of a guess over its bound, so that the iteration ends.
 _MOST_ROUNDS = 60
 _JOINT_STEPS = 48  # Older disturbance is bounded group by group, which is cruder but cheaper.
 _NO_CLOSURE = (
@@ -96,7 +96,7 @@ class TubeDesign:
             # Between samples, e leaves its chord by at most h²/8 times the most of |e''|.
             error.append(e + h * h / 8 * (a + given.disturbance + given.rounding + given.drift * h))
             rate.append(de)
-        return np.array(error), np.array(rate)
+        return _ROUNDING * np.array(error), _ROUNDING * np.array(rate)
 
     def _reserve(self, guess: _Guess, inputs: list[Inputs]) -> Floats:
         """τ - τ̄ is linear in (e, e') with coefficients in known boxes. Its bound is convex in
@@ -114,7 +114,7 @@ class TubeDesign:
             ):
                 total += response.bound(outputs[:, group.coordinates], given, skip=steps)
             reserve[row] = total.max()
-        return reserve + self._rounding
+        return _ROUNDING * (reserve + self._rounding)
 
     def _joint_response(self, outputs: Floats, error: Floats, steps: int) -> Floats:
         """The latest steps' disturbance drives all groups at once, and cannot be worst for each."""

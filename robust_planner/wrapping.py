@@ -15,7 +15,12 @@ from ship_env.settings import Settings
 
 _SLOW = 0.05  # Of the envelope. Our choice: below this, holding a pose takes over from braking.
 _KEEP_ACTIONS = (gym.wrappers.ClipAction, gym.wrappers.vector.ClipAction)
-_CHANGE_ACTIONS = (gym.ActionWrapper, gym.vector.VectorActionWrapper)
+_CHANGE_ACTIONS = (
+    gym.ActionWrapper,
+    gym.vector.VectorActionWrapper,
+    gym.wrappers.MaxAndSkipObservation,
+    getattr(gym.wrappers, "RepeatAction", gym.ActionWrapper),  # Not in every Gymnasium.
+)
 
 
 def check_wrappable(name: str, env: Any, core: type) -> None:

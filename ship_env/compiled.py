@@ -17,6 +17,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Record: TypeAlias = Any
 """One element of a structured array. Kernels read and write its fields as attributes."""
 
+as_int = cast(Callable[[Any], int], np.int64)
+"""In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

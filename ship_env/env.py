@@ -118,8 +118,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
     ) -> None:
         check_render_mode(render_mode)
         fixed = None if scenario is None else as_scenario(scenario)
-        self.settings = Settings(fixed, wind, wind_scale, density, ship)
-        self.fleet = Fleet(self.settings, 1)
+        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), 1)
         self.action_space = action_space()
         self.observation_space = observation_space()
         self.render_mode = render_mode
@@ -134,6 +133,11 @@ class ShipWindEnv(gym.Env[Array, Array]):
         self._asks_wind = callable(wind)
         self._seeded_from: np.random.Generator | None = None
         self._running = False
+
+    @property
+    def settings(self) -> Settings:
+        """The arguments that the env was made with. They never change."""
+        return self.fleet.settings
 
     @property
     def ship(self) -> Ship:

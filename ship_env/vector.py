@@ -67,8 +67,7 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
             threads = max(min(available_cores(), num_envs // _SHIPS_PER_THREAD), 1)
         self.threads = whole("threads", threads)
         fixed = None if scenario is None else as_scenario(scenario)
-        self.settings = Settings(fixed, wind, wind_scale, density, ship)
-        self.fleet = Fleet(self.settings, self.num_envs)
+        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), self.num_envs)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.single_action_space = action_space()
@@ -83,6 +82,11 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         self._step = BoundKernel(step_batch)
         self._report_starts = BoundKernel(report_starts)
         self._started = False
+
+    @property
+    def settings(self) -> Settings:
+        """The arguments that the env was made with. They never change."""
+        return self.fleet.settings
 
     @property
     def ship(self) -> Ship:

@@ -35,6 +35,14 @@ def baseline(scenario=None, wind="adversarial", wind_scale=1.0, **options):
     return CertifiedBaseline(env, **options)
 
 
+class Twice(gym.Wrapper):
+    """Repeats each action, which its class does not give away."""
+
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
 class Voyage(NamedTuple):
     states: np.ndarray
     actions: np.ndarray

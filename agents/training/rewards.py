@@ -31,12 +31,12 @@ class Tally:
 def closeness(observations: Array) -> Array:
     """From 0, where no ray meets anything within about 20 m of the hull, to 1 at contact."""
     gap = (1 - observations[:, FIRST_RAY:].max(axis=1)) ** 2
-    return np.maximum(1 - gap / _CLOSE, 0) ** 2  # type: ignore[no-any-return]
+    return np.maximum(1 - gap / _CLOSE, 0) ** 2
 
 
 def excess_speed(observations: Array) -> Array:
     """The speed above the limit, as a share of the limit."""
-    return np.maximum(np.hypot(1.5 * observations[:, 7], observations[:, 8]) - 1, 0)  # type: ignore[no-any-return]
+    return np.maximum(np.hypot(1.5 * observations[:, 7], observations[:, 8]) - 1, 0)
 
 
 class TrainingRewards(VecEnvWrapper):

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import BOAT
 from saving import seeded
-from voyages import ROCK, baseline, sail, shares_of_tube, switching_wind, with_gap
+from voyages import ROCK, Twice, baseline, sail, shares_of_tube, switching_wind, with_gap
 
-from robust_planner import CertifiedBaseline, Planner, SafetyShield
+from robust_planner import CertifiedBaseline, Plan, Planner, SafetyShield
+from robust_planner.lookout import Lookout
 from ship_env import InputError, Scenario
 
 SHARE = st.floats(-1, 1)
@@ -150,11 +151,58 @@ def test_a_moved_ship_is_noticed_without_baseline_action():
 
 
 def test_wrappers_inside_cannot_void_the_certificate_unseen():
-    with pytest.raises(InputError, match="StickyAction would change the actions"):
-        CertifiedBaseline(gym.wrappers.StickyAction(gym.make("ShipWind-v0"), 0.1))
-    env = CertifiedBaseline(gym.wrappers.MaxAndSkipObservation(gym.make("ShipWind-v0"), 2))
+    for name, argument in (("StickyAction", 0.1), ("MaxAndSkipObservation", 2)):
+        with pytest.raises(InputError, match=f"{name} would change the actions"):
+            CertifiedBaseline(getattr(gym.wrappers, name)(gym.make("ShipWind-v0"), argument))
+    env = CertifiedBaseline(Twice(gym.make("ShipWind-v0")))
     env.reset(seed=0)
     assert not sail(env, steps=5).ever("certified")
+
+
+def test_what_the_verdict_rests_on_cannot_be_swapped():
+    env, shield = baseline(ROCK), SafetyShield(gym.make("ShipWind-v0"))
+    for owner, name in (
+        (env, "planner"),
+        (env.planner, "certificate"),
+        (env.planner, "clearance"),
+        (env.unwrapped, "settings"),
+        (shield, "certificate"),
+    ):
+        with pytest.raises(AttributeError):
+            setattr(owner, name, getattr(owner, name))
+    plan, edited = env.planner.plan(ROCK), dataclasses.replace(shield.certificate, wind_scale=2.0)
+    with pytest.raises(InputError, match="edited by hand"):
+        SafetyShield(gym.make("ShipWind-v0", wind_scale=2), edited)
+    with pytest.raises(InputError, match="edited by hand"):
+        Plan(edited, ROCK, plan.states, plan.thrusts)
+
+
+def interrupt(*arguments):
+    raise KeyboardInterrupt
+
+
+def test_an_interrupted_reset_does_not_leave_the_last_maps_plan(monkeypatch):
+    env = baseline(dataclasses.replace(ROCK, obstacles=()))
+    env.reset(seed=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Planner, "plan", interrupt)
+        env.reset(seed=0, options={"scenario": ROCK})
+    voyage = sail(env)
+    assert voyage.always("certified")
+    assert voyage.infos[-1]["is_success"]
+
+
+def test_an_interrupted_look_around_does_not_make_the_nominal_motion_jump(monkeypatch):
+    env = baseline(ROCK, sensor_range=250)
+    env.reset(seed=0)
+    sail(env, steps=100)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Lookout, "commit", interrupt)
+        sail(env)
+    for _ in range(30):
+        assert sail(env, steps=1).always("certified")
+        error = env.unwrapped.state - env.plan.states[env.plan_step]
+        assert np.hypot(*error[:2]) < env.plan.tube.position
 
 
 def test_an_autoreset_inside_starts_a_new_plan():

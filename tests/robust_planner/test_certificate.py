@@ -99,7 +99,7 @@ def test_plan_and_feedback_together_keep_to_the_limits():
 
 def test_less_wind_gives_a_smaller_tube():
     half, calm = certify(wind_scale=0.5).tube.position, certify(wind_scale=0).tube.position
-    assert calm < 0.1
+    assert calm < half / 5  # What is left covers rounding and the residual at joints.
     assert 0.4 < half / certify().tube.position < 0.55
 
 

@@ -34,6 +34,7 @@ def test_still_air_causes_next_to_no_error(plan):
 def test_planning_with_half_the_tube_ends_in_a_collision():
     banks = [wall(200, -10, 800, 136.5), wall(200, 163.5, 800, 310)]
     canal = Scenario((0, 0, 1000, 300), (90, 150, 0), (900, 150, 0), banks)
-    env = baseline(canal, planner=Planner(margin=Planner().certificate.tube.position / 2))
+    planner = Planner(margin=Planner().certificate.tube.position / 2)
+    env = baseline(canal, lambda time, state: (0, 1.2e6, 0), planner=planner)
     assert not env.reset(seed=0)[1]["certified"]
     assert sail(env).ever("collision")

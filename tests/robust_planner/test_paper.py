@@ -58,7 +58,7 @@ def test_without_tubes_the_wind_alone_causes_the_collision(example):
     assert voyage.outcome == "collided"
     x, y, heading = voyage.states[-1, :3]
     along = 28.7 * np.array([math.cos(heading), math.sin(heading)])
-    keel = shapely.LineString([(x, y) - along, (x, y) + along])
+    keel = shapely.LineString(np.add((x, y), [-along, along]))
     assert shapely.distance(keel, land_shapes(plan.scenario)).min() < 9.41
     assert keel.distance(STRAIT) < 60
 

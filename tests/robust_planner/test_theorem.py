@@ -70,7 +70,7 @@ def test_the_two_balls_are_not_invariant_even_in_still_air():
     bounds = theorem_bounds()
     loop = signal.StateSpace([[0, 1], [-0.01, -0.2]], [[0], [1]], [[1, 0]], [[0]])
     _, error, _ = signal.lsim(loop, 0, np.linspace(0, 60, 601), (bounds.position, bounds.speed))
-    assert error.max() == pytest.approx(25.9, abs=0.05)
+    assert error.max() == pytest.approx(25.78, abs=0.01)  # (11.47 + 5.737 t) exp(-t / 10) at 8 s.
 
 
 def test_the_papers_tightening_leaves_no_thrust():

@@ -153,7 +153,9 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(learner, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train(tiny(learner), tmp_path, SHORT, report=interrupt_at(160))
     reports = []
-    resumed = train(tiny(learner), tmp_path, SHORT, resume=True, report=lambda *r: reports.append(r))
+    resumed = train(
+        tiny(learner), tmp_path, SHORT, resume=True, report=lambda *r: reports.append(r)
+    )
     assert (reports[0][0], reports[-1][0]) == (128, 192)
     assert reports[0][1]["total/episodes"] >= 24
     assert resumed.results["checkpoints"][:2] == whole.results["checkpoints"][:2]
