@@ -83,9 +83,7 @@ class Certificate:
     def limits(self) -> Array:
         """A new `LIMITS` record, for kernels."""
         if not self._proved:
-            raise InputError(
-                "This certificate was edited by hand. Get one from certify()."
-            )
+            raise InputError("This certificate was edited by hand. Get one from certify().")
         limits = np.zeros(1, LIMITS)
         limits["model"] = tuple(self.ship.model)
         for name in ("time_step", "half_keel", "thrust_limits"):

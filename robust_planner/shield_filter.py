@@ -163,7 +163,7 @@ def _safe_action(shield: Guards, index: int, world: Map, state: State, action: T
 def choose(shield: Guards, memory: Memory, actions: Floats, counter: Array) -> None:
     """Before a step: replace each unsafe row of `actions`. Threads share `counter`, from 0."""
     while True:
-        index = claim(counter)
+        index = claim(counter, 1)
         if index >= len(actions):
             return
         ship, guard, row = memory.ships[index], shield.guards[index], actions[index]

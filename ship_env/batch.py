@@ -7,10 +7,12 @@ import numpy as np
 
 from ship_env.compiled import Array, Floats, claim, formula, kernel, prefetch
 from ship_env.episode import reset_ship, step_ship, total
-from ship_env.records import Memory
+from ship_env.records import Memory, map_at
+from ship_env.sensing import soon_lists_neighbours
 from ship_env.task import OBSERVATION_SIZE, RewardTerms
 
-_SHIPS_PER_CLAIM = 16
+_SHIPS_PER_CLAIM = 8
+_PATIENCE = 20_000  # Looks at the other threads, for some 100 µs. Sleeping would take longer.
 _CACHE_LINE = 64  # Bytes.
 
 
@@ -77,16 +79,28 @@ def _step(memory: Memory, index: int, actions: Floats, limit: int, batch: Batch)
 
 
 @formula
-def _prefetch_neighbours(memory: Memory, index: int) -> None:
-    """Each ship's neighbours lie in a page of their own, where the processor does not look."""
-    near = memory.neighbours[index][: memory.ships[index].neighbours]
-    for offset in range(0, min(len(near), 64) * near.itemsize, _CACHE_LINE):
-        prefetch(near, offset)
+def _prefetch_rows(array: Array, most: int) -> None:
+    for offset in range(0, min(len(array), most) * array.itemsize, _CACHE_LINE):
+        prefetch(array, offset)
+
+
+@formula
+def _prefetch_ship(memory: Memory, index: int) -> None:
+    """Each ship's neighbours and map lie in pages where the processor does not look."""
+    rules, ship = memory.rules[0], memory.ships[index]
+    _prefetch_rows(memory.neighbours[index][: ship.neighbours], 64)
+    if soon_lists_neighbours(rules, ship):
+        world = map_at(memory, ship.place)
+        _prefetch_rows(world.boxes, 64)
+        _prefetch_rows(world.pieces, 128)
 
 
 def blank_claims(threads: int) -> Array:
-    """How much of each thread's share has been claimed, a cache line apart."""
-    return np.zeros((threads, _CACHE_LINE // 8), np.int64)
+    """How many ships of each thread's share are claimed, and then how many of all are done.
+
+    The counts lie a cache line apart.
+    """
+    return np.zeros((threads + 1, _CACHE_LINE // 8), np.int64)
 
 
 @kernel
@@ -99,26 +113,34 @@ def step_batch(
     batch: Batch,
     claims: Array,
     thread: int,
-) -> None:
+) -> bool:
     """Fill a blank batch. A ship whose episode has ended is reset instead of stepped.
 
     A thread takes its own share of the ships, which is still in its cache, and then helps others.
+    Returns whether it has seen every ship done.
     """
-    ships, threads = len(memory.ships), len(claims)
+    ships, threads, done = len(memory.ships), len(claims) - 1, 0
     for turn in range(threads):
         share = (thread + turn) % threads
         begin, end = ships * share // threads, ships * (share + 1) // threads
         while True:
-            first = begin + claim(claims[share]) * _SHIPS_PER_CLAIM
+            first = begin + claim(claims[share], _SHIPS_PER_CLAIM)
             if first >= end:
                 break
             for index in range(first, min(first + _SHIPS_PER_CLAIM, end)):
-                _prefetch_neighbours(memory, min(index + 1, ships - 1))
+                _prefetch_ship(memory, min(index + 1, ships - 1))
                 if memory.ships[index].ended:
                     reset_ship(memory, index, sources, waters, batch.observations[index])
                     _report_start(memory, index, batch)
                 else:
                     _step(memory, index, actions, limit, batch)
+                done += 1
+    done += claim(claims[threads], done)
+    for _ in range(0 if thread else _PATIENCE):
+        if done == ships:
+            break
+        done = claim(claims[threads], 0)
+    return done == ships
 
 
 def batch_info(batch: Batch, present: Array | None = None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """How this project compiles its kernels: Numba, strict IEEE arithmetic, cached on disk."""
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -21,14 +22,7 @@ as_int = cast(Callable[[Any], int], np.int64)
 """In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _compile(function: _Function, *, allocates: bool) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    dispatcher = numba.njit(**options)(function)
-    if dispatcher is not function:  # Or else NUMBA_DISABLE_JIT is set.
-        keep_on_disk(dispatcher)
-    return cast(_Function, dispatcher)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,17 +30,15 @@ def kernel(function: _Function) -> _Function:
 
     It must not return an array: the caller would release a reference that nobody took.
     """
-    return _compile(function, allocates=False)
-
-
-def allocating_kernel(function: _Function) -> _Function:
-    """Compile a function that creates arrays."""
-    return _compile(function, allocates=True)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if dispatcher is not function:  # Or else NUMBA_DISABLE_JIT is set.
+        keep_on_disk(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def formula(function: _Function) -> _Function:
     """Let kernels call a function that stays plain Python for everyone else, CasADi included."""
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
 @intrinsic(prefer_literal=True)
@@ -63,14 +55,17 @@ def stack_floats(typing_context: Any, count: Any) -> Any:
 
 
 @intrinsic
-def claim(typing_context: Any, counter: Any) -> Any:
-    """In a kernel, `counter[0]`, which then grows by one. No two threads get the same number."""
+def claim(typing_context: Any, counter: Any, amount: Any) -> Any:
+    """In a kernel, `counter[0]`, which then grows by `amount` before any other thread reads it.
+
+    Whoever reads the new count also sees all that this thread wrote before.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(counter)(context, builder, arguments[0]).data
-        return builder.atomic_rmw("add", data, context.get_constant(counter.dtype, 1), "monotonic")
+        return builder.atomic_rmw("add", data, arguments[1], "seq_cst")
 
-    return counter.dtype(counter), generate
+    return counter.dtype(counter, counter.dtype), generate
 
 
 @intrinsic
@@ -107,7 +102,13 @@ class BoundKernel:
     def _first_call(self, *arguments: Any) -> Any:
         self.call = self._function
         if hasattr(self._function, "compile"):
-            self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+            collecting = gc.isenabled()
+            gc.disable()  # Numba makes so many objects that collecting them slows the first step.
+            try:
+                self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+            finally:
+                if collecting:
+                    gc.enable()
         return self.call(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

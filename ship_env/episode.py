@@ -3,9 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ship_env.compiled import Array, Floats, Record, formula, kernel
+from ship_env.compiled import Array, Floats, Record, as_int, formula, kernel
 from ship_env.dynamics import Triple, advance, as_state, store_state
 from ship_env.generator import MAP_SIZE, MAX_PIECES, draw_obstacles
 from ship_env.geometry import finish_map, keel_at, tree_size
@@ -133,8 +131,7 @@ def step_first_ship(
     memory: Memory, surge: float, sway: float, yaw: float, observation: Array, load: Floats
 ) -> tuple[Any, ...]:
     """`step_ship` with flat arguments and results, which Python passes quickest."""
-    first: Any = np.int64(0)  # A literal would get a compilation of its own.
-    out = step_ship(memory, first, (surge, sway, yaw), observation)
+    out = step_ship(memory, as_int(0), (surge, sway, yaw), observation)
     for axis in range(3):
         load[axis] = memory.ships[0].load[axis]
     flags = (total(out.terms), out.collision, out.arrived, out.overspeed, out.clearance)

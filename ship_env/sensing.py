@@ -51,6 +51,14 @@ def _list_within(ship: Record, world: Map, reach: float, room: Array) -> float:
 
 
 @formula
+def soon_lists_neighbours(rules: Record, ship: Record) -> bool:
+    """Whether the next step may take the ship so far that its list is made again."""
+    moved = math.sqrt((ship.state[0] - ship.anchor_x) ** 2 + (ship.state[1] - ship.anchor_y) ** 2)
+    stride = rules.time_step * (abs(ship.state[3]) + abs(ship.state[4]))
+    return bool(moved + stride > _SLACK * rules.scale)
+
+
+@formula
 def list_neighbours(rules: Record, ship: Record, world: Map, room: Array) -> None:
     """Copy out every piece that can be in range, or nearest, while the ship stays near here.
 

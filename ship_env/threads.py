@@ -26,15 +26,16 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 def share_work(work: Callable[[int], object], threads: int) -> None:
     """Call `work(0)` here, and `work(1)`, ... in other threads if they start in time.
 
-    Each call must go on until no work is left to claim, so that any one can do it all.
+    Each call must go on until no work is left to claim, so that any one can do it all. If
+    `work(0)` returns True, it has seen all the work done, and nothing waits for the others.
     """
-    helpers = []
+    helpers, done = [], None
     with contextlib.suppress(RuntimeError):  # No thread can start, as when Python is exiting.
         for thread in range(1, threads):
             helpers.append(_pool(os.getpid()).submit(work, thread))
     try:
-        work(0)
+        done = work(0)
     finally:
         for helper in helpers:
-            if not helper.cancel():
+            if done is not True and not helper.cancel():
                 helper.result()

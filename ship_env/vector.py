@@ -157,9 +157,9 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
             fleet.ask_wind(np.flatnonzero(~waiting).tolist())
         claims = blank_claims(self.threads)
 
-        def work(thread: int) -> None:
-            source = fleet.source.for_thread()
-            self._step.call(fleet.memory, *source, actions, self._limit, batch, claims, thread)
+        def work(thread: int) -> object:
+            arguments = *fleet.source.for_thread(), actions, self._limit, batch, claims, thread
+            return self._step.call(fleet.memory, *arguments)
 
         share_work(work, self.threads)
         terminated = batch.collision | batch.arrived
