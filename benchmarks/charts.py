@@ -1,13 +1,10 @@
 """How loading a chart and planning on it grow with ten times the vertices.
 
-    python benchmarks/charts.py [CHART.geojson]
-
-Without a chart it draws islands of its own. The finer chart has nine more vertices on each
-edge, each moved by up to 10 cm, so that none lies in line with its neighbours.
+The finer chart has nine more vertices on each edge, each moved by up to 10 cm, so that none lies
+in line with its neighbours.
 """
 
 import json
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -70,7 +67,7 @@ def measure(work):
 
 
 def growth(coarse):
-    """Both charts' vertices, and for each task what `measure` gives on both."""
+    """Both charts' vertices, and what `measure` gives for loading each and planning on it."""
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "coarse.geojson"), Path(folder, "fine.geojson")
         paths[0].write_text(json.dumps(coarse))
@@ -79,33 +76,9 @@ def growth(coarse):
         for seed in range(ROUTES):
             env.reset(seed=seed)
             routes.append((env.scenario.start, env.scenario.goal))
-        tasks = {
-            "load": lambda path: Scenario.from_geojson(path).map,
-            f"load and plan, {ROUTES} routes": partial(
-                load_and_plan, routes=routes, planner=Planner()
-            ),
-        }
-        costs = {
-            name: [measure(partial(task, path)) for path in paths] for name, task in tasks.items()
-        }
+        costs = [measure(partial(load_and_plan, path, routes, Planner())) for path in paths]
         return [vertices(Scenario.load(path)) for path in paths], costs
 
 
 def vertices(scenario):
     return len(scenario.map.pieces) - 4
-
-
-def main():
-    coarse = json.loads(Path(sys.argv[1]).read_bytes()) if len(sys.argv) > 1 else islands()
-    counts, costs = growth(coarse)
-    print("vertices:", *counts)
-    for name, (before, after) in costs.items():
-        time_ratio, memory_ratio = after / before
-        print(
-            f"{name}: {time_ratio:.1f} x the time ({before[0]:.3f} s, {after[0]:.3f} s), "
-            f"{memory_ratio:.1f} x the memory ({before[1]:.1f} MB, {after[1]:.1f} MB)"
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -108,8 +108,7 @@ def coast_rows(coasts):
 
 
 def growth_rows(name, chart):
-    counts, costs = growth(chart)
-    before, after = list(costs.values())[-1]
+    counts, (before, after) = growth(chart)
     measure = f"Load and plan on {name}, {counts[1]:,} vertices against {counts[0]:,}"
     yield Row(f"{measure}: time", f"{after[0]:.2f} s", after[0] / before[0], "×", most=15)
     yield Row("The same: memory", f"{after[1]:.1f} MB", after[1] / before[1], "×", most=15)
