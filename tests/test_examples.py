@@ -4,11 +4,18 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
+# The planner's tests run these, and check what they find.
+TESTED_ELSEWHERE = {"other_ship.py", "other_system.py", "paper.py"}
+EXAMPLES = [
+    path
+    for path in sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
+    if path.name not in TESTED_ELSEWHERE
+]
 # The arguments that shorten the slow ones.
 ARGUMENTS = {
     "compare_policies.py": ["1"],
     "minari_dataset.py": ["2"],
+    "train_sb3.py": ["4000"],
 }
 
 

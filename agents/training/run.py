@@ -179,7 +179,8 @@ class _Run(BaseCallback):
         # Of equals, the later one has learnt more.
         if score is max(reversed(self._history), key=lambda each: standing(each, self._settings)):
             with replacing(self._folder / MODEL) as scratch:
-                model.save(scratch)
+                # With these, SAC warns on loading that it ignores the n-step returns it made.
+                model.save(scratch, exclude=["replay_buffer_class", "replay_buffer_kwargs"])
             dataclasses.replace(agent, results={"validation": score}).save(self._folder / AGENT)
 
     def _save(self) -> None:
