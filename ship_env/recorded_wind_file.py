@@ -128,7 +128,7 @@ def _choose(columns: Sequence[Column], role: str, name: str | None, usual: str) 
         raise FileFormatError(f"Several columns are called {show(found[0].name)}. Rename them.")
     choices = [column.name for column in found] or names
     raise FileFormatError(
-        f"{'Several columns' if found else 'No column'} could be told to be the {role}. Name one "
+        f"{'Several columns look' if found else 'No column looks'} like the {role}. Name one "
         f"of {', '.join(map(show, choices[:30]))}, with {role}= in RecordedWind.load or "
         f"--{role}-column on the command line. Time, speed and direction can each be named so."
     )

@@ -134,7 +134,7 @@ def test_columns_can_be_named_in_any_language_and_code_page(read, encoding, name
         ("time,speed,direction\n0,5,10", "unit of 'speed' cannot be told. Give unit="),
         ("time,speed (0.1 m/s),direction\n0,50,10", "fractions of a unit"),
         ("t,ws_10m_mps,ws_80m_mps,dir\n0,5,6,10", "Name one of 'ws_10m_mps', 'ws_80m_mps'"),
-        ("time,u10,v10\n0,5,3", "No column could be told to be the speed"),
+        ("time,u10,v10\n0,5,3", "No column looks like the speed"),
         ("0,5,10\n1,6,20", "No header"),
         (HEADER, "no rows"),
         (HEADER + "0,,10", "No row has"),
