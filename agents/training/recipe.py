@@ -46,40 +46,40 @@ class Recipe:
 
     learner: str = "ppo"
     seed: int = 0
-    decisions: int = 4_000_000
-    checkpoints: int = 5
-    validation_episodes: int = 500
-    ships: int = 512
-    hold: int = 12
+    decisions: int = 12_000_000
+    checkpoints: int = 6
+    validation_episodes: int = 1000
+    ships: int = 256
+    hold: int = 8
     actor_layers: tuple[int, ...] = (96, 96)
     critic_layers: tuple[int, ...] = (96, 96)
     learning_rate: float = 2e-3
     batch_size: int = 1024
-    rollout: int = 16
-    first_discount: float = 0.95
-    discount: float = 0.99
+    rollout: int = 32
+    first_discount: float = 0.97
+    discount: float = 0.993
 
     reward_scale: float = 0.2
     collision_weight: float = 1.0
-    proximity_penalty: float = 0.0
+    proximity_penalty: float = 0.15
     speeding_penalty: float = 0.0
-    time_penalty: float = 0.0
+    time_penalty: float = 0.1
     intervention_penalty: float = 0.0
 
     epochs: int = 2
-    gae_lambda: float = 0.8
+    gae_lambda: float = 0.9
     action_noise: float = 0.45
-    entropy_bonus: float = 0.0
+    entropy_bonus: float = 0.005
 
-    collision_limit: float = 0.02
+    collision_limit: float = 0.01
     multiplier_rate: float = 0.0
 
     gradient_steps: int = 4
-    return_steps: int = 3
-    buffer_size: int = 500_000
+    return_steps: int = 5
+    buffer_size: int = 600_000
     warm_up: int = 10_000
     target_rate: float = 0.02
-    entropy_weight: float = 0.01
+    entropy_weight: float = 0.02
 
     def __post_init__(self) -> None:
         check_keys("learner", [self.learner], LEARNERS)
@@ -151,7 +151,19 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
 
 _TUNED: Mapping[str, Mapping[str, Any]] = {
     "ppo": {},
-    "sac": {"ships": 128, "rollout": 1, "batch_size": 512, "decisions": 500_000},
+    "sac": {
+        "decisions": 4_000_000,
+        "ships": 768,
+        "hold": 12,
+        "actor_layers": (128, 128),
+        "critic_layers": (128, 128),
+        "learning_rate": 1e-3,
+        "rollout": 1,
+        "first_discount": 0.9,
+        "discount": 0.99,
+        "proximity_penalty": 0.0,
+        "time_penalty": 0.3,
+    },
     "ppo-lagrangian": {"multiplier_rate": 0.02},
     "ppo-shielded": {},
 }
