@@ -164,6 +164,6 @@ _TUNED: Mapping[str, Mapping[str, Any]] = {
         "proximity_penalty": 0.0,
         "time_penalty": 0.3,
     },
-    "ppo-lagrangian": {"multiplier_rate": 0.02},
-    "ppo-shielded": {},
+    "ppo-lagrangian": {"multiplier_rate": 0.1},
+    "ppo-shielded": {"decisions": 5_000_000, "intervention_penalty": 0.005},
 }
