@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: compare test lint benchmark
+.PHONY: compare test lint benchmark results
 
 compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
@@ -19,6 +19,19 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The runs behind docs/results.md. The first is the README's table.
+results: $(VENV)/.base
+	$(BIN)/shipwind compare --episodes 1000 --wind gusty adversarial --policies baseline \
+		baseline-sensing no-tube ppo@all sac@all ppo-lagrangian@all ppo-shielded@all
+	$(BIN)/shipwind compare --episodes 30000 --policies baseline
+	$(BIN)/python -m benchmarks.guarantee
+	$(BIN)/shipwind compare --episodes 1000 --wind adversarial \
+		--policies random+shield full-throttle+shield steer-at-the-rocks+shield
+	$(BIN)/shipwind compare --episodes 300 --wind gusty adversarial --wind-scale 0.5 1 1.25 1.5 2 3 \
+		--policies baseline no-tube ppo ppo-shielded
+	$(BIN)/shipwind compare --episodes 300 --density 0.05 0.15 0.25 0.35 \
+		--policies baseline baseline-sensing no-tube ppo ppo-shielded
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

@@ -16,7 +16,7 @@ from agents.cli import main
 from agents.sb3_env import ShipWindVecEnv
 from agents.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
 from agents.training import Recipe, run, train
-from agents.training.checkpoints import restore_model, save_checkpoint
+from agents.training.checkpoints import open_checkpoint, restore_model, save_checkpoint
 from agents.training.learners import make_model
 from agents.training.validation import validate
 from ship_env import ENV_ID, InputError
@@ -182,7 +182,10 @@ def test_a_checkpoint_restores_networks_optimisers_and_replay(learner, tmp_path)
 
 def test_the_stored_checkpoint_resumes(tmp_path):
     shutil.copy(SAMPLE, tmp_path / "checkpoint.zip")
-    agent = train(Recipe(decisions=192, **TINY), tmp_path, SHORT, resume=True)
+    with open_checkpoint(SAMPLE) as header:
+        stored = header["state"]["settings"]
+    recipe = Recipe(**{name: stored[name] for name in Recipe().to_dict()})
+    agent = train(recipe, tmp_path, SHORT, resume=True)
     assert [each["decisions"] for each in agent.results["checkpoints"]] == [64, 128, 192]
     assert agent.results["training"]["episodes"] == 32
 
