@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -56,6 +56,15 @@ def open_archive(
             raise FileFormatError(f"The {kind} file is damaged: {show(error)}.") from None
 
 
+@contextlib.contextmanager
+def open_zip(file: Path | BinaryIO) -> Iterator[zipfile.ZipFile]:
+    """A zip that has lost its end would otherwise open as the last zip that is stored inside it."""
+    with zipfile.ZipFile(file) as archive:
+        if min((member.header_offset for member in archive.infolist()), default=0):
+            raise zipfile.BadZipFile("The archive does not begin where the file does.")
+        yield archive
+
+
 def _read_arrays(path: str | Path, kind: str) -> dict[str, Array]:
     check_size(path)
     with Path(path).open("rb") as file:
@@ -64,7 +73,7 @@ def _read_arrays(path: str | Path, kind: str) -> dict[str, Array]:
             raise FileFormatError(f"This is not a ShipWind {kind} file.")
         file.seek(0)
         try:
-            with zipfile.ZipFile(file) as archive:
+            with open_zip(file) as archive:
                 members = archive.infolist()
                 if not all(member.filename.endswith(".npy") for member in members):
                     raise FileFormatError(f"This is not a ShipWind {kind} file.")

@@ -17,6 +17,7 @@ import numpy as np
 from agents.comparison.drivers import Act, Driver, predictor
 from agents.comparison.parcels import Parcel
 from agents.comparison.user_code import blame, check_spaces
+from ship_env.archives import open_zip
 from ship_env.env import action_values, observation_space
 from ship_env.errors import FileFormatError, InputError, show
 
@@ -70,7 +71,7 @@ def from_model(model: Any) -> Sb3Model:
 def from_file(path: Path, statistics: Path | None) -> Sb3Model:
     """A saved model. Reading it unpickles it, which can run any code."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with open_zip(path) as archive:
             members = set(archive.namelist())
     except zipfile.BadZipFile:
         raise FileFormatError(

@@ -16,6 +16,7 @@ import numpy as np
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from ship_env.archives import open_zip
 from ship_env.errors import FileFormatError, InputError
 from ship_env.files import check_format, naming, parse_json, replacing
 
@@ -52,7 +53,7 @@ def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
     """The header. Whatever is missing or misshapen inside the block is reported as damage."""
     with naming(path):
         try:
-            with zipfile.ZipFile(path) as archive:
+            with open_zip(path) as archive:
                 if _STATE not in archive.namelist():
                     raise FileFormatError("This is not a ShipWind checkpoint.")
                 header = parse_json(archive.read(_STATE).decode())

@@ -90,6 +90,7 @@ def test_unusable_files_are_named_as_such(normalised, reward, monkeypatch):
     sb3.PPO("MlpPolicy", wrapped, **small()).save("wrapped.zip")
     normalised[0].save("model.zip")
     Path("cut.zip").write_bytes(Path("model.zip").read_bytes()[:2000])
+    Path("nearly.zip").write_bytes(Path("model.zip").read_bytes()[:-100])
     Path("text.pkl").write_text("no pickle")
     with zipfile.ZipFile("photos.zip", "w") as archive:
         archive.writestr("a.txt", "")
@@ -97,6 +98,7 @@ def test_unusable_files_are_named_as_such(normalised, reward, monkeypatch):
         "pendulum.zip": "trained on another env",
         "wrapped.zip": "a wrapper that changes observations",
         "cut.zip": "truncated",
+        "nearly.zip": "truncated",
         "photos.zip": "holds no SB3 model",
         "model.zip+text.pkl": "no saved VecNormalize",
     }.items():

@@ -222,7 +222,7 @@ def test_a_bad_checkpoint_is_named_as_such(member, message, tmp_path):
 
 def test_the_command_trains_an_agent_that_compare_takes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    changes = "ships=8 rollout=4 batch-size=16 validation_episodes=4 actor_layers=8,6"
+    changes = "ships=8 hold=12 rollout=4 batch-size=16 validation_episodes=4 actor_layers=8,6"
     assert main(f"train --seed 3 --decisions 64 --max-steps 40 --set {changes}".split()) == 0
     shown = capsys.readouterr()
     assert "64/64 decisions" in shown.err
