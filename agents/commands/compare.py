@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.text import Text
 
+from agents.commands._progress import Meter
 from agents.commands._shared import WorldOptions
-
-_LOG_LINES = 10  # Of progress, where it goes to a file.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,46 +41,21 @@ class Options(WorldOptions, _Run):
     """
 
 
-class _Progress:
-    """A bar on a terminal, and a few lines anywhere else."""
-
-    def __init__(self) -> None:
-        self._console = Console(stderr=True, highlight=False)
-        columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-        self.bar = Progress(
-            "{task.description}",
-            *columns,
-            console=self._console,
-            transient=True,
-            redirect_stdout=False,
-            disable=not self._console.is_terminal,
-        )
-        self._task = self.bar.add_task("Preparing (a first run compiles)", total=None)
-        self.done: int | None = None
-
-    def say(self, text: str) -> None:
-        self._console.print(Text(text), soft_wrap=True)
-
-    def __call__(self, done: int, total: int) -> None:
-        if self.done is None:
-            self.bar.reset(self._task, total=total, completed=done, description="Episodes")
-            if done:
-                self.say(f"{done} of {total} episodes are saved from before.")
-        elif self.bar.disable and done * _LOG_LINES // total > self.done * _LOG_LINES // total:
-            self.say(f"{done}/{total} episodes")
-        self.done = done
-        self.bar.update(self._task, completed=done)
-
-
 def run(options: Options) -> None:
     from agents.comparison.folder import REPORT
     from agents.comparison.run import compare
     from agents.comparison.tables import UNWRAPPED, print_tables
 
     conditions = options.conditions(options.wind, options.wind_scale, options.density)
-    progress = _Progress()
+    meter = Meter("episodes")
+
+    def progress(done: int, total: int) -> None:
+        if done and meter.done is None:
+            meter.say(f"{done} of {total} episodes are saved from before.")
+        meter.show(done, total)
+
     try:
-        with progress.bar:
+        with meter.bar:
             results = compare(
                 options.policies,
                 conditions,
@@ -94,8 +67,8 @@ def run(options: Options) -> None:
                 progress=progress,
             )
     except KeyboardInterrupt:
-        saved = f"{progress.done} episodes are saved, and the same command goes on from them."
-        raise KeyboardInterrupt(saved if progress.done else "") from None
+        saved = f"{meter.done} episodes are saved, and the same command goes on from them."
+        raise KeyboardInterrupt(saved if meter.done else "") from None
     console = Console()
     if not console.is_terminal:
         console.width = UNWRAPPED

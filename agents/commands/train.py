@@ -6,16 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.text import Text
-
+from agents.commands._progress import Meter
 from agents.commands._shared import WorldOptions
 
 if TYPE_CHECKING:
     from agents.training.recipe import Recipe
 
-_LOG_LINES = 10  # Of progress, where it goes to a file.
 _NEEDED = ("stable_baselines3", "torch", "tensorboard")
 
 
@@ -69,33 +65,6 @@ def _recipe(options: Options) -> "Recipe":
     return Recipe.tuned(options.learner, seed=options.seed, **changes)
 
 
-class _Progress:
-    """A bar on a terminal, and a few lines anywhere else."""
-
-    def __init__(self, total: int) -> None:
-        self._console, self._total, self._lines = Console(stderr=True, highlight=False), total, 0
-        columns = (BarColumn(20), TaskProgressColumn(), TimeRemainingColumn())
-        self.bar = Progress(
-            *columns,
-            TextColumn("{task.description}"),
-            console=self._console,
-            transient=True,
-            disable=not self._console.is_terminal,
-        )
-        self._task = self.bar.add_task("starting", total=total)
-
-    def __call__(self, decisions: int, figures: dict[str, float]) -> None:
-        text = f"{figures['total/collisions']:,.0f} collisions so far"
-        if "episodes/success" in figures:
-            text = f"{figures['episodes/success']:.0%} arrive, {text}"
-        self.bar.update(self._task, completed=decisions, description=text)
-        lines = decisions * _LOG_LINES // self._total
-        if self.bar.disable and lines > self._lines:
-            self._lines = lines
-            line = f"{decisions:,}/{self._total:,} decisions: {text}"
-            self._console.print(Text(line), soft_wrap=True)
-
-
 def run(options: Options) -> None:
     from ship_env.errors import InputError
 
@@ -107,9 +76,16 @@ def run(options: Options) -> None:
     from agents.training.run import AGENT, LOGS, train
 
     folder = Path(options.out or f"runs/{recipe.learner}-seed{recipe.seed}")
-    progress = _Progress(recipe.stops[-1])
+    meter = Meter("decisions")
+
+    def progress(decisions: int, figures: dict[str, float]) -> None:
+        text = f"{figures['total/collisions']:,.0f} collisions so far"
+        if "episodes/success" in figures:
+            text = f"{figures['episodes/success']:.0%} arrive, {text}"
+        meter.show(decisions, recipe.stops[-1], text)
+
     try:
-        with progress.bar:
+        with meter.bar:
             agent = train(recipe, folder, conditions, resume=options.resume, report=progress)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("Add --resume to go on from the last checkpoint.") from None

@@ -157,6 +157,20 @@ def test_it_is_not_certified_past_its_wind_or_after_tampering():
     assert not sail(skipping, lambda: [0.1, 0, 0], steps=5).ever("certified")
 
 
+def test_a_collision_is_never_certified_though_a_reset_follows_at_once():
+    class UntilTheEnd(gym.vector.VectorWrapper):
+        def step(self, actions):
+            while not (result := self.env.step(actions))[2].any():
+                pass
+            return result
+
+    envs = gym.make_vec("ShipWind-v0", 1, scenario=ROCK, autoreset_mode="SameStep")
+    envs = SafetyShield(UntilTheEnd(envs))
+    envs.reset(seed=0)
+    final = envs.step(np.array([[1.0, 0, 0]]))[4]["final_info"]
+    assert (final["collision"][0], final["certified"][0]) == (True, False)
+
+
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_goes_on_with_the_episode(clone):
     for env in gym.make("ShipWind-v0"), gym.make_vec("ShipWind-v0", 2):
