@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.array_agent import ArrayAgent, standing
+from agents.array_agent import ArrayAgent, shipped_agents, standing
 from agents.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 from ship_env.archives import write_archive
 from ship_env.errors import FileFormatError, InputError
@@ -107,3 +107,8 @@ def test_only_the_constrained_learner_gives_up_arrivals_for_its_limit():
 
 def test_test_validation_and_training_seeds_are_disjoint():
     assert TEST_SEEDS.stop <= VALIDATION_SEEDS.start < VALIDATION_SEEDS.stop <= TRAINING_SEEDS.start
+
+
+def test_five_seeds_of_ppo_and_three_of_each_other_learner_are_shipped():
+    counts = {learner: len(paths) for learner, paths in shipped_agents().items()}
+    assert counts == {"ppo": 5, "sac": 3, "ppo-lagrangian": 3, "ppo-shielded": 3}
