@@ -31,7 +31,7 @@ def test_json_reads_the_same_however_it_was_saved(saved, way):
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
         (b"PK\x03\x04 and more", "zip archive or spreadsheet"),
-        (gzip.compress(b"{}"), "gzip"),
+        (gzip.compress(b"{}", mtime=0), "gzip"),
         ('{"a": 1}'.encode("utf-16")[:-1], "truncated"),
         (b'{"a": [1,\n2', "truncated at line 2"),
         (b'{"a": "unfinished', "truncated"),
