@@ -17,6 +17,7 @@ from robust_planner.manoeuvres import (
 from robust_planner.wrapping import as_action, as_thrust, hardest_braking, is_slow, took_step
 from ship_env.compiled import Array, Floats, Record, as_int, claim, formula, kernel, record_type
 from ship_env.dynamics import State, Triple, as_state, store_state
+from ship_env.episode import clip_action
 from ship_env.geometry import Map
 from ship_env.records import Memory, map_at
 
@@ -175,11 +176,7 @@ def choose(shield: Guards, memory: Memory, actions: Floats, counter: Array) -> N
             guard.episode = ship.episodes
             store_state(guard.state, state)
             _start_afresh(shield, index, world, state)
-        asked = (
-            min(max(row[0], -1.0), 1.0),
-            min(max(row[1], -1.0), 1.0),
-            min(max(row[2], -1.0), 1.0),
-        )
+        asked = clip_action(as_triple(row))
         safe = _safe_action(shield, index, world, state, asked)
         guard.action[0], guard.action[1], guard.action[2] = safe
         if safe != asked:
