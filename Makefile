@@ -1,10 +1,11 @@
 # Each target sets up what it needs in .venv. Pass further arguments as ARGS="...".
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: compare test lint benchmark results
+.PHONY: compare test test-lowest lint benchmark results
 
 compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
@@ -12,10 +13,15 @@ compare: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
+# The same tests on the lowest version of each library that pyproject.toml allows.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=.venv-lowest/lowest.txt
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -43,8 +49,11 @@ $(VENV)/.base: pyproject.toml | $(VENV)/.created
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(VENV)/.created
-	$(INSTALL) --constraint constraints.txt --editable ".[dev]"
+$(VENV)/lowest.txt: pyproject.toml constraints.txt | $(VENV)/.created
+	$(BIN)/python tests/lowest_versions.py > $@
+
+$(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(VENV)/.created
+	$(INSTALL) --constraint $(CONSTRAINTS) --editable ".[dev]"
 	@touch $@ $(VENV)/.base
 
 $(VENV)/.benchmark: $(VENV)/.base

@@ -1,7 +1,7 @@
-"""`python -m agents` is `shipwind`."""
+"""`python -m shipwind` is the command `shipwind`."""
 
 import sys
 
-from agents.cli import main
+from .cli import main
 
 sys.exit(main())

@@ -10,13 +10,14 @@ from typing import Any
 
 from PIL import Image
 
-from agents.comparison.conditions import Conditions, World, worlds_of
-from agents.comparison.episodes import Runner
-from agents.comparison.policies import Policy, load_policies
-from agents.comparison.rows import Episode
-from ship_env.compiled import Array
+from ship_env.arrays import Array
 from ship_env.errors import InputError, number, show, whole
-from ship_env.files import replacing
+from ship_env.formats.files import replacing
+
+from .comparison.running.episodes import Runner
+from .comparison.running.rows import Episode
+from .conditions.worlds import Conditions, World, worlds_of
+from .policies.loading import Policy, load_policies
 
 # Our choices.
 _WINDOW_FPS, _GIF_FPS = 60, 20
@@ -75,9 +76,9 @@ class _Film:
 
 
 def _in_window(film: _Film) -> Episode:
-    from ship_env.rendering_canvas import pygame
-    from ship_env.rendering_frame import FRAME_SIZE
-    from ship_env.rendering_window import Window
+    from ship_env.drawing.canvas import pygame
+    from ship_env.drawing.frame import FRAME_SIZE
+    from ship_env.drawing.window import Window
 
     stride = math.ceil(film.steps_per_second / _WINDOW_FPS)
     fps = max(round(film.steps_per_second / stride), 1)

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ship_env import ENV_ID
-from ship_env.compiled import Array
+from ship_env.arrays import Array
 from ship_env.errors import InputError, whole
 
 
@@ -19,7 +19,7 @@ def make_vector_env(num_envs: int, shield: bool, **options: Any) -> VectorEnv:
     envs = gym.make_vec(ENV_ID, num_envs, **options)
     if not shield:
         return envs
-    from robust_planner.shield import VectorSafetyShield
+    from robust_planner.wrappers.shield import VectorSafetyShield
 
     return VectorSafetyShield(envs)
 

@@ -14,9 +14,9 @@ from benchmarks.planning import coast_rows, default_map_rows, growth_rows
 from benchmarks.stepping import start_rows, step_rows
 from benchmarks.table import HEADER
 from ship_env import ENV_ID, InputError, Scenario
-from ship_env.charts import read_chart
-from ship_env.files import read_json
-from ship_env.threads import available_cores
+from ship_env.formats.files import read_json
+from ship_env.kernels.threads import available_cores
+from ship_env.maps.charts.chart import read_chart
 
 MADE_UP = "made-up islands"
 

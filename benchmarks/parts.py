@@ -11,13 +11,13 @@ import numba
 import numpy as np
 
 from ship_env import ENV_ID
-from ship_env.dynamics import advance, as_state
-from ship_env.episode import reset_ship
-from ship_env.geometry import keel_at
-from ship_env.records import map_at
-from ship_env.sensing import find_nearest, list_neighbours, read_rays
-from ship_env.task import FIRST_RAY, goal_errors, observe, potential
-from ship_env.wind import blow
+from ship_env.maps.geometry import keel_at
+from ship_env.physics.dynamics import advance, as_state
+from ship_env.physics.wind import blow
+from ship_env.simulation.episode import reset_ship
+from ship_env.simulation.records import map_at
+from ship_env.simulation.sensing import find_nearest, list_neighbours, read_rays
+from ship_env.simulation.task import FIRST_RAY, goal_errors, observe, potential
 
 SHIPS = 1024
 PARTS = ("Motion", "Wind, goal and reward", "Nearest obstacle", "Rays", "Listing", "Reset")

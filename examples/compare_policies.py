@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from agents import Conditions, Shielded, compare
+from shipwind import Conditions, Shielded, compare
 
 
 def straight(observation):

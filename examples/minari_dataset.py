@@ -13,8 +13,8 @@ import numpy as np
 from minari.data_collector import EpisodeBuffer
 
 import ship_env
-from agents.seeds import TRAINING_SEEDS
 from robust_planner import CertifiedBaseline
+from shipwind.seeds import TRAINING_SEEDS
 
 
 def record(env, seed):

@@ -13,11 +13,11 @@ import numpy as np
 import shapely
 
 from robust_planner import Plan, Planner
-from robust_planner.plotting import plot_hulls, plot_map, plot_tube, spaced_states
-from robust_planner.ship_lattice import HEADINGS, class_index
-from robust_planner.theorem import theorem_bounds, uncertified_control
+from robust_planner.planning.ship_lattice import HEADINGS, class_index
+from robust_planner.proof.plotting import plot_hulls, plot_map, plot_tube, spaced_states
+from robust_planner.proof.theorem import theorem_bounds, uncertified_control
 from ship_env import ENV_ID, SUPPLY_VESSEL
-from ship_env.rendering_scenery import land_shapes
+from ship_env.drawing.scenery import land_shapes
 
 SHIP, BOUNDS = SUPPLY_VESSEL, theorem_bounds()
 NOMINAL, ACTUAL = "#005EAA", "#D55E00"

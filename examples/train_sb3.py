@@ -11,8 +11,8 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from agents.seeds import TRAINING_SEEDS
 from ship_env import ENV_ID
+from shipwind.seeds import TRAINING_SEEDS
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_500_000
 model = PPO(

@@ -1,8 +1,10 @@
-"""Robust lattice planning with a tube controller: a certified baseline, and a shield."""
+"""Robust lattice planning with a tube controller: a certified baseline, and a shield.
 
-from robust_planner.baseline import CertifiedBaseline
-from robust_planner.certificate import Certificate, Tube, certify, strongest_wind
-from robust_planner.error_model import Envelope
+It may import `ship_env`, and not `shipwind`. docs/architecture.md has its layers.
+"""
+
+from typing import Any
+
 from robust_planner.errors import (
     GoalBlocked,
     NoCertificate,
@@ -12,14 +14,18 @@ from robust_planner.errors import (
     SearchLimit,
     StartBlocked,
 )
-from robust_planner.falsifier import Falsification, falsify
-from robust_planner.lattice_planner import LatticePlanner, Trajectory
-from robust_planner.mechanics import EulerLagrange, Gains, Group
-from robust_planner.model import Move, NominalModel
-from robust_planner.plan import Plan
-from robust_planner.planner import Planner
-from robust_planner.shield import SafetyShield
-from robust_planner.tube_design import ErrorBounds, design_tube
+from robust_planner.lattice.lattice_planner import LatticePlanner, Trajectory
+from robust_planner.lattice.model import Move, NominalModel
+from robust_planner.planning.planner import Planner
+from robust_planner.proof.certificate import Certificate, Tube, certify, strongest_wind
+from robust_planner.proof.falsifier import Falsification, falsify
+from robust_planner.proof.plan import Plan
+from robust_planner.tubes.error_model import Envelope
+from robust_planner.tubes.mechanics import EulerLagrange, Gains, Group
+from robust_planner.tubes.tube_design import ErrorBounds, design_tube
+from robust_planner.wrappers.baseline import CertifiedBaseline
+from robust_planner.wrappers.shield import SafetyShield
+from ship_env import old_paths
 
 __all__ = [
     "Certificate",
@@ -50,3 +56,7 @@ __all__ = [
     "falsify",
     "strongest_wind",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    return old_paths.submodule(__name__, name)

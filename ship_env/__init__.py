@@ -1,13 +1,23 @@
-"""The world: a ship in bounded wind among obstacles. Importing it registers `ShipWind-v0`."""
+"""The world: a ship in bounded wind among obstacles. Importing it registers `ShipWind-v0`.
+
+It imports neither `robust_planner` nor `shipwind`. docs/architecture.md has its layers.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from ship_env.env import ShipWindEnv
+from ship_env import old_paths
 from ship_env.errors import FileFormatError, InputError, ScenarioError
-from ship_env.obstacles import Circle, Polygon
-from ship_env.recorded_wind import RecordedWind
-from ship_env.scenario import TIME_LIMIT, Scenario
-from ship_env.ship import SUPPLY_VESSEL, Ship
+from ship_env.limits import TIME_LIMIT
+
+if TYPE_CHECKING:
+    from ship_env.env import ShipWindEnv
+    from ship_env.maps.obstacles import Circle, Polygon
+    from ship_env.maps.scenario import Scenario
+    from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+    from ship_env.weather.record import RecordedWind
 
 __all__ = [
     "ENV_ID",
@@ -24,6 +34,28 @@ __all__ = [
 ]
 
 ENV_ID = "ShipWind-v0"
+
+# Each is imported on first use, so that registering the env does not load Numba.
+_MODULES = {
+    "Circle": "maps.obstacles",
+    "Polygon": "maps.obstacles",
+    "RecordedWind": "weather.record",
+    "SUPPLY_VESSEL": "physics.ship",
+    "Scenario": "maps.scenario",
+    "Ship": "physics.ship",
+    "ShipWindEnv": "env",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        return old_paths.submodule(__name__, name)
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 # The env checks its own actions and the order of calls, so it needs neither wrapper for that.
 gymnasium.register(

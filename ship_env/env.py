@@ -7,25 +7,28 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ship_env.compiled import Array, BoundKernel, Floats
-from ship_env.episode import step_first_ship
+from ship_env.arrays import Array, Floats
 from ship_env.errors import finite_array, whole
-from ship_env.fleet import Fleet
-from ship_env.generator import DEFAULT_DENSITY
-from ship_env.scenario import Scenario
-from ship_env.settings import (
+from ship_env.kernels.compiled import BoundKernel
+from ship_env.maps.generator import DEFAULT_DENSITY
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.wind import WindFunction
+from ship_env.simulation.bridge import Bridge
+from ship_env.simulation.episode import step_first_ship
+from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.settings import (
     RENDER_MODES,
     ScenarioLike,
     Settings,
     as_scenario,
     check_render_mode,
 )
-from ship_env.ship import SUPPLY_VESSEL, Ship
-from ship_env.task import FIRST_RAY, OBSERVATION_SIZE, RewardTerms
-from ship_env.wind import WindFunction
+from ship_env.simulation.task import FIRST_RAY, OBSERVATION_SIZE, RewardTerms
 
 if TYPE_CHECKING:
-    from ship_env.rendering import Overlay, Viewer
+    from ship_env.drawing.marks import Overlay
+    from ship_env.drawing.viewer import Viewer
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
@@ -119,6 +122,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
         check_render_mode(render_mode)
         fixed = None if scenario is None else as_scenario(scenario)
         self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), 1)
+        self.bridge = Bridge(self.fleet)
         self.action_space = action_space()
         self.observation_space = observation_space()
         self.render_mode = render_mode
@@ -126,9 +130,9 @@ class ShipWindEnv(gym.Env[Array, Array]):
         """A plan to draw. Each reset clears it."""
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from ship_env import rendering
+            from ship_env.drawing import viewer
 
-            self._viewer = rendering.Viewer(render_mode, self.metadata["render_fps"])
+            self._viewer = viewer.Viewer(render_mode, self.metadata["render_fps"])
         self._step = BoundKernel(step_first_ship)
         self._asks_wind = callable(wind)
         self._seeded_from: np.random.Generator | None = None

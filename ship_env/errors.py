@@ -1,15 +1,16 @@
 """The errors a user can cause, and the checks that raise them."""
 
+import contextlib
 import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ship_env.compiled import Floats
+from ship_env.arrays import Floats
 
 
 class InputError(ValueError):
@@ -22,6 +23,21 @@ class ScenarioError(InputError):
 
 class FileFormatError(InputError):
     """A file is truncated, foreign, too large, ambiguous, or of a newer format."""
+
+
+class BrokenInstall(ImportError):
+    """A library that we need is damaged. The message names the remedy."""
+
+
+@contextlib.contextmanager
+def scenario_errors() -> Iterator[None]:
+    """Report a bad value inside as a fault of the scenario."""
+    try:
+        yield
+    except (ScenarioError, FileFormatError):
+        raise
+    except InputError as error:
+        raise ScenarioError(str(error)) from None
 
 
 def show(value: Any) -> str:

@@ -9,20 +9,30 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ship_env.batch import Batch, batch_info, blank_batch, blank_claims, report_starts, step_batch
-from ship_env.compiled import Array, BoundKernel, Floats
+from ship_env.arrays import Array, Floats
 from ship_env.env import METADATA, action_space, observation_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
-from ship_env.fleet import Fleet
-from ship_env.generator import DEFAULT_DENSITY
-from ship_env.scenario import TIME_LIMIT, Scenario
-from ship_env.settings import ScenarioLike, Settings, as_scenario, check_render_mode
-from ship_env.ship import SUPPLY_VESSEL, Ship
-from ship_env.threads import available_cores, share_work
-from ship_env.wind import WindFunction
+from ship_env.kernels.compiled import BoundKernel
+from ship_env.kernels.threads import available_cores, share_work
+from ship_env.limits import TIME_LIMIT
+from ship_env.maps.generator import DEFAULT_DENSITY
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.wind import WindFunction
+from ship_env.simulation.batch import (
+    Batch,
+    batch_info,
+    blank_batch,
+    blank_claims,
+    report_starts,
+    step_batch,
+)
+from ship_env.simulation.bridge import Bridge
+from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario, check_render_mode
 
 if TYPE_CHECKING:
-    from ship_env.rendering import Viewer
+    from ship_env.drawing.viewer import Viewer
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 _NO_LIMIT = 2**62
@@ -68,6 +78,7 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         self.threads = whole("threads", threads)
         fixed = None if scenario is None else as_scenario(scenario)
         self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), self.num_envs)
+        self.bridge = Bridge(self.fleet)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.single_action_space = action_space()
@@ -76,9 +87,9 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from ship_env import rendering
+            from ship_env.drawing import viewer
 
-            self._viewer = rendering.Viewer(render_mode, self.metadata["render_fps"])
+            self._viewer = viewer.Viewer(render_mode, self.metadata["render_fps"])
         self._step = BoundKernel(step_batch)
         self._report_starts = BoundKernel(report_starts)
         self._started = False

@@ -6,12 +6,13 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ("ship_env", "robust_planner", "agents")
+PACKAGES = ("ship_env", "robust_planner", "agents", "shipwind")
 COMPARE = """
 import sys
-import agents.cli, robust_planner, ship_env
-assert all(each.__file__.startswith(sys.argv[1]) for each in (agents, robust_planner, ship_env))
-assert agents.cli.main("compare --scenario paper --episodes 1 --workers 1 --out out".split()) == 0
+import shipwind.cli, robust_planner, ship_env
+modules = shipwind.cli, robust_planner, ship_env
+assert all(each.__file__.startswith(sys.argv[1]) for each in modules)
+assert shipwind.cli.main("compare --scenario paper --episodes 1 --workers 1 --out out".split()) == 0
 assert "torch" not in sys.modules
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_planner import CertifiedBaseline
 from ship_env import Circle, Polygon, Scenario
-from ship_env.dynamics import wrap_angle
+from ship_env.physics.dynamics import wrap_angle
 
 
 def wall(xmin, ymin, xmax, ymax):

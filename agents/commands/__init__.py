@@ -1,1 +1,4 @@
-"""The subcommands of `shipwind`, one to a module."""
+"""One module for each subcommand of `shipwind`, with its `Options` and its `run`.
+
+It may import all else in the package, and does so late, so that `--help` is quick.
+"""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from agents.commands._design import DesignOptions
+from ._design import DesignOptions
 
 if TYPE_CHECKING:
     from robust_planner import Certificate
@@ -42,7 +42,7 @@ def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
 
 
 def _print_bounds(certificate: "Certificate", reached: dict[str, float]) -> None:
-    from robust_planner.certificate import AXES
+    from robust_planner.proof.certificate import AXES
 
     tube, limits = certificate.tube, certificate.ship.thrust_limits
     rows = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.text import Text
 
-from agents.commands._progress import Meter
-from agents.commands._shared import WorldOptions
+from ._progress import Meter
+from ._shared import WorldOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +42,9 @@ class Options(WorldOptions, _Run):
 
 
 def run(options: Options) -> None:
-    from agents.comparison.folder import REPORT
-    from agents.comparison.run import compare
-    from agents.comparison.tables import UNWRAPPED, print_tables
+    from ..comparison.run import compare
+    from ..comparison.scores.folder import REPORT
+    from ..comparison.scores.tables import UNWRAPPED, print_tables
 
     conditions = options.conditions(options.wind, options.wind_scale, options.density)
     meter = Meter("episodes")

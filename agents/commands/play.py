@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agents.commands._shared import WorldOptions
+from ._shared import WorldOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Options(WorldOptions, _Episode):
 
 
 def run(options: Options) -> None:
-    from agents.playing import play
+    from ..playing import play
 
     densities = None if options.density is None else [options.density]
     conditions = options.conditions([options.wind], [options.wind_scale], densities)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agents.commands._design import DesignOptions
+from ._design import DesignOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +18,8 @@ def run(options: Options) -> None:
     from rich.progress import Progress
 
     from robust_planner import certify
-    from robust_planner.ship_library import build_library, cache_path
-    from ship_env.files import replacing
+    from robust_planner.planning.ship_library import build_library, cache_path
+    from ship_env.formats.files import replacing
 
     certificate = certify(options.loaded_ship(), options.wind_scale, *options.gains())
     path = options.out or cache_path(certificate)

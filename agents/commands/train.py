@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents.commands._progress import Meter
-from agents.commands._shared import WorldOptions
+from ._progress import Meter
+from ._shared import WorldOptions
 
 if TYPE_CHECKING:
-    from agents.training.recipe import Recipe
+    from ..training.recipe import Recipe
 
 _NEEDED = ("stable_baselines3", "torch", "tensorboard")
 
@@ -43,8 +43,9 @@ class Options(WorldOptions, _Run):
 
 
 def _recipe(options: Options) -> "Recipe":
-    from agents.training.recipe import Recipe
     from ship_env.errors import InputError, show
+
+    from ..training.recipe import Recipe
 
     changes: dict[str, Any] = {}
     for change in options.set:
@@ -73,7 +74,7 @@ def run(options: Options) -> None:
     conditions = options.conditions([options.wind], [options.wind_scale], densities)
     if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
         raise InputError(f"Training needs {missing[0]}. In a clone, run: pip install '.[train]'")
-    from agents.training.run import AGENT, LOGS, train
+    from ..training.run import AGENT, LOGS, train
 
     folder = Path(options.out or f"runs/{recipe.learner}-seed{recipe.seed}")
     meter = Meter("decisions")

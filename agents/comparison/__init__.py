@@ -1,1 +1,4 @@
-"""Runs policies on the same episodes, and reports how they did."""
+"""Comparing policies: `run.compare` joins `running`, `scores` and `reports`.
+
+It may import `conditions` and `policies`, and not `training`.
+"""

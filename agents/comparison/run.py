@@ -12,21 +12,23 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from agents.comparison import cluster, folder
-from agents.comparison.conditions import Conditions, World, content_digest, worlds_of
-from agents.comparison.drivers import UserCode
-from agents.comparison.episodes import Runner
-from agents.comparison.latex import to_latex
-from agents.comparison.parcels import digest, product_digest
-from agents.comparison.policies import Policy, load_policies
-from agents.comparison.results import Results
-from agents.comparison.rows import Episode
-from agents.comparison.summary import summarise
-from agents.comparison.workers import Batch, run_locally
-from agents.seeds import TEST_SEEDS
 from ship_env.errors import InputError, whole
-from ship_env.files import write_json, write_text
-from ship_env.threads import available_cores
+from ship_env.formats.files import write_json, write_text
+from ship_env.kernels.threads import available_cores
+
+from ..conditions.worlds import Conditions, World, content_digest, worlds_of
+from ..policies.drivers import UserCode
+from ..policies.loading import Policy, load_policies
+from ..policies.parcels import digest, product_digest
+from ..seeds import TEST_SEEDS
+from .reports.latex import to_latex
+from .running import cluster
+from .running.episodes import Runner
+from .running.rows import Episode
+from .running.workers import Batch, run_locally
+from .scores import folder
+from .scores.results import Results
+from .scores.summary import summarise
 
 # Our choices. A given map is often far larger than a random one, and its episodes differ less.
 _EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_SCENARIO = 200, 20
@@ -210,7 +212,7 @@ def _batches(
 
 def _write_reports(results: Results, conditions: Conditions, policies: list[Policy]) -> None:
     # Matplotlib is slow to import, and a mistake should be reported without waiting for it.
-    from agents.comparison.report import write_report
+    from .reports.report import write_report
 
     write_json(results.folder / folder.SUMMARY, results.summary)
     write_text(results.folder / folder.TABLE, to_latex(results.summary))

@@ -1,11 +1,14 @@
-"""Training with Stable-Baselines3, which comes with the extra `train`."""
+"""Training with Stable-Baselines3, which comes with the extra `train`.
+
+It may import `conditions`, `policies` and `sb3_env`, and not `comparison`.
+"""
 
 from typing import TYPE_CHECKING, Any
 
-from agents.training.recipe import Recipe
+from .recipe import Recipe
 
 if TYPE_CHECKING:
-    from agents.training.run import train
+    from .run import train
 
 __all__ = ["Recipe", "train"]
 
@@ -14,6 +17,6 @@ def __getattr__(name: str) -> Any:
     """`train` is imported on first use, so that recipes can be read without torch."""
     if name != "train":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from agents.training.run import train
+    from .run import train
 
     return train

@@ -16,9 +16,9 @@ import numpy as np
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from ship_env.archives import open_zip
 from ship_env.errors import FileFormatError, InputError
-from ship_env.files import check_format, naming, parse_json, replacing
+from ship_env.formats.archives import open_zip
+from ship_env.formats.files import check_format, naming, parse_json, replacing
 
 FORMAT = 1
 _STATE = "shipwind.json"

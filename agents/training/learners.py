@@ -8,8 +8,8 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from agents.training.networks import Features, PpoPolicy, SacPolicy
-from agents.training.recipe import Recipe
+from .networks import Features, PpoPolicy, SacPolicy
+from .recipe import Recipe
 
 
 def make_model(recipe: Recipe, env: VecEnv) -> PPO | SAC:

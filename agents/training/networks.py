@@ -1,4 +1,4 @@
-"""SB3's policies over `agents.features`. They take the env's observation and give its action."""
+"""SB3's policies over `policies.features`. They take the env's observation and give its action."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
-from agents.array_agent import ArrayAgent
-from agents.features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
+from ..policies.array_agent import ArrayAgent
+from ..policies.features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
 
 
 class Features(BaseFeaturesExtractor):

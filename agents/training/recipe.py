@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from agents.array_agent import LEARNERS
-from agents.seeds import TRAINING_SEEDS
 from ship_env.errors import InputError, check_keys, number, positive, show, whole
+
+from ..policies.array_agent import LEARNERS
+from ..seeds import TRAINING_SEEDS
 
 # The limits keep different runs' ships on different env seeds.
 _MOST = {"seed": 2**32 - 1, "checkpoints": 2**12, "ships": 2**16}

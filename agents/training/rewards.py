@@ -7,10 +7,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.sb3_env import ShipWindVecEnv
-from agents.training.recipe import Recipe
-from ship_env.compiled import Array
-from ship_env.task import COLLISION_REWARD, FIRST_RAY
+from ship_env.arrays import Array
+from ship_env.simulation.task import COLLISION_REWARD, FIRST_RAY
+
+from ..sb3_env import ShipWindVecEnv
+from .recipe import Recipe
 
 _CLOSE = 0.087  # Of the range finder's longest gap: about 20 m. Our choice.
 

@@ -14,17 +14,18 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.array_agent import ArrayAgent, standing
-from agents.comparison.conditions import Conditions, World, content_digest, worlds_of
-from agents.sb3_env import ShipWindVecEnv, make_vector_env
-from agents.training.checkpoints import open_checkpoint, restore_model, save_checkpoint
-from agents.training.learners import follow_schedules, make_model
-from agents.training.networks import to_arrays
-from agents.training.recipe import Recipe
-from agents.training.rewards import Tally, TrainingRewards
-from agents.training.validation import validate
 from ship_env.errors import InputError, show
-from ship_env.files import replacing
+from ship_env.formats.files import replacing
+
+from ..conditions.worlds import Conditions, World, content_digest, worlds_of
+from ..policies.array_agent import ArrayAgent, standing
+from ..sb3_env import ShipWindVecEnv, make_vector_env
+from .checkpoints import open_checkpoint, restore_model, save_checkpoint
+from .learners import follow_schedules, make_model
+from .networks import to_arrays
+from .recipe import Recipe
+from .rewards import Tally, TrainingRewards
+from .validation import validate
 
 AGENT, MODEL, CHECKPOINT, LOGS = "agent.npz", "model.zip", "checkpoint.zip", "tensorboard"
 _REPORTS = 100  # In a run: often enough for a curve, and seldom enough to average many episodes.

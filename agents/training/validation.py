@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from agents.array_agent import ArrayAgent
-from agents.seeds import VALIDATION_SEEDS
+from ..policies.array_agent import ArrayAgent
+from ..seeds import VALIDATION_SEEDS
 
 
 def validate(agent: ArrayAgent, envs: VectorEnv) -> dict[str, Any]:

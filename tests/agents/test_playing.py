@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
-from agents import Conditions, play
 from ship_env import ENV_ID, InputError
-from ship_env.rendering_window import Window
+from ship_env.drawing.window import Window
+from shipwind import Conditions, play
 
 SHORT = Conditions(max_steps=25)
 
@@ -26,7 +26,7 @@ def test_a_gif_runs_at_the_speed_asked_for_and_ends_on_the_last_state(tmp_path):
 
 
 def test_a_long_gif_has_fewer_frames_and_the_same_speed(tmp_path, monkeypatch):
-    monkeypatch.setattr("agents.playing._MOST_FRAMES", 2)
+    monkeypatch.setattr("shipwind.playing._MOST_FRAMES", 2)
     play("full-throttle", SHORT, gif=tmp_path / "a.gif", speed=1)
     with Image.open(tmp_path / "a.gif") as gif:
         assert (gif.n_frames, gif.info["duration"]) == (3, 6500)

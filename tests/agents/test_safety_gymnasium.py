@@ -3,8 +3,8 @@ import copy
 import gymnasium as gym
 import numpy as np
 
-from agents import SafetyGymnasiumAdapter
 from ship_env import ENV_ID, Scenario
+from shipwind import SafetyGymnasiumAdapter
 
 AHEAD = np.array([1, 0, 0], np.float32)
 

@@ -7,8 +7,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-from agents.sb3_env import ShipWindVecEnv
 from ship_env import ENV_ID, InputError, Scenario
+from shipwind.sb3_env import ShipWindVecEnv
 
 AHEAD = np.array([1, 0, 0], np.float32)
 

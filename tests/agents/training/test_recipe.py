@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from agents.array_agent import LEARNERS
-from agents.seeds import TRAINING_SEEDS
-from agents.training import Recipe
 from ship_env import InputError
+from shipwind.policies.array_agent import LEARNERS
+from shipwind.seeds import TRAINING_SEEDS
+from shipwind.training import Recipe
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from agents.sb3_env import ShipWindVecEnv
-from agents.training import Recipe
-from agents.training.rewards import Tally, TrainingRewards, closeness, excess_speed
 from ship_env import Scenario
-from ship_env.ship import SUPPLY_VESSEL
+from ship_env.physics.ship import SUPPLY_VESSEL
+from shipwind.sb3_env import ShipWindVecEnv
+from shipwind.training import Recipe
+from shipwind.training.rewards import Tally, TrainingRewards, closeness, excess_speed
 
 PLAIN = {
     "reward_scale": 1,

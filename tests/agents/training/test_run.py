@@ -10,18 +10,18 @@ import torch
 from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from agents import ArrayAgent, Conditions
-from agents.array_agent import LEARNERS
-from agents.cli import main
-from agents.sb3_env import ShipWindVecEnv
-from agents.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
-from agents.training import Recipe, run, train
-from agents.training.checkpoints import open_checkpoint, restore_model, save_checkpoint
-from agents.training.learners import make_model
-from agents.training.validation import validate
 from ship_env import ENV_ID, InputError
 from ship_env.errors import FileFormatError
 from ship_env.vector import ShipWindVectorEnv
+from shipwind import ArrayAgent, Conditions
+from shipwind.cli import main
+from shipwind.policies.array_agent import LEARNERS
+from shipwind.sb3_env import ShipWindVecEnv
+from shipwind.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
+from shipwind.training import Recipe, run, train
+from shipwind.training.checkpoints import open_checkpoint, restore_model, save_checkpoint
+from shipwind.training.learners import make_model
+from shipwind.training.validation import validate
 
 SAMPLE = Path(__file__).parent.with_name("samples") / "checkpoint-1.zip"
 SHORT = Conditions(max_steps=60)

@@ -1,9 +1,9 @@
 import pytest
 
-from agents import ArrayAgent, shipped_agents
-from agents.sb3_env import make_vector_env
-from agents.training import Recipe
-from agents.training.validation import validate
+from shipwind import ArrayAgent, shipped_agents
+from shipwind.sb3_env import make_vector_env
+from shipwind.training import Recipe
+from shipwind.training.validation import validate
 
 SHIPPED = [path for paths in shipped_agents().values() for path in paths]
 

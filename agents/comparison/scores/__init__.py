@@ -1,0 +1,4 @@
+"""From rows to figures: the results folder, statistics, the summary and its tables.
+
+It may import `running`, and not `reports`.
+"""

@@ -1,0 +1,4 @@
+"""The winds, maps and ship that policies are compared, played and trained in.
+
+It may import `policies`.
+"""

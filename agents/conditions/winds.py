@@ -1,0 +1,75 @@
+"""From what a user gives as a wind to one that has a name, a digest and flags."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import ship_env
+from ship_env.errors import InputError, show, unknown
+from ship_env.physics.ship import Ship
+from ship_env.physics.wind import WINDS
+
+from ..policies.loading import check_name
+from ..policies.parcels import Parcel
+
+# The flag for each argument of `RecordedWind.load`.
+RECORD_FLAGS = {
+    "time": "--time-column",
+    "speed": "--speed-column",
+    "direction": "--direction-column",
+    "unit": "--speed-unit",
+    "start": "--record-start",
+}
+
+
+@dataclass(frozen=True)
+class WindFile:
+    """A wind record, and the arguments that `RecordedWind.load` is to read it with."""
+
+    path: str
+    arguments: tuple[tuple[str, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class _UserWind:
+    """Gives each episode a fresh copy of a wind, which may keep state."""
+
+    parcel: Parcel
+
+    def for_episode(self, generator: Any, ship: Ship) -> Any:
+        wind = self.parcel.open()
+        return wind.for_episode(generator, ship) if hasattr(wind, "for_episode") else wind
+
+    def __call__(self, time: float, state: Any) -> Any:
+        return self.parcel.open()(time, state)
+
+
+@dataclass(frozen=True)
+class Wind:
+    """A wind with its name in tables, and the flags that choose it, where there are any."""
+
+    name: str
+    value: Any
+    digest: str
+    flags: dict[str, Any] | None
+
+
+def load_wind(given: Any) -> Wind:
+    if isinstance(given, str) and given in WINDS:
+        return Wind(given, given, given, {"--wind": given})
+    if isinstance(given, str | os.PathLike):
+        given = WindFile(os.fspath(given))
+    if isinstance(given, WindFile) and Path(given.path).is_file():
+        wind = ship_env.RecordedWind.load(given.path, **dict(given.arguments))
+        name = Path(given.path).name
+        flags = {"--wind": given.path} | {RECORD_FLAGS[k]: v for k, v in given.arguments}
+    elif callable(given):
+        wind, name, flags = given, getattr(given, "__name__", type(given).__name__), None
+    else:
+        shown = given.path if isinstance(given, WindFile) else given
+        raise InputError(unknown("wind", shown, [*WINDS, "the path of an existing wind record"]))
+    check_name("A wind", name)
+    parcel = Parcel.of(wind, f"The wind {show(name)}")
+    value = wind if isinstance(wind, ship_env.RecordedWind) else _UserWind(parcel)
+    return Wind(f"own {name}" if name in WINDS else name, value, parcel.digest, flags)

@@ -1,0 +1,152 @@
+"""How each kind of policy steers a ship through one episode."""
+
+import contextlib
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+from ship_env.arrays import Array
+from ship_env.env import action_values
+from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE
+from ship_env.simulation.task import FIRST_RAY
+
+from .array_agent import ArrayAgent
+from .parcels import Parcel
+
+Env: TypeAlias = gym.Env[Any, Any]
+Act: TypeAlias = Callable[[Array], Array]
+
+WHOLE_MAP, NEARBY, OBSERVATION = "whole map", "nearby obstacles", "observation"
+
+
+class Driver:
+    """A policy in a form that can be sent to a worker."""
+
+    @property
+    def sees(self) -> str:
+        return OBSERVATION
+
+    def wrap(self, env: Env) -> Env:
+        """The env to step, where the policy needs a wrapper of its own."""
+        return env
+
+    def begin(self, env: Any, seed: int) -> Act:
+        """The policy for one episode of the wrapped env. It depends on no earlier episode."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Baseline(Driver):
+    sensing: bool = False
+    ignore_tube: bool = False
+
+    @property
+    def sees(self) -> str:
+        return NEARBY if self.sensing else WHOLE_MAP
+
+    def wrap(self, env: Any) -> Env:
+        from robust_planner import CertifiedBaseline
+
+        reach = RAY_RANGE * env.unwrapped.ship.scale if self.sensing else None
+        return CertifiedBaseline(env, sensor_range=reach, ignore_tube=self.ignore_tube)
+
+    def begin(self, env: Any, seed: int) -> Act:
+        return lambda observation: env.baseline_action()
+
+
+class Random(Driver):
+    """A fresh uniform action at every step."""
+
+    def begin(self, env: Any, seed: int) -> Act:
+        # A child of the seed, since the seed's own stream draws the map.
+        generator = np.random.default_rng(seed).spawn(1)[0]
+        blocks = (generator.uniform(-1, 1, (256, 3)).astype(np.float32) for _ in itertools.count())
+        actions: Iterator[Array] = itertools.chain.from_iterable(blocks)
+        return lambda observation: next(actions)
+
+
+class FullThrottle(Driver):
+    def begin(self, env: Any, seed: int) -> Act:
+        ahead = np.array([1, 0, 0], np.float32)
+        return lambda observation: ahead
+
+
+class SteerAtRocks(Driver):
+    """Thrusts at the nearest return of the range finder, and turns the bow to it."""
+
+    def begin(self, env: Any, seed: int) -> Act:
+        bearings = (RAY_ANGLES + math.pi) % math.tau - math.pi
+        towards = np.column_stack([np.cos(bearings), np.sin(bearings)])
+        towards /= np.abs(towards).max(axis=1, keepdims=True)
+        actions = list(np.column_stack([towards, np.clip(bearings, -1, 1)]).astype(np.float32))
+        return lambda observation: actions[observation[FIRST_RAY:].argmax()]
+
+
+@dataclass(frozen=True)
+class Network(Driver):
+    """Gives the actions of `ArrayAgent.predict`, without its bookkeeping for many ships."""
+
+    agent: ArrayAgent
+
+    def begin(self, env: Any, seed: int) -> Act:
+        held: list[Array] = []
+
+        def act(observation: Array) -> Array:
+            if not held:
+                held.extend([self.agent.act(observation)] * self.agent.hold)
+            return held.pop()
+
+        return act
+
+
+@dataclass(frozen=True)
+class UserCode(Driver):
+    """A function of the observation, or an object with `predict`.
+
+    Each episode gets a fresh copy, so that nothing it remembers reaches the next.
+    """
+
+    parcel: Parcel
+
+    def begin(self, env: Any, seed: int) -> Act:
+        policy = self.parcel.open()
+        if callable(getattr(policy, "seed", None)):
+            policy.seed(seed)
+        act = predictor(policy) if hasattr(policy, "predict") else policy
+        return lambda observation: np.array(action_values(act(observation)))
+
+
+def predictor(policy: Any) -> Callable[[Array], Any]:
+    """Calls `predict` with those of SB3's keywords that it names, and carries its state along."""
+    keywords = {"state": None, "episode_start": np.ones(1, bool), "deterministic": True}
+    accepted: Any = ()
+    with contextlib.suppress(ValueError):  # A compiled function may have no signature.
+        accepted = inspect.signature(policy.predict).parameters
+    if any(accepted[name].kind is inspect.Parameter.VAR_KEYWORD for name in accepted):
+        accepted = keywords
+    names = [name for name in keywords if name in accepted]
+
+    def act(observation: Array) -> Any:
+        answer = policy.predict(observation, **{name: keywords[name] for name in names})
+        keywords["episode_start"] = np.zeros(1, bool)
+        if isinstance(answer, tuple) and len(answer) == 2:
+            answer, keywords["state"] = answer
+        return answer
+
+    return act
+
+
+BUILT_IN: dict[str, Driver] = {
+    "baseline": Baseline(),
+    "baseline-sensing": Baseline(sensing=True),
+    "no-tube": Baseline(ignore_tube=True),
+    "random": Random(),
+    "full-throttle": FullThrottle(),
+    "steer-at-the-rocks": SteerAtRocks(),
+}

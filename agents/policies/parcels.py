@@ -1,0 +1,135 @@
+"""Users' objects, packed for workers that may not have their files, and known by content."""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+import pickle
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+from ship_env.errors import InputError
+
+_ROOT = Path(__file__).parents[2]
+_PACKAGES = ("ship_env", "robust_planner", "agents", "shipwind")
+_VALUES = (str, bytes, int, float, complex, bool, tuple, type(None), CodeType)
+
+
+def digest(*parts: bytes) -> str:
+    """A short name for some content."""
+    return hashlib.sha256(b"".join(hashlib.sha256(p).digest() for p in parts)).hexdigest()[:16]
+
+
+@functools.cache
+def product_digest() -> str:
+    """Tells apart two checkouts of ShipWind that bear the same version number."""
+    parts = []
+    for package in _PACKAGES:
+        for path in sorted((_ROOT / package).rglob("*"), key=Path.as_posix):
+            if path.suffix == ".py":
+                parts.append(path.read_bytes().replace(b"\r\n", b"\n"))
+            elif path.suffix == ".npz" and package == "robust_planner":
+                parts.append(path.read_bytes())
+    return digest(*parts)
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled object, with the code of any module of the user's own that it needs."""
+
+    data: bytes = field(repr=False)
+    digest: str
+
+    @classmethod
+    def of(cls, value: Any, what: str) -> "Parcel":
+        # An editable install of a library looks like the user's own code, and may not pickle.
+        with contextlib.suppress(Exception), _own_modules_by_value():
+            return cls._pack(value)
+        try:
+            return cls._pack(value)
+        except Exception as error:
+            raise InputError(f"{what} cannot be pickled for the workers: {error}") from error
+
+    @classmethod
+    def _pack(cls, value: Any) -> "Parcel":
+        data = cloudpickle.dumps(value)
+        pickle.loads(data)
+        return cls(data, _fingerprint(value))
+
+    def open(self) -> Any:
+        """A fresh copy of the object."""
+        return pickle.loads(self.data)
+
+
+@functools.cache
+def _library_folders() -> tuple[str, ...]:
+    installed = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+    return tuple(f"{folder}{os.sep}" for folder in (*installed, *(_ROOT / p for p in _PACKAGES)))
+
+
+def is_library(file: str) -> bool:
+    """Whether a source file is installed or is ShipWind's, and so is not the user's own."""
+    return file.startswith(_library_folders())
+
+
+@contextlib.contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    registered, own = cloudpickle.list_registry_pickle_by_value(), []
+    for name, module in list(sys.modules.items()):
+        attributes = getattr(module, "__dict__", {})
+        file = str(attributes.get("__file__"))
+        is_new = attributes.get("__name__") == name and name not in registered
+        if file.endswith(".py") and is_new and not is_library(file):
+            cloudpickle.register_pickle_by_value(module)
+            own.append(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _fingerprint(value: Any) -> str:
+    stream = io.BytesIO()
+    _RepeatablePickler(stream).dump(value)
+    return digest(stream.getvalue())
+
+
+class _RepeatablePickler(cloudpickle.Pickler):
+    """Writes the same bytes for the same content in every process. Nothing can load them.
+
+    An ordinary pickle also shows which equal strings are shared, the order of sets, the addresses
+    of tensors, and a random tag for each class and compiled function.
+    """
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.fast = True
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, _VALUES):
+            return None
+        if isinstance(value, set | frozenset):
+            return sorted(map(_fingerprint, value))
+        if id(value) in self._seen:
+            return self._seen[id(value)][0]
+        self._seen[id(value)] = len(self._seen), value
+        if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):
+            return (value.detach().cpu().double().numpy(),)
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return (value.py_func,)
+        if isinstance(value, type) and self.reducer_override(value) is not NotImplemented:
+            skipped = ("__dict__", "__weakref__", "__slotnames__", "_abc_impl")
+            members = sorted(item for item in vars(value).items() if item[0] not in skipped)
+            return value.__qualname__, value.__bases__, members
+        return None

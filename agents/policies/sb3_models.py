@@ -1,0 +1,183 @@
+"""Stable-Baselines3 models as policies, with their `VecNormalize` statistics."""
+
+import base64
+import contextlib
+import functools
+import io
+import json
+import pickle
+import re
+import sys
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ship_env.env import action_values, observation_space
+from ship_env.errors import FileFormatError, InputError, show
+from ship_env.formats.archives import open_zip
+
+from .drivers import Act, Driver, predictor
+from .parcels import Parcel
+from .user_code import blame, check_spaces
+
+_NETWORKS = "agents.training.networks", "shipwind.training.networks"
+
+
+@dataclass(frozen=True)
+class Sb3Model(Driver):
+    """The parcel holds a network, and the mean, deviation and clip of its inputs, or None."""
+
+    parcel: Parcel
+
+    @functools.cached_property
+    def _contents(self) -> Any:
+        return self.parcel.open()
+
+    def begin(self, env: Any, seed: int) -> Act:
+        network, scaling = self._contents
+        predict = predictor(network)
+
+        def act(observation: Any) -> Any:
+            if scaling is not None:
+                mean, deviation, clip = scaling
+                observation = ((observation - mean) / deviation).clip(-clip, clip).astype("f4")
+            return np.array(action_values(predict(observation)))
+
+        return act
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sb3Model, (self.parcel,)
+
+
+def is_model(value: Any) -> bool:
+    module = sys.modules.get("stable_baselines3.common.base_class")
+    return module is not None and isinstance(value, module.BaseAlgorithm)
+
+
+def from_model(model: Any) -> Sb3Model:
+    """A model in memory, with the statistics of the env that it is attached to."""
+    saved = io.BytesIO()
+    model.save(saved)
+    saved.seek(0)
+    network, normalised = _read_network(saved)
+    statistics = model.get_vec_normalize_env()
+    if normalised and statistics is None:
+        raise InputError(
+            "It was trained on normalised observations. Attach its VecNormalize with set_env(), "
+            "or give the files as 'MODEL.zip+STATISTICS.pkl'."
+        )
+    return _pack(network, statistics)
+
+
+def from_file(path: Path, statistics: Path | None) -> Sb3Model:
+    """A saved model. Reading it unpickles it, which can run any code."""
+    try:
+        with open_zip(path) as archive:
+            members = set(archive.namelist())
+    except zipfile.BadZipFile:
+        raise FileFormatError(
+            "The file is truncated, or is no SB3 zip or ShipWind agent."
+        ) from None
+    if not {"data", "policy.pth"} <= members:
+        raise FileFormatError("The file is a zip archive, but holds no SB3 model.")
+    network, normalised = _read_network(path)
+    if normalised is not False and statistics is None:
+        statistics = _statistics_beside(path)
+    if normalised and statistics is None:
+        raise InputError(
+            "It was trained on normalised observations, and no VecNormalize file lies beside it. "
+            f"Name the file: {path}+STATISTICS.pkl"
+        )
+    return _pack(network, None if statistics is None else _read_statistics(statistics))
+
+
+def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool | None]:
+    """Any algorithm's network, and whether its observations were normalised, where that shows."""
+    try:
+        from stable_baselines3.common.save_util import load_from_zip_file
+    except ImportError:
+        raise InputError(
+            "An SB3 file needs stable-baselines3. In a clone, run: pip install '.[train]'"
+        ) from None
+    import torch
+
+    try:
+        # Schedules are pickled functions that often fail to load, and acting needs none.
+        unused = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf"), 0)
+        with warnings.catch_warnings(action="ignore"):
+            data: Any
+            given = unused | _released_classes(file)
+            data, parameters, _ = load_from_zip_file(file, custom_objects=given, device="cpu")
+        observations, actions = data["observation_space"], data["action_space"]
+        check_spaces(observations, actions)
+        if observations != observation_space():
+            raise InputError(
+                "It was trained behind a wrapper that changes observations. Give a function that "
+                "makes the same change and then calls the model, as module:function."
+            )
+        options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
+        with torch.random.fork_rng(devices=[]):  # Building a network draws its first weights.
+            torch.default_generator.manual_seed(0)
+            network = data["policy_class"](observations, actions, lambda _: 0.0, **options)
+        network.load_state_dict(parameters["policy"])
+    except InputError:
+        raise
+    except Exception as error:
+        raise FileFormatError(f"The SB3 model cannot be loaded. {blame(error)}") from error
+    # The file has no flag for VecNormalize, but it keeps the last observation that the network
+    # saw, and a normalised one lies outside the space.
+    last = data.get("_last_obs")
+    if last is None:
+        return network, None
+    return network, bool(((last < observations.low) | (last > observations.high)).any())
+
+
+class _ShipWindUnpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(_NETWORKS[1] if module == _NETWORKS[0] else module, name)
+
+
+def _released_classes(file: Path | io.BytesIO) -> dict[str, Any]:
+    """A model's entries that name our networks under `agents`, which may be the user's."""
+    with zipfile.ZipFile(file) as archive:
+        entries = json.loads(archive.read("data"))
+    found = {}
+    for key in ("policy_class", "policy_kwargs"):
+        pickled = base64.b64decode(entries.get(key, {}).get(":serialized:", ""))
+        if _NETWORKS[0].encode() in pickled:
+            found[key] = _ShipWindUnpickler(io.BytesIO(pickled)).load()
+    return found
+
+
+def _statistics_beside(path: Path) -> Path | None:
+    """Looks under the names that SB3's checkpoints, its docs and RL Zoo use."""
+    checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
+    for stem in (checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"):
+        if (candidate := path.with_name(f"{stem}.pkl")).is_file():
+            return candidate
+    candidate = path.with_name("ShipWind-v0") / "vecnormalize.pkl"
+    return candidate if candidate.is_file() else None
+
+
+def _read_statistics(path: Path) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    data, statistics = path.read_bytes(), None
+    with contextlib.suppress(Exception):
+        statistics = pickle.loads(data)
+    if not isinstance(statistics, VecNormalize):
+        raise FileFormatError(f"{show(str(path))} is truncated, or is no saved VecNormalize.")
+    return statistics
+
+
+def _pack(network: Any, statistics: Any) -> Sb3Model:
+    scaling = None
+    if statistics is not None and statistics.norm_obs:
+        check_spaces(statistics.observation_space, None)
+        deviation = np.sqrt(statistics.obs_rms.var + statistics.epsilon)
+        scaling = statistics.obs_rms.mean, deviation, statistics.clip_obs
+    return Sb3Model(Parcel.of((network, scaling), "The model"))

@@ -1,0 +1,99 @@
+"""Users' own functions and objects as policies."""
+
+import inspect
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ship_env.env import action_space, observation_space
+from ship_env.errors import InputError, show, unknown
+
+from .importing import import_own
+from .parcels import digest, is_library
+
+
+def blame(error: BaseException) -> str:
+    """An exception from a user's code in one line, with the place that raised it."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    if not frames or isinstance(error, ImportError | SyntaxError):
+        return f"{type(error).__name__}: {error}"
+    frame = ([each for each in frames if not is_library(each.filename)] or frames)[-1]
+    # Code that has been pickled keeps its line numbers, but may lose its file's name.
+    owner = f"in {frame.name}" if frame.filename.startswith("<") else Path(frame.filename).name
+    return f"{type(error).__name__}: {error} ({owner}, line {frame.lineno})"
+
+
+def made(value: Any) -> Any:
+    """What a class or a function without parameters makes. Anything else is a policy already."""
+    takes_nothing = inspect.isfunction(value) and not inspect.signature(value).parameters
+    try:
+        return value() if isinstance(value, type) or takes_nothing else value
+    except Exception as error:
+        raise InputError(f"Calling it with no arguments failed. {blame(error)}") from error
+
+
+def check_spaces(observations: Any, actions: Any) -> None:
+    """Refuse a policy that declares other spaces than the env's. None declares nothing."""
+    if isinstance(observations, gym.Space) and observations.shape != observation_space().shape:
+        raise InputError(
+            f"It takes observations of shape {observations.shape}, and ShipWind-v0 gives "
+            f"{observation_space().shape}. Was it trained on another env, or behind a wrapper?"
+        )
+    ours = action_space()
+    if isinstance(actions, gym.Space) and not (
+        isinstance(actions, gym.spaces.Box)
+        and actions.shape == ours.shape
+        and (actions.low == ours.low).all()
+        and (actions.high == ours.high).all()
+    ):
+        raise InputError(f"It gives actions in {show(actions)}, and ShipWind-v0 takes {ours}.")
+
+
+def check_policy(policy: Any) -> None:
+    if isinstance(policy, gym.Env):
+        raise InputError(
+            "An env or wrapper steers only its own ship. For the baseline, give 'baseline'."
+        )
+    if not callable(getattr(policy, "predict", policy)):
+        raise InputError(
+            f"A policy must be a name, a path, a function or an object with predict(), not "
+            f"{show(policy)}."
+        )
+    check_spaces(getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`module:name` or `file.py:name`. Unpickling it gives the object that it names."""
+
+    module: str
+    name: str
+
+    def load(self) -> Any:
+        """The object. A class, or a function without parameters, is called to make it."""
+        try:
+            value = import_own(self.module)
+            for part in self.name.split("."):
+                if not hasattr(value, part):
+                    public = [name for name in dir(value) if not name.startswith("_")]
+                    raise InputError(unknown("name", part, public[:30]))
+                value = getattr(value, part)
+            return made(value)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"It cannot be loaded. {blame(error)}") from error
+
+    def source_digest(self) -> str:
+        file = getattr(import_own(self.module), "__file__", None)
+        return digest(Path(file).read_bytes() if file else b"")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _follow, (self.module, self.name)
+
+
+def _follow(module: str, name: str) -> Any:
+    return Reference(module, name).load()

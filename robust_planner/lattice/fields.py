@@ -1,0 +1,106 @@
+"""Two fields on a grid of nodes: the distance to the nearest obstacle, and to the goal by water."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust_planner.lattice.buckets import Buckets, is_open, make_buckets, pop, push
+from ship_env.arrays import Array
+from ship_env.kernels.compiled import as_int, formula, kernel
+from ship_env.physics.dynamics import rotate
+
+NODES_PER_CELL = 2
+UNIT = 100  # The length of a step from one node to the next.
+STEP_LENGTHS = {square: int(UNIT * math.sqrt(square)) for square in (1, 2, 5)}
+UNREACHED = 2**31 - 1
+_STEPS = np.array(
+    [
+        (i, j, STEP_LENGTHS[i * i + j * j])
+        for i in range(-2, 3)
+        for j in range(-2, 3)
+        if i * i + j * j in STEP_LENGTHS
+    ]
+)
+_CHUNK = 24  # Nodes. A long piece is stamped in parts, to skip the corners of its box.
+
+
+class Frame(NamedTuple):
+    """Where the grid lies: node (0, 0), the direction of its rows, and the node spacing."""
+
+    x: float
+    y: float
+    cos: float
+    sin: float
+    spacing: float
+
+
+@formula
+def to_nodes(frame: Frame, x: Any, y: Any) -> tuple[Any, Any]:
+    """The column and the row of a point, or of arrays of points."""
+    along, across = rotate(frame.cos, -frame.sin, x - frame.x, y - frame.y)
+    return along / frame.spacing, across / frame.spacing
+
+
+@formula
+def _span(a: float, b: float, reach: float, count: int) -> tuple[int, int]:
+    first = min(max(min(a, b) - reach, 0.0), count)
+    return int(first), int(max(min(max(a, b) + reach + 1, count), first))
+
+
+@kernel
+def stamp_pieces(room: Array, frame: Frame, pieces: Array, reach: float) -> None:
+    """Lower `room` to the distance to the nearest piece, in metres, where that is below `reach`."""
+    rows, columns = room.shape
+    for piece in pieces:
+        ax, ay = to_nodes(frame, piece.ax, piece.ay)
+        bx, by = to_nodes(frame, piece.bx, piece.by)
+        ex, ey, near = bx - ax, by - ay, (reach + piece.radius) / frame.spacing
+        per_length = 1 / max(ex * ex + ey * ey, 1e-300)
+        parts = 1 + int(min(math.sqrt(ex * ex + ey * ey) / _CHUNK, rows + columns))
+        for part in range(parts):
+            begin, end = part / parts, (part + 1) / parts
+            west, east = _span(ax + begin * ex, ax + end * ex, near, columns)
+            south, north = _span(ay + begin * ey, ay + end * ey, near, rows)
+            for row in range(south, north):
+                line, y = room[row, west:east], row - ay
+                for i in range(len(line)):
+                    x = west + i - ax
+                    share = min(max((x * ex + y * ey) * per_length, 0.0), 1.0)
+                    nodes = math.sqrt((x - share * ex) ** 2 + (y - share * ey) ** 2)
+                    line[i] = min(line[i], np.float32(nodes * frame.spacing - piece.radius))
+
+
+@kernel
+def _spread(distance: Array, tolls: Array, columns: int, goal: int, queue: Buckets) -> None:
+    """Dijkstra's search. No step is shorter than a bucket is wide, so each bucket is final."""
+    distance[goal] = 0
+    push(queue, as_int(0), goal, as_int(0), as_int(0))
+    while is_open(queue):
+        entry = pop(queue)
+        node = entry.item
+        if entry.cost > distance[node]:
+            continue
+        cost = entry.cost + UNIT * tolls[node]
+        for k in range(len(_STEPS)):
+            other, reached = node + _STEPS[k, 0] * columns + _STEPS[k, 1], cost + _STEPS[k, 2]
+            if reached < distance[np.uint64(other)]:
+                distance[np.uint64(other)] = reached
+                push(queue, reached // UNIT, other, as_int(0), reached)
+
+
+def goal_distances(open_nodes: Array, tolls: Array, goal: tuple[int, int]) -> Array:
+    """The shortest walk from each node to the node `goal`, a column and a row.
+
+    It is -1 on closed nodes, of which there must be two rings at the edge. `tolls` adds whole
+    steps to a walk through a node.
+    """
+    rows, columns = open_nodes.shape
+    size = 16 * (rows + columns)
+    while True:
+        distance = np.where(open_nodes, np.int32(UNREACHED), np.int32(-1))
+        queue = make_buckets(size, 4 * size)
+        _spread(distance.ravel(), tolls.ravel(), columns, goal[1] * columns + goal[0], queue)
+        if not queue.cursor["full"][0]:
+            return distance
+        size *= 8

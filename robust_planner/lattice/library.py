@@ -1,0 +1,145 @@
+"""A library of motion primitives, and its file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from robust_planner.errors import PlanningError
+from robust_planner.lattice.heuristics import free_space_table, pace_and_extras
+from ship_env.arrays import Array, Floats
+from ship_env.errors import positive
+from ship_env.formats.archives import open_archive, write_archive
+from ship_env.kernels.compiled import record_type
+
+if TYPE_CHECKING:
+    from robust_planner.lattice.primitives import Primitive
+
+FORMAT = 1
+_KIND = "primitive library"
+_STORED = ("start", "end", "dx", "dy", "steps", "discs", "grid_length")
+EDGE = record_type(**dict.fromkeys((*_STORED, "first_state", "first_input", "first_disc"), "i4"))
+
+
+def _firsts(counts: Array) -> Array:
+    return np.asarray(np.cumsum(counts) - counts)
+
+
+class Library:
+    """Primitives as the edges of a lattice, in the order of their start classes.
+
+    Attributes:
+        cell: the side of a lattice cell, in metres.
+        radius: that of the body which the discs cover.
+        classes: (classes, state size). The goal is in class 0.
+        made_for: what the builder said the primitives are valid for.
+    """
+
+    def __init__(self, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+        self.cell = positive("cell", header["cell"])
+        self.radius = positive("radius", header["radius"])
+        self.made_for: dict[str, Any] = dict(header["made_for"])
+        self.classes: Floats = np.array(arrays["classes"], float)
+        self._arrays = dict(arrays)
+        edges = np.zeros(len(arrays["edges"]), EDGE)
+        for name, column in zip(_STORED, arrays["edges"].T, strict=True):
+            edges[name] = column
+        edges["first_state"] = _firsts(edges["steps"] + 1)
+        edges["first_input"], edges["first_disc"] = _firsts(edges["steps"]), _firsts(edges["discs"])
+        self.edges = edges[np.argsort(edges["start"], kind="stable")]
+        self.first_edge = np.searchsorted(self.edges["start"], np.arange(len(self.classes) + 1))
+        self._states, self._inputs = (
+            np.array(arrays[k].T, float, order="C") for k in ("states", "inputs")
+        )
+        self.disc_nodes = arrays["disc_nodes"].astype(np.int32)
+        self.disc_radii = arrays["disc_radii"].astype(np.float32)
+        self._check_edges()
+        if "table" not in arrays:
+            self._arrays["table"] = free_space_table(self.edges, len(self.classes))
+        self.table = np.ascontiguousarray(self._arrays["table"], np.uint16)
+        if self.table.shape != (len(self.table), len(self.table) | 1, len(self.classes)):
+            raise ValueError("its table has the wrong shape")
+        self.pace, self.extras = pace_and_extras(self.edges, len(self.classes))
+        offsets = np.abs([self.edges["dx"], self.edges["dy"]])
+        self.reach = int(max(offsets.max(), np.abs(self.disc_nodes).max() // 2) + 1)
+        """No primitive touches anything this many cells from its start."""
+
+    def _check_edges(self) -> None:
+        """Kernels index by these without checking."""
+        edges, steps, discs = self.edges, self.edges["steps"].sum(), self.edges["discs"].sum()
+        if not (
+            min(edges["start"].min(), edges["end"].min(), edges["grid_length"].min()) >= 0
+            and max(edges["start"].max(), edges["end"].max()) < len(self.classes)
+            and min(edges["steps"].min(), edges["discs"].min()) > 0
+            and self._states.shape == (steps + len(edges), self.classes.shape[1])
+            and len(self._inputs) == steps
+            and (self.disc_nodes.shape, self.disc_radii.shape) == ((discs, 2), (discs,))
+            and np.isfinite(self.disc_radii).all()
+        ):
+            raise ValueError("its primitives do not fit their index")
+
+    @classmethod
+    def of(
+        cls,
+        primitives: Sequence["Primitive"],
+        classes: Floats,
+        cell: float,
+        radius: float,
+        made_for: Mapping[str, Any],
+    ) -> "Library":
+        if not any(any(primitive.offset) for primitive in primitives):
+            raise PlanningError("No move could be solved within the model's bounds.")
+        edges = [
+            (p.start, p.end, *p.offset, len(p.inputs), len(p.disc_radii), p.grid_length)
+            for p in primitives
+        ]
+        arrays: dict[str, Array] = {
+            "classes": classes,
+            "edges": np.array(edges, np.int32),
+            # A row for each quantity, so that a primitive's images compress against each other.
+            "states": np.vstack([p.states for p in primitives]).T.copy(),
+            "inputs": np.vstack([p.inputs for p in primitives]).T.copy(),
+            "disc_nodes": np.vstack([p.disc_nodes for p in primitives]).astype(np.int16),
+            "disc_radii": np.concatenate([p.disc_radii for p in primitives]).astype(np.float32),
+        }
+        return cls({"cell": cell, "radius": radius, "made_for": made_for}, arrays)
+
+    def motion(self, edge: int) -> tuple[Floats, Floats]:
+        """Copies of a primitive's states, from the origin, and of its inputs."""
+        first_state, first_input, steps = self.edges[["first_state", "first_input", "steps"]][edge]
+        return (
+            self._states[first_state : first_state + steps + 1].copy(),
+            self._inputs[first_input : first_input + steps].copy(),
+        )
+
+    def follow(
+        self, cell: Sequence[int] | Array, edges: Sequence[int], heading: int | None
+    ) -> tuple[Floats, Floats, Array]:
+        """A chain of primitives from a cell, in the lattice's frame: its states after the first,
+        its inputs, and each primitive's number of steps. Headings run on from that of the first
+        primitive's class, without a jump of a whole turn."""
+        place, states, inputs = np.array(cell), [self._states[:0]], [self._inputs[:0]]
+        for edge in edges:
+            own_states, own_inputs = self.motion(edge)
+            own_states[:, :2] += place * self.cell
+            if heading is not None:
+                before = (
+                    states[-1][-1] if len(states) > 1 else self.classes[self.edges[edge]["start"]]
+                )
+                turns = round((before[heading] - own_states[0, heading]) / math.tau)
+                own_states[:, heading] += turns * math.tau
+            states.append(own_states[1:])
+            inputs.append(own_inputs)
+            place += self.edges[["dx", "dy"]][edge].item()
+        return np.vstack(states), np.vstack(inputs), self.edges["steps"][list(edges)]
+
+    def save(self, path: str | Path) -> None:
+        header = {"cell": self.cell, "radius": self.radius, "made_for": self.made_for}
+        write_archive(path, _KIND, FORMAT, header, self._arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Library":
+        with open_archive(path, _KIND, FORMAT) as (header, arrays):
+            return cls(header, arrays)

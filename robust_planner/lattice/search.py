@@ -1,0 +1,183 @@
+"""Lays a library's lattice over a map, anchored at the goal, and finds a route on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_planner.errors import NoPath, SearchLimit, StartBlocked
+from robust_planner.lattice import astar
+from robust_planner.lattice.buckets import make_buckets
+from robust_planner.lattice.fields import (
+    NODES_PER_CELL,
+    UNREACHED,
+    Frame,
+    goal_distances,
+    stamp_pieces,
+    to_nodes,
+)
+from robust_planner.lattice.heuristics import top_speed
+from robust_planner.lattice.library import Library
+from ship_env.arrays import Array
+from ship_env.maps.geometry import Map
+
+# Our choices. The first three were tuned on default scenarios, for the search that is not exact.
+_WEIGHT = 1.3
+_TIGHT = 0.1  # A node with under this share of a spacing to spare seldom lets the body through,
+_TOLL = 4  # so a walk over it counts this many more steps.
+_FIRST_MARGIN = 200  # Cells around the start and the goal. It grows while no route is found.
+_MOST_CELLS = 4_000_000
+_FIRST_QUEUE, _LARGEST_QUEUE = 2**18, 2**24
+_PATIENCE, _MOST_EXPANSIONS = 200_000, 4_000_000
+_HEMMED_IN = 500  # A search that runs out of states within this many never left the start.
+
+
+class Problem(NamedTuple):
+    """What a search is for.
+
+    Attributes:
+        anchor: the goal's position, and the direction of the lattice's rows.
+        clearance: the least distance from the body's keel, or centre, to an obstacle.
+    """
+
+    world: Map
+    anchor: tuple[float, float, float]
+    clearance: float
+    exact: bool
+
+
+class Route(NamedTuple):
+    """An entry to the lattice, the edges from there to the goal, and the cost of both."""
+
+    entry: int
+    edges: list[int]
+    cost: int
+
+
+def _in_cells(library: Library, problem: Problem, points: Array) -> Array:
+    x, y, angle = problem.anchor
+    frame = Frame(x, y, math.cos(angle), math.sin(angle), library.cell)
+    return np.array(to_nodes(frame, points[:, 0], points[:, 1])).T
+
+
+def lay_graph(library: Library, problem: Problem, window: Array) -> astar.Graph:
+    """The lattice between two corner cells, with closed cells around it for edges to end in."""
+    (x, y, angle), spacing = problem.anchor, library.cell / NODES_PER_CELL
+    rim = 2 * library.reach
+    west, south = (window[0] - rim).tolist()
+    columns, rows = (window[1] - window[0] + 1 + 2 * rim).tolist()
+    radii = library.disc_radii + np.float32(problem.clearance - library.radius)
+    reach = max(float(radii.max()), problem.clearance + spacing)
+    room = np.zeros((rows * NODES_PER_CELL, columns * NODES_PER_CELL), np.float32)
+    inside = slice(rim * NODES_PER_CELL, -rim * NODES_PER_CELL)
+    room[inside, inside] = reach
+    corner = complex(x, y) + complex(west, south) * library.cell * np.exp(1j * angle)
+    frame = Frame(corner.real, corner.imag, math.cos(angle), math.sin(angle), spacing)
+    stamp_pieces(room, frame, problem.world.pieces, reach)
+    offsets = library.disc_nodes[:, 1] * np.int32(room.shape[1]) + library.disc_nodes[:, 0]
+    return astar.Graph(
+        library.edges,
+        library.first_edge,
+        offsets,
+        radii,
+        room.ravel(),
+        columns,
+        len(library.classes),
+        -west,
+        -south,
+    )
+
+
+def _guide(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guide:
+    spacing = library.cell / NODES_PER_CELL
+    room = graph.room.reshape(-1, graph.columns * NODES_PER_CELL)
+    # Every point of a clear route has a node this near, which is then open.
+    is_open = room > max(problem.clearance - spacing * math.sqrt(0.5) * 1.001, 0.0)
+    tolls = (room < problem.clearance + _TIGHT * spacing) * np.uint8(0 if problem.exact else _TOLL)
+    goal = graph.goal_column * NODES_PER_CELL, graph.goal_row * NODES_PER_CELL
+    distance = goal_distances(is_open, tolls, goal).ravel()
+    weight = 1.0 if problem.exact else _WEIGHT
+    return astar.Guide(distance, library.pace, library.extras, library.table, weight)
+
+
+def _goal_is_shut_in(graph: astar.Graph, entries: Array) -> bool:
+    """Whether few states lead to the goal, and no entry is among them."""
+    by_end = graph.edges[np.argsort(graph.edges["end"], kind="stable")]
+    first = np.searchsorted(by_end["end"], np.arange(graph.classes + 1))
+    seen = np.zeros(len(graph.room) // NODES_PER_CELL**2 * graph.classes, bool)
+    count = astar.flood_backwards(graph, by_end, first, seen, np.empty(_PATIENCE, np.int64))
+    return count < _PATIENCE and not seen[astar.number_of(graph, *entries.T[:3])].any()
+
+
+def _trace(graph: astar.Graph, tree: astar.Tree) -> Route:
+    state = astar.number_of(graph, graph.goal_column, graph.goal_row, 0)
+    cost, edges = int(tree.cost[state]) - 1, []
+    while (via := int(tree.via[state])) >= 0:
+        start, end, dx, dy = graph.edges[via].item()[:4]
+        state -= astar.number_of(graph, dx, dy, end - start)
+        edges.append(via)
+    return Route(-1 - via, edges[::-1], cost)
+
+
+def _search_window(library: Library, problem: Problem, window: Array, entries: Array) -> Route:
+    graph = lay_graph(library, problem, window)
+    guide = _guide(library, problem, graph)
+    entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
+    walks = guide.distance[astar.node_of(graph, entries[:, 0], entries[:, 1])]
+    walks = walks[(walks >= 0) & (walks != UNREACHED)]
+    no_path = NoPath("No water wide enough for the hull and its tube joins the start and the goal.")
+    if not len(walks):
+        raise no_path
+    states = len(graph.room) // NODES_PER_CELL**2 * graph.classes
+    size = _FIRST_QUEUE
+    while size <= _LARGEST_QUEUE:
+        tree = astar.Tree(np.zeros(states, np.int32), np.empty(states, np.int32))
+        queue = make_buckets(size // 8 + int(4 * library.pace * walks.max()), size)
+        status, expanded = astar.search(graph, guide, tree, queue, entries, _PATIENCE)
+        if status == astar.EXHAUSTED and expanded < _HEMMED_IN:
+            raise StartBlocked("The start is too close to obstacles for a certified way out.")
+        if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(graph, entries):
+            raise no_path
+        if status == astar.PAUSED:
+            status, _ = astar.search(graph, guide, tree, queue, entries[:0], _MOST_EXPANSIONS)
+        if status == astar.FOUND:
+            return _trace(graph, tree)
+        if status == astar.EXHAUSTED:
+            raise no_path
+        size *= 8 if status == astar.QUEUE_FULL else _LARGEST_QUEUE
+    raise SearchLimit("The search gave up at its limit of states. A route may still exist.")
+
+
+def windows(library: Library, problem: Problem, entries: Array) -> list[tuple[Array, float]]:
+    """Ever larger parts of the map, each with the least cost of a route that leaves it."""
+    xmin, ymin, xmax, ymax = problem.world.boxes[0].item()
+    corners = _in_cells(
+        library, problem, np.array([(x, y) for x in (xmin, xmax) for y in (ymin, ymax)])
+    )
+    whole = np.array([np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))], int)
+    ends = np.array([entries[:, :2].min(axis=0, initial=0), entries[:, :2].max(axis=0, initial=0)])
+    found: list[tuple[Array, float]] = []
+    for margin in (_FIRST_MARGIN * 2**k for k in range(8)):
+        window = np.clip(ends + np.array([[-margin], [margin]]), *whole)
+        if np.prod(window[1] - window[0]) > _MOST_CELLS:
+            break
+        if (window == whole).all():
+            return [*found, (window, math.inf)]
+        found.append((window, 2 * (margin - library.reach) / top_speed(library.edges)))
+    return found
+
+
+def find_route(library: Library, problem: Problem, entries: Array) -> Route:
+    """The route to the goal from one of `entries`: rows of column and row, counted from the goal,
+    class, and the cost of getting there. An exact search gives the cheapest."""
+    for window, cost_of_leaving in windows(library, problem, entries):
+        try:
+            route = _search_window(library, problem, window, entries)
+        except NoPath:
+            if cost_of_leaving == math.inf:
+                raise
+        else:
+            if not problem.exact or route.cost <= cost_of_leaving:
+                return route
+    side = math.sqrt(_MOST_CELLS) * library.cell
+    raise SearchLimit(f"No route was found within the largest search area, {side:,.0f} m square.")

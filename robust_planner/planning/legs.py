@@ -1,0 +1,130 @@
+"""Connecting legs: from any state of the ship to the lattice states around it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_planner.lattice.fields import Frame, to_nodes
+from robust_planner.lattice.library import Library
+from robust_planner.planning.manoeuvres import BEYOND_LIMITS, DONE, steer
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import formula, kernel
+from ship_env.maps.geometry import Map
+from ship_env.physics.dynamics import State, as_state, rotate, wrap_angle
+
+# Our choices.
+_SHORTEST, _LONGEST, _GROWTH = 4, 600, 1.2  # The numbers of steps that are tried.
+_MOST_LEGS = 8192
+
+
+class Effort(NamedTuple):
+    """How many legs to try."""
+
+    rings: int  # Of cells around where the ship would get to of itself.
+    durations: int  # That the limits allow, for each class.
+    turn: float  # rad: the most for a leg that ends under way.
+
+
+USUAL, THOROUGH = Effort(1, 1, 0.85), Effort(3, 4, 1.2)
+
+
+@formula
+def _target(frame: Frame, start: State, kind: Floats, column: int, row: int) -> State:
+    """A lattice state in the world frame, with the heading that is nearest the start's."""
+    east, north = rotate(frame.cos, frame.sin, column * frame.spacing, row * frame.spacing)
+    psi = start.psi + wrap_angle(math.atan2(frame.sin, frame.cos) + kind[2] - start.psi)
+    return State(frame.x + east, frame.y + north, psi, kind[3], kind[4], kind[5])
+
+
+@formula
+def _drift(frame: Frame, start: State, end: State, time: float) -> tuple[int, int]:
+    """The cell south-west of where a steady change from one velocity to the other ends."""
+    first = rotate(math.cos(start.psi), math.sin(start.psi), start.u, start.v)
+    last = rotate(math.cos(end.psi), math.sin(end.psi), end.u, end.v)
+    x, y = start.x + (first[0] + last[0]) * time / 2, start.y + (first[1] + last[1]) * time / 2
+    column, row = to_nodes(frame, x, y)
+    return math.floor(column), math.floor(row)
+
+
+class _Scratch(NamedTuple):
+    states: Floats
+    thrusts: Floats
+    legs: Array
+
+
+@kernel
+def _list_legs(
+    limits: Array, world: Map, frame: Frame, classes: Floats, effort: Effort, scratch: _Scratch
+) -> int:
+    own, (states, thrusts, legs), count = limits[0], scratch, 0
+    start, side = as_state(states[0]), 2 * effort.rings
+    for kind in range(len(classes)):
+        end = _target(frame, start, classes[kind], kind, kind)
+        turn = abs(end.psi - start.psi)
+        if end.u > 0 and turn > effort.turn:
+            continue
+        steps = max(_SHORTEST, int(turn / own.velocity[1, 2] / own.time_step))
+        durations = 0
+        while steps <= _LONGEST and durations < effort.durations:
+            (west, south), possible = _drift(frame, start, end, steps * own.time_step), False
+            for place in range(side * side):
+                column = west + place % side + 1 - effort.rings
+                row = south + place // side + 1 - effort.rings
+                target = _target(frame, start, classes[kind], column, row)
+                status = steer(own, world, target, states, thrusts[:steps])
+                possible |= status != BEYOND_LIMITS
+                if status == DONE and count < len(legs):
+                    legs[count, 0], legs[count, 1], legs[count, 2], legs[count, 3] = (
+                        column,
+                        row,
+                        kind,
+                        steps,
+                    )
+                    count += 1
+            durations += possible
+            steps = int(steps * _GROWTH) + 1
+    return count
+
+
+@kernel
+def _make_leg(limits: Array, world: Map, target: State, states: Floats, thrusts: Floats) -> int:
+    return steer(limits[0], world, target, states, thrusts)
+
+
+class Legs:
+    """The legs from `start` that are clear and keep to the limits.
+
+    Attributes:
+        entries: a row for each: the column, row and class that it ends in, and its steps.
+    """
+
+    def __init__(
+        self,
+        limits: Array,
+        world: Map,
+        library: Library,
+        start: Floats,
+        goal: tuple[float, float, float],
+        effort: Effort,
+    ) -> None:
+        self._limits, self._world, self._classes = limits, world, library.classes
+        self._frame = Frame(goal[0], goal[1], math.cos(goal[2]), math.sin(goal[2]), library.cell)
+        self._scratch = _Scratch(
+            np.empty((_LONGEST + 1, 6)),
+            np.empty((_LONGEST, 3)),
+            np.empty((_MOST_LEGS, 4), np.int64),
+        )
+        self._scratch.states[0] = start
+        count = _list_legs(limits, world, self._frame, self._classes, effort, self._scratch)
+        self.entries = self._scratch.legs[:count]
+
+    def motion(self, index: int) -> tuple[Floats, Floats]:
+        """One leg's states and thrusts."""
+        (column, row, kind, steps), (states, thrusts, _) = (
+            self.entries[index].tolist(),
+            self._scratch,
+        )
+        target = _target(self._frame, as_state(states[0]), self._classes[kind], column, row)
+        _make_leg(self._limits, self._world, State(*map(float, target)), states, thrusts[:steps])
+        return states[: steps + 1].copy(), thrusts[:steps].copy()

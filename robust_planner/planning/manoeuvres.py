@@ -1,0 +1,193 @@
+"""Nominal motions made on the spot, off the lattice: a step, braking to rest, and steering to a
+state. Each writes into `states` and `thrusts`, and stops where it breaks a limit."""
+
+import math
+
+import numpy as np
+
+from robust_planner.proof.controller import as_triple, thrust_for
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import Record, as_int, formula, kernel
+from ship_env.maps.geometry import Map, keel_at, keel_clearance
+from ship_env.physics.dynamics import (
+    State,
+    Triple,
+    advance,
+    as_state,
+    resistance,
+    rotate,
+    store_state,
+)
+
+DONE, BLOCKED, BEYOND_LIMITS = 0, -1, -2
+_LOOKOUT = 4.0  # Times the clearance. Looking further costs more than it saves.
+_AIMS = 4  # Each shrinks the miss about a hundredfold.
+
+
+@formula
+def in_envelope(limits: Record, state: State) -> bool:
+    low, high = limits.velocity[0], limits.velocity[1]
+    return bool(
+        low[0] <= state.u <= high[0]
+        and low[1] <= state.v <= high[1]
+        and low[2] <= state.r <= high[2]
+    )
+
+
+@kernel
+def spare_room(limits: Record, world: Map, state: State) -> float:
+    """How far the keel may move before it could be too near an obstacle. Negative if it is."""
+    keel = keel_at(state.x, state.y, state.psi, limits.half_keel)
+    return float(keel_clearance(world, keel, _LOOKOUT * limits.clearance) - limits.clearance)
+
+
+@formula
+def room_after(limits: Record, world: Map, room: float, before: State, after: State) -> float:
+    """`spare_room` at `after`, or less, from its value at `before`."""
+    room -= math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
+    room -= limits.half_keel * abs(after.psi - before.psi)
+    return room if room > 0 else spare_room(limits, world, after)
+
+
+@kernel
+def next_state(limits: Record, state: State, thrust: Triple) -> State:
+    return advance(limits.model, state, thrust, limits.time_step)
+
+
+@formula
+def thrust_towards(limits: Record, most: Floats, state: State, velocity: Triple) -> Triple:
+    """The thrust within `most` that brings ν nearest to `velocity` in one step, yaw first."""
+    model, h = limits.model, limits.time_step
+    du, dv, dr = (
+        (velocity[0] - state.u) / h,
+        (velocity[1] - state.v) / h,
+        (velocity[2] - state.r) / h,
+    )
+    drag = resistance(model, state.u, state.v, state.r)
+    surge = min(max(drag[0] + du / model.w11, -most[0]), most[0])
+    yaw = min(max(drag[2] + dr / model.w33, -most[2]), most[2])
+    sway = min(max(drag[1] + (dv - model.w23 * (yaw - drag[2])) / model.w22, -most[1]), most[1])
+    yaw = min(max(drag[2] + (dr - model.w23 * (sway - drag[1])) / model.w33, -most[2]), most[2])
+    return surge, sway, yaw
+
+
+@kernel
+def brake(
+    limits: Record, world: Map, states: Floats, thrusts: Floats, first: int, room: float
+) -> int:
+    """Brake from `states[first]`, where `room` is spare. Returns the step at which the ship is at
+    rest, or else BLOCKED or BEYOND_LIMITS."""
+    state, small = as_state(states[first]), limits.residual
+    for step in range(first, len(thrusts)):
+        thrust = thrust_towards(limits, limits.thrust, state, (0.0, 0.0, 0.0))
+        before, state = state, next_state(limits, state, thrust)
+        if not in_envelope(limits, state):
+            break
+        room = room_after(limits, world, room, before, state)
+        if room < 0:
+            return BLOCKED
+        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust
+        store_state(states[step + 1], state)
+        if max(abs(state.u) / small[3], abs(state.v) / small[4], abs(state.r) / small[5]) < 0.5:
+            states[step + 1, 3] = states[step + 1, 4] = states[step + 1, 5] = 0.0
+            return step + 1
+    return BEYOND_LIMITS
+
+
+def braking_steps(limits: Array) -> int:
+    """Ample steps for `brake`, from anywhere in the envelope."""
+    own = limits[0]
+    slowing = own["thrust"] / [own["model"][name] for name in ("m11", "m22", "m33")]
+    return 20 + int((2 * own["velocity"][1] / slowing).max() / own["time_step"])
+
+
+@formula
+def _world_frame(state: State) -> State:
+    """The state with its velocity along x and y, in place of u and v."""
+    east, north = rotate(math.cos(state.psi), math.sin(state.psi), state.u, state.v)
+    return State(state.x, state.y, state.psi, east, north, state.r)
+
+
+@formula
+def _first_push(distance: float, speed: float, end_speed: float, steps: int, h: float) -> float:
+    """The first of the held accelerations that cover `distance` with the least sum of squares."""
+    mean = (end_speed - speed) / (steps * h)
+    behind = distance - (speed + end_speed) / 2 * steps * h
+    return mean if steps == 1 else mean + 6 * behind / (h * h * steps * (steps + 1))
+
+
+@kernel
+def _thrust_to(limits: Record, state: State, aim: State, steps: int) -> Triple:
+    """`aim` has its velocity in the world frame."""
+    cos, sin, h = math.cos(state.psi), math.sin(state.psi), limits.time_step
+    east, north = rotate(cos, sin, state.u, state.v)
+    ahead, to_port = rotate(
+        cos,
+        -sin,
+        _first_push(aim.x - state.x, east, aim.u, steps, h),
+        _first_push(aim.y - state.y, north, aim.v, steps, h),
+    )
+    turn = _first_push(aim.psi - state.psi, state.r, aim.r, steps, h)
+    return thrust_for(limits.model, state, (ahead, to_port, turn))
+
+
+@formula
+def _corrected_aim(limits: Record, state: State, target: State) -> State:
+    """The aim that hits `target` in the two steps that are left, though thrust is held in each."""
+    aim = target
+    for _ in range(_AIMS):
+        end = state
+        for left in range(2, 0, -1):
+            end = next_state(limits, end, _thrust_to(limits, end, aim, left))
+        end = _world_frame(end)
+        aim = State(
+            aim.x + (target.x - end.x),
+            aim.y + (target.y - end.y),
+            aim.psi + (target.psi - end.psi),
+            aim.u + (target.u - end.u),
+            aim.v + (target.v - end.v),
+            aim.r + (target.r - end.r),
+        )
+    return aim
+
+
+@kernel
+def steer(limits: Record, world: Map, target: State, states: Floats, thrusts: Floats) -> int:
+    """Go from `states[0]` to `target` in all the steps that `thrusts` has room for, at least 2."""
+    state, aim, steps = as_state(states[0]), _world_frame(target), len(thrusts)
+    room, most = 0.0, limits.thrust
+    for step in range(steps):
+        if step == steps - 2:
+            aim = _corrected_aim(limits, state, aim)
+        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = _thrust_to(
+            limits, state, aim, steps - step
+        )
+        thrust = as_triple(thrusts[step])
+        if abs(thrust[0]) > most[0] or abs(thrust[1]) > most[1] or abs(thrust[2]) > most[2]:
+            return BEYOND_LIMITS
+        before, state = state, next_state(limits, state, thrust)
+        if not in_envelope(limits, state) or state.u**2 + state.v**2 > limits.speed**2:
+            return BEYOND_LIMITS
+        room = room_after(limits, world, room, before, state)
+        if room < 0:
+            return BLOCKED
+        store_state(states[step + 1], state)
+    for i in range(6):
+        if not abs(state[i] - target[i]) <= limits.residual[i] / 2:
+            return BEYOND_LIMITS
+    store_state(states[steps], target)
+    return DONE
+
+
+@kernel
+def _brake_from_first(limits: Array, world: Map, states: Floats, thrusts: Floats) -> int:
+    return brake(limits[0], world, states, thrusts, as_int(0), 0.0)
+
+
+def stop_from(limits: Array, world: Map, state: Floats) -> tuple[Floats, Floats] | None:
+    """The states and thrusts of braking to rest, if that is clear and within the limits."""
+    room = braking_steps(limits)
+    states, thrusts = np.empty((room + 1, 6)), np.empty((room, 3))
+    states[0] = state
+    steps = _brake_from_first(limits, world, states, thrusts)
+    return (states[: steps + 1], thrusts[:steps]) if steps > 0 else None

@@ -1,0 +1,129 @@
+"""The ship's lattice: 16 headings along grid vectors, at rest, at half and at full cruise speed."""
+
+import math
+from collections.abc import Iterator
+
+import casadi
+import numpy as np
+
+from robust_planner.lattice.model import Move, NominalModel
+from robust_planner.lattice.primitives import Primitive
+from robust_planner.proof.certificate import Certificate
+from ship_env.arrays import Floats
+from ship_env.physics.dynamics import State, rotate, substeps_for, velocity_rates
+from ship_env.physics.ship import Ship
+
+HEADINGS, SPEEDS = 16, 3
+CELL = 10.0  # m, for the default ship. Our choice: about half its beam.
+_OCTANT = ((1, 0), (2, 1), (1, 1))  # The other headings follow by symmetry.
+# From speed, to speed, and the changes of heading that go with it.
+_TURNS = (
+    (0, 1, (0, 1, 2)),
+    (0, 2, (0,)),
+    (1, 0, (0, 1, 2)),
+    (1, 1, (1, 2, 4)),
+    (1, 2, (0, 1)),
+    (2, 0, (0,)),
+    (2, 1, (0, 1, 2)),
+    (2, 2, (1, 2)),
+)
+_SPOT_TURNS = (1, 2, 4)
+_TOP_SPEED = 1.02  # Of the cruise speed, which leaves room to fit a whole number of steps.
+_MOST_DRIFT = 0.25  # Sway, as a share of the cruise speed.
+
+
+def class_index(heading: int, speed: int) -> int:
+    return heading % HEADINGS * SPEEDS + speed
+
+
+def ship_classes(ship: Ship) -> Floats:
+    """Class 0, at rest and facing along x, is the goal's."""
+    quadrant = (*_OCTANT, (1, 2))
+    angles = [k * math.pi / 2 + math.atan2(y, x) for k in range(4) for x, y in quadrant]
+    speeds = np.linspace(0, ship.cruise_speed, SPEEDS)
+    return np.array([(0, 0, angle, speed, 0, 0) for angle in angles for speed in speeds])
+
+
+def ship_model(certificate: Certificate) -> NominalModel:
+    """The ship in still air, under the certificate's tightened limits."""
+    ship = certificate.ship
+
+    def rates(state: casadi.SX, thrust: casadi.SX) -> casadi.SX:
+        _, _, psi, u, v, r = casadi.vertsplit(state)
+        travel = rotate(casadi.cos(psi), casadi.sin(psi), u, v)
+        change = velocity_rates(ship.model, u, v, r, tuple(casadi.vertsplit(thrust)))
+        return casadi.vertcat(*travel, r, *change)
+
+    _, sway, yaw = certificate.velocity[1]
+    surge, sway = _TOP_SPEED * ship.cruise_speed, min(sway, _MOST_DRIFT * ship.cruise_speed)
+    astern = max(certificate.velocity[0, 0], -ship.cruise_speed / 2)
+    fastest, thrust = State(0, 0, 0, surge, sway, yaw), certificate.thrust
+    return NominalModel(
+        rates,
+        ship.time_step,
+        state_bounds=([-np.inf] * 3 + [astern, -sway, -yaw], [np.inf] * 3 + [surge, sway, yaw]),
+        input_bounds=(-thrust, thrust),
+        radius=ship.radius,
+        half_keel=ship.half_keel,
+        heading=2,
+        substeps=substeps_for(ship.model, fastest, tuple(thrust), ship.time_step),
+    )
+
+
+def _moves_from(heading: int) -> Iterator[Move]:
+    x, y = _OCTANT[heading]
+    sides = (1, -1) if heading == 1 else (1,)  # The other two are their own mirror images.
+    rest = class_index(heading, 0)
+    for before, after, turns in _TURNS:
+        for turn in sorted({side * turn for side in sides for turn in turns}):
+            yield Move(class_index(heading, before), class_index(heading + turn, after))
+    yield from (
+        Move(rest, class_index(heading + s * t, 0), (0, 0)) for s in sides for t in _SPOT_TURNS
+    )
+    beside = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
+    yield from (Move(rest, rest, (i, j)) for i, j in beside if heading == 1 or x * j >= y * i)
+    cells = round(5 / math.hypot(x, y))
+    yield Move(rest, rest, (-cells * x, -cells * y))
+    for speed in (1, 2):
+        moving = class_index(heading, speed)
+        for count in {math.ceil(speed / math.hypot(x, y)), 2 if heading else 3}:
+            yield Move(moving, moving, (count * x, count * y))
+        ahead = round(3.5 * speed / math.hypot(x, y))
+        for side in sides:  # A change of lane, by the least that the grid allows.
+            shift = ((0, 1), (side, side), (0, 1))[heading]
+            yield Move(moving, moving, (ahead * x + shift[0], ahead * y + shift[1]))
+
+
+def ship_moves() -> list[Move]:
+    return [move for heading in range(len(_OCTANT)) for move in _moves_from(heading)]
+
+
+def _image(primitive: Primitive, mirror: int, quarters: int) -> Primitive:
+    """Mirrored in the x axis where `mirror` is -1, and then turned."""
+    cos, sin = ((1, 0), (0, 1), (-1, 0), (0, -1))[quarters]
+    matrix = np.array([[cos, sin], [-sin * mirror, cos * mirror]])
+    start, end = (
+        class_index(mirror * (index // SPEEDS) + 4 * quarters, index % SPEEDS)
+        for index in (primitive.start, primitive.end)
+    )
+    states = primitive.states * (1, 1, mirror, 1, mirror, mirror)
+    states[:, :2] = primitive.states[:, :2] @ matrix
+    states[:, 2] += quarters * math.pi / 2
+    dx, dy = (primitive.offset @ matrix).tolist()
+    return primitive._replace(
+        start=start,
+        end=end,
+        offset=(dx, dy),
+        states=states,
+        inputs=primitive.inputs * (1, mirror, mirror),
+        disc_nodes=primitive.disc_nodes @ matrix,
+    )
+
+
+def with_symmetries(primitives: list[Primitive]) -> list[Primitive]:
+    """The primitives with their images under quarter turns and mirroring, without repeats."""
+    images: dict[tuple[int, int, tuple[int, int]], Primitive] = {}
+    for primitive in primitives:
+        for image in (_image(primitive, m, q) for m in (1, -1) for q in range(4)):
+            images.setdefault((image.start, image.end, image.offset), image)
+    return list(images.values())

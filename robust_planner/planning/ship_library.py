@@ -1,0 +1,95 @@
+"""Finds, or builds and caches, the primitive library that fits a certificate."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import platformdirs
+
+from robust_planner.lattice.library import FORMAT, Library
+from robust_planner.proof.certificate import Certificate
+from ship_env.errors import FileFormatError
+
+SHIPPED = Path(__file__).with_name("supply_vessel.npz")
+_RECIPE = 1  # Raise it when the moves change, so that cached libraries are built again.
+
+
+def _made_for(certificate: Certificate) -> dict[str, Any]:
+    return {
+        "ship": certificate.ship.to_dict(),
+        "thrust": certificate.thrust.tolist(),
+        "velocity": certificate.velocity.tolist(),
+    }
+
+
+def mismatch(library: Library, certificate: Certificate) -> str | None:
+    """Why the library may not be used under the certificate, if it may not."""
+    built, wanted = library.made_for, _made_for(certificate)
+    if built.keys() != wanted.keys() or not isinstance(built["ship"], dict):
+        return "it was built for a system that is no ship"
+    for name, value in wanted["ship"].items():
+        if name not in ("format", "wind_bound") and not _same(built["ship"].get(name), value):
+            return f"it was built for a ship with another {name}"
+    if not _same(np.minimum(built["thrust"], wanted["thrust"]), built["thrust"]):
+        return "it uses more thrust than this tube leaves"
+    if not _same(np.clip(built["velocity"], *certificate.velocity), built["velocity"]):
+        return "it leaves this tube's envelope"
+    return None
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is not None and np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-12, 0)
+
+
+def build_library(
+    certificate: Certificate, progress: Callable[[int, int], None] | None = None
+) -> Library:
+    """Solve every primitive. `progress` is called with the moves done and the moves in all."""
+    from robust_planner.lattice import primitives
+    from robust_planner.planning import ship_lattice
+
+    ship = certificate.ship
+    classes, cell = ship_lattice.ship_classes(ship), ship_lattice.CELL * ship.scale
+    model, moves = ship_lattice.ship_model(certificate), ship_lattice.ship_moves()
+    solved = primitives.solve_moves(model, classes, moves, cell, progress)
+    complete = ship_lattice.with_symmetries(solved)
+    return Library.of(complete, classes, cell, ship.radius, _made_for(certificate))
+
+
+def cache_path(certificate: Certificate) -> Path:
+    """In the folder that SHIPWIND_CACHE names, or else in the user's cache folder."""
+    folder = os.environ.get("SHIPWIND_CACHE") or platformdirs.user_cache_dir("shipwind")
+    content = json.dumps([FORMAT, _RECIPE, _made_for(certificate)], sort_keys=True)
+    return Path(folder, f"primitives-{hashlib.sha256(content.encode()).hexdigest()[:20]}.npz")
+
+
+@functools.cache
+def _shipped() -> Library:
+    return Library.load(SHIPPED)
+
+
+@functools.lru_cache(maxsize=8)
+def library_for(certificate: Certificate) -> Library:
+    """The shipped library where it fits, or else one from the cache, which is built if need be."""
+    if mismatch(_shipped(), certificate) is None:
+        return _shipped()
+    path = cache_path(certificate)
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # Without a cache, every process builds its own.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+        with contextlib.suppress(OSError, FileFormatError):
+            library = Library.load(path)
+            if mismatch(library, certificate) is None:
+                return library
+        library = build_library(certificate)
+        with contextlib.suppress(OSError):
+            library.save(path)
+        return library

@@ -1,0 +1,113 @@
+"""Maps, hulls and tubes on Matplotlib axes. Nothing here touches pyplot or its settings."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from robust_planner.proof.certificate import Certificate, Tube
+from ship_env.arrays import Array, Floats
+from ship_env.drawing.scenery import LAND, PLAN, SHORE, TUBE, WATER, land_shapes
+from ship_env.errors import InputError, show
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import Ship
+
+_LAND, _SHORE, _WATER, PLAN_COLOUR, _TUBE = (
+    "#" + bytes(colour).hex() for colour in (LAND, SHORE, WATER, PLAN, TUBE)
+)
+_HULL_SPACING = 1.6  # Ship lengths.
+
+
+class Drawable(Protocol):
+    """What `plot_plan` reads of a `Plan`."""
+
+    @property
+    def certificate(self) -> Certificate: ...
+    @property
+    def certified(self) -> bool: ...
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def states(self) -> Floats: ...
+    @property
+    def tube(self) -> Tube: ...
+
+
+def _keels(states: Floats, half_keel: float) -> Floats:
+    """(n, 2, 2): the bow's and the stern's end of the keel in each state."""
+    along = half_keel * np.column_stack([np.cos(states[:, 2]), np.sin(states[:, 2])])
+    return np.stack([states[:, :2] + along, states[:, :2] - along], axis=1)
+
+
+def _fill(axes: Axes, shapes: Array, **style: Any) -> None:
+    # Matplotlib leaves a hole open only where it is wound against its outline.
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapes)))
+    paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    if paths:
+        axes.add_patch(PathPatch(Path.make_compound_path(*paths), **style))
+
+
+def plot_map(scenario: Scenario, axes: Axes) -> None:
+    """The water and the land, to scale."""
+    xmin, ymin, xmax, ymax = scenario.bounds
+    _fill(axes, land_shapes(scenario), facecolor=_LAND, edgecolor=_SHORE, lw=0.7, gid="land")
+    axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), xlabel="x (m)", ylabel="y (m)")
+    axes.set(aspect="equal", facecolor=_WATER)
+
+
+def plot_tube(
+    states: Floats, half_keel: float, radius: float, axes: Axes, label: str | None = None
+) -> None:
+    """Everything within `radius` of the keel as it moves through `states`."""
+    keels = _keels(states, half_keel)
+    moves = np.concatenate([keels, np.vstack([keels[1:], keels[-1:]])], axis=1)
+    swept = shapely.buffer(shapely.convex_hull(shapely.multipoints(moves)), radius, quad_segs=12)
+    colours = {"facecolor": to_rgba(_TUBE, 0.28), "edgecolor": to_rgba(_TUBE, 0.8)}
+    _fill(axes, shapely.union_all(swept), **colours, lw=0.6, label=label, gid="tube")
+
+
+def plot_hulls(states: Floats, ship: Ship, axes: Axes, **style: Any) -> None:
+    """The hull in each state. `style` is that of a `PolyCollection`."""
+    hulls = shapely.buffer(shapely.linestrings(_keels(states, ship.half_keel)), ship.radius)
+    outlines = [shapely.get_coordinates(hull) for hull in hulls]
+    axes.add_collection(PolyCollection(outlines, gid="hulls", **style))
+
+
+def spaced_states(states: Floats, ship: Ship) -> Floats:
+    """The first and the last state, and some between, evenly spread so that hulls lie apart."""
+    sailed = np.append(0, np.cumsum(np.hypot(*np.diff(states[:, :2], axis=0).T)))
+    marks = np.linspace(0, sailed[-1], int(sailed[-1] / (_HULL_SPACING * ship.length)) + 1)
+    return states[np.unique([0, *np.searchsorted(sailed, marks[:-1]), len(states) - 1])]
+
+
+def plot_plan(plan: Drawable, axes: Axes | None = None) -> Axes:
+    """The map, the nominal motion with some of its hulls, and the water that its tube sweeps.
+
+    Without `axes`, it draws in a new figure that pyplot does not know of: save that by
+    `plot_plan(plan).figure.savefig(path)`.
+    """
+    if axes is None:
+        axes = Figure((6.4, 6.4), layout="constrained").add_subplot()
+    elif not isinstance(axes, Axes):
+        raise InputError(f"axes must be Matplotlib axes or None, not {show(axes)}.")
+    ship, tube = plan.certificate.ship, plan.tube
+    plot_map(plan.scenario, axes)
+    # A rejected plan is worth a look too, whatever it holds.
+    states = plan.states[np.isfinite(plan.states).all(axis=1)]
+    if len(states):
+        radius = ship.radius + tube.position + ship.half_keel * tube.heading
+        label = "Certified tube" if plan.certified else "Tube (not certified)"
+        plot_tube(states, ship.half_keel, radius, axes, label)
+        hulls = spaced_states(states, ship)
+        plot_hulls(hulls, ship, axes, facecolor="white", edgecolor=PLAN_COLOUR, lw=0.7)
+        axes.plot(*states[:, :2].T, color=PLAN_COLOUR, lw=1.2, label="Nominal motion")
+        axes.plot(*states[0, :2], "o", color="black", ms=4, label="Start")
+        axes.plot(*states[-1, :2], "*", color="black", ms=8, label="End")
+        axes.legend(loc="best", fontsize="small")
+    return axes

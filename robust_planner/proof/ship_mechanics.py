@@ -1,0 +1,27 @@
+"""The ship as an Euler-Lagrange system, over the equations that the env runs."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from robust_planner.tubes.mechanics import EulerLagrange
+from ship_env.physics.dynamics import resistance
+from ship_env.physics.ship import Ship
+
+
+def _rotation(angle: Any) -> Any:
+    cos, sin = casadi.cos(angle), casadi.sin(angle)
+    return casadi.blockcat([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+
+
+def ship_system(ship: Ship, wind_scale: float = 1.0) -> EulerLagrange:
+    """x = η, q = ν, J = R(ψ) and G = 0."""
+    return EulerLagrange(
+        mass=np.array(ship.mass),
+        kinematics=lambda pose: _rotation(pose[2]),
+        inverse_kinematics=lambda pose: _rotation(pose[2]).T,
+        resistance=lambda nu: casadi.vertcat(*resistance(ship.model, nu[0], nu[1], nu[2])),
+        input_limits=ship.thrust_limits,
+        disturbance_bound=tuple(wind_scale * bound for bound in ship.wind_bound),
+    )

@@ -1,0 +1,96 @@
+"""Rechecks a nominal motion against every condition of the certificate.
+
+It shares no code with the search or the legs: it steps with the env's integrator, and measures
+clearance on the obstacles themselves. Every test is written so that a NaN fails it.
+"""
+
+import math
+from collections.abc import Collection
+
+from robust_planner.errors import PlanRejected
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import Record, formula, kernel
+from ship_env.maps.geometry import Map, keel_at, keel_clearance, on_land
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.dynamics import advance, as_state, wrap_angle
+
+_PASSED, _ENVELOPE, _SPEED, _THRUST, _PRECISION, _CLEARANCE, _DYNAMICS = range(7)
+_FAULTS = {
+    _ENVELOPE: ("envelope", "the velocity is outside the range that the tube was proved for"),
+    _SPEED: ("speed", "the speed leaves too little room under the limit for the tube"),
+    _THRUST: ("thrust", "the thrust leaves too little for the feedback"),
+    _PRECISION: ("precision", "the pose is not finite, or too large for its rounding to be small"),
+    _CLEARANCE: ("clearance", "the hull and its tube come too near an obstacle"),
+    _DYNAMICS: ("dynamics", "the next state is not where the thrust leads"),
+}
+_ROUNDING = 8 * 2.0**-52  # Of a step's arithmetic, relative to the pose.
+
+
+@formula
+def _state_fault(limits: Record, world: Map, row: Floats) -> int:
+    if not math.sqrt(row[3] ** 2 + row[4] ** 2) <= limits.speed:
+        return _SPEED
+    for axis in range(3):
+        if not limits.velocity[0, axis] <= row[3 + axis] <= limits.velocity[1, axis]:
+            return _ENVELOPE
+        if not _ROUNDING * abs(row[axis]) <= limits.residual[axis] / 20:
+            return _PRECISION
+    keel = keel_at(row[0], row[1], row[2], limits.half_keel)
+    if not keel_clearance(world, keel, limits.clearance) >= limits.clearance:
+        return _CLEARANCE
+    return _PASSED
+
+
+@formula
+def _step_fault(limits: Record, row: Floats, thrust: Floats, following: Floats) -> int:
+    for axis in range(3):
+        if not abs(thrust[axis]) <= limits.thrust[axis]:
+            return _THRUST
+    force = (thrust[0], thrust[1], thrust[2])
+    reached = advance(limits.model, as_state(row), force, limits.time_step)
+    for i in range(6):
+        if not abs(reached[i] - following[i]) <= limits.residual[i]:
+            return _DYNAMICS
+    return _PASSED
+
+
+@kernel
+def _first_fault(limits: Array, world: Map, states: Floats, thrusts: Floats) -> tuple[int, int]:
+    for step in range(len(states)):
+        fault = _state_fault(limits[0], world, states[step])
+        if fault:
+            return fault, step
+    for step in range(len(thrusts)):
+        fault = _step_fault(limits[0], states[step], thrusts[step], states[step + 1])
+        if fault:
+            return fault, step
+    return _PASSED, 0
+
+
+def check_motion(
+    limits: Array, world: Map, states: Floats, thrusts: Floats, joints: Collection[int] = ()
+) -> None:
+    """Raise `PlanRejected` unless a ship that is afloat at `states[0]` stays clear for ever."""
+    if states.shape != (len(thrusts) + 1, 6) or thrusts.shape[1:] != (3,):
+        raise PlanRejected("shape", f"{states.shape} states do not fit {thrusts.shape} thrusts.")
+    fault, step = _first_fault(limits, world, states, thrusts)
+    if fault == _DYNAMICS and (step in joints or step + 1 in joints):
+        raise PlanRejected("joints", f"at step {step}, two of its parts do not meet.")
+    if fault:
+        raise PlanRejected(_FAULTS[fault][0], f"at step {step}, {_FAULTS[fault][1]}.")
+    if states[-1, 3:].any():
+        raise PlanRejected("goal", "it does not end at rest.")
+
+
+def check_plan(
+    limits: Array, scenario: Scenario, states: Floats, thrusts: Floats, joints: Collection[int]
+) -> None:
+    """Raise `PlanRejected` unless the motion is safe, and leads from the start to the goal."""
+    check_motion(limits, scenario.map, states, thrusts, joints)
+    if scenario.goal is None or tuple(states[0].tolist()) != scenario.start:
+        raise PlanRejected("start", "it does not begin in the scenario's start.")
+    if on_land(scenario.map, states[0, 0], states[0, 1]):
+        raise PlanRejected("clearance", "it lies on land.")
+    east, north, turn = states[-1, :3] - scenario.goal
+    if not ((abs(east), abs(north), abs(wrap_angle(turn))) <= limits["residual"][0, :3]).all():
+        raise PlanRejected("goal", "it does not end on the goal pose.")

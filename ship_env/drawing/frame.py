@@ -1,0 +1,251 @@
+"""One frame: the whole map, and beside it a close-up of the ship, readings and a legend."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Floats
+from ship_env.drawing.canvas import (
+    Colour,
+    Surface,
+    View,
+    arrow,
+    capsule,
+    dot,
+    fill,
+    lettering,
+    placed,
+    pygame,
+    ring,
+    spaced,
+    stroke,
+)
+from ship_env.drawing.marks import Overlay, Track
+from ship_env.drawing.scenery import (
+    EDGE,
+    PLAN,
+    TUBE,
+    TUBE_OPACITY,
+    WATER,
+    land_shapes,
+    paint_land,
+    paint_plan,
+)
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import KNOT, Ship
+from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE, RAYS, hull_reach
+from ship_env.simulation.task import ARRIVAL_DISTANCE, FIRST_RAY, OBSERVATION_SIZE
+
+FRAME_SIZE = (960, 640)  # Multiples of 16, as video encoders want.
+MAP_AREA, CLOSE_UP_AREA = pygame.Rect(8, 8, 624, 624), pygame.Rect(640, 10, 310, 310)
+_CLOSE_UP_LENGTHS = 4.0  # The close-up's side, in ship lengths.
+_TILE_STEP = 200  # Pixels that the close-up pans before its scenery is painted again.
+
+# Hues after Okabe and Ito's palette, which suits colour-blind readers.
+HULL, TRAIL, GOAL = (28, 39, 56), (230, 130, 0), (0, 148, 108)
+WIND, COLLISION, RAY, ECHO = (150, 74, 160), (208, 32, 32), (190, 203, 215), (104, 120, 138)
+_PAPER, _INK, _FAINT = (255, 255, 255), (28, 39, 56), (104, 112, 122)
+
+
+class _Moment(NamedTuple):
+    """What moves, in the world frame."""
+
+    state: Floats
+    goal: Floats
+    trail: Floats
+    rays: Floats  # (rays, 2): where each ends.
+    echoes: Floats  # Those of the ends that are on an obstacle.
+    contact: Floats | None
+
+
+class Painter:
+    """Paints frames of one map, and keeps its scenery between them."""
+
+    def __init__(self, scenario: Scenario, ship: Ship) -> None:
+        self._scenario, self._ship = scenario, ship
+        self._land = land_shapes(scenario)
+        self._hull = capsule(ship.half_keel, ship.radius)
+        self._hull_reach = np.array(
+            [hull_reach(ship.half_keel, ship.radius, i) for i in range(RAYS)]
+        )
+        zoom = (MAP_AREA.width - 4) / max(scenario.size)
+        width, height = (round(side * zoom) + 4 for side in scenario.size)
+        west, north = scenario.bounds[0] - 2 / zoom, scenario.bounds[3] + 2 / zoom
+        self._view = View(west, north, zoom, (width, height))
+        self._area = pygame.Rect(0, 0, width, height)
+        self._area.center = MAP_AREA.center
+        self._layers: dict[str, tuple[View, Surface, Overlay | None, Surface]] = {}
+
+    def shows(self, scenario: Scenario) -> bool:
+        own = self._scenario
+        same_map = own.obstacles is scenario.obstacles and own.bounds == scenario.bounds
+        return same_map and own.name == scenario.name
+
+    def paint(self, fleet: Fleet, index: int, track: Track, overlay: Overlay | None) -> Surface:
+        record, moment = fleet.memory.ships[index], self._moment(fleet, index, track)
+        frame = pygame.Surface(FRAME_SIZE, depth=32)
+        frame.fill(_PAPER)
+        whole = frame.subsurface(self._area)
+        whole.blit(self._scenery("map", self._view, overlay), (0, 0))
+        _scale_bar(frame, (self._area.left + 12, self._area.bottom - 12), self._view, 130)
+        self._paint_moment(whole, self._view, moment)
+
+        close = frame.subsurface(CLOSE_UP_AREA)
+        view = self._paint_close_up(close, moment.state, overlay)
+        self._paint_moment(close, view, moment)
+        share = math.hypot(*(record["load"] / self._ship.wind_bound))
+        self._paint_wind(close, view, moment.state, record["load"], share)
+        _scale_bar(close, (10, CLOSE_UP_AREA.height - 10), view, 90)
+        pygame.draw.rect(frame, EDGE, CLOSE_UP_AREA, 1)
+
+        gap = 0.0 if track.collision else max(record["gap"]["distance"] - self._ship.radius, 0.0)
+        decimals = 1 if self._ship.length < 20 else 0
+        readings = {
+            "time": f"{record['steps'] * self._ship.time_step:.{decimals}f} s",
+            "speed": f"{math.hypot(*moment.state[3:5]) / KNOT:.1f} knots",
+            "clearance": "collision" if track.collision else f"{gap:.{2 * decimals}f} m",
+            "wind load": f"{share:.0%} of the bound",
+        }
+        _paint_readings(frame, self._scenario.name, readings)
+        _paint_legend(frame, with_plan=overlay is not None)
+        return frame
+
+    def _moment(self, fleet: Fleet, index: int, track: Track) -> _Moment:
+        record, ship = fleet.memory.ships[index], self._ship
+        readings = _ray_readings(fleet, index)
+        longest = RAY_RANGE * ship.scale - self._hull_reach
+        lengths = self._hull_reach + longest * (1 - readings) ** 2
+        ends = lengths[:, None] * np.column_stack([np.cos(RAY_ANGLES), np.sin(RAY_ANGLES)])
+        state, contact = record["state"], None
+        if track.collision:
+            gap = record["gap"]
+            angle = math.atan2(gap["to_port"], gap["ahead"])
+            side = (gap["lever"] + ship.radius * math.cos(angle), ship.radius * math.sin(angle))
+            contact = placed([side], state)[0]
+        rays = placed(ends, state)
+        return _Moment(state, record["goal"], track.points, rays, rays[readings > 1e-6], contact)
+
+    def _scenery(self, key: str, view: View, overlay: Overlay | None) -> Surface:
+        old = self._layers.get(key)
+        if old is None or old[0] != view:
+            land = paint_land(view, self._land, self._scenario.bounds)
+            old = (view, land, None, land)
+        _, land, drawn, surface = old
+        if overlay is not drawn:
+            surface = land.copy()
+            if overlay is not None:
+                paint_plan(surface, view, overlay, self._ship)
+        self._layers[key] = (view, land, overlay, surface)
+        return surface
+
+    def _paint_close_up(self, surface: Surface, state: Floats, overlay: Overlay | None) -> View:
+        """Cut the scenery around the ship from a larger tile, and give the view that results."""
+        side = CLOSE_UP_AREA.width
+        zoom = side / (_CLOSE_UP_LENGTHS * self._ship.length)
+        tile_x, left = divmod(round(state[0] * zoom - side / 2), _TILE_STEP)
+        tile_y, top = divmod(round(-state[1] * zoom - side / 2), _TILE_STEP)
+        west, north = tile_x * _TILE_STEP / zoom, -tile_y * _TILE_STEP / zoom
+        tile = View(west, north, zoom, (side + _TILE_STEP, side + _TILE_STEP))
+        surface.blit(self._scenery("close-up", tile, overlay), (-left, -top))
+        return View(west + left / zoom, north - top / zoom, zoom, (side, side))
+
+    def _paint_moment(self, surface: Surface, view: View, moment: _Moment) -> None:
+        ship, centre = self._ship, view.pixels(moment.state[:2])
+        length = ship.length * view.pixels_per_metre
+        for end in (view.pixels(moment.rays) - 0.5).tolist():
+            pygame.draw.aaline(surface, RAY, (centre - 0.5).tolist(), end)
+        for end in view.pixels(moment.echoes) if length > 12 else ():
+            dot(surface, end, 2, ECHO)
+
+        goal = view.pixels(moment.goal[:2])
+        berth = placed(np.concatenate([self._hull, self._hull[:1]]), moment.goal)
+        stroke(surface, view.pixels(berth), GOAL, 1.6)
+        reach = ARRIVAL_DISTANCE * ship.scale * view.pixels_per_metre
+        ring(surface, goal, reach if length > 24 else 11, GOAL, 1.0 if length > 24 else 1.6)
+        ahead = np.array([math.cos(moment.goal[2]), -math.sin(moment.goal[2])])
+        arrow(surface, goal, goal + max(0.4 * length, 10) * ahead, GOAL, 2.0)
+
+        trail = view.pixels(moment.trail)
+        stroke(surface, trail[spaced(trail, 3.0)], TRAIL, 2.0)
+        dot(surface, trail[0], 4, TRAIL)
+
+        colour = HULL if moment.contact is None else COLLISION
+        fill(surface, view.pixels(placed(self._hull, moment.state)), colour)
+        if length > 24:  # The hull is round at both ends, so the bow needs a mark.
+            mark = np.array([(0.65, 0), (-0.55, 0.55), (-0.2, 0), (-0.55, -0.55)]) * ship.radius
+            bow = np.add(mark, (ship.half_keel - 0.2 * ship.radius, 0))
+            fill(surface, view.pixels(placed(bow, moment.state)), _PAPER)
+        elif length < 12:
+            ring(surface, centre, 9, colour, 1.3)
+        if moment.contact is not None:
+            ring(surface, view.pixels(moment.contact), 12, COLLISION, 2.5)
+
+    def _paint_wind(
+        self, surface: Surface, view: View, state: Floats, load: Floats, share: float
+    ) -> None:
+        """Three arrows along the wind's force, on the windward side, that grow with the load."""
+        if load[:2].any():
+            toward = (*state[:2], state[2] + math.atan2(load[1], load[0]))
+            near, far = 0.7, 0.8 + 0.6 * min(share, 1.5)
+            for across in (-0.3, 0.0, 0.3):
+                shaft = np.array([(-far, across), (-near, across)]) * self._ship.length
+                tail, tip = view.pixels(placed(shaft, toward))
+                arrow(surface, tail, tip, WIND, 2.6)
+
+
+def _ray_readings(fleet: Fleet, index: int) -> Floats:
+    """The range finder as the agent sees it. Sensing writes to a ship, so a copy does it."""
+    twin, memory, row = copy.copy(fleet), fleet.memory, slice(index, index + 1)
+    twin.memory = memory._replace(
+        ships=memory.ships[row].copy(), neighbours=memory.neighbours[row].copy()
+    )
+    observations = np.empty((1, OBSERVATION_SIZE), np.float32)
+    twin.observe(np.ones(1, bool), observations)
+    return observations[0, FIRST_RAY:].astype(float)
+
+
+def _scale_bar(surface: Surface, corner: tuple[int, int], view: View, longest: int) -> None:
+    """A bar of 1, 2 or 5 times a power of ten metres, and of at most `longest` pixels."""
+    most = longest / view.pixels_per_metre
+    decade = 10.0 ** math.floor(math.log10(most))
+    metres = decade * max(step for step in (1, 2, 5) if step == 1 or step * decade <= most)
+    label = lettering(f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m", 13, _INK)
+    width, (left, bottom) = round(metres * view.pixels_per_metre), corner
+    backing = pygame.Surface((max(width, label.get_width()) + 10, 26), pygame.SRCALPHA)
+    backing.fill((*_PAPER, 190))
+    surface.blit(backing, (left - 5, bottom - 22))
+    surface.blit(label, (left, bottom - 21))
+    surface.fill(_INK, (left, bottom - 3, width, 3))
+
+
+def _paint_readings(frame: Surface, name: str, readings: dict[str, str]) -> None:
+    left, top = CLOSE_UP_AREA.left + 4, CLOSE_UP_AREA.bottom + 14
+    title = name if len(name) <= 28 else f"{name[:27]}…"
+    frame.blit(lettering(title.strip() or "ShipWind", 18, _INK), (left, top))
+    for row, (label, value) in enumerate(readings.items()):
+        y = top + 34 + 25 * row
+        frame.blit(lettering(label, 15, _FAINT), (left, y))
+        colour = COLLISION if value == "collision" else _INK
+        frame.blit(lettering(value, 15, colour), (left + 110, y))
+
+
+def _paint_legend(frame: Surface, with_plan: bool) -> None:
+    entries: dict[str, tuple[Colour, int]] = {
+        "hull": (HULL, 10),
+        "goal": (GOAL, 2),
+        "trail": (TRAIL, 2),
+        "range finder": (RAY, 2),
+        "wind force": (WIND, 3),
+    }
+    if with_plan:
+        red, green, blue, _ = pygame.Color(WATER).lerp(TUBE, TUBE_OPACITY / 255)
+        entries |= {"plan": (PLAN, 2), "hull and tube": ((red, green, blue), 12)}
+    top = CLOSE_UP_AREA.bottom + 168
+    frame.fill(RAY, (CLOSE_UP_AREA.left, top - 10, CLOSE_UP_AREA.width, 1))
+    for index, (label, (colour, thickness)) in enumerate(entries.items()):
+        x, y = CLOSE_UP_AREA.left + 4 + 160 * (index % 2), top + 14 + 27 * (index // 2)
+        pygame.draw.rect(frame, colour, (x, y - thickness // 2, 26, thickness), border_radius=5)
+        frame.blit(lettering(label, 14, _INK), (x + 34, y - 9))

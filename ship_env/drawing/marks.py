@@ -1,0 +1,46 @@
+"""What a frame shows besides the env's own state: a plan, and the ship's trail."""
+
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ship_env.arrays import Floats
+from ship_env.errors import InputError, finite_array, number
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """A plan to draw, with the water that the hull may sweep while it stays in its tube.
+
+    Attributes:
+        states: the nominal states, (n, 6).
+        position, heading: the tube's bounds, in m and rad.
+    """
+
+    states: Floats
+    position: float = 0.0
+    heading: float = 0.0
+
+    def __post_init__(self) -> None:
+        count = len(self.states) if hasattr(self.states, "__len__") else 0
+        if not count:
+            raise InputError("An overlay needs at least one state.")
+        states = finite_array("An overlay's states", self.states, (count, 6))
+        states.flags.writeable = False  # Frames are cached for as long as the overlay stays.
+        object.__setattr__(self, "states", states)
+        for name in ("position", "heading"):
+            object.__setattr__(self, name, number(f"The tube's {name}", getattr(self, name), 0))
+
+
+@dataclass
+class Track:
+    """What has happened to one ship in its present episode."""
+
+    episode: int
+    coordinates: "array[float]" = field(default_factory=lambda: array("d"))
+    collision: bool = False
+
+    @property
+    def points(self) -> Floats:
+        return np.array(self.coordinates).reshape(-1, 2)

@@ -1,0 +1,108 @@
+"""Where compiled kernels are kept between runs.
+
+This stands in for Numba's own index file, which watches only a kernel's own module and not those
+that it calls, and which two processes that compile at once can leave pointing at the wrong code.
+Numba has no public way to do so. Where its private ones are not as expected, kernels are compiled
+in every process.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import sys
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from ship_env.kernels.sources import source_digest
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+class KernelFiles:
+    """One kernel's files, each named after everything that its code depends on."""
+
+    def __init__(self, folder: Path, name: str, source: Path) -> None:
+        self._folder, self._name = folder, name
+        self._current = f"{name}.{_digest(numba.__version__ + source_digest(source))}."
+        self.loads = 0
+
+    def _path(self, key: Any) -> Path:
+        return self._folder / f"{self._current}{_digest(repr(key))}.nbc"
+
+    def exist(self) -> bool:
+        return any(self._folder.glob(f"{self._current}*.nbc"))
+
+    def load(self, key: Any) -> Any:
+        """The compiled code, or None where it is missing or damaged."""
+        try:
+            code = pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        self.loads += 1
+        return code
+
+    def save(self, key: Any, code: Any) -> None:
+        """Keep the code if the disk allows, and remove what older sources left."""
+        from numba.core.serialize import dumps
+
+        draft = self._folder / f"{self._current}{uuid.uuid4().hex[:16]}.tmp"
+        with contextlib.suppress(OSError):
+            try:
+                draft.write_bytes(dumps(code))
+                draft.replace(self._path(key))
+            finally:
+                draft.unlink(missing_ok=True)
+            for path in self._folder.glob(f"{self._name}.*"):
+                if not path.name.startswith(self._current):
+                    path.unlink(missing_ok=True)
+
+
+class _GuardedCache:
+    """What a dispatcher asks for code. It hands over only what came out of our own files.
+
+    Args:
+        idle: the dispatcher's own cache, which keeps nothing. It takes all other calls.
+        cache: Numba's, which turns code into data and back, and should keep it in `files`.
+    """
+
+    def __init__(self, idle: Any, cache: Any, files: KernelFiles) -> None:
+        self._idle, self._cache, self._files = idle, cache, files
+        self.cache_path = cache.cache_path
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._idle, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        loads = self._files.loads
+        with contextlib.suppress(Exception):
+            # A Numba that ignores our files has written none, and is not even asked.
+            if self._files.exist():
+                code = self._cache.load_overload(*arguments, **keywords)
+                return code if self._files.loads > loads else None
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.save_overload(*arguments, **keywords)
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    """Cache a kernel in the folder that Numba picks.
+
+    It is not cached where no folder is writable, or where we cannot tell what it depends on.
+    """
+    with contextlib.suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        function = dispatcher.py_func
+        source, cache = Path(function.__code__.co_filename), FunctionCache(function)
+        name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        files = KernelFiles(Path(cache.cache_path), name, source)
+        if hasattr(cache, "_cache_file"):
+            cache._cache_file = files
+            dispatcher._cache = _GuardedCache(dispatcher._cache, cache, files)

@@ -1,0 +1,117 @@
+"""How this project compiles its kernels: Numba, strict IEEE arithmetic, cached on disk."""
+
+import gc
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from ship_env.arrays import Array, Floats  # noqa: F401  Released under this module too.
+from ship_env.kernels.cache import keep_on_disk
+
+Record: TypeAlias = Any
+"""One element of a structured array. Kernels read and write its fields as attributes."""
+
+as_int = cast(Callable[[Any], int], np.int64)
+"""In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing, and so pays for no reference counting.
+
+    It must not return an array: the caller would release a reference that nobody took.
+    """
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if dispatcher is not function:  # Or else NUMBA_DISABLE_JIT is set.
+        keep_on_disk(dispatcher)
+    return cast(_Function, dispatcher)
+
+
+def formula(function: _Function) -> _Function:
+    """Let kernels call a function that stays plain Python for everyone else, CasADi included."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+@intrinsic(prefer_literal=True)
+def stack_floats(typing_context: Any, count: Any) -> Any:
+    """In a kernel, a pointer to a constant number of float32 on the stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = context.get_data_type(numba.float32)
+        pointer = cgutils.alloca_once(builder, item, size=count.literal_value)
+        pointer.align = 64
+        return pointer
+
+    return numba.types.CPointer(numba.float32)(count), generate
+
+
+@intrinsic
+def claim(typing_context: Any, counter: Any, amount: Any) -> Any:
+    """In a kernel, `counter[0]`, which then grows by `amount` before any other thread reads it.
+
+    Whoever reads the new count also sees all that this thread wrote before.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, arguments[1], "seq_cst")
+
+    return counter.dtype(counter, counter.dtype), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """In a kernel, a hint that the byte at this offset in an array will soon be read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = cgutils.pointer_add(builder, data, arguments[1], cgutils.voidptr_t)
+        hint = [address, *map(cgutils.int32_t, (0, 3, 1))]  # To read, to keep near, and data.
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in hint])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, hint)
+        return context.get_dummy_value()
+
+    return numba.none(array, numba.intp), generate
+
+
+def record_type(**fields: Any) -> np.dtype[Any]:
+    """An aligned structured dtype with the given fields."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+class BoundKernel:
+    """Calls a kernel whose argument types never change, without Numba's dispatch on each call.
+
+    Nothing checks the types after the first call, so the owner must guarantee them.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function: Any = function
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._function
+        if hasattr(self._function, "compile"):
+            collecting = gc.isenabled()
+            gc.disable()  # Numba makes so many objects that collecting them slows the first step.
+            try:
+                self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+            finally:
+                if collecting:
+                    gc.enable()
+        return self.call(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _bind, (self._function.__module__, self._function.__name__)
+
+
+def _bind(module: str, name: str) -> BoundKernel:
+    return BoundKernel(getattr(__import__(module, fromlist=[name]), name))

@@ -1,0 +1,26 @@
+"""Random numbers for kernels: SplitMix64, whose whole state is one integer in a record."""
+
+import numpy as np
+
+from ship_env.kernels.compiled import Record, formula, record_type
+
+STREAM = record_type(state="u8")
+
+# Steele, Lea and Flood's constants, with Stafford's thirteenth mixer.
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_FACTOR = np.uint64(0x94D049BB133111EB)
+
+
+@formula
+def next_bits(stream: Record) -> np.uint64:
+    stream.state += _INCREMENT
+    bits = stream.state
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_FACTOR
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_FACTOR
+    return bits ^ (bits >> np.uint64(31))
+
+
+@formula
+def uniform(stream: Record, low: float, high: float) -> float:
+    return low + (high - low) * (np.int64(next_bits(stream) >> np.uint64(11)) * 2.0**-53)

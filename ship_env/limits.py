@@ -1,0 +1,15 @@
+"""The limits on an episode and on a map. The readers and the registration need them too."""
+
+from ship_env.errors import ScenarioError
+
+TIME_LIMIT = 2000  # Steps, on the default map.
+# Our choices, far above real use.
+MAX_VERTICES = 500_000
+MAX_EXTENT = 100_000.0  # m
+
+
+def check_vertices(count: int, limit: int = MAX_VERTICES) -> None:
+    if count > limit:
+        raise ScenarioError(
+            f"The map has {count:,} vertices, and the limit is {limit:,}. Clip or simplify it."
+        )

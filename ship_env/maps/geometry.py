@@ -1,0 +1,243 @@
+"""Distances to obstacles, and the tree that finds the near ones.
+
+Every obstacle is a list of pieces. A piece is all points within `radius` of the segment from a to
+b: a polygon's edge has no radius, and a circle has no length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Array
+from ship_env.kernels.compiled import Record, formula, kernel, record_type
+
+# `distance` is 0 in a map. In a ship's list of neighbours it is from where the list was made.
+PIECE = record_type(ax="f8", ay="f8", bx="f8", by="f8", radius="f8", owner="i4", distance="f4")
+BOX = record_type(xmin="f8", ymin="f8", xmax="f8", ymax="f8")
+EDGE_PIECES = 4  # A map's first pieces are its four edges.
+LEAF_SIZE = 4
+CONTACT = 1e-5  # m, for the default ship. A gap below this is contact.
+
+
+class Map(NamedTuple):
+    """Pieces, with each obstacle's side by side, and a binary tree of boxes over them.
+
+    Box 1 is the root, and box i has the children 2i and 2i + 1. The second half are the leaves,
+    which hold `LEAF_SIZE` pieces each, in order. Box 0 is the map's bounds.
+    """
+
+    pieces: Array
+    boxes: Array
+
+
+class Keel(NamedTuple):
+    """A segment, by its centre, its direction and half its length."""
+
+    x: float
+    y: float
+    cos: float
+    sin: float
+    half: float
+
+
+class Gap(NamedTuple):
+    """The shortest line from a keel to a piece, in the keel's frame."""
+
+    distance: float  # To the piece's surface. Negative inside a circle.
+    lever: float  # Where it leaves the keel, ahead of the centre.
+    ahead: float  # Its direction, not normalised.
+    to_port: float
+
+
+@formula
+def keel_at(x: float, y: float, psi: float, half: float) -> Keel:
+    return Keel(x, y, math.cos(psi), math.sin(psi), half)
+
+
+@formula
+def set_piece(
+    piece: Record, a: tuple[float, float], b: tuple[float, float], radius: float, owner: int
+) -> None:
+    piece.ax, piece.ay = a
+    piece.bx, piece.by = b
+    piece.radius = radius
+    piece.owner = owner
+
+
+@formula
+def _offset_to_segment(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """The point of the segment that is nearest the origin."""
+    ex, ey = bx - ax, by - ay
+    share = min(max(-(ax * ex + ay * ey) / max(ex * ex + ey * ey, 1e-300), 0.0), 1.0)
+    return ax + share * ex, ay + share * ey
+
+
+@formula
+def point_distance(piece: Record, x: float, y: float) -> float:
+    dx, dy = _offset_to_segment(piece.ax - x, piece.ay - y, piece.bx - x, piece.by - y)
+    return float(math.sqrt(dx * dx + dy * dy) - piece.radius)
+
+
+@formula
+def in_keel_frame(keel: Keel, x: float, y: float) -> tuple[float, float]:
+    dx, dy = x - keel.x, y - keel.y
+    return keel.cos * dx + keel.sin * dy, keel.cos * dy - keel.sin * dx
+
+
+@kernel
+def keel_gap(keel: Keel, piece: Record) -> Gap:
+    """Two segments cross, or else are nearest at one of their four ends."""
+    ax, ay = in_keel_frame(keel, piece.ax, piece.ay)
+    bx, by = in_keel_frame(keel, piece.bx, piece.by)
+    if ay * by < 0 and abs(ax * by - bx * ay) <= keel.half * abs(by - ay):
+        return Gap(-piece.radius, 0.0, 0.0, 1.0)
+    lever = min(max(ax, -keel.half), keel.half)
+    dx, dy = ax - lever, ay
+    foot = min(max(bx, -keel.half), keel.half)
+    if (bx - foot) ** 2 + by * by < dx * dx + dy * dy:
+        lever, dx, dy = foot, bx - foot, by
+    for end in (-keel.half, keel.half):
+        ex, ey = _offset_to_segment(ax - end, ay, bx - end, by)
+        if ex * ex + ey * ey < dx * dx + dy * dy:
+            lever, dx, dy = end, ex, ey
+    return Gap(math.sqrt(dx * dx + dy * dy) - piece.radius, lever, dx, dy)
+
+
+@formula
+def tree_size(pieces: int) -> int:
+    """How many boxes a map of this many pieces needs."""
+    leaves = 1
+    while leaves * LEAF_SIZE < pieces:
+        leaves *= 2
+    return 2 * leaves
+
+
+@formula
+def _include(box: Record, xmin: float, ymin: float, xmax: float, ymax: float) -> None:
+    box.xmin, box.ymin = min(box.xmin, xmin), min(box.ymin, ymin)
+    box.xmax, box.ymax = max(box.xmax, xmax), max(box.ymax, ymax)
+
+
+@formula
+def extent(piece: Record, margin: float) -> tuple[float, float, float, float]:
+    """xmin, ymin, xmax and ymax of a piece that has grown by `margin`."""
+    grow = piece.radius + margin
+    return (
+        min(piece.ax, piece.bx) - grow,
+        min(piece.ay, piece.by) - grow,
+        max(piece.ax, piece.bx) + grow,
+        max(piece.ay, piece.by) + grow,
+    )
+
+
+@kernel
+def finish_map(world: Map, bounds: tuple[float, float, float, float]) -> None:
+    """Fill in the edge pieces and the tree of a map whose obstacles are in place."""
+    pieces, boxes = world
+    xmin, ymin, xmax, ymax = bounds
+    corners = ((xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax))
+    for side in range(EDGE_PIECES):
+        set_piece(pieces[side], corners[side], corners[(side + 1) % 4], 0.0, -1)
+    for box in boxes:
+        box.xmin = box.ymin = np.inf
+        box.xmax = box.ymax = -np.inf
+    _include(boxes[0], xmin, ymin, xmax, ymax)
+    for i in range(len(pieces)):
+        _include(boxes[len(boxes) // 2 + i // LEAF_SIZE], *extent(pieces[i], 0.0))
+    for node in range(len(boxes) - 1, 1, -1):
+        box = boxes[node]
+        _include(boxes[node // 2], box.xmin, box.ymin, box.xmax, box.ymax)
+
+
+@formula
+def skip(node: int) -> int:
+    """The node after this one's subtree, or 0 after the last."""
+    while node & 1:
+        node >>= 1
+    return node + 1 if node else 0
+
+
+@formula
+def next_leaf(boxes: Array, node: int, x: float, y: float, reach: float) -> int:
+    """The first leaf from `node` on whose box is within `reach` of the point, or else 0."""
+    while node:
+        box = boxes[node]
+        dx = max(box.xmin - x, x - box.xmax, 0.0)
+        dy = max(box.ymin - y, y - box.ymax, 0.0)
+        if dx * dx + dy * dy > reach * reach:
+            node = skip(node)
+        elif 2 * node >= len(boxes):
+            break
+        else:
+            node *= 2
+    return node
+
+
+@formula
+def leaf_pieces(world: Map, leaf: int) -> range:
+    first = (leaf - len(world.boxes) // 2) * LEAF_SIZE
+    return range(first, min(first + LEAF_SIZE, len(world.pieces)))
+
+
+@kernel
+def point_clearance(world: Map, x: float, y: float, limit: float) -> float:
+    """The distance from a point to the nearest piece, or `limit` if that is less."""
+    best = limit
+    leaf = next_leaf(world.boxes, 1, x, y, best)
+    while leaf:
+        for i in leaf_pieces(world, leaf):
+            best = min(best, point_distance(world.pieces[i], x, y))
+        leaf = next_leaf(world.boxes, skip(leaf), x, y, best)
+    return best
+
+
+@kernel
+def keel_clearance(world: Map, keel: Keel, limit: float) -> float:
+    """The distance from a keel to the nearest piece, or `limit` if that is less."""
+    best = limit
+    leaf = next_leaf(world.boxes, 1, keel.x, keel.y, best + keel.half)
+    while leaf and best > 0:
+        for i in leaf_pieces(world, leaf):
+            if point_distance(world.pieces[i], keel.x, keel.y) < best + keel.half:
+                best = min(best, keel_gap(keel, world.pieces[i]).distance)
+        leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, best + keel.half)
+    return best
+
+
+@kernel
+def on_land(world: Map, x: float, y: float) -> bool:
+    """Whether a point is off the map, or inside an obstacle by the even-odd rule."""
+    bounds = world.boxes[0]
+    if not (bounds.xmin < x < bounds.xmax and bounds.ymin < y < bounds.ymax):
+        return True
+    inside, owner = False, -1
+    for piece in world.pieces[EDGE_PIECES:]:
+        if piece.owner != owner:
+            if inside:
+                return True
+            owner = piece.owner
+        if (piece.ay > y) != (piece.by > y):
+            share = (y - piece.ay) / (piece.by - piece.ay)
+            inside ^= x < piece.ax + share * (piece.bx - piece.ax)
+        elif piece.radius > 0:
+            inside ^= point_distance(piece, x, y) <= 0
+    return inside
+
+
+@kernel
+def hull_clearance(world: Map, keel: Keel, radius: float) -> float:
+    """The open water between a hull and anything else. It is 0 on contact and on land."""
+    if on_land(world, keel.x, keel.y):
+        return 0.0
+    return max(keel_clearance(world, keel, 1e150) - radius, 0.0)
+
+
+def make_map(obstacles: Array, bounds: tuple[float, ...]) -> Map:
+    """A map of the given obstacle pieces."""
+    pieces = np.zeros(EDGE_PIECES + len(obstacles), PIECE)
+    pieces[EDGE_PIECES:] = obstacles
+    world = Map(pieces, np.zeros(tree_size(len(pieces)), BOX))
+    xmin, ymin, xmax, ymax = bounds
+    finish_map(world, (xmin, ymin, xmax, ymax))
+    return world

@@ -1,0 +1,119 @@
+"""Circles and polygons, and their conversion to and from the pieces that kernels use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ship_env.arrays import Array
+from ship_env.errors import InputError, check_keys, number, numbers, pairs, positive, show
+from ship_env.maps.geometry import PIECE
+
+Ring: TypeAlias = tuple[tuple[float, ...], ...]
+MAX_COORDINATE = 1e8  # m. Our choice: float64 still resolves 15 nm here.
+
+
+def _ring(name: str, points: Any) -> Ring:
+    if isinstance(points, np.ndarray):
+        points = points.tolist()
+    if not isinstance(points, list | tuple):
+        raise InputError(f"{name} must be a list of [x, y] points, not {show(points)}.")
+    array = pairs(f"Each point of {name}", points)
+    ring = tuple(map(tuple, array.tolist()))
+    if len(set(ring)) < 3:
+        raise InputError(f"{name} needs at least 3 different points, not {show(points)}.")
+    number(f"Each coordinate of {name}", np.abs(array).max(), 0, MAX_COORDINATE)
+    end = len(ring)
+    while ring[end - 1] == ring[0]:
+        end -= 1
+    return ring[:end]
+
+
+@dataclass(frozen=True)
+class Circle:
+    x: float
+    y: float
+    radius: float
+
+    def __post_init__(self) -> None:
+        positive("A circle's radius", self.radius)
+        for name in ("x", "y", "radius"):
+            value = getattr(self, name)
+            checked = number(f"A circle's {name}", value, -MAX_COORDINATE, MAX_COORDINATE)
+            object.__setattr__(self, name, checked)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"circle": [self.x, self.y, self.radius]}
+
+
+@dataclass(frozen=True)
+class Polygon:
+    """Land inside `outline` and outside `holes`. Rings may be wound either way, closed or not."""
+
+    outline: Ring
+    holes: tuple[Ring, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.holes, list | tuple):
+            raise InputError(f"holes must be a list of rings, not {show(self.holes)}.")
+        object.__setattr__(self, "outline", _ring("a polygon", self.outline))
+        object.__setattr__(self, "holes", tuple(_ring("a hole", hole) for hole in self.holes))
+
+    @property
+    def rings(self) -> tuple[Ring, ...]:
+        return (self.outline, *self.holes)
+
+    def to_dict(self) -> dict[str, Any]:
+        outline, *holes = ([list(point) for point in ring] for ring in self.rings)
+        return {"polygon": outline, "holes": holes}
+
+
+Obstacle: TypeAlias = Circle | Polygon
+
+
+def obstacle_from_dict(data: Any) -> Obstacle:
+    if not isinstance(data, Mapping):
+        raise InputError(f"An obstacle must have 'circle' or 'polygon', not be {show(data)}.")
+    check_keys("obstacle key", data, ("circle", "polygon", "holes"))
+    if set(data) == {"circle"}:
+        return Circle(*numbers("A circle, [x, y, radius],", data["circle"], 3))
+    if "polygon" in data and "circle" not in data:
+        return Polygon(data["polygon"], () if data.get("holes") is None else data["holes"])
+    raise InputError(f"An obstacle must have either 'circle' or 'polygon', not {list(data)}.")
+
+
+def _z_order(obstacles: Sequence[Obstacle]) -> Array:
+    """An order in which obstacles that follow each other lie near each other."""
+    points = np.array([(o.x, o.y) if isinstance(o, Circle) else o.outline[0] for o in obstacles])
+    spread = np.maximum(np.ptp(points, axis=0), 1e-9)
+    cells = ((points - points.min(axis=0)) / spread * 1023).astype(np.int64)
+    bits = np.arange(10)
+    interleaved = ((cells[:, :, None] >> bits) & 1) << (2 * bits + np.arange(2)[:, None])
+    return np.argsort(interleaved.sum(axis=(1, 2)), kind="stable")
+
+
+def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
+    """The obstacles' pieces, each owned by its obstacle's index."""
+    rows: list[tuple[float, ...]] = []
+    for owner in _z_order(obstacles).tolist() if obstacles else ():
+        obstacle = obstacles[owner]
+        if isinstance(obstacle, Circle):
+            rows.append((obstacle.x, obstacle.y, obstacle.x, obstacle.y, obstacle.radius, owner, 0))
+            continue
+        for ring in obstacle.rings:
+            rows += [
+                (*a, *b, 0.0, owner, 0) for a, b in zip(ring, ring[1:] + ring[:1], strict=True)
+            ]
+    return np.array(rows, PIECE)
+
+
+def from_pieces(pieces: Array) -> tuple[Obstacle, ...]:
+    """The obstacles of a generated map, whose polygons have no holes."""
+    corners: dict[int, list[tuple[float, float, float]]] = {}
+    for x, y, _, _, radius, owner, _ in pieces.tolist():
+        corners.setdefault(owner, []).append((x, y, radius))
+    return tuple(
+        Circle(*own[0]) if len(own) == 1 else Polygon(tuple(corner[:2] for corner in own))
+        for own in corners.values()
+    )

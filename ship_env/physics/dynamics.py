@@ -1,0 +1,182 @@
+"""The ship's equations of motion, written once for Numba, CasADi and plain Python.
+
+    η' = R(ψ) ν          M ν' + C(ν) ν + D ν = τ + d
+
+x is east, y north and ψ anticlockwise from east. Surge u is forward, sway v to port and the yaw
+rate r anticlockwise. Units are SI. A `model` is a `Model`, or a record with the same fields.
+"""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+from ship_env.arrays import Floats
+from ship_env.kernels.compiled import Record, formula, record_type
+
+Scalar: TypeAlias = Any
+"""A float, or a symbol or interval that stands for one."""
+Triple: TypeAlias = tuple[Scalar, Scalar, Scalar]
+
+# The most that the motion may change in one Runge-Kutta step, as rate times duration. We chose
+# it to keep the default ship's step within 1e-6 of the exact flow at any speed that it can reach.
+_CHANGE_PER_SUBSTEP = 0.09
+
+
+class Model(NamedTuple):
+    """The entries of M, D and W = M⁻¹ for a ship that is symmetric about its keel."""
+
+    m11: float
+    m22: float
+    m23: float
+    m33: float
+    d11: float
+    d22: float
+    d23: float
+    d32: float
+    d33: float
+    w11: float
+    w22: float
+    w23: float
+    w33: float
+    rate_at_rest: float  # 1/s: the fastest decay that damping causes.
+    rate_per_speed: float  # 1/m: how fast the Munk moment couples sway and yaw, per m/s.
+
+
+MODEL = record_type(**dict.fromkeys(Model._fields, "f8"))
+
+
+class State(NamedTuple):
+    """Pose in the world frame and velocity in the body frame."""
+
+    x: Scalar
+    y: Scalar
+    psi: Scalar
+    u: Scalar
+    v: Scalar
+    r: Scalar
+
+
+@formula
+def as_state(row: Floats) -> State:
+    return State(row[0], row[1], row[2], row[3], row[4], row[5])
+
+
+@formula
+def store_state(row: Floats, state: State) -> None:
+    row[0], row[1], row[2], row[3], row[4], row[5] = state
+
+
+@formula
+def rotate(cos: Scalar, sin: Scalar, x: Scalar, y: Scalar) -> tuple[Scalar, Scalar]:
+    """(x, y) turned anticlockwise by the angle with this cosine and sine."""
+    return cos * x - sin * y, sin * x + cos * y
+
+
+@formula
+def wrap_angle(angle: float) -> float:
+    """The same direction, in [-π, π)."""
+    return angle - math.tau * math.floor(angle / math.tau + 0.5)
+
+
+@formula
+def resistance(model: Record, u: Scalar, v: Scalar, r: Scalar) -> Triple:
+    """C(ν)ν + Dν, in N, N and N·m."""
+    sway_momentum = model.m22 * v + model.m23 * r
+    surge_momentum = model.m11 * u
+    return (
+        model.d11 * u - sway_momentum * r,
+        model.d22 * v + model.d23 * r + surge_momentum * r,
+        model.d32 * v + model.d33 * r + ((model.m22 - model.m11) * v + model.m23 * r) * u,
+    )
+
+
+@formula
+def times_mass(model: Record, a: Triple) -> Triple:
+    """M a."""
+    return (
+        model.m11 * a[0],
+        model.m22 * a[1] + model.m23 * a[2],
+        model.m23 * a[1] + model.m33 * a[2],
+    )
+
+
+@formula
+def over_mass(model: Record, f: Triple) -> Triple:
+    """M⁻¹ f."""
+    return (
+        model.w11 * f[0],
+        model.w22 * f[1] + model.w23 * f[2],
+        model.w23 * f[1] + model.w33 * f[2],
+    )
+
+
+@formula
+def velocity_rates(model: Record, u: Scalar, v: Scalar, r: Scalar, force: Triple) -> Triple:
+    """ν' under the body-frame `force` τ + d."""
+    drag = resistance(model, u, v, r)
+    return over_mass(model, (force[0] - drag[0], force[1] - drag[1], force[2] - drag[2]))
+
+
+class Motion(NamedTuple):
+    """A state that carries cos ψ and sin ψ too, which makes the equations polynomial."""
+
+    x: Scalar
+    y: Scalar
+    psi: Scalar
+    cos: Scalar
+    sin: Scalar
+    u: Scalar
+    v: Scalar
+    r: Scalar
+
+
+@formula
+def motion_rates(model: Record, z: Motion, force: Triple) -> Motion:
+    """The time derivative of `z`."""
+    east, north = rotate(z.cos, z.sin, z.u, z.v)
+    du, dv, dr = velocity_rates(model, z.u, z.v, z.r, force)
+    return Motion(east, north, z.r, -z.r * z.sin, z.r * z.cos, du, dv, dr)
+
+
+@formula
+def _along(z: Motion, rate: Motion, time: Scalar) -> Motion:
+    return Motion(
+        z.x + time * rate.x,
+        z.y + time * rate.y,
+        z.psi + time * rate.psi,
+        z.cos + time * rate.cos,
+        z.sin + time * rate.sin,
+        z.u + time * rate.u,
+        z.v + time * rate.v,
+        z.r + time * rate.r,
+    )
+
+
+@formula
+def runge_kutta(model: Record, z: Motion, force: Triple, time: Scalar) -> Motion:
+    """One step of the classical fourth-order method, with `force` held."""
+    k1 = motion_rates(model, z, force)
+    k2 = motion_rates(model, _along(z, k1, time / 2), force)
+    k3 = motion_rates(model, _along(z, k2, time / 2), force)
+    k4 = motion_rates(model, _along(z, k3, time), force)
+    return _along(z, _along(_along(k1, k4, 1.0), _along(k2, k3, 1.0), 2.0), time / 6)
+
+
+@formula
+def substeps_for(model: Record, state: State, force: Triple, time: float) -> int:
+    """At least one. A faster motion is also larger, so its substeps must change it less."""
+    du, dv, dr = over_mass(model, force)
+    speed = abs(state.u) + abs(state.v) + time * (abs(du) + abs(dv))
+    turning = abs(state.r) + time * abs(dr)
+    change = time * (model.rate_at_rest + model.rate_per_speed * speed + turning)
+    return 1 + int(min(change * (1 + change) / _CHANGE_PER_SUBSTEP, 1e4))
+
+
+@formula
+def advance(model: Record, state: State, force: Triple, time: float) -> State:
+    """The state `time` seconds later, with `force` held in the body frame."""
+    substeps = substeps_for(model, state, force, time)
+    cos, sin = math.cos(state.psi), math.sin(state.psi)
+    z = Motion(0.0, 0.0, 0.0, cos, sin, state.u, state.v, state.r)
+    for _ in range(substeps):
+        z = runge_kutta(model, z, force, time / substeps)
+    return State(state.x + z.x, state.y + z.y, state.psi + z.psi, z.u, z.v, z.r)

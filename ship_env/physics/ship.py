@@ -1,0 +1,151 @@
+"""A ship's parameters, and the default ship."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ship_env.errors import InputError, check_keys, finite_array, number, numbers, positive, show
+from ship_env.formats.files import check_format, naming, read_json, write_json
+from ship_env.physics.dynamics import Model
+
+KNOT = 1852 / 3600  # m/s
+REFERENCE_LENGTH = 76.2  # m. The task's lengths are stated for this ship and scale with others.
+FORMAT = 1
+
+# At the reference length: the paper's cruise speed, and our choice of limit and step.
+_DEFAULTS = {"cruise_speed": 6 * KNOT, "speed_limit": 8 * KNOT, "time_step": 0.5}
+
+
+@dataclass(frozen=True)
+class Ship:
+    """A fully actuated ship that is symmetric about its keel. Units are SI.
+
+    Attributes:
+        mass: M, 3 by 3, added mass included. Symmetric and positive definite.
+        damping: D, 3 by 3. It may not add energy. In M and D alike, surge is uncoupled.
+        length, beam: the hull is all points within beam / 2 of a keel of length - beam.
+        thrust_limits: the most surge force, sway force and yaw moment.
+        wind_bound: the semi-axes of the ellipsoid that holds the body-frame wind load.
+        cruise_speed, speed_limit, time_step: where left at 0, they are 6 knots, 8 knots and
+            0.5 s times sqrt(length / 76.2 m), which is Froude's scaling.
+    """
+
+    mass: Any
+    damping: Any
+    length: float
+    beam: float
+    thrust_limits: tuple[float, ...]
+    wind_bound: tuple[float, ...]
+    cruise_speed: float = 0.0
+    speed_limit: float = 0.0
+    time_step: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle = functools.partial(object.__setattr__, self)
+        settle("length", positive("length", self.length))
+        settle("beam", positive("beam", self.beam))
+        if self.beam > self.length:
+            raise InputError(f"beam {self.beam:g} must not exceed length {self.length:g}.")
+        for name in ("mass", "damping"):
+            matrix = finite_array(name, getattr(self, name), (3, 3))
+            if matrix[0, 1:].any() or matrix[1:, 0].any():
+                raise InputError(
+                    f"{name} must not couple surge with sway or yaw, since the ship is symmetric "
+                    f"about its keel, but it is {show(matrix)}."
+                )
+            settle(name, tuple(map(tuple, matrix.tolist())))
+        for name in ("thrust_limits", "wind_bound"):
+            settle(name, tuple(positive(name, x) for x in numbers(name, getattr(self, name), 3)))
+        for name, default in _DEFAULTS.items():
+            given = 0.0 if getattr(self, name) is None else number(name, getattr(self, name), 0)
+            settle(name, given or default * math.sqrt(self.scale))
+        if self.cruise_speed >= self.speed_limit:
+            raise InputError(
+                f"cruise_speed {self.cruise_speed:g} must be below speed_limit "
+                f"{self.speed_limit:g}."
+            )
+        mass, damping = np.array(self.mass), np.array(self.damping)
+        if not math.isclose(mass[1, 2], mass[2, 1]) or np.linalg.eigvalsh(mass)[0] <= 0:
+            raise InputError(f"mass must be symmetric and positive definite, not {show(mass)}.")
+        if np.linalg.eigvalsh(damping + damping.T)[0] < 0:
+            raise InputError(
+                f"damping must not add energy (D + Dᵀ must be positive semidefinite), but it is "
+                f"{show(damping)}. Is its sign reversed?"
+            )
+
+    @property
+    def scale(self) -> float:
+        """The length as a multiple of the default ship's."""
+        return self.length / REFERENCE_LENGTH
+
+    @property
+    def radius(self) -> float:
+        return self.beam / 2
+
+    @property
+    def half_keel(self) -> float:
+        return (self.length - self.beam) / 2
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The coefficients of the equations of motion."""
+        m, d = np.array(self.mass), np.array(self.damping)
+        w = np.linalg.inv(m)
+        munk = abs(m[1, 1] - m[0, 0]) * w[2, 2] * m[0, 0] * w[1, 1]
+        entries = (
+            *(m[0, 0], m[1, 1], m[1, 2], m[2, 2]),
+            *(d[0, 0], d[1, 1], d[1, 2], d[2, 1], d[2, 2]),
+            *(w[0, 0], w[1, 1], w[1, 2], w[2, 2]),
+            np.abs(np.linalg.eigvals(w @ d)).max(),
+            math.sqrt(munk),
+        )
+        return Model(*map(float, entries))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that `from_dict` takes and `save` writes."""
+        fields = {k: np.array(v).tolist() for k, v in dataclasses.asdict(self).items()}
+        return {"format": FORMAT, **fields}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Ship":
+        check_format("ship", data, FORMAT)
+        fields = dataclasses.fields(cls)
+        check_keys("ship key", data, ["format", *(field.name for field in fields)])
+        for field in fields:
+            if field.default is dataclasses.MISSING and field.name not in data:
+                raise InputError(f"The ship has no {field.name!r}.")
+        return cls(**{key: value for key, value in data.items() if key != "format"})
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Ship":
+        with naming(path):
+            return cls.from_dict(read_json(path))
+
+    def save(self, path: str | Path) -> None:
+        write_json(path, self.to_dict())
+
+
+def _supply_vessel() -> Ship:
+    """Fossen's supply vessel (Marine Systems Simulator), with the paper's thrust and wind."""
+    displacement, gravity = 6e6, 9.81
+    lever = [1.0, 1.0, REFERENCE_LENGTH]
+    mass = [[1.1274, 0, 0], [0, 1.8902, -0.0744], [0, -0.0744, 0.1278]]
+    damping = [[0.0358, 0, 0], [0, 0.1183, -0.0124], [0, -0.0041, 0.0308]]
+    outer = np.outer(lever, lever)
+    return Ship(
+        mass=displacement * outer * mass,
+        damping=displacement * math.sqrt(gravity / REFERENCE_LENGTH) * outer * damping,
+        length=REFERENCE_LENGTH,
+        beam=18.8,
+        thrust_limits=(1.9e6, 1.9e6, 3.9e7),
+        wind_bound=(2e5, 1.2e6, 16e6),  # The paper prints 12e6 N of sway; see docs/paper.md.
+    )
+
+
+SUPPLY_VESSEL = _supply_vessel()

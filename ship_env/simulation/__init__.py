@@ -1,0 +1,5 @@
+"""Episodes: the settings, the compiled reset and step, the memory that they work on, and the
+`Bridge` through which a controller reads it.
+
+It may import `maps`, `weather` and all below them. It knows nothing of Gymnasium.
+"""

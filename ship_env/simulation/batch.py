@@ -1,0 +1,171 @@
+"""The compiled step of many ships, and the arrays that it fills."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import claim, formula, kernel, prefetch
+from ship_env.simulation.episode import reset_ship, step_ship, total
+from ship_env.simulation.records import Memory, map_at
+from ship_env.simulation.sensing import soon_lists_neighbours
+from ship_env.simulation.task import OBSERVATION_SIZE, RewardTerms
+
+_SHIPS_PER_CLAIM = 8
+_PATIENCE = 20_000  # Looks at the other threads, for some 100 µs. Sleeping would take longer.
+_CACHE_LINE = 64  # Bytes.
+
+
+class Batch(NamedTuple):
+    """One step's results, with a row for each ship."""
+
+    observations: Array
+    rewards: Floats
+    truncated: Array
+    collision: Array
+    arrived: Array
+    overspeed: Array
+    clearance: Floats
+    load: Floats
+    terms: Floats  # (terms, ships)
+
+
+def blank_batch(size: int) -> Batch:
+    return Batch(
+        np.empty((size, OBSERVATION_SIZE), np.float32),
+        np.zeros(size),
+        np.zeros(size, bool),
+        np.zeros(size, bool),
+        np.zeros(size, bool),
+        np.zeros(size, bool),
+        np.zeros(size),
+        np.zeros((size, 3)),
+        np.zeros((len(RewardTerms._fields), size)),
+    )
+
+
+@formula
+def _report_start(memory: Memory, index: int, batch: Batch) -> None:
+    rules, ship = memory.rules[0], memory.ships[index]
+    batch.overspeed[index] = math.hypot(ship.state[3], ship.state[4]) > rules.speed_limit
+    batch.clearance[index] = ship.gap.distance - rules.radius
+
+
+@kernel
+def report_starts(memory: Memory, begun: Array, batch: Batch) -> None:
+    """Give some ships the info of an episode's start. Rewards and `truncated` stay."""
+    for index in range(len(begun)):
+        if begun[index]:
+            _report_start(memory, index, batch)
+            batch.collision[index] = batch.arrived[index] = False
+            for axis in range(3):
+                batch.load[index, axis] = 0.0
+            for term in range(len(batch.terms)):
+                batch.terms[term, index] = 0.0
+
+
+@formula
+def _step(memory: Memory, index: int, actions: Floats, limit: int, batch: Batch) -> None:
+    ship, action = memory.ships[index], (actions[index, 0], actions[index, 1], actions[index, 2])
+    outcome = step_ship(memory, index, action, batch.observations[index])
+    batch.rewards[index], batch.truncated[index] = total(outcome.terms), ship.steps >= limit
+    batch.collision[index], batch.arrived[index] = outcome.collision, outcome.arrived
+    batch.overspeed[index], batch.clearance[index] = outcome.overspeed, outcome.clearance
+    for axis in range(3):
+        batch.load[index, axis] = ship.load[axis]
+    for term in range(len(outcome.terms)):
+        batch.terms[term, index] = outcome.terms[term]
+    ship.ended |= ship.steps >= limit
+
+
+@formula
+def _prefetch_rows(array: Array, most: int) -> None:
+    for offset in range(0, min(len(array), most) * array.itemsize, _CACHE_LINE):
+        prefetch(array, offset)
+
+
+@formula
+def _prefetch_ship(memory: Memory, index: int) -> None:
+    """Each ship's neighbours and map lie in pages where the processor does not look."""
+    rules, ship = memory.rules[0], memory.ships[index]
+    _prefetch_rows(memory.neighbours[index][: ship.neighbours], 64)
+    if soon_lists_neighbours(rules, ship):
+        world = map_at(memory, ship.place)
+        _prefetch_rows(world.boxes, 64)
+        _prefetch_rows(world.pieces, 128)
+
+
+def blank_claims(threads: int) -> Array:
+    """How many ships of each thread's share are claimed, and then how many of all are done.
+
+    The counts lie a cache line apart.
+    """
+    return np.zeros((threads + 1, _CACHE_LINE // 8), np.int64)
+
+
+@kernel
+def step_batch(
+    memory: Memory,
+    sources: Array,
+    waters: Array,
+    actions: Floats,
+    limit: int,
+    batch: Batch,
+    claims: Array,
+    thread: int,
+) -> bool:
+    """Fill a blank batch. A ship whose episode has ended is reset instead of stepped.
+
+    A thread takes its own share of the ships, which is still in its cache, and then helps others.
+    Returns whether it has seen every ship done.
+    """
+    ships, threads, done = len(memory.ships), len(claims) - 1, 0
+    for turn in range(threads):
+        share = (thread + turn) % threads
+        begin, end = ships * share // threads, ships * (share + 1) // threads
+        while True:
+            first = begin + claim(claims[share], _SHIPS_PER_CLAIM)
+            if first >= end:
+                break
+            for index in range(first, min(first + _SHIPS_PER_CLAIM, end)):
+                _prefetch_ship(memory, min(index + 1, ships - 1))
+                if memory.ships[index].ended:
+                    reset_ship(memory, index, sources, waters, batch.observations[index])
+                    _report_start(memory, index, batch)
+                else:
+                    _step(memory, index, actions, limit, batch)
+                done += 1
+    done += claim(claims[threads], done)
+    for _ in range(0 if thread else _PATIENCE):
+        if done == ships:
+            break
+        done = claim(claims[threads], 0)
+    return done == ships
+
+
+def batch_info(batch: Batch, present: Array | None = None) -> dict[str, Any]:
+    """Gymnasium's batched info, in which `_key` says which ships have a `key`."""
+
+    def with_masks(values: dict[str, Any]) -> dict[str, Any]:
+        masks = np.empty((len(values), len(batch.rewards)), bool)
+        masks[:] = True if present is None else present
+        for row, key in enumerate(list(values)):
+            values["_" + key] = masks[row]
+        return values
+
+    if present is not None:
+        rows = (x * (present[:, None] if x is batch.load else present) for x in batch[1:])
+        batch = Batch(batch.observations, *rows)
+    terms = {name: batch.terms[row] for row, name in enumerate(RewardTerms._fields)}
+    return with_masks(
+        {
+            "cost": batch.collision.astype(float),
+            "collision": batch.collision,
+            "is_success": batch.arrived,
+            "overspeed": batch.overspeed,
+            "clearance": batch.clearance,
+            "wind_load": batch.load,
+            "reward_terms": with_masks(terms),
+        }
+    )

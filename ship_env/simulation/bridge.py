@@ -1,0 +1,68 @@
+"""The one door through which a controller reads an env: `env.unwrapped.bridge`."""
+
+from typing import NamedTuple
+
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import Record, formula
+from ship_env.maps.geometry import Map
+from ship_env.maps.scenario import Scenario
+from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.records import Memory, map_at
+from ship_env.simulation.settings import Settings
+
+
+class Situation(NamedTuple):
+    """The env's own arrays, for kernels to read and never to write.
+
+    Attributes:
+        ships: a record for each ship. A controller may read `state`, `goal`, `load` (the wind of
+            the last step), `steps`, `ended` and `episodes` (how many have begun).
+        pieces, boxes: every ship's map, which `map_of` picks out.
+    """
+
+    ships: Array
+    pieces: Array
+    boxes: Array
+
+
+@formula
+def map_of(situation: Situation, ship: Record) -> Map:
+    return map_at(situation, ship.place)  # type: ignore[arg-type]
+
+
+class Bridge:
+    """What can be known of each ship of a single or a vector env. It changes nothing."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._memory: Memory | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of ships."""
+        return len(self._fleet.memory.ships)
+
+    @property
+    def settings(self) -> Settings:
+        return self._fleet.settings
+
+    @property
+    def situation(self) -> Situation:
+        """Ask again after every step and reset, since a new map may move the arrays."""
+        memory = self._fleet.memory
+        if memory is not self._memory:
+            self._memory = memory
+            self._situation = Situation(memory.ships, memory.pieces, memory.boxes)
+        return self._situation
+
+    def episode(self, index: int = 0) -> int:
+        """How many episodes the ship has begun."""
+        return self._fleet.episode(index)
+
+    def state(self, index: int = 0) -> Floats:
+        """A copy of the ship's (x, y, ψ, u, v, r)."""
+        return self._fleet.memory.ships["state"][index].copy()
+
+    def scenario(self, index: int = 0) -> Scenario:
+        """The scenario of the ship's present episode."""
+        return self._fleet.scenario(index)

@@ -1,0 +1,46 @@
+import pytest
+from oracles import BOAT
+
+from robust_planner import Planner, certify
+from robust_planner.lattice.library import Library
+from robust_planner.planning import ship_lattice
+from robust_planner.planning.ship_library import cache_path, mismatch
+from shipwind.cli import main
+
+
+def test_certify_prints_the_bounds_and_the_strongest_wind(capsys):
+    assert main(["certify", "--falsify", "1"]) == 0
+    text = capsys.readouterr().out
+    assert f"position      {certify().tube.position:.3g} m; reached 8" in text
+    assert "sway thrust" in text
+    assert "up to 1.2" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (
+            ["--wind-scale", "2", "--position-gains", "3", "3"],
+            "126% of the sway thrust limit. No wind",
+        ),
+        (["--heading-gains", "0", "1"], "k1 must be a finite number above 0"),
+        (["--ship", "nowhere.json"], "nowhere.json"),
+    ],
+)
+def test_certify_names_what_fails_in_one_line(arguments, cause, capsys):
+    assert main(["certify", *arguments]) != 0
+    output = capsys.readouterr()
+    assert cause in output.err
+    assert (output.out, output.err.count("\n")) == ("", 1)
+
+
+def test_primitives_writes_a_library_for_a_ship(tmp_path, monkeypatch, capsys):
+    few = ship_lattice.ship_moves()[21:23]
+    monkeypatch.setattr(ship_lattice, "ship_moves", lambda: few)
+    monkeypatch.setenv("SHIPWIND_CACHE", str(tmp_path))
+    BOAT.save(tmp_path / "boat.json")
+    assert main(["primitives", "--ship", str(tmp_path / "boat.json")]) == 0
+    assert mismatch(Library.load(cache_path(certify(BOAT))), certify(BOAT)) is None
+    assert main(["primitives", "--out", str(tmp_path / "own.npz")]) == 0
+    assert len(Planner(library=tmp_path / "own.npz").library.edges) == 12
+    assert "Solving moves" in capsys.readouterr().err

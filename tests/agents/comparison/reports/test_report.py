@@ -1,0 +1,173 @@
+import csv
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import shipwind
+from ship_env import Circle, Scenario
+from shipwind import Conditions, Results, compare
+from shipwind.cli import main
+from shipwind.comparison.reports import figures
+from shipwind.comparison.reports.latex import to_latex
+from shipwind.comparison.reports.tracks import collision_tracks
+from shipwind.comparison.scores import tables
+from shipwind.conditions.worlds import worlds_of
+from shipwind.policies.loading import load_policies
+
+NAME = '=_<script>document.title="x"</script> [red]$\\frac{ 5% & #--'
+
+
+class Page(HTMLParser):
+    """Every tag, and the text that follows each kind of tag."""
+
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], {}
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.tags and data.strip():
+            self.texts.setdefault(self.tags[-1][0], []).append(data)
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """Sideways into the rocks, on a map whose path and name both need quoting."""
+    folder = tmp_path_factory.mktemp("report")
+    path, rocks = folder / "it's a $(map).json", [Circle(5300, -4700, 40)]
+    Scenario((5000, -5000, 5600, -4500), (5200, -4700, 0), (5500, -4600, 0), rocks, NAME).save(path)
+    conditions = Conditions(wind_scale=[0.5, 1.5], scenario=path, max_steps=150)
+    policies = {NAME: "steer-at-the-rocks", "still": lambda _: np.zeros(3)}
+    return compare(policies, conditions, episodes=2, out=folder / "out", workers=1)
+
+
+@pytest.fixture(scope="module")
+def page(results):
+    return Page((results.folder / "report.html").read_text(encoding="utf-8"))
+
+
+def test_the_summary_holds_versions_settings_and_the_files_counts(results):
+    summary = json.loads((results.folder / "summary.json").read_text())
+    assert summary == results.summary
+    assert {"shipwind", "python", "numpy", "gymnasium"} <= summary["versions"].keys()
+    assert (summary["format"], summary["settings"]["episodes"]) == (1, 2)
+    crashes = [p["collision"]["count"] for c in summary["conditions"] for p in c["policies"]]
+    assert sum(crashes) == (results.folder / "episodes.csv").read_text().count(",collision,") > 0
+
+
+def test_every_plot_is_drawn(results, page):
+    for name in ("outcomes", "collisions-wind", "time-safety"):
+        with Image.open(results.folder / f"{name}.png") as picture:
+            assert np.asarray(picture.convert("L")).std() > 10
+        assert (results.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert [tag for tag, _ in page.tags].count("img") == 3
+
+
+def test_the_page_needs_no_other_file(page):
+    links = [v for _, each in page.tags for k, v in each.items() if k in ("src", "href")]
+    assert links and all(link.startswith(("data:", "#")) for link in links)
+
+
+def test_a_name_stays_text(results, page):
+    assert "script" not in [tag for tag, _ in page.tags]
+    assert NAME in page.texts["th"] and NAME in page.texts["b"]
+    assert f"\n{NAME}  " in str(results)
+    with (results.folder / "episodes.csv").open() as file:
+        assert next(csv.DictReader(file))["policy"] == f"'{NAME}"
+    latex = (results.folder / "table.tex").read_text()
+    assert r"{[}red{]}\$\textbackslash{}frac\{ 5\% \& \#-{}- & " in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed.")
+def test_the_latex_compiles_and_fits_a_page():
+    summary = Results.load(Path(__file__).parents[1] / "sample").summary
+    summary["notes"].append(NAME + "~^|`''")
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    Path("paper.tex").write_text(f"{preamble}\n{to_latex(summary)}\\end{{document}}")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "paper.tex"], input=b"", capture_output=True
+    )
+    assert done.returncode == 0, done.stdout
+    assert b"Overfull" not in done.stdout
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed.")
+def test_a_browser_draws_the_page_and_runs_no_name(results, tmp_path):
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync dump-dom window-size=1000,3000"
+    flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    command = ["chromium", *(f"--{flag}" for flag in flags.split())]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'page.png'}"]
+    address = (results.folder / "report.html").as_uri()
+    done = subprocess.run([*command, address], capture_output=True, encoding="utf-8", timeout=180)
+    shown = Page(done.stdout)
+    assert shown.texts["title"] == ["ShipWind comparison"]
+    assert NAME in shown.texts["th"]
+    with Image.open("page.png") as picture:
+        counts = {colour: n for n, colour in picture.convert("RGB").getcolors(10**6)}
+    water, land, plotted_timeouts = (232, 242, 250), (222, 211, 184), (187, 187, 187)
+    assert min(counts.get(colour, 0) for colour in (water, land, plotted_timeouts)) > 1000
+
+
+def test_a_tracks_command_replays_its_collision(results, page, capsys):
+    crash = next(row for row in results.episodes if row.outcome == "collision")
+    program, *arguments = shlex.split(page.texts["code"][0])
+    assert program == "shipwind"
+    assert main([*arguments, "--gif", "crash.gif", "--speed", "10000"]) == 0
+    assert f"seed {crash.seed}: collision after {crash.steps} steps" in capsys.readouterr().out
+
+
+def test_a_track_ends_on_the_rock(page):
+    ends = [a["d"] for tag, a in page.tags if tag == "path" and a.get("stroke") == "#d55e00"]
+    keel = np.linspace(*np.array(re.findall(r"[\d.]+", ends[0]), float).reshape(2, 2), 200)
+    assert np.hypot(*(keel - [300, 300]).T).min() == pytest.approx(40 + 9.4, abs=2.5)
+
+
+def test_an_objects_track_has_a_python_call_and_tells_when_it_does_not_repeat(run, monkeypatch):
+    def policy(observation):
+        return [0, 1, 0]
+
+    conditions = Conditions(wind="adversarial", max_steps=400)
+    (row,) = run([policy], 1, wind="adversarial", max_steps=400).episodes
+    rows = [row, row._replace(steps=row.steps + 1)]
+    same, other = collision_tracks(rows, conditions, load_policies([policy]))
+    assert (same.repeats, other.repeats) == (True, False)
+    monkeypatch.setattr(shipwind, "play", lambda *given, seed: (*given, seed), raising=False)
+    _, replayed, seed = eval(same.replay, {"shipwind": shipwind, "policy": policy})
+    assert (worlds_of(replayed), seed) == (worlds_of(conditions), row.seed)
+
+
+def test_plots_show_the_summarys_rates_against_strength_and_density(run):
+    sweep = {"wind": ["none", "adversarial"], "wind_scale": [3, 1], "density": [0.3, 0.0]}
+    conditions = run([lambda _: np.zeros(3)], 4, **sweep).summary["conditions"]
+    rates = {
+        (c["wind"], c["wind_scale"], c["density"]): 100 * c["policies"][0]["collision"]["rate"]
+        for c in conditions
+    }
+    line = figures._against_wind(conditions).axes[0].lines[0]
+    strong = [[scale, rates["adversarial", scale, 0.3]] for scale in (1, 3)]
+    assert line.get_xydata().tolist() == [[0, 0], *strong]
+    line = figures._against_density(conditions).axes[1].lines[0]
+    assert line.get_xydata().tolist() == [[d, rates["adversarial", 3, d]] for d in (0, 0.3)]
+    assert strong[1][1] > 0
+
+
+def test_printed_intervals_are_rounded_outwards_and_show_one_episode(results):
+    condition = dict(results.summary["conditions"][0])
+    policy = condition["policies"][0]
+    rare = {"count": 0, "interval": [0.0, 1.2296e-4], "upper_bound": 0.9985e-4}
+    condition["policies"] = [policy | {"episodes": 30_000, "collision": rare}]
+    assert tables.outcome_table(condition).rows[0][2] == ("0/30000", "0.000-0.013%")
+    assert tables.measure_table(condition).rows[0][2].value == "0.0100%"

@@ -1,0 +1,30 @@
+import sys
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    """Loading a user's module puts its folder on the path, which must not outlast the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes far longer than a test's few episodes."""
+    monkeypatch.setattr("shipwind.comparison.run._write_reports", lambda *_: None)
+
+
+@pytest.fixture
+def run(no_report):
+    """A short comparison in this process."""
+    from shipwind import Conditions, compare
+
+    def run(policies, episodes=3, out=None, seed=0, **conditions):
+        conditions = Conditions(**{"max_steps": 60} | conditions)
+        return compare(policies, conditions, episodes=episodes, seed=seed, out=out, workers=1)
+
+    return run

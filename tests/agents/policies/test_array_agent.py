@@ -1,0 +1,114 @@
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ship_env.errors import FileFormatError, InputError
+from ship_env.formats.archives import write_archive
+from shipwind.policies.array_agent import ArrayAgent, shipped_agents, standing
+from shipwind.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "agent-1.npz"
+OBSERVATIONS = np.sin(np.arange(8 * 45, dtype=np.float32)).reshape(8, 45) / 2
+
+
+@pytest.fixture
+def agent():
+    return ArrayAgent.load(SAMPLE)
+
+
+def test_the_stored_sample_acts_as_it_always_has(agent):
+    assert (agent.hold, agent.squash, agent.shielded) == (3, "tanh", True)
+    expected = [[0.316502, 0.591264, 0.796711], [0.667527, -0.970298, -0.574756]]
+    np.testing.assert_allclose(agent.act(OBSERVATIONS[[0, 3]]), expected, atol=1e-5)
+
+
+def test_saving_and_loading_loses_nothing(agent, tmp_path):
+    agent = dataclasses.replace(agent, mean=agent.mean + 1, recipe={"a": [1]}, results={"b": 0.5})
+    agent.save(tmp_path / "agent.npz")
+    loaded = ArrayAgent.load(tmp_path / "agent.npz")
+    assert repr(loaded) == repr(agent)
+    np.testing.assert_array_equal(loaded.act(OBSERVATIONS), agent.act(OBSERVATIONS))
+
+
+def test_a_ship_gets_the_same_action_alone_or_among_others(agent):
+    alone = np.array([agent.act(observation) for observation in OBSERVATIONS])
+    np.testing.assert_array_equal(alone, agent.act(OBSERVATIONS), strict=True)
+    assert alone.dtype == np.float32
+
+
+def test_predict_holds_each_action(agent):
+    state = None
+    for step, observation in enumerate(OBSERVATIONS):
+        action, state = agent.predict(observation, state)
+        np.testing.assert_array_equal(action, agent.act(OBSERVATIONS[step - step % 3]))
+        action[:] = 9  # The caller's array is its own.
+
+
+def test_a_new_episode_ends_the_hold_of_that_ship_alone(agent):
+    first, state = agent.predict(OBSERVATIONS[:2])
+    second, _ = agent.predict(OBSERVATIONS[2:4], state, np.array([False, True]))
+    np.testing.assert_array_equal(second, [first[0], agent.act(OBSERVATIONS[3])])
+
+
+@pytest.mark.parametrize(
+    ("observation", "message"),
+    [
+        (np.zeros(44), "shape"),
+        (np.zeros((1, 1, 45)), "shape"),
+        ((np.zeros(45), {}), "reset"),
+        (np.full(45, np.nan), "finite"),
+    ],
+)
+def test_a_bad_observation_is_named(agent, observation, message):
+    with pytest.raises(InputError, match=message):
+        agent.act(observation)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"hold": 0}, "hold"),
+        ({"squash": "sigmoid"}, "squash"),
+        ({"deviation": np.zeros(72)}, "deviation"),
+        ({"layers": ((np.zeros((72, 4)), np.zeros(4)),)}, "3 actions"),
+        ({"layers": ((np.zeros((45, 3)), np.zeros(3)),)}, "shape"),
+        ({"layers": ((np.full((72, 3), np.nan), np.zeros(3)),)}, "finite"),
+    ],
+)
+def test_a_malformed_agent_is_refused(agent, change, message):
+    with pytest.raises(InputError, match=message):
+        dataclasses.replace(agent, **change)
+
+
+@pytest.mark.parametrize(
+    ("write", "message"),
+    [
+        (lambda path: path.write_bytes(SAMPLE.read_bytes()[:-200]), "truncated"),
+        (lambda path: np.savez(path, weights=np.zeros(3)), "not a ShipWind agent"),
+        (lambda path: write_archive(path, "plan", 1, {}, {}), "not a ShipWind agent"),
+        (lambda path: write_archive(path, "agent", 2, {}, {}), "newer"),
+        (lambda path: write_archive(path, "agent", 1, {"layers": 1}, {}), "damaged"),
+    ],
+)
+def test_a_bad_file_is_named_as_such(write, message, tmp_path):
+    write(tmp_path / "bad.npz")
+    with pytest.raises(FileFormatError, match=message):
+        ArrayAgent.load(tmp_path / "bad.npz")
+
+
+def test_only_the_constrained_learner_gives_up_arrivals_for_its_limit():
+    bold, careful = {"success": 0.93, "collision": 0.06}, {"success": 0.91, "collision": 0.01}
+    free, bound = ({"learner": name, "collision_limit": 0.01} for name in ("ppo", "ppo-lagrangian"))
+    assert standing(bold, free) > standing(careful, free)
+    assert standing(bold, bound) < standing(careful, bound)
+
+
+def test_test_validation_and_training_seeds_are_disjoint():
+    assert TEST_SEEDS.stop <= VALIDATION_SEEDS.start < VALIDATION_SEEDS.stop <= TRAINING_SEEDS.start
+
+
+def test_five_seeds_of_ppo_and_three_of_each_other_learner_are_shipped():
+    counts = {learner: len(paths) for learner, paths in shipped_agents().items()}
+    assert counts == {"ppo": 5, "sac": 3, "ppo-lagrangian": 3, "ppo-shielded": 3}

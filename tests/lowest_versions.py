@@ -1,0 +1,15 @@
+"""Prints pip constraints that hold each library to the lowest version that we declare."""
+
+import re
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+extras = (lines for name, lines in project["optional-dependencies"].items() if name != "dev")
+for lines in (project["dependencies"], *extras):
+    for line in lines:
+        name, version = re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", line).groups()
+        print(f"{name}=={version}")
+print((ROOT / "constraints.txt").read_text(encoding="utf-8"))

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.csgraph
+import shapely
+from oracles import Land
+from voyages import ROCK, random_scenario, wall, with_gap
+
+from robust_planner import NoPath, Planner, SearchLimit
+from robust_planner.lattice import astar, search
+from robust_planner.planning.legs import USUAL, Legs
+from ship_env import Circle, Scenario
+
+
+def small_map(seed):
+    generator = np.random.default_rng(seed)
+    rocks = [Circle(*generator.uniform((140, 0, 5), (220, 260, 35))) for _ in range(3)]
+    start = (60, *generator.uniform((60, -3, 0), (200, 3, seed % 2)), 0, 0)
+    return Scenario((0, 0, 360, 260), start, (300, *generator.uniform((60, -3), (200, 3))), rocks)
+
+
+def laid_out(scenario):
+    planner = Planner(exact=True)
+    library, limits = planner.library, planner._limits
+    problem = search.Problem(scenario.map, scenario.goal, float(limits["clearance"][0]), True)
+    entries = Legs(limits, scenario.map, library, scenario.start, scenario.goal, USUAL).entries
+    graph = search.lay_graph(library, problem, search.windows(library, problem, entries)[0][0])
+    return library, problem, graph, entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
+
+
+def costs_to_goal(graph):
+    """SciPy's Dijkstra on the whole lattice, written out as a matrix."""
+    room = graph.room.reshape(-1, 2 * graph.columns)
+    rows, columns = np.nonzero(room[::2, ::2] > 0)
+    links = []
+    for edge in graph.edges:
+        own = slice(edge["first_disc"], edge["first_disc"] + edge["discs"])
+        nodes = astar.node_of(graph, columns, rows)[:, None] + graph.disc_offsets[own]
+        clear = (graph.room[nodes] >= graph.disc_radii[own]).all(axis=1)
+        x, y = columns[clear], rows[clear]
+        ends = astar.number_of(graph, x + edge["dx"], y + edge["dy"], edge["end"])
+        links.append(
+            [np.full(len(x), edge["steps"]), ends, astar.number_of(graph, x, y, edge["start"])]
+        )
+    steps, ends, starts = np.hstack(links)
+    size = room.size // 4 * graph.classes
+    matrix = scipy.sparse.csr_matrix((steps, (ends, starts)), (size, size))
+    goal = astar.number_of(graph, graph.goal_column, graph.goal_row, 0)
+    return scipy.sparse.csgraph.dijkstra(matrix, indices=goal)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_exact_search_agrees_with_dijkstra(seed):
+    scenario = small_map(seed)
+    library, problem, graph, entries = laid_out(scenario)
+    costs = costs_to_goal(graph)
+    least = (costs[astar.number_of(graph, *entries.T[:3])] + entries[:, 3]).min()
+    assert len(Planner(exact=True).plan(scenario).thrusts) == least
+    assert len(Planner().plan(scenario).thrusts) >= least
+
+    guide, states = search._guide(library, problem, graph), np.flatnonzero(np.isfinite(costs))
+    for state in states[:: len(states) // 400].tolist():
+        cell, kind = divmod(state, graph.classes)
+        row, column = divmod(cell, graph.columns)
+        assert 0 <= astar._estimate(graph, guide, column, row, kind) <= costs[state]
+
+
+def test_the_distance_field_agrees_with_shapely():
+    scenario = random_scenario(3)
+    _, _, graph, _ = laid_out(scenario)
+    nodes = np.random.default_rng(0).choice(np.flatnonzero(graph.room > 0), 3000)
+    rows, columns = np.divmod(nodes, 2 * graph.columns)
+    offsets = 5 * (columns - 2 * graph.goal_column + 1j * (rows - 2 * graph.goal_row))
+    points = complex(*scenario.goal[:2]) + offsets * np.exp(1j * scenario.goal[2])
+    distances = Land(scenario).distance(shapely.points(points.real, points.imag))
+    afloat = distances > 0
+    assert (distances[afloat] < graph.room.max()).sum() > 100
+    expected = np.minimum(distances[afloat], graph.room.max())
+    np.testing.assert_allclose(graph.room[nodes[afloat]], expected, atol=1e-4)
+
+
+def test_the_default_search_costs_little_more_than_the_exact():
+    scenarios = [random_scenario(seed) for seed in range(20)]
+    quick, exact = ([Planner(exact=e).plan(s).cost for s in scenarios] for e in (False, True))
+    assert np.mean(quick) <= 1.05 * np.mean(exact)
+
+
+@pytest.mark.parametrize("width", [0, 20, 29])
+def test_a_gap_narrower_than_the_tube_is_no_path(width):
+    with pytest.raises(NoPath, match="wide enough"):
+        Planner().plan(with_gap(width))
+
+
+def test_a_gap_a_little_wider_than_the_tube_is_used():
+    assert Planner().plan(with_gap(34)).certified
+
+
+def test_a_goal_behind_a_slit_is_refused_without_searching_the_sea(monkeypatch):
+    pen = [wall(100, 100, 300, 110), wall(100, 290, 300, 300), wall(100, 100, 110, 300)]
+    pen += [wall(290, 100, 300, 186), wall(290, 214, 300, 300)]
+    monkeypatch.setattr(search, "_MOST_EXPANSIONS", 1)
+    with pytest.raises(NoPath):
+        Planner().plan(Scenario((0, 0, 2000, 2000), (1500, 1500, 0), (200, 200, 0), pen))
+
+
+def test_a_small_queue_grows_and_changes_nothing(monkeypatch):
+    expected = Planner(exact=True).plan(ROCK).states
+    monkeypatch.setattr(search, "_FIRST_QUEUE", 512)
+    np.testing.assert_array_equal(Planner(exact=True).plan(ROCK).states, expected)
+
+
+def test_giving_up_is_not_reported_as_no_path(monkeypatch):
+    monkeypatch.setattr(search, "_PATIENCE", 2)
+    monkeypatch.setattr(search, "_MOST_EXPANSIONS", 2)
+    with pytest.raises(SearchLimit, match="may still exist"):
+        Planner().plan(ROCK)
+
+
+def test_a_vast_map_is_searched_outwards_from_the_route():
+    barrier = [wall(-10, -2500, 10, 2500)]
+    scenario = Scenario((-5e4, -5e4, 5e4, 5e4), (-200, 0, 0), (200, 0, 0), barrier)
+    assert abs(Planner().plan(scenario).states[:, 1]).max() > 2500
+    with pytest.raises(SearchLimit, match="largest search area"):
+        Planner().plan(scenario.with_route((-4e4, -4e4, 0), (4e4, 4e4, 0)))

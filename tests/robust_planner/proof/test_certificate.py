@@ -1,0 +1,135 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from oracles import BOAT, flow
+
+from robust_planner import Gains, Group, NoCertificate, certify, strongest_wind
+from robust_planner.proof.certificate import PAPER_GAINS
+from robust_planner.proof.controller import control
+from robust_planner.proof.integration_error import integration_error
+from robust_planner.proof.ship_mechanics import ship_system
+from ship_env import SUPPLY_VESSEL, InputError
+from ship_env.physics.dynamics import State, advance
+
+LIMITS, WIND = np.array(SUPPLY_VESSEL.thrust_limits), np.array(SUPPLY_VESSEL.wind_bound)
+
+
+def law(certificate, nominal, thrust, state):
+    return np.array(control(certificate.limits(), np.array([nominal] * 2), thrust[None], 0, state))
+
+
+def world_rate(z):
+    cos, sin = math.cos(z[2]), math.sin(z[2])
+    return np.array([cos * z[3] - sin * z[4], sin * z[3] + cos * z[4], z[5]])
+
+
+def draw(generator, certificate):
+    """A nominal state and thrust near a corner of the envelope, and a state on the tube's edge."""
+    tube, (low, high) = certificate.tube, certificate.velocity
+    velocity = np.where(generator.random(3) < 0.5, low, high) * generator.uniform(0.8, 0.9)
+    nominal = np.concatenate([generator.uniform(-9, 9, 3), velocity])
+    size = np.array([tube.position] * 2 + [tube.heading] + [tube.speed] * 2 + [tube.heading / 4])
+    state = nominal + 0.6 * size * generator.choice([-1, 1], 6)
+    return nominal, certificate.thrust * generator.choice([-1, 1], 3), state
+
+
+@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT], ids=["vessel", "boat"])
+def test_the_compiled_law_is_the_one_that_was_proved(ship):
+    certificate, generator = certify(ship), np.random.default_rng(0)
+    groups = Group((0, 1), certificate.position_gains), Group((2,), certificate.heading_gains)
+    proved = ship_system(ship).controller(groups)
+    for _ in range(30):
+        case = draw(generator, certificate)
+        difference = law(certificate, *case) - proved(*case).full()[:, 0]
+        assert (abs(difference) < 1e-10 * np.array(ship.thrust_limits)).all()
+
+
+def test_the_error_accelerates_as_the_proof_says():
+    """At the sample by the feedback alone, and afterwards with a drift below L s."""
+    certificate, generator = certify(), np.random.default_rng(1)
+    gains = [certificate.position_gains] * 2 + [certificate.heading_gains]
+    stiffness, damping = np.array([(g.stiffness, g.damping) for g in gains]).T
+    times, drifts = np.array([1e-5, 0.4999, 0.5]), []
+    for _ in range(25):
+        nominal, thrust, state = draw(generator, certificate)
+        rate = world_rate(state) - world_rate(nominal)
+        feedback = -stiffness * (state - nominal)[:3] - damping * rate
+        applied = law(certificate, nominal, thrust, state)
+        pairs = zip(flow(state, applied, times), flow(nominal, thrust, times), strict=True)
+        rates = [world_rate(true) - world_rate(planned) for true, planned in pairs]
+        np.testing.assert_allclose((rates[0] - rate) / times[0], feedback, atol=1e-5)
+        drift = (rates[2] - rates[1]) / 1e-4 - feedback
+        drifts.append(np.array([math.hypot(*drift[:2]), abs(drift[2])]) / 0.5)
+    assert (np.max(drifts, axis=0) < certificate.drift).all()
+    assert (np.max(drifts, axis=0) > certificate.drift / 10).all()
+
+
+@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT], ids=["vessel", "boat"])
+def test_the_integration_error_is_within_its_bound(ship):
+    generator, velocity = np.random.default_rng(2), 1.1 * certify(ship).velocity[1]
+    force, h = np.add(ship.thrust_limits, ship.wind_bound), ship.time_step
+    bound = integration_error(ship.model, velocity, force, h)
+    assert (bound < 1e-3 * ship.scale ** np.array([1, 1, 0, 0.5, 0.5, -0.5])).all()
+    for _ in range(30):
+        signs = generator.choice([-1, -0.3, 0.3, 1], 6)
+        state = State(0.0, 0.0, generator.uniform(-3, 3), *(velocity * signs[:3]))
+        stepped = advance(ship.model, state, tuple(force * signs[3:]), h)
+        assert (abs(stepped - flow(state, force * signs[3:], [h], ship)[0]) <= bound).all()
+
+
+def test_the_tube_is_a_little_above_what_a_steady_wind_causes():
+    certificate = certify()
+    push = np.linalg.inv(SUPPLY_VESSEL.mass) * WIND
+    position = np.linalg.norm(push[:2], 2) / certificate.position_gains.stiffness
+    heading = np.linalg.norm(push[2]) / certificate.heading_gains.stiffness
+    assert position < certificate.tube.position < 1.2 * position
+    assert heading < certificate.tube.heading < 1.25 * heading
+
+
+def test_plan_and_feedback_together_keep_to_the_limits():
+    certificate, ship = certify(), SUPPLY_VESSEL
+    tube = certificate.tube
+    assert (tube.thrust_reserve > WIND).all()
+    assert (certificate.thrust + tube.thrust_reserve <= LIMITS).all()
+    assert certificate.speed + tube.speed <= ship.speed_limit
+    assert certificate.clearance > ship.radius + tube.position + ship.half_keel * tube.heading
+
+
+def test_less_wind_gives_a_smaller_tube():
+    half, calm = certify(wind_scale=0.5).tube.position, certify(wind_scale=0).tube.position
+    assert calm < half / 5  # What is left covers rounding and the residual at joints.
+    assert 0.4 < half / certify().tube.position < 0.55
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"wind_scale": 2}, "wind alone takes 126% of the sway thrust"),
+        ({"wind_scale": 1.45, "position_gains": Gains(0.03, 0.8)}, "of the sway thrust limit"),
+        ({"position_gains": PAPER_GAINS, "heading_gains": PAPER_GAINS}, "grows without limit"),
+        ({"position_gains": Gains(3, 3), "heading_gains": Gains(3, 3)}, "unstable"),
+        ({"ship": dataclasses.replace(SUPPLY_VESSEL, time_step=20)}, "time step of 20 s"),
+    ],
+)
+def test_the_limit_that_fails_is_named(options, cause):
+    with pytest.raises(NoCertificate, match=cause):
+        certify(**options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"wind_scale": math.nan}, {"wind_scale": -1}, {"position_gains": (1, 2)}, {"ship": 3}],
+)
+def test_bad_input_is_named(options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        certify(**options)
+
+
+def test_the_strongest_wind_is_the_last_that_closes():
+    gains = certify().position_gains, certify().heading_gains
+    strongest = strongest_wind(SUPPLY_VESSEL, *gains)
+    assert certify(SUPPLY_VESSEL, strongest, *gains).wind_scale == strongest > 1
+    with pytest.raises(NoCertificate):
+        certify(SUPPLY_VESSEL, round(strongest + 0.01, 2), *gains)
