@@ -12,8 +12,8 @@ import gymnasium as gym
 
 import ship_env
 from ship_env.errors import InputError, show, whole
-from ship_env.maps.generator import DEFAULT_DENSITY
-from ship_env.maps.scenario import TIME_LIMIT, Scenario
+from ship_env.maps.generator import DEFAULT_DENSITY, MAP_SIZE
+from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario
 
@@ -76,7 +76,8 @@ class Conditions:
         worlds: dict[Any, World] = {}
         for wind, density, scale in itertools.product(winds, densities, scales):
             settings = Settings(scenario, wind.value, scale, density, ship)
-            limit = TIME_LIMIT if scenario is None else scenario.time_limit(ship)
+            side = MAP_SIZE * ship.scale
+            limit = (scenario or Scenario((0, 0, side, side))).time_limit(ship)
             limit = limit if self.max_steps is None else whole("max_steps", self.max_steps)
             world = World(wind, settings, limit)
             if world.key in worlds:
