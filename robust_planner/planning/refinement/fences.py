@@ -1,0 +1,176 @@
+"""The open water around a motion, in the form that the optimiser takes.
+
+In one interval the keel sweeps about the convex hull of its four ends. A fence is a line that keeps
+that hull from some of the land. It touches a corner or a circle, its post, and may swing about the
+post for as long as the same land stays behind it. Land that is behind no fence is out of reach:
+the keel's ends are on a leash.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import Record, formula, kernel, record_type
+from ship_env.maps.geometry import (
+    Keel,
+    Map,
+    keel_gap,
+    leaf_pieces,
+    next_leaf,
+    point_distance,
+    skip,
+)
+from ship_env.physics.dynamics import rotate, wrap_angle
+
+# `angle` is that of the normal, which points to the water. It may change by `least` to `most`.
+FENCE = record_type(x="f8", y="f8", radius="f8", angle="f8", least="f8", most="f8")
+# A piece near the hull, with its nearest point and the normal there.
+_NEAR = record_type(piece="i8", distance="f8", x="f8", y="f8", angle="f8", open="?")
+FENCES = 4  # For each interval. Our choice, as is the swing.
+_SWING = 0.8  # rad
+_ROUNDING = 1e-7  # Of the reach: how far a piece may stand out and still count as behind a fence.
+
+
+class Water(NamedTuple):
+    """For each interval, its fences, and the distance to the land that is behind none of them."""
+
+    fences: Array
+    reach: Floats
+
+
+@formula
+def _measure(ends: Floats, piece: Record, near: Record) -> None:
+    """A hull is nearest to a piece on one of the segments between its four points."""
+    near.distance = np.inf
+    for i in range(3):
+        for j in range(i + 1, 4):
+            dx, dy = ends[j, 0] - ends[i, 0], ends[j, 1] - ends[i, 1]
+            length = math.sqrt(dx * dx + dy * dy)
+            cos, sin = (dx / length, dy / length) if length > 0 else (1.0, 0.0)
+            side = Keel(ends[i, 0] + dx / 2, ends[i, 1] + dy / 2, cos, sin, length / 2)
+            gap = keel_gap(side, piece)
+            if gap.distance < near.distance:
+                east, north = rotate(cos, sin, gap.ahead, gap.to_port)
+                near.distance, near.angle = gap.distance, math.atan2(-north, -east)
+                near.x = side.x + gap.lever * cos + east
+                near.y = side.y + gap.lever * sin + north
+
+
+@formula
+def _gather(world: Map, ends: Floats, reach: float, nearby: Array) -> int:
+    """List the pieces within `reach` of the hull, and count them."""
+    x, y = (ends[0, 0] + ends[3, 0]) / 2, (ends[0, 1] + ends[3, 1]) / 2
+    around, count = reach, 0
+    for i in range(4):
+        around = max(around, reach + math.hypot(ends[i, 0] - x, ends[i, 1] - y))
+    leaf = next_leaf(world.boxes, 1, x, y, around)
+    while leaf:
+        for i in leaf_pieces(world, leaf):
+            if point_distance(world.pieces[i], x, y) < around:
+                near = nearby[count]
+                _measure(ends, world.pieces[i], near)
+                near.piece, near.open = i, True
+                count += near.distance < reach
+        leaf = next_leaf(world.boxes, skip(leaf), x, y, around)
+    return count
+
+
+@formula
+def _put_up(fence: Record, near: Record, piece: Record, reach: float) -> None:
+    """The post is the piece's nearer end, so that the hull can round it, unless that is far."""
+    to_a = math.hypot(piece.ax - near.x, piece.ay - near.y)
+    to_b = math.hypot(piece.bx - near.x, piece.by - near.y)
+    fence.x, fence.y = (piece.ax, piece.ay) if to_a < to_b else (piece.bx, piece.by)
+    if min(to_a, to_b) > reach:
+        fence.x, fence.y = near.x, near.y
+    fence.radius, fence.angle = piece.radius, near.angle
+    fence.least, fence.most = -_SWING, _SWING
+
+
+@formula
+def _swing(fence: Record, piece: Record, rounding: float) -> tuple[float, float]:
+    """The least and most swing that keep a piece behind a fence. Reversed if it is not behind."""
+    least, most, depth = -math.pi, math.pi, fence.radius - piece.radius + rounding
+    for x, y in ((piece.ax, piece.ay), (piece.bx, piece.by)):
+        distance = math.hypot(x - fence.x, y - fence.y)
+        if distance <= depth:
+            continue
+        bearing = wrap_angle(math.atan2(y - fence.y, x - fence.x) - fence.angle)
+        spare = abs(bearing) - math.acos(max(depth / distance, -1.0))
+        if not spare > 0:
+            return math.pi, -math.pi
+        other = math.tau - 2 * abs(bearing) + spare
+        least = max(least, -other if bearing > 0 else -spare)
+        most = min(most, spare if bearing > 0 else other)
+    return least, most
+
+
+@formula
+def _nearest_open(nearby: Array) -> int:
+    best = -1
+    for i in range(len(nearby)):
+        if nearby[i].open and (best < 0 or nearby[i].distance < nearby[best].distance):
+            best = i
+    return best
+
+
+@formula
+def _hold_back(fences: Array, piece: Record, rounding: float) -> None:
+    """Leave a piece to the fence that loses least of its swing by it."""
+    best, loss, swing = -1, np.inf, (0.0, 0.0)
+    for i in range(len(fences)):
+        least, most = _swing(fences[i], piece, rounding)
+        kept = max(least, fences[i].least), min(most, fences[i].most)
+        lost = (fences[i].most - kept[1]) + (kept[0] - fences[i].least)
+        if least <= most and lost < loss:
+            best, loss, swing = i, lost, kept
+    if best >= 0:
+        fences[best].least, fences[best].most = swing
+
+
+@formula
+def _fence_in(world: Map, ends: Floats, reach: float, fences: Array, scratch: Array) -> float:
+    """Fence off the nearest land first. Returns the distance to what is left."""
+    nearby, rounding = scratch[: _gather(world, ends, reach, scratch)], _ROUNDING * reach
+    used, nearest = 0, _nearest_open(nearby)
+    while nearest >= 0 and used < len(fences):
+        _put_up(fences[used], nearby[nearest], world.pieces[nearby[nearest].piece], reach)
+        nearby[nearest].open = False
+        for near in nearby:
+            if near.open:
+                least, most = _swing(fences[used], world.pieces[near.piece], rounding)
+                near.open = least > most
+        used, nearest = used + 1, _nearest_open(nearby)
+    left = reach if nearest < 0 else nearby[nearest].distance
+    for near in nearby:
+        if near.distance <= left:
+            _hold_back(fences[:used], world.pieces[near.piece], rounding)
+    for i in range(used, len(fences)):  # The solver's size is fixed, so these stand far off.
+        fence, angle = fences[i], math.tau * i / len(fences)
+        fence.x = ends[0, 0] - 4 * reach * math.cos(angle)
+        fence.y = ends[0, 1] - 4 * reach * math.sin(angle)
+        fence.radius, fence.angle, fence.least, fence.most = 0.0, angle, 0.0, 0.0
+    return float(left)
+
+
+@kernel
+def _survey(world: Map, ends: Floats, water: Water, scratch: Array) -> None:
+    for i in range(len(water.reach)):
+        hull = ends[2 * i : 2 * i + 4]
+        water.reach[i] = _fence_in(world, hull, water.reach[i], water.fences[i], scratch)
+
+
+def keel_ends(poses: Floats, half_keel: float) -> Floats:
+    """(n, 2, 2): the bow's end and the stern's, for each pose."""
+    ahead = half_keel * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return np.stack([poses[:, :2] + ahead, poses[:, :2] - ahead], axis=1)
+
+
+def survey(world: Map, ends: Floats, reach: float) -> Water:
+    """The water within `reach` of each interval between the keels that `keel_ends` gives."""
+    intervals = len(ends) - 1
+    water = Water(np.zeros((intervals, FENCES), FENCE), np.full(intervals, reach))
+    _survey(world, ends.reshape(-1, 2), water, np.empty(len(world.pieces), _NEAR))
+    return water
