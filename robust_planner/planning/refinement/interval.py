@@ -15,7 +15,7 @@ from robust_planner.planning.refinement.stagewise import Stage
 from robust_planner.proof.certificate import Certificate
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import record_type
-from ship_env.physics.dynamics import Motion, State, runge_kutta, velocity_rates
+from ship_env.physics.dynamics import Motion, State, motion_rates, runge_kutta
 
 VARIABLES = record_type(
     state=("f8", 6),
@@ -38,7 +38,7 @@ CONSTRAINTS = record_type(
     midway_speed_squared="f8",
     midway_sway_and_yaw=("f8", 2),
     leashes=("f8", 2),
-    room=("f8", (FENCES, 2, 2)),  # From each post, at the start and the end, for bow and stern.
+    room=("f8", (FENCES, 3, 2)),  # From each post: first, midway and last, for bow and stern.
 )
 
 # Our choices, made on validation seeds.
@@ -85,16 +85,17 @@ def interval_stage(certificate: Certificate, units: Units) -> Stage:
     after = runge_kutta(ship.model, before, force, time)
     reached = casadi.vertcat(after.x, after.y, after.psi, after.u, after.v, after.r)
 
-    # A parabola stays inside the triangle of its two ends and this point.
-    rates = velocity_rates(ship.model, now.u, now.v, now.r, force)
-    u, v, r = (value + time / 2 * rate for value, rate in zip(now[3:], rates, strict=True))
+    # A parabola stays inside the triangle of its two ends and this point on its first tangent.
+    rates = motion_rates(ship.model, before, force)
+    midway = Motion(*(value + time / 2 * rate for value, rate in zip(before, rates, strict=True)))
     *_, speed, sway, yaw = units.state.tolist()
     ends = [
         casadi.vertcat(z.x + lever * z.cos, z.y + lever * z.sin) / units.length
-        for z in (before, after)
+        for z in (before, midway, after)
         for lever in (ship.half_keel, -ship.half_keel)
     ]
-    rows = [(now.u**2 + now.v**2) / speed**2, (u**2 + v**2) / speed**2, v / sway, r / yaw]
+    rows = [(z.u**2 + z.v**2) / speed**2 for z in (before, midway)]
+    rows += [midway.v / sway, midway.r / yaw]
     rows += [casadi.sumsqr(ends[i] - given.anchors[:, i]) / given.leash**2 for i in range(2)]
     for i in range(FENCES):
         angle = given.angles[i] + given.half_swings[i] * own.swings[i]

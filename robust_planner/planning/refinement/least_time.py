@@ -22,7 +22,7 @@ from ship_env.maps.geometry import Map
 
 # Our choices, made on validation seeds. What is spare pays for the sketch's coarseness.
 _SPARE_THRUST, _SPARE_SPEED, _SPARE_ENVELOPE = 0.01, 0.001, 0.01  # Shares of the limits.
-_SPARE_ROOM, _LEASH = 0.004, 1.0  # Ship's lengths.
+_SPARE_ROOM, _LEASH = 0.002, 1.0  # Ship's lengths.
 _SHORTEST, _LONGEST = 0.1, 1.3  # An interval, as a multiple of the guess's.
 _OPTIONS = {"max_iter": 60, "tol": 1e-3, "mu_init": 1e-2}
 
@@ -107,7 +107,7 @@ class Round:
         least["leashes"], most["leashes"] = -np.inf, 1.0
         room = np.full(least["room"].shape, self._room)
         # The start and the goal are given, and may have nothing to spare.
-        room[0, :, 0] = room[-1, :, 1] = self._clearance
+        room[0, :, :2] = room[-1, :, 1:] = self._clearance
         most["speed_squared"][0] *= 2
         least["room"] = (room + fences["radius"][..., None, None]) / units.length
         most["room"] = np.inf
