@@ -14,9 +14,11 @@ from ship_env.maps.generator import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import WindFunction
+from ship_env.simulation.attributes import SettingsAsAttributes, refuse_assignment
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.episode import step_first_ship
-from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.fleet import Fleet, Order
+from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.settings import (
     RENDER_MODES,
     ScenarioLike,
@@ -24,7 +26,7 @@ from ship_env.simulation.settings import (
     as_scenario,
     check_render_mode,
 )
-from ship_env.simulation.task import FIRST_RAY, OBSERVATION_SIZE, RewardTerms
+from ship_env.simulation.task import FIRST_RAY, RewardTerms
 
 if TYPE_CHECKING:
     from ship_env.drawing.marks import Overlay
@@ -32,21 +34,22 @@ if TYPE_CHECKING:
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+_NDARRAY, _empty = np.ndarray, np.empty  # Each look-up in NumPy's module costs 1% of a step.
 
 
 def action_space() -> gym.spaces.Box:
     return gym.spaces.Box(-1.0, 1.0, (3,), np.float32)
 
 
-def observation_space() -> gym.spaces.Box:
-    low = np.full(OBSERVATION_SIZE, -1.0, np.float32)
+def observation_space(rays: int = RAYS) -> gym.spaces.Box:
+    low = np.full(FIRST_RAY + rays, -1.0, np.float32)
     low[2] = low[FIRST_RAY:] = 0.0
     return gym.spaces.Box(low, np.ones_like(low))
 
 
 def action_values(action: Any) -> list[float]:
     """An action as three finite floats."""
-    if type(action) is np.ndarray and action.shape == (3,):
+    if type(action) is _NDARRAY and action.shape == (3,):
         dtype = action.dtype
         if dtype is _FLOAT32 or dtype is _FLOAT64:
             values: list[float] = action.tolist()
@@ -55,7 +58,16 @@ def action_values(action: Any) -> list[float]:
     return finite_array("The action", action, (3,)).tolist()
 
 
-class ShipWindEnv(gym.Env[Array, Array]):
+def make_viewer(render_mode: str | None, fps: int) -> "Viewer | None":
+    check_render_mode(render_mode)
+    if render_mode is None:
+        return None
+    from ship_env.drawing.viewer import Viewer
+
+    return Viewer(render_mode, fps)
+
+
+class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
     """Steer a ship to a goal pose among obstacles, in bounded wind.
 
     Figures are for the default ship. For another, lengths scale with its length, and speeds with
@@ -75,7 +87,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
     | 5, 6 | Cosine and sine of the goal's heading less the ship's |
     | 7, 8, 9 | u / 12 knots, v / 8 knots, r · half the length / 8 knots, clipped |
     | 10, 11, 12 | The last step's wind load, as shares of the thrust limits, clipped |
-    | 13 to 44 | 32 rays, anticlockwise from the bow, to 250 m from the centre. Each reads 1 - √(gap from the hull / longest gap): 0 for nothing in range, 1 for contact |
+    | 13 to 44 | 32 rays, or `rays`, anticlockwise from the bow, to 250 m or `ray_range` from the centre. Each reads 1 - √(gap from the hull / longest gap): 0 for nothing in range, 1 for contact |
 
     **Reward.** The sum of the terms in `info["reward_terms"]`.
 
@@ -96,9 +108,12 @@ class ShipWindEnv(gym.Env[Array, Array]):
     **Info.** `cost` (1.0 on collision, else 0.0), `collision`, `is_success`, `overspeed`,
     `clearance` (m, after the step), `wind_load` (N, N and N·m, in this step) and `reward_terms`.
 
+    **Changes.** `reset(options=...)` takes `scenario`, `wind`, `wind_scale` and `density` for one
+    episode. Assigning `wind`, `wind_scale` or `render_mode` takes effect at once, and `density`
+    with the next map. Assigning any other argument raises.
+
     Args:
         scenario: None for a new random one at each reset, "paper", a `Scenario`, or a path.
-            `reset(options={"scenario": ...})` overrides it for one episode.
         wind: "none", "steady", "gusty", "adversarial", or a callable `(time, state) -> load` in
             the body frame. A load outside the bound is scaled back onto it. A wind that has a
             method `for_episode(generator, ship)` is asked for such a callable in each episode.
@@ -106,6 +121,8 @@ class ShipWindEnv(gym.Env[Array, Array]):
         render_mode: None, "human" or "rgb_array".
         density: the summed area of random obstacles, as a share of the map, from 0 to 0.35.
         ship: a `Ship`.
+        rays: how many rays the range finder has, from 1 to 1024.
+        ray_range: how far they reach from the centre, in metres whatever the ship.
     """  # noqa: E501
 
     metadata = METADATA
@@ -118,34 +135,47 @@ class ShipWindEnv(gym.Env[Array, Array]):
         render_mode: str | None = None,
         density: float = DEFAULT_DENSITY,
         ship: Ship = SUPPLY_VESSEL,
+        rays: int = RAYS,
+        ray_range: float | None = None,
     ) -> None:
-        check_render_mode(render_mode)
         fixed = None if scenario is None else as_scenario(scenario)
-        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), 1)
+        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship, rays, ray_range), 1)
         self.bridge = Bridge(self.fleet)
         self.action_space = action_space()
-        self.observation_space = observation_space()
-        self.render_mode = render_mode
+        self.observation_space = observation_space(self.rays)
         self.overlay: Overlay | None = None
         """A plan to draw. Each reset clears it."""
-        self._viewer: Viewer | None = None
-        if render_mode is not None:
-            from ship_env.drawing import viewer
-
-            self._viewer = viewer.Viewer(render_mode, self.metadata["render_fps"])
+        self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
+        self._observation_size = self.settings.observation_size
         self._step = BoundKernel(step_first_ship)
         self._asks_wind = callable(wind)
         self._seeded_from: np.random.Generator | None = None
         self._running = False
 
-    @property
-    def settings(self) -> Settings:
-        """The arguments that the env was made with. They never change."""
-        return self.fleet.settings
+    def _assign(self, name: str, value: Any) -> None:
+        self.fleet.assign(name, {0: value})
+        self._asks_wind = callable(self.fleet.episode_settings(0).wind)
 
     @property
-    def ship(self) -> Ship:
-        return self.settings.ship
+    def render_mode(self) -> str | None:
+        return None if self._viewer is None else self._viewer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode != self.render_mode:
+            viewer = make_viewer(mode, self.metadata["render_fps"])
+            self.close()
+            self._viewer = viewer
+            if viewer is not None and self._seeded_from is not None:
+                viewer.follow(self.fleet, 0)
+
+    @property
+    def max_episode_steps(self) -> int:
+        raise AttributeError("The time limit is Gymnasium's wrapper's: env.spec.max_episode_steps.")
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: Any) -> None:
+        raise refuse_assignment("max_episode_steps")
 
     @property
     def state(self) -> Floats:
@@ -166,6 +196,10 @@ class ShipWindEnv(gym.Env[Array, Array]):
         self._require_reset()
         return self.fleet.scenario(0)
 
+    @scenario.setter
+    def scenario(self, scenario: Any) -> None:
+        raise refuse_assignment("scenario", "Pass reset(options={'scenario': ...}).")
+
     def _require_reset(self) -> None:
         if self._seeded_from is None:
             raise ResetNeeded("There is no episode yet. Call reset() first.")
@@ -173,23 +207,26 @@ class ShipWindEnv(gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        source = self.fleet.source_for(options)
+        order = Order(self.fleet.source)
+        if options is not None:
+            order = self.fleet.order_for(0, options, self.fleet.source_for(options))
         super().reset(seed=None if seed is None else whole("seed", seed, 0))
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             self.fleet.seed(0, self.np_random)
-        observations = np.empty((1, OBSERVATION_SIZE), np.float32)
-        self.fleet.reset([0], source, observations)
+        observations = np.empty((1, self._observation_size), np.float32)
+        self.fleet.begin({0: order}, observations)
+        self._asks_wind = callable((order.settings or self.settings).wind)
         self._running, self.overlay = True, None
         if self._viewer is not None:
             self._show()
-        gap = float(self.fleet.memory.ships["gap"]["distance"][0])
+        record, ship = self.fleet.memory.ships[0], self.fleet.settings.ship
         return observations[0], {
             "cost": 0.0,
             "collision": False,
             "is_success": False,
-            "overspeed": math.hypot(*self.state[3:5]) > self.ship.speed_limit,
-            "clearance": gap - self.ship.radius,
+            "overspeed": math.hypot(*record["state"].tolist()[3:5]) > ship.speed_limit,
+            "clearance": float(record["gap"]["distance"]) - ship.radius,
             "wind_load": np.zeros(3),
             "reward_terms": dict.fromkeys(RewardTerms._fields, 0.0),
         }
@@ -200,7 +237,7 @@ class ShipWindEnv(gym.Env[Array, Array]):
             raise ResetNeeded("No episode is running. Call reset() before step().")
         if self._asks_wind:
             self.fleet.ask_wind([0])
-        observation, load = np.empty(OBSERVATION_SIZE, _FLOAT32), np.empty(3)
+        observation, load = _empty(self._observation_size, _FLOAT32), _empty(3)
         (
             reward,
             collision,

@@ -1,7 +1,7 @@
 """The native vector env behind `gym.make_vec`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ship_env.arrays import Array, Floats
-from ship_env.env import METADATA, action_space, observation_space
+from ship_env.env import METADATA, action_space, make_viewer, observation_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import available_cores, share_work
@@ -18,7 +18,8 @@ from ship_env.limits import TIME_LIMIT
 from ship_env.maps.generator import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
-from ship_env.physics.wind import WindFunction
+from ship_env.physics.wind import CALLABLE, WindFunction
+from ship_env.simulation.attributes import SettingsAsAttributes, refuse_assignment
 from ship_env.simulation.batch import (
     Batch,
     batch_info,
@@ -28,20 +29,21 @@ from ship_env.simulation.batch import (
     step_batch,
 )
 from ship_env.simulation.bridge import Bridge
-from ship_env.simulation.fleet import Fleet
-from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario, check_render_mode
-
-if TYPE_CHECKING:
-    from ship_env.drawing.viewer import Viewer
+from ship_env.simulation.fleet import Fleet, checked_options
+from ship_env.simulation.schedule import each_ship
+from ship_env.simulation.sensing import RAYS
+from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 _NO_LIMIT = 2**62
 
 
-class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
+class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
     """Many `ShipWindEnv`s in one compiled, threaded step. It takes all of their arguments.
 
-    Ship i under seed s runs the very episodes of a single env under seed s + i.
+    Ship i under seed s runs the very episodes of a single env under seed s + i. Each option
+    of `reset`, and each assignment to `wind`, `wind_scale` or `density`, takes one value or a list
+    with one for each ship. Options last for one episode, so an autoreset goes back to the settings.
 
     Args:
         max_episode_steps: the time limit, which this env applies itself. None or -1 for none.
@@ -63,45 +65,87 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = TIME_LIMIT,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        rays: int = RAYS,
+        ray_range: float | None = None,
     ) -> None:
-        self.num_envs = whole("num_envs", num_envs)
-        check_render_mode(render_mode)
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            modes = [mode.value for mode in AutoresetMode]
-            raise InputError(unknown("autoreset_mode", autoreset_mode, modes)) from None
-        limit = _NO_LIMIT if max_episode_steps in (None, -1) else max_episode_steps
-        self._limit = min(whole("max_episode_steps", limit), _NO_LIMIT)
-        if threads is None:
-            threads = max(min(available_cores(), num_envs // _SHIPS_PER_THREAD), 1)
-        self.threads = whole("threads", threads)
+        self._size = whole("num_envs", num_envs)
+        self.metadata = dict(self.metadata)
+        self.autoreset_mode = autoreset_mode
+        self.max_episode_steps = max_episode_steps
+        self.threads = threads
         fixed = None if scenario is None else as_scenario(scenario)
-        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship), self.num_envs)
+        settings = Settings(fixed, wind, wind_scale, density, ship, rays, ray_range)
+        self.fleet = Fleet(settings, self.num_envs)
         self.bridge = Bridge(self.fleet)
-        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
         self.single_action_space = action_space()
-        self.single_observation_space = observation_space()
+        self.single_observation_space = observation_space(settings.rays)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._viewer: Viewer | None = None
-        if render_mode is not None:
-            from ship_env.drawing import viewer
-
-            self._viewer = viewer.Viewer(render_mode, self.metadata["render_fps"])
+        self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
+        self._observation_size = settings.observation_size
         self._step = BoundKernel(step_batch)
         self._report_starts = BoundKernel(report_starts)
         self._started = False
 
-    @property
-    def settings(self) -> Settings:
-        """The arguments that the env was made with. They never change."""
-        return self.fleet.settings
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "scenario":  # It would only hide the method.
+            raise refuse_assignment(name, "Pass reset(options={'scenario': ...}).")
+        super().__setattr__(name, value)
+
+    def _assign(self, name: str, value: Any) -> None:
+        self.fleet.assign(name, dict(enumerate(each_ship(name, value, self.num_envs))))
 
     @property
-    def ship(self) -> Ship:
-        return self.settings.ship
+    def num_envs(self) -> int:
+        return self._size
+
+    @num_envs.setter
+    def num_envs(self, size: Any) -> None:
+        raise refuse_assignment("num_envs")
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return self._mode
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        try:
+            self._mode = self.metadata["autoreset_mode"] = AutoresetMode(mode)
+        except ValueError:
+            modes = [each.value for each in AutoresetMode]
+            raise InputError(unknown("autoreset_mode", mode, modes)) from None
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        return None if self._limit == _NO_LIMIT else self._limit
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int | None) -> None:
+        limit = _NO_LIMIT if steps in (None, -1) else steps
+        self._limit = min(whole("max_episode_steps", limit), _NO_LIMIT)
+
+    @property
+    def threads(self) -> int:
+        return self._threads
+
+    @threads.setter
+    def threads(self, threads: int | None) -> None:
+        if threads is None:
+            threads = max(min(available_cores(), self.num_envs // _SHIPS_PER_THREAD), 1)
+        self._threads = whole("threads", threads)
+
+    @property
+    def render_mode(self) -> str | None:
+        return None if self._viewer is None else self._viewer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode != self.render_mode:
+            viewer = make_viewer(mode, self.metadata["render_fps"])
+            self.close_extras()
+            self._viewer = viewer
+            if self._started:
+                self._show(np.zeros(self.num_envs, bool))
 
     @property
     def states(self) -> Floats:
@@ -136,18 +180,19 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         """Reset every ship, or those in the boolean array `options["reset_mask"]`."""
-        seeds, source = self._seeds(seed), self.fleet.source_for(options, "reset_mask")
-        mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        seeds, given = self._seeds(seed), checked_options(options, "reset_mask")
+        mask = np.array(given.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {show(mask)}.")
         if not mask.all():
             self._require_reset()
+        orders = self.fleet.orders_for(np.flatnonzero(mask).tolist(), given)
         super().reset(seed=seeds[0])
-        indices, batch = np.flatnonzero(mask).tolist(), blank_batch(self.num_envs)
-        for index in indices:
+        batch = blank_batch(self.num_envs, self._observation_size)
+        for index in orders:
             if seeds[index] is not None or not self._started:
                 self.fleet.seed(index, seeding.np_random(seeds[index])[0])
-        self.fleet.reset(indices, source, batch.observations)
+        self.fleet.begin(orders, batch.observations)
         self.fleet.observe(~mask, batch.observations)
         self._started = True
         self._report_starts.call(self.fleet.memory, mask, batch)
@@ -155,27 +200,28 @@ class ShipWindVectorEnv(VectorEnv[Array, Array, Array]):
         return batch.observations, batch_info(batch, mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        actions = finite_array("The actions", actions, (self.num_envs, 3))
+        actions = finite_array("The actions", actions, (self._size, 3))
         self._require_reset()
-        fleet, batch = self.fleet, blank_batch(self.num_envs)
+        fleet, batch = self.fleet, blank_batch(self._size, self._observation_size)
         waiting = fleet.memory.ships["ended"]
-        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+        if self._mode is AutoresetMode.DISABLED and waiting.any():
             raise ResetNeeded(
                 f"Ships {show(np.flatnonzero(waiting))} have ended. With autoreset disabled, call "
                 "reset(options={'reset_mask': ...}) before step()."
             )
-        if callable(self.settings.wind):
-            fleet.ask_wind(np.flatnonzero(~waiting).tolist())
-        claims = blank_claims(self.threads)
+        if fleet.schedule.any_callable:
+            asked = ~waiting & (fleet.memory.ships["wind_kind"] == CALLABLE)
+            fleet.ask_wind(np.flatnonzero(asked).tolist())
+        claims = blank_claims(self._threads)
 
         def work(thread: int) -> object:
             arguments = *fleet.source.for_thread(), actions, self._limit, batch, claims, thread
             return self._step.call(fleet.memory, *arguments)
 
-        share_work(work, self.threads)
+        share_work(work, self._threads)
         terminated = batch.collision | batch.arrived
         final: dict[str, Any] = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+        if self._mode is AutoresetMode.SAME_STEP:
             final = self._reset_at_once(batch, terminated | batch.truncated)
         self._show(batch.collision)
         info = batch_info(batch) | final

@@ -1,6 +1,7 @@
 """One frame: the whole map, and beside it a close-up of the ship, readings and a legend."""
 
 import copy
+import functools
 import math
 from typing import NamedTuple
 
@@ -36,8 +37,8 @@ from ship_env.drawing.scenery import (
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import KNOT, Ship
 from ship_env.simulation.fleet import Fleet
-from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE, RAYS, hull_reach
-from ship_env.simulation.task import ARRIVAL_DISTANCE, FIRST_RAY, OBSERVATION_SIZE
+from ship_env.simulation.sensing import hull_reach, ray_angles
+from ship_env.simulation.task import ARRIVAL_DISTANCE, FIRST_RAY
 
 FRAME_SIZE = (960, 640)  # Multiples of 16, as video encoders want.
 MAP_AREA, CLOSE_UP_AREA = pygame.Rect(8, 8, 624, 624), pygame.Rect(640, 10, 310, 310)
@@ -68,9 +69,6 @@ class Painter:
         self._scenario, self._ship = scenario, ship
         self._land = land_shapes(scenario)
         self._hull = capsule(ship.half_keel, ship.radius)
-        self._hull_reach = np.array(
-            [hull_reach(ship.half_keel, ship.radius, i) for i in range(RAYS)]
-        )
         zoom = (MAP_AREA.width - 4) / max(scenario.size)
         width, height = (round(side * zoom) + 4 for side in scenario.size)
         west, north = scenario.bounds[0] - 2 / zoom, scenario.bounds[3] + 2 / zoom
@@ -116,9 +114,9 @@ class Painter:
     def _moment(self, fleet: Fleet, index: int, track: Track) -> _Moment:
         record, ship = fleet.memory.ships[index], self._ship
         readings = _ray_readings(fleet, index)
-        longest = RAY_RANGE * ship.scale - self._hull_reach
-        lengths = self._hull_reach + longest * (1 - readings) ** 2
-        ends = lengths[:, None] * np.column_stack([np.cos(RAY_ANGLES), np.sin(RAY_ANGLES)])
+        hull, angles = _hull_reaches(ship, len(readings)), ray_angles(len(readings))
+        lengths = hull + (fleet.settings.ray_reach - hull) * (1 - readings) ** 2
+        ends = lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         state, contact = record["state"], None
         if track.collision:
             gap = record["gap"]
@@ -196,13 +194,18 @@ class Painter:
                 arrow(surface, tail, tip, WIND, 2.6)
 
 
+@functools.lru_cache(maxsize=8)
+def _hull_reaches(ship: Ship, rays: int) -> Floats:
+    return np.array([hull_reach(ship.half_keel, ship.radius, ray, rays) for ray in range(rays)])
+
+
 def _ray_readings(fleet: Fleet, index: int) -> Floats:
     """The range finder as the agent sees it. Sensing writes to a ship, so a copy does it."""
     twin, memory, row = copy.copy(fleet), fleet.memory, slice(index, index + 1)
     twin.memory = memory._replace(
         ships=memory.ships[row].copy(), neighbours=memory.neighbours[row].copy()
     )
-    observations = np.empty((1, OBSERVATION_SIZE), np.float32)
+    observations = np.empty((1, fleet.settings.observation_size), np.float32)
     twin.observe(np.ones(1, bool), observations)
     return observations[0, FIRST_RAY:].astype(float)
 

@@ -62,26 +62,25 @@ def _weather_share(weather: Record, psi: float) -> Triple:
 
 
 @formula
-def _adversarial_share(rules: Record, gap: Record) -> Triple:
+def _adversarial_share(rules: Record, bound: Floats, gap: Record) -> Triple:
     """The load that most accelerates the nearest point of the hull at the nearest obstacle."""
     pull = over_mass(rules.model, (gap.ahead, gap.to_port, gap.lever * gap.to_port))
-    bound = rules.wind_bound
     return _scaled((bound[0] * pull[0], bound[1] * pull[1], bound[2] * pull[2]), 1.0)
 
 
 @formula
 def blow(rules: Record, ship: Record, psi: float) -> Triple:
     """The load for the coming step, in N, N and N·m. The gusts move on by one step."""
-    weather, bound = ship.weather, rules.wind_bound
-    if rules.wind_kind == NONE:
+    weather, kind, bound = ship.weather, ship.wind_kind, ship.wind_bound
+    if kind == NONE:
         return 0.0, 0.0, 0.0
-    if rules.wind_kind == CALLABLE:
+    if kind == CALLABLE:
         return ship.next_load[0], ship.next_load[1], ship.next_load[2]
-    if rules.wind_kind == ADVERSARIAL:
-        share = _adversarial_share(rules, ship.gap)
+    if kind == ADVERSARIAL:
+        share = _adversarial_share(rules, bound, ship.gap)
     else:
         share = _weather_share(weather, psi)
-    if rules.wind_kind == GUSTY:
+    if kind == GUSTY:
         weather.gust = _MEMORY * weather.gust + uniform(weather.stream, -_FRESH, _FRESH)
         weather.veer = _MEMORY * weather.veer + uniform(weather.stream, -_FRESH, _FRESH)
         weather.twist = _MEMORY * weather.twist + uniform(weather.stream, -_FRESH, _FRESH)

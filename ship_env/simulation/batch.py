@@ -31,9 +31,9 @@ class Batch(NamedTuple):
     terms: Floats  # (terms, ships)
 
 
-def blank_batch(size: int) -> Batch:
+def blank_batch(size: int, observation_size: int = OBSERVATION_SIZE) -> Batch:
     return Batch(
-        np.empty((size, OBSERVATION_SIZE), np.float32),
+        np.empty((size, observation_size), np.float32),
         np.zeros(size),
         np.zeros(size, bool),
         np.zeros(size, bool),

@@ -16,7 +16,11 @@ class Situation(NamedTuple):
 
     Attributes:
         ships: a record for each ship. A controller may read `state`, `goal`, `load` (the wind of
-            the last step), `steps`, `ended` and `episodes` (how many have begun).
+            the last step), `steps`, `ended`, `episodes` (how many have begun) and
+            `strongest_wind`. That is the most that the wind can be in the present episode, as a
+            multiple of the ship's bound, and 0 in a calm. A reset's options set it, and so does an
+            autoreset. Assigning the env's wind changes it at once, between any two steps, but
+            never to less than the wind could be in a step that the episode has already taken.
         pieces, boxes: every ship's map, which `map_of` picks out.
     """
 
@@ -44,6 +48,7 @@ class Bridge:
 
     @property
     def settings(self) -> Settings:
+        """The first ship's standing settings. An episode may have others."""
         return self._fleet.settings
 
     @property
@@ -58,6 +63,14 @@ class Bridge:
     def episode(self, index: int = 0) -> int:
         """How many episodes the ship has begun."""
         return self._fleet.episode(index)
+
+    def episode_settings(self, index: int = 0) -> Settings:
+        """The settings in force for the ship, with its episode's options."""
+        return self._fleet.episode_settings(range(self.size)[index])
+
+    def strongest_wind(self, index: int = 0) -> float:
+        """The most that the wind can be in the ship's present episode. See `Situation`."""
+        return float(self._fleet.memory.ships["strongest_wind"][index])
 
     def state(self, index: int = 0) -> Floats:
         """A copy of the ship's (x, y, ψ, u, v, r)."""

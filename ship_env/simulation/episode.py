@@ -145,7 +145,7 @@ def _draw_map(memory: Memory, index: int, waters: Array) -> None:
     place, size = ship.place, MAP_SIZE * rules.scale
     place.first_piece, place.first_box = index * MAX_PIECES, index * MAX_BOXES
     slot = memory.pieces[place.first_piece : place.first_piece + MAX_PIECES]
-    place.pieces = draw_obstacles(ship.map_stream, slot, rules.density, rules.scale)
+    place.pieces = draw_obstacles(ship.map_stream, slot, ship.coming.density, rules.scale)
     place.boxes = tree_size(place.pieces)
     finish_map(map_at(memory, place), (0.0, 0.0, size, size))
     label_waters(map_at(memory, place), rules.scale, waters)
@@ -160,6 +160,26 @@ def _copy_scenario(source: Record, ship: Record) -> None:
     ship.goal[0], ship.goal[1], ship.goal[2] = source.goal[0], source.goal[1], source.goal[2]
 
 
+@formula
+def _take_wind(ship: Record, conditions: Record, afresh: bool) -> None:
+    if afresh:
+        ship.weather.stream.state = ship.wind_key
+        draw_weather(ship.weather, conditions.wind_kind)
+    ship.wind_kind, ship.wind_since = conditions.wind_kind, ship.steps
+    for axis in range(3):
+        ship.wind_bound[axis] = conditions.wind_bound[axis]
+    ship.strongest_wind = max(ship.strongest_before, conditions.strongest_wind)
+
+
+@kernel
+def change_wind(ships: Array, index: int, conditions: Array) -> None:
+    """Let another wind blow from the next step on. Its mean is the one that the episode drew."""
+    ship = ships[index]
+    if ship.steps > ship.wind_since:
+        ship.strongest_before = ship.strongest_wind
+    _take_wind(ship, conditions[0], conditions[0].wind_kind != ship.wind_kind)
+
+
 @kernel
 def reset_ship(
     memory: Memory, index: int, sources: Array, waters: Array, observation: Array
@@ -167,7 +187,7 @@ def reset_ship(
     """Begin the ship's next episode. Its draws depend on the seed and the episode count alone."""
     rules, ship, source = memory.rules[0], memory.ships[index], sources[0]
     ship.map_stream.state = next_bits(ship.episode_stream)
-    ship.wind_key = ship.weather.stream.state = next_bits(ship.episode_stream)
+    ship.wind_key = next_bits(ship.episode_stream)
     random_map = source.kind == RANDOM_MAP
     tries = _TRIES_ON_RANDOM_MAP if random_map else TRIES_ON_CHART
     _copy_scenario(source, ship)
@@ -177,10 +197,11 @@ def reset_ship(
         found = draw_route(ship, map_at(memory, ship.place), waters, rules.scale, tries)
         if found or not random_map:  # On a chart, the source's own route stays if none is found.
             break
-    draw_weather(ship.weather, rules.wind_kind)
     store_state(ship.state, as_state(ship.start))
     ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])
     ship.load[0] = ship.load[1] = ship.load[2] = 0.0
     ship.steps, ship.ended = 0, False
     ship.episodes += 1
+    ship.strongest_before = 0.0
+    _take_wind(ship, ship.coming, True)
     place_ship(memory, index, observation)

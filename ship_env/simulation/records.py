@@ -8,13 +8,12 @@ from ship_env.kernels.streams import STREAM
 from ship_env.maps.geometry import Gap, Map
 from ship_env.physics.dynamics import MODEL
 from ship_env.physics.wind import WEATHER
+from ship_env.simulation.sensing import FAN
 
 # What never changes in an env.
 RULES = record_type(
     model=MODEL,
     thrust_limits=("f8", 3),
-    wind_bound=("f8", 3),  # Times wind_scale.
-    wind_kind="i8",
     time_step="f8",
     half_keel="f8",
     radius="f8",
@@ -22,6 +21,15 @@ RULES = record_type(
     speed_limit="f8",
     scale="f8",  # Of lengths, against the default ship.
     speed_scale="f8",
+    ray_reach="f8",
+    fan=FAN,
+)
+
+# What may differ from ship to ship, and from episode to episode.
+CONDITIONS = record_type(
+    wind_kind="i8",
+    wind_bound=("f8", 3),  # Times wind_scale.
+    strongest_wind="f8",
     density="f8",
 )
 
@@ -47,6 +55,8 @@ SHIP = record_type(
     neighbours="i8",
     place=PLACE,
     weather=WEATHER,
+    wind_kind="i8",
+    wind_bound=("f8", 3),
     load=("f8", 3),  # The wind of the last step.
     next_load=("f8", 3),  # The wind of the coming step, where a callable gives it.
     start=("f8", 6),
@@ -54,6 +64,10 @@ SHIP = record_type(
     map_stream=STREAM,
     wind_key="u8",
     episodes="i8",
+    strongest_wind="f8",  # `Situation` documents it.
+    wind_since="i8",  # The step at which the wind was last set, and the most that it was before.
+    strongest_before="f8",
+    coming=CONDITIONS,  # Of the next episode.
 )
 
 

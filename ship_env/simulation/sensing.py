@@ -1,11 +1,12 @@
 """What is near a ship: its clearance, its range finder, and contact during a step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ship_env.arrays import Array
-from ship_env.kernels.compiled import Record, formula, stack_floats
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import Record, formula, record_type, stack_floats
 from ship_env.maps.geometry import (
     CONTACT,
     Keel,
@@ -24,13 +25,43 @@ from ship_env.physics.dynamics import State, Triple, advance, over_mass, times_m
 # Our choices, in metres for the default ship.
 RAYS = 32
 RAY_RANGE = 250.0  # From the ship's centre.
+MAX_RAYS = 1024
 _SLACK = 25.0  # How far a ship moves before its neighbours are listed again.
 
-RAY_ANGLES = math.tau * np.arange(RAYS) / RAYS
-_LINES = RAYS // 2  # Ray i and ray i + _LINES point opposite ways along one line.
-_RAY_COS = np.cos(RAY_ANGLES).astype(np.float32)
-_RAY_SIN = np.sin(RAY_ANGLES).astype(np.float32)
+# Opposite rays share a line. Lines are read in bundles, whose fixed size lets the compiler keep one
+# in vector registers. The default rays are one bundle.
+_LINES = RAYS // 2
+_BUNDLES = MAX_RAYS // _LINES
+FAN = record_type(
+    rays="i8",
+    lines="i8",  # With an odd number of rays, each has a line of its own.
+    cos=("f4", (_BUNDLES, _LINES)),
+    sin=("f4", (_BUNDLES, _LINES)),
+    hull=("f4", (_BUNDLES, 2 * _LINES)),  # `hull_reach` over the range: forwards, then backwards.
+)
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
+
+
+def ray_angles(rays: int) -> Floats:
+    """Evenly spaced, anticlockwise from the bow."""
+    return math.tau * np.arange(rays, dtype=float) / rays
+
+
+RAY_ANGLES = ray_angles(RAYS)
+
+
+def make_fan(rays: int, reach: float, half_keel: float, radius: float) -> Array:
+    """The `FAN` of a range finder that sees `reach` metres from the centre of a hull."""
+    fan, lines = np.zeros((), FAN), rays if rays % 2 else rays // 2
+    fan["rays"], fan["lines"] = rays, lines
+    angles = ray_angles(rays)[:lines]
+    fan["cos"].flat[:lines], fan["sin"].flat[:lines] = np.cos(angles), np.sin(angles)
+    hull: Any = np.float32(half_keel / reach), np.float32(radius / reach)
+    for ray in range(rays):
+        backwards, line = divmod(ray, lines)
+        place = line // _LINES, line % _LINES + backwards * _LINES
+        fan["hull"][place] = hull_reach(hull[0], hull[1], ray, rays)
+    return fan
 
 
 @formula
@@ -70,7 +101,7 @@ def list_neighbours(rules: Record, ship: Record, world: Map, room: Array) -> Non
     if (x - ship.anchor_x) ** 2 + (y - ship.anchor_y) ** 2 <= slack**2:
         return
     ship.anchor_x, ship.anchor_y = x, y
-    reach, needed = 0.0, RAY_RANGE * rules.scale + slack
+    reach, needed = 0.0, rules.ray_reach + slack
     while needed > reach:
         reach = needed
         least = _list_within(ship, world, reach, room)
@@ -100,63 +131,88 @@ def _note(nearness: Array, line: int, seen: np.float32) -> None:
 
 
 @formula
-def _see_edge(a: tuple[float, float], b: tuple[float, float], nearness: Array) -> None:
+def _edge(frame: Keel, piece: Record) -> tuple[bool, tuple[np.float32, ...]]:
+    """Whether it has any width as seen from here, and then its ends a and b, and 1 / (a × b)."""
+    ax, ay = in_keel_frame(frame, piece.ax, piece.ay)
+    bx, by = in_keel_frame(frame, piece.bx, piece.by)
+    area = ax * by - ay * bx
+    edge = np.float32(ax), np.float32(ay), np.float32(bx), np.float32(by), np.float32(1 / area)
+    return abs(area) > 1e-12, edge
+
+
+@formula
+def _see_edge(edge: tuple[np.float32, ...], cos: np.float32, sin: np.float32) -> np.float32:
     """The line along d meets the edge at 1 / distance = (a × d - b × d) / (a × b), if a and b
     lie on opposite sides of it. Edges that share a corner agree on its side, so no ray slips
     between them."""
-    area = a[0] * b[1] - a[1] * b[0]
-    if abs(area) > 1e-12:  # An edge seen end-on has no width.
-        ax, ay, bx, by = np.float32(a[0]), np.float32(a[1]), np.float32(b[0]), np.float32(b[1])
-        factor = np.float32(1 / area)
-        for line in range(_LINES):
-            first = ax * _RAY_SIN[line] - ay * _RAY_COS[line]
-            second = bx * _RAY_SIN[line] - by * _RAY_COS[line]
-            _note(nearness, line, (first - second) * factor if first * second <= _ZERO else _ZERO)
+    ax, ay, bx, by, factor = edge
+    first, second = ax * sin - ay * cos, bx * sin - by * cos
+    return (first - second) * factor if first * second <= _ZERO else _ZERO
 
 
 @formula
-def _see_circle(centre: tuple[float, float], radius: float, nearness: Array) -> None:
-    """With p = centre · d and t² the squared tangent, 1 / distance = (p ± √(p² - t²)) / t²."""
-    tangent_squared = max(centre[0] ** 2 + centre[1] ** 2 - radius**2, 1e-12)
-    x, y = np.float32(centre[0]), np.float32(centre[1])
-    factor, radius_squared = np.float32(1 / tangent_squared), np.float32(radius**2)
-    for line in range(_LINES):
-        along = x * _RAY_COS[line] + y * _RAY_SIN[line]
-        across = x * _RAY_SIN[line] - y * _RAY_COS[line]
-        chord = radius_squared - across * across
-        seen = (along + np.copysign(np.sqrt(abs(chord)), along)) * factor
-        _note(nearness, line, seen if chord >= _ZERO else _ZERO)
+def _circle(frame: Keel, piece: Record, reach: float) -> tuple[np.float32, ...]:
+    """Its centre, its squared radius, and 1 / t², where t² is the squared tangent."""
+    (x, y), radius = in_keel_frame(frame, piece.ax, piece.ay), piece.radius / reach
+    tangent_squared = max(x**2 + y**2 - radius**2, 1e-12)
+    return np.float32(x), np.float32(y), np.float32(radius**2), np.float32(1 / tangent_squared)
 
 
 @formula
-def hull_reach(half_keel: float, radius: float, ray: int) -> float:
+def _see_circle(circle: tuple[np.float32, ...], cos: np.float32, sin: np.float32) -> np.float32:
+    """With p = centre · d, 1 / distance = (p ± √(p² - t²)) / t²."""
+    x, y, radius_squared, factor = circle
+    along, across = x * cos + y * sin, x * sin - y * cos
+    chord = radius_squared - across * across
+    seen = (along + np.copysign(np.sqrt(abs(chord)), along)) * factor
+    return seen if chord >= _ZERO else _ZERO
+
+
+@formula
+def hull_reach(half_keel: float, radius: float, ray: int, rays: int = RAYS) -> float:
     """The distance from the centre to the hull's side along a ray."""
-    ahead, abeam = half_keel * abs(_RAY_COS[ray]), half_keel * abs(_RAY_SIN[ray])
+    angle = math.tau * ray / rays
+    cos, sin = abs(np.float32(math.cos(angle))), abs(np.float32(math.sin(angle)))
+    ahead, abeam = half_keel * cos, half_keel * sin
     round_end = ahead + np.sqrt(abs(radius * radius - abeam * abeam))
-    return radius / abs(_RAY_SIN[ray]) if abeam * half_keel > radius * ahead else round_end
+    return radius / sin if abeam * half_keel > radius * ahead else round_end  # type: ignore[return-value]
 
 
 @formula
 def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
     """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
-    reach = RAY_RANGE * rules.scale
+    fan, reach = rules.fan, rules.ray_reach
     # In units of the range, which keeps float32 exact enough for a ship of any size.
     frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
-    # On the stack, the running extremes can stay in registers.
-    nearness = stack_floats(RAYS)
-    for line in range(_LINES):
-        nearness[line], nearness[line + _LINES] = _ONE, -_ONE
-    for piece in near:
-        a = in_keel_frame(frame, piece.ax, piece.ay)
-        if piece.radius > 0:
-            _see_circle(a, piece.radius / reach, nearness)
-        else:
-            _see_edge(a, in_keel_frame(frame, piece.bx, piece.by), nearness)
-    half_keel, radius = np.float32(keel.half / reach), np.float32(rules.radius / reach)
-    for ray in range(RAYS):
-        hull = hull_reach(half_keel, radius, ray)  # type: ignore[arg-type]
-        gap = (_ONE / abs(nearness[ray]) - hull) / (_ONE - hull)
-        readings[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
+    # On the stack, a bundle's directions and running extremes can stay in registers.
+    nearness, found = stack_floats(RAYS), stack_floats(RAYS)
+    cos, sin = stack_floats(_LINES), stack_floats(_LINES)
+    for bundle in range((fan.lines + _LINES - 1) // _LINES):
+        first, hull = bundle * _LINES, fan.hull[bundle]
+        for line in range(_LINES):
+            cos[line], sin[line] = fan.cos[bundle, line], fan.sin[bundle, line]
+            nearness[line], nearness[line + _LINES] = _ONE, -_ONE
+        for piece in near:
+            if piece.radius > 0:
+                circle = _circle(frame, piece, reach)
+                for line in range(_LINES):
+                    _note(nearness, line, _see_circle(circle, cos[line], sin[line]))
+                continue
+            visible, edge = _edge(frame, piece)
+            if visible:
+                for line in range(_LINES):
+                    _note(nearness, line, _see_edge(edge, cos[line], sin[line]))
+        for ray in range(RAYS):
+            gap = (_ONE / abs(nearness[ray]) - hull[ray]) / (_ONE - hull[ray])
+            found[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
+        if fan.rays == RAYS:  # A loop of fixed length is a few vector moves.
+            for ray in range(RAYS):
+                readings[ray] = found[ray]
+            return
+        for line in range(min(_LINES, fan.lines - first)):
+            readings[first + line] = found[line]
+            if fan.lines < fan.rays:
+                readings[fan.lines + first + line] = found[_LINES + line]
 
 
 @formula

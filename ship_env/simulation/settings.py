@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ship_env.errors import InputError, ScenarioError, number, show, unknown
+from ship_env.errors import InputError, ScenarioError, number, show, unknown, whole
+from ship_env.limits import MAX_EXTENT
 from ship_env.maps.generator import DEFAULT_DENSITY, MAX_DENSITY
 from ship_env.maps.scenario import PAPER, Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import CALLABLE, WINDS, WindFunction
+from ship_env.simulation.sensing import MAX_RAYS, RAY_RANGE, RAYS
+from ship_env.simulation.task import FIRST_RAY
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 RENDER_MODES = ["human", "rgb_array"]
 MAX_WIND_SCALE = 100.0  # Our choice, far past what any thrust can hold.
+_PAST_THE_BOW = 1.01
 
 
 def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -40,6 +44,8 @@ class Settings:
     wind_scale: float = 1.0
     density: float = DEFAULT_DENSITY
     ship: Ship = SUPPLY_VESSEL
+    rays: int = RAYS
+    ray_range: float | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
@@ -49,6 +55,22 @@ class Settings:
             raise InputError(f"ship must be a ship_env.Ship, not {show(self.ship)}.")
         for name, high in (("wind_scale", MAX_WIND_SCALE), ("density", MAX_DENSITY)):
             object.__setattr__(self, name, number(name, getattr(self, name), 0, high))
+        object.__setattr__(self, "rays", whole("rays", self.rays))
+        if self.rays > MAX_RAYS:
+            raise InputError(f"rays must be at most {MAX_RAYS}, not {show(self.rays)}.")
+        if self.ray_range is not None:
+            # Rays start at the centre, and every one must reach past the hull.
+            span = _PAST_THE_BOW * self.ship.length / 2, MAX_EXTENT * self.ship.scale
+            object.__setattr__(self, "ray_range", number("ray_range", self.ray_range, *span))
+
+    @property
+    def ray_reach(self) -> float:
+        """How many metres the rays reach from the ship's centre."""
+        return self.ray_range or RAY_RANGE * self.ship.scale
+
+    @property
+    def observation_size(self) -> int:
+        return FIRST_RAY + self.rays
 
     @property
     def wind_kind(self) -> int:

@@ -71,8 +71,9 @@ def sail_alike(first, second, steps):
         {"scenario": BERTHED, "wind": "steady", "max_episode_steps": 9},
         {"scenario": CHART, "wind": "adversarial", "wind_scale": 4, "max_episode_steps": 70},
         {"ship": BOAT, "wind": "adversarial", "max_episode_steps": 70},
+        {"rays": 41, "ray_range": 400, "wind_scale": 2.0, "max_episode_steps": 70},
     ],
-    ids=["random", "callable", "arriving", "chart", "boat"],
+    ids=["random", "callable", "arriving", "chart", "boat", "rays"],
 )
 def test_it_matches_sync_vector_env_across_endings(mode, arguments):
     native, sync = pair(mode, **arguments)

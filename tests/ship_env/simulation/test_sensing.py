@@ -8,7 +8,7 @@ import pytest
 import shapely
 from oracles import BOAT, Land, flow
 
-from ship_env import ENV_ID, SUPPLY_VESSEL, Circle, Polygon, Scenario, ScenarioError
+from ship_env import ENV_ID, SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, ScenarioError
 from ship_env.simulation import fleet
 
 NO_THRUST = np.zeros(3)
@@ -68,10 +68,11 @@ def test_clearance_and_collisions_agree_with_shapely_along_voyages(world):
         assert [info["collision"] for info in infos] == list(expected <= 0)
 
 
-def shapely_gaps(shore, state, ship):
+def shapely_gaps(shore, state, ship, count=32, reach=None):
     """Along each ray, the gap from the hull and the longest that it could be."""
-    angles = state[2] + np.arange(32) * math.tau / 32
-    directions, reach = np.column_stack([np.cos(angles), np.sin(angles)]), 250 * ship.scale
+    angles = state[2] + np.arange(count) * math.tau / count
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    reach = reach or 250 * ship.scale
     rays = shapely.linestrings([[state[:2], state[:2] + reach * d] for d in directions])
     keel = shapely.LineString(state[:2] + np.outer([-1, 1], ship.half_keel * directions[0]))
     inside = shapely.length(shapely.intersection(rays, keel.buffer(ship.radius, 64)))
@@ -88,6 +89,41 @@ def test_rays_agree_with_shapely(world):
             gaps, longest = shapely_gaps(shore, state, env.ship)
             seen = (1 - observation[13:]) ** 2 * longest
             np.testing.assert_allclose(seen, gaps, atol=0.02 * env.ship.scale)
+
+
+@pytest.mark.parametrize(
+    ("world", "rays", "reach"),
+    [
+        ("default", 1, None),
+        ("default", 7, 40.0),
+        ("default", 32, 600.0),
+        ("dense", 33, 100.0),
+        ("lagoon", 90, 2000.0),
+        ("open sea", 1023, 4000.0),
+        ("boat", 8, 30.0),
+    ],
+)
+def test_any_number_and_reach_of_rays_agree_with_shapely(world, rays, reach):
+    env = gym.make(ENV_ID, rays=rays, ray_range=reach, **WORLDS[world]).unwrapped
+    plain = gym.make(ENV_ID, **WORLDS[world]).unwrapped
+    for (land, steps), (_, usual) in zip(voyages(env, 1), voyages(plain, 1), strict=True):
+        assert np.array_equal([s[3][:13] for s in steps], [s[3][:13] for s in usual])
+        assert [s[4]["clearance"] for s in steps] == [s[4]["clearance"] for s in usual]
+        shore = land.grown(1e-7, quad_segs=256)
+        for _, _, state, observation, _ in steps[:-1:50]:
+            assert observation in env.observation_space
+            gaps, longest = shapely_gaps(shore, state, env.ship, rays, reach)
+            seen = (1 - observation[13:]) ** 2 * longest
+            np.testing.assert_allclose(seen, gaps, atol=0.02 * env.ship.scale)
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [{"rays": 0}, {"rays": 1025}, {"rays": 8.0}, {"ray_range": 38}, {"ray_range": math.inf}],
+)
+def test_impossible_rays_are_refused(argument):
+    with pytest.raises(InputError, match=next(iter(argument))):
+        gym.make(ENV_ID, **argument)
 
 
 def test_no_ray_slips_between_two_edges():

@@ -1,0 +1,63 @@
+"""Where episodes come from: random maps, random routes on a chart, or one fixed scenario."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Array
+from ship_env.errors import ScenarioError, show
+from ship_env.maps.generator import MAP_SIZE
+from ship_env.maps.routes import PASSAGE_RADIUS, blank_waters, draw_route, label_waters
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import Ship
+from ship_env.simulation.episode import TRIES_ON_CHART
+from ship_env.simulation.records import FIXED, RANDOM_MAP, RANDOM_ROUTE, SHIP, SOURCE
+
+_FASTEST_START = 25.0  # Times the speed limit. Our choice: far past the top speed.
+
+
+class Source(NamedTuple):
+    """Where episodes come from: a given scenario, or random maps where that is None."""
+
+    scenario: Scenario | None
+    record: Array
+    waters: Array  # The labels of a chart, or room for those of a random map.
+
+    def for_thread(self) -> tuple[Array, Array]:
+        """The record, and waters that no other thread writes to."""
+        return self.record, np.empty_like(self.waters) if self.scenario is None else self.waters
+
+
+def check_state(name: str, state: Any, scenario: Scenario, ship: Ship) -> None:
+    scenario.check_afloat(name, state, ship)
+    speed = math.hypot(state[3], state[4]) + abs(state[5]) * ship.length / 2
+    if speed > _FASTEST_START * ship.speed_limit:
+        raise ScenarioError(
+            f"The {name}'s velocity {show(state[3:])} moves the hull at {speed:g} m/s, and the "
+            f"most allowed is {_FASTEST_START * ship.speed_limit:.0f} m/s."
+        )
+
+
+def make_source(scenario: Scenario | None, ship: Ship) -> Source:
+    record, waters = np.zeros(1, SOURCE), np.zeros((0, 0), np.int32)
+    if scenario is None:
+        record["kind"] = RANDOM_MAP
+        waters = blank_waters((MAP_SIZE * ship.scale,) * 2, ship.scale)
+    elif scenario.start is not None:
+        check_state("start", scenario.start, scenario, ship)
+        record["kind"], record["start"], record["goal"] = FIXED, scenario.start, scenario.goal
+    else:
+        waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, SHIP)
+        label_waters(scenario.map, ship.scale, waters)
+        if not draw_route(probe[0], scenario.map, waters, ship.scale, TRIES_ON_CHART):
+            raise ScenarioError(
+                f"The map has no stretch of water {2 * PASSAGE_RADIUS * ship.scale:.3g} m wide "
+                "that is long enough for random routes. Give a start and a goal."
+            )
+        record["kind"], record["start"], record["goal"] = (
+            RANDOM_ROUTE,
+            probe["start"],
+            probe["goal"],
+        )
+    return Source(scenario, record, waters)
