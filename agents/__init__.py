@@ -15,12 +15,16 @@ if TYPE_CHECKING:
     from .conditions.worlds import Conditions
     from .playing import play
     from .policies.array_agent import ArrayAgent, shipped_agents
-    from .policies.loading import Shielded
+    from .policies.drivers import Driver
+    from .policies.loading import Held, Raw, Shielded
     from .safety_gymnasium import SafetyGymnasiumAdapter
 
 __all__ = [
     "ArrayAgent",
     "Conditions",
+    "Driver",
+    "Held",
+    "Raw",
     "Results",
     "SafetyGymnasiumAdapter",
     "Shielded",

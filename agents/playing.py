@@ -34,6 +34,7 @@ def play(
     seed: int = 0,
     gif: str | os.PathLike[str] | None = None,
     speed: float = 30.0,
+    hold: int | None = None,
 ) -> Episode:
     """Show the episode that `compare` runs for this policy and seed, and return its row.
 
@@ -42,6 +43,7 @@ def play(
         conditions: one wind, wind scale and density.
         gif: a file to save it to. Without one, it plays in a window.
         speed: as a multiple of real time.
+        hold: as in `compare`.
     """
     seed, speed = whole("seed", seed, 0), number("speed", speed, *_SPEEDS)
     if gif is not None and (Path(gif).suffix.lower() != ".gif" or Path(gif).is_dir()):
@@ -49,7 +51,7 @@ def play(
     worlds = worlds_of(Conditions() if conditions is None else conditions)
     if len(worlds) > 1:
         raise InputError("One episode takes one wind, one wind scale and one density.")
-    policies = load_policies([policy])
+    policies = load_policies([policy], hold)
     if len(policies) > 1:
         names = show([each.name for each in policies])
         raise InputError(f"One episode takes one policy, and {show(policy)} stands for {names}.")

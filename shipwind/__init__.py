@@ -19,6 +19,9 @@ __path__.append(str(Path(__file__).parent.with_name("agents")))  # noqa: F405
 _MODULES = {
     "ArrayAgent": "policies.array_agent",
     "Conditions": "conditions.worlds",
+    "Driver": "policies.drivers",
+    "Held": "policies.loading",
+    "Raw": "policies.loading",
     "Results": "comparison.scores.results",
     "SafetyGymnasiumAdapter": "safety_gymnasium",
     "Shielded": "policies.loading",

@@ -15,6 +15,7 @@ EXAMPLES = [
 ARGUMENTS = {
     "compare_policies.py": ["1"],
     "minari_dataset.py": ["2"],
+    "own_driver.py": ["1"],
     "train_sb3.py": ["4000"],
 }
 

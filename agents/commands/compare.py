@@ -12,9 +12,14 @@ from ._shared import WorldOptions
 @dataclass(frozen=True, kw_only=True)
 class _Run:
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
-    """baseline, baseline-sensing, no-tube; ppo, sac, ppo-lagrangian, ppo-shielded (add @all for
-    every training seed); random, full-throttle, steer-at-the-rocks; an SB3 .zip or agent .npz;
-    or module:callable. Add +shield to run one behind the shield, and NAME= in front to name it."""
+    """baseline, baseline-refined, baseline-sensing, no-tube; ppo,
+    sac, ppo-lagrangian, ppo-shielded (add @all for every training seed); random, full-throttle,
+    steer-at-the-rocks; an SB3 .zip or agent .npz; or your own function or shipwind.Driver, as
+    file.py:NAME or module:NAME. Add +shield to run one behind that filter, and NAME= in
+    front to name it."""
+    hold: int | None = None
+    """The steps for which your own models and code keep each action, as ShipWindVecEnv(hold=...)
+    does. For one policy alone, add +hold8 to it."""
     episodes: int | None = None
     """For each policy in each condition. The default is 200, or 20 with --scenario."""
     seed: int = 0
@@ -65,6 +70,7 @@ def run(options: Options) -> None:
                 workers=options.workers,
                 scheduler=options.scheduler,
                 progress=progress,
+                hold=options.hold,
             )
     except KeyboardInterrupt:
         saved = f"{meter.done} episodes are saved, and the same command goes on from them."
@@ -72,6 +78,6 @@ def run(options: Options) -> None:
     console = Console()
     if not console.is_terminal:
         console.width = UNWRAPPED
-    print_tables(results.summary, console)
+    print_tables(results.summary, console, results.timings)
     where = f"\nThe report is {results.folder / REPORT}, with episodes.csv and the plots beside it."
     console.print(Text(where), soft_wrap=True)

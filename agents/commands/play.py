@@ -9,6 +9,8 @@ from ._shared import WorldOptions
 class _Episode:
     policy: str = "baseline"
     """Any one policy that `shipwind compare` takes."""
+    hold: int | None = None
+    """The steps for which your own model or code keeps each action."""
     seed: int = 0
     """The episode's seed, as in episodes.csv."""
     wind: str = "gusty"
@@ -33,7 +35,14 @@ def run(options: Options) -> None:
 
     densities = None if options.density is None else [options.density]
     conditions = options.conditions([options.wind], [options.wind_scale], densities)
-    row = play(options.policy, conditions, seed=options.seed, gif=options.gif, speed=options.speed)
+    row = play(
+        options.policy,
+        conditions,
+        seed=options.seed,
+        gif=options.gif,
+        speed=options.speed,
+        hold=options.hold,
+    )
     print(
         f"{row.policy}, seed {row.seed}: {row.outcome} after {row.steps} steps ({row.time:g} s), "
         f"with a least clearance of {row.clearance:.1f} m."

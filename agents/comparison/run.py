@@ -17,14 +17,14 @@ from ship_env.formats.files import write_json, write_text
 from ship_env.kernels.threads import available_cores
 
 from ..conditions.worlds import Conditions, World, content_digest, worlds_of
-from ..policies.drivers import UserCode
+from ..policies.drivers import UserCode, UserDriver
 from ..policies.loading import Policy, load_policies
 from ..policies.parcels import digest, product_digest
 from ..seeds import TEST_SEEDS
-from .reports.latex import to_latex
+from .reports.latex import decisions_to_latex, to_latex
 from .running import cluster
 from .running.episodes import Runner
-from .running.rows import Episode
+from .running.rows import Finished
 from .running.workers import Batch, run_locally
 from .scores import folder
 from .scores.results import Results
@@ -55,6 +55,7 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
+    hold: int | None = None,
 ) -> Results:
     """Run every policy on the same episodes, and write the results and the report to a folder.
 
@@ -62,8 +63,9 @@ def compare(
 
     Args:
         policies: a list, or a mapping from names. Each is any text that `shipwind compare` takes,
-            a function of the observation, an object with `predict`, or `Shielded` around one of
-            these. Under a name, a list holds the training seeds of one learner.
+            a `Driver`, a function of the observation, an object with `predict`, or `Shielded`,
+            `Held` or `Raw` around one of these. Under a name, a list holds the training seeds
+            of one learner.
         conditions: the winds, maps and ship. The default is gusty wind on random maps.
         episodes: for each policy in each condition. The default is 200, or 20 on a scenario.
         seed: the first episode's. The others follow it.
@@ -71,6 +73,7 @@ def compare(
         workers: processes on this machine. The default is one a core, and 1 runs in this process.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the numbers of finished and of all episodes.
+        hold: the steps for which the user's own models and code keep each action.
     """
     conditions = Conditions() if conditions is None else conditions
     worlds = worlds_of(conditions)
@@ -81,7 +84,7 @@ def compare(
     if workers is not None and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     workers = available_cores() if workers is None else whole("workers", workers)
-    loaded = load_policies(policies)
+    loaded = load_policies(policies, hold)
     total = len(worlds) * len(loaded) * len(seeds)
     if total > folder.MOST_EPISODES:
         raise InputError(f"That is {total:,} episodes, and the limit is {folder.MOST_EPISODES:,}.")
@@ -93,19 +96,20 @@ def compare(
         path = Path("results", name) if out is None else Path(out)
         journal = stack.enter_context(folder.claim(path, run))
 
-        def save(finished: list[Episode]) -> None:
-            journal.add(finished)
+        def save(finished: Finished) -> None:
+            journal.add(finished, finished.decisions)
             if progress is not None:
                 progress(len(journal.episodes), total)
 
-        save([])
+        save(Finished())
         batches = _batches(worlds, loaded, seeds, journal.episodes, workers)
         if client is None:
             run_locally(batches, workers, save)
         else:
             cluster.run_on_cluster(batches, client, save)
         rows = tuple(journal.tidy())
-        results = Results(path, rows, summarise(folder.read_run(path), rows))
+        summary = summarise(folder.read_run(path), rows)
+        results = Results(path, rows, summary, tuple(journal.decisions.values()))
         _write_reports(results, conditions, loaded)
     return results
 
@@ -128,7 +132,7 @@ def _try_out(worlds: list[World], policy: Policy, seed: int) -> str:
     covers how it did.
     """
     (episode,) = Runner(worlds[0], policy).run([seed])
-    if isinstance(policy.driver, UserCode):
+    if isinstance(policy.driver, UserCode | UserDriver):
         return digest(policy.digest.encode(), repr(episode).encode())
     return policy.digest
 
@@ -159,6 +163,7 @@ def _describe_run(conditions: Conditions, policies: list[Policy], seeds: range) 
                 "shielded": policy.shielded,
                 "digest": _try_out(worlds, policy, seeds[0]),
             }
+            | ({"hold": policy.hold} if policy.hold > 1 else {})
             for policy in policies
         ],
     }
@@ -216,4 +221,6 @@ def _write_reports(results: Results, conditions: Conditions, policies: list[Poli
 
     write_json(results.folder / folder.SUMMARY, results.summary)
     write_text(results.folder / folder.TABLE, to_latex(results.summary))
+    timings = decisions_to_latex(results.summary, results.timings)
+    write_text(results.folder / folder.DECISION_TABLE, timings)
     write_report(results, conditions, policies)

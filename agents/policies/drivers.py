@@ -26,18 +26,31 @@ WHOLE_MAP, NEARBY, OBSERVATION = "whole map", "nearby obstacles", "observation"
 
 
 class Driver:
-    """A policy in a form that can be sent to a worker."""
+    """Any controller, with any knowledge, as a policy for `compare` and `play`.
 
-    @property
-    def sees(self) -> str:
-        return OBSERVATION
+    It may read these attributes of `env.unwrapped`, and change the env only by its actions:
 
-    def wrap(self, env: Env) -> Env:
-        """The env to step, where the policy needs a wrapper of its own."""
+    - `scenario`: the episode's `bounds`, `obstacles`, `start` and `goal`.
+    - `ship`: the hull, the model and the limits.
+    - `state`: (x, y, ψ, u, v, r) now.
+    - `bridge`: the same as arrays, for compiled code.
+
+    Each episode gets a fresh copy of a user's driver, and calls its `wrap` again. Where the
+    driver, its `act` or one of its wrappers has a count called `solver_failures` or
+    `interventions`, it is read when the episode ends.
+
+    Attributes:
+        sees: what it knows, in a few words for the tables.
+    """
+
+    sees: str = OBSERVATION
+
+    def wrap(self, env: Any) -> Env:
+        """The env to step, where the policy needs wrappers of its own around `env`."""
         return env
 
     def begin(self, env: Any, seed: int) -> Act:
-        """The policy for one episode of the wrapped env. It depends on no earlier episode."""
+        """`act(observation) -> action` for the episode that the wrapped env has just begun."""
         raise NotImplementedError
 
 
@@ -45,16 +58,18 @@ class Driver:
 class Baseline(Driver):
     sensing: bool = False
     ignore_tube: bool = False
+    refine: bool = False
 
     @property
-    def sees(self) -> str:
+    def sees(self) -> str:  # type: ignore[override]
         return NEARBY if self.sensing else WHOLE_MAP
 
     def wrap(self, env: Any) -> Env:
         from robust_planner import CertifiedBaseline
 
         reach = RAY_RANGE * env.unwrapped.ship.scale if self.sensing else None
-        return CertifiedBaseline(env, sensor_range=reach, ignore_tube=self.ignore_tube)
+        options: dict[str, Any] = {"refine": True} if self.refine else {}
+        return CertifiedBaseline(env, sensor_range=reach, ignore_tube=self.ignore_tube, **options)
 
     def begin(self, env: Any, seed: int) -> Act:
         return lambda observation: env.baseline_action()
@@ -119,7 +134,21 @@ class UserCode(Driver):
         if callable(getattr(policy, "seed", None)):
             policy.seed(seed)
         act = predictor(policy) if hasattr(policy, "predict") else policy
-        return lambda observation: np.array(action_values(act(observation)))
+        return lambda observation: np.array(action_values(without_state(act(observation))))
+
+
+@dataclass(frozen=True)
+class UserDriver(Driver):
+    """A user's `Driver`, packed. A runner opens the parcel for each episode."""
+
+    parcel: Parcel
+    sees: str = OBSERVATION
+
+
+def without_state(answer: Any) -> Any:
+    """The action, where the answer is SB3's pair of an action and a state."""
+    is_pair = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0
+    return answer[0] if is_pair else answer
 
 
 def predictor(policy: Any) -> Callable[[Array], Any]:
@@ -145,6 +174,7 @@ def predictor(policy: Any) -> Callable[[Array], Any]:
 BUILT_IN: dict[str, Driver] = {
     "baseline": Baseline(),
     "baseline-sensing": Baseline(sensing=True),
+    "baseline-refined": Baseline(refine=True),
     "no-tube": Baseline(ignore_tube=True),
     "random": Random(),
     "full-throttle": FullThrottle(),

@@ -1,6 +1,7 @@
 """From what a user names or passes as a policy to something that can run."""
 
 import collections
+import contextlib
 import dataclasses
 import glob
 import os
@@ -10,21 +11,36 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ship_env.errors import InputError, show, unknown
+from ship_env.errors import InputError, show, unknown, whole
 from ship_env.formats.files import naming
 
 from . import sb3_models
 from .array_agent import LEARNERS, ArrayAgent, shipped_agents
-from .drivers import BUILT_IN, Driver, Network, UserCode
+from .drivers import BUILT_IN, Driver, Network, UserCode, UserDriver
 from .parcels import Parcel, digest
-from .user_code import Reference, check_policy, made
+from .user_code import Maker, Reference, check_policy, made
 
-_SHIELD = "+shield"
+_SUFFIX = re.compile(r"(.+)\+(shield|raw|hold\d{1,9})", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Shielded:
     """Marks a policy to be run behind `SafetyShield`, as "+shield" does after a name."""
+
+    policy: Any
+
+
+@dataclass(frozen=True)
+class Held:
+    """Marks a policy whose every action is kept for some steps, as "+hold8" does."""
+
+    policy: Any
+    steps: int
+
+
+@dataclass(frozen=True)
+class Raw:
+    """Marks an SB3 model that takes the env's observations as they are, as "+raw" does."""
 
     policy: Any
 
@@ -37,6 +53,8 @@ class Policy:
         digest: stands for the content of its files or objects.
         source: what to type after `shipwind play --policy`, or None for an object.
         learner: the name of the group in which it is one training seed, or None.
+        hold: the steps for which each action is kept.
+        is_held: the user has stated that, for this policy alone.
     """
 
     name: str
@@ -45,10 +63,15 @@ class Policy:
     source: str | None = None
     shielded: bool = False
     learner: str | None = None
+    hold: int = 1
+    is_held: bool = False
 
 
-def load_policies(given: Any) -> list[Policy]:
-    """The policies of a list, or of a mapping from names to policies or to lists of seeds."""
+def load_policies(given: Any, hold: int | None = None) -> list[Policy]:
+    """The policies of a list, or of a mapping from names to policies or to lists of seeds.
+
+    `hold` is for those of the user's own models and code that are not `Held` already.
+    """
     if isinstance(given, Mapping):
         entries = list(given.items())
     else:
@@ -66,11 +89,31 @@ def load_policies(given: Any) -> list[Policy]:
     ]
     if not policies:
         raise InputError("Give at least one policy, such as baseline.")
+    if hold is not None:
+        policies = _hold_own(policies, whole("hold", hold))
     for name, count in collections.Counter(policy.name for policy in policies).items():
         check_name("A policy", name)
         if count > 1:
             raise InputError(f"Two policies are called {show(name)}. Name one: NAME=POLICY.")
     return policies
+
+
+def _hold_own(policies: list[Policy], steps: int) -> list[Policy]:
+    def is_own(policy: Policy) -> bool:
+        return isinstance(policy.driver, UserCode | UserDriver | sb3_models.Sb3Model)
+
+    if not any(map(is_own, policies)):
+        raise InputError(
+            "hold applies to your own SB3 models and code, and none is given. To hold another "
+            f"policy's actions, add +hold{steps} to its name."
+        )
+    suffix = f"+hold{steps}"
+    return [
+        dataclasses.replace(policy, hold=steps, source=policy.source and policy.source + suffix)
+        if is_own(policy) and not policy.is_held
+        else policy
+        for policy in policies
+    ]
 
 
 def check_name(what: str, name: Any) -> None:
@@ -82,7 +125,7 @@ def check_name(what: str, name: Any) -> None:
 def _rename(name: str, group: list[Policy]) -> list[Policy]:
     if len(group) == 1:
         return [dataclasses.replace(group[0], name=name, learner=None)]
-    if len({policy.digest for policy in group}) < len(group):
+    if len({(policy.digest, policy.hold) for policy in group}) < len(group):
         raise InputError(f"The training seeds of {show(name)} hold the same policy twice.")
     return [
         dataclasses.replace(policy, name=f"{name}@{number}", learner=name)
@@ -92,56 +135,86 @@ def _rename(name: str, group: list[Policy]) -> list[Policy]:
 
 def _split_name(entry: Any) -> tuple[str | None, Any]:
     """NAME=POLICY, where either side may itself hold an equals sign."""
-    if not isinstance(entry, str) or "=" not in entry or _files(entry.removesuffix(_SHIELD)):
+    if not isinstance(entry, str) or "=" not in entry or _files(_bare(entry)):
         return None, entry
     cuts = [match.start() for match in re.finditer("=", entry)]
-    cut = next((c for c in cuts if _files(entry[c + 1 :].removesuffix(_SHIELD))), cuts[-1])
+    cut = next((c for c in cuts if _files(_bare(entry[c + 1 :]))), cuts[-1])
     return entry[:cut], entry[cut + 1 :]
 
 
-def _load(entry: Any) -> list[Policy]:
+def _last_suffix(text: str) -> tuple[str, str] | None:
+    """The text before its last suffix, and that suffix. A file's whole name has none."""
+    match = _SUFFIX.fullmatch(text)
+    is_file = any(map(os.path.isfile, (text, f"{text}.zip")))
+    return (match[1], match[2]) if match and (match[2] == "shield" or not is_file) else None
+
+
+def _bare(text: str) -> str:
+    return _bare(parts[0]) if (parts := _last_suffix(text)) else text
+
+
+def _load(entry: Any, raw: bool = False) -> list[Policy]:
     if isinstance(entry, os.PathLike):
         entry = os.fspath(entry)
-    if isinstance(entry, list | tuple):
-        if not entry:
-            raise InputError("A list of training seeds must not be empty.")
-        return [policy for member in entry for policy in _load(member)]
-    if isinstance(entry, Shielded):
-        return [_behind_shield(policy) for policy in _load(entry.policy)]
-    if not isinstance(entry, str):
-        name = getattr(entry, "__name__", type(entry).__name__)
-        with naming(f"Policy {show(name)}"):
-            return [_from_object(name, made(entry))]
-    if entry.endswith(_SHIELD):
-        return _load(Shielded(entry.removesuffix(_SHIELD)))
-    return _from_text(entry)
+    if isinstance(entry, str) and (parts := _last_suffix(entry)):
+        text, suffix = parts
+        marks = {"shield": Shielded, "raw": Raw}
+        entry = marks[suffix](text) if suffix in marks else Held(text, int(suffix[len("hold") :]))
+    match entry:
+        case list() | tuple():
+            if not entry:
+                raise InputError("A list of training seeds must not be empty.")
+            return [policy for member in entry for policy in _load(member, raw)]
+        case Shielded(inner):
+            return _marked(_load(inner, raw), "+shield", shielded=True)
+        case Held(inner, steps):
+            steps = whole("hold", steps)
+            return _marked(_load(inner, raw), f"+hold{steps}", hold=steps, is_held=True)
+        case Raw(inner):
+            policies = _load(inner, raw=True)
+            if not all(isinstance(policy.driver, sb3_models.Sb3Model) for policy in policies):
+                raise InputError(f"+raw is for SB3 models, and {show(inner)} is none.")
+            return _marked(policies, "+raw")
+        case str():
+            return _from_text(entry, raw)
+    name = getattr(entry, "__name__", type(entry).__name__)
+    with naming(f"Policy {show(name)}"):
+        return [_from_object(name, made(entry), raw, entry)]
 
 
-def _behind_shield(policy: Policy) -> Policy:
-    return dataclasses.replace(
-        policy,
-        name=policy.name + _SHIELD,
-        source=policy.source and policy.source + _SHIELD,
-        learner=policy.learner and policy.learner + _SHIELD,
-        shielded=True,
-    )
+def _marked(policies: list[Policy], suffix: str, **changes: Any) -> list[Policy]:
+    return [
+        dataclasses.replace(
+            policy,
+            name=policy.name + suffix,
+            source=policy.source and policy.source + suffix,
+            learner=policy.learner and policy.learner + suffix,
+            **changes,
+        )
+        for policy in policies
+    ]
 
 
-def _from_text(text: str) -> list[Policy]:
+def _from_text(text: str, raw: bool) -> list[Policy]:
     if text in BUILT_IN:
         return [Policy(text, BUILT_IN[text], text, text)]
     learner, _, seed = text.partition("@")
     if learner in LEARNERS and not Path(text).suffix:
         return _shipped(learner, seed)
     if files := _files(text):
-        policies = [_from_file(*pair) for pair in files]
+        policies = [_from_file(*pair, raw) for pair in files]
         return policies if len(policies) == 1 else _rename(text, policies)
     if re.fullmatch(r"(.+\.py|\w[\w.]*):\w[\w.]*", text):
         with naming(f"Policy {show(text)}"):
-            return [_from_reference(text)]
+            return [_from_reference(text, raw)]
+    before, plus, suffix = text.rpartition("+")
+    if plus and (
+        _files(_bare(before)) or _bare(before).partition("@")[0] in (*BUILT_IN, *LEARNERS)
+    ):
+        raise InputError(unknown("suffix", plus + suffix, ["+shield", "+hold8", "+raw"]))
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no policy file {show(text)}.")
-    others = ["a .zip or .npz file", "module:callable"]
+    others = ["a .zip or .npz file", "file.py:NAME", "module:NAME"]
     raise InputError(unknown("policy", text, [*BUILT_IN, *LEARNERS, *others]))
 
 
@@ -167,45 +240,57 @@ def _files(text: str) -> list[tuple[Path, Path | None]]:
         if is_file(candidate):
             return [(Path(candidate), None)]
     model, plus, statistics = text.rpartition(".zip+")
-    if plus and is_file(f"{model}.zip"):
+    if plus and is_file(f"{model}.zip") and (is_file(statistics) or Path(statistics).suffix):
         return [(Path(f"{model}.zip"), Path(statistics))]
     matches = sorted(glob.glob(os.path.expanduser(text)))  # noqa: PTH111, PTH207
     return [(Path(match), None) for match in matches if is_file(match)]
 
 
-def _from_file(path: Path, statistics: Path | None) -> Policy:
+def _from_file(path: Path, statistics: Path | None, raw: bool = False) -> Policy:
     source = f"{path}+{statistics}" if statistics else str(path)
     if path.suffix.lower() == ".npz":
         return dataclasses.replace(_from_object(source, ArrayAgent.load(path)), source=source)
     with naming(f"Policy {show(source)}"):
         if path.suffix == ".py":
-            raise InputError(f"Say which function or object in it is the policy: {path}:NAME")
-        model = sb3_models.from_file(path, statistics)
-    return Policy(source, model, model.parcel.digest, source)
+            raise InputError(
+                f"Say which function, class or object in it is the policy: {path}:NAME"
+            )
+        model = sb3_models.from_file(path, statistics, raw)
+    return Policy(source, model, model.parcel.digest, source, hold=model.hold)
 
 
-def _from_reference(text: str) -> Policy:
+def _from_reference(text: str, raw: bool) -> Policy:
     reference = Reference(*text.rsplit(":", 1))
-    value = reference.load()
-    if not sb3_models.is_model(value):
-        check_policy(value)
-        try:
-            Parcel.of(value, text)
-        except InputError:  # Each worker must import it for itself.
-            parcel = Parcel.of(reference, text)
-            content = digest(reference.name.encode(), reference.source_digest().encode())
-            return Policy(text, UserCode(parcel), content, text)
-    policy = _from_object(text, value)
+    policy = _from_object(text, reference.load(), raw, reference.find(), reference)
     content = digest(policy.digest.encode(), reference.source_digest().encode())
     return dataclasses.replace(policy, source=text, digest=content)
 
 
-def _from_object(name: str, value: Any) -> Policy:
+def _from_object(
+    name: str, value: Any, raw: bool = False, maker: Any = None, reference: Reference | None = None
+) -> Policy:
+    """`maker` is what the user gave, which `value` is or was made by."""
     if isinstance(value, ArrayAgent):
-        return Policy(name, Network(value), Parcel.of(value, "It").digest, None, value.shielded)
+        network = Network(dataclasses.replace(value, hold=1))  # The runner does the holding.
+        content = Parcel.of(value, "It").digest
+        return Policy(name, network, content, None, value.shielded, hold=value.hold)
     if sb3_models.is_model(value):
-        model = sb3_models.from_model(value)
-        return Policy(name, model, model.parcel.digest)
+        model = sb3_models.from_model(value, raw)
+        return Policy(name, model, model.parcel.digest, hold=model.hold)
     check_policy(value)
-    parcel = Parcel.of(value, "It")
-    return Policy(name, UserCode(parcel), parcel.digest)
+    is_driver = isinstance(value, Driver)
+    parcel = _parcel(value, Maker(maker) if is_driver and maker is not value else None, reference)
+    if not is_driver:
+        return Policy(name, UserCode(parcel), parcel.digest)
+    if not (isinstance(value.sees, str) and value.sees.strip() and value.sees.isprintable()):
+        raise InputError(f"sees must be printable text on one line, not {show(value.sees)}.")
+    return Policy(name, UserDriver(parcel, value.sees), parcel.digest)
+
+
+def _parcel(*ways: Any) -> Parcel:
+    """The first that can be pickled: the object, what makes it, or the name to import it by."""
+    *first, last = (way for way in ways if way is not None)
+    for way in first:
+        with contextlib.suppress(InputError):
+            return Parcel.of(way, "It")
+    return Parcel.of(last, "It")

@@ -22,6 +22,10 @@ from ship_env.errors import InputError
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("ship_env", "robust_planner", "agents", "shipwind")
 _VALUES = (str, bytes, int, float, complex, bool, tuple, type(None), CodeType)
+_CACHED: Any = type(functools.cache(len))
+_CACHES: dict[str, Any] = {}
+# Of an SB3 model's attributes, these are large or hold open files, and `predict` needs none.
+_FOR_TRAINING = ("replay_buffer", "rollout_buffer", "_logger", "start_time", "ep_info_buffer")
 
 
 def digest(*parts: bytes) -> str:
@@ -61,9 +65,10 @@ class Parcel:
 
     @classmethod
     def _pack(cls, value: Any) -> "Parcel":
-        data = cloudpickle.dumps(value)
-        pickle.loads(data)
-        return cls(data, _fingerprint(value))
+        stream = io.BytesIO()
+        _Pickler(stream).dump(value)
+        pickle.loads(stream.getvalue())
+        return cls(stream.getvalue(), _fingerprint(value))
 
     def open(self) -> Any:
         """A fresh copy of the object."""
@@ -98,13 +103,44 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+class _Pickler(cloudpickle.Pickler):
+    """Also takes a user's cached functions, and an SB3 model without what it trained on."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED) and _goes_by_value(value.__module__):
+            return self._reduce_cached(value)
+        base = sys.modules.get("stable_baselines3.common.base_class")
+        if base is not None and isinstance(value, base.BaseAlgorithm):
+            state = {k: None if k in _FOR_TRAINING else v for k, v in vars(value).items()}
+            # VecNormalize leaves its envs out of its own pickle.
+            return _blank, (type(value),), state | {"env": value.get_vec_normalize_env()}
+        return super().reducer_override(value)
+
+    def _reduce_cached(self, function: Any) -> Any:
+        name = _fingerprint(function)
+        return _cached, (name, function.__wrapped__, function.cache_parameters())
+
+
+def _goes_by_value(module: str) -> bool:
+    return module == "__main__" or module in cloudpickle.list_registry_pickle_by_value()
+
+
+def _blank(kind: type) -> Any:
+    return object.__new__(kind)
+
+
+def _cached(name: str, function: Any, parameters: dict[str, Any]) -> Any:
+    """One cache in each process for all copies, so that a solver is built only once."""
+    return _CACHES.setdefault(name, functools.lru_cache(**parameters)(function))
+
+
 def _fingerprint(value: Any) -> str:
     stream = io.BytesIO()
     _RepeatablePickler(stream).dump(value)
     return digest(stream.getvalue())
 
 
-class _RepeatablePickler(cloudpickle.Pickler):
+class _RepeatablePickler(_Pickler):
     """Writes the same bytes for the same content in every process. Nothing can load them.
 
     An ordinary pickle also shows which equal strings are shared, the order of sets, the addresses
@@ -115,6 +151,9 @@ class _RepeatablePickler(cloudpickle.Pickler):
         super().__init__(stream)
         self.fast = True
         self._seen: dict[int, tuple[int, Any]] = {}
+
+    def _reduce_cached(self, function: Any) -> Any:
+        return tuple, ([function.__wrapped__],)
 
     def persistent_id(self, value: Any) -> Any:
         if isinstance(value, _VALUES):

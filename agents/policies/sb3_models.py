@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ship_env.env import action_values, observation_space
-from ship_env.errors import FileFormatError, InputError, show
+from ship_env.errors import FileFormatError, InputError, show, whole
 from ship_env.formats.archives import open_zip
 
 from .drivers import Act, Driver, predictor
@@ -25,13 +25,20 @@ from .parcels import Parcel
 from .user_code import blame, check_spaces
 
 _NETWORKS = "agents.training.networks", "shipwind.training.networks"
+# Our choice: noise takes an observation less far than this outside its space. Normalising takes
+# it some standard deviations.
+_NOISE = 0.5
 
 
 @dataclass(frozen=True)
 class Sb3Model(Driver):
-    """The parcel holds a network, and the mean, deviation and clip of its inputs, or None."""
+    """The parcel holds a network, and the mean, deviation and clip of its inputs, or None.
+
+    `hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply.
+    """
 
     parcel: Parcel
+    hold: int = 1
 
     @functools.cached_property
     def _contents(self) -> Any:
@@ -50,7 +57,7 @@ class Sb3Model(Driver):
         return act
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sb3Model, (self.parcel,)
+        return Sb3Model, (self.parcel, self.hold)
 
 
 def is_model(value: Any) -> bool:
@@ -58,23 +65,33 @@ def is_model(value: Any) -> bool:
     return module is not None and isinstance(value, module.BaseAlgorithm)
 
 
-def from_model(model: Any) -> Sb3Model:
-    """A model in memory, with the statistics of the env that it is attached to."""
+def from_model(model: Any, raw: bool = False) -> Sb3Model:
+    """A model in memory, with the statistics and the hold of the env that it is attached to."""
     saved = io.BytesIO()
     model.save(saved)
     saved.seek(0)
-    network, normalised = _read_network(saved)
-    statistics = model.get_vec_normalize_env()
+    network, normalised, hold = _read_network(saved, raw)
+    statistics = None if raw else model.get_vec_normalize_env()
     if normalised and statistics is None:
         raise InputError(
-            "It was trained on normalised observations. Attach its VecNormalize with set_env(), "
-            "or give the files as 'MODEL.zip+STATISTICS.pkl'."
+            "It seems to have been trained on normalised observations. Attach its VecNormalize "
+            "with set_env(), or give the files as 'MODEL.zip+STATISTICS.pkl'. If it takes "
+            "observations as they are, give shipwind.Raw(model)."
         )
-    return _pack(network, statistics)
+    ships = getattr(model.get_env(), "unwrapped", None)
+    adapter = sys.modules.get("shipwind.sb3_env")
+    if adapter is not None and isinstance(ships, adapter.ShipWindVecEnv):
+        hold = ships.hold
+    return _pack(network, statistics, hold)
 
 
-def from_file(path: Path, statistics: Path | None) -> Sb3Model:
-    """A saved model. Reading it unpickles it, which can run any code."""
+def from_file(path: Path, statistics: Path | None, raw: bool = False) -> Sb3Model:
+    """A saved model. Reading it unpickles it, which can run any code.
+
+    `raw` says that it takes observations as they are, whatever the file suggests.
+    """
+    if raw and statistics is not None:
+        raise InputError("Give its statistics or +raw, not both.")
     try:
         with open_zip(path) as archive:
             members = set(archive.namelist())
@@ -84,19 +101,20 @@ def from_file(path: Path, statistics: Path | None) -> Sb3Model:
         ) from None
     if not {"data", "policy.pth"} <= members:
         raise FileFormatError("The file is a zip archive, but holds no SB3 model.")
-    network, normalised = _read_network(path)
+    network, normalised, hold = _read_network(path, raw)
     if normalised is not False and statistics is None:
         statistics = _statistics_beside(path)
     if normalised and statistics is None:
         raise InputError(
-            "It was trained on normalised observations, and no VecNormalize file lies beside it. "
-            f"Name the file: {path}+STATISTICS.pkl"
+            "It seems to have been trained on normalised observations, and no VecNormalize file "
+            f"lies beside it. Name the file: {path}+STATISTICS.pkl. If it takes observations as "
+            f"they are, say so: {path}+raw"
         )
-    return _pack(network, None if statistics is None else _read_statistics(statistics))
+    return _pack(network, None if statistics is None else _read_statistics(statistics), hold)
 
 
-def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool | None]:
-    """Any algorithm's network, and whether its observations were normalised, where that shows."""
+def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None, int]:
+    """Any algorithm's network, whether its observations were normalised, and its hold."""
     try:
         from stable_baselines3.common.save_util import load_from_zip_file
     except ImportError:
@@ -114,26 +132,46 @@ def _read_network(file: Path | io.BytesIO) -> tuple[Any, bool | None]:
             data, parameters, _ = load_from_zip_file(file, custom_objects=given, device="cpu")
         observations, actions = data["observation_space"], data["action_space"]
         check_spaces(observations, actions)
-        if observations != observation_space():
+        if observations != observation_space() and not raw:
             raise InputError(
                 "It was trained behind a wrapper that changes observations. Give a function that "
-                "makes the same change and then calls the model, as module:function."
+                "makes the same change and then calls the model, as module:function. If the "
+                "wrapper only added noise, add +raw to the model's name."
             )
         options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
+        hold = whole("The model's hold", getattr(actions, "shipwind_hold", 1))
+        kind = data["policy_class"]
+        # sb3-contrib's ARS has no optimiser, and so takes no schedule for one.
+        is_ars = any(base.__name__ == "ARSPolicy" for base in kind.__mro__)
+        schedule = [] if is_ars else [lambda _: 0.0]
         with torch.random.fork_rng(devices=[]):  # Building a network draws its first weights.
             torch.default_generator.manual_seed(0)
-            network = data["policy_class"](observations, actions, lambda _: 0.0, **options)
+            network = kind(observations, actions, *schedule, **options)
         network.load_state_dict(parameters["policy"])
     except InputError:
         raise
     except Exception as error:
         raise FileFormatError(f"The SB3 model cannot be loaded. {blame(error)}") from error
-    # The file has no flag for VecNormalize, but it keeps the last observation that the network
-    # saw, and a normalised one lies outside the space.
-    last = data.get("_last_obs")
-    if last is None:
-        return network, None
-    return network, bool(((last < observations.low) | (last > observations.high)).any())
+    return network, False if raw else _was_normalised(data), hold
+
+
+def _was_normalised(data: dict[str, Any]) -> bool | None:
+    """None where the file does not show it.
+
+    It has no flag for VecNormalize. It keeps the last observation that the network saw, which
+    normalising takes outside the space, as noise does too. Behind VecNormalize it also keeps one as
+    the env gave it, and so does any off-policy algorithm.
+    """
+    space = data["observation_space"]
+
+    def excess(observations: Any) -> float:
+        return float(np.maximum(space.low - observations, observations - space.high).max())
+
+    seen, given = data.get("_last_obs"), data.get("_last_original_obs")
+    if seen is None:
+        return None
+    noise = _NOISE if given is None else min(_NOISE, 4 * max(excess(given), 0.0))
+    return excess(seen) > noise
 
 
 class _ShipWindUnpickler(pickle.Unpickler):
@@ -174,10 +212,10 @@ def _read_statistics(path: Path) -> Any:
     return statistics
 
 
-def _pack(network: Any, statistics: Any) -> Sb3Model:
+def _pack(network: Any, statistics: Any, hold: int) -> Sb3Model:
     scaling = None
     if statistics is not None and statistics.norm_obs:
         check_spaces(statistics.observation_space, None)
         deviation = np.sqrt(statistics.obs_rms.var + statistics.epsilon)
         scaling = statistics.obs_rms.mean, deviation, statistics.clip_obs
-    return Sb3Model(Parcel.of((network, scaling), "The model"))
+    return Sb3Model(Parcel.of((network, scaling), "The model"), hold)

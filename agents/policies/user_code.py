@@ -11,6 +11,7 @@ import gymnasium as gym
 from ship_env.env import action_space, observation_space
 from ship_env.errors import InputError, show, unknown
 
+from .drivers import Driver
 from .importing import import_own
 from .parcels import digest, is_library
 
@@ -57,14 +58,29 @@ def check_spaces(observations: Any, actions: Any) -> None:
 def check_policy(policy: Any) -> None:
     if isinstance(policy, gym.Env):
         raise InputError(
-            "An env or wrapper steers only its own ship. For the baseline, give 'baseline'."
+            "An env or wrapper steers only its own ship. For the baseline, give 'baseline'. For a "
+            "wrapper of your own, write a shipwind.Driver."
         )
+    if isinstance(policy, Driver):
+        if type(policy).begin is Driver.begin and "begin" not in vars(policy):
+            raise InputError("A Driver needs begin(env, seed), which returns act(observation).")
+        return  # Its wrappers may give it any spaces.
     if not callable(getattr(policy, "predict", policy)):
         raise InputError(
-            f"A policy must be a name, a path, a function or an object with predict(), not "
-            f"{show(policy)}."
+            "A policy must be a name, a path, a function, an object with predict() or a subclass "
+            f"of shipwind.Driver, not {show(policy)}."
         )
     check_spaces(getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
+
+
+@dataclass(frozen=True)
+class Maker:
+    """A class, or a function without parameters. Unpickling it gives what that makes."""
+
+    make: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return made, (self.make,)
 
 
 @dataclass(frozen=True)
@@ -74,16 +90,20 @@ class Reference:
     module: str
     name: str
 
+    def find(self) -> Any:
+        """What has this name."""
+        value = import_own(self.module)
+        for part in self.name.split("."):
+            if not hasattr(value, part):
+                public = [name for name in dir(value) if not name.startswith("_")]
+                raise InputError(unknown("name", part, public[:30]))
+            value = getattr(value, part)
+        return value
+
     def load(self) -> Any:
         """The object. A class, or a function without parameters, is called to make it."""
         try:
-            value = import_own(self.module)
-            for part in self.name.split("."):
-                if not hasattr(value, part):
-                    public = [name for name in dir(value) if not name.startswith("_")]
-                    raise InputError(unknown("name", part, public[:30]))
-                value = getattr(value, part)
-            return made(value)
+            return made(self.find())
         except (Exception, SystemExit) as error:
             raise InputError(f"It cannot be loaded. {blame(error)}") from error
 

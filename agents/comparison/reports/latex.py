@@ -1,6 +1,7 @@
 """The summary as LaTeX tables."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from ..scores import tables
@@ -47,23 +48,37 @@ def _tabular(table: tables.Table) -> list[str]:
     ]
 
 
+def _float(condition: dict[str, Any], table: tables.Table, *notes: str) -> list[str]:
+    caption = " ".join([f"In {tables.title(condition)}.", table.caption, *notes])
+    return [
+        "",
+        r"\begin{table}[htbp]",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\caption{{{escape(caption)}}}",
+        r"\smallskip",
+        *_tabular(table),
+        r"\end{table}",
+    ]
+
+
+def _document(pages: list[list[str]]) -> str:
+    # LaTeX can keep only so many floats waiting.
+    ending = [r"\clearpage"] if len(pages) > 1 else []
+    lines = [line for page in pages for line in (*page, *ending)]
+    return "\n".join([r"% Needs \usepackage{booktabs}.", *lines]) + "\n"
+
+
 def to_latex(summary: dict[str, Any]) -> str:
     """A float for each table of each condition, to be `\\input` where booktabs is loaded."""
-    lines = [r"% Needs \usepackage{booktabs}."]
+    pages = []
     for condition in summary["conditions"]:
-        for index, table in enumerate(tables.tables(condition)):
-            caption = [f"In {tables.title(condition)}.", table.caption]
-            if index == 0:
-                caption += [tables.heading(summary), *tables.notes(summary)]
-            lines += [
-                "",
-                r"\begin{table}[htbp]",
-                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                rf"\caption{{{escape(' '.join(caption))}}}",
-                r"\smallskip",
-                *_tabular(table),
-                r"\end{table}",
-            ]
-        if len(summary["conditions"]) > 1:  # LaTeX can keep only so many floats waiting.
-            lines.append(r"\clearpage")
-    return "\n".join(lines) + "\n"
+        first, *others = tables.tables(condition)
+        pages.append(_float(condition, first, tables.heading(summary), *tables.notes(summary)))
+        pages[-1] += [line for table in others for line in _float(condition, table)]
+    return _document(pages)
+
+
+def decisions_to_latex(summary: dict[str, Any], timings: Sequence[tables.Timings]) -> str:
+    """The same for the decision times."""
+    pairs = zip(summary["conditions"], timings, strict=True)
+    return _document([_float(each, tables.decision_table(each, own)) for each, own in pairs if own])

@@ -33,7 +33,10 @@ def write_report(results: Results, conditions: Conditions, policies: Sequence[Po
     page = templates.get_template("report.html.jinja").render(
         heading=tables.heading(summary),
         notes=tables.notes(summary),
-        sections=[(tables.title(each), tables.tables(each)) for each in summary["conditions"]],
+        sections=[
+            (tables.title(each), tables.tables(each, timings))
+            for each, timings in zip(summary["conditions"], results.timings, strict=True)
+        ],
         pictures=pictures,
         collisions=sum(episode.outcome == "collision" for episode in results.episodes),
         tracks=tracks,

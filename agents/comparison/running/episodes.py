@@ -8,113 +8,190 @@ import random
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ship_env.arrays import Array
-from ship_env.errors import InputError, show
+from ship_env.errors import InputError, show, whole
 
 from ...conditions.worlds import World
-from ...policies.drivers import Env, UserCode
+from ...policies.drivers import Driver, Env, UserCode, UserDriver, without_state
 from ...policies.loading import Policy
 from ...policies.sb3_models import Sb3Model
 from ...policies.user_code import blame
-from .rows import Episode
+from .rows import Decisions, Episode, Finished
+from .witness import Log, Stop, Voucher, Witness, layers, vouchers_in
 
 # Threads of one Dask worker would share the cached envs and the global random generators.
 _ONE_AT_A_TIME = threading.RLock()
+_USERS = UserCode, UserDriver, Sb3Model
+_MOST_IDLE = 1000  # Our choice: decisions in a row that a wrapper may keep from the env.
 
 
-class _ThrustLog(gym.Wrapper[Any, Any, Any, Any]):
-    """Notes the actions that reach the ship, which a shield may have changed."""
+@dataclass
+class _Notes:
+    """What is known of an episode from above the driver's wrappers.
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
-        self.shares: list[float] = []
+    Attributes:
+        counters: whatever may hold a count of `solver_failures` or `interventions`.
+    """
 
-    def step(self, action: Array) -> Any:
-        self.shares += action.tolist()
-        return self.env.step(action)
+    reset: float = 0.0
+    times: list[float] = field(default_factory=list)
+    vouchers: list[Voucher] = field(default_factory=list)
+    counters: list[Any] = field(default_factory=list)
+
+    def count(self, name: str) -> int | None:
+        counts = {id(each): getattr(each, name, None) for each in self.counters}
+        known = [whole(name, count, 0) for count in counts.values() if count is not None]
+        return sum(known) if known else None
 
 
 class Runner:
-    """One policy in one world."""
+    """One policy in one world.
+
+    An action passes through the driver's wrappers, the barrier filter, the shield and the witness,
+    in that order. So the filters judge the thrust of each step, whatever the driver calls an
+    action, and the witness records what reached the ship.
+    """
 
     def __init__(self, world: World, policy: Policy, render_mode: str | None = None) -> None:
-        self._world, self._policy = world, policy
-        self._log = _ThrustLog(world.make_env(render_mode))
-        self.env = self._driven = policy.driver.wrap(self._log)
+        self._world, self._policy, self.is_warm = world, policy, False
+        self._witness = Witness(world.make_env(render_mode), world.max_steps)
+        self.env: Env = self._witness
         if policy.shielded:
             from robust_planner import SafetyShield
 
-            self.env = SafetyShield(self._driven)
+            self.env = SafetyShield(self.env)
+        if not isinstance(policy.driver, UserDriver):
+            self.env = policy.driver.wrap(self.env)
 
-    def run(self, seeds: Sequence[int], watch: Callable[[], object] | None = None) -> list[Episode]:
+    def run(self, seeds: Sequence[int], watch: Callable[[], object] | None = None) -> Finished:
         """Run each seed to its end. `watch` is called after the reset and after every step."""
-        # The number of threads can change the order of a sum, and so its last digits.
-        with _ONE_AT_A_TIME, threadpool_limits(1), _own_global_generators():
-            return [self._episode(seed, watch) for seed in seeds]
+        with _repeatable():
+            return Finished(self._rows(*self._sail(Log(seed, watch))) for seed in seeds)
 
-    def _episode(self, seed: int, watch: Callable[[], object] | None) -> Episode:
-        _seed_global_generators(seed)
-        self._log.shares.clear()
-        observation, info = self.env.reset(seed=seed)
-        certified, reason = info.get("certified"), info.get("reason", "")
-        least, total, steps, speeding, interventions = info["clearance"], 0.0, 0, 0, 0
-        step, shielded, ended, act = self.env.step, self._policy.shielded, False, None
-        while True:
-            if watch is not None:
-                watch()
-            if ended:
-                break
+    def warm_up(self, seed: int) -> None:
+        """Make one decision, so that loading and compiling code is not timed as deciding."""
+        with _repeatable():
+            self._sail(Log(seed), 1)
+        self.is_warm = True
+
+    def _sail(self, log: Log, most_decisions: float = math.inf) -> tuple[Log, _Notes]:
+        _seed_global_generators(log.seed)
+        notes = _Notes()
+        try:
+            with self._blaming(log), contextlib.suppress(Stop):
+                self._steer(log, notes, most_decisions)
+        finally:
+            self._witness.log = None
+        if log.error is not None:
+            raise log.error
+        if log.fault:
+            raise InputError(f"{self._where(log)} {log.fault}")
+        return log, notes
+
+    def _where(self, log: Log) -> str:
+        return f"Policy {show(self._policy.name)} failed at step {log.steps} of seed {log.seed}."
+
+    @contextlib.contextmanager
+    def _blaming(self, log: Log) -> Iterator[None]:
+        """Name the policy, and the place in its code, for an error in a user's own."""
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(self._policy.driver, _USERS):
+                raise
+            raise InputError(f"{self._where(log)} {blame(error)}") from error
+
+    def _driver_and_env(self, seed: int) -> tuple[Driver, Any]:
+        """A user's driver and its wrappers are made anew, since either may remember."""
+        if not isinstance(self._policy.driver, UserDriver):
+            return self._policy.driver, self.env
+        driver = self._policy.driver.parcel.open()
+        env = driver.wrap(self.env)
+        if not any(layer is self.env for layer in layers(env)):
+            raise InputError(
+                "wrap() must return the env that it is given, or Gymnasium wrappers around that, "
+                f"not {show(env)}."
+            )
+        env.action_space.seed(seed)
+        return driver, env
+
+    def _steer(self, log: Log, notes: _Notes, most_decisions: float) -> None:
+        began = perf_counter()
+        driver, env = self._driver_and_env(log.seed)
+        notes.vouchers, notes.counters = vouchers_in(env, self._witness), [driver, *layers(env)]
+        for voucher in notes.vouchers:
+            voucher.clear()
+        self._witness.log = log
+        observation, _ = env.reset(seed=log.seed)
+        if not callable(act := driver.begin(env, log.seed)):
+            raise InputError(f"begin() must return a function of the observation, not {show(act)}.")
+        notes.counters.append(getattr(act, "__self__", act))
+        notes.reset = perf_counter() - began - log.seconds
+        if log.watch is not None:
+            log.watch()
+        step, times, hold, idle = env.step, notes.times, range(self._policy.hold), 0
+        while not (log.outcome or log.fault or log.error) and len(times) < most_decisions:
+            steps, began = log.steps, perf_counter() - log.seconds
             try:
-                act = act or self._policy.driver.begin(self._driven, seed)
-                action = act(observation)
-            except Exception as error:
-                if not isinstance(self._policy.driver, UserCode | Sb3Model):
-                    raise
-                where = f"Policy {show(self._policy.name)} failed at step {steps} of seed {seed}."
-                raise InputError(f"{where} {blame(error)}") from error
-            observation, reward, terminated, truncated, info = step(action)
-            ended = terminated or truncated
-            steps += 1
-            total += reward  # type: ignore[operator]
-            speeding += info["overspeed"]
-            if info["clearance"] < least:
-                least = info["clearance"]
-            if shielded:
-                interventions += info["intervened"]
-            if certified and not info["certified"]:
-                certified, reason = False, info.get("reason", "")
-        outcome, time_step = _outcome(info), self._world.settings.ship.time_step
-        effort = math.fsum(np.minimum(np.square(self._log.shares), 1.0).tolist()) * time_step
-        return Episode(
+                action = without_state(act(observation))
+                for _ in hold:
+                    observation = step(action)[0]
+                    if log.outcome:
+                        break
+            finally:
+                times.append(perf_counter() - log.seconds - began)
+            idle = 0 if log.steps > steps else idle + 1
+            if idle:
+                self._witness.check()
+            if idle == _MOST_IDLE:
+                self._witness.refuse(f"Its wrapper kept {idle} steps in a row from the env.")
+
+    def _rows(self, log: Log, notes: _Notes) -> tuple[Episode, Decisions]:
+        with self._blaming(log):
+            interventions, failures = notes.count("interventions"), notes.count("solver_failures")
+        certified, outcome, reason = None, log.outcome, ""
+        if notes.vouchers:
+            first = notes.vouchers[0]
+            certified, reason = first.claim(log.steps)
+            interventions = first.interventions if first.is_shield else interventions
+        # A ship without a plan is run to the end too, so that a refusal can hide no collision.
+        for voucher in notes.vouchers:
+            if outcome == "timeout" and voucher.refusal is not None:
+                outcome, reason = "refused", voucher.refusal
+        time_step, times = self._world.settings.ship.time_step, np.array(notes.times or [0.0])
+        effort = math.fsum(np.minimum(np.square(log.shares), 1.0).tolist()) * time_step
+        episode = Episode(
             self._policy.name,
-            seed,
+            log.seed,
             outcome,
-            steps,
+            log.steps,
             *self._world.key,
-            time=round(steps * time_step, 6),
+            time=round(log.steps * time_step, 6),
             effort=round(effort, 6),
-            clearance=round(least, 6),
-            reward=round(total, 6),
-            speeding_steps=speeding,
-            interventions=interventions if shielded else None,
+            clearance=round(log.clearance, 6),
+            reward=round(log.reward, 6),
+            speeding_steps=log.speeding,
+            interventions=interventions,
             certified=certified,
-            reason=" ".join((info["reason"] if outcome == "refused" else reason).split()),
+            reason=" ".join(reason.split()),
         )
+        seconds = np.median(times), times.mean(), times.max(), notes.reset
+        median, mean, worst, reset = (float(f"{max(each, 0.0):.4g}") for each in seconds)
+        which = episode.policy, log.seed, *self._world.key
+        return episode, Decisions(*which, len(notes.times), median, mean, worst, reset, failures)
 
 
-def _outcome(info: dict[str, Any]) -> str:
-    """A ship without a plan is run to the end too, so that a refusal can hide no collision."""
-    if info["collision"]:
-        return "collision"
-    if info["is_success"]:
-        return "success"
-    return "refused" if info.get("refused") else "timeout"
+@contextlib.contextmanager
+def _repeatable() -> Iterator[None]:
+    # The number of threads can change the order of a sum, and so its last digits.
+    with _ONE_AT_A_TIME, threadpool_limits(1), _own_global_generators():
+        yield
 
 
 def _seed_global_generators(seed: int) -> None:
@@ -139,12 +216,15 @@ def _own_global_generators() -> Iterator[None]:
 @functools.lru_cache(maxsize=2)
 def _runner(world: bytes, policy: bytes) -> Runner:
     runner = Runner(pickle.loads(world), loaded := pickle.loads(policy))
-    if isinstance(loaded.driver, UserCode | Sb3Model):
+    if isinstance(loaded.driver, _USERS):
         loaded.driver.parcel.open()  # It may import torch, which must be there to be seeded.
     return runner
 
 
-def run_batch(world: bytes, policy: bytes, seeds: Sequence[int]) -> list[Episode]:
+def run_batch(world: bytes, policy: bytes, seeds: Sequence[int]) -> Finished:
     """A worker's task, from a pickled `World` and `Policy`."""
     with _ONE_AT_A_TIME:
-        return _runner(world, policy).run(seeds)
+        runner = _runner(world, policy)
+        if seeds and not runner.is_warm:
+            runner.warm_up(seeds[0])
+        return runner.run(seeds)

@@ -1,9 +1,10 @@
-"""One episode's result, and its line in episodes.csv."""
+"""One episode's result and timings, and their lines in episodes.csv and decisions.csv."""
 
 import csv
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 OUTCOMES = ("success", "collision", "timeout", "refused")
 # A spreadsheet runs a cell that starts with one of the first four, unless the last is put in front.
@@ -35,6 +36,36 @@ class Episode(NamedTuple):
         return self.wind, self.wind_scale, self.density, self.policy, self.seed
 
 
+class Decisions(NamedTuple):
+    """What deciding cost in one episode. Times are in seconds, and differ from run to run."""
+
+    policy: str
+    seed: int
+    wind: str
+    wind_scale: float
+    density: float | None
+    decisions: int
+    median: float
+    mean: float
+    worst: float
+    reset: float
+    solver_failures: int | None
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """That of its `Episode`."""
+        return self.wind, self.wind_scale, self.density, self.policy, self.seed
+
+
+class Finished(list[Episode]):
+    """Episodes that have just been run, with the `decisions` of each."""
+
+    def __init__(self, pairs: Iterable[tuple[Episode, Decisions]] = ()) -> None:
+        pairs = list(pairs)
+        super().__init__(episode for episode, _ in pairs)
+        self.decisions = [decisions for _, decisions in pairs]
+
+
 def to_lines(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
@@ -44,7 +75,7 @@ def to_lines(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-HEADER = to_lines([Episode._fields])
+HEADER, DECISIONS_HEADER = to_lines([Episode._fields]), to_lines([Decisions._fields])
 
 _READERS: dict[Any, Callable[[str], Any]] = {
     str: lambda cell: cell.removeprefix("'"),
@@ -54,14 +85,26 @@ _READERS: dict[Any, Callable[[str], Any]] = {
     float | None: lambda cell: float(cell) if cell else None,
     bool | None: lambda cell: (None, False, True)[("", "False", "True").index(cell)],
 }
-_COLUMNS = [_READERS[kind] for kind in Episode.__annotations__.values()]
+_Row = TypeVar("_Row", Episode, Decisions)
+
+
+def _read(kind: type[_Row], line: str) -> _Row | None:
+    try:
+        cells = zip(kind.__annotations__.values(), next(csv.reader([line])), strict=True)
+        return kind._make(_READERS[column](cell) for column, cell in cells)
+    except (ValueError, csv.Error):
+        return None
 
 
 def from_line(line: str) -> Episode | None:
     """The episode, or None for a line that `to_lines` cannot have written."""
-    try:
-        cells = next(csv.reader([line]))
-        episode = Episode(*[read(cell) for read, cell in zip(_COLUMNS, cells, strict=True)])
-    except (ValueError, csv.Error):
+    episode = _read(Episode, line)
+    return episode if episode and episode.outcome in OUTCOMES else None
+
+
+def decisions_from_line(line: str) -> Decisions | None:
+    """The same for a line of decisions.csv."""
+    if (row := _read(Decisions, line)) is None:
         return None
-    return episode if episode.outcome in OUTCOMES else None
+    figures = row.decisions, row.median, row.mean, row.worst, row.reset, row.solver_failures or 0
+    return row if all(0 <= figure < math.inf for figure in figures) else None

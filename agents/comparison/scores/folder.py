@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import NoneType
 from typing import Any
@@ -20,7 +20,15 @@ from ship_env.formats.files import (
     write_text,
 )
 
-from ..running.rows import HEADER, Episode, from_line, to_lines
+from ..running.rows import (
+    DECISIONS_HEADER,
+    HEADER,
+    Decisions,
+    Episode,
+    decisions_from_line,
+    from_line,
+    to_lines,
+)
 
 FORMAT = 1
 RUN, EPISODES, SUMMARY, TABLE, REPORT = (
@@ -30,6 +38,8 @@ RUN, EPISODES, SUMMARY, TABLE, REPORT = (
     "table.tex",
     "report.html",
 )
+# Timings have files and a format of their own, since all the rest is the same in every run.
+DECISIONS, DECISION_TABLE, DECISIONS_FORMAT = "decisions.csv", "decisions.tex", 1
 FIGURES = ("outcomes", "collisions-wind", "collisions-density", "time-safety")
 _KIND = "comparison"
 MOST_EPISODES = 10_000_000  # In all. Our choice: their rows are held in memory.
@@ -69,6 +79,8 @@ def read_run(folder: Path) -> dict[str, Any]:
         if not isinstance(run, dict) or run.get("kind") != _KIND:
             raise FileFormatError(f"This is not a ShipWind {_KIND} file.")
         check_format(_KIND, run, FORMAT)
+        if "decisions" in run:
+            check_format("decisions", run["decisions"], DECISIONS_FORMAT)
         if not _fits(run, _SHAPE) or not 0 < count_of(run["settings"]) <= MOST_EPISODES:
             raise FileFormatError(f"The {_KIND} file is damaged.")
     return run
@@ -87,46 +99,65 @@ def _fits(value: Any, shape: Any) -> bool:
 
 def read_episodes(folder: Path, settings: dict[str, Any]) -> dict[tuple[Any, ...], Episode]:
     """The saved episodes by key. A last line that a kill tore is left out."""
-    path = folder / EPISODES
+    return _read_rows(folder / EPISODES, HEADER, from_line, settings)
+
+
+def read_decisions(folder: Path, settings: dict[str, Any]) -> dict[tuple[Any, ...], Decisions]:
+    """The saved timings by key. A folder of ShipWind 0.1.0 has none."""
+    return _read_rows(folder / DECISIONS, DECISIONS_HEADER, decisions_from_line, settings)
+
+
+def _read_rows(
+    path: Path, header: str, read: Callable[[str], Any], settings: dict[str, Any]
+) -> dict[tuple[Any, ...], Any]:
     text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
     lines = re.split(r"\r\n?|\n", text)[:-1]
-    if lines and lines[0] != HEADER.rstrip():
+    if lines and lines[0] != header.rstrip():
         raise FileFormatError(
             f"{path}: These are not a comparison's columns: {show(lines[0])}. If another program "
             "has saved the file, move it away and run the comparison again."
         )
-    wanted, episodes = set(keys_of(settings)), {}
+    wanted, rows = set(keys_of(settings)), {}
     for number, line in enumerate(lines[1:], 2):
         if not line.strip(", \t"):
             continue
-        episode = from_line(line)
-        if episode is None or episode.key not in wanted or episode.key in episodes:
+        row = read(line)
+        if row is None or row.key not in wanted or row.key in rows:
             raise FileFormatError(
                 f"{path}: Line {number} is damaged, repeated or from another run. Delete that "
                 "line, and run the comparison again."
             )
-        episodes[episode.key] = episode
-    return episodes
+        rows[row.key] = row
+    return rows
 
 
 class Journal:
-    """The episodes of a folder that this process holds."""
+    """The episodes of a folder that this process holds, and their timings."""
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        self._path, self._keys = folder / EPISODES, keys_of(settings)
+        self._folder, self._keys = folder, keys_of(settings)
         self.episodes = read_episodes(folder, settings)
+        self.decisions = read_decisions(folder, settings)
         self.tidy()
 
-    def add(self, episodes: Sequence[Episode]) -> None:
-        fresh = [episode for episode in episodes if episode.key not in self.episodes]
-        with self._path.open("a", encoding="utf-8", newline="") as file:
+    def add(self, episodes: Sequence[Episode], decisions: Sequence[Decisions] = ()) -> None:
+        """Timings go first, so that a kill between the two leaves no episode without its own."""
+        self._append(DECISIONS, self.decisions, decisions)
+        self._append(EPISODES, self.episodes, episodes)
+
+    def _append(self, name: str, saved: dict[Any, Any], rows: Sequence[Any]) -> None:
+        fresh = [row for row in rows if row.key not in self.episodes]
+        with (self._folder / name).open("a", encoding="utf-8", newline="") as file:
             file.write(to_lines(fresh))
-        self.episodes.update((episode.key, episode) for episode in fresh)
+        saved.update((row.key, row) for row in fresh)
 
     def tidy(self) -> list[Episode]:
-        """Rewrite the file in its final order, without any torn line, and return its episodes."""
-        ordered = [self.episodes[key] for key in self._keys if key in self.episodes]
-        write_text(self._path, HEADER + to_lines(ordered))
+        """Rewrite the files in their final order, with no torn line, and return the episodes."""
+        keys = [key for key in self._keys if key in self.episodes]
+        self.decisions = {key: self.decisions[key] for key in keys if key in self.decisions}
+        ordered = [self.episodes[key] for key in keys]
+        write_text(self._folder / DECISIONS, DECISIONS_HEADER + to_lines(self.decisions.values()))
+        write_text(self._folder / EPISODES, HEADER + to_lines(ordered))
         return ordered
 
 
@@ -147,7 +178,8 @@ def claim(folder: Path, run: dict[str, Any]) -> Iterator[Journal]:
             _check_same(folder, read_run(folder)["settings"], run["settings"])
         else:
             _check_unused(folder)
-            write_json(folder / RUN, {"kind": _KIND, "format": FORMAT, **run})
+            timings = {"decisions": {"format": DECISIONS_FORMAT}}
+            write_json(folder / RUN, {"kind": _KIND, "format": FORMAT, **run} | timings)
         yield Journal(folder, run["settings"])
     finally:
         lock.release()
@@ -155,7 +187,7 @@ def claim(folder: Path, run: dict[str, Any]) -> Iterator[Journal]:
 
 def _check_unused(folder: Path) -> None:
     figures = [f"{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
-    for name in (EPISODES, SUMMARY, TABLE, REPORT, *figures):
+    for name in (EPISODES, DECISIONS, SUMMARY, TABLE, DECISION_TABLE, REPORT, *figures):
         if os.path.lexists(folder / name):
             raise InputError(
                 f"{folder} already holds {name}, from unknown settings. Choose another folder."

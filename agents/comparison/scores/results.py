@@ -1,5 +1,6 @@
 """A finished comparison."""
 
+import functools
 import io
 import os
 from dataclasses import dataclass, field
@@ -10,9 +11,9 @@ from rich.console import Console
 
 from ship_env.errors import FileFormatError
 
-from ..running.rows import Episode
-from .folder import EPISODES, keys_of, read_episodes, read_run
-from .summary import summarise
+from ..running.rows import Decisions, Episode
+from .folder import EPISODES, keys_of, read_decisions, read_episodes, read_run
+from .summary import summarise, summarise_decisions
 from .tables import UNWRAPPED, print_tables
 
 
@@ -24,11 +25,18 @@ class Results:
         folder: where its files are.
         episodes: the rows of episodes.csv, as named tuples.
         summary: the content of summary.json.
+        decisions: the rows of decisions.csv. Timings differ between runs, so `==` ignores them.
     """
 
     folder: Path
     episodes: tuple[Episode, ...] = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+    decisions: tuple[Decisions, ...] = field(default=(), repr=False, compare=False)
+
+    @functools.cached_property
+    def timings(self) -> list[dict[str, dict[str, Any]]]:
+        """For each of the summary's conditions, each policy's decision times, in seconds."""
+        return summarise_decisions(self.summary["settings"], self.decisions)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
@@ -42,10 +50,12 @@ class Results:
                 f"{len(saved)} of {len(keys)} episodes. Run the same comparison again."
             )
         episodes = tuple(saved[key] for key in keys)
-        return cls(folder, episodes, summarise(run, episodes))
+        timed = read_decisions(folder, run["settings"])
+        decisions = tuple(timed[key] for key in keys if key in timed)
+        return cls(folder, episodes, summarise(run, episodes), decisions)
 
     def __str__(self) -> str:
         text = io.StringIO()
         console = Console(file=text, width=UNWRAPPED, color_system=None, force_jupyter=False)
-        print_tables(self.summary, console)
+        print_tables(self.summary, console, self.timings)
         return text.getvalue()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..running.rows import OUTCOMES, Episode
+from ..running.rows import OUTCOMES, Decisions, Episode
 from .statistics import exact_interval, paired_test, seed_interval, upper_bound
 
 FORMAT = 1
@@ -32,6 +32,35 @@ def summarise(run: dict[str, Any], episodes: Sequence[Episode]) -> dict[str, Any
     return {"kind": "summary", "format": FORMAT, **about, "conditions": conditions}
 
 
+def summarise_decisions(
+    settings: dict[str, Any], decisions: Sequence[Decisions]
+) -> list[dict[str, dict[str, Any]]]:
+    """For each condition, the figures of each policy that has been timed in it."""
+    groups: dict[Any, dict[str, list[Decisions]]] = {
+        (world["wind"], world["wind_scale"], world["density"]): {}
+        for world in settings["conditions"]
+    }
+    for row in decisions:
+        groups[row.key[:3]].setdefault(row.policy, []).append(row)
+    return [{name: _timing(rows) for name, rows in group.items()} for group in groups.values()]
+
+
+def _timing(rows: list[Decisions]) -> dict[str, Any]:
+    count = sum(row.decisions for row in rows)
+    failures = [row.solver_failures for row in rows if row.solver_failures is not None]
+    return {
+        "episodes": len(rows),
+        "decisions": count,
+        "median": median(row.median for row in rows),
+        "mean": math.fsum(row.mean * row.decisions for row in rows) / max(count, 1),
+        "worst": max(row.worst for row in rows),
+        "reset_median": median(row.reset for row in rows),
+        "reset_worst": max(row.reset for row in rows),
+        "solver_failures": sum(failures) if failures else None,
+        "episodes_with_failures": sum(map(bool, failures)) if failures else None,
+    }
+
+
 def _policy(policy: dict[str, Any], rows: list[Episode]) -> dict[str, Any]:
     total, steps = len(rows), sum(row.steps for row in rows)
     entry = {key: policy[key] for key in ("name", "learner", "sees", "shielded")}
@@ -49,7 +78,9 @@ def _policy(policy: dict[str, Any], rows: list[Episode]) -> dict[str, Any]:
     for measure in ("time", "effort", "clearance"):
         entry[measure] = _spread([getattr(row, measure) for row in arrivals])
     entry["speeding"] = sum(row.speeding_steps for row in rows) / steps
-    entry["interventions"] = interventions / steps if policy["shielded"] else None
+    entry["interventions"] = (
+        None if all(row.interventions is None for row in rows) else interventions / steps
+    )
     return entry
 
 

@@ -1,8 +1,9 @@
 """The summary as tables of text, for the terminal, LaTeX and the report alike."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import rich.box
 import rich.table
@@ -13,6 +14,7 @@ from ...conditions.worlds import describe
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
 from ..running.rows import OUTCOMES
 
+Timings: TypeAlias = dict[str, dict[str, Any]]  # One condition's part of `Results.timings`.
 UNWRAPPED = 10_000  # A console's width at which no row of a table is broken.
 _OUTCOME_HEADS = [outcome.capitalize() for outcome in OUTCOMES]
 _SIGHTS = {
@@ -53,10 +55,18 @@ def heading(summary: dict[str, Any]) -> str:
 def notes(summary: dict[str, Any]) -> list[str]:
     """Who sees what, and whatever else a reader must know."""
     policies, lines = summary["settings"]["policies"], []
-    groups = {words: [p for p in policies if p["sees"] == sees] for sees, words in _SIGHTS.items()}
+    groups: dict[str, list[Any]] = {words: [] for words in _SIGHTS.values()}
+    for policy in policies:
+        groups.setdefault(_SIGHTS.get(policy["sees"], f"Sees {policy['sees']}"), []).append(policy)
+    groups["Runs behind the barrier filter, which sees the whole map"] = [
+        policy for policy in policies if policy.get("filtered")
+    ]
     groups["Runs behind the shield, which sees the whole map"] = [
         policy for policy in policies if policy["shielded"]
     ]
+    for policy in policies:
+        if "hold" in policy:
+            groups.setdefault(f"Keeps each action for {policy['hold']} steps", []).append(policy)
     for words, group in groups.items():
         if names := dict.fromkeys(policy["learner"] or policy["name"] for policy in group):
             lines.append(f"{words}: {', '.join(names)}.")
@@ -114,9 +124,9 @@ def measure_table(condition: dict[str, Any]) -> Table:
     return Table(
         "Certified counts the episodes certified at every step. Risk is the one-sided 95% upper "
         "bound on the collision rate. Time to goal (s), effort (s at full thrust) and least "
-        "clearance (m) are means over arrivals. Speeding and shield interventions are shares of "
-        "all steps.",
-        ["Policy", "Certified", "Risk", "Time", "Effort", "Clearance", "Speeding", "Shield"],
+        "clearance (m) are means over arrivals. Speeding, and the steps that a safety filter "
+        "changed, are shares of all steps.",
+        ["Policy", "Certified", "Risk", "Time", "Effort", "Clearance", "Speeding", "Filter"],
         rows,
     )
 
@@ -155,19 +165,53 @@ def pair_table(condition: dict[str, Any]) -> Table:
     )
 
 
-def tables(condition: dict[str, Any]) -> list[Table]:
-    makers = (outcome_table, measure_table, learner_table, pair_table)
-    return [table for make in makers if (table := make(condition)).rows]
+def _milliseconds(seconds: float) -> Cell:
+    value = 1000 * seconds
+    return Cell(f"{value:.{3 if value < 1 else 1 if value < 100 else 0}f}")
 
 
-def print_tables(summary: dict[str, Any], console: Console) -> None:
+def decision_table(condition: dict[str, Any], timings: Timings) -> Table:
+    rows = []
+    for policy in condition["policies"]:
+        if (timing := timings.get(policy["name"])) is None:
+            continue
+        is_whole = timing["episodes"] == policy["episodes"]
+        keys = "median", "mean", "worst", "reset_median", "reset_worst"
+        failures, spread = timing["solver_failures"], timing["episodes_with_failures"]
+        rows.append(
+            [
+                Cell(policy["name"], "" if is_whole else f"{timing['episodes']} timed"),
+                Cell(policy["sees"]),
+                *(_milliseconds(timing[key]) for key in keys),
+                _NOTHING
+                if failures is None
+                else Cell(str(failures), f"in {spread}" * bool(spread)),
+            ]
+        )
+    return Table(
+        "Decision time (ms) on the wall clock, with wrappers and filters and without the env. The "
+        "time at reset is apart, as its median and its worst. Solver failures are the policy's "
+        "own count, with the episodes that had any.",
+        ["Policy", "Sees", "Median", "Mean", "Worst", "Reset", "Worst reset", "Failures"],
+        rows,
+    )
+
+
+def tables(condition: dict[str, Any], timings: Timings | None = None) -> list[Table]:
+    made = [make(condition) for make in (outcome_table, measure_table, learner_table, pair_table)]
+    return [table for table in (*made, decision_table(condition, timings or {})) if table.rows]
+
+
+def print_tables(
+    summary: dict[str, Any], console: Console, timings: Sequence[Timings] = ()
+) -> None:
     """Everything goes through `Text`, so that no name is read as markup."""
     prose = min(console.width, 100)
     console.print(Text(heading(summary)), width=prose)
-    for condition in summary["conditions"]:
+    for condition, timing in itertools.zip_longest(summary["conditions"], timings):
         is_last = condition is summary["conditions"][-1]
         console.print(Text(f"\nIn {title(condition)}", "bold"))
-        for table in tables(condition):
+        for table in tables(condition, timing):
             grid = rich.table.Table(
                 box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
             )

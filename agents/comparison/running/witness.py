@@ -1,0 +1,213 @@
+"""Records an episode beneath every wrapper of the driver's, so that none can change the record."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, NoReturn
+
+import gymnasium as gym
+import numpy as np
+
+from ship_env.arrays import Array
+from ship_env.env import action_values
+from ship_env.errors import show
+
+from ...policies.drivers import Env
+
+_MOVED = "It moved the ship. A driver may change the state only by the actions that it gives."
+_BYPASSED = "It stepped or reset env.unwrapped. A driver must use the env that wrap() is given."
+_CHANGED = "It changed the env's settings, map, goal or wind, which a driver may only read."
+_UNVOUCHED = "Not every step of the env was one step of the baseline or the shield."
+
+
+class Stop(BaseException):
+    """Leaves the driver's code when its episode is over, past any `except Exception` in it."""
+
+
+@dataclass
+class Log:
+    """What has happened to the ship in one episode.
+
+    Attributes:
+        shares: the actions that reached it, three values a step.
+        outcome: "success", "collision" or "timeout", once it has ended.
+        fault: what the driver did that no driver may.
+        error: what the env raised, through no fault of the driver's.
+        seconds: spent in the env and in `watch`, and so not in deciding.
+    """
+
+    seed: int
+    watch: Callable[[], object] | None = None
+    begun: bool = False
+    steps: int = 0
+    reward: float = 0.0
+    clearance: float = 0.0
+    speeding: int = 0
+    shares: list[float] = field(default_factory=list)
+    outcome: str = ""
+    fault: str = ""
+    error: Exception | None = None
+    seconds: float = 0.0
+
+
+class Witness(gym.Wrapper[Any, Any, Any, Any]):
+    """Keeps the `log` of an episode. With no log, as in a copy, it only passes calls on."""
+
+    def __init__(self, env: Any, max_steps: int) -> None:
+        super().__init__(env)
+        self.log: Log | None = None
+        self._bridge, self._max_steps = env.unwrapped.bridge, max_steps
+        self._settings = self._bridge.settings
+        self._ship = self._map = b""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"log": None}
+
+    @property
+    def spec(self) -> Any:  # type: ignore[override]
+        """The env's own, from which a driver can make itself a simulator."""
+        return self.env.spec
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        if (log := self.log) is None:
+            return self.env.reset(seed=seed, options=options)
+        if log.outcome or log.fault:
+            raise Stop
+        if log.steps:
+            self.refuse("It reset the env before the episode had ended.")
+        if seed != log.seed or options:
+            self.refuse(
+                f"It reset the env with seed={show(seed)} and options={show(options)}. A wrapper "
+                "must pass on the seed, and add no options, so that all meet the same episodes."
+            )
+        began = perf_counter()
+        observation, info = self._pass_on(log, lambda: self.env.reset(seed=log.seed))
+        log.begun, log.clearance = True, info["clearance"]
+        situation = self._bridge.situation
+        self._ship, self._map = situation.ships.tobytes(), situation.pieces.tobytes()
+        log.seconds += perf_counter() - began
+        return observation, info
+
+    def step(self, action: Array) -> Any:
+        if (log := self.log) is None:
+            return self.env.step(action)
+        began = perf_counter()
+        if log.outcome or log.fault:
+            raise Stop
+        self._check_untouched(log)
+        log.shares += action_values(action)
+        result = _, reward, _, truncated, info = self._pass_on(log, self.env.step, action)
+        self._ship = self._bridge.situation.ships.tobytes()
+        log.steps += 1
+        log.reward += reward
+        log.speeding += info["overspeed"]
+        log.clearance = min(log.clearance, info["clearance"])
+        if info["collision"] or info["is_success"]:
+            log.outcome = "collision" if info["collision"] else "success"
+        elif truncated or log.steps >= self._max_steps:
+            log.outcome = "timeout"
+        if log.outcome and self._bridge.situation.pieces.tobytes() != self._map:
+            self.refuse(_CHANGED)
+        if log.watch is not None:
+            self._pass_on(log, log.watch)
+        log.seconds += perf_counter() - began
+        return result
+
+    @staticmethod
+    def _pass_on(log: Log, call: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return call(*arguments)
+        except Exception as error:
+            log.error = error
+            raise Stop from None
+
+    def _check_untouched(self, log: Log) -> None:
+        if not log.begun:
+            self.refuse("Its wrapper did not pass the reset on to the env that wrap() is given.")
+        settings, ships = self._bridge.settings, self._bridge.situation.ships
+        if settings is not self._settings and settings != self._settings:
+            self.refuse(_CHANGED)
+        if ships.tobytes() != self._ship:
+            now, before = ships[0], np.frombuffer(self._ship, ships.dtype)[0]
+            if (now["steps"], now["episodes"]) != (before["steps"], before["episodes"]):
+                self.refuse(_BYPASSED)
+            self.refuse(_MOVED if (now["state"] != before["state"]).any() else _CHANGED)
+
+    def check(self) -> None:
+        """Refuse a running episode whose env something else has changed."""
+        assert self.log is not None
+        self._check_untouched(self.log)
+
+    def refuse(self, fault: str) -> NoReturn:
+        """End the episode without a row. The log keeps the fault, whatever the driver catches."""
+        assert self.log is not None
+        self.log.fault = self.log.fault or fault
+        raise Stop
+
+
+class Voucher:
+    """Hears what a `CertifiedBaseline` or a `SafetyShield` says, before any wrapper above it can.
+
+    It takes the place of the wrapper's `step` and `reset`. A further wrapper would come between
+    the driver and its `env.baseline_action()`.
+    """
+
+    def __init__(self, wrapper: Any, witness: Witness) -> None:
+        from robust_planner import SafetyShield
+
+        self._wrapper, self._witness = wrapper, witness
+        self.is_shield = isinstance(wrapper, SafetyShield)
+        self.clear()
+        wrapper.step, wrapper.reset = self._step, self._reset
+
+    def clear(self) -> None:
+        self.steps = self.interventions = 0
+        self.refusal: str | None = None
+        self._doubt: str | None = None
+
+    def claim(self, steps: int) -> tuple[bool, str]:
+        """Whether all of the episode's steps were certified, and the first reason why not."""
+        if self._doubt is not None:
+            return False, self._doubt
+        return (True, "") if self.steps == steps else (False, _UNVOUCHED)
+
+    def _hear(self, info: dict[str, Any]) -> None:
+        if self._doubt is None and not info["certified"]:
+            self._doubt = info["reason"]
+        if self.is_shield:
+            self.interventions += info["intervened"]
+        else:
+            self.refusal = info["reason"] if info["refused"] else None
+
+    def _reset(self, **arguments: Any) -> Any:
+        result = type(self._wrapper).reset(self._wrapper, **arguments)
+        self._hear(result[1])
+        return result
+
+    def _step(self, action: Array) -> Any:
+        log = self._witness.log
+        before = log and log.steps
+        result = type(self._wrapper).step(self._wrapper, action)
+        self.steps += log is not None and log.steps - 1 == before
+        self._hear(result[4])
+        return result
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """The wrappers around an env, from the outside in."""
+    while isinstance(env, gym.Wrapper):
+        yield env
+        env = env.env
+
+
+def vouchers_in(env: Env, witness: Witness) -> list[Voucher]:
+    """One for each wrapper that may call an episode certified, shields first.
+
+    A subclass may not, since it could say anything.
+    """
+    vouchers = []
+    for layer in layers(env):
+        if type(layer).__module__.startswith("robust_planner."):
+            known = getattr(layer.step, "__self__", None)
+            vouchers.insert(0, known if isinstance(known, Voucher) else Voucher(layer, witness))
+    return sorted(vouchers, key=lambda voucher: not voucher.is_shield)
