@@ -39,4 +39,7 @@ class Sidestep(shipwind.Driver):
 
 if __name__ == "__main__":
     episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-    print(shipwind.compare(["baseline", Sidestep, shipwind.Shielded(Sidestep)], episodes=episodes))
+    results = shipwind.compare(
+        ["baseline", Sidestep, shipwind.Shielded(Sidestep)], episodes=episodes
+    )
+    print(results, results.timings)

@@ -49,7 +49,7 @@ class Options(WorldOptions, _Run):
 def run(options: Options) -> None:
     from ..comparison.run import compare
     from ..comparison.scores.folder import REPORT
-    from ..comparison.scores.tables import UNWRAPPED, print_tables
+    from ..comparison.scores.tables import UNWRAPPED, print_tables, print_timings
 
     conditions = options.conditions(options.wind, options.wind_scale, options.density)
     meter = Meter("episodes")
@@ -78,6 +78,7 @@ def run(options: Options) -> None:
     console = Console()
     if not console.is_terminal:
         console.width = UNWRAPPED
-    print_tables(results.summary, console, results.timings)
+    print_tables(results.summary, console)
+    print_timings(results.summary, results.timings, console)
     where = f"\nThe report is {results.folder / REPORT}, with episodes.csv and the plots beside it."
     console.print(Text(where), soft_wrap=True)

@@ -205,7 +205,7 @@ def vouchers_in(env: Env, witness: Witness) -> list[Voucher]:
 
     A subclass may not, since it could say anything.
     """
-    vouchers = []
+    vouchers: list[Voucher] = []
     for layer in layers(env):
         if type(layer).__module__.startswith("robust_planner."):
             known = getattr(layer.step, "__self__", None)

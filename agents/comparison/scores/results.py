@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,22 @@ from ship_env.errors import FileFormatError
 from ..running.rows import Decisions, Episode
 from .folder import EPISODES, keys_of, read_decisions, read_episodes, read_run
 from .summary import summarise, summarise_decisions
-from .tables import UNWRAPPED, print_tables
+from .tables import UNWRAPPED, Timings, print_tables, print_timings
+
+
+def _printed(show: Callable[[Console], None]) -> str:
+    text = io.StringIO()
+    show(Console(file=text, width=UNWRAPPED, color_system=None, force_jupyter=False))
+    return text.getvalue()
+
+
+class _AllTimings(list[Timings]):
+    def __init__(self, summary: dict[str, Any], decisions: Sequence[Decisions]) -> None:
+        super().__init__(summarise_decisions(summary["settings"], decisions))
+        self._summary = summary
+
+    def __str__(self) -> str:
+        return _printed(lambda console: print_timings(self._summary, self, console))
 
 
 @dataclass(frozen=True)
@@ -34,9 +50,12 @@ class Results:
     decisions: tuple[Decisions, ...] = field(default=(), repr=False, compare=False)
 
     @functools.cached_property
-    def timings(self) -> list[dict[str, dict[str, Any]]]:
-        """For each of the summary's conditions, each policy's decision times, in seconds."""
-        return summarise_decisions(self.summary["settings"], self.decisions)
+    def timings(self) -> list[Timings]:
+        """For each of the summary's conditions, each policy's decision times, in seconds.
+
+        Printing it gives their tables, which are kept apart from those that every run repeats.
+        """
+        return _AllTimings(self.summary, self.decisions)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
@@ -55,7 +74,4 @@ class Results:
         return cls(folder, episodes, summarise(run, episodes), decisions)
 
     def __str__(self) -> str:
-        text = io.StringIO()
-        console = Console(file=text, width=UNWRAPPED, color_system=None, force_jupyter=False)
-        print_tables(self.summary, console, self.timings)
-        return text.getvalue()
+        return _printed(lambda console: print_tables(self.summary, console))

@@ -1,6 +1,5 @@
 """The summary as tables of text, for the terminal, LaTeX and the report alike."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -202,16 +201,30 @@ def tables(condition: dict[str, Any], timings: Timings | None = None) -> list[Ta
     return [table for table in (*made, decision_table(condition, timings or {})) if table.rows]
 
 
-def print_tables(
-    summary: dict[str, Any], console: Console, timings: Sequence[Timings] = ()
-) -> None:
+def print_tables(summary: dict[str, Any], console: Console) -> None:
     """Everything goes through `Text`, so that no name is read as markup."""
     prose = min(console.width, 100)
     console.print(Text(heading(summary)), width=prose)
-    for condition, timing in itertools.zip_longest(summary["conditions"], timings):
-        is_last = condition is summary["conditions"][-1]
-        console.print(Text(f"\nIn {title(condition)}", "bold"))
-        for table in tables(condition, timing):
+    _print_sections(
+        [(f"In {title(each)}", tables(each)) for each in summary["conditions"]], console
+    )
+    console.print()
+    for note in notes(summary):
+        console.print(Text(note), width=prose)
+
+
+def print_timings(summary: dict[str, Any], timings: Sequence[Timings], console: Console) -> None:
+    pairs = zip(summary["conditions"], timings, strict=True)
+    sections = [
+        (f"Decisions in {title(each)}", [decision_table(each, own)]) for each, own in pairs if own
+    ]
+    _print_sections(sections, console)
+
+
+def _print_sections(sections: list[tuple[str, list[Table]]], console: Console) -> None:
+    for number, (name, own) in enumerate(sections, 1):
+        console.print(Text(f"\n{name}", "bold"))
+        for table in own:
             grid = rich.table.Table(
                 box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
             )
@@ -221,11 +234,8 @@ def print_tables(
                 grid.add_row(*map(_text, row))
             console.print()
             console.print(grid)
-            if is_last:  # The captions are the same in every condition.
-                console.print(Text(table.caption, "dim"), width=prose)
-    console.print()
-    for note in notes(summary):
-        console.print(Text(note), width=prose)
+            if number == len(sections):  # The captions are the same in every condition.
+                console.print(Text(table.caption, "dim"), width=min(console.width, 100))
 
 
 def _text(cell: Cell) -> Text:

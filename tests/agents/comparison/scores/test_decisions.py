@@ -9,6 +9,7 @@ import pytest
 
 from ship_env import FileFormatError
 from shipwind import Driver, Results
+from shipwind.cli import main
 
 SAMPLES = Path(__file__).parents[1]
 
@@ -49,7 +50,7 @@ def test_a_decision_is_the_policy_and_its_wrappers_without_the_env_or_the_reset(
         | {"reset_median": 3.001, "reset_worst": 4.001}
         | {"solver_failures": 6, "episodes_with_failures": 2}
     )
-    lines = [" ".join(line.split()) for line in str(results).splitlines()]
+    lines = [" ".join(line.split()) for line in str(results.timings).splitlines()]
     assert "Slow the tide 5.0 105 500 3001 4001 6 (in 2)" in lines
     assert "random observation 0.000 0.000 0.000 0.000 0.000 -" in lines
     assert Results.load("out").decisions == results.decisions
@@ -59,6 +60,15 @@ def test_timings_are_no_part_of_what_must_be_equal(run):
     first, second = run("random", out="a"), run("random", out="b")
     assert first.decisions != second.decisions
     assert (first.episodes, first.summary) == (second.episodes, second.summary)
+    assert str(first) == str(second)
+
+
+def test_the_command_and_the_report_show_them(capsys):
+    flags = "--policies random --episodes 1 --max-steps 3 --workers 1 --out out"
+    assert main(["compare", *flags.split()]) == 0
+    assert str(Results.load("out").timings) in capsys.readouterr().out
+    for name in ("report.html", "decisions.tex"):
+        assert "Worst reset" in Path("out", name).read_text()
 
 
 @pytest.mark.parametrize("torn", [0, 9])
@@ -77,9 +87,9 @@ def test_missing_timings_are_counted_and_the_releases_folder_has_none(run):
     run("random", 4, "out")
     path = Path("out/decisions.csv")
     path.write_text("".join(path.read_text().splitlines(True)[:2]))
-    assert "random (1 timed)" in str(Results.load("out"))
+    assert "random (1 timed)" in str(Results.load("out").timings)
     released = Results.load(SAMPLES / "sample")
-    assert released.decisions == () and "Decision time" not in str(released)
+    assert released.decisions == () and not str(released.timings)
 
 
 def test_the_stored_sample_gives_its_timings():
