@@ -6,8 +6,16 @@ import gymnasium as gym
 import numpy as np
 
 from robust_planner.proof.certificate import Certificate, certify
+from robust_planner.proof.controller import LIMITS
+from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.shield_filter import choose, make_guards, review
-from robust_planner.wrappers.wrapping import check_wrappable, wind_excess
+from robust_planner.wrappers.wrapping import (
+    add_to_batch,
+    beyond_tube,
+    check_ship,
+    check_wrappable,
+    wrappers_of,
+)
 from ship_env.arrays import Array, Floats
 from ship_env.env import ShipWindEnv, action_values
 from ship_env.errors import InputError, finite_array, show
@@ -24,17 +32,26 @@ _NO_STOP = (
 class _Filter:
     """The fallbacks of one env's ships."""
 
-    def __init__(self, core: Any, certificate: Certificate | None) -> None:
+    def __init__(self, env: Any, certificate: Certificate | None, tighten: bool) -> None:
         if not isinstance(certificate, Certificate | None):
             raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
-        self.certificate = certificate or certify(core.ship)
-        self.excess = wind_excess(self.certificate, core.settings)
-        self._bridge = core.bridge
-        self._shield = make_guards(self.certificate.limits(), core.bridge.size)
+        if not isinstance(tighten, bool | np.bool_):
+            raise InputError(f"tighten must be True or False, not {show(tighten)}.")
+        self._bridge, ship = env.unwrapped.bridge, env.unwrapped.ship
+        widest = certificate or certify(ship)
+        check_ship(widest, ship)
+        self.certificates = (widest, *(tighter(widest) if tighten else ()))
+        limits = np.concatenate([each.limits() for each in self.certificates], dtype=LIMITS)
+        self._shield = make_guards(limits, self._bridge.size, widest.wind_scale, ship.radius)
         self._choose, self._review = BoundKernel(choose), BoundKernel(review)
+        self._baselines = [each for each in wrappers_of(env) if hasattr(each, "take_as_given")]
 
     def flags(self, name: str) -> Array:
         return self._shield.guards[name]
+
+    def reason(self, wind: float) -> str:
+        """Why a ship is not certified, if `wind` is the strongest of its episode."""
+        return beyond_tube(self.certificates[0], wind) or _NO_STOP
 
     def choose(self, actions: Floats, threads: int = 1) -> None:
         arguments = self._shield, self._bridge.situation, actions, np.zeros(1, np.int64)
@@ -42,43 +59,71 @@ class _Filter:
             self._choose.call(*arguments)
         else:
             share_work(lambda _: self._choose.call(*arguments), threads)
+        for baseline in self._baselines:
+            baseline.take_as_given()
 
     def review(self, stepped: bool) -> None:
         self._review.call(self._shield, self._bridge.situation, stepped)
 
 
-class SafetyShield(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs):
+class _Shielding:
+    """What the single and the vector wrapper share."""
+
+    _filter: _Filter
+
+    @property
+    def certificate(self) -> Certificate:
+        """The one for open water."""
+        return self._filter.certificates[0]
+
+    @property
+    def certificates(self) -> tuple[Certificate, ...]:
+        """All that a fallback may rest on, the widest tube first."""
+        return self._filter.certificates
+
+
+class SafetyShield(
+    _Shielding, gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs
+):
     """Lets any policy act, and never collide while `info["certified"]` is true.
 
     An action passes unchanged if the ship could take it and then brake to rest with its tube clear.
     Otherwise the nearest of a few substitutes that passes is taken, or else the stop that is
-    already held. There is no solver that could fail. Given the native vector env, this returns a
+    already held. There is no solver that could fail. Without a certificate, it overrules the agent
+    only with a manoeuvre that promises more room. Given the native vector env, this returns a
     vector wrapper.
 
-    Adds to `info`: `intervened`, `certified`, and `reason`, which is empty when certified.
+    Adds to `info`:
+        certified, reason: the reason is empty when it is certified.
+        intervened: the agent's action was changed.
+        applied_action: what the env was given in this step. It is zero after a reset.
 
     Args:
-        certificate: from `certify`. By default it is for the env's ship at the full wind bound.
+        certificate: from `certify`. It sets the wind that is certified and the tube in open water.
+            By default it is for the env's ship at the full wind bound.
+        tighten: in narrow water, go on to tighter tubes for the same wind.
     """
 
-    def __new__(cls, env: Any = None, certificate: Certificate | None = None) -> Any:
+    def __new__(
+        cls, env: Any = None, certificate: Certificate | None = None, tighten: bool = True
+    ) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorSafetyShield(env, certificate)
+            return VectorSafetyShield(env, certificate, tighten)
         return super().__new__(cls)
 
-    def __init__(self, env: Any, certificate: Certificate | None = None) -> None:
+    def __init__(
+        self, env: Any, certificate: Certificate | None = None, tighten: bool = True
+    ) -> None:
         check_wrappable("SafetyShield", env, ShipWindEnv)
-        gym.utils.RecordConstructorArgs.__init__(self, certificate=certificate)
+        gym.utils.RecordConstructorArgs.__init__(self, certificate=certificate, tighten=tighten)
         gym.Wrapper.__init__(self, env)
-        self._filter = _Filter(env.unwrapped, certificate)
+        self._filter = _Filter(env, certificate, tighten)
 
-    @property
-    def certificate(self) -> Certificate:
-        return self._filter.certificate
-
-    def _report(self, info: dict[str, Any], intervened: bool) -> dict[str, Any]:
-        reason = self._filter.excess or ("" if self._filter.flags("certified")[0] else _NO_STOP)
-        info["intervened"], info["certified"], info["reason"] = intervened, not reason, reason
+    def _report(self, info: dict[str, Any], intervened: bool, applied: Array) -> dict[str, Any]:
+        certified = self._filter.flags("certified").item(0)
+        reason = "" if certified else self._filter.reason(self._filter.flags("wind")[0])
+        info["intervened"], info["certified"], info["reason"] = intervened, certified, reason
+        info.setdefault("applied_action", applied)
         return info
 
     def reset(
@@ -86,68 +131,56 @@ class SafetyShield(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCons
     ) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._filter.review(stepped=False)
-        return observation, self._report(info, False)
+        return observation, self._report(info, False, np.zeros(3, np.float32))
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
-        actions = np.array([action_values(action)])
-        self._filter.choose(actions)
-        intervened = bool(self._filter.flags("intervened")[0])
+        self._filter.choose(np.array([action_values(action)]))
+        intervened = self._filter.flags("intervened").item(0)
+        applied = self._filter.flags("action")[0].astype(np.float32)
         observation, reward, terminated, truncated, info = self.env.step(
-            actions[0].astype(np.float32) if intervened else action
+            applied.copy() if intervened else action
         )
         self._filter.review(stepped=True)
-        return observation, reward, terminated, truncated, self._report(info, intervened)
+        return observation, reward, terminated, truncated, self._report(info, intervened, applied)
 
 
-class VectorSafetyShield(gym.vector.VectorWrapper):
+class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
     """What `SafetyShield` returns for the native vector env. Its flags are arrays."""
 
-    def __init__(self, env: Any, certificate: Certificate | None = None) -> None:
+    def __init__(
+        self, env: Any, certificate: Certificate | None = None, tighten: bool = True
+    ) -> None:
         check_wrappable("SafetyShield", env, ShipWindVectorEnv)
-        super().__init__(env)
-        self._filter, self._threads = _Filter(env.unwrapped, certificate), env.unwrapped.threads
+        gym.vector.VectorWrapper.__init__(self, env)
+        self._filter, self._threads = _Filter(env, certificate, tighten), env.unwrapped.threads
 
-    @property
-    def certificate(self) -> Certificate:
-        return self._filter.certificate
-
-    def _certified(self) -> Array:
-        return self._filter.flags("certified") & (not self._filter.excess)
-
-    def _report(self, info: dict[str, Any], intervened: Array, certified: Array) -> dict[str, Any]:
-        """Like the env's own keys, ours are masked where a ship has nothing to report."""
-        present = info["_collision"]
-        reason = np.full(self.num_envs, "", object)
-        reason[present & ~certified] = self._filter.excess or _NO_STOP
-        values = {
-            "intervened": intervened & present,
-            "certified": certified & present,
-            "reason": reason,
-        }
-        info |= values | {f"_{key}": present.copy() for key in values}
-        return info
+    def _report(
+        self, info: dict[str, Any], intervened: Array, applied: Array, certified: Array
+    ) -> dict[str, Any]:
+        reason, winds = np.full(self.num_envs, "", object), self._filter.flags("wind")
+        for wind in set(winds[~certified].tolist()):
+            reason[~certified & (winds == wind)] = self._filter.reason(wind)
+        flags = {"intervened": intervened, "certified": certified, "reason": reason}
+        return add_to_batch(info, flags, applied)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         self._filter.review(stepped=False)
-        return observations, self._report(info, np.zeros(self.num_envs, bool), self._certified())
+        nothing = np.zeros(self.num_envs, bool), np.zeros((self.num_envs, 3), np.float32)
+        return observations, self._report(info, *nothing, self._filter.flags("certified"))
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        safe = finite_array("The actions", actions, (self.num_envs, 3))
+        safe, flags = finite_array("The actions", actions, (self.num_envs, 3)), self._filter.flags
         self._filter.choose(safe, self._threads)
-        intervened, was_certified = self._filter.flags("intervened").copy(), self._certified()
+        intervened, applied = flags("intervened").copy(), flags("action").astype(np.float32)
         observations, rewards, terminated, truncated, info = self.env.step(safe)
-        self._filter.review(stepped=True)
         if "final_info" in info:
-            final = info["final_info"]  # The reset has wiped the state that would vouch for it.
-            self._report(final, intervened, was_certified & ~final["collision"])
-            intervened = intervened & ~info["_final_info"]
-        return (
-            observations,
-            rewards,
-            terminated,
-            truncated,
-            self._report(info, intervened, self._certified()),
-        )
+            final, ended = info["final_info"], info["_final_info"]
+            # The reset has wiped the state that would vouch for it.
+            self._report(final, intervened, applied, flags("certified") & ~final["collision"])
+            intervened[ended], applied[ended] = False, 0
+        self._filter.review(stepped=True)
+        info = self._report(info, intervened, applied, flags("certified"))
+        return observations, rewards, terminated, truncated, info

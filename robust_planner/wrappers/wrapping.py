@@ -1,6 +1,7 @@
 """What the baseline and the shield both need to know of the env that they wrap."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -8,9 +9,11 @@ import numpy as np
 
 from robust_planner.planning.manoeuvres import next_state, thrust_towards
 from robust_planner.proof.certificate import Certificate
+from ship_env.arrays import Array
 from ship_env.errors import InputError
 from ship_env.kernels.compiled import Record, formula
 from ship_env.physics.dynamics import State, Triple, as_state
+from ship_env.physics.ship import Ship
 from ship_env.simulation.settings import Settings
 
 _SLOW = 0.05  # Of the envelope. Our choice: below this, holding a pose takes over from braking.
@@ -21,32 +24,69 @@ _CHANGE_ACTIONS = (
     gym.wrappers.MaxAndSkipObservation,
     getattr(gym.wrappers, "RepeatAction", gym.ActionWrapper),  # Not in every Gymnasium.
 )
+_OTHER_VECTORS = " Wrap each env of a vector instead, or use the native one from gym.make_vec."
+_OUTSIDE = {
+    "SafetyShield": "Put it outside, where the shield checks every step that it takes.",
+    "CertifiedBaseline": (
+        "Outside, a wrapper that repeats actions is safe, since the baseline applies its present "
+        "action in place of a repeated one. Any other change to its actions voids the certificate."
+    ),
+}
+
+
+def wrappers_of(env: Any) -> Iterator[Any]:
+    """The wrappers around the env, the outermost first."""
+    while env is not env.unwrapped:
+        yield env
+        env = env.env
 
 
 def check_wrappable(name: str, env: Any, core: type) -> None:
     """Refuse anything but our own env, under wrappers that leave actions alone."""
     if not isinstance(getattr(env, "unwrapped", None), core):
-        hint = " Wrap each env of a vector instead." if hasattr(env, "num_envs") else ""
+        hint = _OTHER_VECTORS if hasattr(env, "num_envs") else ""
         raise InputError(f"{name} needs a ShipWind-v0 env, not {type(env).__name__}.{hint}")
-    while env is not env.unwrapped:
-        if isinstance(env, _CHANGE_ACTIONS) and not isinstance(env, _KEEP_ACTIONS):
+    for wrapper in wrappers_of(env):
+        if isinstance(wrapper, _CHANGE_ACTIONS) and not isinstance(wrapper, _KEEP_ACTIONS):
             raise InputError(
-                f"{type(env).__name__} would change the actions that {name} has certified. Put "
-                f"it outside {name}, not inside."
+                f"{type(wrapper).__name__} would change the actions that {name} has certified, "
+                f"so it cannot go inside. {_OUTSIDE.get(name, '')}".strip()
             )
-        env = env.env
+
+
+def check_ship(certificate: Certificate, ship: Ship) -> None:
+    if certificate.ship != ship:
+        raise InputError("The certificate is for another ship than the env's.")
+
+
+def beyond_tube(certificate: Certificate, wind: float) -> str:
+    """Why the certificate does not cover so strong a wind, or an empty string where it does."""
+    if wind <= certificate.wind_scale:
+        return ""
+    return (
+        f"The wind may reach {wind:g} times the bound, and the tube holds up "
+        f"to {certificate.wind_scale:g}."
+    )
 
 
 def wind_excess(certificate: Certificate, settings: Settings) -> str:
-    """Why the certificate does not cover the env's wind, or an empty string where it does."""
-    if certificate.ship != settings.ship:
-        raise InputError("The certificate is for another ship than the env's.")
-    if settings.strongest_wind <= certificate.wind_scale:
-        return ""
-    return (
-        f"The wind may reach {settings.strongest_wind:g} times the bound, and the tube holds up "
-        f"to {certificate.wind_scale:g}."
-    )
+    """`beyond_tube` for an env's settings, which one episode's options may override."""
+    check_ship(certificate, settings.ship)
+    return beyond_tube(certificate, settings.strongest_wind)
+
+
+def add_to_batch(info: dict[str, Any], flags: dict[str, Array], applied: Array) -> dict[str, Any]:
+    """Add copies to a vector env's info. Like its own keys, they are masked where a ship has
+    nothing to report. An `applied_action` from a wrapper further in stays."""
+    present = info["_collision"]
+    absent = None if present.all() else ~present
+    if "applied_action" not in info:
+        flags = flags | {"applied_action": applied}
+    for key, values in flags.items():
+        info[key], info["_" + key] = values.copy(), present.copy()
+        if absent is not None:
+            info[key][absent] = "" if values.dtype == object else 0
+    return info
 
 
 @formula

@@ -66,11 +66,11 @@ def test_every_fallback_is_verified_and_tracked_inside_its_tube(period):
         if step % 40 == 0:
             action = generator.choice([-1.0, 0.0, 1.0, 1.0], 3)
         assert not env.step(action)[4]["collision"]
-        slot, done, steps = guards[["slot", "step", "steps"]][0].item()
+        slot, done, steps, tube = guards[["slot", "step", "steps", "tube"]][0].item()
         nominal = states[0, slot, done : steps + 1]
-        check_motion(limits, ROCK.map, nominal, thrusts[0, slot, done:steps])
+        check_motion(limits[tube:][:1], ROCK.map, nominal, thrusts[0, slot, done:steps])
         error = env.unwrapped.state - nominal[0]
-        assert np.hypot(*error[:2]) < env.certificate.tube.position
+        assert np.hypot(*error[:2]) < env.certificates[tube].tube.position
         tracked += np.hypot(*error[:2]) > 0.02
     assert tracked or period == 1
 
@@ -87,6 +87,29 @@ def test_safe_actions_pass_unchanged():
     shielded = voyage(SafetyShield)
     assert not shielded.ever("intervened")
     np.testing.assert_array_equal(shielded.states, voyage(lambda env: env).states)
+
+
+@pytest.mark.parametrize("ships", [None, 2])
+def test_the_applied_actions_replay_the_episode_without_the_shield(ships):
+    def make():
+        options = {"scenario": ROCK, "wind": "adversarial"}
+        return (
+            gym.make_vec("ShipWind-v0", ships, **options)
+            if ships
+            else gym.make("ShipWind-v0", **options)
+        )
+
+    env, bare, changed = SafetyShield(make()), make(), 0
+    assert not env.reset(seed=0)[1]["applied_action"].any()
+    bare.reset(seed=0)
+    for _ in range(150):
+        observation, *_, info = env.step(np.broadcast_to([3.0, 0, 0], env.action_space.shape))
+        assert env.action_space.contains(info["applied_action"])
+        np.testing.assert_array_equal(bare.step(info["applied_action"])[0], observation)
+        other = (info["applied_action"] != [1, 0, 0]).any(axis=-1)
+        np.testing.assert_array_equal(info["intervened"], other)
+        changed += other.any()
+    assert 0 < changed < 150
 
 
 def test_an_agent_can_leave_a_wall_that_the_wind_pins_it_to():
@@ -107,7 +130,7 @@ def test_the_vector_shield_matches_single_shields(mode):
     for _ in range(300):
         ours, theirs = (envs.step(np.tile(np.float32([1, 0.5, 0]), (3, 1))) for envs in pair)
         np.testing.assert_array_equal(ours[0], theirs[0])
-        for key in ("intervened", "certified", "_certified"):
+        for key in ("intervened", "certified", "_certified", "applied_action", "_applied_action"):
             np.testing.assert_array_equal(ours[4][key], theirs[4][key])
             if "final_info" in theirs[4]:
                 np.testing.assert_array_equal(
@@ -129,7 +152,7 @@ def test_when_every_new_motion_fails_the_held_stop_is_followed():
     assert np.hypot(*voyage.states[-1, 3:5]) < env.certificate.tube.speed
 
 
-@pytest.mark.parametrize("start", [(100, 14, 0), (100, 100, 0, 7, 0, 0)])
+@pytest.mark.parametrize("start", [(100, 9.7, -0.005), (100, 100, 0, 7, 0, 0)])
 def test_without_a_stop_it_says_so_and_brakes(start):
     scenario = dataclasses.replace(ROCK, start=start)
     env = SafetyShield(gym.make("ShipWind-v0", scenario=scenario, wind="none"))
