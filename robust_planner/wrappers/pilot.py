@@ -1,32 +1,40 @@
 """Decides which nominal motion the baseline follows in one episode, and when to plan again."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import PlanningError, StartBlocked
-from robust_planner.planning.manoeuvres import stop_from
+from robust_planner.planning.manoeuvres import in_envelope, spare_room, stop_from
 from robust_planner.planning.planner import Planner
+from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.plan import Plan
+from robust_planner.proof.tightening import tighter
+from robust_planner.wrappers.evasion import can_make_room, work_clear
 from robust_planner.wrappers.lookout import Lookout
 from robust_planner.wrappers.wrapping import is_slow
 from ship_env.arrays import Floats
-from ship_env.maps.geometry import Map, keel_at, keel_clearance
+from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
-from ship_env.physics.dynamics import State
+from ship_env.physics.dynamics import State, Triple
 
 NEVER = 2**62
-# Our choices: steps between looks around, and between tries at a plan while braking and at rest.
-_LOOK_EVERY, _RETRY_BRAKING, _RETRY_AT_REST = 10, 4, 40
+# Our choices: steps between looks around, and the most between tries at a plan.
+_LOOK_EVERY, _RETRY_AT_REST = 10, 40
+_WITH_SENSOR = (
+    " With sensor_range, only the lattice and the widest tube are tried. With the whole map, a "
+    "tighter tube may fit."
+)
 
 
 class Course(NamedTuple):
-    """A nominal motion to track. Without states, the ship brakes as hard as it can.
+    """A nominal motion to track. Without states, the ship takes `Pilot.evade`'s actions.
 
     Attributes:
         reason: why the course is not certified, or an empty string.
         review: the step of the course at which the pilot wants to be asked again.
+        certificate: whose gains track it, if not the planner's own.
+        passed: the rows of its plan that come before it.
     """
 
     states: Floats
@@ -34,16 +42,26 @@ class Course(NamedTuple):
     reason: str = ""
     refused: bool = False
     review: int = NEVER
+    certificate: Certificate | None = None
+    passed: int = 0
+
+
+NO_COURSE = Course(np.empty((0, 6)), np.empty((0, 3)))
 
 
 class Pilot:
     def __init__(self, planner: Planner, scenario: Scenario, sensor_range: float | None) -> None:
         self._planner, self._scenario = planner, scenario
-        self._limits = planner.certificate.limits()
         self._lookout = None if sensor_range is None else Lookout(planner, scenario, sensor_range)
         self._plan: Plan | None = None
         self._committed_at: int | None = None  # The step of the course, which may be negative.
-        self._led_astray = False
+        self._recovering = False
+        self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
+        self._limits = planner.certificate.limits()
+
+    @property
+    def _world(self) -> Map:
+        return self._scenario.map if self._lookout is None else self._lookout.world
 
     def plan(self, course: Course) -> Plan | None:
         """The plan behind a course. With a lookout, it ends at the stop that is held."""
@@ -56,7 +74,7 @@ class Pilot:
 
     def take_over(self, state: Floats) -> Course:
         """A course from a state that the ship was brought to by someone else."""
-        self._led_astray = True
+        self._recovering = True
         return self.set_out(state)
 
     def set_out(self, state: Floats) -> Course:
@@ -64,30 +82,35 @@ class Pilot:
         self._plan = self._committed_at = None
         try:
             if self._lookout is None:
-                assert self._scenario.goal is not None
-                self._plan = self._planner.plan(
-                    self._scenario.with_route(state.tolist(), self._scenario.goal)
-                )
-                return Course(
-                    self._plan.states.copy(), self._plan.thrusts.copy(), self._plan.reason
-                )
+                return self.adopt(self._plan_from(state))
             self._lookout.look(state)
             if motion := self._lookout.commit(state, None):
-                self._committed_at = 0
+                self._committed_at = self._patience = 0
                 return Course(*motion, review=_LOOK_EVERY)
             raise StartBlocked("No certified stop fits inside the water that can be seen.")
         except PlanningError as error:
+            self._recovering = True
             return self._without_plan(state, error)
 
     def review(self, course: Course, step: int, state: Floats) -> Course:
         """The course from now on, `step` steps into the present one."""
+        if not len(course.states):
+            self._wait -= step
+            if self._wait <= 0:
+                return self.set_out(state)
+            if self._lookout is not None:
+                self._lookout.look(state)
+            return course
         done = min(step, len(course.thrusts))
         onward = course._replace(states=course.states[done:], thrusts=course.thrusts[done:])
+        if self._plan is not None:
+            return self._widen(onward._replace(passed=course.passed + done), state)
         if self._lookout is None or self._committed_at is None:
             fresh = self.set_out(state)
-            if course.refused and self._plan is None and self._committed_at is None:
+            if self._plan is None and self._committed_at is None:
                 # Starting to hold again, from where the wind has pushed the ship, lets it drift.
-                return onward._replace(reason=fresh.reason, review=fresh.review)
+                wait = max(fresh.review, _RETRY_AT_REST)
+                return onward._replace(reason=fresh.reason, review=wait)
             return fresh
         self._lookout.look(state)
         self._committed_at -= done
@@ -96,40 +119,66 @@ class Pilot:
         except PlanningError as error:
             if isinstance(error, StartBlocked) and len(onward.thrusts):
                 return onward
-            return onward._replace(reason=str(error), refused=True, review=NEVER)
+            return onward._replace(reason=self._explain(error), refused=True, review=NEVER)
         if motion is None:
             return onward
         self._committed_at = 0
         return Course(*motion, review=_LOOK_EVERY)
 
-    def _without_plan(self, state: Floats, error: PlanningError) -> Course:
-        """Stop inside a clear tube, or else as well as can be done, and lie still."""
-        world = self._scenario.map if self._lookout is None else self._lookout.world
-        may_pass = isinstance(error, StartBlocked)
-        retry, reason = _RETRY_AT_REST if may_pass else NEVER, str(error)
-        stop = stop_from(self._limits, world, state)
-        if stop is not None:
-            return Course(*stop, reason, True, retry)
-        if not is_slow(self._limits.view(np.recarray)[0], State(*state)):
-            return Course(np.empty((0, 6)), np.empty((0, 3)), reason, not may_pass, _RETRY_BRAKING)
-        rest = np.append(state[:3], np.zeros(3))
-        if self._led_astray:
-            rest[:2] = self._roomiest_near(world, state)
-        return Course(rest[None], np.empty((0, 3)), reason, True, retry)
+    def evade(self, state: Floats, load: Floats) -> Triple:
+        """The action that brakes and makes room, among the obstacles that are known."""
+        radius = self._planner.certificate.ship.radius
+        return work_clear(self._limits, self._world, radius, state, load)
 
-    def _roomiest_near(self, world: Map, state: Floats) -> tuple[float, float]:
-        """Where to lie so that a plan can start again, after a near miss."""
-        certificate = self._planner.certificate
-        half_keel, reach = certificate.ship.half_keel, certificate.tube.position
-        shifts = itertools.product(
-            (0.0, 1.0, 2.0), np.exp(1j * np.linspace(0, 2 * np.pi, 16, False))
+    def _plan_from(self, state: Floats) -> Plan:
+        assert self._scenario.goal is not None
+        return self._planner.plan(self._scenario.with_route(state.tolist(), self._scenario.goal))
+
+    def adopt(self, plan: Plan) -> Course:
+        """The course of a plan that starts at the true state."""
+        cramped = plan.certificate.clearance < self._planner.certificate.clearance
+        review = _LOOK_EVERY if cramped and self._recovering else NEVER
+        course = Course(plan.states, plan.thrusts, plan.reason, False, review, plan.certificate)
+        self._plan, self._patience = plan, 0
+        return course
+
+    def _widen(self, onward: Course, state: Floats) -> Course:
+        """After a near miss, the first tube that fits may leave little thrust for the voyage. So
+        plan once more where the planner's own fits, and keep the plan that arrives first."""
+        if not self._fits(self._planner.certificate, state):
+            return onward
+        try:
+            plan = self._plan_from(state)
+        except PlanningError:
+            return onward._replace(review=_RETRY_AT_REST)
+        if plan.certified and len(plan.thrusts) < len(onward.thrusts):
+            onward = self.adopt(plan)
+        return onward._replace(review=NEVER)
+
+    def _fits(self, certificate: Certificate, state: Floats) -> bool:
+        """Whether the state alone leaves a plan under this certificate possible."""
+        limits, now = certificate.limits().view(np.recarray)[0], State(*state.tolist())
+        slow_enough = np.hypot(now.u, now.v) <= certificate.speed and in_envelope(limits, now)
+        return bool(slow_enough and spare_room(limits, self._world, now) >= 0)
+
+    def _explain(self, error: PlanningError) -> str:
+        return str(error) + (_WITH_SENSOR if self._lookout is not None else "")
+
+    def _without_plan(self, state: Floats, error: PlanningError) -> Course:
+        """Work clear while that may lead to a plan. Then lie still, inside a tube if one fits."""
+        own, reason = self._planner.certificate, self._explain(error)
+        tubes, lasting = (own, *tighter(own)), not isinstance(error, StartBlocked)
+        refused = lasting or (
+            is_slow(self._limits.view(np.recarray)[0], State(*state))
+            and not can_make_room(self._limits, self._world, own.ship.radius, state)
         )
-        places = [complex(*state[:2]) + size * reach * direction for size, direction in shifts]
-        enough = certificate.clearance + reach
-        best = max(
-            places,
-            key=lambda p: keel_clearance(
-                world, keel_at(p.real, p.imag, state[2], half_keel), enough
-            ),
-        )
-        return best.real, best.imag
+        for certificate in tubes if refused else ():
+            if stop := stop_from(certificate.limits(), self._world, state):
+                return Course(
+                    *stop, reason, True, NEVER if lasting else _RETRY_AT_REST, certificate
+                )
+        # Where no tube fits, the planner says so at once. A search that fails takes far longer.
+        searched = any(self._fits(each, state) for each in (tubes[:1] if self._lookout else tubes))
+        self._patience = min(2 * self._patience or 1, _RETRY_AT_REST) if searched else 0
+        self._wait = _LOOK_EVERY if refused and not searched else self._patience
+        return NO_COURSE._replace(reason=reason, refused=refused, review=1)

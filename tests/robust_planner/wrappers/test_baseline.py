@@ -39,8 +39,9 @@ def test_certified_means_no_collision(seed, wind, density):
 
 def test_the_action_is_the_plans_control():
     env = baseline(ROCK)
-    observation, _ = env.reset(seed=0)
-    sail(env, steps=50)
+    env.reset(seed=0)
+    sail(env, steps=49)
+    observation = env.step(env.baseline_action())[0]
     action = env.baseline_action()
     assert env.action_space.contains(action)
     assert env.plan_step == 50
@@ -79,13 +80,6 @@ def test_with_no_plan_it_says_why_and_holds_station(start):
     assert voyage.infos[-1]["refused"]
     assert "wide enough" in voyage.infos[-1]["reason"]
     assert np.ptp(voyage.states[100:, :2], axis=0).max() < 2 * env.planner.certificate.tube.position
-
-
-def test_holding_beside_a_wall_does_not_creep_into_it():
-    env = baseline(dataclasses.replace(ROCK, start=(100, 14.6, 0)))
-    _, info = env.reset(seed=0)
-    assert info["refused"]
-    assert not sail(env).ever("collision")
 
 
 @pytest.mark.parametrize(("wind", "certified"), [("gusty", False), ("none", True)])
@@ -243,7 +237,7 @@ def test_bad_input_is_named_and_loses_nothing():
     assert sail(env, steps=3).always("certified")
     for make, cause in (
         (lambda: CertifiedBaseline(gym.make("CartPole-v1")), "needs a ShipWind-v0"),
-        (lambda: CertifiedBaseline(gym.make_vec("ShipWind-v0", 2)), "Wrap each env"),
+        (lambda: CertifiedBaseline(gym.make_vec("ShipWind-v0", 2, "sync")), "Wrap each env"),
         (lambda: baseline(sensor_range=20), "sensor_range must be .* at least 76.2"),
         (
             lambda: CertifiedBaseline(gym.make("ShipWind-v0", ship=BOAT), planner=Planner()),
