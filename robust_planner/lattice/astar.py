@@ -3,12 +3,13 @@
 A state's number is (row × columns + column) × classes + class, in cells.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_planner.lattice.buckets import Buckets, is_open, pop, push
-from robust_planner.lattice.fields import NODES_PER_CELL, UNREACHED
+from robust_planner.lattice.fields import NODES_PER_CELL, UNIT, UNREACHED
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Record, as_int, formula, kernel
 
@@ -30,7 +31,11 @@ class Graph(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """The heuristic: the greater of the two bounds in `heuristics`, times `weight`."""
+    """The heuristic, from the two bounds in `heuristics`. A weight of 1 makes the search exact.
+
+    Attributes:
+        distance: by cell, the walk to the goal.
+    """
 
     distance: Array
     pace: float
@@ -40,10 +45,35 @@ class Guide(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """By state. Untouched zeros take no memory, so memory follows the states visited."""
+    """By `place_of` a state. A cell gets its places when the search first comes to it, so that
+    time and memory follow the cells visited and not the map."""
 
     cost: Array  # One more than the cost from the start, and 0 where not yet reached.
     via: Array  # The edge that leads here, or -1 - the number of an entry.
+    first: Array = np.zeros(0, np.int32)  # By cell, its first place. The last is the next free.
+
+
+def blank_tree(graph: Graph) -> Tree:
+    """Cells without places share the first ones, which stay 0."""
+    cells = len(graph.room) // NODES_PER_CELL**2
+    cost, via = np.empty((2, (cells + 1) * graph.classes), np.int32)
+    first = np.zeros(cells + 1, np.int32)
+    cost[: graph.classes], first[-1] = 0, graph.classes
+    return Tree(cost, via, first)
+
+
+@formula
+def place_of(tree: Tree, cell: int, kind: int) -> np.uint64:
+    return np.uint64(tree.first[np.uint64(cell)] + kind)
+
+
+@formula
+def _give_places(tree: Tree, cell: int, classes: int) -> None:
+    if not tree.first[cell]:
+        tree.first[cell] = first = tree.first[-1]
+        tree.first[-1] += classes
+        for place in range(first, first + classes):
+            tree.cost[place] = 0
 
 
 @formula
@@ -67,16 +97,39 @@ def is_clear(graph: Graph, edge: Record, column: int, row: int) -> bool:
 
 
 @formula
+def _least_cost(guide: Guide, x: int, y: int, kind: int, walk: int) -> float:
+    """A lower bound on the cost to go, from x and y cells off the goal."""
+    cost, radius = guide.pace * walk + guide.extras[kind], len(guide.table) // 2
+    if max(abs(x), abs(y)) <= radius:
+        cost = max(cost, guide.table[np.uint64(y + radius), np.uint64(x + radius), np.uint64(kind)])
+    return float(cost)
+
+
+@formula
+def _likely_cost(guide: Guide, x: int, y: int, kind: int, walk: int) -> float:
+    """The cost in open water, and the rest of the walk at full pace.
+
+    Beyond the table, its edge stands for the turns that both ends need. Otherwise the estimate
+    would jump there, and the search would fill the water outside before it stepped in.
+    """
+    radius, far = len(guide.table) // 2, max(abs(x), abs(y))
+    if far > radius:
+        x, y = math.floor(x * radius / far + 0.5), math.floor(y * radius / far + 0.5)
+    open_water = guide.table[np.uint64(y + radius), np.uint64(x + radius), np.uint64(kind)]
+    rest = walk - UNIT * NODES_PER_CELL * math.sqrt(x * x + y * y)
+    return float(open_water + guide.pace * max(rest, 0.0))
+
+
+@formula
 def _estimate(graph: Graph, guide: Guide, column: int, row: int, kind: int) -> int:
     """The weighted cost to go, or -1 where there is no way."""
-    walk = guide.distance[np.uint64(node_of(graph, column, row))]
+    walk = guide.distance[np.uint64(row * graph.columns + column)]
     if walk < 0 or walk == UNREACHED:
         return -1
-    cost, side = guide.pace * walk + guide.extras[kind], len(guide.table)
-    x, y = column - graph.goal_column + side // 2, row - graph.goal_row + side // 2
-    if min(x, y) >= 0 and max(x, y) < side:
-        cost = max(cost, guide.table[np.uint64(y), np.uint64(x), np.uint64(kind)])
-    return int(guide.weight * cost)
+    x, y = column - graph.goal_column, row - graph.goal_row
+    if guide.weight == 1:
+        return int(_least_cost(guide, x, y, kind, walk))
+    return int(guide.weight * _likely_cost(guide, x, y, kind, walk))
 
 
 @kernel
@@ -101,13 +154,16 @@ def search(
             return PAUSED, expanded
         entry = pop(queue)
         state, via, cost = np.uint32(entry.item), entry.via, entry.cost
-        if tree.cost[state] and tree.cost[state] <= cost + gain:
+        cell, kind = divmod(as_int(state), graph.classes)
+        known = tree.cost[place_of(tree, cell, kind)]
+        if known and known <= cost + gain:
             continue
-        cell, kind = divmod(state, np.uint32(graph.classes))
-        row, column = divmod(as_int(cell), graph.columns)
+        row, column = divmod(cell, graph.columns)
         if via >= 0 and not is_clear(graph, graph.edges[via], column, row):
             continue
-        tree.cost[state], tree.via[state] = cost + 1, via
+        _give_places(tree, cell, graph.classes)
+        place = place_of(tree, cell, kind)
+        tree.cost[place], tree.via[place] = cost + 1, via
         if state == goal:
             return FOUND, expanded
         expanded += 1
@@ -115,7 +171,7 @@ def search(
             edge = graph.edges[np.uint64(index)]
             x, y, reached = column + edge.dx, row + edge.dy, cost + edge.steps
             other = number_of(graph, x, y, as_int(edge.end))
-            known = tree.cost[np.uint64(other)]
+            known = tree.cost[place_of(tree, y * graph.columns + x, as_int(edge.end))]
             if known and known <= reached + gain:
                 continue
             estimate = _estimate(graph, guide, x, y, as_int(edge.end))

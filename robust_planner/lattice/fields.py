@@ -72,7 +72,9 @@ def stamp_pieces(room: Array, frame: Frame, pieces: Array, reach: float) -> None
 
 
 @kernel
-def _spread(distance: Array, tolls: Array, columns: int, goal: int, queue: Buckets) -> None:
+def _spread(
+    distance: Array, tolls: Array, columns: int, goal: int, leaps: bool, queue: Buckets
+) -> None:
     """Dijkstra's search. No step is shorter than a bucket is wide, so each bucket is final."""
     distance[goal] = 0
     push(queue, as_int(0), goal, as_int(0), as_int(0))
@@ -85,22 +87,27 @@ def _spread(distance: Array, tolls: Array, columns: int, goal: int, queue: Bucke
         for k in range(len(_STEPS)):
             other, reached = node + _STEPS[k, 0] * columns + _STEPS[k, 1], cost + _STEPS[k, 2]
             if reached < distance[np.uint64(other)]:
+                between = int(_STEPS[k, 0] / 2) * columns + int(_STEPS[k, 1] / 2)
+                if not leaps and max(distance[node + between], distance[other - between]) < 0:
+                    continue
                 distance[np.uint64(other)] = reached
                 push(queue, reached // UNIT, other, as_int(0), reached)
 
 
-def goal_distances(open_nodes: Array, tolls: Array, goal: tuple[int, int]) -> Array:
+def goal_distances(
+    open_nodes: Array, tolls: Array, goal: tuple[int, int], leaps: bool = True
+) -> Array:
     """The shortest walk from each node to the node `goal`, a column and a row.
 
     It is -1 on closed nodes, of which there must be two rings at the edge. `tolls` adds whole
-    steps to a walk through a node.
+    steps to a walk through a node. With `leaps`, a knight's move may pass over closed nodes.
     """
     rows, columns = open_nodes.shape
     size = 16 * (rows + columns)
     while True:
         distance = np.where(open_nodes, np.int32(UNREACHED), np.int32(-1))
         queue = make_buckets(size, 4 * size)
-        _spread(distance.ravel(), tolls.ravel(), columns, goal[1] * columns + goal[0], queue)
+        _spread(distance.ravel(), tolls.ravel(), columns, goal[1] * columns + goal[0], leaps, queue)
         if not queue.cursor["full"][0]:
             return distance
         size *= 8

@@ -120,20 +120,20 @@ class Library:
         """A chain of primitives from a cell, in the lattice's frame: its states after the first,
         its inputs, and each primitive's number of steps. Headings run on from that of the first
         primitive's class, without a jump of a whole turn."""
-        place, states, inputs = np.array(cell), [self._states[:0]], [self._inputs[:0]]
-        for edge in edges:
-            own_states, own_inputs = self.motion(edge)
-            own_states[:, :2] += place * self.cell
-            if heading is not None:
-                before = (
-                    states[-1][-1] if len(states) > 1 else self.classes[self.edges[edge]["start"]]
-                )
-                turns = round((before[heading] - own_states[0, heading]) / math.tau)
-                own_states[:, heading] += turns * math.tau
-            states.append(own_states[1:])
-            inputs.append(own_inputs)
-            place += self.edges[["dx", "dy"]][edge].item()
-        return np.vstack(states), np.vstack(inputs), self.edges["steps"][list(edges)]
+        chain = self.edges[list(edges)]
+        steps = chain["steps"]
+        along = np.arange(steps.sum()) - np.repeat(_firsts(steps), steps)
+        states = self._states.take(np.repeat(chain["first_state"] + 1, steps) + along, axis=0)
+        inputs = self._inputs.take(np.repeat(chain["first_input"], steps) + along, axis=0)
+        for axis, name in enumerate(("dx", "dy")):
+            states[:, axis] += np.repeat((cell[axis] + _firsts(chain[name])) * self.cell, steps)
+        if heading is not None and len(chain):
+            firsts = self._states[chain["first_state"], heading]
+            lasts = self._states[chain["first_state"] + steps, heading]
+            before = np.append(self.classes[chain["start"][0], heading], lasts[:-1])
+            turns = np.cumsum(np.rint((before - firsts) / math.tau))
+            states[:, heading] += np.repeat(turns * math.tau, steps)
+        return states, inputs, steps
 
     def save(self, path: str | Path) -> None:
         header = {"cell": self.cell, "radius": self.radius, "made_for": self.made_for}

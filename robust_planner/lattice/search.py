@@ -22,14 +22,17 @@ from ship_env.arrays import Array
 from ship_env.maps.geometry import Map
 
 # Our choices. The first three were tuned on default scenarios, for the search that is not exact.
-_WEIGHT = 1.3
-_TIGHT = 0.1  # A node with under this share of a spacing to spare seldom lets the body through,
-_TOLL = 4  # so a walk over it counts this many more steps.
+_WEIGHT = 1.1
+_TIGHT = 1.0  # A cell with fewer node spacings than this to spare seldom lets the body through,
+_TOLL = 2  # so a walk over it counts this many more steps.
 _FIRST_MARGIN = 200  # Cells around the start and the goal. It grows while no route is found.
 _MOST_CELLS = 4_000_000
 _FIRST_QUEUE, _LARGEST_QUEUE = 2**18, 2**24
-_PATIENCE, _MOST_EXPANSIONS = 200_000, 4_000_000
+_HASTY_PATIENCE, _PATIENCE, _MOST_EXPANSIONS = 100_000, 200_000, 4_000_000
 _HEMMED_IN = 500  # A search that runs out of states within this many never left the start.
+
+TOO_NARROW = "No water wide enough for the hull and its tube joins the start and the goal."
+_NO_ROUTE = "No route on the lattice joins the start and the goal. One off it may still exist."
 
 
 class Problem(NamedTuple):
@@ -38,12 +41,14 @@ class Problem(NamedTuple):
     Attributes:
         anchor: the goal's position, and the direction of the lattice's rows.
         clearance: the least distance from the body's keel, or centre, to an obstacle.
+        hasty: give up early, since there are other ways to try.
     """
 
     world: Map
     anchor: tuple[float, float, float]
     clearance: float
     exact: bool
+    hasty: bool = False
 
 
 class Route(NamedTuple):
@@ -52,12 +57,6 @@ class Route(NamedTuple):
     entry: int
     edges: list[int]
     cost: int
-
-
-def _in_cells(library: Library, problem: Problem, points: Array) -> Array:
-    x, y, angle = problem.anchor
-    frame = Frame(x, y, math.cos(angle), math.sin(angle), library.cell)
-    return np.array(to_nodes(frame, points[:, 0], points[:, 1])).T
 
 
 def lay_graph(library: Library, problem: Problem, window: Array) -> astar.Graph:
@@ -89,15 +88,22 @@ def lay_graph(library: Library, problem: Problem, window: Array) -> astar.Graph:
 
 
 def _guide(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guide:
-    spacing = library.cell / NODES_PER_CELL
-    room = graph.room.reshape(-1, graph.columns * NODES_PER_CELL)
+    spacing, per_cell = library.cell / NODES_PER_CELL, NODES_PER_CELL
+    room = graph.room.reshape(-1, graph.columns * per_cell)
     # Every point of a clear route has a node this near, which is then open.
-    is_open = room > max(problem.clearance - spacing * math.sqrt(0.5) * 1.001, 0.0)
-    tolls = (room < problem.clearance + _TIGHT * spacing) * np.uint8(0 if problem.exact else _TOLL)
-    goal = graph.goal_column * NODES_PER_CELL, graph.goal_row * NODES_PER_CELL
-    distance = goal_distances(is_open, tolls, goal).ravel()
-    weight = 1.0 if problem.exact else _WEIGHT
-    return astar.Guide(distance, library.pace, library.extras, library.table, weight)
+    least = max(problem.clearance - spacing * math.sqrt(0.5) * 1.001, 0.0)
+    if problem.exact:
+        goal = graph.goal_column * per_cell, graph.goal_row * per_cell
+        walks = goal_distances(room > least, np.zeros(room.shape, np.uint8), goal)
+        walks = walks[::per_cell, ::per_cell].ravel()
+        return astar.Guide(walks, library.pace, library.extras, library.table, 1.0)
+    # A cell is as roomy as its roomiest node, so a walk over cells misses no way over nodes.
+    room = np.maximum(room[::2], room[1::2])
+    room = np.maximum(room[:, ::2], room[:, 1::2])
+    tolls = (room < problem.clearance + _TIGHT * spacing) * np.uint8(_TOLL)
+    walks = goal_distances(room > least, tolls, (graph.goal_column, graph.goal_row), leaps=False)
+    np.multiply(walks, per_cell, out=walks, where=walks != UNREACHED)
+    return astar.Guide(walks.ravel(), library.pace, library.extras, library.table, _WEIGHT)
 
 
 def _goal_is_shut_in(graph: astar.Graph, entries: Array) -> bool:
@@ -110,11 +116,13 @@ def _goal_is_shut_in(graph: astar.Graph, entries: Array) -> bool:
 
 
 def _trace(graph: astar.Graph, tree: astar.Tree) -> Route:
-    state = astar.number_of(graph, graph.goal_column, graph.goal_row, 0)
-    cost, edges = int(tree.cost[state]) - 1, []
-    while (via := int(tree.via[state])) >= 0:
-        start, end, dx, dy = graph.edges[via].item()[:4]
-        state -= astar.number_of(graph, dx, dy, end - start)
+    cell, edges = graph.goal_row * graph.columns + graph.goal_column, []
+    place = tree.first[cell]
+    cost = int(tree.cost[place]) - 1
+    while (via := int(tree.via[place])) >= 0:
+        start, _, dx, dy = graph.edges[via].item()[:4]
+        cell -= dy * graph.columns + dx
+        place = tree.first[cell] + start
         edges.append(via)
     return Route(-1 - via, edges[::-1], cost)
 
@@ -123,45 +131,45 @@ def _search_window(library: Library, problem: Problem, window: Array, entries: A
     graph = lay_graph(library, problem, window)
     guide = _guide(library, problem, graph)
     entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
-    walks = guide.distance[astar.node_of(graph, entries[:, 0], entries[:, 1])]
+    walks = guide.distance[entries[:, 1] * graph.columns + entries[:, 0]]
     walks = walks[(walks >= 0) & (walks != UNREACHED)]
-    no_path = NoPath("No water wide enough for the hull and its tube joins the start and the goal.")
     if not len(walks):
-        raise no_path
-    states = len(graph.room) // NODES_PER_CELL**2 * graph.classes
-    size = _FIRST_QUEUE
+        raise NoPath(TOO_NARROW)
+    size, patience = _FIRST_QUEUE, _HASTY_PATIENCE if problem.hasty else _PATIENCE
     while size <= _LARGEST_QUEUE:
-        tree = astar.Tree(np.zeros(states, np.int32), np.empty(states, np.int32))
+        tree = astar.blank_tree(graph)
         queue = make_buckets(size // 8 + int(4 * library.pace * walks.max()), size)
-        status, expanded = astar.search(graph, guide, tree, queue, entries, _PATIENCE)
+        status, expanded = astar.search(graph, guide, tree, queue, entries, patience)
         if status == astar.EXHAUSTED and expanded < _HEMMED_IN:
             raise StartBlocked("The start is too close to obstacles for a certified way out.")
+        if status == astar.PAUSED and problem.hasty:
+            break
         if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(graph, entries):
-            raise no_path
+            raise NoPath(_NO_ROUTE)
         if status == astar.PAUSED:
             status, _ = astar.search(graph, guide, tree, queue, entries[:0], _MOST_EXPANSIONS)
         if status == astar.FOUND:
             return _trace(graph, tree)
         if status == astar.EXHAUSTED:
-            raise no_path
+            raise NoPath(_NO_ROUTE)
         size *= 8 if status == astar.QUEUE_FULL else _LARGEST_QUEUE
     raise SearchLimit("The search gave up at its limit of states. A route may still exist.")
 
 
 def windows(library: Library, problem: Problem, entries: Array) -> list[tuple[Array, float]]:
     """Ever larger parts of the map, each with the least cost of a route that leaves it."""
-    xmin, ymin, xmax, ymax = problem.world.boxes[0].item()
-    corners = _in_cells(
-        library, problem, np.array([(x, y) for x in (xmin, xmax) for y in (ymin, ymax)])
-    )
-    whole = np.array([np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))], int)
-    ends = np.array([entries[:, :2].min(axis=0, initial=0), entries[:, :2].max(axis=0, initial=0)])
+    (xmin, ymin, xmax, ymax), (x, y, angle) = problem.world.boxes[0].item(), problem.anchor
+    frame = Frame(x, y, math.cos(angle), math.sin(angle), library.cell)
+    corners = np.array([to_nodes(frame, x, y) for x in (xmin, xmax) for y in (ymin, ymax)])
+    low, high = np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))
+    first, last = entries[:, :2].min(axis=0, initial=0), entries[:, :2].max(axis=0, initial=0)
     found: list[tuple[Array, float]] = []
     for margin in (_FIRST_MARGIN * 2**k for k in range(8)):
-        window = np.clip(ends + np.array([[-margin], [margin]]), *whole)
-        if np.prod(window[1] - window[0]) > _MOST_CELLS:
+        window = np.array([np.maximum(first - margin, low), np.minimum(last + margin, high)], int)
+        (west, south), (east, north) = window.tolist()
+        if (east - west) * (north - south) > _MOST_CELLS:
             break
-        if (window == whole).all():
+        if [west, south, east, north] == [*low, *high]:
             return [*found, (window, math.inf)]
         found.append((window, 2 * (margin - library.reach) / top_speed(library.edges)))
     return found

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_planner.errors import StartBlocked
 from robust_planner.lattice.fields import Frame, to_nodes
 from robust_planner.lattice.library import Library
-from robust_planner.planning.manoeuvres import BEYOND_LIMITS, DONE, steer
+from robust_planner.planning.manoeuvres import BEYOND_LIMITS, DONE, spare_room, steer, steer_between
+from robust_planner.planning.sketch import sketch
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import Map
@@ -16,6 +18,9 @@ from ship_env.physics.dynamics import State, as_state, rotate, wrap_angle
 # Our choices.
 _SHORTEST, _LONGEST, _GROWTH = 4, 600, 1.2  # The numbers of steps that are tried.
 _MOST_LEGS = 8192
+_SPARE_STEPS = 4  # A sketched leg that just breaks a limit may take so many more.
+
+NO_WAY_OUT = "No certified motion from the start keeps clear of obstacles."
 
 
 class Effort(NamedTuple):
@@ -24,9 +29,10 @@ class Effort(NamedTuple):
     rings: int  # Of cells around where the ship would get to of itself.
     durations: int  # That the limits allow, for each class.
     turn: float  # rad: the most for a leg that ends under way.
+    sketched: bool = False  # Judge each by `sketch`, and step through only the one that is taken.
 
 
-USUAL, THOROUGH = Effort(1, 1, 0.85), Effort(3, 4, 1.2)
+USUAL, CAREFUL, THOROUGH = Effort(2, 1, 1.7, sketched=True), Effort(1, 1, 0.85), Effort(3, 4, 1.2)
 
 
 @formula
@@ -59,6 +65,7 @@ def _list_legs(
 ) -> int:
     own, (states, thrusts, legs), count = limits[0], scratch, 0
     start, side = as_state(states[0]), 2 * effort.rings
+    room = spare_room(own, world, start)
     for kind in range(len(classes)):
         end = _target(frame, start, classes[kind], kind, kind)
         turn = abs(end.psi - start.psi)
@@ -72,7 +79,10 @@ def _list_legs(
                 column = west + place % side + 1 - effort.rings
                 row = south + place // side + 1 - effort.rings
                 target = _target(frame, start, classes[kind], column, row)
-                status = steer(own, world, target, states, thrusts[:steps])
+                if effort.sketched:
+                    status = sketch(own, world, start, target, steps, room)
+                else:
+                    status = steer(own, world, target, states, thrusts[:steps])
                 possible |= status != BEYOND_LIMITS
                 if status == DONE and count < len(legs):
                     legs[count, 0], legs[count, 1], legs[count, 2], legs[count, 3] = (
@@ -85,11 +95,6 @@ def _list_legs(
             durations += possible
             steps = int(steps * _GROWTH) + 1
     return count
-
-
-@kernel
-def _make_leg(limits: Array, world: Map, target: State, states: Floats, thrusts: Floats) -> int:
-    return steer(limits[0], world, target, states, thrusts)
 
 
 class Legs:
@@ -120,11 +125,14 @@ class Legs:
         self.entries = self._scratch.legs[:count]
 
     def motion(self, index: int) -> tuple[Floats, Floats]:
-        """One leg's states and thrusts."""
-        (column, row, kind, steps), (states, thrusts, _) = (
-            self.entries[index].tolist(),
-            self._scratch,
-        )
-        target = _target(self._frame, as_state(states[0]), self._classes[kind], column, row)
-        _make_leg(self._limits, self._world, State(*map(float, target)), states, thrusts[:steps])
-        return states[: steps + 1].copy(), thrusts[:steps].copy()
+        """One leg's states and thrusts.
+
+        Raises:
+            StartBlocked: the leg was only sketched, and breaks a limit.
+        """
+        (column, row, kind, least), start = self.entries[index].tolist(), self._scratch.states[0]
+        target = _target(self._frame, as_state(start), self._classes[kind], column, row)
+        for steps in range(least, least + _SPARE_STEPS + 1):
+            if motion := steer_between(self._limits, self._world, start, target, steps):
+                return motion
+        raise StartBlocked(NO_WAY_OUT)

@@ -117,8 +117,8 @@ def _first_push(distance: float, speed: float, end_speed: float, steps: int, h: 
 
 
 @kernel
-def _thrust_to(limits: Record, state: State, aim: State, steps: int) -> Triple:
-    """`aim` has its velocity in the world frame."""
+def thrust_to(limits: Record, state: State, aim: State, steps: int) -> Triple:
+    """The first thrust of the gentlest way to `aim`, whose velocity is in the world frame."""
     cos, sin, h = math.cos(state.psi), math.sin(state.psi), limits.time_step
     east, north = rotate(cos, sin, state.u, state.v)
     ahead, to_port = rotate(
@@ -138,7 +138,7 @@ def _corrected_aim(limits: Record, state: State, target: State) -> State:
     for _ in range(_AIMS):
         end = state
         for left in range(2, 0, -1):
-            end = next_state(limits, end, _thrust_to(limits, end, aim, left))
+            end = next_state(limits, end, thrust_to(limits, end, aim, left))
         end = _world_frame(end)
         aim = State(
             aim.x + (target.x - end.x),
@@ -159,7 +159,7 @@ def steer(limits: Record, world: Map, target: State, states: Floats, thrusts: Fl
     for step in range(steps):
         if step == steps - 2:
             aim = _corrected_aim(limits, state, aim)
-        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = _thrust_to(
+        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust_to(
             limits, state, aim, steps - step
         )
         thrust = as_triple(thrusts[step])
@@ -182,6 +182,23 @@ def steer(limits: Record, world: Map, target: State, states: Floats, thrusts: Fl
 @kernel
 def _brake_from_first(limits: Array, world: Map, states: Floats, thrusts: Floats) -> int:
     return brake(limits[0], world, states, thrusts, as_int(0), 0.0)
+
+
+@kernel
+def _steer_from_first(
+    limits: Array, world: Map, target: State, states: Floats, thrusts: Floats
+) -> int:
+    return steer(limits[0], world, target, states, thrusts)
+
+
+def steer_between(
+    limits: Array, world: Map, start: Floats, target: Floats | State, steps: int
+) -> tuple[Floats, Floats] | None:
+    """The states and thrusts of `steer`, if they are clear and within the limits."""
+    states, thrusts = np.empty((steps + 1, 6)), np.empty((steps, 3))
+    states[0] = start
+    status = _steer_from_first(limits, world, State(*map(float, target)), states, thrusts)
+    return (states, thrusts) if status == DONE else None
 
 
 def stop_from(limits: Array, world: Map, state: Floats) -> tuple[Floats, Floats] | None:

@@ -1,48 +1,45 @@
-"""The paper's Algorithm 1 for the ship: a leg onto the lattice, a search, and the verifier."""
+"""`Planner`: which searches are tried, in which tubes, before the verifier judges the result."""
 
-import math
+import contextlib
 import os
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from robust_planner.errors import GoalBlocked, StartBlocked
+from robust_planner.errors import GoalBlocked, NoPath, PlanningError, SearchLimit, StartBlocked
 from robust_planner.lattice.library import Library
-from robust_planner.lattice.search import Problem, find_route
-from robust_planner.planning.legs import THOROUGH, USUAL, Effort, Legs
-from robust_planner.planning.manoeuvres import stop_from
+from robust_planner.lattice.search import TOO_NARROW, Problem
+from robust_planner.planning.ends import refusal
+from robust_planner.planning.on_lattice import Passage, on_lattice
 from robust_planner.planning.ship_library import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify
 from robust_planner.proof.plan import Plan
+from robust_planner.proof.tightening import tighter
 from robust_planner.tubes.mechanics import Gains
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, ScenarioError, number, show
-from ship_env.maps.geometry import Map, keel_at, keel_clearance, on_land
+from ship_env.maps.geometry import Map, on_land
 from ship_env.maps.scenario import Scenario
-from ship_env.physics.dynamics import rotate
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import as_scenario
-
-
-class Passage(NamedTuple):
-    """A nominal motion to the goal that has not been verified."""
-
-    states: Floats
-    thrusts: Floats
-    joints: list[int]
 
 
 class Planner:
     """Plans the quickest certified motions for one ship. It holds nothing between plans.
 
+    It searches the lattice in the tube of `certificate`. Where that finds nothing, it goes on to a
+    tighter tube, and then off the lattice. So a plan's own `certificate` may be another.
+
     Args:
         exact: find the quickest route on the lattice. The default is faster, for a slightly
             longer route.
         wind_scale, position_gains, heading_gains: what the tube is designed for, as in `certify`.
+            Gains that are given are kept, so there is then no tighter tube.
         margin: metres to keep around the hull, in place of what the tube needs. With less, a
-            plan is returned even if it is not certified.
+            plan is returned even if it is not certified. It keeps to the lattice.
         library: a file from `shipwind primitives`, in place of the shipped or cached library.
+        refine: optimise each plan with CasADi for a quicker voyage. Where that gains nothing that
+            the verifier passes, the plan stands as it was.
 
     Raises:
         NoCertificate: no tube closes for this ship, wind and gains.
@@ -58,8 +55,11 @@ class Planner:
         heading_gains: Gains | None = None,
         margin: float | None = None,
         library: str | os.PathLike[str] | None = None,
+        refine: bool = False,
     ) -> None:
-        self.exact = bool(exact)
+        self.exact, self.refine = bool(exact), bool(refine)
+        if refine and margin is not None:
+            raise InputError("Give refine or margin, not both: refining keeps only the tube clear.")
         self._certificate = certify(ship, wind_scale, position_gains, heading_gains)
         self._clearance = self.certificate.clearance
         if margin is not None:
@@ -71,9 +71,9 @@ class Planner:
             self.library = Library.load(os.fspath(library))
             if problem := mismatch(self.library, self.certificate):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
-        self._limits = self.certificate.limits()
-        # A hair more than the verifier asks for, so that rounding never rejects a plan.
-        self._limits["clearance"] = self.clearance * (1 + 1e-6)
+        self._limits = _limits_of(self.certificate, self.clearance)
+        self._leaves_lattice = margin is None
+        self._tightens = position_gains is None and heading_gains is None
 
     @property
     def certificate(self) -> Certificate:
@@ -101,75 +101,91 @@ class Planner:
             if on_land(scenario.map, pose[0], pose[1]):
                 name = "start" if error is StartBlocked else "goal"
                 raise error(f"The {name} {show(pose[:2])} is on land or off the map.")
-        passage = self.passage(scenario.map, np.array(scenario.start), scenario.goal)
-        plan = Plan(self.certificate, scenario, *passage)
+        certificate, passage = self._search(scenario.map, np.array(scenario.start), scenario.goal)
+        plan = Plan(certificate, scenario, *passage)
         if not plan.certified and self.clearance >= self.certificate.clearance:
             plan.verify()
+        if self.refine:
+            from robust_planner.planning.refinement import refine
+
+            return refine(plan)
         return plan
 
     def passage(self, world: Map, start: Floats, goal: Sequence[float]) -> Passage:
-        """The search alone, among whatever pieces `world` holds."""
-        anchor = goal[0], goal[1], goal[2]
-        if shortfall := self._shortfall(world, anchor):
-            raise GoalBlocked(f"At the goal {shortfall}")
-        self._check_start(world, start)
-        problem = Problem(world, anchor, float(self._limits["clearance"][0]), self.exact)
-        failure = StartBlocked("No certified motion from the start keeps clear of obstacles.")
-        for states, thrusts, effort in self._openings(world, start):
-            legs = Legs(self._limits, world, self.library, states[-1], anchor, effort)
-            if not len(legs.entries):
-                continue
-            try:
-                route = find_route(self.library, problem, legs.entries)
-            except StartBlocked as error:
-                failure = error
-                continue
-            leg_states, leg_thrusts = legs.motion(route.entry)
-            column, row, kind, _ = legs.entries[route.entry]
-            onward, inputs, steps = self.library.follow((column, row), route.edges, heading=2)
-            cos, sin = math.cos(anchor[2]), math.sin(anchor[2])
-            onward[:, :2] = np.transpose(rotate(cos, sin, onward[:, 0], onward[:, 1])) + anchor[:2]
-            onward[:, 2] += leg_states[-1, 2] - self.library.classes[kind, 2]
-            joints = np.cumsum([len(thrusts), len(leg_thrusts), *steps])[:-1]
-            return Passage(
-                np.vstack([states, leg_states[1:], onward]),
-                np.vstack([thrusts, leg_thrusts, inputs]),
-                joints[joints > 0].tolist(),
-            )
-        raise failure
+        """The search alone, in the planner's own tube, among whatever pieces `world` holds.
 
-    def _openings(self, world: Map, start: Floats) -> Iterator[tuple[Floats, Floats, Effort]]:
-        """Ways to begin, the cheapest first: a motion, and how hard to look for legs after it."""
-        yield start[None], np.empty((0, 3)), USUAL
-        stop = stop_from(self._limits, world, start) if start[3:].any() else None
-        if stop is not None:
-            yield *stop, USUAL
-        yield start[None], np.empty((0, 3)), THOROUGH
-        if stop is not None:
-            yield *stop, THOROUGH
+        It leaves the lattice only where that is too large to search.
+        """
+        try:
+            return self._on_lattice(self._limits, world, start, goal, hasty=False)
+        except SearchLimit:
+            return self._off_lattice([self._limits], world, start, goal)[1]
+        except NoPath:
+            from robust_planner.planning.off_lattice.water import are_parted
 
-    def _shortfall(self, world: Map, pose: Sequence[float] | Floats) -> str | None:
-        ship = self.certificate.ship
-        keel = keel_at(pose[0], pose[1], pose[2], ship.half_keel)
-        room = keel_clearance(world, keel, self.clearance)
-        if room >= self.clearance:
-            return None
-        return (
-            f"the hull has {max(room - ship.radius, 0):.3g} m of open water around it, and its "
-            f"tube needs {self.clearance - ship.radius:.3g} m."
-        )
+            if are_parted(world, np.array([start[:2], goal[:2]]), self.clearance):
+                raise NoPath(TOO_NARROW) from None
+            raise
 
-    def _check_start(self, world: Map, start: Floats) -> None:
-        (low, high), velocity = self.certificate.velocity, start[3:]
-        if (speed := math.hypot(*velocity[:2])) > self.certificate.speed:
-            raise StartBlocked(
-                f"The start's speed is {speed:.3g} m/s, and a plan can be certified up to "
-                f"{self.certificate.speed:.3g} m/s."
-            )
-        if ((velocity < low) | (velocity > high)).any():
-            raise StartBlocked(
-                f"The start's velocity {show(velocity.round(4))} is outside the range that the "
-                f"tube holds for, {show(low.round(4))} to {show(high.round(4))}."
-            )
-        if shortfall := self._shortfall(world, start):
-            raise StartBlocked(f"At the start {shortfall}")
+    def _search(
+        self, world: Map, start: Floats, goal: Sequence[float]
+    ) -> tuple[Certificate, Passage]:
+        """On the lattice in the planner's own tube, then in a tighter one, and then off it."""
+        if not self._leaves_lattice:
+            return self.certificate, self.passage(world, start, goal)
+        try:
+            hasty = not self.exact
+            return self.certificate, self._on_lattice(self._limits, world, start, goal, hasty)
+        except PlanningError as error:
+            gave_up = hasty and isinstance(error, SearchLimit)
+        tubes = self._tubes_that_fit(world, start, goal)
+        with_primitives = [tube for tube in tubes if mismatch(self.library, tube) is None]
+        if with_primitives and (tube := with_primitives[-1]) is not self.certificate:
+            with contextlib.suppress(PlanningError):
+                return tube, self._on_lattice(_limits_of(tube), world, start, goal, hasty=True)
+        try:
+            index, passage = self._off_lattice(list(map(_limits_of, tubes)), world, start, goal)
+            return tubes[index], passage
+        except (SearchLimit, StartBlocked):
+            if gave_up:
+                with contextlib.suppress(PlanningError):
+                    passage = self._on_lattice(self._limits, world, start, goal, hasty=False)
+                    return self.certificate, passage
+            raise
+
+    def _tubes_that_fit(
+        self, world: Map, start: Floats, goal: Sequence[float]
+    ) -> list[Certificate]:
+        """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
+        ship, own = self.certificate.ship, self.certificate
+        tubes = (own, *tighter(own)) if self._tightens else (own,)
+        refusals = [refusal(ship, _limits_of(tube), world, start, goal) for tube in tubes]
+        if None not in refusals:
+            assert refusals[-1] is not None
+            raise refusals[-1]
+        return [tube for tube, error in zip(tubes, refusals, strict=True) if error is None]
+
+    def _on_lattice(
+        self, limits: Array, world: Map, start: Floats, goal: Sequence[float], hasty: bool
+    ) -> Passage:
+        if error := refusal(self.certificate.ship, limits, world, start, goal):
+            raise error
+        anchor, clearance = (goal[0], goal[1], goal[2]), float(limits["clearance"][0])
+        problem = Problem(world, anchor, clearance, self.exact, hasty)
+        return on_lattice(self.library, limits, problem, start)
+
+    def _off_lattice(
+        self, tubes: list[Array], world: Map, start: Floats, goal: Sequence[float]
+    ) -> tuple[int, Passage]:
+        # SciPy's splines and Shapely are slow to import, and most plans need neither.
+        from robust_planner.planning.off_lattice.passage import off_lattice
+
+        index, motion = off_lattice(self.certificate.ship, tubes, world, start, goal)
+        return index, Passage(*motion, [])
+
+
+def _limits_of(certificate: Certificate, clearance: float | None = None) -> Array:
+    limits = certificate.limits()
+    # A hair more than the verifier asks for, so that rounding never rejects a plan.
+    limits["clearance"] = (clearance or certificate.clearance) * (1 + 1e-6)
+    return limits

@@ -28,6 +28,10 @@ def laid_out(scenario):
     return library, problem, graph, entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
 
 
+def on_lattice(scenario):
+    return Planner().passage(scenario.map, np.array(scenario.start), scenario.goal)
+
+
 def costs_to_goal(graph):
     """SciPy's Dijkstra on the whole lattice, written out as a matrix."""
     room = graph.room.reshape(-1, 2 * graph.columns)
@@ -85,10 +89,12 @@ def test_the_default_search_costs_little_more_than_the_exact():
     assert np.mean(quick) <= 1.05 * np.mean(exact)
 
 
-@pytest.mark.parametrize("width", [0, 20, 29])
-def test_a_gap_narrower_than_the_tube_is_no_path(width):
-    with pytest.raises(NoPath, match="wide enough"):
-        Planner().plan(with_gap(width))
+@pytest.mark.parametrize(
+    ("width", "claim"), [(0, "wide enough"), (29, "wide enough"), (31, "may still exist")]
+)
+def test_the_lattice_claims_too_narrow_water_only_where_geometry_shows_it(width, claim):
+    with pytest.raises(NoPath, match=claim):
+        on_lattice(with_gap(width))
 
 
 def test_a_gap_a_little_wider_than_the_tube_is_used():
@@ -100,7 +106,7 @@ def test_a_goal_behind_a_slit_is_refused_without_searching_the_sea(monkeypatch):
     pen += [wall(290, 100, 300, 186), wall(290, 214, 300, 300)]
     monkeypatch.setattr(search, "_MOST_EXPANSIONS", 1)
     with pytest.raises(NoPath):
-        Planner().plan(Scenario((0, 0, 2000, 2000), (1500, 1500, 0), (200, 200, 0), pen))
+        on_lattice(Scenario((0, 0, 2000, 2000), (1500, 1500, 0), (200, 200, 0), pen))
 
 
 def test_a_small_queue_grows_and_changes_nothing(monkeypatch):
@@ -112,8 +118,23 @@ def test_a_small_queue_grows_and_changes_nothing(monkeypatch):
 def test_giving_up_is_not_reported_as_no_path(monkeypatch):
     monkeypatch.setattr(search, "_PATIENCE", 2)
     monkeypatch.setattr(search, "_MOST_EXPANSIONS", 2)
+    library, problem, graph, entries = laid_out(ROCK)
     with pytest.raises(SearchLimit, match="may still exist"):
-        Planner().plan(ROCK)
+        search.find_route(library, problem, entries - [graph.goal_column, graph.goal_row, 0, 0])
+
+
+def test_the_estimate_does_not_jump_at_the_edge_of_its_table():
+    library, problem, _, entries = laid_out(
+        Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14))
+    )
+    problem = problem._replace(exact=False)
+    graph = search.lay_graph(library, problem, search.windows(library, problem, entries)[0][0])
+    guide = search._guide(library, problem, graph)
+    along = [
+        astar._estimate(graph, guide, graph.goal_column + x, graph.goal_row, 26)
+        for x in range(40, 70)
+    ]
+    assert 0 < np.diff(along).min() <= np.diff(along).max() < 10
 
 
 def test_a_vast_map_is_searched_outwards_from_the_route():

@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -9,7 +10,8 @@ from saving import seeded
 from voyages import ROCK, random_scenario, wall, with_gap
 
 from robust_planner import GoalBlocked, Planner, StartBlocked
-from ship_env import SUPPLY_VESSEL, Circle, Scenario, ScenarioError
+from robust_planner.planning.legs import USUAL, Legs
+from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario, ScenarioError
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -65,13 +67,13 @@ def test_a_map_far_from_the_origin():
     ("route", "error", "cause"),
     [
         ({"start": (300, 200, 0)}, StartBlocked, "start .* is on land"),
-        ({"start": (100, 12, 0)}, StartBlocked, r"has 2.6 m of open water .* needs 5\.\d+ m"),
+        ({"start": (100, 9.7, 0)}, StartBlocked, r"has 0.3 m of open water .* needs 0\.5\d+ m"),
         ({"start": (100, 100, 0, 5, 0, 0)}, StartBlocked, "speed is 5 m/s"),
         ({"start": (100, 100, 0, 0, 0, 0.2)}, StartBlocked, "outside the range"),
-        ({"start": (205, 200, 0, 3, 0, 0)}, StartBlocked, "No certified motion from the start"),
+        ({"start": (210, 200, 0, 3, 0, 0)}, StartBlocked, "No certified motion from the start"),
         ({"goal": (300, 200, 0)}, GoalBlocked, "goal .* is on land"),
         ({"goal": (900, 200, 0)}, GoalBlocked, "off the map"),
-        ({"goal": (500, 388, 0)}, GoalBlocked, "At the goal the hull has 2.6 m"),
+        ({"goal": (500, 390.3, 0)}, GoalBlocked, "At the goal the hull has 0.3 m"),
         ({"start": None, "goal": None}, ScenarioError, "no start and goal"),
     ],
 )
@@ -96,3 +98,23 @@ def test_a_plan_does_not_depend_on_earlier_ones():
     first = planner.plan(ROCK)
     planner.plan(random_scenario(0))
     np.testing.assert_array_equal(planner.plan(ROCK).states, first.states)
+
+
+def test_a_refined_plan_is_certified_and_quicker():
+    plan = Planner(refine=True).plan(ROCK)
+    assert plan.certified
+    assert plan.cost < 0.9 * Planner().plan(ROCK).cost
+    with pytest.raises(InputError, match="refine or margin"):
+        Planner(refine=True, margin=10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nearly_every_sketched_leg_can_be_sailed(seed):
+    planner, scenario = Planner(), random_scenario(seed, density=0.3)
+    start = np.add(scenario.start, (0, 0, 0, seed / 2, 0, 0))
+    legs = Legs(planner._limits, scenario.map, planner.library, start, scenario.goal, USUAL)
+    sailed = 0
+    for index in range(len(legs.entries)):
+        with contextlib.suppress(StartBlocked):
+            sailed += len(legs.motion(index)[1]) == legs.entries[index, 3]
+    assert sailed > 0.9 * len(legs.entries) > 0

@@ -1,0 +1,209 @@
+"""A search for a clear path of poses, which knows the hull's shape and nothing of its dynamics.
+
+It is a weighted A* whose poses lie on no grid. Each new pose is first eased away from whatever is
+near, so the hull feels its way into a channel at any angle. A grid only tells which are alike.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_planner.lattice.astar import EXHAUSTED, FOUND, PAUSED
+from robust_planner.lattice.buckets import Buckets, is_open, make_buckets, pop, push
+from robust_planner.lattice.fields import to_nodes
+from robust_planner.planning.off_lattice.crowding import CONTACTS, Hull, ease
+from robust_planner.planning.off_lattice.water import Walks
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.compiled import as_int, formula, kernel
+from ship_env.maps.geometry import Map, keel_at, keel_clearance, point_clearance
+from ship_env.physics.dynamics import Triple, rotate, wrap_angle
+
+# All of these are our choices. Lengths are in metres for the default ship, and a cost is the
+# metres that it could have sailed ahead in the same time.
+_MOVES = np.array(  # Ahead, to port and the turn in radians. Open water stretches them.
+    [
+        *((ahead, 0.0, turn) for ahead in (7.0, -7.0) for turn in (0.0, 0.14, -0.14)),
+        *((0.0, to_port, 0.0) for to_port in (6.0, -6.0)),
+        *((0.0, 0.0, turn) for turn in (0.14, -0.14)),
+    ]
+)
+_STRETCH, _TURN_STRETCH = 3.0, 2.0
+_CELL, _SECTORS = 4.0, 48
+_ASTERN, _SIDEWAYS, _PER_RADIAN = 2.5, 5.0, 55.0
+_SQUEEZE = 0.5  # Of a move's cost, added for a pose with next to no water to spare.
+_WEIGHT = 1.5
+_SHORTEST_CHECK, _LAST_LEG = 0.7, 25.0
+
+
+class _Tree(NamedTuple):
+    poses: Floats  # (poses, 3). The row after the last is for the pose that is being tried.
+    costs: Floats
+    parents: Array
+    seen: Array  # A hash set of the cells that hold a pose.
+    contacts: Floats
+
+
+@formula
+def _pose(row: Floats) -> Triple:
+    return row[0], row[1], row[2]
+
+
+@kernel
+def is_clear_between(world: Map, hull: Hull, first: Triple, last: Triple) -> bool:
+    """Whether the straight way between two poses has the clearance, but for a few millimetres."""
+    dx, dy, turn = last[0] - first[0], last[1] - first[1], last[2] - first[2]
+    travel, share = math.sqrt(dx * dx + dy * dy) + hull.half_keel * abs(turn) + 1e-12, 0.0
+    while share < 1:
+        x, y, psi = first[0] + share * dx, first[1] + share * dy, first[2] + share * turn
+        room = keel_clearance(world, keel_at(x, y, psi, hull.half_keel), hull.clearance + travel)
+        if room < hull.clearance:
+            return False
+        share += max(room - hull.clearance, _SHORTEST_CHECK * hull.scale) / travel
+    return True
+
+
+@formula
+def _in_open_water(world: Map, hull: Hull, pose: Triple) -> bool:
+    """Whether the hull could turn right round here, with comfort."""
+    reach = hull.half_keel + hull.comfort
+    return bool(point_clearance(world, pose[0], pose[1], reach) >= reach)
+
+
+@kernel
+def _slot(seen: Array, walks: Walks, hull: Hull, pose: Triple, wide: bool) -> tuple[int, int]:
+    """The key of a pose's cell, and its place in `seen`, which holds 0 if it is not there."""
+    side = _CELL * hull.scale * (_STRETCH if wide else 1.0)
+    sectors = int(_SECTORS / (_TURN_STRETCH if wide else 1.0))
+    column, row = int((pose[0] - walks.frame.x) / side), int((pose[1] - walks.frame.y) / side)
+    sector = math.floor(pose[2] / math.tau * sectors) % sectors
+    key = (((row << 24) + column) * _SECTORS + sector) * 2 + wide + 1
+    place = as_int(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(33)) % len(seen)
+    while seen[place] and seen[place] != key:
+        place = (place + 1) % len(seen)
+    return key, place
+
+
+@formula
+def _moved(hull: Hull, pose: Triple, move: int, wide: bool) -> Triple:
+    stretch = hull.scale * (_STRETCH if wide else 1.0)
+    turn = _MOVES[move, 2] * (_TURN_STRETCH if wide else 1.0)
+    cos, sin = math.cos(pose[2] + turn / 2), math.sin(pose[2] + turn / 2)
+    dx, dy = rotate(cos, sin, stretch * _MOVES[move, 0], stretch * _MOVES[move, 1])
+    return pose[0] + dx, pose[1] + dy, pose[2] + turn
+
+
+@formula
+def _cost(hull: Hull, first: Triple, last: Triple, sense: float) -> float:
+    psi = (first[2] + last[2]) / 2
+    ahead, aside = rotate(math.cos(psi), -math.sin(psi), last[0] - first[0], last[1] - first[1])
+    along = abs(ahead) * (1.0 if ahead * sense > 0 else _ASTERN) / hull.scale
+    turning = _PER_RADIAN * (last[2] - first[2])
+    return math.sqrt(along**2 + (_SIDEWAYS * aside / hull.scale) ** 2 + turning**2)
+
+
+@formula
+def _walk(walks: Walks, hull: Hull, pose: Triple) -> float:
+    """The walk from the nearest node, or -1."""
+    column, row = to_nodes(walks.frame, pose[0], pose[1])
+    rows, columns = walks.metres.shape
+    if not (0 <= column < columns - 1 and 0 <= row < rows - 1):
+        return -1.0
+    return float(walks.metres[int(row + 0.5), int(column + 0.5)] / hull.scale)
+
+
+@kernel
+def _grow(
+    world: Map, hull: Hull, walks: Walks, end: Triple, sense: float, tree: _Tree, queue: Buckets
+) -> tuple[int, int]:
+    """Search from the tree's first pose. Returns a status, and the pose that leads to `end`.
+
+    A move is queued as its parent and its number, and is looked at only as it leaves the queue.
+    """
+    count = 0
+    while count < len(tree.poses) - 1:
+        pose = _pose(tree.poses[count])
+        goal = end[0], end[1], pose[2] + wrap_angle(end[2] - pose[2])
+        is_near = math.hypot(goal[0] - pose[0], goal[1] - pose[1]) < _LAST_LEG * hull.scale
+        if is_near and is_clear_between(world, hull, pose, goal):
+            return FOUND, count
+        wide = _in_open_water(world, hull, pose)
+        for move in range(len(_MOVES)):
+            after = _moved(hull, pose, move, wide)
+            walk = _walk(walks, hull, after)
+            if walk < 0:  # Easing may bring it back to the water.
+                walk = _walk(walks, hull, pose)
+            estimate = tree.costs[count] + _cost(hull, pose, after, sense) + _WEIGHT * max(walk, 0)
+            push(queue, int(estimate), count, move, as_int(wide))
+        count += 1
+        while not _take_next(world, hull, walks, sense, tree, queue, count):
+            if not is_open(queue):
+                return PAUSED if queue.cursor[0].full else EXHAUSTED, count
+    return PAUSED, count
+
+
+@kernel
+def _take_next(
+    world: Map, hull: Hull, walks: Walks, sense: float, tree: _Tree, queue: Buckets, row: int
+) -> bool:
+    """Put the best move's pose in this row of the tree, if it is new and can be reached."""
+    if not is_open(queue):
+        return False
+    entry = pop(queue)
+    parent, before = entry.item, _pose(tree.poses[entry.item])
+    pose = _moved(hull, before, entry.via, entry.cost > 0)
+    if _walk(walks, hull, pose) < 0 and entry.cost > 0:
+        return False
+    wide = _in_open_water(world, hull, pose)
+    key, place = _slot(tree.seen, walks, hull, pose, wide)
+    if tree.seen[place]:
+        return False
+    tree.poses[row, 0], tree.poses[row, 1], tree.poses[row, 2] = pose
+    room = hull.comfort
+    if not wide:
+        room = ease(world, hull, tree.poses[row], tree.contacts)
+        pose = _pose(tree.poses[row])
+        if room < hull.clearance or _walk(walks, hull, pose) < 0:
+            return False
+        key, place = _slot(tree.seen, walks, hull, pose, wide)
+    if tree.seen[place] or not is_clear_between(world, hull, before, pose):
+        return False
+    squeeze = max(hull.comfort - room, 0.0) / (hull.comfort - hull.clearance)
+    cost = _cost(hull, before, pose, sense) * (1 + _SQUEEZE * squeeze**4)
+    tree.seen[place], tree.parents[row], tree.costs[row] = key, parent, tree.costs[parent] + cost
+    return True
+
+
+def find_poses(
+    world: Map, hull: Hull, walks: Walks, ends: Floats, backwards: bool, most: int
+) -> tuple[int, Floats | None]:
+    """A status of `astar`, and any path from the first pose of `ends` to the second.
+
+    Args:
+        walks: to where the search is bound, which is the first pose if it runs `backwards`.
+        most: how many poses it may try.
+    """
+    origin, end = ends[::-1] if backwards else ends
+    longest = float(walks.metres.max()) / hull.scale
+    most += int(longest)
+    tree = _Tree(
+        np.empty((most, 3)),
+        np.zeros(most),
+        np.zeros(most, np.int64),
+        np.zeros(2 * most + 1, np.int64),
+        np.empty((CONTACTS, 4)),
+    )
+    tree.poses[0] = origin
+    queue = make_buckets(int(10 * longest) + 10_000, len(_MOVES) * most + 1)
+    sense = -1.0 if backwards else 1.0
+    status, row = _grow(world, hull, walks, tuple(end.tolist()), sense, tree, queue)
+    if status != FOUND:
+        return status, None
+    rows = [row]
+    while rows[-1]:
+        rows.append(int(tree.parents[rows[-1]]))
+    path = np.vstack([end, tree.poses[rows]])
+    path = path if backwards else path[::-1].copy()
+    path[:, 2] = np.unwrap(path[:, 2])
+    path[:, 2] += math.tau * round((ends[0, 2] - path[0, 2]) / math.tau)
+    return status, path
