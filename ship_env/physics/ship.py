@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_keys, finite_array, number, numbers, positive, show
 from ship_env.formats.files import check_format, naming, read_json, write_json
 from ship_env.physics.dynamics import Model
@@ -20,6 +22,46 @@ FORMAT = 1
 
 # At the reference length: the paper's cruise speed, and our choice of limit and step.
 _DEFAULTS = {"cruise_speed": 6 * KNOT, "speed_limit": 8 * KNOT, "time_step": 0.5}
+_MOST_ASYMMETRY = 0.05  # Our choice: |m23 - m32| as a share of √(m22 m33).
+
+
+def _symmetric(mass: Floats) -> Floats:
+    """An identified mass is seldom quite symmetric, and the equations of motion need it to be."""
+    (m22, m23), (m32, m33) = mass[1:, 1:].tolist()
+    mean = mass / 2 + mass.T / 2
+    if np.linalg.eigvalsh(mean)[0] <= 0:
+        raise InputError(f"mass must be positive definite, not {show(mass)}.")
+    if math.isclose(m23, m32):
+        return mass
+    if abs(m23 - m32) > _MOST_ASYMMETRY * math.sqrt(m22) * math.sqrt(m33):
+        raise InputError(
+            f"mass must be symmetric, but m23 is {m23:g} and m32 is {m32:g}. They may differ by "
+            f"{_MOST_ASYMMETRY:.0%} of √(m22 m33), and are then averaged."
+        )
+    warnings.warn(
+        f"The mass is not quite symmetric, and the equations of motion need it to be. m23 = "
+        f"{m23:g} and m32 = {m32:g} are both replaced by their mean, {mean[1, 2]:g}.",
+        stacklevel=4,
+    )
+    return mean
+
+
+def _check_damping(mass: Floats, damping: Floats) -> None:
+    """A coupling may feed one motion from another for a while, as long as both then die away."""
+    if np.linalg.eigvalsh(damping / 2 + damping.T / 2)[0] >= 0:
+        return
+    if damping.diagonal().min() < 0:
+        raise InputError(
+            f"damping must not be negative on its diagonal, but it is {show(damping)}. Is its sign "
+            "reversed? D holds -Xu, -Yv, -Yr, -Nv and -Nr."
+        )
+    with np.errstate(all="ignore"):
+        rates = np.linalg.solve(mass, damping)
+    if not (np.isfinite(rates).all() and np.linalg.eigvals(rates).real.min() >= 0):
+        raise InputError(
+            f"damping couples sway and yaw so strongly that a ship at rest would gather way by "
+            f"itself: M⁻¹D has an eigenvalue with a negative real part. D is {show(damping)}."
+        )
 
 
 @dataclass(frozen=True)
@@ -27,8 +69,9 @@ class Ship:
     """A fully actuated ship that is symmetric about its keel. Units are SI.
 
     Attributes:
-        mass: M, 3 by 3, added mass included. Symmetric and positive definite.
-        damping: D, 3 by 3. It may not add energy. In M and D alike, surge is uncoupled.
+        mass: M, 3 by 3, added mass included. It is positive definite. Where it is not quite
+            symmetric, it is made so, with a warning.
+        damping: D, 3 by 3. It must leave a ship at rest stable. In M and D, surge is uncoupled.
         length, beam: the hull is all points within beam / 2 of a keel of length - beam.
         thrust_limits: the most surge force, sway force and yaw moment.
         wind_bound: the semi-axes of the ellipsoid that holds the body-frame wind load.
@@ -70,13 +113,13 @@ class Ship:
                 f"cruise_speed {self.cruise_speed:g} must be below speed_limit "
                 f"{self.speed_limit:g}."
             )
-        mass, damping = np.array(self.mass), np.array(self.damping)
-        if not math.isclose(mass[1, 2], mass[2, 1]) or np.linalg.eigvalsh(mass)[0] <= 0:
-            raise InputError(f"mass must be symmetric and positive definite, not {show(mass)}.")
-        if np.linalg.eigvalsh(damping + damping.T)[0] < 0:
+        mass = _symmetric(np.array(self.mass))
+        settle("mass", tuple(map(tuple, mass.tolist())))
+        _check_damping(mass, np.array(self.damping))
+        if self.energy_growth * self.time_step > 1:
             raise InputError(
-                f"damping must not add energy (D + Dᵀ must be positive semidefinite), but it is "
-                f"{show(damping)}. Is its sign reversed?"
+                f"damping can multiply the ship's speed by e in {1 / self.energy_growth:.3g} s, so "
+                f"time_step must be shorter than that, not {self.time_step:g}."
             )
 
     @property
@@ -91,6 +134,17 @@ class Ship:
     @property
     def half_keel(self) -> float:
         return (self.length - self.beam) / 2
+
+    @property
+    def energy_growth(self) -> float:
+        """The most that D can make √(νᵀMν) grow, as a share of itself a second.
+
+        It is 0 where D + Dᵀ is positive semidefinite, as it is for most ships.
+        """
+        damping = np.array(self.damping) / 2 + np.transpose(self.damping) / 2
+        if np.linalg.eigvalsh(damping)[0] >= 0:
+            return 0.0
+        return max(-float(np.linalg.eigvals(np.linalg.solve(self.mass, damping)).real.min()), 0.0)
 
     @functools.cached_property
     def model(self) -> Model:

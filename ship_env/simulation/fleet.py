@@ -43,6 +43,7 @@ def _make_rules(settings: Settings) -> Array:
     ship, model = settings.ship, settings.ship.model
     rules = np.zeros(1, RULES)
     at_keel_end = model.w22 + 2 * ship.half_keel * abs(model.w23) + ship.half_keel**2 * model.w33
+    growth = math.exp(ship.energy_growth * ship.time_step)
     values = {
         "model": tuple(model),
         "thrust_limits": ship.thrust_limits,
@@ -50,7 +51,7 @@ def _make_rules(settings: Settings) -> Array:
         "half_keel": ship.half_keel,
         "radius": ship.radius,
         # A hundredth more than the exact flow needs covers the integrator's error.
-        "keel_speed_per_energy": 1.01 * math.sqrt(max(model.w11, at_keel_end)),
+        "keel_speed_per_energy": 1.01 * growth * math.sqrt(max(model.w11, at_keel_end)),
         "speed_limit": ship.speed_limit,
         "scale": ship.scale,
         "speed_scale": math.sqrt(ship.scale),

@@ -219,7 +219,8 @@ def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
 def keel_speed_bound(rules: Record, state: State, force: Triple) -> float:
     """No point of the keel moves faster than this during the step.
 
-    C(ν) does no work and D only takes energy away, so √(νᵀMν) grows by at most √(fᵀM⁻¹f) a second.
+    C(ν) does no work, so the force adds at most √(fᵀM⁻¹f) a second to √(νᵀMν). Whatever D can add
+    to it within a step, by `Ship.energy_growth`, is a factor in `keel_speed_per_energy`.
     """
     momentum = times_mass(rules.model, (state.u, state.v, state.r))
     push = over_mass(rules.model, force)

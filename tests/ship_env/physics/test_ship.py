@@ -64,6 +64,7 @@ def test_speeds_and_step_follow_froudes_scaling_where_left_out():
         ({"mass": [[1, 0, 0], [0, 1, 2], [0, 2, 1]]}, "positive definite"),
         ({"mass": [[1, 0, 0], [0, 1, 0.1], [0, 0, 1]]}, "symmetric"),
         ({"damping": (-np.eye(3)).tolist()}, "sign reversed"),
+        ({"damping": [[1, 0, 0], [0, 1, 3], [0, 3, 1]]}, "would gather way by itself"),
         ({"thrust_limits": [1, 0, 1]}, "thrust_limits.*above 0"),
         ({"cruise_speed": 1}, "below speed_limit"),
         ({"time_step": -1}, "time_step.*-1"),
@@ -85,3 +86,23 @@ def test_any_file_gives_a_sound_ship_or_one_line_of_error(tmp_path, content):
         assert "\n" not in str(error)
     else:
         assert Ship.from_dict(ship.to_dict()) == ship
+
+
+def test_a_slightly_asymmetric_mass_is_averaged_with_a_warning(recwarn):
+    mass = [[2389.657, 0, 0], [0, 2533.911, 62.386], [0, 28.141, 5068.910]]
+    with pytest.warns(UserWarning, match=r"62\.386 and m32 = 28\.141 .* mean, 45\.2635"):
+        ship = Ship.from_dict(DATA | {"mass": mass})
+    assert ship.mass[1][2] == ship.mass[2][1] == pytest.approx(45.2635)
+    assert Ship.from_dict(ship.to_dict()) == ship
+    assert not recwarn
+
+
+def test_damping_that_can_add_energy_is_kept_and_its_growth_is_bounded():
+    mass = np.array([[25.8, 0, 0], [0, 33.8, 1.0948], [0, 1.0948, 2.76]])
+    damping = np.array([[0.72253, 0, 0], [0, 0.88965, 7.25], [0, -0.0313, 1.9]])
+    ship = Ship.from_dict(DATA | {"mass": mass, "damping": damping})
+    np.testing.assert_array_equal(ship.damping, damping)
+    velocities = np.random.default_rng(0).normal(size=(20000, 3))
+    growth = -(velocities @ damping * velocities).sum(1) / (velocities @ mass * velocities).sum(1)
+    assert 0.99 * ship.energy_growth < growth.max() <= ship.energy_growth
+    assert SUPPLY_VESSEL.energy_growth == 0
