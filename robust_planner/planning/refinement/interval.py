@@ -27,6 +27,7 @@ VARIABLES = record_type(
 PARAMETERS = record_type(
     usual_duration="f8",
     leash="f8",
+    price="f8",  # Of trespassing, as a multiple of the usual.
     anchors=("f8", (2, 2)),  # Where the keel's ends are leashed to.
     posts=("f8", (FENCES, 2)),
     angles=("f8", FENCES),  # In the middle of the swing.
@@ -97,12 +98,11 @@ def interval_stage(certificate: Certificate, units: Units) -> Stage:
     rows = [(z.u**2 + z.v**2) / speed**2 for z in (before, midway)]
     rows += [midway.v / sway, midway.r / yaw]
     rows += [casadi.sumsqr(ends[i] - given.anchors[:, i]) / given.leash**2 for i in range(2)]
+    pardon = own.trespass / (_TRESPASS * given.price)
     for i in range(FENCES):
         angle = given.angles[i] + given.half_swings[i] * own.swings[i]
         normal = casadi.vertcat(casadi.cos(angle), casadi.sin(angle))
-        rows += [
-            casadi.dot(normal, end - given.posts[:, i]) + own.trespass / _TRESPASS for end in ends
-        ]
+        rows += [casadi.dot(normal, end - given.posts[:, i]) + pardon for end in ends]
 
     cost = own.duration + own.trespass + _EVENNESS * (own.duration - given.usual_duration) ** 2
     cost += _EFFORT * casadi.sumsqr(own.thrust) + _STILLNESS * casadi.sumsqr(own.swings)

@@ -1,12 +1,11 @@
-"""One round of the optimiser: the quickest sketch in the water around a given one."""
+"""The quickest sketch in the water around a given one."""
 
 import functools
-import threading
 from typing import Any
 
 import numpy as np
 
-from robust_planner.planning.refinement.fences import Water, keel_ends, survey
+from robust_planner.planning.refinement.fences import keel_ends, survey
 from robust_planner.planning.refinement.interval import (
     CONSTRAINTS,
     PARAMETERS,
@@ -15,10 +14,10 @@ from robust_planner.planning.refinement.interval import (
     units_for,
 )
 from robust_planner.planning.refinement.sketch import Sketch
-from robust_planner.planning.refinement.stagewise import Stage, stagewise_solver
+from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
 from robust_planner.proof.certificate import Certificate
 from ship_env.arrays import Array, Floats
-from ship_env.maps.geometry import Map
+from ship_env.maps.geometry import Map, keel_at, keel_clearance
 
 # Our choices, made on validation seeds. What is spare pays for the sketch's coarseness.
 _SPARE_THRUST, _SPARE_SPEED, _SPARE_ENVELOPE = 0.01, 0.001, 0.01  # Shares of the limits.
@@ -26,16 +25,13 @@ _SPARE_ROOM, _LEASH = 0.002, 1.0  # Ship's lengths.
 _SHORTEST, _LONGEST = 0.1, 1.3  # An interval, as a multiple of the guess's.
 _OPTIONS = {"max_iter": 60, "tol": 1e-3, "mu_init": 1e-2}
 
-# CasADi's symbols, and a solver's memory, are not safe to share between threads.
-_LOCK = threading.Lock()
-
 
 @functools.lru_cache(maxsize=8)
 def _stage(certificate: Certificate) -> Stage:
     return interval_stage(certificate, units_for(certificate))
 
 
-@functools.lru_cache(maxsize=24)
+@functools.lru_cache(maxsize=8)  # Each holds up to about 30 MB.
 def _solver(certificate: Certificate, intervals: int) -> Any:
     return stagewise_solver(_stage(certificate), intervals, _OPTIONS)
 
@@ -44,25 +40,25 @@ def _flat(records: Array) -> Floats:
     return records.view(np.float64)
 
 
-class Round:
+class LeastTime:
     """The problem around a guess, whose first and last states are kept.
 
     Args:
         clearance: what the keel must keep from land.
-        caution: multiplies the thrust and the room that are left spare.
+        caution: multiplies the thrust and room that are left spare, and raises the room's price.
     """
 
     def __init__(
         self, certificate: Certificate, world: Map, guess: Sketch, clearance: float, caution: float
     ) -> None:
         self._certificate, self._guess, self._units = certificate, guess, units_for(certificate)
-        self._clearance, self._caution = clearance, caution
+        self._world, self._clearance, self._caution = world, clearance, caution
         self._room = clearance + caution * _SPARE_ROOM * self._units.length
         self._origin = np.append(guess.states[0, :2], np.zeros(4))
         self._states = (guess.states - self._origin) / self._units.state
         self._envelope = (1 - _SPARE_ENVELOPE) * certificate.velocity / self._units.state[3:]
         self._ends = keel_ends(guess.states, certificate.ship.half_keel)
-        self._water: Water = survey(world, self._ends, self._room + _LEASH * self._units.length)
+        self._water = survey(world, self._ends, self._room + _LEASH * self._units.length)
 
     def _parameters(self) -> Array:
         (fences, reach), length, origin = self._water, self._units.length, self._origin[:2]
@@ -71,6 +67,7 @@ class Round:
         # A state ends one interval and begins the next.
         shared = np.minimum(reach, np.append(reach[0], reach[:-1]))
         given["leash"] = np.maximum((shared - self._room) / length, _SPARE_ROOM)
+        given["price"] = self._caution**2
         given["anchors"] = (self._ends[:-1] - origin) / length
         given["posts"] = (np.stack([fences["x"], fences["y"]], axis=2) - origin) / length
         given["angles"] = fences["angle"] + (fences["most"] + fences["least"]) / 2
@@ -96,6 +93,10 @@ class Round:
         least["swings"], most["swings"] = -1.0, 1.0
         return values
 
+    def _room_at(self, state: Floats) -> float:
+        keel = keel_at(state[0], state[1], state[2], self._certificate.ship.half_keel)
+        return max(keel_clearance(self._world, keel, self._room), self._clearance)
+
     def _constraints(self) -> Array:
         """Their least and their most."""
         fences, units = self._water.fences, self._units
@@ -106,8 +107,8 @@ class Round:
         least["midway_sway_and_yaw"], most["midway_sway_and_yaw"] = self._envelope[:, 1:]
         least["leashes"], most["leashes"] = -np.inf, 1.0
         room = np.full(least["room"].shape, self._room)
-        # The start and the goal are given, and may have nothing to spare.
-        room[0, :, :2] = room[-1, :, 1:] = self._clearance
+        # The first and the last state are given, and may have nothing to spare.
+        room[0, :, :2], room[-1, :, 1:] = map(self._room_at, self._guess.states[[0, -1]])
         most["speed_squared"][0] *= 2
         least["room"] = (room + fences["radius"][..., None, None]) / units.length
         most["room"] = np.inf
@@ -120,9 +121,13 @@ class Round:
         (lbg, ubg), p = _flat(self._constraints()), _flat(self._parameters())
         if not (np.isfinite(x0).all() and np.isfinite(p).all()):  # Fatrop may never return.
             return None
-        with _LOCK:
+
+        def run() -> Floats:
             solver = _solver(self._certificate, len(self._guess.thrusts))
-            found = solver(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)["x"].full()[:, 0]
+            return solver(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)["x"].full()[:, 0]
+
+        if (found := guarded(run)) is None:
+            return None
         own = found[: -len(goal)].copy().view(VARIABLES)
         if not (np.isfinite(found).all() and (own["duration"] > 0).all()):
             return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_planner.errors import PlanRejected
 from robust_planner.planning.refinement.interval import units_for
-from robust_planner.planning.refinement.least_time import Round
+from robust_planner.planning.refinement.least_time import LeastTime
 from robust_planner.planning.refinement.sketch import Sketch
 from robust_planner.planning.refinement.tracing import trace
 from robust_planner.proof.plan import Plan
@@ -19,12 +19,29 @@ _ROUNDS = 6
 _EXPECTED = 0.7  # The first round's duration, as a share of the plan's.
 _SETTLED = 1.0  # Usual intervals. After a round that gains less, the next gains next to nothing.
 _FEWEST_INTERVALS = 12
+# CasADi's time to build a solver grows as the square of its size, so a long voyage is solved in
+# windows. They overlap, so that each frees the state at which the one before had to end.
+_WINDOW, _OVERLAP = 128, 24  # Intervals.
 
 
 def _intervals(wanted: float) -> int:
-    """Rounded up to one of eight sizes in each octave, so that solvers are used again."""
-    grain = max(2 ** (int(wanted).bit_length() - 4), 4)
+    """Rounded up to one of four sizes in each octave, so that solvers are used again."""
+    grain = max(2 ** (int(min(wanted, _WINDOW)).bit_length() - 3), 4)
     return max(grain * math.ceil(wanted / grain), _FEWEST_INTERVALS)
+
+
+def _improved(plan: Plan, guess: Sketch, clearance: float, caution: float) -> Sketch | None:
+    """One round, window by window. None if the solver fails."""
+    sketch = Sketch(*(array.copy() for array in guess))
+    last = max(len(sketch.thrusts) - _WINDOW, 0)
+    for first in (*range(0, last, _WINDOW - _OVERLAP), last):
+        window = sketch.part(first, first + _WINDOW)
+        found = LeastTime(plan.certificate, plan.scenario.map, window, clearance, caution).solve()
+        if found is None:
+            return None
+        for old, new in zip(window, found, strict=True):
+            old[:] = new
+    return sketch
 
 
 def _verified(plan: Plan, limits: Array, sketch: Sketch) -> Plan | None:
@@ -60,10 +77,7 @@ def refine(plan: Plan, clearance: float | None = None) -> Plan:
     best, caution, expected = plan, 1.0, _EXPECTED * plan.cost
     for _ in range(_ROUNDS):
         guess = sketch.evenly(_intervals(expected / interval))
-        try:
-            found = Round(certificate, plan.scenario.map, guess, clearance, caution).solve()
-        except RuntimeError:
-            found = None
+        found = _improved(plan, guess, clearance, caution)
         if found is None:
             break
         sketch, expected = found, found.duration

@@ -27,6 +27,11 @@ class Sketch(NamedTuple):
         impulses = np.vstack([np.zeros(3), np.cumsum(self.thrusts * self.durations[:, None], 0)])
         return np.diff(_sample(times, self.times, impulses), axis=0) / np.diff(times)[:, None]
 
+    def part(self, first: int, last: int) -> "Sketch":
+        """From one state to another. It shares its memory with the whole."""
+        between = slice(first, last)
+        return Sketch(self.states[first : last + 1], self.thrusts[between], self.durations[between])
+
     def evenly(self, intervals: int) -> "Sketch":
         """About the same motion, in intervals of one length."""
         times = np.linspace(0, self.times[-1], intervals + 1)

@@ -4,9 +4,36 @@ CasADi would differentiate all the stages as one graph, which takes seconds for 
 problem. Here one stage is differentiated, and its derivatives are laid along the diagonal.
 """
 
-from typing import Any
+import contextlib
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import casadi
+
+_Result = TypeVar("_Result")
+_LOCK = threading.Lock()
+
+
+def guarded(work: Callable[[], _Result]) -> _Result | None:
+    """The result of some work with CasADi, or None if it raises.
+
+    Only one runs at a time, since symbols and a solver's memory are not safe to share. None runs in
+    the main thread, where the solver would catch a Ctrl-C, print it and go on.
+    """
+    results: list[_Result] = []
+
+    def attempt() -> None:
+        with _LOCK, contextlib.suppress(Exception):
+            results.append(work())
+
+    if threading.current_thread() is threading.main_thread():
+        thread = threading.Thread(target=attempt, name="shipwind-refine")
+        thread.start()
+        thread.join()
+    else:
+        attempt()
+    return results[0] if results else None
 
 
 class Stage:
