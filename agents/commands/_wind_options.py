@@ -14,9 +14,35 @@ class WindOptions:
     direction_column: str | None = None
     """For a wind record: the name of its direction column."""
     speed_unit: str | None = None
-    """For a wind record: m/s, knots, km/h or mph."""
+    """For a wind record: m/s, knots, km/h, mph, or a fraction such as "0.1 m/s"."""
     record_start: str | None = None
     """For a wind record: seconds into it, or a date and time. The default is drawn by the seed."""
+    station: str | None = None
+    """For a wind record with several stations: the one to read, or LATITUDE,LONGITUDE in a grid."""
+    time_zone: str | None = None
+    """For a wind record: the zone of its clock, such as Europe/Oslo or UTC-5."""
+    date_order: str | None = None
+    """For a wind record: dmy, mdy or ymd."""
+    time_unit: str | None = None
+    """For a wind record whose times are numbers: ms, s, min, h, d, hhmm, hhmmss or spreadsheet."""
+    direction_unit: str | None = None
+    """For a wind record: degrees, radians, tens, tenths, 16-sectors (north is 0 or 16) or
+    16-sectors-from-1. Other counts of sectors work too."""
+    east_column: str | None = None
+    """For a wind record: the name of the column with its eastward component, u."""
+    north_column: str | None = None
+    """For a wind record: the name of the column with its northward component, v."""
+    missing_values: str | None = None
+    """For a wind record: further codes for a missing value, with commas between them."""
+    suspect_readings: str | None = None
+    """For a wind record: keep (the default) or drop the readings that it marks as suspect."""
+
+    def record_arguments(self) -> dict[str, Any]:
+        """The arguments of `RecordedWind.load` that these options give."""
+        from ship_env.weather.request import FLAGS
+
+        values = {name: getattr(self, flag[2:].replace("-", "_")) for name, flag in FLAGS.items()}
+        return {name: value for name, value in values.items() if value is not None}
 
     def winds(self, winds: Sequence[str]) -> list[Any]:
         """Each name as it is, and each path with these options."""
@@ -25,8 +51,7 @@ class WindOptions:
 
         from ..conditions.winds import RECORD_FLAGS, WindFile
 
-        values = {k: getattr(self, flag[2:].replace("-", "_")) for k, flag in RECORD_FLAGS.items()}
-        given = tuple((key, value) for key, value in values.items() if value is not None)
+        given = tuple(self.record_arguments().items())
         if given and all(wind in WINDS for wind in winds):
             raise InputError(f"{RECORD_FLAGS[given[0][0]]} needs a wind record: --wind FILE")
         return [wind if wind in WINDS else WindFile(wind, given) for wind in winds]

@@ -9,18 +9,12 @@ import ship_env
 from ship_env.errors import InputError, show, unknown
 from ship_env.physics.ship import Ship
 from ship_env.physics.wind import WINDS
+from ship_env.weather.request import FLAGS
 
 from ..policies.loading import check_name
 from ..policies.parcels import Parcel
 
-# The flag for each argument of `RecordedWind.load`.
-RECORD_FLAGS = {
-    "time": "--time-column",
-    "speed": "--speed-column",
-    "direction": "--direction-column",
-    "unit": "--speed-unit",
-    "start": "--record-start",
-}
+RECORD_FLAGS = FLAGS  # The flag for each argument of `RecordedWind.load`.
 
 
 @dataclass(frozen=True)

@@ -1,205 +1,271 @@
-"""Tables of text as instruments and spreadsheets write them, and the numbers in them."""
+"""Tables of text as instruments and spreadsheets write them, read a few rows at a time."""
 
-import csv
-import io
 import itertools
-import math
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ship_env.arrays import Floats
-from ship_env.errors import FileFormatError, show
+from ship_env.errors import FileFormatError
+from ship_env.formats import headers
+from ship_env.formats.cells import (
+    Column,
+    holds_numbers,
+    is_missing,
+    key,
+    packed,
+    plain,
+    to_numbers,
+)
+from ship_env.formats.headers import BLANKS, Recogniser, Row
+
+__all__ = [
+    "MAX_CELLS",
+    "MAX_ROWS",
+    "Column",
+    "Table",
+    "holds_numbers",
+    "is_missing",
+    "open_table",
+    "plain",
+    "read_table",
+    "to_numbers",
+]
 
 MAX_ROWS = 2_000_000  # Our choice: four days at 5 Hz, or 38 years of ten-minute readings.
 MAX_CELLS = 20 * MAX_ROWS
-_HEAD_LINES = 500  # The header must be among these.
-_BLANKS = " "
-_SEPARATORS = (";", "\t", "|", ",", _BLANKS)
-_MISSING = re.compile(r"|-+|\?|mm?|nan?|n/a|null|none|missing|#n/a|#[a-z/0]+[!?]")
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
-_FOOTER = re.compile(r"(grand )?(total|sum|mean|average|max|min|count)\w*:?")
+_HEAD_LINES = 500  # The header must be among these. No footer is longer.
+_LONGEST_LINE = 2**20  # Characters.
+_CHUNK_CELLS = 2**16
+
+_Raw = tuple[int, list[str]]  # A line's number and its cells.
 
 
-class Column(NamedTuple):
-    """`name` is as written. `unit` is from the row below it. `cells` are in lower case."""
-
-    name: str
-    unit: str
-    cells: Sequence[str]
-    lines: Sequence[int]
-
-    def refusal(self, row: int, problem: str) -> FileFormatError:
-        cell = show(self.cells[row])
-        return FileFormatError(f"Line {self.lines[row]}: {cell} under {show(self.name)} {problem}")
+def _unfamiliar(names: Sequence[str]) -> bool:
+    return False
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]  # Without the empty ones at the end.
-    width: int  # With them.
+class Table:
+    """The header of a table, and a single pass over its rows.
 
+    Titles, comments, empty rows, repeated headers and totals are no rows. It holds only a chunk of
+    rows at a time and sets no limit on their number, so a caller can filter a file of any length.
 
-def is_missing(cell: str) -> bool:
-    return _MISSING.fullmatch(cell) is not None
+    Args:
+        lines: the text, with the ending of each line.
+        expected: a pattern for each lower-case column name that the header is likely to hold.
+        known: whether these lower-case names are a header for certain.
 
+    Attributes:
+        titles: the lines above the header.
+        headings: the rows between the header and the values, such as units.
+        preview: every column, with the cells of its first few hundred rows.
+        notes: how many lines of comments and totals were among the rows read so far.
+    """
 
-def holds_numbers(column: Column) -> bool:
-    return any(map(_STARTS_AS_NUMBER.match, column.cells))
+    def __init__(
+        self,
+        lines: Iterable[str],
+        expected: Sequence[re.Pattern[str]],
+        known: Recogniser = _unfamiliar,
+    ) -> None:
+        self._ends_whole, self._known, self.notes = True, known, 0
+        source, head, size = self._checked(lines), [], 0
+        for line in source:
+            head.append(line)
+            size += len(line)
+            if len(head) == _HEAD_LINES or size > _LONGEST_LINE:
+                break
+        self.separator, header = headers.find_header(head, expected, known)
+        self.header_line = header.line
+        self.titles = [line.strip() for line in head[: header.line - 1] if line.strip()]
+        self.names = headers.names_in(header, self.separator)
+        self.width = len(self.names) if self.separator == BLANKS else header.width
+        below = headers.split(itertools.chain(head, source), self.separator)
+        below = itertools.dropwhile(lambda raw: raw[0] <= header.line, below)
+        first = list(itertools.islice(below, max(len(head) - header.line, 30)))
+        self._rest = itertools.chain(first, below)
+        rows = [row for row in itertools.starmap(headers.trimmed, first) if row.cells]
+        self.headings = list(itertools.takewhile(headers.is_heading, rows[:3]))
+        units = next((row for row in self.headings if len(row.cells) > 1), None)
+        self._units = [] if units is None else units.cells
+        if self.separator == BLANKS and header.cells[0] == "#" and self._units[:1] == ["#"]:
+            self._units = self._units[1:]
+        self._repeats = [[cell.lower() for cell in row.cells] for row in (header, *self.headings)]
+        shown = [row for row in rows if not self._is_repeat(row) and not headers.is_remark(row)]
+        padded = [(row.line, row.cells + [""] * (self.width - len(row.cells))) for row in shown]
+        self.preview = self._columns(padded, range(self.width))
 
+    def _checked(self, lines: Iterable[str]) -> Iterator[str]:
+        line = "\n"
+        for number, line in enumerate(lines, 1):
+            if len(line) > _LONGEST_LINE:
+                raise FileFormatError(
+                    f"Line {number} has more than {_LONGEST_LINE:,} characters, which is the limit."
+                )
+            yield plain(line)
+        self._ends_whole = line.endswith("\n")
 
-def plain(text: str) -> str:
-    """Text without what only typing or a code page varies: width, odd spaces, minus signs."""
-    if text.isascii():
-        return text
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{MASCULINE ORDINAL INDICATOR}", "°")
-    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    def legend(self, name: str) -> str:
+        """What a line above the header says of a column, as in "FF = speed in knots"."""
+        start = re.compile(rf"[#\s\"]*{re.escape(name)}(\s*[=:]|\s\s|\t)(.*)", re.IGNORECASE)
+        found = filter(None, map(start.match, self.titles if name else ()))
+        return next((each[2] for each in found), "")
 
+    def chunks(
+        self, indices: Sequence[int], as_written: Collection[int] = (), spare: int = 0
+    ) -> Iterator[list[Column]]:
+        """These columns, for one stretch of rows after another.
 
-def _rows(text: str, separator: str) -> Iterator[_Row]:
-    """The rows that are not empty."""
-    lines = io.StringIO(text.replace("\t", " ") if separator == _BLANKS else text)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield _Row(reader.line_num, cells, len(cells if separator == _BLANKS else row))
-    except csv.Error as error:
-        raise FileFormatError(f"Line {reader.line_num}: {error}. Is a quote left open?") from None
+        Args:
+            as_written: the columns that keep their capitals.
+            spare: for a table that gained columns at its end part of the way down: how many the
+                later rows have beyond the header's, or if negative, how many the earlier lack.
+        """
+        body, size, empty = self._body(), _CHUNK_CELLS // self.width + 1, True
+        rows: list[_Raw] = []
+        widest = 0
+        while True:
+            more = list(itertools.islice(body, size))
+            rows += more
+            end = len(rows)
+            while end > max(len(rows) - _HEAD_LINES, 0) and _is_footer(rows[end - 1]):
+                end -= 1
+            # What may turn out to be the last row, or a footer, waits for the next chunk.
+            ready = max(end - 1, 0) if more else end
+            for row in rows[:ready]:
+                last, count = not more and row is rows[end - 1], len(row[1])
+                if spare and count < widest:
+                    raise self._misfit(row, widest, last)
+                if count != self.width:
+                    self._fit(row, spare, last)
+                widest = count
+            if ready:
+                empty = False
+                yield self._columns(rows[:ready], indices, as_written)
+            del rows[:ready]
+            if not more:
+                break
+        self.notes += len(rows)
+        if empty:
+            raise FileFormatError(
+                f"The table has no rows below its header on line {self.header_line}."
+            )
 
+    def read(
+        self, indices: Sequence[int], as_written: Collection[int] = (), spare: int = 0
+    ) -> list[Column]:
+        """The same columns whole, packed into arrays."""
+        parts: list[list[np.ndarray]] = [[] for _ in indices]
+        numbers = []
+        for chunk in self.chunks(indices, as_written, spare):
+            numbers.append(np.array(chunk[0].lines))
+            for part, column in zip(parts, chunk, strict=True):
+                part.append(packed(column.cells))
+        lines = np.concatenate(numbers)
+        return [
+            self.preview[index]._replace(cells=np.concatenate(parts.pop(0)), lines=lines)
+            for index in indices
+        ]
 
-def _numeric(row: _Row) -> int:
-    return sum(_STARTS_AS_NUMBER.match(cell) is not None for cell in row.cells)
+    def _is_repeat(self, row: Row) -> bool:
+        return [cell.lower() for cell in row.cells] in self._repeats
 
+    def _body(self) -> Iterator[_Raw]:
+        starts = {cells[0] for cells in self._repeats} | {""}
+        for raw in self._rest:
+            first = raw[1][0].strip().lower() if raw[1] else ""
+            if first in starts or first[0] in "#/-=" or len(raw[1]) > self.width:
+                row = headers.trimmed(*raw)
+                if row.cells:
+                    self._check_header(row)
+                if not row.cells or self._is_repeat(row):
+                    continue
+                if headers.is_remark(row):
+                    self.notes += 1
+                    continue
+                del raw[1][max(len(row.cells), self.width) :]
+            yield raw
 
-def _find_header(head: str, expected: Sequence[re.Pattern[str]]) -> tuple[str, _Row]:
-    """The separator and the row that name the most of what is expected, above rows of numbers."""
-    best: tuple[tuple[int, ...], str, _Row] | None = None
-    for separator in _SEPARATORS:
-        try:
-            rows = list(_rows(head, separator))
-        except FileFormatError:
-            continue
-        for index, row in enumerate(rows):
-            if len(row.cells) < len(expected) or 2 * _numeric(row) > len(row.cells):
-                continue
-            below = [each for each in rows[index + 1 : index + 30] if _numeric(each) >= 2]
-            fitting = sum(len(each.cells) <= len(row.cells) <= each.width for each in below)
-            names = [cell.lower() for cell in row.cells]
-            found = sum(any(map(pattern.search, names)) for pattern in expected)
-            if found or (fitting and not _numeric(row)):
-                distinct = sum(any(p.search(name) for p in expected) for name in set(names))
-                fits = 2 * fitting > len(below)
-                preferred = -_SEPARATORS.index(separator)
-                rank = (bool(below), min(found, distinct), fits, preferred, index)
-                if best is None or rank > best[0]:
-                    best = rank, separator, row
-    if best is None:
-        raise FileFormatError(
-            f"No header was found: a table needs a row of at least {len(expected)} column names, "
-            f"separated by commas, semicolons, tabs or spaces. It begins {show(head[:60])}."
+    def _check_header(self, row: Row) -> None:
+        """Refuse a further header that may change what the columns below it mean."""
+        if not headers.are_alike(row.cells, self.names):
+            return
+        ours, theirs = (
+            list(map(key, names)) for names in (self.names, headers.names_in(row, self.separator))
         )
-    return best[1:]
+        renamed = len(ours) == len(theirs) and all(
+            old == new or new not in ours for old, new in zip(ours, theirs, strict=False)
+        )
+        if ours != theirs and not (renamed and headers.is_remark(row) and self._known(theirs)):
+            raise FileFormatError(
+                f"Line {row.line} is another header than line {self.header_line}. Save each "
+                "table as a file of its own."
+            )
+
+    def _fit(self, raw: _Raw, spare: int, last: bool) -> None:
+        """Fill up a short row, or refuse one whose cells cannot be matched with the names."""
+        cells, names = raw[1], len(self.names)
+        # Only a separator marks where a cell is missing, and a last row may have been cut off.
+        exact = self.separator == BLANKS or (last and not self._ends_whole)
+        fits = len(cells) <= self.width and not (exact and len(cells) < names)
+        if not (fits or len(cells) == self.width + spare):
+            raise self._misfit(raw, names, last)
+        cells += [""] * (self.width - len(cells))
+
+    def _misfit(self, raw: _Raw, names: int, last: bool) -> FileFormatError:
+        (line, cells), hint = raw, ""
+        if len(cells) < names and last:
+            hint = " The file looks truncated."
+        elif self.separator == ",":
+            hint = " With decimal commas, separate the values by semicolons."
+        elif self.separator == BLANKS:
+            hint = " Where names or values hold spaces or are empty, separate them by commas."
+        return FileFormatError(f"Line {line} has {len(cells)} values under {names} names.{hint}")
+
+    def _columns(
+        self, rows: Sequence[_Raw], indices: Iterable[int], as_written: Collection[int] = ()
+    ) -> list[Column]:
+        lines, columns = [line for line, _ in rows], []
+        for index in indices:
+            cells = [row[index].strip() for _, row in rows]
+            name, unit = ("".join(each[index : index + 1]) for each in (self.names, self._units))
+            cells = cells if index in as_written else list(map(str.lower, cells))
+            columns.append(Column(name, unit.lower(), cells, lines))
+        return columns
+
+
+def _is_footer(raw: _Raw) -> bool:
+    return headers.is_footer(headers.trimmed(*raw))
+
+
+def _lines(text: str) -> Iterator[str]:
+    """`io.StringIO` would copy the whole text, at four bytes a character."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def open_table(
+    text: str, expected: Sequence[re.Pattern[str]], known: Recogniser = _unfamiliar
+) -> Table:
+    """A table that is small enough to hold whole. A larger one is refused before it is read."""
+    count = text.count("\n")
+    if count > MAX_ROWS:
+        raise FileFormatError(f"The file has more than {MAX_ROWS:,} lines, which is the limit.")
+    table = Table(_lines(text), expected, known)
+    if count * table.width > MAX_CELLS:
+        below = itertools.islice(_lines(text), table.header_line, None)
+        rows = sum(not line.isspace() for line in below) - len(table.headings)
+        if rows * table.width > MAX_CELLS:
+            raise FileFormatError(
+                f"The table has {rows:,} rows of {table.width:,} cells, and the limit is "
+                f"{MAX_CELLS:,} cells. Leave out the columns that are not needed."
+            )
+    return table
 
 
 def read_table(text: str, expected: Sequence[re.Pattern[str]]) -> list[Column]:
-    """The columns under the header. Titles, comments, empty rows and totals are passed over.
-
-    Args:
-        expected: a pattern for each lower-case column name that the header is likely to hold.
-    """
-    if text.count("\n") > MAX_ROWS:
-        raise FileFormatError(f"The file has more than {MAX_ROWS:,} lines, which is the limit.")
-    text = plain(text)
-    head = "".join(itertools.islice(io.StringIO(text[: 2**20]), _HEAD_LINES))
-    separator, header = _find_header(head, expected)
-    rows = [row for row in _rows(text.lower(), separator) if row.line >= header.line]
-    names = header.cells
-    lone_mark = separator == _BLANKS and names[0] == "#"  # As in "# time speed direction".
-    heads = [row.cells for row in itertools.takewhile(_is_heading, rows[1:4])]
-    units = next((cells for cells in heads if len(cells) > 1), [])
-    repeats = [rows[0].cells, *heads]
-    if lone_mark:
-        names, units = names[1:], units[units[:1] == ["#"] :]
-    body = [row for row in rows[1:] if row.cells not in repeats and not _is_remark(row)]
-    while body and _is_footer(body[-1]):
-        body.pop()
-    if not body:
-        raise FileFormatError(f"The table has no rows below its header on line {header.line}.")
-    width = len(names) if separator == _BLANKS else header.width
-    if len(body) * width > MAX_CELLS:
-        raise FileFormatError(
-            f"The table has {len(body):,} rows of {width:,} cells, and the limit is "
-            f"{MAX_CELLS:,} cells. Leave out the columns that are not needed."
-        )
-    for row in body:
-        # Only a separator marks where a cell is missing, and a last row may have been cut off.
-        exact = separator == _BLANKS or (row is body[-1] and not text.endswith("\n"))
-        if len(row.cells) > width or (exact and row.width < len(names)):
-            raise _misfit(row, len(names), separator, row is body[-1])
-    lines = [row.line for row in body]
-    columns = itertools.zip_longest(names, units, *(row.cells for row in body), fillvalue="")
-    return [Column(name.lstrip("# "), unit, cells, lines) for name, unit, *cells in columns]
-
-
-def _is_heading(row: _Row) -> bool:
-    return not _numeric(row) and not all(map(is_missing, row.cells))
-
-
-def _is_remark(row: _Row) -> bool:
-    """Whether a row is a comment, or a rule of dashes."""
-    comment = row.cells[0].startswith(("#", "//")) and not is_missing(row.cells[0])
-    return comment or not any(cell.strip("-=") for cell in row.cells)
-
-
-def _is_footer(row: _Row) -> bool:
-    return not _numeric(row) or any(map(_FOOTER.fullmatch, row.cells[:1]))
-
-
-def _misfit(row: _Row, names: int, separator: str, last: bool) -> FileFormatError:
-    hint = ""
-    if row.width < names and last:
-        hint = " The file looks truncated."
-    elif separator == ",":
-        hint = " With decimal commas, separate the values by semicolons."
-    elif separator == _BLANKS:
-        hint = " Where names or values hold spaces or are empty, separate them by commas."
-    return FileFormatError(f"Line {row.line} has {row.width} values under {names} names.{hint}")
-
-
-def to_numbers(column: Column, suffix: str = "") -> Floats:
-    """A column's values, with NaN for each missing one.
-
-    Args:
-        suffix: a pattern for a unit that may be typed after each number.
-    """
-    typed = re.compile(rf"(?<=\d) ?({suffix})$") if suffix else None
-    values = np.empty(len(column.cells))
-    for row, cell in enumerate(column.cells):
-        if not _NUMBER.fullmatch(cell):
-            if is_missing(cell):
-                values[row] = math.nan
-                continue
-            cell = _with_decimal_point(typed.sub("", cell) if typed else cell)
-            if not _NUMBER.fullmatch(cell):
-                raise column.refusal(row, "is not a number.")
-        values[row] = float(cell)
-    if np.isinf(values).any():
-        raise column.refusal(int(np.isinf(values).argmax()), "is too large.")
-    return values
-
-
-def _with_decimal_point(cell: str) -> str:
-    """A lone comma or point is the decimal mark. Thousands marks are taken out."""
-    grouped = _GROUPED.fullmatch(cell)
-    if grouped and (grouped[1] in " '" or grouped[2] or grouped[3]):
-        cell = cell.replace(grouped[1], "")
-    return cell.replace(",", ".")
+    """Every column under the header, as lists. `Table` documents `expected`."""
+    table = open_table(text, expected)
+    columns = table.read(range(table.width))
+    lines = np.asarray(columns[0].lines).tolist()
+    return [column._replace(cells=list(column.cells), lines=lines) for column in columns]

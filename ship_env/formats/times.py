@@ -1,195 +1,254 @@
-"""Times in a table: elapsed, or by the calendar and the clock."""
+"""The times in one column of a table: elapsed, or by the calendar and the clock."""
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import FileFormatError, show
-from ship_env.formats.tables import Column, is_missing, to_numbers
-
-DAY = 86_400.0
-_SECONDS_IN = {
-    "ms|msec|milliseconds?": 1e-3,
-    "s|secs?|seconds?": 1.0,
-    "mins?|minutes?": 60.0,
-    "h|hrs?|hours?": 3600.0,
-    "d|days?": DAY,
-}
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = re.compile(
-    r"(?:^|[ t_]|, )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?"
-    r"(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)?$"
+from ship_env.errors import FileFormatError, InputError, show, unknown
+from ship_env.formats.cells import (
+    Column,
+    Mask,
+    Unreadable,
+    convert,
+    each_cell,
+    filled,
+    is_missing,
+    label,
+    mentions,
+    to_numbers,
+    uncounted,
 )
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)?(\d\d)?(\d\d)?z?")
-_DOTTED_CLOCK = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?)\.(\d\d)(?:\.(\d\d))?")
+from ship_env.formats.clocks import (
+    CLOCK,
+    clock_seconds,
+    digit_clock,
+    has_clock_steps,
+    with_colons,
+)
+from ship_env.formats.dates import ORDERS, looks_like_date, midnight, read_days, timestamp
+from ship_env.formats.zones import DAY, HOUR, find_zone
+
+__all__ = [
+    "DAY",
+    "TimeOptions",
+    "Times",
+    "elapsed_unit",
+    "mentions",
+    "parse_times",
+    "read_times",
+    "times_from_fields",
+    "timestamp",
+    "uncounted",
+]
+
+# Each unit's spellings, and its size in seconds.
+_UNITS = {
+    "ms": ("ms|msec|milliseconds?", 1e-3),
+    "s": ("s|secs?|seconds?", 1.0),
+    "min": ("mins?|minutes?", 60.0),
+    "h": ("h|hrs?|hours?", HOUR),
+    "d": ("d|days?", DAY),
+}
+_TIME_UNITS = (*_UNITS, "hhmm", "hhmmss", "spreadsheet")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _:]?(\d\d)?(\d\d)?(\d\d)?(z)?")
 _PADDED = re.compile(r"0\d+")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_ISO = "Write times like 2024-01-31 18:30."
 # A spreadsheet's day numbers for the years 1954 to 2119, and the one for 1970-01-01.
 _SERIAL_DAYS, _SERIAL_EPOCH = (20_000, 80_000), 25_569
 
 
-def mentions(column: Column, pattern: str) -> bool:
-    """Whether a column's name or unit holds a word. `windSpeed_kn` has three."""
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{column.name} {column.unit}").lower()
-    return re.search(rf"(?<![a-z])({pattern})(?![a-z])", label) is not None
+@dataclass(frozen=True)
+class TimeOptions:
+    """What a user may say of a file's times, where the file leaves it open.
+
+    Attributes:
+        date_order: "dmy", "mdy" or "ymd".
+        zone: a name such as "Europe/Oslo", or an offset such as "-05:00".
+        time_unit: of plain numbers: "ms", "s", "min", "h", "d", "hhmm", "hhmmss" or "spreadsheet".
+    """
+
+    date_order: str | None = None
+    zone: str | None = None
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("date_order", tuple(ORDERS)), ("time_unit", _TIME_UNITS)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, str) and value in allowed):
+                raise InputError(unknown(name, value, allowed))
+        if self.zone is not None and not (isinstance(self.zone, str) and find_zone(self.zone)):
+            raise InputError(
+                f"Unknown zone {show(self.zone)}. Give a name such as 'Europe/Oslo', an offset "
+                "such as '-05:00', or 'UTC'."
+            )
 
 
-def uncounted(pattern: str) -> str:
-    """The words where no number comes before them: "10 min" is neither a unit nor a minimum."""
-    return rf"(?<!\d)(?<!\d[ _-])({pattern})"
+class Times(NamedTuple):
+    seconds: Floats  # NaN where missing.
+    dated: bool  # Whether they count from 1970.
+    in_utc: Mask  # The rows that state their zone. The others are on the file's own clock.
+    form: str  # How they were read, in words.
 
 
-def timestamp(moment: datetime) -> float:
-    """Seconds since 1970. A time without a zone counts as UTC, whatever the computer's is."""
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def on_own_clock(seconds: Floats, dated: bool, form: str) -> Times:
+    return Times(seconds, dated, np.zeros(len(seconds), bool), form)
 
 
 def read_times(column: Column) -> tuple[Floats, bool]:
     """Each row's time in seconds, NaN where missing, and whether they count from 1970."""
-    column = column._replace(cells=[_with_colons(cell) for cell in column.cells])
-    cells = [cell for cell in column.cells if not is_missing(cell)]
-    if cells and all(map(_COMPACT.fullmatch, cells)) and not _unit(column):
-        with contextlib.suppress(FileFormatError):  # Such digits may be seconds since 1970 too.
-            parts = (_COMPACT.fullmatch(cell) for cell in column.cells)
-            fields = zip(*(part.groups("0") if part else ("",) * 6 for part in parts), strict=True)
-            return times_from_fields([column._replace(cells=field) for field in fields]), True
-    if cells and (_CLOCK.search(cells[0]) or _date_parts(cells[0])):
-        return _calendar_times(column)
-    return _elapsed_times(column)
+    return parse_times(column, TimeOptions())[:2]
 
 
-def _with_colons(cell: str) -> str:
-    """Danish and Finnish spreadsheets write half past six as 18.30."""
-    dotted = _DOTTED_CLOCK.fullmatch(cell)
-    return ":".join(dotted.groups("00")) if dotted else cell
+def parse_times(column: Column, options: TimeOptions) -> Times:
+    first = with_colons(next(filled(column), ""))
+    if _COMPACT.fullmatch(first) and not (elapsed_unit(column) or options.time_unit):
+        try:
+            seconds = convert(column, _compact)
+            return Times(seconds, True, np.full(len(seconds), first.endswith("z")), "dates")
+        except FileFormatError:
+            if not first.isdigit() or len(first) not in (10, 13):  # As Unix time has, from 2030.
+                raise
+    if CLOCK.search(first) or looks_like_date(first):
+        return _calendar_times(column, options)
+    named = re.search(r"(?<![a-z])(hhmm(ss)?|hrmn)(?![a-z])", label(column))
+    digits = options.time_unit or (named and not elapsed_unit(column) and (named[2] or "") + "hhmm")
+    if digits and "hhmm" in digits:
+        return _time_of_day(column, digit_clock(column, with_seconds="ss" in digits))
+    return _elapsed_times(column, options.time_unit)
 
 
-def _unit(column: Column) -> tuple[str, float] | None:
-    units = (unit for unit in _SECONDS_IN.items() if mentions(column, uncounted(unit[0])))
-    return next(units, None)
+_midnight = functools.lru_cache(64)(midnight)
 
 
-def _elapsed_times(column: Column) -> tuple[Floats, bool]:
-    pattern, seconds = _unit(column) or ("s|secs?", None)
-    values = to_numbers(column, pattern)
-    marked = [row for row, cell in enumerate(column.cells) if "." in cell or "," in cell]
-    whole = any(cell.isdigit() for cell in column.cells)
-    if marked and whole and all(_MAYBE_THOUSANDS.fullmatch(column.cells[i]) for i in marked):
-        raise column.refusal(
-            marked[0], "may hold decimals or thousands. Leave out thousands marks."
-        )
+def _compact(cell: str) -> float:
+    if parts := _COMPACT.fullmatch(cell):
+        year, month, day, hour, minute, second = map(int, parts.groups("0")[:6])
+        start = _midnight(year, month, day)
+        if not math.isnan(start) and hour <= 24 and minute < 60 and second < 61:
+            return start + HOUR * hour + 60 * minute + second
+    elif is_missing(cell):
+        return math.nan
+    raise Unreadable("is not a date and time like 202401311830.")
+
+
+def elapsed_unit(column: Column) -> str | None:
+    """The unit of time that a column's name or unit states."""
+    return next((u for u, (names, _) in _UNITS.items() if mentions(column, uncounted(names))), None)
+
+
+def _elapsed_times(column: Column, given: str | None) -> Times:
+    unit = given or elapsed_unit(column)
+    values = to_numbers(column, _UNITS[unit][0] if unit in _UNITS else "s|secs?")
+    _check_thousands(column)
     known = values[~np.isnan(values)]
-    if seconds is None and len(known):
-        padded = next((i for i, cell in enumerate(column.cells) if _PADDED.fullmatch(cell)), None)
-        if padded is not None or mentions(column, "hhmm(ss)?"):
-            raise column.refusal(
-                padded or 0, "may be a time of day. Write it like 09:50, or name the column time_s."
-            )
-        serial = _SERIAL_DAYS[0] < known.min() <= known.max() < _SERIAL_DAYS[1]
-        if serial and np.ptp(known) < len(known):
-            if not mentions(column, "date|datetime|timestamp"):
-                raise column.refusal(
-                    0, "may be seconds or a spreadsheet's days. Name the column time_s or date."
-                )
-            return np.round((values - _SERIAL_EPOCH) * DAY), True
-        seconds = 1e-3 if known.min() > 1e11 else 1.0
-    values = values * (seconds or 1.0)
-    if len(known) and np.nanmax(np.abs(values)) > 1e11:
-        raise column.refusal(int(np.nanargmax(np.abs(values))), "is over 3,000 years.")
-    # No instrument has run for 20 years, so such a count is from 1970.
-    return values, bool(len(known) and np.nanmin(values) > 20 * 365 * DAY)
-
-
-def _date_parts(text: str) -> re.Match[str] | None:
-    parts = _DATE.fullmatch(text)
-    # "1 234,5" and "1.234.567" are numbers.
-    return parts if parts and len(parts[4]) != 3 and (len(parts[1]) + len(parts[4]) > 2) else None
-
-
-def _calendar_times(column: Column) -> tuple[Floats, bool]:
-    seconds, dates = np.full(len(column.cells), np.nan), {}
-    for row, cell in enumerate(column.cells):
-        if not is_missing(cell):
-            clock = _CLOCK.search(cell)
-            dates[row] = cell[: clock.start()].strip() if clock else cell
-            seconds[row] = _clock_seconds(column, row, clock) if clock else 0.0
-    rows = list(dates)
-    if not any(dates.values()):  # A clock alone starts again at midnight.
-        in_minutes = mentions(column, "(?<!:)(mm?|min):(ss|sec)")
-        seconds[rows] = seconds[rows] / 60 if in_minutes else np.unwrap(seconds[rows], period=DAY)
-        return seconds, False
-    first_rows = {date: row for row, date in reversed(dates.items())}
-    readings, failures = [], []
-    for day_first in (True, False):
-        days = {date: _midnight(date, day_first) for date in first_rows}
-        if None in days.values():
-            failures.append(min(first_rows[date] for date, day in days.items() if day is None))
-        else:
-            readings.append(np.array([days[date] for date in dates.values()]))
-    if not readings:
-        raise column.refusal(max(failures), f"is not a date and time. {_ISO}")
-    # Within a single day, the order changes no interval.
-    if len(first_rows) > 1 and (readings[0] != readings[-1]).any():
-        row = rows[int((readings[0] != readings[-1]).argmax())]
-        raise column.refusal(row, f"may have the day or the month first. {_ISO}")
-    seconds[rows] += readings[0]
-    return seconds, bool((readings[0] == readings[-1]).all())
-
-
-def _clock_seconds(column: Column, row: int, clock: re.Match[str]) -> float:
-    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
-    latest = 12 if clock[4] else 24 if clock.start() else 99  # A stopwatch runs past midnight.
-    if hour > latest or minute > 59 or second >= 61:
-        raise column.refusal(row, f"is not a time of day. {_ISO}")
-    if clock[4]:
-        hour = hour % 12 + 12 * (clock[4] == "pm")
-    zone = int(f"{clock[5]}1") * (60 * int(clock[6]) + int(clock[7] or 0)) if clock[5] else 0
-    return 3600 * hour + 60 * (minute - zone) + second
-
-
-def _midnight(date: str, day_first: bool) -> float | None:
-    """The start of a day, or None. `day_first` settles only what the date leaves open."""
-    parts = _DATE.fullmatch(date)
-    if parts is None:
-        return None
-    first, mark, second, last = parts.groups()
-    if len(first) == 4 and first.isdigit():
-        year, month, day = first, second, last
-    elif second.isalpha() or (first.isdigit() and (day_first or mark == ".")):
-        day, month, year = first, second, last
+    if unit is None and len(known):
+        unit = _unstated_unit(column, known)
+    if unit == "spreadsheet":
+        seconds = np.round((np.clip(values, -1e9, 1e9) - _SERIAL_EPOCH) * DAY)
     else:
-        month, day, year = first, second, last
-    try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        return timestamp(datetime(_full_year(int(year)), number, int(day)))
-    except ValueError:
-        return None
+        seconds = np.clip(values, -1e20, 1e20) * _UNITS[unit or "s"][1]
+    if len(known) and np.nanmax(np.abs(seconds)) > 1e11:
+        raise column.refusal(int(np.nanargmax(np.abs(seconds))), "is over 3,000 years.")
+    if unit == "spreadsheet":
+        return on_own_clock(seconds, True, "a spreadsheet's days")
+    if since := re.search(r"since (\d{4}-\d\d-\d\d([ t][\d:.]+)?)", label(column)):
+        with contextlib.suppress(ValueError):
+            origin = timestamp(datetime.fromisoformat(since[1]))
+            return on_own_clock(seconds + origin, True, f"{unit} since {since[1]}")
+    # No instrument has run for 20 years, so such a count is from 1970.
+    if len(known) and np.nanmin(seconds) > 20 * 365 * DAY:
+        return Times(seconds, True, np.ones(len(seconds), bool), f"Unix time in {unit}")
+    return on_own_clock(seconds, False, f"elapsed time in {unit or 's'}")
 
 
-def _full_year(year: int) -> int:
-    """Two digits count from 1969, as in POSIX."""
-    return year if year > 99 else year + (1900 if year >= 69 else 2000)
+def _check_thousands(column: Column) -> None:
+    first, whole = None, False
+    for row, cell in enumerate(each_cell(column)):
+        if "." in cell or "," in cell:
+            if not _MAYBE_THOUSANDS.fullmatch(cell):
+                return
+            first = row if first is None else first
+        whole = whole or cell.isdigit()
+    if whole and first is not None:
+        raise column.refusal(first, "may hold decimals or thousands. Leave out thousands marks.")
+
+
+def _unstated_unit(column: Column, known: Floats) -> str:
+    padded = next((i for i, cell in enumerate(each_cell(column)) if _PADDED.fullmatch(cell)), None)
+    if padded is not None or has_clock_steps(known):
+        problem = "may be a time of day. Give time_unit='hhmm' or 'hhmmss', or 's' for seconds."
+        raise column.refusal(padded or 0, problem, "time_unit")
+    serial = _SERIAL_DAYS[0] < known.min() <= known.max() < _SERIAL_DAYS[1]
+    if serial and np.ptp(known) < len(known):
+        if not mentions(column, "date|datetime|timestamp"):
+            problem = "may be seconds or a spreadsheet's days. Give time_unit='s' or 'spreadsheet'."
+            raise column.refusal(0, problem, "time_unit")
+        return "spreadsheet"
+    return "ms" if known.min() > 1e11 else "s"
+
+
+def _time_of_day(column: Column, seconds: Floats) -> Times:
+    rows = ~np.isnan(seconds)
+    if mentions(column, "(?<!:)(mm?|min):(ss|sec)"):
+        return on_own_clock(seconds / 60, False, "minutes and seconds")
+    seconds[rows] = np.unwrap(seconds[rows], period=DAY)  # A clock alone starts again at midnight.
+    return on_own_clock(seconds, False, "times of day")
+
+
+def _calendar_times(column: Column, options: TimeOptions) -> Times:
+    count = len(column.cells)
+    seconds, in_utc, date_of = np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, int)
+    numbers: dict[str, int] = {}
+    first_rows: dict[str, int] = {}
+    for row, cell in enumerate(each_cell(column)):
+        clock = CLOCK.search(cell) or CLOCK.search(cell := with_colons(cell))
+        if clock:
+            try:
+                seconds[row], in_utc[row] = clock_seconds(clock, options.zone is not None)
+            except Unreadable as problem:
+                raise column.refusal(row, *problem.args) from None
+            cell = cell[: clock.start()].strip() + (clock["year"] or "")
+        elif is_missing(cell):
+            continue
+        else:
+            seconds[row] = 0.0
+        if cell not in numbers:
+            numbers[cell], first_rows[cell] = len(numbers), row
+        date_of[row] = numbers[cell]
+    if not any(numbers):
+        return _time_of_day(column, seconds)._replace(in_utc=in_utc)
+    days, order = read_days(column, first_rows, options.date_order)
+    form = "one day, whose date may have the day or the month first"
+    if order is not None:
+        form = f"dates with the {order}" if order else "dates"
+    return Times(seconds + days[date_of], order is not None, in_utc, form)
 
 
 def times_from_fields(fields: Sequence[Column]) -> Floats:
-    """Seconds since 1970 from columns for year, month, day, hour, and maybe minute and second."""
-    times = np.full(len(fields[0].cells), np.nan)
-    for row, values in enumerate(np.column_stack([to_numbers(f) for f in fields]).tolist()):
-        if not any(map(math.isnan, values)):
-            year, month, day, hour, minute, second = [*values, 0, 0][:6]
-            try:
-                midnight = timestamp(datetime(_full_year(int(year)), int(month), int(day)))
-            except (ValueError, OverflowError):
-                midnight = None
-            if midnight is None or not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second < 61):
-                cells = show(" ".join(field.cells[row] for field in fields))
-                raise FileFormatError(f"Line {fields[0].lines[row]}: {cells} is no date and time.")
-            times[row] = midnight + 3600 * hour + 60 * minute + second
+    """Seconds since 1970 from columns for year, month, day, and maybe hour, minute and second."""
+    year, month, day, *clock = map(to_numbers, fields)
+    missing = np.isnan(year) | np.isnan(month) | np.isnan(day)
+    changes = np.ones(len(year), bool)
+    changes[1:] = (year[1:] != year[:-1]) | (month[1:] != month[:-1]) | (day[1:] != day[:-1])
+    starts = map(midnight, *(each[changes].tolist() for each in (year, month, day)))
+    times = np.fromiter(starts, float)[np.cumsum(changes) - 1]
+    wrong = np.isnan(times)
+    for values, size, end in zip(
+        clock, (HOUR, 60, 1), (math.nextafter(24, 25), 60, 61), strict=False
+    ):
+        missing |= np.isnan(values)
+        wrong |= (values < 0) | (values >= end)
+        times = times + size * np.clip(values, 0, end)
+    if (wrong & ~missing).any():
+        row = int((wrong & ~missing).argmax())
+        cells = show(" ".join(field.cells[row] for field in fields))
+        raise FileFormatError(f"Line {fields[0].lines[row]}: {cells} is no date and time.")
     return times

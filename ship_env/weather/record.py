@@ -3,6 +3,7 @@
 import bisect
 import copy
 import math
+import warnings
 from array import array
 from datetime import datetime
 from pathlib import Path
@@ -12,11 +13,14 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, number, show
+from ship_env.formats.cells import Mask
 from ship_env.formats.files import naming, read_text
-from ship_env.formats.times import DAY, timestamp
+from ship_env.formats.times import DAY, TimeOptions, timestamp
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.weather.account import Account
 from ship_env.weather.loads import Windage, speed_at_bound
-from ship_env.weather.reader import Readings, read_readings
+from ship_env.weather.reader import Readings, read_record
+from ship_env.weather.request import Codes, Request, naming_flags, with_flags
 
 # Our choice: an interval is a gap where it is this many times the usual one, and over a minute.
 _GAP_INTERVALS, _SHORTEST_GAP = 6.5, 60.0
@@ -30,8 +34,17 @@ class RecordedWind:
     Called outside an env, it acts on the default ship, from `start` or else from the beginning.
     """
 
-    def __init__(self, readings: Readings, name: str, start: float | str | datetime | None) -> None:
-        self.name = name
+    account: Account | None = None
+    """What the file was taken to be, and the rows left out. None if it came from no file."""
+
+    def __init__(
+        self,
+        readings: Readings,
+        name: str,
+        start: float | str | datetime | None,
+        account: Account | None = None,
+    ) -> None:
+        self.name, self.account = name, account
         times, directions = readings.times - readings.times[0], readings.directions
         self._epoch = float(readings.times[0]) if readings.dated else None
         self._missing = readings.missing
@@ -60,19 +73,61 @@ class RecordedWind:
         direction: str | None = None,
         unit: str | None = None,
         start: float | str | datetime | None = None,
+        *,
+        station: str | int | None = None,
+        zone: str | None = None,
+        date_order: str | None = None,
+        time_unit: str | None = None,
+        direction_unit: str | None = None,
+        east: str | None = None,
+        north: str | None = None,
+        missing: Codes = None,
+        suspect: str = "keep",
     ) -> "RecordedWind":
-        """Read an NDBC text file, or a table with a time, a speed and a direction.
+        """Read a weather provider's file, or any table with a time and a wind.
+
+        What neither the file nor its provider's rules settle is refused, and the error names the
+        argument that settles it. Losing a fifth of the rows or more gives a warning.
 
         Args:
             time, speed, direction: the columns' names, where the header leaves them open. The
-                direction is where the wind comes from, in degrees clockwise from true north.
-            unit: the speed's, where the file does not say: "m/s", "knots", "km/h" or "mph".
+                direction is where the wind comes from, clockwise from true north.
+            unit: the speed's: "m/s", "knots", "km/h", "mph", or a fraction such as "0.1 m/s".
             start: where every episode begins: seconds after the first reading, or a date and
-                time such as "2016-03-10 06:00". By default each episode's seed draws one.
+                time such as "2016-03-10 06:00". That is UTC unless it has an offset, or the file's
+                own clock where its zone is not known. By default each episode's seed draws one.
+            station: the one to read: its name or number, "latitude,longitude" in a grid, or "all".
+            zone: of the file's clock: a name such as "Europe/Oslo", or an offset such as "-05:00".
+            date_order: "dmy", "mdy" or "ymd".
+            time_unit: of plain numbers: "ms", "s", "min", "h", "d", "hhmm", "hhmmss", or
+                "spreadsheet" for its day numbers.
+            direction_unit: "degrees", "radians", "tens" or "tenths" of degrees, "16 sectors" where
+                north is 0 or 16, or "16 sectors from 1" where it is 1. Other counts work too.
+            east, north: the columns of the wind's components, in place of speed and direction.
+            missing: further numbers or words that stand for a missing speed or direction.
+            suspect: "keep" or "drop" the readings that the file marks as suspect or estimated.
         """
-        with naming(path):
-            readings = read_readings(read_text(path), time, speed, direction, unit)
-            return cls(readings, Path(path).name, start)
+        with naming(path), naming_flags():
+            times = TimeOptions(date_order, zone, time_unit)
+            others = station, direction_unit, east, north, missing, suspect
+            request = Request(time, speed, direction, unit, *others, times)
+            readings, account = read_record(read_text(path), request)
+            wind = cls(readings, Path(path).name, start, account)
+        for warning in account.warnings:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
+        return wind
+
+    @property
+    def readings(self) -> Readings:
+        """A copy of the record. A calm has the direction that the wind turns through."""
+        times, speeds, towards = map(np.array, (self._times, self._speeds, self._towards))
+        directions, dated = (-towards - math.pi / 2) % math.tau, self._epoch is not None
+        return Readings(times + (self._epoch or 0.0), speeds, directions, dated, self._missing)
+
+    @property
+    def gaps(self) -> Mask:
+        """For each interval between readings, whether it is a gap."""
+        return self._gaps.copy()
 
     @property
     def duration(self) -> float:
@@ -93,7 +148,13 @@ class RecordedWind:
                     ) from None
         if isinstance(seconds, datetime):
             if self._epoch is None:
-                raise InputError("The record has no certain dates, so give start in seconds.")
+                raise InputError(
+                    "The record has no certain dates, so give start in seconds, or date_order "
+                    "where its date may have the day or the month first."
+                )
+            if seconds.utcoffset() and self.account and not self.account.in_utc:
+                doubt = "start has an offset, so the file's times were taken as UTC. Give zone=."
+                self.account.warnings.append(with_flags(doubt, "zone"))
             seconds = timestamp(seconds) - self._epoch
         offset = number("start", seconds)
         if not 0 <= offset <= self.duration:
@@ -110,8 +171,9 @@ class RecordedWind:
     def _show_time(self, offset: float) -> str:
         if self._epoch is None:
             return f"{offset:g} s"
-        moment = str(np.datetime64(round(self._epoch + offset), "s"))
-        return f"{moment.replace('T', ' ')} ({offset:.0f} s)"
+        moment = str(np.datetime64(round(self._epoch + offset), "s")).replace("T", " ")
+        zone = " UTC" if self.account and self.account.in_utc else ""
+        return f"{moment}{zone} ({offset:.0f} s)"
 
     def for_episode(self, generator: np.random.Generator, ship: Ship) -> "RecordedWind":
         """The wind of one episode, for one ship. A drawn start never falls in a gap."""
@@ -149,15 +211,18 @@ class RecordedWind:
         return float(np.mean(np.array(self._speeds) > limit))
 
     def describe(self, ship: Ship = SUPPLY_VESSEL, wind_scale: float = 1.0) -> str:
-        """One line on the record's length, gaps and strength, and how often it passes the bound."""
+        """One line on the record's length, gaps and strength, how often it passes the bound, and
+        the rows of its file that were left out, by cause."""
         share, count = self.share_over_bound(ship, wind_scale), len(self._speeds)
+        rows = self.account.remark() if self.account else ""
         return (
             f"{self.name}: {count:,} readings over {_span(self.duration)} (incomplete rows: "
             f"{self._missing:,}, gaps: {self._gaps.sum():,}), "
             f"mean {np.mean(self._speeds):.1f} m/s, peak {max(self._speeds):.1f} m/s. "
             f"{round(share * count):,} ({share:.1%}) exceed the "
             f"bound, which {speed_at_bound(ship, wind_scale):.1f} m/s reaches at the worst heading."
-        )
+            f" {rows}"
+        ).rstrip()
 
     def __repr__(self) -> str:
         return f"<RecordedWind {self.name!r}, {len(self._times)} readings, start={self.start}>"

@@ -12,6 +12,8 @@ from saving import SAVED, damaged, seeded
 from ship_env import FileFormatError, InputError, RecordedWind
 from ship_env.formats import tables
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(record is lost|taken as degrees)")
+
 HEADER = "time,speed_mps,direction\n"
 CSV = "time,speed (m/s),direction (°)\n2024-01-13 23:50,5.5,99\n2024-01-14 00:00,7,350\n"
 NDBC = """\
@@ -133,9 +135,10 @@ def test_columns_can_be_named_in_any_language_and_code_page(read, encoding, name
     ("text", "cause"),
     [
         ("time,speed,direction\n0,5,10", "unit of 'speed' cannot be told. Give unit="),
-        ("time,speed (0.1 m/s),direction\n0,50,10", "fractions of a unit"),
+        ("time,speed (m/s x 10),direction\n0,50,10", "may multiply or divide"),
         ("t,ws_10m_mps,ws_80m_mps,dir\n0,5,6,10", "Name one of 'ws_10m_mps', 'ws_80m_mps'"),
-        ("time,u10,v10\n0,5,3", "No column looks like the speed"),
+        ("time,u10,v10\n0,5,3", "unit of 'u10' cannot be told"),
+        ("time,air,water\n0,5,3", "No column looks like the speed"),
         ("0,5,10\n1,6,20", "No header"),
         (HEADER, "no rows"),
         (HEADER + "0,,10", "No row has"),

@@ -1,0 +1,131 @@
+"""A column of wind directions, as radians that the wind comes from, clockwise from north."""
+
+import math
+import re
+
+import numpy as np
+
+from ship_env.arrays import Floats
+from ship_env.errors import show
+from ship_env.formats.cells import Column, Mask, Question, convert, filled, label, mentions, where
+from ship_env.weather.account import Account
+from ship_env.weather.request import Request, with_flags
+from ship_env.weather.rules import Rules
+from ship_env.weather.speeds import IF_MISSING, NINETY_NINES, NO_READING, Values, read_numbers
+from ship_env.weather.units import (
+    DEGREES,
+    RADIANS,
+    TENS,
+    DirectionUnit,
+    direction_unit_called,
+    direction_unit_in,
+)
+
+# As in `wind_to_direction` and "direction (towards)", and not as in "direction (0 to 360)".
+_TOWARDS = r"towards?|(blow(s|ing)?|going|wind)[ _-]to|to[ _-]dir(ection)?|dir(ection)?[ _(\[-]+to"
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_COMPASS |= {
+    re.sub(
+        "[nesw]", lambda m: {"n": "north", "e": "east", "s": "south", "w": "west"}[m[0]], point
+    ): degrees
+    for point, degrees in _COMPASS.items()
+}
+_VARIABLE = ("calm", "vrb", "var", "vbl", "variable")
+_WMO_VARIABLE = 99.0  # In tens of degrees.
+_SETTLE = "Give direction_unit='degrees', 'tens', '16 sectors' or '16 sectors from 1'."
+
+
+def read_directions(
+    column: Column, legend: str, rules: Rules, request: Request, account: Account
+) -> tuple[Values, Mask]:
+    """The directions, and the rows whose code says that the wind has none."""
+    words = dict.fromkeys((*_COMPASS, *_VARIABLE, "inf", "-inf"), math.nan)
+    values, suspect = read_numbers(column, words, "°|deg|degrees", rules, request)
+    variable = where(column, _VARIABLE.__contains__) | np.isin(values, rules.variable)
+    values[variable] = np.nan
+    unit, source = _stated(column, legend.lower(), rules, request, values)
+    turn = 360 if unit is None else max(unit.turn, 360)
+    values[np.isin(np.abs(values), [code for code in NO_READING if code > turn])] = np.nan
+    # Negative directions are real only in a file that runs from -180° to 180°.
+    coded = np.isin(-values, NINETY_NINES)
+    if not (values[~coded] < 0).any():
+        values[coded] = np.nan
+    if unit is None:
+        _check_degrees(column, values[~np.isnan(values)], account)
+        unit, source = DEGREES, "by the general rules"
+    if unit.turn < _WMO_VARIABLE and unit is not RADIANS:
+        # Where north has the highest number, 0 is for a calm.
+        none = (values == _WMO_VARIABLE) | ((values == 0) & (values == unit.turn).any())
+        values[none], variable = np.nan, variable | none
+    radians = _in_radians(column, values, suspect, unit)
+    points = np.radians(convert(column, lambda cell: _COMPASS.get(cell, math.nan)))
+    how = f"in {unit}, {source}"
+    if np.isnan(radians).all() and not np.isnan(points).all():
+        how = "as points of the compass"
+    if mentions(column, "mag|magnetic|degm"):
+        account.warnings.append(f"{show(column.name)} is magnetic, and is taken as true.")
+    towards = mentions(column, _TOWARDS)
+    how += ", where the wind blows to" if towards else ", where the wind comes from"
+    radians = np.where(np.isnan(points), radians, points) + np.pi * towards
+    return Values(radians, suspect, how), variable
+
+
+def _stated(
+    column: Column, legend: str, rules: Rules, request: Request, values: Floats
+) -> tuple[DirectionUnit | None, str]:
+    if request.direction_unit is not None:
+        return direction_unit_called(request.direction_unit), "as given"
+    header = label(column)
+    if re.search(r"(?<![(\[])10s[ _]deg", header) and not rules.direction_unit:
+        # In a name, 10s may be how long the wind was averaged.
+        known = values[(values < 999) & (values != _WMO_VARIABLE)]
+        return DEGREES if (known > 36).any() or (known % 1).any() else TENS, "as the header says"
+    if unit := direction_unit_in(f"{header} {next(filled(column), '')}"):
+        return unit, "as the header says"
+    if rules.direction_unit:
+        return direction_unit_called(rules.direction_unit), f"as {rules.provider} publishes it"
+    return direction_unit_in(legend), "as the lines above the header say"
+
+
+def _check_degrees(column: Column, known: Floats, account: Account) -> None:
+    """Refuse, or with little to go by doubt, unlabelled numbers that are unlike degrees."""
+    name = show(column.name)
+    if (known % 1).any():
+        if np.abs(known).max() < math.tau + 0.01:
+            raise Question(
+                f"{name} never passes 2π, so it may be in radians. Give direction_unit='radians' "
+                "or 'degrees'.",
+                "direction_unit",
+            )
+        return
+    counts = np.unique(known)
+    counts = counts[counts != _WMO_VARIABLE] if len(counts) > 4 else counts
+    if not len(counts) or counts[0] < 0 or counts[-1] > 36 or not (counts % 5).any():
+        return
+    doubt = (
+        f"{name} holds only whole numbers up to {counts[-1]:g}, so they may be sector numbers or "
+        "tens of degrees."
+    )
+    if len(counts) >= (4 if len(known) < 8 else 2) or mentions(column, "sectors?|points?|octants?"):
+        raise Question(f"{doubt} {_SETTLE}", "direction_unit")
+    account.warnings.append(
+        with_flags(f"{doubt} They were taken as degrees. {_SETTLE}", "direction_unit")
+    )
+
+
+def _in_radians(column: Column, values: Floats, suspect: Mask, unit: DirectionUnit) -> Floats:
+    counted = np.clip(values, -1e6, 1e6) - unit.north
+    radians = counted if unit is RADIANS else np.radians(counted * (360 / unit.turn))
+    wrong = np.abs(radians) > math.tau + 0.01
+    if "sectors" in unit.name:
+        wrong |= (counted < 0) | (values > unit.turn)
+    if (wrong & ~suspect).any():
+        raise column.refusal(
+            int((wrong & ~suspect).argmax()),
+            f"is no direction in {unit}: it is past a full turn. {IF_MISSING} If the unit is "
+            "another, give direction_unit=.",
+            "missing",
+            "direction_unit",
+        )
+    return np.where(wrong, np.nan, radians)

@@ -1,0 +1,54 @@
+"""NOAA's Local Climatological Data, in local standard time.
+
+Version 1 has whole mph, and stations such as 72219013874. Version 2 has the same column names, but
+m/s to a tenth, and stations such as USW00014939. An s after a number marks it as suspect.
+"""
+
+import re
+from collections.abc import Sequence
+
+from ship_env.formats.cells import filled
+from ship_env.formats.tables import Table
+from ship_env.weather.request import Request
+from ship_env.weather.rules import Rules, stems
+
+_SPEED, _DIRECTION = "hourlywindspeed", "hourlywinddirection"
+# A spreadsheet turns the first kind into 7.2219E+10.
+_VERSION_1 = re.compile(r"[a\d]\d{9,10}|wban:\d+|\d[.,]\d+e\+10")
+_VERSION_2 = re.compile(r"[a-z]{2}[a-z\d][a-z\d-]{8}")
+
+
+def recognises(names: Sequence[str]) -> bool:
+    return _SPEED in names and _DIRECTION in names
+
+
+def _unit(table: Table) -> str | None:
+    """Either version can be ordered in other units, so the numbers must fit the version too."""
+    columns = dict(zip(stems(table), table.preview, strict=False))
+    station = next(filled(columns["station"]), "") if "station" in columns else ""
+    speeds = [cell for cell in filled(columns[_SPEED]) if cell != "0"]
+    if _VERSION_1.fullmatch(station):
+        return None if any(re.search(r"[.,]0*[1-9]", cell) for cell in speeds) else "mph"
+    if _VERSION_2.fullmatch(station):
+        return "m/s" if not speeds or any(re.search(r"[.,]\d", cell) for cell in speeds) else None
+    return None
+
+
+def rules(table: Table, request: Request) -> Rules:
+    unit = _unit(table)
+    return Rules(
+        "NOAA LCD",
+        time=("date",),
+        speed=(_SPEED,),
+        direction=(_DIRECTION,),
+        speed_units={"hourlywind(gust)?speed": unit} if unit else {},
+        unit_doubt="NOAA's LCD has mph in version 1 and m/s in version 2, and this fits neither.",
+        direction_unit="degrees",
+        standard_time=True,
+        speed_99_is_real=unit == "mph",
+        variable=(0,),
+        suspect_mark="s",
+        kinds="report_type|reporttpye",  # The second is how older files spell it.
+        summaries=("sod", "som"),
+        repeats_times=True,
+    )

@@ -1,0 +1,31 @@
+"""Meteostat: the bulk files that have a header, and tables from its library and its site.
+
+Speeds are in km/h and directions in degrees. The bulk files are in UTC. The other tables are in a
+zone that their user chose.
+"""
+
+from collections.abc import Sequence
+
+from ship_env.formats.tables import Table
+from ship_env.weather.request import Request
+from ship_env.weather.rules import Rules, stems
+
+_OWN_NAMES = {"wpgt", "coco", "tsun", "wspd_source", "wdir_source"}
+_SHARED_NAMES = {"dwpt", "rhum", "prcp", "tavg", "snwd", "cldc"}  # Others use one or two of these.
+
+
+def recognises(names: Sequence[str]) -> bool:
+    others = _OWN_NAMES.intersection(names) or len(_SHARED_NAMES.intersection(names)) >= 3
+    return "wspd" in names and "wdir" in names and bool(others)
+
+
+def rules(table: Table, request: Request) -> Rules:
+    return Rules(
+        "Meteostat",
+        speed=("wspd",),
+        direction=("wdir",),
+        speed_units={"wspd|wpgt": "km/h"},
+        direction_unit="degrees",
+        zone="UTC" if {"year", "month", "day", "hour"}.issubset(stems(table)) else None,
+        speed_99_is_real=True,
+    )

@@ -1,0 +1,54 @@
+"""NOAA's National Data Buoy Center: historical, realtime, drift, supplemental and latest files.
+
+All are in UTC, m/s and degrees true. Headers have had a # and a row of units since 2007.
+"""
+
+from collections.abc import Sequence
+
+from ship_env.formats.tables import Table
+from ship_env.weather.request import Request
+from ship_env.weather.rules import Rules, stems
+
+_SPEEDS, _DIRECTIONS = {"wspd", "spd"}, {"wdir", "wd", "dir"}
+_OWN_NAMES = {"gst", "gdr", "gtime", "wvht", "dpd", "apd", "mwd", "atmp", "wtmp", "ptdy"}
+_SUPPLEMENTAL = (
+    "A supplemental file holds the highest one-minute wind of each period, not its mean."
+)
+
+
+def _date_start(names: Sequence[str]) -> int | None:
+    for index, name in enumerate(names):
+        date, hour = names[index + 1 : index + 3], "".join(names[index + 3 : index + 4])
+        if name in ("yy", "yyyy") and list(date) == ["mm", "dd"] and hour in ("hh", "hhmm"):
+            return index
+    return None
+
+
+def recognises(names: Sequence[str]) -> bool:
+    has_wind = _SPEEDS.intersection(names) and _DIRECTIONS.intersection(names)
+    return bool(has_wind) and (_date_start(names) is not None or len(_OWN_NAMES & {*names}) >= 2)
+
+
+def rules(table: Table, request: Request) -> Rules:
+    names = stems(table)
+    start = _date_start(names)
+    clock = [] if start is None else names[start + 3 : start + 5]
+    hours_only = clock[:1] == ["hh"] and clock[1:] not in (["mm"], ["mn"], ["min"], ["minute"])
+    drift = {}
+    if start is not None and clock[0] == "hhmm":
+        drift = dict(zip(("year", "month", "day", "digits"), range(start, start + 4), strict=True))
+    return Rules(
+        "NDBC",
+        speed=("wspd", "spd"),
+        direction=("wdir", "wd", "dir"),
+        time_parts=drift,
+        speed_units={"wspd|spd|gst|gsp": "m/s"},
+        direction_unit="degrees",
+        zone=None if start is None else "UTC",
+        # TIDE was added in the middle of 2000, so that year's header fits only some of its rows.
+        spare_cells={"tide": -1, "vis": 1}.get(names[-1], 0)
+        * (hours_only and table.separator == " "),
+        repeats_times=start is not None,
+        hours_only=hours_only,
+        notes=[_SUPPLEMENTAL] if "wtime" in names else [],
+    )

@@ -1,0 +1,52 @@
+"""What a provider's published description says of its files. The defaults are the general rules."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ship_env.arrays import Floats
+from ship_env.formats.cells import stem
+from ship_env.formats.tables import Table
+from ship_env.formats.time_parts import Parts
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Names are patterns for a column's whole lower-case name, without any unit in brackets.
+
+    What the user says comes before what the file states, and that before these rules.
+    """
+
+    provider: str | None = None
+    # For each of these, the first pattern that the header has counts.
+    time: Sequence[str] = ()
+    speed: Sequence[str] = ()
+    direction: Sequence[str] = ()
+    time_parts: Parts = field(default_factory=dict)
+    not_means: Sequence[int] = ()  # Columns that hold no mean wind, whatever they are called.
+    station: str | None = None  # The one that the header names for the whole file.
+
+    speed_units: Mapping[str, str] = field(default_factory=dict)  # By the column's name.
+    unit_doubt: str = ""  # Why the provider's unit cannot be told for this file.
+    direction_unit: str | None = None
+
+    zone: str | None = None
+    standard_time: bool = False  # Local time that is never moved for the summer.
+    ahead_of_utc: Callable[[Floats], Floats] | None = None  # Seconds, where `zone` is only words.
+
+    missing: Sequence[float] = ()  # Beyond the general codes.
+    speed_99_is_real: bool = False
+    variable: Sequence[float] = ()  # Directions that stand for none.
+    suspect_mark: str = ""  # After a number.
+    flags: str | None = None  # Columns that hold a flag on the wind.
+    suspect_flags: Sequence[str] = ()
+    kinds: str | None = None  # The column with the kind of each row.
+    summaries: Sequence[str] = ()  # The kinds that are no readings.
+
+    spare_cells: int = 0  # As in `Table.chunks`.
+    repeats_times: bool = False  # Whether two different reports may have one time.
+    hours_only: bool = False  # Whether several reports in an hour would all bear its time.
+    notes: Sequence[str] = ()
+
+
+def stems(table: Table) -> list[str]:
+    return list(map(stem, table.names))

@@ -1,0 +1,141 @@
+"""A wind file's times, brought to UTC where the user, the file or its provider gives the zone."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+
+import numpy as np
+
+from ship_env.arrays import Floats
+from ship_env.errors import show
+from ship_env.formats.cells import Column, Question, Unreadable, convert, is_missing, label, word
+from ship_env.formats.time_parts import join_parts
+from ship_env.formats.times import TimeOptions, Times, parse_times
+from ship_env.formats.zones import (
+    GIVE_ZONE,
+    LOCAL_STANDARD,
+    clock_changes,
+    find_zone,
+    to_utc,
+    zone_in,
+)
+from ship_env.weather.account import Account
+from ship_env.weather.request import with_flags
+from ship_env.weather.rules import Rules
+
+_ZONE_LINE = re.compile(
+    r"(?:time[ _]?zone\W+?|(?:times|timestamps|dates)(?: are)?(?: given)? in )([-+]?\w.*)",
+    re.IGNORECASE,
+)
+_SUMMER_TIME = r"ldt|dst|daylight"
+
+
+def read_clock(parts: Mapping[str, Column], options: TimeOptions, account: Account) -> Times:
+    times = parse_times(parts["time"], options) if "time" in parts else join_parts(parts, options)
+    names = ", ".join(show(column.name) for column in parts.values())
+    account.columns["time"] = f"{names}, as {times.form}"
+    return times
+
+
+def in_utc(
+    times: Times,
+    parts: Mapping[str, Column],
+    zones: Column | None,
+    titles: Sequence[str],
+    rules: Rules,
+    given: str | None,
+    winds: Sequence[Floats],
+    account: Account,
+) -> Floats:
+    """The times in UTC, or as written where their zone is not known.
+
+    Args:
+        zones: a column with each row's zone.
+        winds: each row's values, which tell an hour that was lived twice from a repeated row.
+    """
+    clock = parts.get("clock") or next(iter(parts.values()))
+    header = " ".join(map(label, parts.values()))
+    local = np.where(times.in_utc, np.nan, times.seconds)
+    if not times.dated:
+        account.zone = "none, since the times have no certain dates"
+        return times.seconds
+    account.in_utc = True
+    if np.isnan(local).all():
+        account.zone = "stated with each time"
+        return times.seconds
+    changes = re.search(word(_SUMMER_TIME), header) is not None
+    standard = rules.standard_time or bool(re.search(word("lst|hnl|local standard"), header))
+    zone, source = _zone(header, titles, given)
+    if zone is None and zones is not None and any(not is_missing(c) for c in zones.cells[:500]):
+        account.zone, utc = f"from the column {show(zones.name)}", _by_row(clock, local, zones)
+    elif zone is None and rules.ahead_of_utc is not None:
+        account.zone = f"{rules.zone}, as {rules.provider} publishes it"
+        utc = local - rules.ahead_of_utc(local)
+    else:
+        if zone is None and rules.zone is not None:
+            zone, source = find_zone(rules.zone), f"as {rules.provider} publishes it"
+        if zone is None:
+            standard = standard or bool(re.search(word(LOCAL_STANDARD), header))
+            kind = "local standard time" if standard and not changes else "not stated"
+            account.zone, account.in_utc = f"{kind}, so the times are as written", False
+            if changes or not standard:
+                _check_clock_changes(clock, local, winds, changes, account)
+            return times.seconds
+        standard = standard and not changes and zone.utcoffset(None) is None
+        account.zone = f"{'the standard time of ' * standard}{zone}, {source}"
+        utc = to_utc(clock, local, zone, standard)
+    return np.where(times.in_utc, times.seconds, utc)
+
+
+def _zone(header: str, titles: Sequence[str], given: str | None) -> tuple[tzinfo | None, str]:
+    if given is not None:
+        return find_zone(given), "as given"
+    if zone := zone_in(header):
+        return zone, "as the header says"
+    remarks = (found[1].strip(' ",;\t') for found in map(_ZONE_LINE.search, titles) if found)
+    stated = {find_zone(text, american=False) or zone_in(text) for text in remarks} - {None}
+    return stated.pop() if len(stated) == 1 else None, "as a line above the header says"
+
+
+def _by_row(clock: Column, local: Floats, zones: Column) -> Floats:
+    found: list[tzinfo] = []
+
+    def number(cell: str) -> float:
+        if is_missing(cell):
+            return np.nan
+        if (zone := find_zone(cell)) is None:
+            raise Unreadable(f"is no known time zone. {GIVE_ZONE}", "zone")
+        found.extend([] if zone in found else [zone])
+        return found.index(zone)
+
+    numbers, utc = convert(zones, number), np.full(len(local), np.nan)
+    for index, zone in enumerate(found):
+        rows = numbers == index
+        utc[rows] = to_utc(clock, np.where(rows, local, np.nan), zone)[rows]
+    return utc
+
+
+def _check_clock_changes(
+    clock: Column, local: Floats, winds: Sequence[Floats], expected: bool, account: Account
+) -> None:
+    """Ask for the zone where the clock seems to have been moved.
+
+    Args:
+        expected: whether the header says that it is moved for the summer.
+    """
+    back, forward = clock_changes(local)
+
+    def message(pair: tuple[int, int], way: str) -> str:
+        return (
+            f"From line {clock.lines[pair[0]]} to line {clock.lines[pair[1]]} the time {way} an "
+            f"hour on a night of a clock change for daylight saving time. {GIVE_ZONE}"
+        )
+
+    for pair in back:
+        values = np.array([each[list(pair)] for each in (local, *winds)])
+        if expected or not np.array_equal(values[:, 0], values[:, 1], equal_nan=True):
+            raise Question(message(pair, "repeats"), "zone")
+    if forward and expected:
+        raise Question(message(forward[0], "skips"), "zone")
+    if forward:
+        account.warnings.append(with_flags(message(forward[0], "skips"), "zone"))
