@@ -200,3 +200,23 @@ def test_video_is_recorded_in_silence_without_a_display(run_python):
     with moviepy.VideoFileClip(run_python.folder / "videos" / "rl-video-episode-0.mp4") as video:
         frame = video.get_frame(0)
     assert len(where(frame, scenery.WATER, frames.MAP_AREA)) > 200_000
+
+
+def test_it_draws_without_what_only_pygame_ce_has(monkeypatch):
+    expected = make().render()
+    monkeypatch.delattr(pygame.draw, "aacircle", raising=False)
+    monkeypatch.delattr(pygame, "Window", raising=False)
+    env, other = make(render_mode="human"), make(render_mode="human")
+    other.close()
+    env.render()
+    shown = pygame.surfarray.array3d(pygame.display.get_surface()).swapaxes(0, 1)
+    assert (shown == expected).mean() > 0.999
+    pygame.event.post(pygame.event.Event(pygame.WINDOWCLOSE, window=None))
+    assert not env.step(AHEAD)[2] and not env.unwrapped._viewer._window.is_open()
+
+
+def test_a_pygame_that_another_install_broke_names_the_remedy(run_python):
+    (run_python.folder / "pygame").mkdir()
+    (run_python.folder / "pygame" / "__init__.py").touch()
+    code = "import shipwind.cli; shipwind.cli.main('play --policy random --gif a.gif'.split())"
+    assert run_python("-c", code).stderr.endswith("and then: pip install pygame-ce\n")

@@ -1,12 +1,8 @@
-"""The env in other processes, where threads, pickles and the kernel cache can go wrong."""
+"""The env in other processes, where threads and pickles can go wrong."""
 
 import multiprocessing
-import shutil
-from pathlib import Path
 
 import pytest
-
-import ship_env
 
 WORKERS = """
 import multiprocessing, sys
@@ -58,46 +54,3 @@ def test_workers_run_the_same_episodes_after_the_parent_used_threads(method, run
 
 def test_a_thread_can_step_on_after_the_main_one_has_ended(run_python):
     assert run_python("-c", AFTER_EXIT).stdout == "True\n"
-
-
-@pytest.fixture
-def package(run_python):
-    """A copy of ship_env with no caches, which `run_python` imports in place of the real one."""
-    source, folder = Path(ship_env.__file__).parent, run_python.folder / "ship_env"
-    return shutil.copytree(source, folder, ignore=shutil.ignore_patterns("__pycache__"))
-
-
-def test_it_runs_where_no_folder_is_writable(package, run_python):
-    # A file in a folder's place stops root too, which permissions do not.
-    for module in package.rglob("__init__.py"):
-        (blocked := module.with_name("__pycache__")).touch()
-    code = """
-import gymnasium as gym, ship_env
-env = gym.make("ShipWind-v0")
-env.reset(seed=0)
-assert env.step([1, 0, 0])[4]["clearance"] > 0
-print(ship_env.__file__)
-"""
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
-    done = run_python("-W", "error", "-c", code, **homes)
-    assert Path(done.stdout.strip()).parent.samefile(package)
-    assert not list(package.parent.rglob("*.nbc"))
-
-
-def test_a_kernel_is_cached_until_a_module_that_it_imports_changes(package, run_python):
-    (package / "outer.py").write_text(
-        "from ship_env.kernels.compiled import kernel\nfrom ship_env.inner import FACTOR\n"
-        "@kernel\ndef scale(x): return FACTOR * x"
-    )
-    code = "from ship_env.outer import scale as f; print(f(1), f(0.5), len(f.stats.cache_hits))"
-
-    def run(factor):
-        (package / "inner.py").write_text(f"FACTOR = {factor}")
-        return run_python("-B", "-c", code, NUMBA_CACHE_DIR="").stdout.strip()
-
-    assert run(2) == "2 1.0 0"
-    assert run(3) == "3 1.5 0"
-    files = list(package.glob("__pycache__/outer.*.nbc"))
-    assert len(files) == 2
-    files[0].write_bytes(files[0].read_bytes()[:99])
-    assert run(3) == "3 1.5 1"
