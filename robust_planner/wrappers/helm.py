@@ -36,11 +36,12 @@ _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for
 
 def _planner_for(ship: Ship, ignore_tube: bool, planner: Any, refine: bool) -> Planner:
     if planner is None:
-        options: dict[str, Any] = {"refine": True} if refine else {}
-        return Planner(ship, margin=0.0 if ignore_tube else None, **options)
+        if refine and ignore_tube:
+            raise InputError("Give refine or ignore_tube, not both: refining keeps the tube clear.")
+        return Planner(ship, margin=0.0 if ignore_tube else None, refine=refine)
     if ignore_tube or not isinstance(planner, Planner):
         raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
-    if refine and not getattr(planner, "refine", False):
+    if refine and not planner.refine:
         raise InputError("refine=True cannot change a given planner. Pass Planner(refine=True).")
     check_ship(planner.certificate, ship)
     return planner
@@ -101,7 +102,7 @@ class Helm:
     def set_sensor_range(self, reach: float | None) -> None:
         if reach is not None:
             reach = number("sensor_range", reach, self.planner.certificate.ship.length)
-            if getattr(self.planner, "refine", False):
+            if self.planner.refine:
                 raise InputError("Refining a plan needs the whole map. Leave out sensor_range.")
         self.sensor_range = reach
 

@@ -59,6 +59,19 @@ def test_the_env_is_given_the_plan_to_draw():
     assert env.unwrapped.overlay.position == env.plan.tube.position
 
 
+def test_refined_plans_arrive_sooner_and_alike_on_threads():
+    plain, env = baseline(ROCK), baseline(ROCK, refine=True)
+    for each in plain, env:
+        each.reset(seed=0)
+    voyage = sail(env)
+    assert voyage.always("certified") and voyage.infos[-1]["is_success"]
+    assert len(voyage.infos) < 0.9 * len(sail(plain).infos)
+    envs = CertifiedBaseline(gym.make_vec("ShipWind-v0", 2, threads=2), refine=True)
+    envs.reset(seed=0, options={"scenario": [ROCK, with_gap(80)]})
+    np.testing.assert_array_equal(envs.plans[0].states, env.plan.states)
+    assert envs.plans[1].certified
+
+
 def test_without_the_tube_the_wind_causes_a_collision():
     env = baseline(with_gap(24), ignore_tube=True)
     _, info = env.reset(seed=0)
@@ -71,7 +84,7 @@ def test_without_the_tube_the_wind_causes_a_collision():
 
 @pytest.mark.parametrize("start", [(90, 150, 0.2), (90, 150, 0, 3, 0, 0), (90, 150, 0, 4.6, 0, 0)])
 def test_with_no_plan_it_says_why_and_holds_station(start):
-    env = baseline(with_gap(20, start), "gusty")
+    env = baseline(with_gap(18, start), "gusty")
     _, info = env.reset(seed=0)
     assert not info["certified"]
     voyage = sail(env, steps=600)
@@ -124,7 +137,7 @@ def test_it_labels_a_dagger_episode(sensor_range):
     assert sail(env, mixture).infos[-1]["is_success"]
 
 
-@pytest.mark.parametrize("state", [(120, 100, 0, 6, 1, 0.08), (150, 13.5, 0, 0, 0, 0)])
+@pytest.mark.parametrize("state", [(120, 100, 0, 6, 1, 0.08), (150, 9.6, 0, 0, 0, 0)])
 def test_with_no_certificate_it_brakes_and_then_recovers(state):
     env = baseline(ROCK, "none")
     env.reset(seed=0)
@@ -227,6 +240,14 @@ def test_a_wrapper_is_rebuilt_from_its_spec(wrap):
     assert again.reset(seed=0)[1]["certified"]
 
 
+def test_a_subclass_may_take_its_own_arguments():
+    class Expert(CertifiedBaseline):
+        def __init__(self, name, inner, *, sight):
+            super().__init__(inner, sight)
+
+    assert Expert("mine", gym.make("ShipWind-v0"), sight=300).reset(seed=0)[1]["certified"]
+
+
 def test_bad_input_is_named_and_loses_nothing():
     env = baseline(ROCK)
     with pytest.raises(ResetNeeded):
@@ -238,6 +259,10 @@ def test_bad_input_is_named_and_loses_nothing():
     for make, cause in (
         (lambda: CertifiedBaseline(gym.make("CartPole-v1")), "needs a ShipWind-v0"),
         (lambda: CertifiedBaseline(gym.make_vec("ShipWind-v0", 2, "sync")), "Wrap each env"),
+        (lambda: baseline(refine="yes"), "refine must be"),
+        (lambda: baseline(refine=True, sensor_range=250), "needs the whole map"),
+        (lambda: baseline(refine=True, ignore_tube=True), "not both"),
+        (lambda: baseline(refine=True, planner=Planner()), "cannot change a given planner"),
         (lambda: baseline(sensor_range=20), "sensor_range must be .* at least 76.2"),
         (
             lambda: CertifiedBaseline(gym.make("ShipWind-v0", ship=BOAT), planner=Planner()),

@@ -8,6 +8,7 @@ from voyages import ROCK, baseline, sail, wall
 
 from benchmarks import no_harm
 from robust_planner import CertifiedBaseline, SafetyShield
+from robust_planner.proof.tightening import tighter
 from ship_env import SUPPLY_VESSEL, Scenario
 
 
@@ -68,7 +69,7 @@ def test_the_baseline_works_clear_of_a_quay(gap, wind, sensor_range):
     assert (info["certified"], info["refused"]) == (False, False)
     assert "open water" in info["reason"]
     voyage = sail(env)
-    assert certified_from(voyage) < 70
+    assert certified_from(voyage) < (70 if sensor_range else 15)
     assert voyage.infos[-1]["is_success"]
     assert len(voyage.infos) < 600
     assert (
@@ -105,7 +106,7 @@ def test_the_baseline_takes_up_a_plan_as_soon_as_it_is_slow_enough():
     env = baseline(sea, "none")
     env.reset(seed=0)
     voyage = sail(env, steps=30)
-    slow = np.argmax(voyage.states[1:, 3] <= env.planner.certificate.speed)
+    slow = np.argmax(voyage.states[1:, 3] <= tighter(env.planner.certificate)[-1].speed)
     assert certified_from(voyage) == slow
 
 

@@ -1,9 +1,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from voyages import baseline, sail, switching_wind, wall
+from voyages import ROCK, baseline, sail, shares_of_tube, switching_wind, wall
 
-from robust_planner import SafetyShield, certify
+from robust_planner import CertifiedBaseline, SafetyShield, certify
 from robust_planner.proof.verifier import check_motion
 from ship_env import SUPPLY_VESSEL, InputError, Scenario
 
@@ -95,6 +95,30 @@ def test_a_given_certificate_is_the_widest_of_a_series_for_its_wind():
     assert [each.reset(seed=0)[1]["certified"] for each in (shield, alone)] == [True, False]
     with pytest.raises(InputError, match="tighten must be"):
         SafetyShield(env, tighten="no")
+
+
+def test_each_ship_is_tracked_with_the_gains_of_its_own_plan():
+    scenarios = [ROCK, CHANNEL, BERTH.with_route((300, 289.9, 0), (200, 200, 0))]
+    envs = CertifiedBaseline(gym.make_vec("ShipWind-v0", 3, wind="adversarial"))
+    envs.reset(seed=0, options={"scenario": scenarios})
+    plans = envs.plans
+    assert len({plan.certificate for plan in plans}) == 3
+    for step in range(140):
+        actions = envs.baseline_action()
+        for plan, state, action in zip(plans, envs.unwrapped.states, actions, strict=True):
+            expected = plan.control(step, state) / SUPPLY_VESSEL.thrust_limits
+            np.testing.assert_allclose(action, expected, rtol=1e-6)
+        assert envs.step(actions)[4]["certified"].all()
+
+
+def test_the_baseline_draws_and_keeps_to_the_tube_of_its_plan():
+    env = baseline(CHANNEL)
+    env.reset(seed=0)
+    plan = env.plan
+    assert env.unwrapped.overlay.position == plan.tube.position < 3
+    voyage = sail(env)
+    assert voyage.always("certified") and voyage.infos[-1]["is_success"]
+    assert (shares_of_tube(plan, voyage) < 1).all()
 
 
 @PLACES

@@ -51,7 +51,7 @@ def test_another_envs_observations_get_one_warning(change, scenario):
     env = baseline(ROCK)
     env.reset(seed=0)
     with pytest.warns(UserWarning, match="own reset") as caught:
-        drive(env, change(gym.make("ShipWind-v0", scenario=scenario)), 1, steps=150)
+        drive(env, change(gym.make("ShipWind-v0", scenario=scenario)), 1, steps=90)
     assert [each.filename for each in caught] == [__file__]
 
 
