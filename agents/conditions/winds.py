@@ -1,5 +1,7 @@
 """From what a user gives as a wind to one that has a name, a digest and flags."""
 
+import copy
+import importlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +11,7 @@ import ship_env
 from ship_env.errors import InputError, show, unknown
 from ship_env.physics.ship import Ship
 from ship_env.physics.wind import WINDS
+from ship_env.weather.loads import Windage
 from ship_env.weather.request import FLAGS
 
 from ..policies.loading import check_name
@@ -66,4 +69,25 @@ def load_wind(given: Any) -> Wind:
     check_name("A wind", name)
     parcel = Parcel.of(wind, f"The wind {show(name)}")
     value = wind if isinstance(wind, ship_env.RecordedWind) else _UserWind(parcel)
-    return Wind(f"own {name}" if name in WINDS else name, value, parcel.digest, flags)
+    digest = _record_digest(wind) if type(wind) is ship_env.RecordedWind else parcel.digest
+    return Wind(f"own {name}" if name in WINDS else name, value, digest, flags)
+
+
+def _record_digest(wind: Any) -> str:
+    """Of a record's numbers, and not of how they were read.
+
+    A training checkpoint stores it and resumes only on the same one. It is made from a pickle, so
+    the classes must go by the paths that they had in release 0.1.0.
+    """
+    bare = copy.copy(wind)
+    vars(bare).pop("account", None)
+    released = {type(wind): "ship_env.recorded_wind", Windage: "ship_env.recorded_wind_loads"}
+    present = {kind: kind.__module__ for kind in released}
+    try:
+        for kind, path in released.items():
+            importlib.import_module(path)
+            kind.__module__ = path
+        return Parcel.of(bare, "The wind record").digest
+    finally:
+        for kind, path in present.items():
+            kind.__module__ = path

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from saving import SAVED, damaged, seeded
 
-from ship_env import FileFormatError, InputError, RecordedWind
+from ship_env import FileFormatError, InputError
 from ship_env.formats import tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(record is lost|taken as degrees)")
@@ -25,15 +25,6 @@ NDBC = """\
 2024 01 14 00 00 350  7.0 999 99.0 9999
 """
 EXPECTED = [(0, 5.5, 99), (600, 7, 350)]  # Seconds, m/s, and degrees that it comes from.
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **arguments):
-        (tmp_path / "wind").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return RecordedWind.load(tmp_path / "wind", **arguments)
-
-    return read
 
 
 def assert_holds(wind, rows):

@@ -1,0 +1,109 @@
+"""The flags that settle a wind file's questions, and what `inspect` makes of a record."""
+
+import dataclasses
+import inspect
+import io
+import shlex
+from pathlib import Path
+
+import pytest
+
+from ship_env import RecordedWind
+from shipwind.cli import main
+from shipwind.commands._inspect_wind import inspect_wind
+from shipwind.commands._wind_options import WindOptions
+from shipwind.commands.compare import Options
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions.winds import RECORD_FLAGS, load_wind
+from shipwind.conditions.worlds import worlds_of
+from shipwind.policies.loading import load_policies
+
+PIERS = """\
+station,time,speed,dir
+North pier,01/02/2022 23:00,50,12
+South pier,01/02/2022 23:00,10,1
+North pier,02/02/2022 00:00,-7777,13
+North pier,02/02/2022 01:00,60,4
+North pier,02/02/2022 02:00,70,15
+North pier,02/02/2022 03:00,80,0
+North pier,02/02/2022 23:00,80,0
+"""
+ANSWERS = {
+    "station": "North pier",
+    "date_order": "dmy",
+    "speed_unit": "0.1 m/s",
+    "missing_values": "-7777",
+    "direction_unit": "16 sectors",
+}
+
+
+def test_each_argument_of_a_record_has_a_flag_and_an_option():
+    assert {*inspect.signature(RecordedWind.load).parameters} == {"path", *RECORD_FLAGS}
+    options = {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(WindOptions)}
+    assert options == set(RECORD_FLAGS.values())
+
+
+def test_each_error_names_the_flag_that_leads_on(capsys, monkeypatch):
+    Path("piers.csv").write_text(PIERS)
+    monkeypatch.setattr("shipwind.playing.play", lambda *_, **__: 1 / 0)
+    words = ["play", "--wind", "piers.csv"]
+    for name, value in ANSWERS.items():
+        flag = f"--{name.replace('_', '-')}"
+        assert main(words) == 2
+        assert f"On the command line: {flag}" in capsys.readouterr().err
+        words.append(f"{flag}={value}")
+    with pytest.raises(ZeroDivisionError):
+        main(words)
+
+
+def test_a_replay_command_carries_the_answers(monkeypatch):
+    Path("piers.csv").write_text(PIERS)
+    options = Options(**ANSWERS, time_zone="-05:00", suspect_readings="drop")
+    conditions = options.conditions(["piers.csv"], [1.0], None)
+    (world,), (policy,), played = worlds_of(conditions), load_policies("random"), []
+
+    def play(policy, conditions, **_):
+        played.extend(worlds_of(conditions))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("shipwind.playing.play", play)
+    main(shlex.split(replay_command(conditions, world, policy, 7))[1:])
+    assert (played[0].wind.flags, played[0].wind.digest) == (world.wind.flags, world.wind.digest)
+    assert len(world.wind.flags) == 8
+
+
+def test_a_records_digest_follows_its_numbers_alone():
+    Path("w.csv").write_text("time,speed_mps,dir\n0,5,270\n")
+    stated, given, other = (
+        load_wind(RecordedWind.load("w.csv", unit=unit)).digest for unit in (None, "m/s", "mph")
+    )
+    assert stated == given != other
+    assert RecordedWind.__module__ == "ship_env.weather.record"
+
+
+def test_inspecting_says_what_was_read_and_draws_it():
+    Path("$piers^$.csv").write_text(PIERS)
+    text, figure = inspect_wind("$piers^$.csv", WindOptions(**ANSWERS, time_zone="Europe/Oslo"))
+    for fact in (
+        "general rules",
+        "'North pier'",
+        "'time', as dates with the day first",
+        "'speed', in 0.1 m/s, as given",
+        "Europe/Oslo, as given",
+        "1: another station",
+        "1: no speed",
+        "2022-02-01 22:00:00 UTC, 5.00 m/s, from 270°",
+    ):
+        assert fact in text
+    speeds, directions = figure.axes
+    assert list(speeds.lines[0].get_ydata()[:4]) == [5, 6, 7, 8]
+    assert directions.lines[0].get_ydata()[:3] == pytest.approx([270, 90, 337.5])
+    assert len(speeds.patches) == 1  # The gap.
+    figure.savefig(io.BytesIO(), dpi=20)
+
+
+def test_the_picture_of_a_long_record_keeps_its_peak():
+    rows = (f"{i},{45 if i == 7777 else 5 + i % 3},270\n" for i in range(20_000))
+    Path("long.csv").write_text("time,speed_mps,dir\n" + "".join(rows))
+    drawn = inspect_wind("long.csv", WindOptions())[1].axes[0].lines[0].get_ydata()
+    assert len(drawn) <= 4000 and max(drawn) == 45
