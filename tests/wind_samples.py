@@ -186,7 +186,8 @@ SAMPLES = {
     "meteostat library": Sample(
         "Meteostat",
         "time,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco\n"
-        "2022-05-14 06:00:00,1,1,90,0,,270,18,,1010,,3\n2022-05-14 07:00:00,1,1,90,0,,10,36,,1010,,3\n",
+        "2022-05-14 06:00:00,1,1,90,0,,270,18,,1010,,3\n"
+        "2022-05-14 07:00:00,1,1,90,0,,10,36,,1010,,3\n",
     ),
     "asos": Sample(
         "ASOS",
@@ -234,7 +235,8 @@ SAMPLES = {
     "dwd hourly": Sample(
         "DWD",
         "STATIONS_ID;MESS_DATUM;QN_3;   F;   D;eor\n        433;2022051406;   10;   5.0; 270;eor\n"
-        "        433;2022051407;   10;  10.0;  10;eor\n        433;2022051408;   10;   1.0; 990;eor\n"
+        "        433;2022051407;   10;  10.0;  10;eor\n"
+        "        433;2022051408;   10;   1.0; 990;eor\n"
         "        433;2022051409;   10;  -999;-999;eor\n",
         left_out=VARIABLE | NO_SPEED,
         arguments={"station": "00433"},

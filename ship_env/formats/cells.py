@@ -112,6 +112,11 @@ def filled(column: Column) -> Iterator[str]:
     return itertools.filterfalse(_MISSING.fullmatch, each_cell(column))
 
 
+def unit_in_cells(column: Column) -> str:
+    """What is typed after the number in a column's first cell."""
+    return next(filled(column), "").lstrip("-+0123456789., ")
+
+
 def holds_numbers(column: Column) -> bool:
     return any(map(STARTS_AS_NUMBER.match, each_cell(column)))
 

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
 
 import numpy as np
 from dateutil import parser
 
 from ship_env.arrays import Floats
-from ship_env.formats.cells import Column
+from ship_env.formats.cells import Column, label
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 ISO = "Write times like 2024-01-31 18:30."
@@ -48,9 +48,12 @@ class _Words(parser.parserinfo):
         return year if century_specified else full_year(year)
 
 
+_YEAR_LAST, _YEAR_FIRST = _Words(dayfirst=True), _Words(yearfirst=True)
+
+
 def _worded(text: str, order: str) -> float:
+    words = _YEAR_FIRST if order == "ymd" else _YEAR_LAST
     # dateutil fills in whatever a text lacks, which shows as a difference between two defaults.
-    words = _Words(dayfirst=order != "ymd", yearfirst=order == "ymd")
     try:
         first, second = (
             parser.parse(text, words, default=default, ignoretz=True)
@@ -76,6 +79,16 @@ def _day(text: str, order: str, given: bool = False) -> float:
     return midnight(fields["y"], fields["m"], fields["d"])
 
 
+def _days(texts: Collection[str], order: str, given: bool) -> Floats:
+    """NaN from the first text on that is no date."""
+    days = np.full(len(texts), np.nan)
+    for index, text in enumerate(texts):
+        days[index] = _day(text, order, given)
+        if math.isnan(days[index]):
+            break
+    return days
+
+
 def looks_like_date(text: str) -> bool:
     if parts := _NUMERIC.fullmatch(_WEEKDAY.sub("", text)):
         return len(parts[1]) + len(parts[4]) > 2  # "1 23,5" is a number.
@@ -96,10 +109,7 @@ def read_days(
         date fits two: there it changes no interval.
     """
     rows = list(first_rows.values())
-    tried = {
-        each: np.array([_day(date, each, order is not None) for date in first_rows])
-        for each in ([order] if order else ORDERS)
-    }
+    tried = {each: _days(first_rows, each, bool(order)) for each in ([order] if order else ORDERS)}
     fitting = {each: days for each, days in tried.items() if not np.isnan(days).any()}
     if not fitting:
         row = max(rows[int(np.isnan(days).argmax())] for days in tried.values())
@@ -107,6 +117,9 @@ def read_days(
             problem = f"is not a date and time with the {ORDERS[order]}. Check date_order."
             raise column.refusal(row, problem, "date_order")
         raise column.refusal(row, f"is not a date and time. {ISO}")
+    stated = re.search(r"(?<![a-z])([dmy])\1+[-/. ]([dm])\2+[-/. ]([dy])\3+", label(column))
+    if stated and (each := "".join(stated.groups())) in fitting:  # As in "Date (MM/DD/YYYY)".
+        return fitting[each], ORDERS[each]
     (chosen, days), *others = fitting.items()
     for other, rival in others:
         # A year of two digits seldom comes first. It shows in days that would be years apart.

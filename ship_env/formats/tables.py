@@ -1,5 +1,6 @@
 """Tables of text as instruments and spreadsheets write them, read a few rows at a time."""
 
+import io
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -36,7 +37,8 @@ MAX_ROWS = 2_000_000  # Our choice: four days at 5 Hz, or 38 years of ten-minute
 MAX_CELLS = 20 * MAX_ROWS
 _HEAD_LINES = 500  # The header must be among these. No footer is longer.
 _LONGEST_LINE = 2**20  # Characters.
-_CHUNK_CELLS = 2**16
+_MOST_COLUMNS = 2**14  # As in a spreadsheet.
+_CHUNK_CELLS, _PREVIEW_CELLS, _BLOCK = 2**16, 2**20, 2**16
 
 _Raw = tuple[int, list[str]]  # A line's number and its cells.
 
@@ -81,6 +83,10 @@ class Table:
         self.titles = [line.strip() for line in head[: header.line - 1] if line.strip()]
         self.names = headers.names_in(header, self.separator)
         self.width = len(self.names) if self.separator == BLANKS else header.width
+        if self.width > _MOST_COLUMNS:
+            raise FileFormatError(
+                f"The table has {self.width:,} columns, and the limit is {_MOST_COLUMNS:,}."
+            )
         below = headers.split(itertools.chain(head, source), self.separator)
         below = itertools.dropwhile(lambda raw: raw[0] <= header.line, below)
         first = list(itertools.islice(below, max(len(head) - header.line, 30)))
@@ -93,6 +99,7 @@ class Table:
             self._units = self._units[1:]
         self._repeats = [[cell.lower() for cell in row.cells] for row in (header, *self.headings)]
         shown = [row for row in rows if not self._is_repeat(row) and not headers.is_remark(row)]
+        del shown[_PREVIEW_CELLS // self.width :]
         padded = [(row.line, row.cells + [""] * (self.width - len(row.cells))) for row in shown]
         self.preview = self._columns(padded, range(self.width))
 
@@ -240,8 +247,12 @@ def _is_footer(raw: _Raw) -> bool:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """`io.StringIO` would copy the whole text, at four bytes a character."""
-    return (line[0] for line in re.finditer(r".*\n|.+", text))
+    """One `io.StringIO` would copy the whole text, at four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield from io.StringIO(text[start : min(end, start + _BLOCK + 2 * _LONGEST_LINE)])
+        start = end
 
 
 def open_table(

@@ -1,12 +1,10 @@
 """The times in one column of a table: elapsed, or by the calendar and the clock."""
 
-import contextlib
 import functools
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +57,7 @@ _UNITS = {
 }
 _TIME_UNITS = (*_UNITS, "hhmm", "hhmmss", "spreadsheet")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _:]?(\d\d)?(\d\d)?(\d\d)?(z)?")
+_SINCE = re.compile(r"since (\d{1,4})-(\d\d?)-(\d\d?)(?:[ t](\d\d?):(\d\d)(?::(\d\d))?)?")
 _PADDED = re.compile(r"0\d+")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet's day numbers for the years 1954 to 2119, and the one for 1970-01-01.
@@ -159,10 +158,12 @@ def _elapsed_times(column: Column, given: str | None) -> Times:
         raise column.refusal(int(np.nanargmax(np.abs(seconds))), "is over 3,000 years.")
     if unit == "spreadsheet":
         return on_own_clock(seconds, True, "a spreadsheet's days")
-    if since := re.search(r"since (\d{4}-\d\d-\d\d([ t][\d:.]+)?)", label(column)):
-        with contextlib.suppress(ValueError):
-            origin = timestamp(datetime.fromisoformat(since[1]))
-            return on_own_clock(seconds + origin, True, f"{unit} since {since[1]}")
+    if since := _SINCE.search(label(column)):
+        year, month, day, hour, minute, second = map(int, since.groups("0"))
+        origin = midnight(year, month, day) + HOUR * hour + 60 * minute + second
+        if year > 1582 and not math.isnan(origin):  # Earlier origins are in other calendars.
+            return on_own_clock(seconds + origin, True, f"{unit or 's'} {since[0]}")
+        return on_own_clock(seconds, False, f"elapsed time in {unit or 's'}")
     # No instrument has run for 20 years, so such a count is from 1970.
     if len(known) and np.nanmin(seconds) > 20 * 365 * DAY:
         return Times(seconds, True, np.ones(len(seconds), bool), f"Unix time in {unit}")

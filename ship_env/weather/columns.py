@@ -27,11 +27,12 @@ _USUAL = {
     "time": r"t|time|timestamp|date|datetime|datum|epoch|elapsed|seconds|minutes|hours|valid"
     r"|hhmm|hhmmss|hrmn",
     "speed": r"speed|windspeed|wspd|spd|wsp|ws|tws|sknt|ff|velocity",
-    "direction": r"direction|winddirection|winddir|dir|wdir|wd|twd|drct|dd",
+    "direction": r"direction|winddirection|winddir|dir|wdir|wd|twd|drct"
+    r"|(?<!mm[-/.])dd(?![-/.]mm)",  # Not as in DD/MM/YYYY.
 }
 # Columns that are no mean wind, though their names may hold one of the words above.
 _OTHER = r"gusts?|max|maximum|min|minimum|peak|std|stdev|sd|sdu|sigma|waves?|swell|current"
-_OTHER += r"|flag|qc|quality|source|apparent|boat|ship|vessel|rotor|sound"
+_OTHER += r"|flag|qc|quality|source|uncert[a-z]*|apparent|boat|ship|vessel|rotor|sound"
 _OTHER_TIMES = r"gusts?|max|peak|zone|sunrise|sunset"
 # The eastward component's word, and the northward one's.
 _COMPONENTS = (
@@ -44,10 +45,15 @@ _COMPONENTS = (
     ("east", "north"),
     ("zonal", "meridional"),
 )
-_STATION = (
-    r"(station|stations|stn|site|location|buoy|climate)[ _]?(id|identifier|name|code|no|number)?"
+_STATION = "|".join(
+    (
+        "(station|stations|stn|site|location|buoy|platform)[ _]?(id|name|code|no|number)?",
+        "(station|climate|sensor|device|logger|mast|ship)[ _]?(id|identifier|name)",
+        "stid|icao|wmo([ _]?id)?|call[ _]?sign|id climatologique|nom de la station",
+    )
 )
-_STATION += r"|stid|ship_id|icao|wmo([ _]?id)?|id climatologique|nom de la station"
+# These tell stations apart only where their rows share times.
+_LABEL = "name|id|sensor|device|mast|height|(pressure_)?level"
 
 
 class Choice(NamedTuple):
@@ -57,6 +63,7 @@ class Choice(NamedTuple):
     wind: dict[str, int]  # The speed and the direction, or east and north.
     stations: list[int]
     position: list[int]  # Latitude and longitude, or neither.
+    labels: list[int]
     zones: list[int]  # One or none, as is `kinds`.
     kinds: list[int]
     flags: list[int]
@@ -82,7 +89,8 @@ def expected_names(request: Request) -> list[re.Pattern[str]]:
 
 def choose_columns(columns: Sequence[Column], rules: Rules, request: Request) -> Choice:
     fields = rules.time_parts or side_by_side(columns)
-    others = [index for index in range(len(columns)) if index not in fields.values()]
+    dates = fields or find_parts(columns)  # Beside a year and a month, DD is no direction.
+    others = [i for i in range(len(columns)) if i not in fields.values() and i != dates.get("day")]
     wind = _wind(columns, others, rules, request)
     if len(set(wind.values())) == 1:
         name = columns[next(iter(wind.values()))].name
@@ -95,6 +103,7 @@ def choose_columns(columns: Sequence[Column], rules: Rules, request: Request) ->
         wind=wind,
         stations=_called(rest, _STATION),
         position=position if len(position) == 2 else [],
+        labels=_called(rest, _LABEL),
         zones=_called(rest, "time[ _]?zone|tz|tz_cd")[:1],
         kinds=_called(rest, rules.kinds)[:1],
         flags=_called(rest, rules.flags),
@@ -209,14 +218,17 @@ def _time(columns: Sequence[Column], fields: Parts, rules: Rules, request: Reque
             return {"time": index}
         return parts if len(parts) > 1 else {"time": index}
     likely = _likely(columns, among, "time", rules)
+    if len(likely) == 1 and any(likely == _called(columns, each) for each in rules.time):
+        return {"time": likely[0]}
     if not fields:
         whole = [index for index in likely if _has_date_and_clock(columns[index])]
         has_clock = not {"clock", "hour", "digits"}.isdisjoint(parts)
-        joined = "date" in parts and "clock" in parts
+        joined = "date" in parts and parts.get("clock") in likely
         if (whole and not joined) or not (has_clock or (len(parts) > 1 and not likely)):
             return {"time": _one(columns, whole if len(whole) == 1 else likely, among, "time")}
     return parts
 
 
 def _has_date_and_clock(column: Column) -> bool:
-    return re.search(r"\d[-/.]\w+[-/.]\d.*\d:\d\d|^\d{10}", next(filled(column), "")) is not None
+    first = next(filled(column), "")[:60]
+    return re.search(r"\d[-/.]\w+[-/.]\d.*\d:\d\d|^\d{10}", first) is not None

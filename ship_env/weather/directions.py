@@ -7,7 +7,16 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import show
-from ship_env.formats.cells import Column, Mask, Question, convert, filled, label, mentions, where
+from ship_env.formats.cells import (
+    Column,
+    Mask,
+    Question,
+    convert,
+    label,
+    mentions,
+    unit_in_cells,
+    where,
+)
 from ship_env.weather.account import Account
 from ship_env.weather.request import Request, with_flags
 from ship_env.weather.rules import Rules
@@ -42,7 +51,11 @@ def read_directions(
     """The directions, and the rows whose code says that the wind has none."""
     words = dict.fromkeys((*_COMPASS, *_VARIABLE, "inf", "-inf"), math.nan)
     values, suspect = read_numbers(column, words, "°|deg|degrees", rules, request)
-    variable = where(column, _VARIABLE.__contains__) | np.isin(values, rules.variable)
+    worded = np.isnan(values)
+    others, points = column.only(worded), np.full(len(values), np.nan)
+    points[worded] = np.radians(convert(others, lambda cell: _COMPASS.get(cell, math.nan)))
+    variable = np.isin(values, rules.variable)
+    variable[worded] = where(others, _VARIABLE.__contains__)
     values[variable] = np.nan
     unit, source = _stated(column, legend.lower(), rules, request, values)
     turn = 360 if unit is None else max(unit.turn, 360)
@@ -59,7 +72,6 @@ def read_directions(
         none = (values == _WMO_VARIABLE) | ((values == 0) & (values == unit.turn).any())
         values[none], variable = np.nan, variable | none
     radians = _in_radians(column, values, suspect, unit)
-    points = np.radians(convert(column, lambda cell: _COMPASS.get(cell, math.nan)))
     how = f"in {unit}, {source}"
     if np.isnan(radians).all() and not np.isnan(points).all():
         how = "as points of the compass"
@@ -81,7 +93,7 @@ def _stated(
         # In a name, 10s may be how long the wind was averaged.
         known = values[(values < 999) & (values != _WMO_VARIABLE)]
         return DEGREES if (known > 36).any() or (known % 1).any() else TENS, "as the header says"
-    if unit := direction_unit_in(f"{header} {next(filled(column), '')}"):
+    if unit := direction_unit_in(f"{header} {unit_in_cells(column)}"):
         return unit, "as the header says"
     if rules.direction_unit:
         return direction_unit_called(rules.direction_unit), f"as {rules.provider} publishes it"

@@ -21,9 +21,8 @@ def spread_over_hours(
     counts, starts = np.bincount(hour_of), np.flatnonzero(steps != 0)
     changes = np.diff(np.nan_to_num([speeds, directions], nan=-1), prepend=0).any(axis=0)
     several = np.bincount(hour_of, changes & (steps == 0)) > 0
-    beside = np.convolve(several, [1, 0, 1], "full")[1:-1] > 0
     # Two equal reports among such hours are two readings as well.
-    rows = ((counts > 1) & beside)[hour_of]
+    rows = ((counts > 1) & (_beside(several) | (several & _beside(counts > 1))))[hour_of]
     if not rows.any():
         return times
     place = np.arange(len(times)) - starts[hour_of]
@@ -34,6 +33,10 @@ def spread_over_hours(
         "over each hour."
     )
     return times + rows * HOUR * place / counts[hour_of]
+
+
+def _beside(hours: Mask) -> Mask:
+    return np.convolve(hours, [1, 0, 1])[1:-1] > 0
 
 
 def in_order(

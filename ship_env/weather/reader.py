@@ -20,7 +20,7 @@ from ship_env.weather.ordering import in_order, spread_over_hours
 from ship_env.weather.request import Request, naming_flags
 from ship_env.weather.rules import Rules
 from ship_env.weather.speeds import STRONGEST, read_speeds
-from ship_env.weather.stations import is_grid, pick_station, places
+from ship_env.weather.stations import pick_station, places, shares_times
 from ship_env.weather.timing import in_utc, read_clock
 
 
@@ -58,9 +58,9 @@ def read_record(text: str, request: Request) -> tuple[Readings, Account]:
     rules = providers.rules_for(table, request)
     choice = choose_columns(table.preview, rules, request)
     indices = choice.indices()
-    columns = dict(
-        zip(indices, table.read(indices, choice.stations, rules.spare_cells), strict=True)
-    )
+    names = [*choice.stations, *choice.labels]
+    columns = dict(zip(indices, table.read(indices, names, rules.spare_cells), strict=True))
+    del text  # It and the wind's cells are most of the memory, so each goes once it is read.
     account = Account(rules.provider, rules.station, remarks=table.notes, notes=[*rules.notes])
     account.rows = len(columns[indices[0]].cells) + elsewhere
     account.count(causes.OTHER_TABLE, elsewhere)
@@ -107,13 +107,14 @@ def _times_of_one_station(
 
     wanted = request.station is not None
     in_header = rules.station is not None and key(rules.station) == key(str(request.station))
-    by_position = bool(choice.position) and not choice.stations
-    if choice.stations or (wanted and not by_position and not in_header):
+    by_others = bool(choice.position or choice.labels) and not (choice.stations or in_header)
+    if choice.stations or (wanted and not by_others and not in_header):
         keep_station([columns[index] for index in choice.stations])
     parts = {part: columns[index] for part, index in choice.time.items()}
     times = read_clock(parts, request.times, account)
-    if by_position and (wanted or is_grid(times.seconds)):
-        rows = keep_station([places(*(columns[index] for index in choice.position))])
+    if by_others and (wanted or shares_times(times.seconds)):
+        position = [places(*map(columns.__getitem__, choice.position))] if choice.position else []
+        rows = keep_station([*position, *(columns[index] for index in choice.labels)])
         if rows is not None:
             times = times._replace(seconds=times.seconds[rows], in_utc=times.in_utc[rows])
     return times
@@ -127,7 +128,7 @@ def _read_wind(
     request: Request,
     account: Account,
 ) -> _Wind:
-    first, second = (columns[index] for index in choice.wind.values())
+    first, second = map(columns.pop, choice.wind.values())
     components = "east" in choice.wind
     one = read_speeds(first, table.legend(first.name), rules, request, signed=components)
     if components:

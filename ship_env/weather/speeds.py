@@ -14,12 +14,12 @@ from ship_env.formats.cells import (
     Question,
     Unreadable,
     convert,
-    filled,
     label,
     mentions,
     stem,
     to_number,
     typed_unit,
+    unit_in_cells,
     where,
 )
 from ship_env.weather.request import Request
@@ -92,7 +92,7 @@ def read_speeds(
 
 def _stated(column: Column, legend: str, rules: Rules) -> tuple[str | None, float | None, str]:
     """The unit, its fraction and their source. Each of the first two is None where not known."""
-    header = f"{label(column)} {next(filled(column), '')}"
+    header = f"{label(column)} {unit_in_cells(column)}"
     published = (
         u for name, u in rules.speed_units.items() if re.fullmatch(name, stem(column.name))
     )

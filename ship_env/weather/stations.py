@@ -15,7 +15,7 @@ _LISTED = 12
 
 def _identity(name: str) -> str:
     """The same for 00433, 433 and 433.0, and for a name in any case."""
-    parts = (part.strip() for part in key(name).split(","))
+    parts = (part.strip() for part in key(name[:200]).split(","))
     numbers = (re.fullmatch(r"(-?)0*(\d+)(?:(\.\d*[1-9])|\.)?0*", part) or part for part in parts)
     return ",".join(each if isinstance(each, str) else "".join(each.groups("")) for each in numbers)
 
@@ -76,7 +76,7 @@ def places(latitudes: Column, longitudes: Column) -> Column:
     return Column(f"{latitudes.name},{longitudes.name}", "", cells, latitudes.lines)
 
 
-def is_grid(times: Floats) -> bool:
-    """Whether so many rows share a time that their positions cannot be one moving station's."""
+def shares_times(times: Floats) -> bool:
+    """Whether so many rows share a time that they cannot all be one station's."""
     known = times[~np.isnan(times)]
     return len(known) > 1 and len(np.unique(known)) <= 0.75 * len(known)

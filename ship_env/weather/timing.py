@@ -8,7 +8,16 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import show
-from ship_env.formats.cells import Column, Question, Unreadable, convert, is_missing, label, word
+from ship_env.formats.cells import (
+    Column,
+    Question,
+    Unreadable,
+    convert,
+    filled,
+    is_missing,
+    label,
+    word,
+)
 from ship_env.formats.time_parts import join_parts
 from ship_env.formats.times import TimeOptions, Times, parse_times
 from ship_env.formats.zones import (
@@ -66,7 +75,7 @@ def in_utc(
     changes = re.search(word(_SUMMER_TIME), header) is not None
     standard = rules.standard_time or bool(re.search(word("lst|hnl|local standard"), header))
     zone, source = _zone(header, titles, given)
-    if zone is None and zones is not None and any(not is_missing(c) for c in zones.cells[:500]):
+    if zone is None and zones is not None and _holds_zones(zones, account):
         account.zone, utc = f"from the column {show(zones.name)}", _by_row(clock, local, zones)
     elif zone is None and rules.ahead_of_utc is not None:
         account.zone = f"{rules.zone}, as {rules.provider} publishes it"
@@ -89,12 +98,21 @@ def in_utc(
 
 def _zone(header: str, titles: Sequence[str], given: str | None) -> tuple[tzinfo | None, str]:
     if given is not None:
-        return find_zone(given), "as given"
+        zone, own = find_zone(given), zone_in(header)
+        return zone, "as given" + f", though the header says {own}" * (own not in (None, zone))
     if zone := zone_in(header):
         return zone, "as the header says"
     remarks = (found[1].strip(' ",;\t') for found in map(_ZONE_LINE.search, titles) if found)
     stated = {find_zone(text, american=False) or zone_in(text) for text in remarks} - {None}
     return stated.pop() if len(stated) == 1 else None, "as a line above the header says"
+
+
+def _holds_zones(column: Column, account: Account) -> bool:
+    first = next(filled(column), "")
+    if first and not find_zone(first):
+        doubt = f"{show(first)} is no known time zone, so the times are as written. {GIVE_ZONE}"
+        account.warnings.append(with_flags(doubt, "zone"))
+    return find_zone(first) is not None
 
 
 def _by_row(clock: Column, local: Floats, zones: Column) -> Floats:

@@ -32,7 +32,9 @@ _FRACTIONS = (
     word("tenths?|hundredths?"),
 )
 # "m/s x 10" may mean that the numbers are ten times the speed, or a tenth of it.
-_FACTOR = rf"({_ANY_SPEED})[ _)\]]*[x*×/] ?10+(?![\dm])|(?<![\d./])10+ ?[x*×] ?({_ANY_SPEED})"
+_FACTOR = (
+    rf"({_ANY_SPEED})[ _)\]]*[x*×/] ?10+(?!\d|[ -]?[ms])|(?<![\d./])10+ ?[x*×] ?({_ANY_SPEED})"
+)
 _TENS = r"10'?s( of)? ?(deg|°)|tens( of)?[ _]?(deg|°)|(?<![a-z])deca|[(\[]10 ?(deg[a-z]*|°)[)\]]"
 
 

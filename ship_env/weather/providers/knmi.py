@@ -16,7 +16,8 @@ _SPEEDS = "ff|fh|fx|fg|fhvec|fhx|fhn|fxx"
 
 
 def recognises(names: Sequence[str]) -> bool:
-    return "stn" in names and "yyyymmdd" in names and ("dd" in names or "ddvec" in names)
+    others = "stn" in names or not {"fh", "fhvec"}.isdisjoint(names)
+    return "yyyymmdd" in names and ("dd" in names or "ddvec" in names) and others
 
 
 def rules(table: Table, request: Request) -> Rules:

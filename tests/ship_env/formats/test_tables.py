@@ -43,6 +43,11 @@ def test_an_oversized_table_is_refused_before_its_rows_are_read(monkeypatch):
         open_table("Ship,Knots,Course\n" + "," * 2**21, EXPECTED)
 
 
+def test_a_header_with_too_many_columns_is_refused():
+    with pytest.raises(FileFormatError, match="20,003 columns, and the limit is 16,384"):
+        open_table("Ship,Knots,Course" + "," * 20_000 + "\nA,1,2\n", EXPECTED)
+
+
 def test_the_released_function_gives_lists():
     ships, knots = read_table("Ship;Knots\nAnna;5,5\n", EXPECTED)
     assert ships == ("Ship", "", ["anna"], [2])

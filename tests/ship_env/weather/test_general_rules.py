@@ -35,11 +35,21 @@ TWO = [(0, 5, 270), (1, 9.9, 90)]
         (HEADER + "0,5,27\n60,9.9,9", {"direction_unit": "tens"}),
         ("time,ws_10 (m/s),ws_80 (m/s),dir\n0,5,6,270\n60,9.9,6,90", {"speed": "ws_10"}),
         ("site,time,speed_mps,dir\nA,0,5,270\nB,60,9.9,90", {"station": "all"}),
+        (
+            "time,height,speed_mps,dir\n0,10,5,270\n0,80,7,0\n60,10,9.9,90\n60,80,9,0",
+            {"station": 10},
+        ),
+        ("id,time,speed (m/s) / 10 min,dir\n1,0,5,270\n2,60,9.9,90", {}),
         ("time,lat,lon,speed_mps,dir\n0,55,3,5,270\n60,55.1,3,9.9,90", {}),
     ],
 )
 def test_each_way_to_write_a_wind_gives_the_same(read, holds, text, arguments):
     holds(read(text, **arguments), None, TWO)
+
+
+def test_a_first_value_of_a_tenth_is_no_unit(read, holds):
+    wind = read("time,speed,dir\n0,0.1 m/s,0.1°\n60,5 m/s,270°")
+    holds(wind, None, [(0, 0.1, 0.1), (1, 5, 270)])
 
 
 def _directions(*values, name="dir"):
@@ -113,6 +123,7 @@ def test_no_row_vanishes_above_a_repeated_header_or_as_a_calm_at_either_end(read
     ("text", "arguments", "cause"),
     [
         (f"station,{HEADER}A,0,5,270", {"station": "B"}, "no station 'B'. It has 'A'"),
+        (f"name,{HEADER}A,0,5,270\nB,0,6,270", {}, "several stations under 'name'"),
         (HEADER + "0,5,270", {"station": "B"}, "It names none"),
         (HEADER + "0,5,270\n1,-7777,270", {}, "Line 3.*missing=.*--missing-values"),
         ("time,speed (Bft),dir\n0,5,270", {}, "Beaufort force is a range"),

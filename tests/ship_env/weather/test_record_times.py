@@ -32,6 +32,9 @@ def rows(*minutes):
         ("Year,Month,Day,Time", "2022,5,13,23:00", "2022,5,14,0:00", {}),
         ("year,month,day,hour", "2022,5,13,2300", "2022,5,13,2400", {}),
         ("day,month,year,hour,minute", "13,5,2022,23,0", "14,5,2022,0,0", {}),
+        ("YYYY,MM,DD,hhmm", "2022,5,13,2300", "2022,5,14,0", {}),
+        ("Date (YY/MM/DD),Time (HH:MM)", "22/05/13,23:00", "22/05/13,24:00", {}),
+        ("time,date set up,sunrise", "2022-05-13 23:00,2020-01-01,05:10", "2022-05-14 00:00,,", {}),
         ("year,doy,hour", "2022,133,23", "2022,134,0", {}),
         ("Year,DOY,PST", "2022,133,2300", "2022,134,0", {"time": "PST"}),
         ("year,julian day,hhmmss", "2022,133,230000", "2022,134,0", {}),
@@ -40,7 +43,7 @@ def rows(*minutes):
         ("time", '"Fri, 13 May 2022 23:00:00 GMT"', "Sat May 14 00:00:00 2022", {}),
         ("time", '"May 13th, 2022 23:00"', "14-May-22 00:00", {}),
         ("time", "22-05-13 23:00", "22-05-14 00:00", {"date_order": "ymd"}),
-        ("time (hours since 2022-05-01 00:00)", "311", "312", {}),
+        ("time (hours since 2022-5-1 0:00)", "311", "312", {}),
         ("time", "44694.958333333", "44695", {"time_unit": "spreadsheet"}),
         ("time (UTC+2)", "2022-05-14 01:00", "2022-05-14 02:00", {}),
         ('"Date Time, GMT-03:30"', "2022-05-13 19:30", "2022-05-13 20:30", {}),
@@ -66,7 +69,10 @@ def test_a_line_above_the_header_may_state_the_zone(read, holds, title):
 @pytest.mark.parametrize(("order", "first"), [("dmy", "2022-02-01"), ("mdy", "2022-01-02")])
 def test_date_order_settles_the_day_and_the_month(read, holds, order, first):
     wind = read(table("time", "01/02/2022", "02/02/2022"), date_order=order)
-    holds(wind, first, rows(0, 1440 * (1 if order == "dmy" else 31)))
+    expected = rows(0, 1440 * (1 if order == "dmy" else 31))
+    holds(wind, first, expected)
+    name = f"date ({'/'.join(2 * letter for letter in order)}yy)"
+    holds(read(table(name, "01/02/2022", "02/02/2022")), first, expected)
 
 
 def test_a_clock_without_a_date_or_its_zeros(read, holds):
@@ -116,6 +122,11 @@ def test_a_skipped_hour_gives_a_warning_only_where_a_clock_may_have_changed(read
         read(table("time", *(time.replace("-27", "-20") for time in SPRING)))
         read(table("time (UTC)", *SPRING))
         read(table("time (LST)", *SPRING))
+
+
+def test_a_column_of_unknown_zones_gives_a_warning(read, holds):
+    with pytest.warns(UserWarning, match="'eastern' is no known time zone"):
+        holds(read(table("time,tz", "2022-05-14 06:00,Eastern")), "2022-05-14 06:00", rows(0))
 
 
 def test_a_start_with_an_offset_on_a_clock_of_unknown_zone_gives_a_warning(read):
