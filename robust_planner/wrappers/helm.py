@@ -192,9 +192,8 @@ class Helm:
         spare = _PLANS_PER_THREAD * threads - len(jobs)
         if departures and ahead and unplanned and threads > 1 and spare > 0:
             sailing = tracks["on_course"] & ~self.refused
-            jobs += departures.jobs(
-                np.where(sailing, tracks["last"] - tracks["step"], np.inf), spare
-            )
+            steps_left = np.where(sailing, tracks["last"] - tracks["step"], np.inf)
+            jobs += departures.jobs(steps_left, spare)
         if jobs:
             _run_all(jobs, threads)
 
@@ -264,9 +263,6 @@ class Helm:
         refused = on_course and course.refused
         if not refused:
             reason = self._standing_reason(index) or reason
-        self.reasons[index], self.certified[index], self.refused[index] = (
-            reason,
-            not reason,
-            refused,
-        )
+        self.reasons[index], self.certified[index] = reason, not reason
+        self.refused[index] = refused
         self._fleet.tracks["flagged"][index] = False

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.errors import PlanningError, StartBlocked
-from robust_planner.planning.manoeuvres import in_envelope, spare_room, stop_from
+from robust_planner.planning.ends import refusal
+from robust_planner.planning.manoeuvres import stop_from
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.plan import Plan
@@ -13,7 +14,7 @@ from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.evasion import can_make_room, work_clear
 from robust_planner.wrappers.lookout import Lookout
 from robust_planner.wrappers.wrapping import is_slow
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import State, Triple
@@ -58,6 +59,7 @@ class Pilot:
         self._recovering = False
         self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
         self._limits = planner.certificate.limits()
+        self._limits["clearance"] = max(planner.clearance, planner.certificate.clearance)
 
     @property
     def _world(self) -> Map:
@@ -145,7 +147,7 @@ class Pilot:
     def _widen(self, onward: Course, state: Floats) -> Course:
         """After a near miss, the first tube that fits may leave little thrust for the voyage. So
         plan once more where the planner's own fits, and keep the plan that arrives first."""
-        if not self._fits(self._planner.certificate, state):
+        if self._refusal(self._limits, state):
             return onward
         try:
             plan = self._plan_from(state)
@@ -155,11 +157,11 @@ class Pilot:
             onward = self.adopt(plan)
         return onward._replace(review=NEVER)
 
-    def _fits(self, certificate: Certificate, state: Floats) -> bool:
-        """Whether the state alone leaves a plan under this certificate possible."""
-        limits, now = certificate.limits().view(np.recarray)[0], State(*state.tolist())
-        slow_enough = np.hypot(now.u, now.v) <= certificate.speed and in_envelope(limits, now)
-        return bool(slow_enough and spare_room(limits, self._world, now) >= 0)
+    def _refusal(self, limits: Array, state: Floats) -> PlanningError | None:
+        """What a planner with these limits would raise before it searched, if anything."""
+        assert self._scenario.goal is not None
+        ship = self._planner.certificate.ship
+        return refusal(ship, limits, self._world, state, self._scenario.goal)
 
     def _explain(self, error: PlanningError) -> str:
         return str(error) + (_WITH_SENSOR if self._lookout is not None else "")
@@ -177,8 +179,9 @@ class Pilot:
                 return Course(
                     *stop, reason, True, NEVER if lasting else _RETRY_AT_REST, certificate
                 )
-        # Where no tube fits, the planner says so at once. A search that fails takes far longer.
-        searched = any(self._fits(each, state) for each in (tubes[:1] if self._lookout else tubes))
+        # A refusal at a glance can be asked for again at every step. A failed search takes longer.
+        glances = self._limits, tubes[-1].limits()
+        searched = all(str(self._refusal(each, state)) != str(error) for each in glances)
         self._patience = min(2 * self._patience or 1, _RETRY_AT_REST) if searched else 0
         self._wait = _LOOK_EVERY if refused and not searched else self._patience
         return NO_COURSE._replace(reason=reason, refused=refused, review=1)

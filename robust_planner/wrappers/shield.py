@@ -152,7 +152,7 @@ class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
     ) -> None:
         check_wrappable("SafetyShield", env, ShipWindVectorEnv)
         gym.vector.VectorWrapper.__init__(self, env)
-        self._filter, self._threads = _Filter(env, certificate, tighten), env.unwrapped.threads
+        self._filter, self._core = _Filter(env, certificate, tighten), env.unwrapped
 
     def _report(
         self, info: dict[str, Any], intervened: Array, applied: Array, certified: Array
@@ -173,7 +173,7 @@ class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         safe, flags = finite_array("The actions", actions, (self.num_envs, 3)), self._filter.flags
-        self._filter.choose(safe, self._threads)
+        self._filter.choose(safe, self._core.threads)
         intervened, applied = flags("intervened").copy(), flags("action").astype(np.float32)
         observations, rewards, terminated, truncated, info = self.env.step(safe)
         if "final_info" in info:

@@ -7,7 +7,7 @@ from oracles import BOAT
 from voyages import ROCK, baseline, sail, wall
 
 from benchmarks import no_harm
-from robust_planner import CertifiedBaseline, SafetyShield
+from robust_planner import CertifiedBaseline, Planner, SafetyShield
 from robust_planner.proof.tightening import tighter
 from ship_env import SUPPLY_VESSEL, Scenario
 
@@ -75,6 +75,14 @@ def test_the_baseline_works_clear_of_a_quay(gap, wind, sensor_range):
     assert (
         np.hypot(*(voyage.states[-1] - env.plan.states[env.plan_step])[:2]) < env.plan.tube.position
     )
+
+
+def test_it_makes_as_much_room_as_a_given_planner_needs():
+    env = baseline(at_quay(1), onshore(0.7), planner=Planner(margin=15))
+    env.reset(seed=0)
+    voyage = sail(env)
+    assert 14.5 < voyage.infos[certified_from(voyage)]["clearance"] < 16.5
+    assert voyage.infos[-1]["is_success"]
 
 
 def test_a_small_boat_is_shielded_off_a_quay_too():
