@@ -18,13 +18,19 @@ if TYPE_CHECKING:
     from ship_env.maps.scenario import Scenario
     from ship_env.physics.ship import SUPPLY_VESSEL, Ship
     from ship_env.weather.record import RecordedWind
+    from ship_env.wrappers.goals import GoalConditioned
+    from ship_env.wrappers.numeric_info import NumericInfo
+    from ship_env.wrappers.occupancy import OccupancyImage
 
 __all__ = [
     "ENV_ID",
     "SUPPLY_VESSEL",
     "Circle",
     "FileFormatError",
+    "GoalConditioned",
     "InputError",
+    "NumericInfo",
+    "OccupancyImage",
     "Polygon",
     "RecordedWind",
     "Scenario",
@@ -38,6 +44,9 @@ ENV_ID = "ShipWind-v0"
 # Each is imported on first use, so that registering the env does not load Numba.
 _MODULES = {
     "Circle": "maps.obstacles",
+    "GoalConditioned": "wrappers.goals",
+    "NumericInfo": "wrappers.numeric_info",
+    "OccupancyImage": "wrappers.occupancy",
     "Polygon": "maps.obstacles",
     "RecordedWind": "weather.record",
     "SUPPLY_VESSEL": "physics.ship",

@@ -1,0 +1,151 @@
+"""`GoalConditioned`: the form of the task that hindsight experience replay needs."""
+
+import math
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from ship_env.arrays import Array, Floats
+from ship_env.errors import InputError, show
+from ship_env.kernels.compiled import BoundKernel, Record, formula, kernel
+from ship_env.physics.dynamics import State, as_state
+from ship_env.simulation.bridge import Situation, map_of
+from ship_env.simulation.task import ARRIVAL_DISTANCE, ARRIVAL_HEADING, ARRIVAL_SPEED
+from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
+
+_GOAL_READINGS = 7  # The first observations, which would give the true goal away.
+_POSITION, _HEADING, _VELOCITY, _CONTACT = slice(0, 2), slice(2, 4), slice(4, 6), 6
+_GOAL_SIZE = 7
+# Our choices, for the default ship: the default map spans -1 to 1, and so do usual speeds.
+_METRES, _METRES_A_SECOND = 500.0, 4.0
+_MOST = 1000.0  # Far past the largest map and the highest speed.
+
+
+@formula
+def _write_goal(state: State, bounds: Record, scale: float, row: Array) -> None:
+    length, speed = _METRES * scale, _METRES_A_SECOND * math.sqrt(scale)
+    values = (
+        (state.x - (bounds.xmin + bounds.xmax) / 2) / length,
+        (state.y - (bounds.ymin + bounds.ymax) / 2) / length,
+        math.cos(state.psi),
+        math.sin(state.psi),
+        state.u / speed,
+        state.v / speed,
+    )
+    for i in range(_CONTACT):
+        row[i] = min(max(values[i], -_MOST), _MOST)
+
+
+@kernel
+def _write_goals(situation: Situation, scale: float, achieved: Array, desired: Array) -> None:
+    for index in range(len(situation.ships)):
+        ship = situation.ships[index]
+        bounds = map_of(situation, ship).boxes[0]
+        at_rest = State(ship.goal[0], ship.goal[1], ship.goal[2], 0.0, 0.0, 0.0)
+        _write_goal(as_state(ship.state), bounds, scale, achieved[index])
+        _write_goal(at_rest, bounds, scale, desired[index])
+
+
+class _Goals:
+    def __init__(self, env: Any) -> None:
+        self._bridge, own = bridge_of("GoalConditioned", env), space_of(env.unwrapped)
+        if space_of(env) != own:
+            raise InputError(
+                "GoalConditioned needs the env's own observations. Put the wrapper that changes "
+                "them outside it."
+            )
+        assert isinstance(own, gym.spaces.Box)
+        high = np.ones(_GOAL_SIZE, np.float32)
+        high[_POSITION] = high[_VELOCITY] = _MOST
+        low = np.where(np.arange(_GOAL_SIZE) == _CONTACT, np.float32(0), -high)
+        rest = gym.spaces.Box(own.low[_GOAL_READINGS:], own.high[_GOAL_READINGS:])
+        self.space: gym.Space[Any] = gym.spaces.Dict(
+            observation=rest,
+            achieved_goal=gym.spaces.Box(low, high),
+            desired_goal=gym.spaces.Box(low, high),
+        )
+        self._scale, self._write = self._bridge.settings.ship.scale, BoundKernel(_write_goals)
+
+    def observe(self, observations: Array, collided: Array) -> dict[str, Array]:
+        shape = len(observations), _GOAL_SIZE
+        achieved, desired = np.empty(shape, np.float32), np.zeros(shape, np.float32)
+        self._write.call(self._bridge.situation, self._scale, achieved, desired)
+        achieved[:, _CONTACT] = collided
+        rest = observations[:, _GOAL_READINGS:].copy()
+        return {"achieved_goal": achieved, "desired_goal": desired, "observation": rest}
+
+
+def _as_goals(name: str, goals: Any) -> Floats:
+    array = np.asarray(goals)
+    if array.dtype.kind not in "fiu" or array.shape[-1:] != (_GOAL_SIZE,):
+        raise InputError(f"{name} must be rows of {_GOAL_SIZE} numbers, not {show(goals)}.")
+    return array.astype(float)
+
+
+# The squared distances that arrival allows: of position, along the chord of heading, of velocity.
+_TOLERANCES = np.square(
+    [
+        ARRIVAL_DISTANCE / _METRES,
+        2 * math.sin(ARRIVAL_HEADING / 2),
+        ARRIVAL_SPEED / _METRES_A_SECOND,
+    ]
+)
+
+
+class _GoalRules:
+    """Gymnasium-Robotics' `GoalEnv` methods. They take goals with any leading axes, and no info."""
+
+    def compute_reward(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
+        """1 for arrival, -1 for a collision, and else 0."""
+        achieved = _as_goals("achieved_goal", achieved_goal)
+        errors = np.square(achieved - _as_goals("desired_goal", desired_goal))
+        arrived = (errors[..., 0:_CONTACT:2] + errors[..., 1:_CONTACT:2] <= _TOLERANCES).all(-1)
+        return np.where(achieved[..., _CONTACT] > 0.5, -1.0, arrived)[()]
+
+    def compute_terminated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
+        return self.compute_reward(achieved_goal, desired_goal) != 0
+
+    def compute_truncated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
+        """Never, since the time limit does not depend on the goal."""
+        return np.zeros_like(self.compute_reward(achieved_goal, desired_goal), bool)[()]
+
+
+class GoalConditioned(_GoalRules, SingleView, gym.utils.RecordConstructorArgs):
+    """A dict of observations, and a sparse reward that `compute_reward` can give for any goal.
+
+    | Key | Values |
+    |---|---|
+    | `observation` | The env's own from index 7 on: velocities, wind and rays, but nothing of the goal |
+    | `achieved_goal` | x and y from the map's centre / 500 m, cos ψ, sin ψ, u and v / (4 m/s), and 1 on a collision |
+    | `desired_goal` | The same for a ship at rest on the goal |
+
+    The reward is 1 for arrival, by the env's own tolerances, -1 for a collision, and else 0. A
+    collision is part of the achieved goal, so a relabelled one still costs, with no need of `info`.
+    `info["reward_terms"]` stays the env's. Given the native vector env, this returns a vector
+    wrapper.
+    """  # noqa: E501
+
+    def __new__(cls, env: Any = None) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return VectorGoalConditioned(env)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        SingleView.__init__(self, env, _Goals(env))
+
+    def step(self, action: Array) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        seen, _, terminated, truncated, info = super().step(action)
+        return seen, float(info["is_success"]) - float(info["cost"]), terminated, truncated, info
+
+
+class VectorGoalConditioned(_GoalRules, VectorView):
+    """What `GoalConditioned` returns for the native vector env."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, _Goals(env))
+
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        seen, _, terminated, truncated, info = super().step(actions)
+        return seen, info["is_success"] - info["cost"], terminated, truncated, info
