@@ -19,13 +19,8 @@ from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.episode import step_first_ship
 from ship_env.simulation.fleet import Fleet, Order
 from ship_env.simulation.sensing import RAYS
-from ship_env.simulation.settings import (
-    RENDER_MODES,
-    ScenarioLike,
-    Settings,
-    as_scenario,
-    check_render_mode,
-)
+from ship_env.simulation.settings import RENDER_MODES, ScenarioLike, check_render_mode
+from ship_env.simulation.specs import read_settings
 from ship_env.simulation.task import FIRST_RAY, RewardTerms
 
 if TYPE_CHECKING:
@@ -138,8 +133,8 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         rays: int = RAYS,
         ray_range: float | None = None,
     ) -> None:
-        fixed = None if scenario is None else as_scenario(scenario)
-        self.fleet = Fleet(Settings(fixed, wind, wind_scale, density, ship, rays, ray_range), 1)
+        settings = read_settings(scenario, wind, wind_scale, density, ship, rays, ray_range)
+        self.fleet = Fleet(settings, 1)
         self.bridge = Bridge(self.fleet)
         self.action_space = action_space()
         self.observation_space = observation_space(self.rays)

@@ -1,6 +1,6 @@
 """The native vector env behind `gym.make_vec`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,11 @@ from ship_env.simulation.batch import (
 )
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.fleet import Fleet, checked_options
-from ship_env.simulation.schedule import each_ship
+from ship_env.simulation.schedule import CHANGEABLE, each_ship
 from ship_env.simulation.sensing import RAYS
-from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario
+from ship_env.simulation.settings import ScenarioLike
+from ship_env.simulation.sources import check_state
+from ship_env.simulation.specs import read_settings
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 _NO_LIMIT = 2**62
@@ -52,6 +54,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
     """
 
     metadata: dict[str, Any] = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _viewer = None  # Some Gymnasiums close an env whose arguments were refused.
 
     def __init__(
         self,
@@ -73,8 +76,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         self.autoreset_mode = autoreset_mode
         self.max_episode_steps = max_episode_steps
         self.threads = threads
-        fixed = None if scenario is None else as_scenario(scenario)
-        settings = Settings(fixed, wind, wind_scale, density, ship, rays, ray_range)
+        settings = read_settings(scenario, wind, wind_scale, density, ship, rays, ray_range)
         self.fleet = Fleet(settings, self.num_envs)
         self.bridge = Bridge(self.fleet)
         self.single_action_space = action_space()
@@ -93,7 +95,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         super().__setattr__(name, value)
 
     def _assign(self, name: str, value: Any) -> None:
-        self.fleet.assign(name, dict(enumerate(each_ship(name, value, self.num_envs))))
+        self.set_attr(name, value)
 
     @property
     def num_envs(self) -> int:
@@ -157,6 +159,48 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         """The scenario of one ship's present episode."""
         self._require_reset()
         return self.fleet.scenario(range(self.num_envs)[index])
+
+    def get_attr(self, name: str, indices: Iterable[int] | None = None) -> tuple[Any, ...]:
+        """What each ship, or each of some, would have under this name as a single env."""
+        ships = self._ships(indices)
+        if name in CHANGEABLE or name == "settings":
+            standing = [self.fleet.schedule.standing[ship] for ship in ships]
+            return tuple(each if name == "settings" else getattr(each, name) for each in standing)
+        if name == "state":
+            return tuple(self.states[ships])
+        if name == "scenario":
+            fixed = None if self._started else self.settings.scenario
+            return tuple(fixed or self.scenario(ship) for ship in ships)
+        if name in ("action_space", "observation_space"):
+            name = f"single_{name}"
+        return (getattr(self, name),) * len(ships)
+
+    def set_attr(self, name: str, values: Any, indices: Iterable[int] | None = None) -> None:
+        """Assign `wind`, `wind_scale`, `density` or `state` for each ship, or for each of some.
+
+        `values` is one for all of them, or a list. Any other attribute is the whole env's.
+        """
+        ships = self._ships(indices)
+        if name in CHANGEABLE:
+            each = each_ship(name, values, len(ships))
+            self.fleet.assign(name, dict(zip(ships, each, strict=True)))
+        elif name == "state":
+            self._require_reset()
+            many = isinstance(values, list | tuple | np.ndarray) and any(map(np.ndim, values))
+            each = each_ship(name, values if many else [values] * len(ships), len(ships))
+            for ship, state in zip(ships, each, strict=True):  # If one is refused, none moves.
+                state = finite_array(name, state, (6,))
+                check_state(name, state, self.scenario(ship), self.ship)
+            for ship, state in zip(ships, each, strict=True):
+                self.fleet.move(ship, state)
+        elif len(set(ships)) == self.num_envs:
+            setattr(self, name, values)
+        else:
+            raise refuse_assignment(f"One ship's {name}", "All the ships share it.")
+
+    def _ships(self, indices: Iterable[int] | None) -> list[int]:
+        ships = range(self.num_envs)
+        return list(ships) if indices is None else [ships[index] for index in indices]
 
     def _require_reset(self) -> None:
         if not self._started:
@@ -252,10 +296,16 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         """A frame for every ship, or with `human`, a window on the first."""
         if self._viewer is None:
             return None
+        if self.render_mode == "human":
+            return self.render_ship(0)
+        return tuple(map(self.render_ship, range(self.num_envs)))
+
+    def render_ship(self, index: int) -> Array | None:
+        """One ship's frame. With `human`, only the first ship is shown."""
+        if self._viewer is None or (self.render_mode == "human" and index):
+            return None
         self._require_reset()
-        shown = range(1 if self.render_mode == "human" else self.num_envs)
-        frames = tuple(self._viewer.draw(self.fleet, index, None) for index in shown)
-        return None if self.render_mode == "human" else frames
+        return self._viewer.draw(self.fleet, range(self.num_envs)[index], None)
 
     def close_extras(self, **kwargs: Any) -> None:
         if self._viewer is not None:

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from gymnasium.envs.registration import EnvSpec
+
 from ship_env.physics.ship import Ship
 from ship_env.simulation.fleet import Fleet
 from ship_env.simulation.settings import Settings
+from ship_env.simulation.specs import StorableSpec
 
 
 def refuse_assignment(name: str, remedy: str = "") -> AttributeError:
@@ -35,6 +38,7 @@ class SettingsAsAttributes:
     """
 
     fleet: Fleet
+    _spec: EnvSpec | None = None
 
     wind = _changeable("wind")
     wind_scale = _changeable("wind_scale")
@@ -51,6 +55,15 @@ class SettingsAsAttributes:
     @settings.setter
     def settings(self, value: Any) -> None:
         raise refuse_assignment("settings", "Assign wind, wind_scale or density.")
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What the env was made from. Later assignments are not in it."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = StorableSpec.of(spec) if type(spec) is EnvSpec else spec
 
     def _assign(self, name: str, value: Any) -> None:
         raise NotImplementedError
