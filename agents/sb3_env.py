@@ -1,6 +1,7 @@
 """The native vector env in the form that Stable-Baselines3 takes."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from ship_env import ENV_ID
 from ship_env.arrays import Array
-from ship_env.errors import InputError, whole
+from ship_env.errors import InputError, show, whole
+from ship_env.vector import ShipWindVectorEnv
 
 
 def make_vector_env(num_envs: int, shield: bool, **options: Any) -> VectorEnv:
@@ -24,12 +26,38 @@ def make_vector_env(num_envs: int, shield: bool, **options: Any) -> VectorEnv:
     return VectorSafetyShield(envs)
 
 
-class ShipWindVecEnv(VecEnv):
-    """An SB3 `VecEnv` over `gym.make_vec("ShipWind-v0")`.
+def _row(observations: Any, ship: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: _row(rows, ship) for key, rows in observations.items()}
+    return observations[ship].copy()
 
-    A ship's info is empty until its episode ends. Then it holds `terminal_observation`,
-    `TimeLimit.truncated`, `is_success`, `collision`, `cost`, and `episode`: the return `r`, the
-    length `l` in the env's own steps, and the shield's `interventions`.
+
+def _unbatch(info: Mapping[str, Any], ships: Array) -> list[dict[str, Any]]:
+    """Some ships' infos, each as a single env gives it. It is quicker than `DictInfoToList`."""
+    keys, columns = [key for key in info if not key.startswith("_")], []
+    for key in keys:
+        if isinstance(values := info[key], dict):
+            columns.append(_unbatch(values, ships))
+        else:
+            columns.append(values[ships].tolist() if values.ndim == 1 else list(values[ships]))
+    infos = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+    infos = infos or [{} for _ in ships]
+    for key in keys:
+        if f"_{key}" in info and not (present := info[f"_{key}"][ships]).all():
+            for place in np.flatnonzero(~present).tolist():
+                del infos[place][key]
+    return infos
+
+
+class ShipWindVecEnv(VecEnv):
+    """An SB3 `VecEnv` over `gym.make_vec("ShipWind-v0")`, which acts as one over single envs does.
+
+    A ship's info is the single env's, of the last step in a hold, with `TimeLimit.truncated`. When
+    its episode ends it also holds `terminal_observation` and `episode`: the return `r`, the length
+    `l` in the env's own steps, and the shield's `interventions`.
+
+    `get_attr`, `set_attr`, `env_method` and `set_options` treat each ship as an env of its own.
+    Only `env_method("step")` is refused, since the ships step together.
 
     Args:
         num_envs: the number of ships.
@@ -37,33 +65,65 @@ class ShipWindVecEnv(VecEnv):
             whose episode ends inside a hold earns nothing more in it, and comes back at the very
             start of a fresh episode, though not the next one in its seed's sequence.
         shield: pass every one of those steps through `SafetyShield`.
+        wrapper_class: a wrapper for the vector env, such as `ship_env.OccupancyImage`. It goes
+            outside the shield, and inside the hold.
+        wrapper_kwargs: its other arguments.
+        step_infos: if false, a ship's info is empty until its episode ends, which is quicker.
         options: the other arguments of `gym.make_vec`, such as `wind` and `threads`.
     """
 
-    def __init__(self, num_envs: int, hold: int = 1, shield: bool = False, **options: Any) -> None:
-        self.hold, self.shielded = whole("hold", hold), shield
+    def __init__(
+        self,
+        num_envs: int,
+        hold: int = 1,
+        shield: bool = False,
+        *,
+        wrapper_class: Callable[..., Any] | None = None,
+        wrapper_kwargs: Mapping[str, Any] | None = None,
+        step_infos: bool = True,
+        **options: Any,
+    ) -> None:
+        self.hold, self.shielded, self._step_infos = whole("hold", hold), shield, step_infos
         if "autoreset_mode" in options:
             raise InputError("ShipWindVecEnv takes no autoreset_mode: SB3 has its own rule.")
         self.envs = make_vector_env(num_envs, shield, **options)
+        if not isinstance(core := self.envs.unwrapped, ShipWindVectorEnv):
+            raise InputError("ShipWindVecEnv takes no vectorization_mode: it needs the native env.")
+        self._core, self._wrapper_class = core, wrapper_class
+        if wrapper_class is not None:
+            self.envs = wrapper_class(self.envs, **(wrapper_kwargs or {}))
+            if not isinstance(self.envs, VectorEnv):
+                raise InputError(f"{show(wrapper_class)} is not a wrapper for vector envs.")
+        self._own_attributes: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        self.num_envs = num_envs
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)
+        self.metadata["render_fps"] = core.metadata["render_fps"]
         self._returns = np.zeros(num_envs)
         self._lengths, self._interventions = np.zeros((2, num_envs), int)
         self.interventions = np.zeros(num_envs, int)
         """For each ship, the steps of the last hold in which the shield changed its action."""
 
-    def reset(self) -> Array:
-        options = self._options[0]
-        if any(each != options for each in self._options):
-            raise InputError("set_options needs the same options for every ship.")
-        observations, _ = self.envs.reset(seed=self._seeds, options=options)  # type: ignore[arg-type]
+    def reset(self) -> Any:
+        given = [options or {} for options in self._options]
+        if len(given) != self.num_envs or not all(isinstance(each, Mapping) for each in given):
+            raise InputError(
+                f"set_options needs a dict, or a list of {self.num_envs}, not {show(given)}."
+            )
+        options = {key: [each.get(key) for each in given] for key in set().union(*given)}
+        observations = self._reset(np.ones(self.num_envs, bool), self._seeds, options)
         self._reset_seeds()
         self._reset_options()
-        self._begin(np.ones(self.num_envs, bool))
         return observations
 
-    def _begin(self, ships: Array) -> None:
+    def _reset(self, mask: Array, seeds: Any = None, options: Any = None) -> Any:
+        options = {**(options or {}), "reset_mask": mask}
+        observations, info = self.envs.reset(seed=seeds, options=options)
+        ships = np.flatnonzero(mask)
+        for ship, own in zip(ships.tolist(), _unbatch(info, ships), strict=True):
+            self.reset_infos[ship] = own
         self._returns[ships] = self._lengths[ships] = self._interventions[ships] = 0
+        return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -79,29 +139,34 @@ class ShipWindVecEnv(VecEnv):
             if self.shielded:
                 self.interventions += info["intervened"] & running
             ended = (terminated | truncated) & running
-            for ship in ended.nonzero()[0].tolist():
-                infos[ship] = {
-                    "terminal_observation": observations[ship].copy(),
-                    "TimeLimit.truncated": not terminated[ship],
-                    "is_success": bool(info["is_success"][ship]),
-                    "collision": bool(info["collision"][ship]),
-                    "cost": float(info["cost"][ship]),
-                    "episode": {
-                        "r": float(self._returns[ship] + rewards[ship]),
-                        "l": int(self._lengths[ship]),
-                        "interventions": int(self._interventions[ship] + self.interventions[ship]),
-                    },
-                }
-            running ^= ended
+            if len(ships := np.flatnonzero(ended)):
+                for ship, own in zip(ships.tolist(), _unbatch(info, ships), strict=True):
+                    infos[ship] = own | {
+                        "terminal_observation": _row(observations, ship),
+                        "TimeLimit.truncated": not terminated[ship],
+                        "episode": self._episode(ship, rewards[ship]),
+                    }
+                running ^= ended
+        if self._step_infos:
+            ships, not_cut = np.flatnonzero(running), np.zeros(self.num_envs, bool)
+            sailing = _unbatch(info | {"TimeLimit.truncated": not_cut}, ships)
+            for ship, own in zip(ships.tolist(), sailing, strict=True):
+                infos[ship] = own
         self._returns += rewards
         self._interventions += self.interventions
         done = ~running
         if done.any():
             # The vector env cannot pause one ship, so any that ended early has been sailing a new
             # episode under the old one's action. That episode is dropped.
-            observations, _ = self.envs.reset(options={"reset_mask": done})
-            self._begin(done)
+            observations = self._reset(done)
         return observations, rewards.astype(np.float32), done, infos
+
+    def _episode(self, ship: int, last_reward: float) -> dict[str, Any]:
+        return {
+            "r": float(self._returns[ship] + last_reward),
+            "l": int(self._lengths[ship]),
+            "interventions": int(self._interventions[ship] + self.interventions[ship]),
+        }
 
     def close(self) -> None:
         self.envs.close()
@@ -115,19 +180,90 @@ class ShipWindVecEnv(VecEnv):
             return None
         return super().render(mode)
 
+    def _ships(self, indices: VecEnvIndices) -> list[int]:
+        chosen = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [range(self.num_envs)[index] for index in chosen]
+
+    def _wrappers(self) -> list[Any]:
+        """From the outermost in."""
+        layers: list[Any] = [self.envs]
+        while layers[-1] is not self._core:
+            layers.append(layers[-1].env)
+        return layers[:-1]
+
+    def _attribute(self, ship: int, name: str) -> Any:
+        if name in self._own_attributes[ship]:
+            return self._own_attributes[ship][name]
+        if name in _ONE_SHIPS_METHODS:
+            return functools.partial(_ONE_SHIPS_METHODS[name], self, ship)
+        if name in ("action_space", "observation_space"):
+            name = f"single_{name}"
+        for wrapper in self._wrappers():
+            if hasattr(wrapper, name):
+                return getattr(wrapper, name)
+        return self._core.get_attr(name, [ship])[0]
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The vector env's attribute, which all ships share, once for each ship asked for."""
-        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        """Each ship's attribute, as a single env has it. What the ships share is repeated."""
+        return [self._attribute(ship, attr_name) for ship in self._ships(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise NotImplementedError(f"The ships share one env, so none has its own {attr_name!r}.")
+        """Assign it as on a single env. What the ships share is set for all or for none."""
+        ships, core = self._ships(indices), self._core
+        if attr_name in ("wind", "wind_scale", "density", "state"):
+            core.set_attr(attr_name, [value] * len(ships), ships)
+        elif attr_name in ("autoreset_mode", "action_space", "observation_space"):
+            raise AttributeError(f"{attr_name} cannot be assigned. Make another ShipWindVecEnv.")
+        elif hasattr(type(core), attr_name) or hasattr(core, attr_name):
+            core.set_attr(attr_name, value, ships)
+            self.render_mode = core.render_mode
+        elif holders := [each for each in self._wrappers() if hasattr(each, attr_name)]:
+            if len(set(ships)) < self.num_envs:
+                raise AttributeError(f"One ship's {attr_name} cannot be assigned. All share it.")
+            setattr(holders[0], attr_name, value)
+        else:
+            for ship in ships:
+                self._own_attributes[ship][attr_name] = value
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        raise NotImplementedError(f"The ships share one env. Call .envs.{method_name}() instead.")
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """Whether a single env would need that wrapper to act as these ships do."""
+        kinds: list[Any] = [self._wrapper_class, *map(type, self._wrappers())]
+        if self._core.max_episode_steps is not None:
+            kinds.append(gym.wrappers.TimeLimit)
+        if self.shielded:
+            from robust_planner.wrappers.shield import SafetyShield
+
+            kinds.append(SafetyShield)
+        found = any(isinstance(kind, type) and issubclass(kind, wrapper_class) for kind in kinds)
+        return [found for _ in self._ships(indices)]
+
+    def _reset_ship(self, ship: int, *, seed: int | None = None, options: Any = None) -> Any:
+        mask = np.arange(self.num_envs) == ship
+        observations = self._reset(mask, [seed if chosen else None for chosen in mask], options)
+        return _row(observations, ship), self.reset_infos[ship]
+
+    def _step_ship(self, ship: int, action: Any) -> None:
+        raise NotImplementedError("The ships step together. Call step() with every ship's action.")
+
+    def _set_for_ship(self, ship: int, name: str, value: Any, *, force: bool = True) -> bool:
+        if found := force or self.has_attr(name):
+            self.set_attr(name, value, ship)
+        return found
+
+
+# A single env's methods, where the vector env has none of that name or one for all the ships.
+_ONE_SHIPS_METHODS: dict[str, Callable[..., Any]] = {
+    "reset": ShipWindVecEnv._reset_ship,
+    "step": ShipWindVecEnv._step_ship,
+    "render": lambda envs, ship: envs._core.render_ship(ship),
+    "get_wrapper_attr": ShipWindVecEnv._attribute,
+    "set_wrapper_attr": ShipWindVecEnv._set_for_ship,
+    "has_wrapper_attr": lambda envs, ship, name: envs.has_attr(name),
+}

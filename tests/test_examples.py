@@ -16,6 +16,8 @@ ARGUMENTS = {
     "compare_policies.py": ["1"],
     "minari_dataset.py": ["2"],
     "own_driver.py": ["1"],
+    "train_cnn.py": ["1"],
+    "train_her.py": ["3016"],
     "train_sb3.py": ["4000"],
 }
 

@@ -144,8 +144,11 @@ class _Run(BaseCallback):
         self._logged, self._logged_at = dataclasses.replace(tally), 0
         self._figures: dict[str, float] = {}
 
-        options = vars(world.settings) | {"max_episode_steps": world.max_steps, "threads": 1}
-        ships = ShipWindVecEnv(recipe.ships, recipe.hold, recipe.shielded, **options)
+        options: dict[str, Any] = {"max_episode_steps": world.max_steps, "threads": 1}
+        options |= vars(world.settings)
+        ships = ShipWindVecEnv(
+            recipe.ships, recipe.hold, recipe.shielded, step_infos=False, **options
+        )
         self._validation = make_vector_env(recipe.validation_episodes, recipe.shielded, **options)
         first_seed = recipe.env_seeds(len(history)).start
         ships.seed(first_seed)

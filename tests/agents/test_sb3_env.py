@@ -3,11 +3,12 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC, HerReplayBuffer
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
-from ship_env import ENV_ID, InputError, Scenario
+from robust_planner import SafetyShield
+from ship_env import ENV_ID, GoalConditioned, InputError, OccupancyImage, Scenario
 from shipwind.sb3_env import ShipWindVecEnv
 
 AHEAD = np.array([1, 0, 0], np.float32)
@@ -95,6 +96,7 @@ def test_it_renders_every_ship():
     envs.reset()
     first, second = envs.get_images()
     assert (first != second).any()
+    assert np.array_equal(envs.env_method("render", indices=1)[0], second)
     assert envs.render().size == first.size + second.size
     envs.close()
 
@@ -106,3 +108,119 @@ def test_it_renders_every_ship():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(InputError, match=message):
         ShipWindVecEnv(2, **options)
+
+
+def twins(**options):
+    """Ours, and SB3's own over single envs."""
+    theirs = DummyVecEnv([lambda: gym.make(ENV_ID, **options)] * 3)
+    ours = ShipWindVecEnv(3, **options)
+    assert ours.seed(3) == theirs.seed(3)
+    return ours, theirs
+
+
+def assert_same(first, second):
+    np.testing.assert_equal(first, second)
+
+
+def sail_alike(ours, theirs, steps):
+    for _ in range(steps):
+        result = ours.step(np.tile(AHEAD, (3, 1)))
+        for info in result[3]:
+            info.pop("episode", None)
+        assert_same(result, theirs.step(np.tile(AHEAD, (3, 1))))
+        assert_same(ours.reset_infos, theirs.reset_infos)
+
+
+def test_infos_and_each_ships_options_match_sb3s_own():
+    ours, theirs = twins(max_episode_steps=9)
+    for envs in (ours, theirs):
+        envs.set_options([{"wind": "none", "density": 0.3}, {}, {"scenario": "paper"}])
+    for _ in range(2):  # The options are used once.
+        assert_same(ours.reset(), theirs.reset())
+        assert ours.reset_infos[0]["clearance"] > 0
+        assert_same(ours.reset_infos, theirs.reset_infos)
+        sail_alike(ours, theirs, 20)
+
+
+@pytest.mark.parametrize("indices", [None, 1, [2, 0], -1, range(2), []])
+def test_attributes_match_sb3s_own(indices):
+    ours, theirs = twins(rays=5)
+    assert_same(ours.reset(), theirs.reset())
+    names = "action_space observation_space state scenario ship settings wind rays render_mode"
+    for name in names.split():
+        assert_same(ours.get_attr(name, indices), theirs.get_attr(name, indices))
+        assert ours.has_attr(name)
+    state = [*ours.get_attr("state", np.int64(1))[0][:3], 1, 0, 0]
+    for name, value, ships in [
+        ("wind_scale", 0.2, indices),
+        ("wind", "steady", 0),
+        ("density", 0.3, indices),
+        ("state", state, 1),
+        ("note", [1, 2], None),
+        ("note", "mine", indices),
+    ]:
+        ours.set_attr(name, value, ships)
+        theirs.env_method("set_wrapper_attr", name, value, indices=ships)
+        assert_same(ours.env_method("get_wrapper_attr", name), theirs.get_attr(name))
+    sail_alike(ours, theirs, 3)
+    calls = {"indices": indices, "seed": 8, "options": {"wind": "adversarial"}}
+    assert_same(ours.env_method("reset", **calls), theirs.env_method("reset", **calls))
+    theirs.reset_infos = ours.reset_infos
+    sail_alike(ours, theirs, 3)
+
+
+def test_what_cannot_be_done_raises():
+    envs = ShipWindVecEnv(3)
+    envs.reset()
+    before = envs.get_attr("state")
+    for error, call in [
+        (AttributeError, lambda: envs.get_attr("nothing")),
+        (AttributeError, lambda: envs.env_method("nothing")),
+        (IndexError, lambda: envs.get_attr("wind", 3)),
+        (AttributeError, lambda: envs.set_attr("ship", None)),
+        (AttributeError, lambda: envs.set_attr("scenario", "paper")),
+        (AttributeError, lambda: envs.set_attr("max_episode_steps", 5, 0)),
+        (AttributeError, lambda: envs.set_attr("autoreset_mode", "SameStep")),
+        (InputError, lambda: envs.env_method("set_wrapper_attr", "wind_scale", -1)),
+        (InputError, lambda: envs.set_attr("wind_scale", [1, 2, 3])),
+        (InputError, lambda: envs.set_attr("state", [-99, 0, 0, 0, 0, 0])),
+        (NotImplementedError, lambda: envs.env_method("step", AHEAD)),
+        (InputError, lambda: (envs.set_options([{}, {}]), envs.reset())),
+        (InputError, lambda: (envs.set_options({"wnid": "none"}), envs.reset())),
+    ]:
+        with pytest.raises(error):
+            call()
+    assert not envs.has_attr("nothing")
+    assert_same(envs.get_attr("state"), before)
+    envs.set_attr("max_episode_steps", 1)
+    assert envs.step(np.zeros((3, 3)))[2].all()
+
+
+def test_it_knows_its_wrappers():
+    envs = ShipWindVecEnv(2, shield=True, wrapper_class=GoalConditioned)
+    kinds = SafetyShield, GoalConditioned, gym.wrappers.TimeLimit, OccupancyImage
+    assert [envs.env_is_wrapped(kind, 0) for kind in kinds] == [[True], [True], [True], [False]]
+    assert envs.get_attr("observation_space") == [envs.observation_space] * 2
+    assert envs.get_attr("certificate")[1].wind_scale == 1
+    envs.reset()
+    assert [info["certified"] for info in envs.reset_infos] == [True, True]
+    assert envs.step(np.zeros((2, 3)))[3][0]["reason"] == ""
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_her_and_a_cnn_learn_through_the_wrappers_with_no_glue(native):
+    def make(wrapper):
+        if native:
+            return ShipWindVecEnv(2, hold=2, wrapper_class=wrapper, max_episode_steps=10)
+        return wrapper(gym.make(ENV_ID, max_episode_steps=10))
+
+    common = {"batch_size": 6, "seed": 0, "device": "cpu"}
+    her = {"replay_buffer_class": HerReplayBuffer, "buffer_size": 100, "learning_starts": 20}
+    with warnings.catch_warnings(action="error"):
+        for model in (
+            SAC("MultiInputPolicy", make(GoalConditioned), **her, **common),
+            PPO("CnnPolicy", make(OccupancyImage), n_steps=12, n_epochs=1, **common),
+        ):
+            before = model.policy.parameters_to_vector()
+            after = model.learn(24).policy.parameters_to_vector()
+            assert np.isfinite(after).all() and (after != before).any()
