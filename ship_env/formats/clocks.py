@@ -74,6 +74,8 @@ def digit_clock(column: Column, with_seconds: bool) -> Floats:
     values = to_numbers(column)
     seconds = _from_digits(values, with_seconds)
     wrong = np.isnan(seconds) & ~np.isnan(values)
+    if not with_seconds:  # 1,000 would pass as a minute past midnight.
+        wrong |= where(column, re.compile(r"\d[.,]\d{3}").fullmatch)
     if wrong.any():
         form = "hhmmss" if with_seconds else "hhmm"
         problem = f"is no time of day as {form}. If it counts something else, give time_unit=."

@@ -1,5 +1,6 @@
 """The times in one column of a table: elapsed, or by the calendar and the clock."""
 
+import contextlib
 import functools
 import math
 import re
@@ -21,6 +22,7 @@ from ship_env.formats.cells import (
     is_missing,
     label,
     mentions,
+    to_number,
     to_numbers,
     uncounted,
 )
@@ -108,34 +110,43 @@ def read_times(column: Column) -> tuple[Floats, bool]:
 
 def parse_times(column: Column, options: TimeOptions) -> Times:
     first = with_colons(next(filled(column), ""))
-    if _COMPACT.fullmatch(first) and not (elapsed_unit(column) or options.time_unit):
-        try:
-            seconds = convert(column, _compact)
+    if _compact_parts(first) and not (elapsed_unit(column) or options.time_unit):
+        seconds = convert(column, _compact)
+        wrong = np.isinf(seconds)
+        if not wrong.any():
             return Times(seconds, True, np.full(len(seconds), first.endswith("z")), "dates")
-        except FileFormatError:
-            if not first.isdigit() or len(first) not in (10, 13):  # As Unix time has, from 2030.
-                raise
+        # Such digits may be a count too, as Unix time is from 2030. Few of those are dates.
+        if wrong.mean() < 1 / 3 or not first[:12].replace(".", "").isdigit():
+            raise column.refusal(int(wrong.argmax()), "is not a date and time like 202401311830.")
     if CLOCK.search(first) or looks_like_date(first):
         return _calendar_times(column, options)
     named = re.search(r"(?<![a-z])(hhmm(ss)?|hrmn)(?![a-z])", label(column))
-    digits = options.time_unit or (named and not elapsed_unit(column) and (named[2] or "") + "hhmm")
-    if digits and "hhmm" in digits:
-        return _time_of_day(column, digit_clock(column, with_seconds="ss" in digits))
+    digits = options.time_unit or (named[1] if named and not elapsed_unit(column) else None)
+    if digits in ("hhmm", "hrmn", "hhmmss"):
+        return _time_of_day(column, digit_clock(column, with_seconds=digits == "hhmmss"))
     return _elapsed_times(column, options.time_unit)
 
 
 _midnight = functools.lru_cache(64)(midnight)
 
 
-def _compact(cell: str) -> float:
+def _compact_parts(cell: str) -> re.Match[str] | None:
     if parts := _COMPACT.fullmatch(cell):
+        return parts
+    with contextlib.suppress(Unreadable):  # A spreadsheet takes the digits for a number.
+        if (value := to_number(cell)).is_integer():
+            return _COMPACT.fullmatch(f"{value:.0f}")
+    return None
+
+
+def _compact(cell: str) -> float:
+    """Seconds since 1970, NaN where missing, and infinity for what is no date."""
+    if parts := _compact_parts(cell):
         year, month, day, hour, minute, second = map(int, parts.groups("0")[:6])
         start = _midnight(year, month, day)
         if not math.isnan(start) and hour <= 24 and minute < 60 and second < 61:
             return start + HOUR * hour + 60 * minute + second
-    elif is_missing(cell):
-        return math.nan
-    raise Unreadable("is not a date and time like 202401311830.")
+    return math.nan if is_missing(cell) else math.inf
 
 
 def elapsed_unit(column: Column) -> str | None:

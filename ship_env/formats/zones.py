@@ -62,7 +62,7 @@ def find_zone(text: str, american: bool = True) -> tzinfo | None:
 def zone_in(text: str) -> tzinfo | None:
     """The one zone that a column's name or a remark states for certain."""
     text = text.lower()
-    certain = word("|".join(name for name in _CERTAIN if len(name) > 2))
+    certain = word("|".join(name for name in _CERTAIN if len(name) > 2)) + "(?![ _]?offset)"
     for pattern in (_NAMED, rf"(?:(?<![a-z])(?:utc|gmt) ?|(?<=[(\[])){_OFFSET}(?!\d)", certain):
         found = {find_zone(each[0]) for each in re.finditer(pattern, text)} - {None}
         if found:

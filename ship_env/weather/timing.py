@@ -33,7 +33,7 @@ from ship_env.weather.request import with_flags
 from ship_env.weather.rules import Rules
 
 _ZONE_LINE = re.compile(
-    r"(?:time[ _]?zone\W+?|(?:times|timestamps|dates)(?: are)?(?: given)? in )([-+]?\w.*)",
+    r"(?:time[ _]?zone\W+?|(?:times|timestamps|dates)(?: are)?(?: given)? in )([-+]?\w[^,;\t]*)",
     re.IGNORECASE,
 )
 _SUMMER_TIME = r"ldt|dst|daylight"

@@ -14,7 +14,7 @@ from ship_env.weather.rules import Rules, stems
 
 _SPEED, _DIRECTION = "hourlywindspeed", "hourlywinddirection"
 # A spreadsheet turns the first kind into 7.2219E+10.
-_VERSION_1 = re.compile(r"[a\d]\d{9,10}|wban:\d+|\d[.,]\d+e\+10")
+_VERSION_1 = re.compile(r"[a\d]\d{9,10}(\.0)?|wban:\d+|\d[.,]\d+e\+10")
 _VERSION_2 = re.compile(r"[a-z]{2}[a-z\d][a-z\d-]{8}")
 
 

@@ -4,16 +4,21 @@ The names state the units. A location has one offset from UTC for the whole file
 zone's clocks do in that time.
 """
 
+import contextlib
 import itertools
+import math
 import re
 from collections.abc import Sequence
 
-from ship_env.formats.cells import Question, key
+from ship_env.formats.cells import Question, Unreadable, key, to_number
+from ship_env.formats.headers import split
 from ship_env.formats.tables import Table
+from ship_env.formats.zones import DAY
 from ship_env.weather.request import Request
 from ship_env.weather.rules import Rules
 
-_SPEED, _DIRECTION = r"wind_?speed_\d+(m|hpa)", r"wind_?direction_\d+(m|hpa)"
+_SPEED, _DIRECTION = r"wind[ _]?speed[ _]\d+(m|hpa)", r"wind[ _]?direction[ _]\d+(m|hpa)"
+_OFFSET = re.compile("utc[ _]offset[ _]seconds", re.I)
 _HEADER = re.compile(r'^ *"?(location_id"? *[,;\t|] *"?)?time"? *[,;\t|].*', re.I | re.M)
 _NOT_MEANS = r"(?!\w*_(max|min)\b)"
 _HEAD = 2**16  # Characters.
@@ -25,7 +30,7 @@ def recognises(names: Sequence[str]) -> bool:
 
 def own_table(text: str, request: Request) -> tuple[str, int] | None:
     """The longest of the tables that have the wind, under the table of locations."""
-    if "utc_offset_seconds" not in text[:_HEAD].lower():
+    if not _OFFSET.search(text, 0, _HEAD):
         return None
     headers = list(itertools.islice(_HEADER.finditer(text), 20))
     if len({key(header[0]) for header in headers}) < 2:
@@ -44,28 +49,22 @@ def own_table(text: str, request: Request) -> tuple[str, int] | None:
     return text[:locations] + blanks + text[start : ends[best]], sum(rows) - rows[best]
 
 
-def _offset(titles: Sequence[str], station: object) -> str | None:
-    rows = [[key(cell).strip('"') for cell in re.split(r"[,;\t|]", line)] for line in titles]
-    start = next((i for i, row in enumerate(rows) if "utc_offset_seconds" in row), None)
-    if start is None:
-        return None
-    names, offsets = rows[start], {}
-    for row in rows[start + 1 :]:
-        # Counted from the zone's name, since decimal commas would shift the cells before it.
-        zone = next(
-            (i for i, cell in enumerate(row) if re.match("[a-z]{3}", cell) and cell != "nan"), 0
-        )
-        cell = row[zone - 1] if zone else "".join(row[names.index("utc_offset_seconds") :][:1])
-        if re.fullmatch(r"-?\d{1,5}", cell):
-            offsets[row[0]] = int(cell)
-    seconds = offsets.get(key(str(station)), next(iter(offsets.values()), None))
-    if seconds is None or abs(seconds) >= 86_400:
+def _offset(table: Table, station: object) -> str:
+    """The station's offset from UTC, or else the first location's."""
+    start = next(i for i, line in enumerate(table.titles) if _OFFSET.search(line))
+    names, *rows = (cells for _, cells in split(table.titles[start:], table.separator))
+    index = next(i for i, name in enumerate(names) if _OFFSET.search(name))
+    own = [row for row in rows if key(row[0]) == key(str(station))] or rows
+    seconds = math.nan
+    with contextlib.suppress(Unreadable, IndexError):
+        seconds = to_number(key(own[0][index]))
+    if seconds % 60 or abs(seconds) >= DAY:
         raise Question("The file's utc_offset_seconds cannot be read. Give zone=.", "zone")
-    return f"{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
+    return "{}{:02.0f}:{:02.0f}".format("-+"[seconds >= 0], *divmod(abs(seconds) / 60, 60))
 
 
 def rules(table: Table, request: Request) -> Rules | None:
-    if not any("utc_offset_seconds" in line.lower() for line in table.titles):
+    if not any(map(_OFFSET.search, table.titles)):
         return None  # Others use these names too, and the general rules read them.
     return Rules(
         "Open-Meteo",
@@ -76,6 +75,6 @@ def rules(table: Table, request: Request) -> Rules | None:
             i for i, name in enumerate(table.names) if re.search(r"_(max|min)\b", key(name))
         ],
         direction_unit="degrees",
-        zone=request.times.zone or _offset(table.titles, request.station),
+        zone=request.times.zone or _offset(table, request.station),
         speed_99_is_real=True,
     )

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from saving import SAVED, damaged, seeded
-from wind_samples import CANADA, GRID, KNMI, LATEST, LCD, LOCATIONS, OLD_NDBC, SAMPLES
+from wind_samples import CANADA, GRID, KNMI, LATEST, LCD, LOCATIONS, OLD_NDBC, OPEN_METEO, SAMPLES
 
 from ship_env import FileFormatError, InputError
 
@@ -49,6 +49,7 @@ def test_each_layout_reads_right_however_it_was_saved(read, holds, name):
         ("STN,YYYYMMDD,HH,DD,FF\n901,20220514,1,270,5.1", "whole tenths of m/s.*--speed-unit"),
         ("STATIONS_ID;MESS_DATUM;QN_4;DK_TER;FK_TER\n433;2022051406;1;24;3", "Beaufort"),
         ("time,G(i),H_sun,T2m,WS10m,Int\n20220514:0610,0,0,2,5,0", "no wind direction"),
+        (OPEN_METEO.replace("-9000", '"-9,000"'), "utc_offset_seconds cannot be read"),
         ('{"latitude": 55.0, "hourly": {"time": []}}', "JSON.*as CSV"),
         (
             f"{LOCATIONS}1,1,1,0,GMT,GMT\n\ntime,wind_speed_10m (kn),wind_speed_80m (kn),"

@@ -38,6 +38,7 @@ def rows(*minutes):
         ("year,doy,hour", "2022,133,23", "2022,134,0", {}),
         ("Year,DOY,PST", "2022,133,2300", "2022,134,0", {"time": "PST"}),
         ("year,julian day,hhmmss", "2022,133,230000", "2022,134,0", {}),
+        ("time", "2022051323.0", "2.0220514E+09", {}),
         ("time", "20220513:2300", "20220513:2400", {}),
         ("time", "2022-05-13 2300", "2022-05-14 000", {}),
         ("time", '"Fri, 13 May 2022 23:00:00 GMT"', "Sat May 14 00:00:00 2022", {}),
@@ -66,6 +67,11 @@ def test_a_line_above_the_header_may_state_the_zone(read, holds, title):
     holds(read(table("time", "2022-05-14 01:00", title=title)), "2022-05-13 23:00", rows(0))
 
 
+def test_the_name_of_an_offset_is_no_zone(read):
+    text = table("time", "2022-05-14 01:00", title="timezone,utc_offset\n")
+    assert not read(text).account.in_utc
+
+
 @pytest.mark.parametrize(("order", "first"), [("dmy", "2022-02-01"), ("mdy", "2022-01-02")])
 def test_date_order_settles_the_day_and_the_month(read, holds, order, first):
     wind = read(table("time", "01/02/2022", "02/02/2022"), date_order=order)
@@ -73,6 +79,11 @@ def test_date_order_settles_the_day_and_the_month(read, holds, order, first):
     holds(wind, first, expected)
     name = f"date ({'/'.join(2 * letter for letter in order)}yy)"
     holds(read(table(name, "01/02/2022", "02/02/2022")), first, expected)
+
+
+def test_unix_time_in_the_2030s_is_no_date_in_digits(read, holds):
+    times = range(2001010100, 2001010100 + 4 * 3600, 3600)
+    holds(read(table("time", *times)), "2033-05-29 20:08:20", rows(0, 60, 120, 180))
 
 
 def test_a_clock_without_a_date_or_its_zeros(read, holds):
@@ -103,6 +114,8 @@ SPRING = [f"2022-03-27 {clock}" for clock in ("01:00", "01:30", "03:00", "03:30"
         (table("time", 958, 959, 1000, 1001), {}, "time of day.*time_unit=.*--time-unit"),
         (table("date,time", "2022-05-14,0", "2022-05-14,10"), {}, "hours, hhmm or seconds"),
         (table("year,doy,hhmm", "2022,133,975"), {}, "no time of day as hhmm"),
+        (table("year,doy,hhmm", "2022,133,1.000"), {}, "no time of day as hhmm"),
+        (table("time", *range(2022051322, 2022051326)), {}, "Line 5.*not a date"),
         (table("year,doy,hour", "2022,0,1"), {}, "no day of its year"),
         (table("time", "May 2022 06:00"), {}, "not a date"),
         (table("time", 0), {"zone": "Mars/Olympus"}, "Unknown zone"),
