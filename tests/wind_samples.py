@@ -127,6 +127,15 @@ SAMPLES = {
     "ndbc with tide in the rows": Sample(
         "NDBC", f"{OLD_NDBC}\n2022 05 14 06 270 5 6 1012 99\n2022 05 14 07 10 10 12 1012 99 99\n"
     ),
+    "ndbc with minutes, and tide in the header": Sample(
+        "NDBC",
+        "YYYY MM DD hh mm WD WSPD VIS TIDE\n2022 05 14 06 00 270 5 99\n"
+        "2022 05 14 07 00 10 10 99 9\n",
+    ),
+    "meteostat with few columns": Sample(
+        "Meteostat",
+        "time,dwpt,rhum,wdir,wspd\n2022-05-14 06:00,1,90,270,18\n2022-05-14 07:00,1,90,10,36\n",
+    ),
     "ndbc years joined": Sample(
         "NDBC",
         "YYYY MM DD hh mm WD WSPD GST\n2022 05 14 06 00 270 5.0 6.0\n"

@@ -11,11 +11,11 @@ from ship_env.weather.request import Request
 from ship_env.weather.rules import Rules, stems
 
 _OWN_NAMES = {"wpgt", "coco", "tsun", "wspd_source", "wdir_source"}
-_SHARED_NAMES = {"dwpt", "rhum", "prcp", "tavg", "snwd", "cldc"}  # Others use one or two of these.
+_OWN_PAIRS = ({"dwpt", "rhum"}, {"tavg", "prcp"})  # Others use each of these alone.
 
 
 def recognises(names: Sequence[str]) -> bool:
-    others = _OWN_NAMES.intersection(names) or len(_SHARED_NAMES.intersection(names)) >= 3
+    others = _OWN_NAMES.intersection(names) or any(pair.issubset(names) for pair in _OWN_PAIRS)
     return "wspd" in names and "wdir" in names and bool(others)
 
 

@@ -3,6 +3,7 @@
 All are in UTC, m/s and degrees true. Headers have had a # and a row of units since 2007.
 """
 
+import re
 from collections.abc import Sequence
 
 from ship_env.formats.tables import Table
@@ -29,6 +30,15 @@ def recognises(names: Sequence[str]) -> bool:
     return bool(has_wind) and (_date_start(names) is not None or len(_OWN_NAMES & {*names}) >= 2)
 
 
+def _spare_cells(table: Table, start: int, hours_only: bool) -> int:
+    """TIDE was added in the middle of 2000, so that year's header fits only some of its rows."""
+    # Rows that lack their minutes are a cell short too.
+    minutes = () if hours_only else table.preview[start + 4].cells
+    if table.separator != " " or not all(re.fullmatch(r"[0-5]?\d", cell) for cell in minutes):
+        return 0
+    return {"tide": -1, "vis": 1}.get(stems(table)[-1], 0)
+
+
 def rules(table: Table, request: Request) -> Rules:
     names = stems(table)
     start = _date_start(names)
@@ -45,9 +55,9 @@ def rules(table: Table, request: Request) -> Rules:
         speed_units={"wspd|spd|gst|gsp": "m/s"},
         direction_unit="degrees",
         zone=None if start is None else "UTC",
-        # TIDE was added in the middle of 2000, so that year's header fits only some of its rows.
-        spare_cells={"tide": -1, "vis": 1}.get(names[-1], 0)
-        * (hours_only and table.separator == " "),
+        spare_cells=0
+        if start is None or len(clock) < 2
+        else _spare_cells(table, start, hours_only),
         repeats_times=start is not None,
         hours_only=hours_only,
         notes=[_SUPPLEMENTAL] if "wtime" in names else [],
