@@ -2,7 +2,7 @@
 
 import codecs
 import contextlib
-import itertools
+import io
 import json
 import re
 import uuid
@@ -15,6 +15,9 @@ from ship_env.errors import FileFormatError, InputError, show
 # Our choices, each far above real use.
 MAX_FILE_BYTES = 128 * 2**20
 MAX_NESTING = 64
+MAX_VALUES = 4_000_000  # In JSON that is held whole.
+HEAD = 2**16  # Characters, within which a title must end.
+FENCE = r"(?m)^```\w*[ \t]*$"  # Around text that was copied from Markdown.
 
 _BLOCK = 2**16
 _MARKS = (
@@ -54,45 +57,60 @@ def check_size(path: str | Path) -> None:
 
 def read_text(path: str | Path) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    check_size(path)
-    with Path(path).open("rb") as file:
-        # A pipe tells no size beforehand, and one read of the limit would reserve all of it.
-        blocks = iter(lambda: file.read(_BLOCK), b"")
-        data = b"".join(itertools.islice(blocks, MAX_FILE_BYTES // _BLOCK + 1))
-    if len(data) > MAX_FILE_BYTES:
-        raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
-    for magic, kind in _ARCHIVES.items():
-        if data.startswith(magic):
-            raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError as error:
-        raise FileFormatError(f"The file is truncated or is not text ({error.reason}).") from None
-    # Some Windows programs end a file with Ctrl-Z, and joined files have a mark at each joint.
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise FileFormatError(f"The file is not text, or is damaged: line {line} has a zero byte.")
-    if "```" in text:  # The fence around text that was copied from Markdown.
-        text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
-    if not text.strip():
+    text = "".join(text_blocks(path)).rstrip("\x1a")  # Some Windows programs end with Ctrl-Z.
+    if "```" in text:
+        text = re.sub(FENCE, "", text)
+    if not text or text.isspace():
         raise FileFormatError("The file is empty.")
     return text
 
 
-def _decode(data: bytes) -> str:
+def text_blocks(path: str | Path) -> Iterator[str]:
+    """A file's text with plain newlines, in short stretches that may end in mid-line."""
+    check_size(path)
+    with Path(path).open("rb") as file:
+        data = file.read(_BLOCK)
+        for magic, kind in _ARCHIVES.items():
+            if data.startswith(magic):
+                raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
+        decoder, size, line = io.IncrementalNewlineDecoder(_decoder(data), translate=True), 0, 1
+        while data:
+            if (size := size + len(data)) > MAX_FILE_BYTES:  # A pipe tells no size beforehand.
+                raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
+            following = file.read(_BLOCK)
+            try:
+                text = _without_strays(decoder.decode(data, final=not following))
+            except UnicodeDecodeError as error:
+                cause = f"The file is truncated or is not text ({error.reason})."
+                raise FileFormatError(cause) from None
+            if "\0" in text:
+                line += text.count("\n", 0, text.index("\0"))
+                raise FileFormatError(
+                    f"The file is not text, or is damaged: line {line} has a zero byte."
+                )
+            yield text.replace("\ufeff", "")  # Joined files have a mark at each joint.
+            data, line = following, line + text.count("\n")
+
+
+def _decoder(head: bytes) -> codecs.IncrementalDecoder:
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+        if head.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)()
     # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Numbers and keys are ASCII in every Windows code page, so only names can differ.
-        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) / 4:
+        return codecs.getincrementaldecoder("utf-16-be" if even > odd else "utf-16-le")()
+    return codecs.getincrementaldecoder("utf-8")("surrogateescape")
+
+
+def _without_strays(text: str) -> str:
+    # Numbers and keys are ASCII in every Windows code page, so only names can differ.
+    has_strays = not text.isascii() and re.search("[\udc80-\udcff]", text)
+    return text.translate(_STRAY_BYTES) if has_strays else text
+
+
+def _decode(data: bytes) -> str:
+    return _without_strays(_decoder(data).decode(data, final=True))
 
 
 def readings_of(name: str) -> list[str]:
@@ -107,16 +125,41 @@ def readings_of(name: str) -> list[str]:
 def read_json(path: str | Path) -> Any:
     """A JSON file's content, with keys in lower case. A title above the data is skipped."""
     text = read_text(path)
-    opening = re.search(r'^[ \t]*(\{|\[\s*[\[{"])', text, re.MULTILINE)
-    if opening and not re.search(r'[{}]|" *:', text[: opening.start()]):
-        text = "\n" * text.count("\n", 0, opening.start()) + text[opening.start() :]
+    if start := json_start(text[:HEAD]):
+        text = "\n" * text.count("\n", 0, start) + text[start:]
     return parse_json(text)
 
 
+def json_start(head: str) -> int:
+    """Where the data begins, below any title."""
+    opening = re.search(r'^[ \t\x1e]*(\{|\[\s*[\[{"])', head, re.MULTILINE)
+    titled = opening and not re.search(r'[{}]|" *:', head[: opening.start()])
+    return opening.start() if opening and titled else 0
+
+
+def check_values(count: int) -> None:
+    """Refuse more JSON than fits in memory as Python's objects."""
+    if count > MAX_VALUES:
+        raise FileFormatError(f"The file holds {count:,} values, and the limit is {MAX_VALUES:,}.")
+
+
 def parse_json(text: str) -> Any:
-    """JSON text as data, refused where it is nested too deeply."""
+    """JSON text as data, refused where it is nested too deeply or holds too much."""
+    check_values(sum(map(text.count, ",[{")))
+    data = decode_json(text)
+    level = [data]
+    for _ in range(MAX_NESTING + 1):
+        values = (x.values() if isinstance(x, dict) else x for x in level if type(x) in _NESTS)
+        level = [child for children in values for child in children if type(child) in _NESTS]
+        if not level:
+            return data
+    raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.")
+
+
+def decode_json(text: str) -> Any:
+    """JSON text as data, for a caller that has checked its size and its depth."""
     try:
-        data = json.loads(text, object_pairs_hook=_lower_case_object, strict=False)
+        return json.loads(text, object_pairs_hook=lower_case_object, strict=False)
     except RecursionError:
         raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.") from None
     except json.JSONDecodeError as error:
@@ -133,13 +176,6 @@ def parse_json(text: str) -> Any:
         raise
     except ValueError:
         raise FileFormatError("The file holds a number with thousands of digits.") from None
-    level = [data]
-    for _ in range(MAX_NESTING + 1):
-        values = (x.values() if isinstance(x, dict) else x for x in level if type(x) in _NESTS)
-        level = [child for children in values for child in children if type(child) in _NESTS]
-        if not level:
-            return data
-    raise FileFormatError(f"The file is nested more than {MAX_NESTING} deep.")
 
 
 class _Repeated:
@@ -155,8 +191,11 @@ class _Repeated:
         return f"<the key {show(self._key)}, given twice with different values>"
 
 
-def _lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result: dict[str, Any] = {}
+def lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = {key.strip().lower(): value for key, value in pairs}
+    if len(result) == len(pairs):
+        return result
+    result = {}
     # A label such as "Name" or "TYPE" gives way to the key that is spelled as a format has it.
     exact = {key for key, value in pairs if isinstance(value, str)}
     for key, value in pairs:
