@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ._chart_options import ChartOptions
 from ._wind_options import WindOptions
 
 if TYPE_CHECKING:
@@ -11,9 +12,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorldOptions(WindOptions):
+class WorldOptions(WindOptions, ChartOptions):
     scenario: str | None = None
-    """A scenario file, a GeoJSON chart, or "paper". The default is a random map for each seed."""
+    """A scenario file, a chart, or "paper". The default is a random map for each seed."""
     ship: str | None = None
     """A ship file. The default is the supply vessel."""
     max_steps: int | None = None
@@ -24,5 +25,5 @@ class WorldOptions(WindOptions):
     ) -> "Conditions":
         from ..conditions.worlds import Conditions
 
-        loaded = self.winds(winds)
-        return Conditions(loaded, scales, densities, self.scenario, self.ship, self.max_steps)
+        loaded, scenario = self.winds(winds), self.chart(self.scenario)
+        return Conditions(loaded, scales, densities, scenario, self.ship, self.max_steps)

@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,11 @@ from ship_env.errors import InputError, show, whole
 from ship_env.maps.generator import DEFAULT_DENSITY, MAP_SIZE
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
-from ship_env.simulation.settings import ScenarioLike, Settings, as_scenario
+from ship_env.simulation.settings import ScenarioLike, Settings
 
 from ..policies.drivers import Env
 from ..policies.parcels import digest
+from .charts import ChartFile, load_scenario
 from .winds import Wind, load_wind
 
 
@@ -57,7 +58,7 @@ class Conditions:
     wind: Any = "gusty"
     wind_scale: float | Iterable[float] = 1.0
     density: float | Iterable[float] | None = None
-    scenario: ScenarioLike = None
+    scenario: ScenarioLike | ChartFile = None
     ship: Ship | str | os.PathLike[str] | None = None
     max_steps: int | None = None
 
@@ -67,7 +68,7 @@ class Conditions:
     def _combine(self) -> list[World]:
         if self.scenario is not None and self.density is not None:
             raise InputError("A density applies only to random maps, so not with a scenario.")
-        scenario = None if self.scenario is None else as_scenario(self.scenario)
+        scenario = None if self.scenario is None else load_scenario(self.scenario)
         ship: Any = SUPPLY_VESSEL if self.ship is None else self.ship
         ship = Ship.load(Path(ship)) if isinstance(ship, str | os.PathLike) else ship
         winds = [load_wind(wind) for wind in _listed("wind", self.wind)]
@@ -100,6 +101,9 @@ def describe(wind: str, wind_scale: float, density: float | None) -> str:
 
 
 def content_digest(value: Scenario | Ship) -> str:
+    """Of all that an episode depends on. Where a map lies on the Earth is no part of that."""
+    if isinstance(value, Scenario) and value.projection is not None:
+        value = replace(value, projection=None)
     return digest(json.dumps(value.to_dict()).encode())
 
 

@@ -2,14 +2,17 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ship_env.errors import InputError, ScenarioError, check_keys, numbers, scenario_errors, show
-from ship_env.formats.files import check_format, naming, read_json, write_json
+from ship_env.formats.files import check_format, naming, write_json
+from ship_env.formats.long_json import LongList, in_memory
 from ship_env.limits import MAX_EXTENT, MAX_VERTICES, TIME_LIMIT, check_vertices
+from ship_env.maps.charts.kinds import Source, open_source
 from ship_env.maps.generator import MAP_SIZE
 from ship_env.maps.geometry import CONTACT, Map, hull_clearance, keel_at, make_map
 from ship_env.maps.obstacles import (
@@ -20,9 +23,16 @@ from ship_env.maps.obstacles import (
     obstacle_from_dict,
     to_pieces,
 )
+from ship_env.maps.projection import Projection
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from ship_env.maps.charts.chart import Chart
+
+FORMAT = 2
+# Each key, and the format that brought it. A scenario is saved in the oldest that holds it.
+_KEYS = {"format": 1, "name": 1, "bounds": 1, "start": 1, "goal": 1, "obstacles": 1}
+_KEYS |= {"projection": 2}
 PAPER = Path(__file__).with_name("paper.json")
 
 
@@ -34,6 +44,7 @@ class Scenario:
         bounds: xmin, ymin, xmax, ymax. Touching them is a collision.
         start: x, y, ψ, u, v, r. A start given as a pose alone is at rest.
         goal: x, y, ψ. Without a start and a goal, the env draws a pair at each reset.
+        projection: where the map lies on the Earth, if it was made from a chart.
     """
 
     bounds: tuple[float, ...]
@@ -41,6 +52,7 @@ class Scenario:
     goal: tuple[float, ...] | None = None
     obstacles: tuple[Obstacle, ...] = ()
     name: str = ""
+    projection: Projection | None = None
 
     def __post_init__(self) -> None:
         with scenario_errors():
@@ -48,6 +60,8 @@ class Scenario:
             self._settle_map()
         if not isinstance(self.name, str):
             raise ScenarioError(f"name must be text, not {show(self.name)}.")
+        if not isinstance(self.projection, Projection | None):
+            raise ScenarioError(f"projection must be a Projection, not {show(self.projection)}.")
 
     def _settle_route(self) -> None:
         if (self.start is None) != (self.goal is None):
@@ -92,9 +106,25 @@ class Scenario:
 
     def with_route(self, start: Sequence[float], goal: Sequence[float]) -> "Scenario":
         """The same map with another start and goal."""
-        other = Scenario(self.bounds, tuple(start), tuple(goal), self.obstacles, self.name)
+        other = replace(self, start=tuple(start), goal=tuple(goal))
         vars(other)["map"] = self.map
         return other
+
+    def to_local(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        """x and y in metres, for degrees on WGS 84. It takes numbers or arrays."""
+        return self._on_earth().to_local(lon, lat)
+
+    def to_lonlat(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Longitude and latitude on WGS 84, for metres on the map. It takes numbers or arrays."""
+        return self._on_earth().to_lonlat(x, y)
+
+    def _on_earth(self) -> Projection:
+        if self.projection is None:
+            raise ScenarioError(
+                "The scenario has no projection, so it lies nowhere on the Earth. One that "
+                "Scenario.from_chart reads has a projection, and keeps it when it is saved."
+            )
+        return self.projection
 
     def clearance(self, pose: Sequence[float], ship: Ship = SUPPLY_VESSEL) -> float:
         """Metres of open water around the hull at (x, y, ψ). It is 0 on contact and on land."""
@@ -118,41 +148,83 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` takes and `save` writes."""
-        data: dict[str, Any] = {"format": FORMAT, "name": self.name, "bounds": list(self.bounds)}
+        data: dict[str, Any] = {"name": self.name, "bounds": list(self.bounds)}
         if self.start is not None and self.goal is not None:
             data |= {"start": list(self.start), "goal": list(self.goal)}
-        return data | {"obstacles": [obstacle.to_dict() for obstacle in self.obstacles]}
+        if self.projection is not None:
+            data["projection"] = self.projection.to_dict()
+        data["obstacles"] = [obstacle.to_dict() for obstacle in self.obstacles]
+        return {"format": max(_KEYS[key] for key in data)} | data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
         with scenario_errors():
             check_format("scenario", data, FORMAT)
-            keys = ("format", "name", "bounds", "start", "goal", "obstacles")
-            check_keys("scenario key", data, keys)
+            check_keys("scenario key", data, _KEYS)
+            for key in data:
+                if _KEYS[key] > data.get("format", FORMAT):
+                    raise InputError(f"A scenario with {key!r} must have format {_KEYS[key]}.")
             if "bounds" not in data:
                 raise InputError("The scenario has no 'bounds', [xmin, ymin, xmax, ymax].")
             entries = data.get("obstacles", [])
             if not isinstance(entries, list | tuple):
                 raise InputError(f"obstacles must be a list, not {show(entries)}.")
-            check_vertices(sum(map(_count_vertices, entries)), MAX_VERTICES)
+            _check_entries(entries)
+            projection = data.get("projection")
+            projection = None if projection is None else Projection.from_dict(projection)
             obstacles = []
             for index, entry in enumerate(entries):
                 with naming(f"obstacles[{index}]"):
                     obstacles.append(obstacle_from_dict(entry))
         name = "" if data.get("name") is None else data["name"]
-        return cls(data["bounds"], data.get("start"), data.get("goal"), tuple(obstacles), name)
+        route = data.get("start"), data.get("goal")
+        return cls(data["bounds"], *route, tuple(obstacles), name, projection)
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
-        """Read a scenario file, or a GeoJSON chart as `from_geojson` does."""
+        """Read a scenario file, or a chart as `from_chart` does."""
         with naming(path):
-            data = read_json(path)
-            if isinstance(data, dict) and ("type" in data or "features" in data):
-                return read_chart(data, Path(path).stem)
-            return cls.from_dict(data)
+            source = open_source(path)
+            return (
+                _warned(_chart(source))
+                if source.is_chart
+                else cls.from_dict(_scenario_data(source))
+            )
 
     def save(self, path: str | Path) -> None:
         write_json(path, self.to_dict())
+
+    @classmethod
+    def from_chart(
+        cls,
+        path: str | Path,
+        start: Sequence[float] | None = None,
+        goal: Sequence[float] | None = None,
+        window: Sequence[float] | None = None,
+        shapes: str | None = None,
+        layer: str | Sequence[str] | None = None,
+        draught: float | None = None,
+        crs: str | int | None = None,
+    ) -> "Scenario":
+        """Read a chart and project it to metres. Warnings say what was left out or assumed.
+
+        It takes GeoJSON and its sequences, Overpass JSON and KML, and with the extra `charts`
+        also Shapefile, GeoPackage and S-57. docs/waters.md has the rules. Not for navigation.
+
+        Args:
+            start, goal: (longitude, latitude, heading in radians anticlockwise from east).
+            window: (west, south, east, north) in degrees, to clip to. The default is the file's
+                `bbox`, or else what the chart covers, with a margin where no land was cut.
+            shapes: "land" or "water" for its polygons, or "coastline" for lines with land on
+                their left. The default is what their tags say, or else land.
+            layer: the name of the layer to read, or several, where the file has more than one.
+            draught: the depth in metres that the ship needs at chart datum, with any clearance
+                under the keel. No tide is added.
+            crs: the file's coordinate system, as in "EPSG:32633", in place of any that it states.
+        """
+        with naming(path):
+            arguments = start, goal, window, shapes, layer, draught, crs
+            return _warned(_chart(open_source(path), *arguments))
 
     @classmethod
     def from_geojson(
@@ -162,16 +234,9 @@ class Scenario:
         goal: Sequence[float] | None = None,
         window: Sequence[float] | None = None,
     ) -> "Scenario":
-        """Read land in longitude and latitude, and project it to metres.
-
-        Args:
-            start, goal: (longitude, latitude, heading in radians anticlockwise from east).
-            window: (west, south, east, north) in degrees, to clip to. The default is the file's
-                `bbox`, or else the extent of the land and the route, with a margin. A warning
-                counts the shapes that lie wholly outside.
-        """
+        """`from_chart`, with its first four arguments."""
         with naming(path):
-            return read_chart(read_json(path), Path(path).stem, start, goal, window)
+            return _warned(_chart(open_source(path), start, goal, window))
 
 
 def read_chart(
@@ -181,16 +246,47 @@ def read_chart(
     goal: Sequence[float] | None = None,
     window: Sequence[float] | None = None,
 ) -> Scenario:
-    """The scenario for parsed GeoJSON. `Scenario.from_geojson` documents the arguments."""
+    """The scenario for parsed GeoJSON. `Scenario.from_chart` documents the arguments."""
+    return _warned(_chart(Source.of_json(data, name), start, goal, window))
+
+
+def read_source(source: Source, **arguments: Any) -> Scenario:
+    """The scenario in an opened file. `arguments` are those of `from_chart`, for a chart."""
+    if source.is_chart:
+        return _warned(_chart(source, **arguments))
+    return Scenario.from_dict(_scenario_data(source))
+
+
+def chart_scenario(chart: "Chart") -> Scenario:
+    route = chart.start, chart.goal
+    return Scenario(chart.bounds, *route, chart.obstacles, chart.name, chart.projection)
+
+
+def _chart(source: Source, *given: Any, **named: Any) -> "Chart":
     from ship_env.maps.charts.chart import project_chart  # Shapely and pyproj are slow to import.
 
-    return Scenario(*project_chart(data, name, start, goal, window), name)
+    return project_chart(source, *given, **named)
 
 
-def _count_vertices(entry: Any) -> int:
-    """An unchecked obstacle's size, so that a huge file is refused before it is gone through."""
-    if not isinstance(entry, Mapping):
-        return 1
-    holes = entry.get("holes")
-    rings = [entry.get("polygon"), *(holes if isinstance(holes, list) else ())]
-    return max(sum(len(ring) for ring in rings if isinstance(ring, list)), 1)
+def _warned(chart: "Chart") -> Scenario:
+    scenario = chart_scenario(chart)
+    for text in chart.report.warnings:
+        warnings.warn(f"{chart.name}: {text}", stacklevel=3)
+    return scenario
+
+
+def _scenario_data(source: Source) -> Any:
+    if isinstance(source.data, dict) and isinstance(source.data.get("obstacles"), list | LongList):
+        _check_entries(source.data["obstacles"])
+    return in_memory(source.data)
+
+
+def _check_entries(entries: Iterable[Any]) -> None:
+    """Count unchecked obstacles, so that a huge file is refused before it is gone through."""
+    count = 0
+    for entry in entries:
+        rings = [entry.get("polygon")] if isinstance(entry, Mapping) else []
+        if rings and isinstance(entry.get("holes"), list):
+            rings += entry["holes"]
+        count += max(sum(len(ring) for ring in rings if isinstance(ring, list | LongList)), 1)
+        check_vertices(count, MAX_VERTICES)

@@ -14,6 +14,7 @@ from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
 
+from ...conditions.charts import ChartFile
 from ...conditions.worlds import Conditions, World, describe, worlds_of
 from ...policies.loading import Policy
 from ..running.episodes import Runner
@@ -87,7 +88,8 @@ def _rerun(world: World, policy: Policy, seed: int) -> tuple[Episode, Scenario, 
 def replay_command(conditions: Conditions, world: World, policy: Policy, seed: int) -> str:
     """A shell command, or a Python call where a part of the episode exists only as an object."""
     wind, scale, density = world.key
-    files = {"--scenario": conditions.scenario, "--ship": conditions.ship}
+    chart = conditions.scenario if isinstance(conditions.scenario, ChartFile) else None
+    files = {"--scenario": chart.path if chart else conditions.scenario, "--ship": conditions.ship}
     named = all(isinstance(file, str | os.PathLike | None) for file in files.values())
     if not named or policy.source is None or world.wind.flags is None:
         arguments = {
@@ -105,8 +107,11 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
     flags = {"--policy": policy.source, "--seed": seed, **world.wind.flags}
     flags |= {"--wind-scale": scale, "--density": density, "--max-steps": conditions.max_steps}
     words = ["shipwind", "play"]
-    for flag, value in (flags | files).items():
-        if value is not None:
+    for flag, value in (flags | files | (chart.flags if chart else {})).items():
+        if isinstance(value, tuple) and len(value) > 1:
+            words += [flag, *value]
+        elif value is not None:
+            value = value[0] if isinstance(value, tuple) else value
             words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

@@ -1,5 +1,9 @@
 """Charts in longitude and latitude, read into plain data that a `Scenario` is made of.
 
-It may import `maps.obstacles` and `formats`, and never `maps.scenario`. Shapely and pyproj load
-with it.
+`kinds` tells a file's format, `readers` and `geojson` hand its shapes to `features`, `meanings`
+says what each one is, `extent` chooses the window, `waters` finds what can be sailed, and `chart`
+runs them all.
+
+It may import `maps.obstacles`, `maps.projection` and `formats`, and never `maps.scenario`. Shapely
+and pyproj load with every module but `kinds`.
 """

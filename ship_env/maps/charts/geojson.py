@@ -1,58 +1,107 @@
-"""GeoJSON's structure (RFC 7946), read into Shapely shapes in degrees."""
+"""GeoJSON's structure (RFC 7946), and sequences of it (RFC 8142, or one to a line)."""
 
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyproj
-import shapely
 
 from ship_env.arrays import Floats
-from ship_env.errors import ScenarioError, pairs, show, unknown
+from ship_env.errors import InputError, ScenarioError, pairs, show, unknown
 from ship_env.formats.files import naming
+from ship_env.formats.long_json import LongList, Records
+from ship_env.maps.charts.datums import Datum
+from ship_env.maps.charts.features import Features
+from ship_env.maps.charts.meanings.nautical import layer_class
+from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON
+from ship_env.maps.charts.meanings.tags import Tags
+from ship_env.maps.charts.window import GIVE_CRS, Request, check_degrees
 
-_SINGLE = ("Point", "LineString", "Polygon")
+__all__ = ["check_degrees", "read_geojson", "read_shapes"]
+
+LISTS = (list, LongList)
+_SINGLE = (POINT, LINE, POLYGON)
 _GEOMETRIES = (*_SINGLE, *(f"Multi{kind}" for kind in _SINGLE), "GeometryCollection")
 _KINDS = {kind.lower(): kind for kind in ("FeatureCollection", "Feature", *_GEOMETRIES)}
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_CONVERT = "Convert it to longitude and latitude (EPSG:4326), as `ogr2ogr -t_srs EPSG:4326` does."
-# Degrees. Our choice: a shape that is narrower than this the short way round was meant that way.
-_LOCAL = 90.0
+_MANY = 5000  # Shapes. Our choice: after these, one that is far off is not checked point by point.
+
+
+class _Scope(NamedTuple):
+    """What an object takes over from those around it."""
+
+    features: Features
+    datum: Datum
+    layer_class: str | None
+    tags: Tags
+
+
+def read_geojson(data: Any, name: str, features: Features) -> None:
+    own = data.get("name") if isinstance(data, dict) else None
+    layer = own if isinstance(own, str) and own else name
+    features.report.layers += features.request.choose_layers([layer])
+    of_layer = layer_class(layer) or layer_class(name)
+    scope = _Scope(features, features.datum(), of_layer, Tags(None, of_layer))
+    if isinstance(data, Records):
+        features.expect_features(len(data))
+        for index, record in enumerate(data):
+            _read(record, f"record {index + 1}", scope)
+        return
+    if isinstance(data, dict) and "type" in data:
+        features.offer_bbox(data.get("bbox"), _datum(data.get("crs"), scope))
+    _read(data, "", scope)
 
 
 def read_shapes(data: Any) -> list[tuple[str, Any]]:
     """Every point, line and polygon, with its place in the file. Polygons may be invalid."""
-    shapes = []
-    for place, kind, coordinates in _parts(data, ""):
-        with naming(place):
-            shapes.append((place, _shape(kind, coordinates)))
-    return shapes
+    features = Features(Request({}))
+    scope = _Scope(features, features.datum(), None, Tags(None))
+    for place, kind, coordinates, own in _parts(data, "", scope):
+        _add(place, kind, coordinates, own._replace(tags=scope.tags))
+    return [(feature.place, feature.shape) for feature in features.finish()]
 
 
-def _parts(node: Any, place: str) -> Iterator[tuple[str, str, Any]]:
-    with naming(place or "The chart"):
+def _read(node: Any, place: str, scope: _Scope) -> None:
+    for part in _parts(node, place, scope):
+        _add(*part)
+
+
+def _parts(node: Any, place: str, scope: _Scope) -> Iterator[tuple[str, str, Any, _Scope]]:
+    if node is None and place:
+        return scope.features.add_empty()
+    try:  # `naming` would double the time that a small feature takes.
         kind = _kind(node)
-        _check_crs(node.get("crs"))
+        if node.get("crs") is not None:
+            scope = scope._replace(datum=_datum(node["crs"], scope))
         key = "geometry" if kind == "Feature" else _MEMBERS.get(kind, "coordinates")
         if key not in node:
             raise ScenarioError(f"A {kind} needs {key!r}, but has only {show(list(node))}.")
         content = node[key]
-        if kind != "Feature" and not isinstance(content, list):
+        if kind != "Feature" and not isinstance(content, LISTS):
             raise ScenarioError(f"A {kind}'s {key} must be a list, not {show(content)}.")
+    except InputError:
+        with naming(place or "The chart"):
+            raise
+    if isinstance(content, LongList) and kind not in _SINGLE:
+        scope.features.expect_features(len(content))
     inner = f"{place}.{key}" if place else key
     if kind == "Feature":
-        if content is not None:
-            yield from _parts(content, place or key)
+        if node.get("properties"):
+            scope = scope._replace(tags=Tags(node["properties"], scope.layer_class))
+        yield from _parts(content, place or key, scope)
+    elif not content:
+        scope.features.add_empty()
     elif kind in _MEMBERS:
         for index, member in enumerate(content):
-            if member is not None:
-                yield from _parts(member, f"{inner}[{index}]")
-    elif kind not in _SINGLE:
+            yield from _parts(member, f"{inner}[{index}]", scope)
+    elif kind in _SINGLE:
+        yield place or key, kind, content, scope
+    else:
         for index, member in enumerate(content):
-            if member != []:
-                yield f"{inner}[{index}]", kind.removeprefix("Multi"), member
-    elif content:
-        yield place or key, kind, content
+            if member == []:
+                scope.features.add_empty()
+            else:
+                yield f"{inner}[{index}]", kind.removeprefix("Multi"), member, scope
 
 
 def _kind(node: Any) -> str:
@@ -70,74 +119,68 @@ def _kind(node: Any) -> str:
     return _KINDS[name]
 
 
-def _check_crs(member: Any) -> None:
-    """Refuse a `crs`, as GeoJSON had before 2016, that is known not to be in degrees."""
+def _datum(member: Any, scope: _Scope) -> Datum:
+    """What a `crs` states, as GeoJSON had it before 2016. A link is read, and never followed."""
     details = member.get("properties") if isinstance(member, dict) else None
-    name = details.get("name", details.get("code")) if isinstance(details, dict) else member
-    if not isinstance(name, str | int):
-        return
+    if not member or scope.features.request.crs is not None:
+        return scope.datum
+    name = member
+    if isinstance(details, dict):
+        name = details.get("name", details.get("code", details.get("urn")))
+        if code := re.search(r"(?i)epsg\W+(?:0/)?(\d{4,6})\b", str(details.get("href"))):
+            name = int(code[1])
+    if isinstance(name, bool) or not isinstance(name, str | int):
+        raise ScenarioError(f"Its crs, {show(member)}, names no coordinate system. {GIVE_CRS}")
+    return scope.features.datum(name)
+
+
+def _add(place: str, kind: str, coordinates: Any, scope: _Scope) -> None:
+    features, datum = scope.features, scope.datum
+    is_high = kind == POINT and isinstance(coordinates, list) and len(coordinates) > 2
+    meaning = scope.tags.meaning(kind, features.request.draught, is_high and coordinates[2])
+    paths = [[coordinates]] if kind == POINT else [coordinates] if kind == LINE else coordinates
+    if features.area is not None and features.count > _MANY:
+        box = _quick_bounds(paths, datum)
+        if box and features.skips(place, kind, box, meaning, datum):
+            return
+    with naming(place):
+        if not isinstance(paths, LISTS):
+            raise ScenarioError(f"A polygon must be a list of rings, not {show(paths)}.")
+        arrays, count = [], 0
+        for index, path in enumerate(paths):
+            features.expect(count := count + (len(path) - 2 if isinstance(path, LISTS) else 0))
+            if path != [] or (index == 0 and any(other != [] for other in paths)):
+                arrays.append(_positions(path))
+        if arrays:
+            features.add(place, kind, arrays, meaning, datum)
+        else:
+            features.add_empty()
+
+
+def _quick_bounds(paths: Any, datum: Datum) -> tuple[float, ...] | None:
+    """The bounds of a small shape that has nothing unusual about it."""
     try:
-        crs = pyproj.CRS.from_user_input(name)
-    except (pyproj.exceptions.CRSError, UnicodeError):
-        return  # The coordinates are checked in any case.
-    if not crs.is_geographic or not crs.axis_info[0].unit_name.lower().startswith("degree"):
-        state = "projected" if crs.is_projected else "not in degrees"
-        raise ScenarioError(f"Its crs, {show(crs.name)}, is {state}. {_CONVERT}")
-
-
-def _shape(kind: str, coordinates: Any) -> Any:
-    if kind == "Point":
-        return shapely.Point(_positions([coordinates])[0])
-    if kind == "LineString":
-        line = _unwrapped(_positions(coordinates))
-        return shapely.LineString(np.vstack([line, line[-1:]]))
-    if not isinstance(coordinates, list):
-        raise ScenarioError(f"A polygon must be a list of rings, not {show(coordinates)}.")
-    if not any(ring != [] for ring in coordinates):
-        return shapely.Polygon()
-    outline = _ring(coordinates[0])
-    holes = [_ring(hole) for hole in coordinates[1:] if hole != []]
-    middle = (outline[:, 0].min() + outline[:, 0].max()) / 2
-    for hole in holes:
-        hole[:, 0] += 360 * round((middle - hole[:, 0].mean()) / 360)
-    return shapely.Polygon(outline, holes)
-
-
-def _ring(positions: Any) -> Floats:
-    """A closed ring, padded to the four points that Shapely needs."""
-    points = _positions(positions)
-    padding = np.repeat(points[:1], max(4 - len(points), 1), axis=0)
-    return _unwrapped(np.vstack([points, padding]))
-
-
-def _unwrapped(points: Floats) -> Floats:
-    """Take a path that leaps between +180° and -180° across the antimeridian, not round."""
-    if np.ptp(points[:, 0]) > 180:
-        longitudes = np.unwrap(points[:, 0], period=360)
-        if 0 < np.ptp(longitudes) < _LOCAL:
-            points[:, 0] = longitudes
-    return points
+        if type(paths) is not list or any(type(path) is not list for path in paths):
+            return None
+        x, y, *_ = zip(*(point for path in paths for point in path), strict=False)
+        west, south, east, north = box = min(x) + 0.0, min(y) + 0.0, max(x) + 0.0, max(y) + 0.0
+    except (TypeError, ValueError, OverflowError):
+        return None
+    if datum.in_degrees:
+        fits = -360 <= west <= east <= min(west + 180, 360) and -90 <= south <= north <= 90
+        return box if fits else None
+    return box if np.isfinite(box).all() else None
 
 
 def _positions(positions: Any) -> Floats:
+    if isinstance(positions, LongList):
+        points, filled = np.empty((len(positions), 2)), 0
+        for batch in positions.batches():
+            points[filled : filled + len(batch)] = _positions(batch)
+            filled += len(batch)
+        return points
     if not isinstance(positions, list) or not positions:
         raise ScenarioError(f"Expected a list of positions, not {show(positions)}.")
-    name = "A position, [longitude, latitude],"
     # What follows the first two is a height or a measure.
-    points = pairs(name, [p[:2] if isinstance(p, list) else p for p in positions])
-    check_degrees(points)
-    return points
-
-
-def check_degrees(points: Floats) -> None:
-    """Refuse points that cannot be longitude and latitude, by the likeliest cause."""
-    wrong = (np.abs(points) > (360, 90)).any(axis=1)
-    if not wrong.any():
-        return
-    shown = show(points[wrong][0])
-    if (np.abs(points) <= (90, 360)).all():
-        raise ScenarioError(
-            f"The position {shown} has a latitude beyond 90°, so the axes look swapped. "
-            "Longitude comes first, then latitude."
-        )
-    raise ScenarioError(f"The position {shown} is not in degrees, and looks projected. {_CONVERT}")
+    flat = [p[:2] if type(p) is list and len(p) > 2 else p for p in positions]
+    return pairs("A position, [longitude, latitude],", flat)

@@ -73,8 +73,8 @@ def test_a_malformed_scenario_is_refused_by_its_cause(change, cause):
 
 
 def test_a_newer_format_is_named_before_its_new_keys():
-    with pytest.raises(FileFormatError, match="newer format 2"):
-        Scenario.from_dict(DATA | {"format": 2, "currents": []})
+    with pytest.raises(FileFormatError, match="newer format 3"):
+        Scenario.from_dict(DATA | {"format": 3, "currents": []})
 
 
 def test_a_repeated_key_hides_no_obstacle(tmp_path):

@@ -9,60 +9,20 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from charting import collection, feature, land, polygon, shape, square
 from hypothesis import given
 from hypothesis import strategies as st
 from saving import SAVED, altered, seeded
 
-from ship_env import Circle, InputError, Scenario, ScenarioError
+from ship_env import InputError, Scenario, ScenarioError
 from ship_env.maps import scenario
 
 EARTH = pyproj.Geod(ellps="WGS84")
 WINDOW = (11.99, 55.995, 12.02, 56.015)
 
 
-def square(west=12.0, south=56.0, side=0.004):
-    east, north = west + side, south + side
-    return [[west, south], [east, south], [east, north], [west, north], [west, south]]
-
-
-def shape(kind, coordinates):
-    return {"type": kind, "coordinates": coordinates}
-
-
-def polygon(*rings):
-    return shape("Polygon", list(rings))
-
-
-def feature(geometry):
-    return {"type": "Feature", "properties": {"name": "Søby"}, "geometry": geometry}
-
-
-def collection(*geometries):
-    return {"type": "FeatureCollection", "features": list(map(feature, geometries))}
-
-
 def true_area(ring):
     return abs(EARTH.polygon_area_perimeter(*np.transpose(ring))[0])
-
-
-def land(chart):
-    return shapely.union_all(
-        [
-            shapely.Point(o.x, o.y).buffer(o.radius)
-            if isinstance(o, Circle)
-            else shapely.make_valid(shapely.Polygon(o.outline, o.holes))
-            for o in chart.obstacles
-        ]
-    )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(data, **arguments):
-        (tmp_path / "chart.geojson").write_text(json.dumps(data))
-        return Scenario.from_geojson(tmp_path / "chart.geojson", **arguments)
-
-    return read
 
 
 @pytest.fixture

@@ -1,0 +1,188 @@
+"""What a chart or a scenario file was taken to be, in words and as a picture."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import MaxNLocator
+
+from ship_env.drawing.scenery import LAND, SHORE, land_shapes
+from ship_env.formats.files import naming
+from ship_env.maps.charts.chart import Chart, project_chart
+from ship_env.maps.charts.kinds import open_source
+from ship_env.maps.obstacles import Circle
+from ship_env.maps.scenario import PAPER, Scenario, chart_scenario, read_source
+
+from ..conditions.charts import ChartFile
+
+_LAND, _SHORE = ("#" + bytes(colour).hex() for colour in (LAND, SHORE))
+_WATER, _DRYING, _UNKNOWN, _DANGER = "#9ecae8", "#a9c78f", "#b0b0b0", "#b2182b"
+_MOST_BANDS = 8
+
+
+def inspect_map(file: ChartFile) -> tuple[str, Figure]:
+    with naming(file.path):
+        source = file.check(open_source(PAPER if file.path == "paper" else file.path))
+        chart = project_chart(source, **dict(file.arguments)) if source.is_chart else None
+        scenario = chart_scenario(chart) if chart else read_source(source)
+    land = land_shapes(scenario)
+    rows = _chart_rows(chart) if chart else [("Kind", "a scenario file"), ("Name", scenario.name)]
+    rows += _map_rows(scenario, land)
+    rows += [("Warning", text) for text in (chart.report.warnings if chart else ())]
+    lines = [_printable(file.path)]
+    for name, text in rows:
+        label = f"  {name + ':':<13}"
+        wrapped = textwrap.wrap(
+            _printable(text), 85, break_on_hyphens=False, break_long_words=False
+        )
+        lines += [
+            (" " * len(label) if index else label) + line for index, line in enumerate(wrapped)
+        ]
+    return "\n".join(lines), _picture(Path(file.path).name, scenario, land, chart)
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _counted(counts: Any) -> str:
+    return "; ".join(f"{name}: {count:,}" for name, count in counts.most_common()) or "nothing"
+
+
+def _chart_rows(chart: Chart) -> list[tuple[str, str]]:
+    report = chart.report
+    return [
+        ("Kind", f"a chart, {report.kind}"),
+        ("Layers", ", ".join(report.layers)),
+        ("Coordinates", "; ".join(report.systems) or "WGS 84"),
+        ("Window", report.window),
+        ("Used", _counted(report.used)),
+        ("Left out", _counted(report.left_out)),
+        ("Outside", f"{report.outside:,} shapes" if report.outside else ""),
+    ]
+
+
+def _map_rows(scenario: Scenario, land: Any) -> list[tuple[str, str]]:
+    width, height = scenario.size
+    circles = sum(isinstance(obstacle, Circle) for obstacle in scenario.obstacles)
+    polygons = [obstacle for obstacle in scenario.obstacles if not isinstance(obstacle, Circle)]
+    vertices = sum(len(ring) for polygon in polygons for ring in polygon.rings)
+    route, projection = "drawn by the seed", "none"
+    if scenario.start is not None and scenario.goal is not None:
+        route = " to ".join(_pose(scenario, end, land) for end in (scenario.start, scenario.goal))
+    if scenario.projection is not None:
+        projection = "transverse Mercator on WGS 84, about ({:.5f}, {:.5f})".format(
+            *scenario.projection.centre
+        )
+    return [
+        ("Map", f"{width:,.0f} m by {height:,.0f} m"),
+        ("Projection", projection),
+        (
+            "Obstacles",
+            f"polygons: {len(polygons):,}, with {vertices:,} vertices; circles: {circles:,}",
+        ),
+        ("Water", f"{max(1 - shapely.area(land).sum() / (width * height), 0):.1%} of the map"),
+        ("Route", route),
+    ]
+
+
+def _pose(scenario: Scenario, pose: tuple[float, ...], land: Any) -> str:
+    on_map = shapely.contains_xy(shapely.box(*scenario.bounds), *pose[:2])
+    afloat = on_map and not shapely.intersects_xy(land, *pose[:2]).any()
+    return f"({pose[0]:,.0f} m, {pose[1]:,.0f} m)" + ("" if afloat else " (not on water)")
+
+
+def _picture(name: str, scenario: Scenario, land: Any, chart: Chart | None) -> Figure:
+    depths = chart.depth_areas() if chart else []
+    width, height = scenario.size
+    panels = 2 if depths else 1
+    size = 7.2 * panels, 1.9 + 5.8 * min(max(height / width, 0.25), 1.25)
+    figure = Figure(size, layout="compressed")
+    figure.suptitle(_printable(name)[:80], parse_math=False)
+    axes = figure.subplots(1, panels, squeeze=False)[0]
+    for own in axes:
+        _frame(own, scenario)
+    axes[0].set_facecolor(_WATER)
+    _fill(axes[0], land, facecolor=_LAND, edgecolor=_SHORE, lw=0.5)
+    legend: list[Any] = [
+        Patch(color=_WATER, label="Sailable"),
+        Patch(color=_LAND, label="Not sailable"),
+    ]
+    small = 0.004 * max(width, height)
+    dots = [(o.x, o.y) for o in scenario.obstacles if isinstance(o, Circle) and o.radius < small]
+    if dots:
+        style = {"color": _DANGER, "ms": 2.5, "mew": 0, "label": "Small obstacle"}
+        legend += axes[0].plot(*np.transpose(dots), "o", **style)
+    for label, pose, marker in (("Start", scenario.start, "o"), ("Goal", scenario.goal, "*")):
+        if pose is not None:
+            legend += axes[0].plot(*pose[:2], marker, color="black", ms=8, label=label)
+            tip = np.add(pose[:2], 12 * small * np.array([math.cos(pose[2]), math.sin(pose[2])]))
+            axes[0].annotate("", tip, pose[:2], arrowprops={"arrowstyle": "->"})
+    if depths:
+        legend += _draw_depths(axes[1], depths)
+    figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
+    return figure
+
+
+def _frame(axes: Axes, scenario: Scenario) -> None:
+    """Metres below and to the left, and degrees above and to the right."""
+    xmin, ymin, xmax, ymax = scenario.bounds
+    axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    if scenario.projection is None:
+        return
+    (west, east, _), (_, north, south) = scenario.to_lonlat([xmin, xmax, xmax], [ymax, ymax, ymin])
+    east = west + (east - west) % 360
+    lon, lat = (_round_values(*span) for span in ((west, east), (south, north)))
+    labels = [f"{round(math.remainder(value, 360), 7):.10g}°" for value in lon]
+    axes.secondary_xaxis("top").set_ticks(scenario.to_local(lon, north)[0], labels)
+    labels = [f"{round(value, 7):.10g}°" for value in lat]
+    axes.secondary_yaxis("right").set_ticks(scenario.to_local(east, lat)[1], labels)
+
+
+def _round_values(low: float, high: float) -> Any:
+    values = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
+    return values[(low <= values) & (values <= high)]
+
+
+def _draw_depths(axes: Axes, areas: list[tuple[Any, float | None]]) -> list[Patch]:
+    shapes = np.array([shape for shape, _ in areas], object)
+    depths = np.array([depth for _, depth in areas], float)
+    legend = []
+    axes.set_facecolor(_LAND)
+    for chosen, colour, label in (
+        (depths < 0, _DRYING, "Dries"),
+        (np.isnan(depths), _UNKNOWN, "No depth stated"),
+    ):
+        if chosen.any():
+            _fill(axes, shapes[chosen], facecolor=colour, lw=0)
+            legend.append(Patch(color=colour, label=label))
+    levels = np.unique([0, *depths[depths >= 0]])
+    if len(levels) > _MOST_BANDS:  # Those that cover the most.
+        sizes = [np.inf, *(shapely.area(shapes[depths == level]).sum() for level in levels[1:])]
+        levels = np.sort(levels[np.argsort(sizes)[-_MOST_BANDS:]])
+    norm = BoundaryNorm([*levels, depths[depths >= 0].max(initial=0) + 1], len(levels))
+    bands = ListedColormap(colormaps["Blues"](np.linspace(0.1, 0.9, len(levels))))
+    for index, (low, high) in enumerate(zip(levels, [*levels[1:], np.inf], strict=True)):
+        _fill(axes, shapes[(low <= depths) & (depths < high)], facecolor=bands(index), lw=0)
+    label = "Least depth of each depth area (m)"
+    axes.figure.colorbar(
+        ScalarMappable(norm, bands), ax=axes, label=label, ticks=levels, shrink=0.8
+    )
+    return legend
+
+
+def _fill(axes: Axes, shapes: Any, **style: Any) -> None:
+    # Matplotlib leaves a hole open only where it is wound against its outline.
+    rings = shapely.get_rings(shapely.orient_polygons(shapes))
+    if paths := [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]:
+        axes.add_artist(PathPatch(Outline.make_compound_path(*paths), **style))

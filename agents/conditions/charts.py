@@ -1,0 +1,53 @@
+"""A chart with the arguments that it is read with, so that a replay can give them again."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ship_env.errors import InputError
+from ship_env.formats.files import naming
+from ship_env.maps.charts.kinds import OTHER_JSON, Source, open_source
+from ship_env.maps.scenario import Scenario, read_source
+from ship_env.simulation.settings import as_scenario
+
+
+@dataclass(frozen=True)
+class ChartFile:
+    """A chart, and arguments of `Scenario.from_chart`. Each has a flag of the same name."""
+
+    path: str
+    arguments: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def flags(self) -> dict[str, tuple[str, ...]]:
+        """Each flag's words."""
+        listed = ((k, v if isinstance(v, tuple | list) else (v,)) for k, v in self.arguments)
+        return {f"--{name}": tuple(map(_word, values)) for name, values in listed}
+
+    def refuse_arguments(self, what: str) -> None:
+        """For a file that turns out to be no chart."""
+        if self.arguments:
+            raise InputError(f"--{self.arguments[0][0]} is for a chart, and this is {what}.")
+
+    def check(self, source: Source) -> Source:
+        if source.kind == OTHER_JSON:
+            self.refuse_arguments("a scenario file, which has its own bounds and route")
+        return source
+
+
+def _word(value: Any) -> str:
+    # As -1e-05, a number would be taken for a flag.
+    return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
+
+
+def load_scenario(given: Any) -> Scenario:
+    if not isinstance(given, ChartFile):
+        return as_scenario(given)
+    if given.path == "paper":
+        given.refuse_arguments("the paper's scenario")
+    if given.path == "paper" or not Path(given.path).is_file():
+        return as_scenario(given.path)
+    with naming(given.path):
+        return read_source(given.check(open_source(given.path)), **dict(given.arguments))

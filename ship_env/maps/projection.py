@@ -1,0 +1,94 @@
+"""Where a map lies on the Earth."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ship_env.errors import InputError, check_keys, number, numbers, show, unknown
+from ship_env.maps.obstacles import MAX_COORDINATE
+
+_KIND = "transverse mercator"
+
+
+@functools.lru_cache(maxsize=16)
+def _mercator(longitude: float, latitude: float) -> Any:
+    import pyproj  # It is slow to import, and a scenario is sailed without it.
+
+    return pyproj.Proj(proj="tmerc", lon_0=longitude, lat_0=latitude, ellps="WGS84")
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Transverse Mercator on WGS 84, true to scale along the meridian of its centre.
+
+    Attributes:
+        centre: longitude and latitude, in degrees.
+        offset: x and y of the centre on the map, in metres.
+    """
+
+    centre: tuple[float, ...]
+    offset: tuple[float, ...] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        centre = numbers("The projection's centre, [longitude, latitude],", self.centre, 2)
+        offset = numbers("The projection's offset, [x, y],", self.offset, 2)
+        number("The projection's longitude", centre[0], -180, 180)
+        number("The projection's latitude", centre[1], -90, 90)
+        for value in offset:
+            number("The projection's offset", value, -MAX_COORDINATE, MAX_COORDINATE)
+        object.__setattr__(self, "centre", centre)
+        object.__setattr__(self, "offset", offset)
+
+    def to_local(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        """x and y in metres: numbers for numbers, and arrays for arrays."""
+        pair = _pair("lon and lat", lon, lat)
+        if (np.abs(pair[0]) > 720).any() or (np.abs(pair[1]) > 90).any():
+            raise InputError(
+                f"Expected degrees of longitude, then of latitude, not {show(lon)} and {show(lat)}."
+            )
+        x, y = self._convert(pair, inverse=False)
+        return x + self.offset[0], y + self.offset[1]
+
+    def to_lonlat(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Longitude and latitude in degrees: numbers for numbers, and arrays for arrays."""
+        x, y = _pair("x and y", x, y)
+        return self._convert((x - self.offset[0], y - self.offset[1]), inverse=True)
+
+    def _convert(self, pair: Any, inverse: bool) -> tuple[Any, Any]:
+        flat = (np.ravel(values).tolist() for values in pair)
+        result = np.reshape(_mercator(*self.centre)(*flat, inverse=inverse), np.shape(pair))
+        if not np.isfinite(result).all():
+            raise InputError(f"A position is too far from the map, at {show(self.centre)}.")
+        first, second = result.tolist() if result.ndim == 1 else result
+        return first, second
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": _KIND, "centre": list(self.centre), "offset": list(self.offset)}
+
+    @classmethod
+    def from_dict(cls, data: Any) -> "Projection":
+        keys = ("kind", "centre", "offset")
+        if not isinstance(data, Mapping):
+            raise InputError(f"projection must be an object with keys, not {show(data)}.")
+        check_keys("projection key", data, keys)
+        if missing := [key for key in keys if key not in data]:
+            raise InputError(f"The projection has no {missing[0]!r}.")
+        if not isinstance(data["kind"], str) or data["kind"].lower() != _KIND:
+            raise InputError(unknown("projection", data["kind"], [_KIND]))
+        return cls(data["centre"], data["offset"])
+
+
+def _pair(name: str, first: Any, second: Any) -> Any:
+    try:
+        pair = np.array(np.broadcast_arrays(first, second))
+    except (TypeError, ValueError):
+        pair = np.array(None)
+    if pair.dtype.kind not in "fiu" or not np.isfinite(pair).all():
+        raise InputError(
+            f"{name} must be finite numbers, or arrays of them with one shape, not {show(first)} "
+            f"and {show(second)}."
+        )
+    return pair.astype(float)

@@ -1,0 +1,216 @@
+"""What tags make of shapes: water, land, depths, hazards, and what is no obstacle."""
+
+import pytest
+from charting import (
+    at,
+    box,
+    collection,
+    feature,
+    line,
+    point,
+    polygon,
+    sailable,
+    shape,
+    window,
+)
+
+from ship_env import ScenarioError
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Not for navigation")
+WATER, WINDOW = {"natural": "water"}, window(-5, -5, 25, 15)
+LAKE = polygon(box(0, 0, 20, 10), box(8, 4, 12, 6))
+SPOTS = (4, 5), (10, 5), (-2, 5)  # In the lake, on its island, and beyond its shore.
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        WATER,
+        {"NATURAL": " Water"},
+        {"tags": WATER},
+        {"other_tags": '"name"=>"Søby","natural"=>"water"'},
+        {"waterway": "riverbank"},
+        {"landuse": "reservoir"},
+        {"fclass": "water"},
+        {"featurecla": "Ocean"},
+        WATER | {"leisure": "marina", "building": "no", "place": None},
+        {"OBJL": 69},
+        {"layer": "DEPARE"},
+        {"OBJL": "42", "DRVAL1": "5.5"},
+    ],
+)
+@pytest.mark.parametrize("area", [None, WINDOW])
+def test_a_water_polygon_is_all_that_can_be_sailed(read, tags, area):
+    assert sailable(read(feature(LAKE, tags), window=area), *SPOTS) == "~##"
+
+
+def test_shapes_overrides_the_tags(read):
+    assert sailable(read(LAKE, shapes="water"), *SPOTS) == "~##"
+    assert sailable(read(feature(LAKE, {"OBJL": 71}), shapes="water"), *SPOTS) == "~##"
+    assert (
+        sailable(read(feature(LAKE, {"seamark:type": "fairway"}), shapes="water"), *SPOTS) == "~##"
+    )
+    assert read(feature(LAKE, WATER), shapes="land") == read(LAKE)
+    outline = shape("LineString", box(0, 0, 20, 10))
+    assert sailable(read(outline, shapes="water"), *SPOTS) == "~~#"
+    assert sailable(read(outline, shapes="land"), *SPOTS) == "##~"
+    assert sailable(read(feature(outline, WATER)), *SPOTS) == "~~#"
+
+
+def test_waters_that_meet_are_one_and_what_stands_in_them_stays(read):
+    east = polygon(at((20.0005, 0), (30, 0), (30, 10), (20.0005, 10)))
+    members = [feature(LAKE, WATER), feature(east, WATER), polygon(box(2, 2, 3, 3)), point(25, 5)]
+    chart = read(collection(*members))
+    assert sailable(chart, (20.0002, 5), (2.5, 2.5), (25, 5), (26, 5)) == "~##~"
+
+
+def test_an_island_stays_where_waters_overlap_and_keeps_its_pond(read):
+    waters = LAKE, polygon(box(6, 2, 30, 8)), polygon(box(9, 4.5, 9.5, 5.5))
+    chart = read(collection(*(feature(water, WATER) for water in waters)))
+    assert sailable(chart, (11, 5), (25, 5), (9.2, 5)) == "#~~"
+
+
+def test_a_pond_on_an_island_leaves_the_sea_around_it(read):
+    with pytest.warns(UserWarning, match="taken for lakes"):
+        chart = read(
+            collection(polygon(box(0, 0, 20, 10)), feature(polygon(box(8, 4, 12, 6)), WATER))
+        )
+    assert sailable(chart, *SPOTS) == "#~~"
+    with pytest.warns(UserWarning, match="around the land for land"):
+        chart = read(collection(polygon(box(-1, -1, 21, 11)), feature(LAKE, WATER)), window=WINDOW)
+    assert sailable(chart, *SPOTS) == "~##"
+
+
+def test_water_beyond_the_window_still_makes_the_rest_land(read):
+    with pytest.raises(ScenarioError, match=r"Nothing in the map .* can be sailed"):
+        read(collection(feature(LAKE, WATER), point(105, 5)), window=window(100, 0, 110, 10))
+
+
+def test_a_name_that_hints_at_water_is_not_passed_over(read):
+    with pytest.warns(UserWarning, match="taken for land, though it is named 'lake'"):
+        read(LAKE, "great_lake")
+    with pytest.raises(ScenarioError, match=r"name says water.*shapes="):
+        read(LAKE, "water_polygons")
+
+
+def test_a_named_bay_is_the_water_only_where_nothing_else_is(read):
+    bay = feature(LAKE, {"natural": "bay"})
+    with pytest.warns(UserWarning, match="named waters, which are taken for water"):
+        assert sailable(read(bay), *SPOTS) == "~##"
+    with pytest.warns(UserWarning, match=r"natural=bay \(1\)"):
+        assert (
+            sailable(read(collection(bay, polygon(box(8, 4, 12, 6))), window=WINDOW), *SPOTS)
+            == "~#~"
+        )
+
+
+AREA, TRACK, SPOT = polygon(box(2, 4, 6, 6)), line((2, 5), (6, 5)), point(4, 5)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "tags"),
+    [
+        (AREA, {"seamark:type": "fairway"}),
+        (AREA, {"seamark:type": "anchorage"}),
+        (AREA, {"seamark:ty": "separation_zone"}),
+        (AREA, {"boundary": "administrative"}),
+        (AREA, {"kind": "Anchorage"}),
+        (AREA, {"OBJL": 51, "DRVAL1": 12}),
+        (TRACK, {"route": "ferry"}),
+        (TRACK, {"waterway": "fairway"}),
+        (TRACK, {"OBJL": 43}),
+        (SPOT, {"place": "town"}),
+        (SPOT, {"natural": "bay"}),
+        (SPOT, {"place": "island"}),
+    ],
+)
+def test_what_is_no_obstacle_is_left_out_and_counted(read, geometry, tags):
+    island = polygon(box(8, 4, 12, 6))
+    with pytest.warns(UserWarning, match=r"1 of 2 shapes are no obstacles .* \(1\)"):
+        assert read(collection(island, feature(geometry, tags))) == read(island)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "tags"),
+    [
+        (AREA, {"name": "Fairway Rock", "type": "island"}),
+        (AREA, {"natural": "reef", "seamark:type": "restricted_area"}),
+        (AREA, {"place": "island", "boundary": "administrative"}),
+        (AREA, {"natural": "coastline"}),
+        (AREA, {"place": "North mole", "harbour": "Søby", "route": "B"}),
+        (AREA, {"OBJL": 154}),
+        (AREA, {"OBJL": 99999}),
+        (TRACK, {"man_made": "pier", "route": "ferry"}),
+        (SPOT, {"seamark:type": "rock", "place": "locality"}),
+        (SPOT, {"seamark:type": "buoy_lateral"}),
+        (SPOT, {"place": "islet"}),
+    ],
+)
+def test_what_is_solid_or_unknown_is_an_obstacle(read, geometry, tags):
+    data = collection(feature(LAKE, WATER), feature(geometry, tags))
+    assert sailable(read(data), (4, 5), (4, 8)) == "#~"
+
+
+def depth(ring, least, code=42):
+    return feature(polygon(ring), {"OBJL": code, "DRVAL1": least, "DRVAL2": 50})
+
+
+BANDS = [depth(box(4 * i, 0, 4 * i + 4, 10), d) for i, d in enumerate([10, 6, 2, 0, -1, None])]
+BANDS.append(depth(box(8, 6, 16, 8), 8, code=46))
+IN_BANDS = [*((4 * i + 2, 3) for i in range(6)), (14, 7)]
+
+
+@pytest.mark.parametrize(
+    ("draught", "expected"),
+    [(None, "~~~##~~"), (0, "~~~###~"), (6, "~~####~"), (6.1, "~#####~"), (9, "~######")],
+)
+def test_the_draught_chooses_among_depth_and_dredged_areas(read, draught, expected):
+    said = "no draught" if draught is None else "no tide and no clearance"
+    with pytest.warns(UserWarning, match=f"{said}.*1 of its areas state no depth.*Not for nav"):
+        assert sailable(read(collection(*BANDS), draught=draught), *IN_BANDS) == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*no obstacles")
+@pytest.mark.parametrize(
+    ("geometry", "tags", "expected"),
+    [
+        (SPOT, {"OBJL": 159}, "#"),
+        (SPOT, {"OBJL": 159, "VALSOU": 5.9}, "#"),
+        (SPOT, {"OBJL": 159, "VALSOU": 6}, "~"),
+        (SPOT, {"OBJL": 153, "VALSOU": -1}, "#"),
+        (AREA, {"OBJL": 86, "VALSOU": None}, "#"),
+        (shape("MultiPoint", [[*at((4, 5))[0], 4.5]]), {"OBJL": 129}, "#"),
+        (shape("MultiPoint", [[*at((4, 5))[0], 14.5]]), {"OBJL": 129}, "~"),
+        (TRACK, {"OBJL": 122}, "#"),
+        (AREA, {"OBJL": 11, "VERCLR": 9}, "#"),
+        (AREA, {"OBJL": 11, "VERCLR": 60}, "~"),
+        (AREA, {"OBJL": 42, "DRVAL1": 3}, "#"),
+        (polygon(box(-1, -1, 5, 11)), {"OBJL": 71}, "#"),
+    ],
+)
+def test_a_hazard_counts_unless_the_ship_clears_it(read, geometry, tags, expected):
+    chart = read(collection(depth(box(0, 0, 20, 10), 10), feature(geometry, tags)), draught=6)
+    assert sailable(chart, (4, 5), (15, 5)) == expected + "~"
+
+
+def test_a_layers_name_gives_the_class_unless_it_is_an_english_word(read):
+    assert sailable(read(collection(LAKE) | {"name": "US5_depare"}), *SPOTS) == "~##"
+    assert sailable(read(LAKE, "square"), *SPOTS) == "#~~"
+
+
+@pytest.mark.parametrize(
+    ("data", "arguments", "cause"),
+    [
+        (collection(*BANDS), {"draught": 11}, "sure to have only 10 m"),
+        (feature(LAKE, WATER), {"draught": 6}, "needs depth areas"),
+        (LAKE, {"draught": -1}, "draught.*at least 0"),
+        (LAKE, {"shapes": "sea"}, "Allowed: land, water, coastline"),
+        (SPOT, {"shapes": "water"}, "needs polygons"),
+        (LAKE, {"layer": "piers"}, "no layer 'piers'"),
+        (LAKE, {"layer": 0}, "layer must be a layer's name"),
+        (feature(TRACK, {"route": "ferry"}), {}, "no land.*route=ferry"),
+    ],
+)
+def test_an_argument_that_cannot_be_met_is_refused(read, data, arguments, cause):
+    with pytest.raises(ScenarioError, match=cause):
+        read(data, **arguments)
