@@ -1,0 +1,140 @@
+"""Oversized charts, each read by a fresh process that may map at most 1 GB. It needs Linux.
+
+Run it as `python -m benchmarks.large_charts`, with words after it to choose cases by their names.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+CAP, VERTICES = 10**9, 4_500_000
+WINDOW = (10.38, 54.99, 10.42, 55.01)  # Across the great island's eastern shore.
+READ = f"""
+import json, re, resource, sys, time, warnings
+resource.setrlimit(resource.RLIMIT_AS, ({CAP}, {CAP}))
+warnings.simplefilter("ignore")
+from ship_env import InputError, Scenario
+path, window = sys.argv[1], json.loads(sys.argv[2])
+began = time.process_time()
+try:
+    chart = Scenario.from_chart(path, window=window) if window else Scenario.load(path)
+    outcome = f"loads, {{len(chart.map.pieces) - 4:,}} vertices"
+except InputError as error:
+    outcome = "refused: " + str(error).rpartition(": ")[2].partition(". ")[0]
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+print(f"{{outcome}} | {{time.process_time() - began:.1f}} | {{peak / 1e6:.0f}}")
+"""
+
+
+def shore():
+    """A great island, about 50 km across, anticlockwise and closed."""
+    angles = np.linspace(0, 2 * np.pi, VERTICES)
+    radii = 1 + 0.004 * np.sin(900 * angles)
+    ring = np.column_stack([10 + 0.4 * radii * np.cos(angles), 55 + 0.23 * radii * np.sin(angles)])
+    ring[-1] = ring[0]
+    return ring
+
+
+def write(path, opening, items, closing, separator=","):
+    with path.open("w") as file:
+        file.write(opening)
+        file.writelines(separator * bool(index) + item for index, item in enumerate(items))
+        file.write(closing)
+
+
+def positions(pattern, separator=","):
+    for part in np.array_split(shore(), 100):
+        yield separator.join([pattern] * len(part)) % tuple(part.ravel().tolist())
+
+
+def polygon(path):
+    write(path, '{"type":"Polygon","coordinates":[[', positions("[%.8f,%.8f]"), "]]}")
+
+
+def scenario(path):
+    opening = '{"bounds":[0,0,99,99],"obstacles":[{"polygon":['
+    write(path, opening, positions("[%.8f,%.8f]"), "]}]}")
+
+
+def kml(path):
+    tags = ["kml", "Placemark", "Polygon", "outerBoundaryIs", "LinearRing", "coordinates"]
+    opening, closing = "".join(f"<{t}>" for t in tags), "".join(f"</{t}>" for t in tags[::-1])
+    write(path, opening, positions("%.8f,%.8f", " "), closing, " ")
+
+
+def shapefile(path):
+    import pyogrio.raw
+    import shapely
+
+    shapes = np.array([shapely.Polygon(shore()).wkb], object)
+    pyogrio.raw.write(path, shapes, [], [], geometry_type="Polygon", crs="EPSG:4326")
+
+
+def collection(path, features):
+    write(path, '{"type":"FeatureCollection","features":[', features, "]}")
+
+
+def empty_features(path):
+    collection(path, ['{"type":"Feature","properties":{},"geometry":null}'] * 1_800_000)
+
+
+def islets(path):
+    """Half a million squares of 30 m, 250 m apart."""
+    feature = (
+        '{"type":"Feature","properties":{"name":"Ø"},"geometry":{"type":"Polygon","coordinates":'
+    )
+    ring = "[[[{0},{1}],[{2},{1}],[{2},{3}],[{0},{3}],[{0},{1}]]]"
+    corners = ((9 + 0.004 * i, 54.3 + 0.002 * j) for i in range(700) for j in range(715))
+    sides = ([f"{v:.6f}" for v in (x, y, x + 0.0005, y + 0.0003)] for x, y in corners)
+    collection(path, (feature + ring.format(*own) + "}}" for own in sides))
+
+
+def overpass(path):
+    """The great island at a third of its vertices, as nodes and ways of 1,000 nodes."""
+    ring = shore()[:-1:3].tolist()
+    nodes = (
+        f'{{"type":"node","id":{i},"lat":{y:.7f},"lon":{x:.7f}}}' for i, (x, y) in enumerate(ring)
+    )
+    runs = ([i % len(ring) for i in range(s, s + 1001)] for s in range(0, len(ring), 1000))
+    tags = {"natural": "coastline"}
+    ways = (json.dumps({"type": "way", "id": r[0], "nodes": r, "tags": tags}) for r in runs)
+    write(path, '{"elements":[', (item for items in (nodes, ways) for item in items), "]}")
+
+
+CASES = [
+    ("GeoJSON, a polygon of 4.5 million vertices", polygon, ".geojson", (None, WINDOW)),
+    ("GeoJSON, 1.8 million empty features", empty_features, ".geojson", (None, WINDOW)),
+    ("GeoJSON, 500,000 islets", islets, ".geojson", (None, WINDOW)),
+    ("Overpass JSON, a coast of 1.5 million nodes", overpass, ".json", (None, WINDOW)),
+    ("KML, the same polygon", kml, ".kml", (None, WINDOW)),
+    ("Shapefile, the same polygon", shapefile, ".shp", (None, WINDOW)),
+    ("Scenario file, the same polygon", scenario, ".json", (None,)),
+]
+
+
+def read(path, window):
+    # Each thread of OpenBLAS maps memory of its own, which would count against the cap.
+    variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", READ, str(path), json.dumps(window)]
+    done = subprocess.run(command, capture_output=True, text=True, env=variables)
+    return done.stdout.strip() or f"**failed**: {done.stderr.strip().splitlines()[-1:]} | |"
+
+
+def main():
+    print("| File | MB | Window | Outcome | CPU (s) | Peak (MB) |\n|---|---|---|---|---|---|")
+    for name, make, suffix, windows in CASES:
+        if all(word.lower() in name.lower() for word in sys.argv[1:]):
+            with tempfile.TemporaryDirectory() as folder:
+                make(path := Path(folder, f"large{suffix}"))
+                for window in windows:
+                    cells = name, f"{path.stat().st_size / 1e6:.0f}", "yes" if window else "no"
+                    print("|", " | ".join(cells), "|", read(path, window), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
