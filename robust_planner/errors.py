@@ -10,7 +10,7 @@ class NoCertificate(PlanningError):
 
 
 class StartBlocked(PlanningError):
-    """No certified motion leads from the start onto the lattice."""
+    """No certified motion leads from the start."""
 
 
 class GoalBlocked(PlanningError):
@@ -18,7 +18,8 @@ class GoalBlocked(PlanningError):
 
 
 class NoPath(PlanningError):
-    """Obstacles leave no way to the goal that is wide enough for the hull and its tube."""
+    """No water is wide enough for the hull and its tube, or a search that keeps to the lattice has
+    been through all of it. The message says which."""
 
 
 class SearchLimit(PlanningError):

@@ -1,4 +1,4 @@
-"""Plans for the ship: its lattice, the legs onto and off it, and `Planner`.
+"""Plans for the ship: `Planner`, and its searches on and off the lattice.
 
 It may import `proof`, `lattice` and `tubes`. Nothing here makes a plan certified.
 """
