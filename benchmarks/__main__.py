@@ -18,7 +18,7 @@ from benchmarks.table import HEADER
 from ship_env import ENV_ID, InputError, Scenario
 from ship_env.formats.files import read_json
 from ship_env.kernels.threads import available_cores
-from ship_env.maps.charts.chart import read_chart
+from ship_env.maps.scenario import read_chart
 
 MADE_UP = "made-up islands"
 

@@ -4,30 +4,20 @@ Run it as `python -m benchmarks.large_charts`, with words after it to choose cas
 """
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-CAP, VERTICES = 10**9, 4_500_000
+from benchmarks.capped import is_chosen, read_capped
+
+VERTICES = 4_500_000
 WINDOW = (10.38, 54.99, 10.42, 55.01)  # Across the great island's eastern shore.
-READ = f"""
-import json, re, resource, sys, time, warnings
-resource.setrlimit(resource.RLIMIT_AS, ({CAP}, {CAP}))
-warnings.simplefilter("ignore")
-from ship_env import InputError, Scenario
-path, window = sys.argv[1], json.loads(sys.argv[2])
-began = time.process_time()
-try:
+READ = """
+def read(path, window):
+    window = json.loads(window)
     chart = Scenario.from_chart(path, window=window) if window else Scenario.load(path)
-    outcome = f"loads, {{len(chart.map.pieces) - 4:,}} vertices"
-except InputError as error:
-    outcome = "refused: " + str(error).rpartition(": ")[2].partition(". ")[0]
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
-print(f"{{outcome}} | {{time.process_time() - began:.1f}} | {{peak / 1e6:.0f}}")
+    return f"{len(chart.map.pieces) - 4:,} vertices"
 """
 
 
@@ -117,23 +107,16 @@ CASES = [
 ]
 
 
-def read(path, window):
-    # Each thread of OpenBLAS maps memory of its own, which would count against the cap.
-    variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", READ, str(path), json.dumps(window)]
-    done = subprocess.run(command, capture_output=True, text=True, env=variables)
-    return done.stdout.strip() or f"**failed**: {done.stderr.strip().splitlines()[-1:]} | |"
-
-
 def main():
     print("| File | MB | Window | Outcome | CPU (s) | Peak (MB) |\n|---|---|---|---|---|---|")
     for name, make, suffix, windows in CASES:
-        if all(word.lower() in name.lower() for word in sys.argv[1:]):
+        if is_chosen(name):
             with tempfile.TemporaryDirectory() as folder:
                 make(path := Path(folder, f"large{suffix}"))
                 for window in windows:
                     cells = name, f"{path.stat().st_size / 1e6:.0f}", "yes" if window else "no"
-                    print("|", " | ".join(cells), "|", read(path, window), "|", flush=True)
+                    outcome = read_capped(READ, path, json.dumps(window))
+                    print("|", " | ".join(cells), "|", outcome, "|", flush=True)
 
 
 if __name__ == "__main__":

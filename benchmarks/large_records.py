@@ -4,27 +4,17 @@ Run it as `python -m benchmarks.large_records`, with words after it to choose ca
 It needs Linux.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-CAP, ROWS = 10**9, 1_999_990
-READ = f"""
-import re, resource, sys, time
-resource.setrlimit(resource.RLIMIT_AS, ({CAP}, {CAP}))
-from ship_env import InputError, RecordedWind
-began = time.process_time()
-try:
-    wind = RecordedWind.load(sys.argv[1])
-    outcome = "loads, " + re.search(r"[\\d,]+ readings", wind.describe())[0]
-except InputError as error:
-    outcome = "refused: " + str(error).partition(": ")[2].partition(". ")[0]
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
-print(f"{{outcome}} | {{time.process_time() - began:.1f}} | {{peak / 1e6:.0f}}")
+from benchmarks.capped import is_chosen, read_capped
+
+ROWS = 1_999_990
+READ = """
+def read(path):
+    return re.search("[0-9,]+ readings", RecordedWind.load(path).describe())[0]
 """
 
 
@@ -63,22 +53,15 @@ CASES = {
 }
 
 
-def read(path):
-    # Each thread of OpenBLAS maps memory of its own, which would count against the cap.
-    variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", READ, str(path)]
-    done = subprocess.run(command, capture_output=True, text=True, env=variables)
-    return done.stdout.strip() or f"**failed**: {done.stderr.strip().splitlines()[-1:]} | |"
-
-
 def main():
     print("| File | MB | Outcome | CPU (s) | Peak (MB) |\n|---|---|---|---|---|")
     for name, lines in CASES.items():
-        if all(word.lower() in name.lower() for word in sys.argv[1:]):
+        if is_chosen(name):
             with tempfile.TemporaryDirectory() as folder:
                 with (path := Path(folder, "large.csv")).open("w", encoding="utf-8") as file:
                     file.writelines(lines())
-                print(f"| {name} | {path.stat().st_size / 1e6:.0f} | {read(path)} |", flush=True)
+                size, outcome = path.stat().st_size / 1e6, read_capped(READ, path)
+                print(f"| {name} | {size:.0f} | {outcome} |", flush=True)
 
 
 if __name__ == "__main__":
