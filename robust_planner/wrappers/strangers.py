@@ -15,7 +15,7 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.simulation.task import FIRST_RAY
 
-_GOAL = slice(0, 7)  # Where the goal lies, and how it is turned.
+_GOAL = [0, 1, 3, 4, 5, 6]  # The readings of the goal that can be checked against each other.
 # Our choices.
 _REMEMBERED = 16  # Steps by which a wrapper may delay an observation.
 _ROUNDING = 2e-6  # Of float32.
@@ -36,7 +36,7 @@ def as_array(observation: Any) -> Array:
 
 def _untouched(rows: Array) -> Array:
     """Whether the goal's readings agree with each other as the env makes them."""
-    ahead, to_port, _, near_ahead, near_to_port, cos, sin = rows[:, _GOAL].T.astype(float)
+    ahead, to_port, near_ahead, near_to_port, cos, sin = rows[:, _GOAL].T.astype(float)
     faults = (
         ahead**2 + to_port**2 - 1,
         cos**2 + sin**2 - 1,
@@ -73,10 +73,12 @@ class ObservationCheck:
         return asked is not None and asked[0] is latest and not np.array_equal(asked[1], given)
 
     def _any_stranger(self, rows: Array) -> bool:
-        strange = _untouched(rows)
+        """A wrapper that delays, pools or averages stays between our recent observations."""
+        untouched, given = _untouched(rows), rows[:, _GOAL]
+        low, high = np.full(given.shape, np.inf), np.full(given.shape, -np.inf)
         for each in reversed(self.recent):
-            if not strange.any():
-                break
-            own = as_array(each).reshape(rows.shape)
-            strange &= np.abs(rows[:, _GOAL] - own[:, _GOAL]).max(axis=1) > _ROUNDING
-        return bool(strange.any())
+            own = as_array(each).reshape(rows.shape)[:, _GOAL]
+            low, high = np.minimum(low, own - _ROUNDING), np.maximum(high, own + _ROUNDING)
+            if not ((given < low) | (given > high))[untouched].any():
+                return False
+        return True

@@ -8,7 +8,7 @@ from voyages import ROCK, baseline
 from robust_planner import CertifiedBaseline
 from ship_env import InputError
 
-pytestmark = pytest.mark.filterwarnings("error:predict")
+pytestmark = pytest.mark.filterwarnings("error:predict", "ignore::RuntimeWarning:gymnasium")
 
 
 def noisy(env):
@@ -53,6 +53,11 @@ def test_another_envs_observations_get_one_warning(change, scenario):
     with pytest.warns(UserWarning, match="own reset") as caught:
         drive(env, change(gym.make("ShipWind-v0", scenario=scenario)), 1, steps=90)
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_pooled_observations_pass_for_a_whole_voyage():
+    env = baseline(ROCK)
+    assert drive(env, gym.wrappers.MaxAndSkipObservation(env, 2), 0, steps=130)["certified"]
 
 
 def test_an_untouched_observation_is_known_at_once():
