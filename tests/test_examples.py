@@ -14,6 +14,7 @@ EXAMPLES = [
 # The arguments that shorten the slow ones.
 ARGUMENTS = {
     "compare_policies.py": ["1"],
+    "dagger.py": ["2", "2"],
     "minari_dataset.py": ["2"],
     "own_driver.py": ["1"],
     "train_cnn.py": ["1"],
