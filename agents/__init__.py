@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from .playing import play
     from .policies.array_agent import ArrayAgent, shipped_agents
     from .policies.drivers import Driver
-    from .policies.loading import Held, Raw, Shielded
+    from .policies.loading import Filtered, Held, Raw, Shielded
     from .safety_gymnasium import SafetyGymnasiumAdapter
 
 __all__ = [
     "ArrayAgent",
     "Conditions",
     "Driver",
+    "Filtered",
     "Held",
     "Raw",
     "Results",

@@ -20,6 +20,7 @@ _MODULES = {
     "ArrayAgent": "policies.array_agent",
     "Conditions": "conditions.worlds",
     "Driver": "policies.drivers",
+    "Filtered": "policies.loading",
     "Held": "policies.loading",
     "Raw": "policies.loading",
     "Results": "comparison.scores.results",

@@ -12,11 +12,11 @@ from ._shared import WorldOptions
 @dataclass(frozen=True, kw_only=True)
 class _Run:
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
-    """baseline, baseline-refined, baseline-sensing, no-tube; ppo,
-    sac, ppo-lagrangian, ppo-shielded (add @all for every training seed); random, full-throttle,
+    """baseline, baseline-refined, baseline-sensing, no-tube; mpc, cbf, margin, reactive; ppo, sac,
+    ppo-lagrangian, ppo-shielded (add @all for every training seed); random, full-throttle,
     steer-at-the-rocks; an SB3 .zip or agent .npz; or your own function or shipwind.Driver, as
-    file.py:NAME or module:NAME. Add +shield to run one behind that filter, and NAME= in
-    front to name it."""
+    file.py:NAME or module:NAME. Add +shield or +cbf to run one behind that filter, +raw to an SB3
+    model that was not normalised, and NAME= in front to name it."""
     hold: int | None = None
     """The steps for which your own models and code keep each action, as ShipWindVecEnv(hold=...)
     does. For one policy alone, add +hold8 to it."""

@@ -64,8 +64,8 @@ def compare(
     Args:
         policies: a list, or a mapping from names. Each is any text that `shipwind compare` takes,
             a `Driver`, a function of the observation, an object with `predict`, or `Shielded`,
-            `Held` or `Raw` around one of these. Under a name, a list holds the training seeds
-            of one learner.
+            `Filtered`, `Held` or `Raw` around one of these. Under a name, a list holds the
+            training seeds of one learner.
         conditions: the winds, maps and ship. The default is gusty wind on random maps.
         episodes: for each policy in each condition. The default is 200, or 20 on a scenario.
         seed: the first episode's. The others follow it.
@@ -163,6 +163,7 @@ def _describe_run(conditions: Conditions, policies: list[Policy], seeds: range) 
                 "shielded": policy.shielded,
                 "digest": _try_out(worlds, policy, seeds[0]),
             }
+            | ({"filtered": True} if policy.filtered else {})
             | ({"hold": policy.hold} if policy.hold > 1 else {})
             for policy in policies
         ],

@@ -18,14 +18,22 @@ from . import sb3_models
 from .array_agent import LEARNERS, ArrayAgent, shipped_agents
 from .drivers import BUILT_IN, Driver, Network, UserCode, UserDriver
 from .parcels import Parcel, digest
+from .rivals import RIVALS, rival
 from .user_code import Maker, Reference, check_policy, made
 
-_SUFFIX = re.compile(r"(.+)\+(shield|raw|hold\d{1,9})", re.DOTALL)
+_SUFFIX = re.compile(r"(.+)\+(shield|cbf|raw|hold\d{1,9})", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Shielded:
     """Marks a policy to be run behind `SafetyShield`, as "+shield" does after a name."""
+
+    policy: Any
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Marks a policy to be run behind the barrier filter, as "+cbf" does."""
 
     policy: Any
 
@@ -53,6 +61,7 @@ class Policy:
         digest: stands for the content of its files or objects.
         source: what to type after `shipwind play --policy`, or None for an object.
         learner: the name of the group in which it is one training seed, or None.
+        filtered: it runs behind the barrier filter.
         hold: the steps for which each action is kept.
         is_held: the user has stated that, for this policy alone.
     """
@@ -63,6 +72,7 @@ class Policy:
     source: str | None = None
     shielded: bool = False
     learner: str | None = None
+    filtered: bool = False
     hold: int = 1
     is_held: bool = False
 
@@ -158,7 +168,7 @@ def _load(entry: Any, raw: bool = False) -> list[Policy]:
         entry = os.fspath(entry)
     if isinstance(entry, str) and (parts := _last_suffix(entry)):
         text, suffix = parts
-        marks = {"shield": Shielded, "raw": Raw}
+        marks = {"shield": Shielded, "cbf": Filtered, "raw": Raw}
         entry = marks[suffix](text) if suffix in marks else Held(text, int(suffix[len("hold") :]))
     match entry:
         case list() | tuple():
@@ -167,6 +177,8 @@ def _load(entry: Any, raw: bool = False) -> list[Policy]:
             return [policy for member in entry for policy in _load(member, raw)]
         case Shielded(inner):
             return _marked(_load(inner, raw), "+shield", shielded=True)
+        case Filtered(inner):
+            return _marked(_load(inner, raw), "+cbf", filtered=True)
         case Held(inner, steps):
             steps = whole("hold", steps)
             return _marked(_load(inner, raw), f"+hold{steps}", hold=steps, is_held=True)
@@ -198,6 +210,8 @@ def _marked(policies: list[Policy], suffix: str, **changes: Any) -> list[Policy]
 def _from_text(text: str, raw: bool) -> list[Policy]:
     if text in BUILT_IN:
         return [Policy(text, BUILT_IN[text], text, text)]
+    if text in RIVALS and not _files(text):  # A user's mpc.zip has long gone by this name.
+        return [Policy(text, rival(text), text, text)]
     learner, _, seed = text.partition("@")
     if learner in LEARNERS and not Path(text).suffix:
         return _shipped(learner, seed)
@@ -209,13 +223,13 @@ def _from_text(text: str, raw: bool) -> list[Policy]:
             return [_from_reference(text, raw)]
     before, plus, suffix = text.rpartition("+")
     if plus and (
-        _files(_bare(before)) or _bare(before).partition("@")[0] in (*BUILT_IN, *LEARNERS)
+        _files(_bare(before)) or _bare(before).partition("@")[0] in (*BUILT_IN, *RIVALS, *LEARNERS)
     ):
-        raise InputError(unknown("suffix", plus + suffix, ["+shield", "+hold8", "+raw"]))
+        raise InputError(unknown("suffix", plus + suffix, ["+shield", "+cbf", "+hold8", "+raw"]))
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no policy file {show(text)}.")
     others = ["a .zip or .npz file", "file.py:NAME", "module:NAME"]
-    raise InputError(unknown("policy", text, [*BUILT_IN, *LEARNERS, *others]))
+    raise InputError(unknown("policy", text, [*BUILT_IN, *RIVALS, *LEARNERS, *others]))
 
 
 def _shipped(learner: str, seed: str) -> list[Policy]:

@@ -66,6 +66,10 @@ class Runner:
             from robust_planner import SafetyShield
 
             self.env = SafetyShield(self.env)
+        if policy.filtered:
+            from ...policies.rivals.cbf import BarrierFilter
+
+            self.env = BarrierFilter(self.env)
         if not isinstance(policy.driver, UserDriver):
             self.env = policy.driver.wrap(self.env)
 

@@ -1,0 +1,159 @@
+"""The rivals as a comparison meets them."""
+
+import dataclasses
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from benchmarks import tuning
+from benchmarks.voyages import channel
+from ship_env import SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, Ship
+from shipwind import Filtered
+from shipwind.policies import rivals
+from shipwind.policies.rivals import RIVALS, rival
+from shipwind.policies.rivals.qp import Qp
+from shipwind.seeds import VALIDATION_SEEDS
+
+DOCS = Path(__file__).parents[4] / "docs" / "rivals.md"
+BOUNDS, START, GOAL = (0, 0, 700, 500), (100, 250, 0), (600, 250, 2.0)
+ROCK = Scenario(BOUNDS, START, GOAL, [Circle(350, 250, 50)])
+BOAT = Ship(
+    mass=[[680, 0, 0], [0, 1050, 40], [0, 40, 1500]],
+    damping=[[55, 0, 0], [0, 190, 15], [0, 10, 420]],
+    length=5.0,
+    beam=1.9,
+    thrust_limits=(300, 260, 480),
+    wind_bound=(45, 120, 130),
+)
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_rival_arrives_in_silence_and_repeats_itself(run, name, capfd):
+    results = run(name, 2, max_steps=None)
+    assert [row.outcome for row in results.episodes] == ["success"] * 2
+    assert not any(row.certified for row in results.episodes)
+    assert run(name, 1, seed=1, max_steps=None).episodes == results.episodes[1:]
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", ["mpc", "cbf", "reactive"])
+def test_a_rival_steers_other_ships(run, name):
+    quick = Ship.from_dict(SUPPLY_VESSEL.to_dict() | {"time_step": 1.0})
+    for world in ({"ship": BOAT}, {"ship": quick, "scenario": ROCK}):
+        assert run(name, 1, max_steps=None, **world).episodes[0].outcome == "success"
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_rival_sails_a_real_coast(run, name, shared_data):
+    coast = shared_data / "scenarios" / "helsingor.json"
+    assert run(name, 1, scenario=coast, max_steps=None).episodes[0].outcome == "success"
+
+
+@pytest.mark.parametrize("name", ["mpc", "cbf"])
+def test_a_rival_with_the_map_threads_a_channel_and_keeps_off_a_wall(run, name):
+    (row,) = run(name, 1, scenario=channel(28, 0), wind="adversarial", max_steps=None).episodes
+    assert row.outcome == "success"
+    wall = Polygon([(340, -10), (342, -10), (342, 510), (340, 510)])
+    (row,) = run(name, 1, scenario=Scenario(BOUNDS, START, GOAL, [wall]), max_steps=200).episodes
+    assert row.outcome == "timeout" and row.clearance > 50
+
+
+@pytest.mark.parametrize("name", ["mpc", "cbf", "reactive"])
+def test_a_rival_turns_on_the_spot(run, name):
+    spot = Scenario(BOUNDS, (300, 250, 7.0), (300, 250, -2.5))
+    assert run(name, 1, scenario=spot, max_steps=600).episodes[0].outcome == "success"
+
+
+def test_the_mpcs_constraints_keep_it_off_a_rock_that_its_route_crosses(run, monkeypatch):
+    straight = np.linspace(START[:2], GOAL[:2], 100)
+    monkeypatch.setattr("shipwind.policies.rivals.course.find_route", lambda *_: straight)
+    world = {"scenario": ROCK, "wind": "none", "max_steps": 400}
+    assert run("mpc", 1, **world).episodes[0].outcome != "collision"
+    monkeypatch.setattr("shipwind.policies.rivals.mpc._REACH", -1000.0)
+    assert run("mpc", 1, out="blind", **world).episodes[0].outcome == "collision"
+
+
+def test_the_mpc_counts_failures_and_carries_on_with_its_last_solution(run, monkeypatch):
+    def fails_at_times(*arguments):
+        calls.append(len(calls) % 10 >= 7)
+        return None if calls[-1] else solve(*arguments)
+
+    calls, solve = [], Qp.solve
+    monkeypatch.setattr(Qp, "solve", fails_at_times)
+    results = run("mpc", 1, scenario=ROCK, max_steps=None)
+    assert results.episodes[0].outcome == "success"
+    # The trial episode made about as many calls.
+    assert results.decisions[0].solver_failures == pytest.approx(sum(calls) / 2, abs=5)
+    assert sum(calls) > 20
+
+
+def test_the_filter_goes_on_any_policy_and_its_work_is_counted(run):
+    def ahead(observation):
+        return [1, 0, 0]
+
+    policies = ["full-throttle", "full-throttle+cbf", Filtered(ahead), "full-throttle+cbf+shield"]
+    results = run(policies, 1, scenario=ROCK, wind="adversarial", max_steps=300)
+    bare, named, given, both = results.episodes
+    assert (bare.outcome, named.outcome, named.certified) == ("collision", "timeout", None)
+    assert named[1:] == given[1:] and 0 < named.interventions < named.steps
+    assert (both.outcome, both.certified) == ("timeout", True)
+    assert "Runs behind the barrier filter, which sees the whole map: full-throttle+" in str(
+        results
+    )
+
+
+def test_the_filter_counts_the_steps_that_no_action_can_save(run):
+    results = run("full-throttle+cbf", 1, wind="adversarial", wind_scale=12, max_steps=None)
+    assert results.episodes[0].outcome == "collision"
+    assert 0 < results.decisions[0].solver_failures <= results.episodes[0].interventions
+
+
+def test_the_reactive_rival_reads_only_its_ship_and_the_observation():
+    env = SimpleNamespace(unwrapped=SimpleNamespace(ship=SUPPLY_VESSEL))
+    observation = np.zeros(45, np.float32)
+    observation[[0, 2, 3, 5]] = 1, 0.5, 0.9, 1
+    assert rival("reactive").begin(env, 0)(observation).tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_copy_of_its_file_and_an_object_of_its_class_give_its_rows(run, name):
+    source = Path(rivals.__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
+    source = source.replace("from ..", "from shipwind.policies.")
+    source = source.replace("from .", "from shipwind.policies.rivals.")
+    Path("copy_of.py").write_text(source, encoding="utf-8")
+    ways = [name, f"copy_of.py:{name.capitalize()}", rival(name)]
+    first, *others = (row[1:] for row in run(ways, 1, max_steps=40).episodes)
+    assert others == [first] * 2
+
+
+def test_a_users_file_keeps_a_name_that_a_rival_has(run):
+    Path("mpc.zip").write_text("no model")
+    with pytest.raises(InputError, match=r"mpc\.zip"):
+        run("mpc")
+
+
+@pytest.mark.parametrize("change", [{"margin": -1}, {"pace": 2}, {"stages": 2.5}, {"berth": "9"}])
+def test_a_bad_setting_is_refused(change):
+    with pytest.raises(InputError, match=f"{next(iter(change))} must be"):
+        dataclasses.replace(rival("mpc"), **change)
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_the_published_settings_are_the_rivals_and_among_those_that_tuning_tries(name):
+    section = DOCS.read_text(encoding="utf-8").split(f"\n## `{name}`")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| `(\w+)` \| ([\d.]+)", section, re.MULTILINE)
+    settings = dataclasses.asdict(rival(name))
+    assert {key: float(value) for key, value in rows} == settings
+    for key, values in tuning.CHOICES[name].items():
+        assert settings[key] in np.hstack(values)
+
+
+def test_tuning_finds_a_better_setting_on_validation_seeds(monkeypatch):
+    monkeypatch.setitem(tuning.CHOICES, "reactive", {"pace": (0.2, [0.4], 0.9)})
+    monkeypatch.setitem(tuning.SUITES, "reactive", {tuning.Waters("none", density=0.0): 2})
+    best, rows = tuning.tune("reactive", 1)
+    assert best.pace == 0.9
+    assert [row.seed for row in rows] == list(VALIDATION_SEEDS[:2])
