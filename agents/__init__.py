@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .playing import play
     from .policies.array_agent import ArrayAgent, shipped_agents
     from .policies.drivers import Driver
-    from .policies.loading import Filtered, Held, Raw, Shielded
+    from .policies.marks import Filtered, Held, Raw, Shielded
     from .safety_gymnasium import SafetyGymnasiumAdapter
 
 __all__ = [

@@ -181,7 +181,7 @@ def tune(name, rounds):
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.tuning", description=__doc__)
     parser.add_argument("rival", choices=CHOICES)
-    parser.add_argument("--rounds", type=int, default=2, help="passes over all the settings")
+    parser.add_argument("--rounds", type=int, default=1, help="passes over all the settings")
     options = parser.parse_args()
     best, rows = tune(options.rival, options.rounds)
     report(f"\n{best}\nTuned:", rows)

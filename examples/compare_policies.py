@@ -1,4 +1,4 @@
-"""Compare your own policy with the baseline and PPO: python compare_policies.py [EPISODES]"""
+"""Compare your own policy with the baseline, MPC and PPO: python compare_policies.py [EPISODES]"""
 
 import sys
 
@@ -14,9 +14,9 @@ def straight(observation):
 
 
 results = compare(
-    ["baseline", "ppo", straight, Shielded(straight)],
+    ["baseline", "mpc", "ppo", straight, Shielded(straight)],
     Conditions(wind=["gusty", "adversarial"]),
     episodes=int(sys.argv[1]) if len(sys.argv) > 1 else 50,
 )
-print(results)
+print(results, results.timings)
 print("Open", results.folder / "report.html")

@@ -20,6 +20,7 @@ from ..conditions.worlds import Conditions, World, content_digest, worlds_of
 from ..policies.drivers import UserCode, UserDriver
 from ..policies.loading import Policy, load_policies
 from ..policies.parcels import digest, product_digest
+from ..policies.sb3_models import Sb3Model
 from ..seeds import TEST_SEEDS
 from .reports.latex import decisions_to_latex, to_latex
 from .running import cluster
@@ -169,7 +170,12 @@ def _describe_run(conditions: Conditions, policies: list[Policy], seeds: range) 
         ],
     }
     sources = [{"policy": policy.name, "source": policy.source} for policy in policies]
-    notes = _notes(worlds)
+    notes = _notes(worlds) + [
+        f"{policy.name} was trained on ShipWindVecEnv, and its file does not record the hold. It "
+        "acts at every step here. If it held its actions, give --hold."
+        for policy in policies
+        if isinstance(policy.driver, Sb3Model) and policy.driver.hold is None and not policy.is_held
+    ]
     return {"settings": settings, "versions": _versions(), "sources": sources, "notes": notes}
 
 

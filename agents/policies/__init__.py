@@ -1,4 +1,4 @@
-"""What steers a ship: drivers, the shipped agents, and users' code and models.
+"""What steers a ship: drivers, rivals, the shipped agents, and users' code and models.
 
-It imports no other folder here. torch loads only with a user's own model.
+It imports no other folder here. torch loads only with a user's own model, and CasADi with a rival.
 """

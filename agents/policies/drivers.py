@@ -68,8 +68,9 @@ class Baseline(Driver):
         from robust_planner import CertifiedBaseline
 
         reach = RAY_RANGE * env.unwrapped.ship.scale if self.sensing else None
-        options: dict[str, Any] = {"refine": True} if self.refine else {}
-        return CertifiedBaseline(env, sensor_range=reach, ignore_tube=self.ignore_tube, **options)
+        return CertifiedBaseline(
+            env, sensor_range=reach, ignore_tube=self.ignore_tube, refine=self.refine
+        )
 
     def begin(self, env: Any, seed: int) -> Act:
         return lambda observation: env.baseline_action()

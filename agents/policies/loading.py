@@ -17,40 +17,10 @@ from ship_env.formats.files import naming
 from . import sb3_models
 from .array_agent import LEARNERS, ArrayAgent, shipped_agents
 from .drivers import BUILT_IN, Driver, Network, UserCode, UserDriver
+from .marks import SUFFIXES, Filtered, Held, Raw, Shielded, bare, marked
 from .parcels import Parcel, digest
 from .rivals import RIVALS, rival
 from .user_code import Maker, Reference, check_policy, made
-
-_SUFFIX = re.compile(r"(.+)\+(shield|cbf|raw|hold\d{1,9})", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Shielded:
-    """Marks a policy to be run behind `SafetyShield`, as "+shield" does after a name."""
-
-    policy: Any
-
-
-@dataclass(frozen=True)
-class Filtered:
-    """Marks a policy to be run behind the barrier filter, as "+cbf" does."""
-
-    policy: Any
-
-
-@dataclass(frozen=True)
-class Held:
-    """Marks a policy whose every action is kept for some steps, as "+hold8" does."""
-
-    policy: Any
-    steps: int
-
-
-@dataclass(frozen=True)
-class Raw:
-    """Marks an SB3 model that takes the env's observations as they are, as "+raw" does."""
-
-    policy: Any
 
 
 @dataclass(frozen=True)
@@ -63,7 +33,7 @@ class Policy:
         learner: the name of the group in which it is one training seed, or None.
         filtered: it runs behind the barrier filter.
         hold: the steps for which each action is kept.
-        is_held: the user has stated that, for this policy alone.
+        is_held: the user has stated that.
     """
 
     name: str
@@ -119,7 +89,9 @@ def _hold_own(policies: list[Policy], steps: int) -> list[Policy]:
         )
     suffix = f"+hold{steps}"
     return [
-        dataclasses.replace(policy, hold=steps, source=policy.source and policy.source + suffix)
+        dataclasses.replace(
+            policy, hold=steps, is_held=True, source=policy.source and policy.source + suffix
+        )
         if is_own(policy) and not policy.is_held
         else policy
         for policy in policies
@@ -145,48 +117,35 @@ def _rename(name: str, group: list[Policy]) -> list[Policy]:
 
 def _split_name(entry: Any) -> tuple[str | None, Any]:
     """NAME=POLICY, where either side may itself hold an equals sign."""
-    if not isinstance(entry, str) or "=" not in entry or _files(_bare(entry)):
+    if not isinstance(entry, str) or "=" not in entry or _files(bare(entry)):
         return None, entry
     cuts = [match.start() for match in re.finditer("=", entry)]
-    cut = next((c for c in cuts if _files(_bare(entry[c + 1 :]))), cuts[-1])
+    cut = next((c for c in cuts if _files(bare(entry[c + 1 :]))), cuts[-1])
     return entry[:cut], entry[cut + 1 :]
-
-
-def _last_suffix(text: str) -> tuple[str, str] | None:
-    """The text before its last suffix, and that suffix. A file's whole name has none."""
-    match = _SUFFIX.fullmatch(text)
-    is_file = any(map(os.path.isfile, (text, f"{text}.zip")))
-    return (match[1], match[2]) if match and (match[2] == "shield" or not is_file) else None
-
-
-def _bare(text: str) -> str:
-    return _bare(parts[0]) if (parts := _last_suffix(text)) else text
 
 
 def _load(entry: Any, raw: bool = False) -> list[Policy]:
     if isinstance(entry, os.PathLike):
         entry = os.fspath(entry)
-    if isinstance(entry, str) and (parts := _last_suffix(entry)):
-        text, suffix = parts
-        marks = {"shield": Shielded, "cbf": Filtered, "raw": Raw}
-        entry = marks[suffix](text) if suffix in marks else Held(text, int(suffix[len("hold") :]))
+    if isinstance(entry, str):
+        entry = marked(entry)
     match entry:
         case list() | tuple():
             if not entry:
                 raise InputError("A list of training seeds must not be empty.")
             return [policy for member in entry for policy in _load(member, raw)]
         case Shielded(inner):
-            return _marked(_load(inner, raw), "+shield", shielded=True)
+            return _suffixed(_load(inner, raw), "+shield", shielded=True)
         case Filtered(inner):
-            return _marked(_load(inner, raw), "+cbf", filtered=True)
+            return _suffixed(_load(inner, raw), "+cbf", filtered=True)
         case Held(inner, steps):
             steps = whole("hold", steps)
-            return _marked(_load(inner, raw), f"+hold{steps}", hold=steps, is_held=True)
+            return _suffixed(_load(inner, raw), f"+hold{steps}", hold=steps, is_held=True)
         case Raw(inner):
             policies = _load(inner, raw=True)
             if not all(isinstance(policy.driver, sb3_models.Sb3Model) for policy in policies):
                 raise InputError(f"+raw is for SB3 models, and {show(inner)} is none.")
-            return _marked(policies, "+raw")
+            return _suffixed(policies, "+raw")
         case str():
             return _from_text(entry, raw)
     name = getattr(entry, "__name__", type(entry).__name__)
@@ -194,7 +153,7 @@ def _load(entry: Any, raw: bool = False) -> list[Policy]:
         return [_from_object(name, made(entry), raw, entry)]
 
 
-def _marked(policies: list[Policy], suffix: str, **changes: Any) -> list[Policy]:
+def _suffixed(policies: list[Policy], suffix: str, **changes: Any) -> list[Policy]:
     return [
         dataclasses.replace(
             policy,
@@ -223,9 +182,9 @@ def _from_text(text: str, raw: bool) -> list[Policy]:
             return [_from_reference(text, raw)]
     before, plus, suffix = text.rpartition("+")
     if plus and (
-        _files(_bare(before)) or _bare(before).partition("@")[0] in (*BUILT_IN, *RIVALS, *LEARNERS)
+        _files(bare(before)) or bare(before).partition("@")[0] in (*BUILT_IN, *RIVALS, *LEARNERS)
     ):
-        raise InputError(unknown("suffix", plus + suffix, ["+shield", "+cbf", "+hold8", "+raw"]))
+        raise InputError(unknown("suffix", plus + suffix, SUFFIXES))
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no policy file {show(text)}.")
     others = ["a .zip or .npz file", "file.py:NAME", "module:NAME"]
@@ -270,7 +229,7 @@ def _from_file(path: Path, statistics: Path | None, raw: bool = False) -> Policy
                 f"Say which function, class or object in it is the policy: {path}:NAME"
             )
         model = sb3_models.from_file(path, statistics, raw)
-    return Policy(source, model, model.parcel.digest, source, hold=model.hold)
+    return Policy(source, model, model.parcel.digest, source, hold=model.hold or 1)
 
 
 def _from_reference(text: str, raw: bool) -> Policy:
@@ -290,7 +249,7 @@ def _from_object(
         return Policy(name, network, content, None, value.shielded, hold=value.hold)
     if sb3_models.is_model(value):
         model = sb3_models.from_model(value, raw)
-        return Policy(name, model, model.parcel.digest, hold=model.hold)
+        return Policy(name, model, model.parcel.digest, hold=model.hold or 1)
     check_policy(value)
     is_driver = isinstance(value, Driver)
     parcel = _parcel(value, Maker(maker) if is_driver and maker is not value else None, reference)

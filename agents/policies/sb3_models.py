@@ -34,11 +34,12 @@ _NOISE = 0.5
 class Sb3Model(Driver):
     """The parcel holds a network, and the mean, deviation and clip of its inputs, or None.
 
-    `hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply.
+    `hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply. It is
+    None where the file shows that env, and not its hold.
     """
 
     parcel: Parcel
-    hold: int = 1
+    hold: int | None = 1
 
     @functools.cached_property
     def _contents(self) -> Any:
@@ -113,7 +114,7 @@ def from_file(path: Path, statistics: Path | None, raw: bool = False) -> Sb3Mode
     return _pack(network, None if statistics is None else _read_statistics(statistics), hold)
 
 
-def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None, int]:
+def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None, int | None]:
     """Any algorithm's network, whether its observations were normalised, and its hold."""
     try:
         from stable_baselines3.common.save_util import load_from_zip_file
@@ -139,7 +140,6 @@ def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None,
                 "wrapper only added noise, add +raw to the model's name."
             )
         options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
-        hold = whole("The model's hold", getattr(actions, "shipwind_hold", 1))
         kind = data["policy_class"]
         # sb3-contrib's ARS has no optimiser, and so takes no schedule for one.
         is_ars = any(base.__name__ == "ARSPolicy" for base in kind.__mro__)
@@ -152,7 +152,15 @@ def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None,
         raise
     except Exception as error:
         raise FileFormatError(f"The SB3 model cannot be loaded. {blame(error)}") from error
-    return network, False if raw else _was_normalised(data), hold
+    return network, False if raw else _was_normalised(data), _hold_of(data)
+
+
+def _hold_of(data: dict[str, Any]) -> int | None:
+    """SB3 saves the action space whole, with any note that is left on it."""
+    if hasattr(data["action_space"], "shipwind_hold"):
+        return whole("The model's hold", data["action_space"].shipwind_hold)
+    # Only ShipWindVecEnv reports these for an episode.
+    return None if any("interventions" in each for each in data.get("ep_info_buffer") or ()) else 1
 
 
 def _was_normalised(data: dict[str, Any]) -> bool | None:
@@ -212,7 +220,7 @@ def _read_statistics(path: Path) -> Any:
     return statistics
 
 
-def _pack(network: Any, statistics: Any, hold: int) -> Sb3Model:
+def _pack(network: Any, statistics: Any, hold: int | None) -> Sb3Model:
     scaling = None
     if statistics is not None and statistics.norm_obs:
         check_spaces(statistics.observation_space, None)

@@ -96,7 +96,7 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
             raise Stop
         self._check_untouched(log)
         log.shares += action_values(action)
-        result = _, reward, _, truncated, info = self._pass_on(log, self.env.step, action)
+        result = _, reward, _, _, info = self._pass_on(log, self.env.step, action)
         self._ship = self._bridge.situation.ships.tobytes()
         log.steps += 1
         log.reward += reward
@@ -104,7 +104,7 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
         log.clearance = min(log.clearance, info["clearance"])
         if info["collision"] or info["is_success"]:
             log.outcome = "collision" if info["collision"] else "success"
-        elif truncated or log.steps >= self._max_steps:
+        elif log.steps >= self._max_steps:
             log.outcome = "timeout"
         if log.outcome and self._bridge.situation.pieces.tobytes() != self._map:
             self.refuse(_CHANGED)

@@ -33,7 +33,8 @@ class RouteRival(Rival):
     Attributes:
         berth: the route pays for having less water than this beside the hull.
         pace: the top speed, as a share of the speed limit.
-        effort: the share of each thrust that the course may need. The rest is for the wind.
+        effort: the share of each thrust that the course may need. Above 1, it runs ahead of
+            what the ship can do.
         caution: with less water than this around the hull, the course slows down.
     """
 

@@ -57,15 +57,16 @@ class Mpc(RouteRival):
         thrust_weight: the same for one axis's full thrust.
     """
 
+    effort: float = setting(1.4, 0.05, 2)
     stages: int = setting(10, 2, 60)
     stage: float = setting(3.0, 0.5, 10)
-    period: float = setting(2.0, 0.5, 10)
+    period: float = setting(1.0, 0.5, 10)
     iterations: int = setting(1, 1, 20)
     margin: float = setting(6.0, 0, 30)
-    reserve: float = setting(0.05, 0, 0.9)
+    reserve: float = setting(0.0, 0, 0.9)
     wind_memory: float = setting(5.0, 0.1, 1000)
     heading_weight: float = setting(30.0, 0, 1000)
-    velocity_weight: float = setting(3.0, 0, 1000)
+    velocity_weight: float = setting(6.0, 0, 1000)
     thrust_weight: float = setting(3.0, 0, 1000)
 
     def begin(self, env: Any, seed: int) -> Act:

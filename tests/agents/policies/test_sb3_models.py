@@ -167,10 +167,10 @@ def test_a_function_may_return_sb3s_pair_and_its_model_travels_light(reward):
     assert len(policy.driver.parcel.data) < model.replay_buffer.observations.nbytes / 10
 
 
-def test_a_model_is_compared_with_the_hold_that_it_was_trained_with(reward, no_report):
+def test_a_model_is_compared_with_the_hold_that_it_was_trained_with(reward, run):
     from shipwind.sb3_env import ShipWindVecEnv
 
-    model = trained("PPO", ShipWindVecEnv(1, hold=8))
+    model = trained("PPO", ShipWindVecEnv(1, hold=8, max_episode_steps=80))
     model.policy.action_net.weight.data *= 100
     expected = reward_of(model, hold=8)
     assert expected.expected != reward_of(model)
@@ -183,3 +183,7 @@ def test_a_model_is_compared_with_the_hold_that_it_was_trained_with(reward, no_r
     model.action_space.shipwind_hold = 8
     model.save("marked.zip")
     assert reward("marked.zip") == expected
+    del model.action_space.shipwind_hold
+    model.save("unmarked.zip")
+    assert "does not record the hold" in str(run("unmarked.zip", 1))
+    assert "does not record the hold" not in str(run("unmarked.zip+hold8", 1))

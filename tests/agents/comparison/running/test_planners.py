@@ -20,6 +20,13 @@ def test_the_baselines_arrive_certified_and_no_tube_claims_nothing(run):
     assert "Sees the whole map: baseline, no-tube." in str(results)
 
 
+def test_the_refined_baseline_arrives_certified_and_sooner(run):
+    world = {"scenario": ROCK, "wind": "adversarial", "max_steps": None}
+    plain, refined = run(["baseline", "baseline-refined"], 1, **world).episodes
+    assert (refined.outcome, refined.certified) == ("success", True)
+    assert refined.time < 0.9 * plain.time
+
+
 def test_past_the_bound_nothing_is_certified_and_the_baseline_fails(run):
     results = run(
         "baseline", 1, scenario=ROCK, wind="adversarial", wind_scale=[1.01, 4], max_steps=900

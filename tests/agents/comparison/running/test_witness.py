@@ -113,6 +113,11 @@ def write(name):
     return act
 
 
+def still_the_wind(env):
+    env.unwrapped.wind_scale = 0
+    return env
+
+
 def calm(env, **given):
     return env.reset(**given | {"options": {"scenario": Scenario(ROCK.bounds)}})
 
@@ -124,6 +129,8 @@ def calm(env, **given):
         (driver(stepping(lambda env, a: (env.step(a), move(env))[0])), "step 1 .* moved the ship"),
         (driver(stepping(move_unseen)), "moved the ship"),
         (Shielded(driver(act=move)), "moved the ship"),
+        (driver(act=lambda env: (still_the_wind(env), AHEAD)[1]), "may only read"),
+        (driver(still_the_wind), "may only read"),
         (driver(act=write("goal")), "may only read"),
         (driver(act=write("radius")), "may only read"),
         (driver(stepping(lambda env, a: env.unwrapped.step(a))), "stepped or reset env.unwrapped"),

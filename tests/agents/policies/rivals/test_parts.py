@@ -33,8 +33,8 @@ def land_of(scenario):
 
 
 def keel_of(x, y, psi):
-    half = SHIP.half_keel * np.array([np.cos(psi), np.sin(psi)])
-    return shapely.LineString([[x, y] - half, [x, y] + half])
+    east, north = SHIP.half_keel * np.cos(psi), SHIP.half_keel * np.sin(psi)
+    return shapely.LineString([(x - east, y - north), (x + east, y + north)])
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks import rivals as benchmark
 from benchmarks import tuning
 from benchmarks.voyages import channel
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, Ship
@@ -157,3 +158,13 @@ def test_tuning_finds_a_better_setting_on_validation_seeds(monkeypatch):
     best, rows = tuning.tune("reactive", 1)
     assert best.pace == 0.9
     assert [row.seed for row in rows] == list(VALIDATION_SEEDS[:2])
+
+
+def test_the_benchmark_counts_outcomes_in_channels_and_times_episodes(capsys):
+    command = "channels --policies margin full-throttle --episodes 1 --widths 22 40 --wind gusty"
+    benchmark.main(command.split())
+    narrow, wide = capsys.readouterr().out.splitlines()[2:]
+    assert narrow == "| gusty | 22 m | 0, 0 | 0, 1 |"
+    assert wide.startswith("| gusty | 40 m | 1, 0 in ")
+    benchmark.main(["cost", "--policies", "reactive", "--episodes", "1"])
+    assert float(capsys.readouterr().out.split("|")[-2]) > 0
