@@ -42,7 +42,7 @@ class RouteRival(Rival):
 
     berth: float = setting(30.0, 1, 200)
     pace: float = setting(0.95, 0.05, 1)
-    effort: float = setting(0.6, 0.05, 2)
+    effort: float = setting(0.9, 0.05, 2)
     caution: float = setting(10.0, 0.1, 200)
 
 

@@ -22,7 +22,7 @@ class Margin(Rival):
 
     sees = WHOLE_MAP
 
-    margin: float = setting(3.0, 0, 50)
+    margin: float = setting(3.5, 0, 50)
 
     def wrap(self, env: Any) -> Env:
         ship = env.unwrapped.ship

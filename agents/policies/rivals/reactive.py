@@ -52,17 +52,17 @@ class Reactive(Rival):
     """
 
     pace: float = setting(0.95, 0.05, 1)
-    berth: float = setting(18.0, 0, 100)
+    berth: float = setting(30.0, 0, 100)
     sight: float = setting(180.0, 20, 250)
-    persistence: float = setting(40.0, 0, 1000)
-    openness: float = setting(0.5, 0, 10)
-    boredom: float = setting(3.0, 0, 1000)
+    persistence: float = setting(80.0, 0, 1000)
+    openness: float = setting(1.0, 0, 10)
+    boredom: float = setting(8.0, 0, 1000)
     braking: float = setting(0.4, 0.01, 1)
-    shyness: float = setting(20.0, 0.1, 200)
+    shyness: float = setting(13.0, 0.1, 200)
     push: float = setting(0.6, 0, 5)
     turn: float = setting(12.0, 1, 200)
     response: float = setting(2.0, 0.5, 60)
-    docking: float = setting(60.0, 1, 500)
+    docking: float = setting(90.0, 1, 500)
 
     def begin(self, env: Any, seed: int) -> Act:
         return _Steersman(self, env.unwrapped.ship)
