@@ -7,10 +7,16 @@ from typing import NamedTuple
 
 from ship_env.errors import FileFormatError, show
 from ship_env.formats.cells import STARTS_AS_NUMBER, is_missing, key
+from ship_env.formats.dates import looks_like_date
 
 BLANKS = " "
 _SEPARATORS = (";", "\t", "|", ",", BLANKS)
-_TOTAL = re.compile(r"(grand )?(total|sum|mean|average|max|min|count)\w*:?", re.IGNORECASE)
+# Whole words, since Minsk and Summit are stations.
+_TOTAL = re.compile(
+    r"(grand )?(total\w?|sum(m[ae]|mary)?|mean|average|(max|min)(im(um|a|al))?|count)"
+    r"(values?|s|_\w+)?:?",
+    re.IGNORECASE,
+)
 _SCALED_UNIT = re.compile(r"(0[.,]0*1|1/10*|10'?s) ?[a-z°]|1/[a-z]", re.IGNORECASE)
 _BARE_VALUE = re.compile(r"(?!1$|1e-\d$)[-+.,:/\d e]+", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d:\d\d")
@@ -57,7 +63,8 @@ def _numeric(row: Row) -> int:
 
 
 def _has_time(row: Row) -> bool:
-    return any(_TIME_OF_DAY.search(cell) and "since" not in cell.lower() for cell in row.cells)
+    cells = (cell.lower() for cell in row.cells if "since" not in cell.lower())
+    return any(_TIME_OF_DAY.search(cell) or looks_like_date(cell) for cell in cells)
 
 
 def is_heading(row: Row) -> bool:
@@ -83,9 +90,13 @@ def _fills_cells(row: Row) -> bool:
     )
 
 
-def is_footer(row: Row) -> bool:
-    dated = _has_time(row) and len(row.cells) > 2
-    return not (_numeric(row) or dated) or _TOTAL.fullmatch(row.cells[0]) is not None
+def is_footer(row: Row, opening: str) -> bool:
+    """Whether a row at a table's end is text or totals. `opening` is the first row's first cell."""
+    if _TOTAL.fullmatch(row.cells[0]) and row.cells[0].lower() != opening:
+        return True
+    if _numeric(row):
+        return False
+    return len(row.cells) < 3 or not (_fills_cells(row) or _has_time(row))
 
 
 def names_in(row: Row, separator: str) -> list[str]:

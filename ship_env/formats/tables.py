@@ -16,6 +16,7 @@ from ship_env.formats.cells import (
     key,
     packed,
     plain,
+    stem,
     to_numbers,
 )
 from ship_env.formats.headers import BLANKS, Recogniser, Row
@@ -113,11 +114,20 @@ class Table:
             yield plain(line)
         self._ends_whole = line.endswith("\n")
 
-    def legend(self, name: str) -> str:
-        """What a line above the header says of a column, as in "FF = speed in knots"."""
-        start = re.compile(rf"[#\s\"]*{re.escape(name)}(\s*[=:]|\s\s|\t)(.*)", re.IGNORECASE)
-        found = filter(None, map(start.match, self.titles if name else ()))
-        return next((each[2] for each in found), "")
+    def legend(self, name: str, quantity: str = "") -> str:
+        """What a line above the header says of a column, as in "FF = speed in knots".
+
+        Args:
+            quantity: a pattern for what the column holds, as in "Wind speeds are in knots".
+        """
+        starts = [rf"{re.escape(each)}(?:\s*[=:]|\s\s|\t)" for each in (name, stem(name)) if each]
+        starts += [rf"(?:{quantity})(?: is| are)?(?: given)? (?=in )"] if quantity else []
+        found = (
+            re.match(rf"[#\s\"]*{start}(.*)", line, re.IGNORECASE)
+            for start in starts
+            for line in self.titles
+        )
+        return next((each[1] for each in found if each), "")
 
     def chunks(
         self, indices: Sequence[int], as_written: Collection[int] = (), spare: int = 0
@@ -131,22 +141,23 @@ class Table:
         """
         body, size, empty = self._body(), _CHUNK_CELLS // self.width + 1, True
         rows: list[_Raw] = []
-        widest = 0
+        widest: list[str] = []
         while True:
             more = list(itertools.islice(body, size))
             rows += more
             end = len(rows)
-            while end > max(len(rows) - _HEAD_LINES, 0) and _is_footer(rows[end - 1]):
+            while end > max(len(rows) - _HEAD_LINES, 0) and self._is_footer(rows[end - 1]):
                 end -= 1
             # What may turn out to be the last row, or a footer, waits for the next chunk.
             ready = max(end - 1, 0) if more else end
             for row in rows[:ready]:
                 last, count = not more and row is rows[end - 1], len(row[1])
-                if spare and count < widest:
-                    raise self._misfit(row, widest, last)
+                if spare and count >= len(widest):
+                    widest = row[1].copy()
+                elif spare and not _lines_up(row[1], widest):
+                    raise self._misfit(row, len(widest), last)
                 if count != self.width:
                     self._fit(row, spare, last)
-                widest = count
             if ready:
                 empty = False
                 yield self._columns(rows[:ready], indices, as_written)
@@ -177,6 +188,9 @@ class Table:
 
     def _is_repeat(self, row: Row) -> bool:
         return [cell.lower() for cell in row.cells] in self._repeats
+
+    def _is_footer(self, raw: _Raw) -> bool:
+        return headers.is_footer(headers.trimmed(*raw), "".join(self.preview[0].cells[:1]))
 
     def _body(self) -> Iterator[_Raw]:
         starts = {cells[0] for cells in self._repeats} | {""}
@@ -242,8 +256,13 @@ class Table:
         return columns
 
 
-def _is_footer(raw: _Raw) -> bool:
-    return headers.is_footer(headers.trimmed(*raw))
+def _lines_up(cells: Sequence[str], whole: Sequence[str]) -> bool:
+    """Whether a short row's decimal points show that it lacks only the last cells of a whole one.
+
+    A cell lost further to the left would move a whole number to the place of a decimal.
+    """
+    ours, theirs = (["." in cell for cell in row[: len(cells)]] for row in (cells, whole))
+    return ours == theirs and (True, False) in itertools.pairwise(ours)
 
 
 def _lines(text: str) -> Iterator[str]:

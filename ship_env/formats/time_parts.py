@@ -7,15 +7,27 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.formats.cells import Column, Mask, convert, filled, mentions, stem, to_numbers
+from ship_env.formats.cells import (
+    Column,
+    Mask,
+    Unreadable,
+    convert,
+    filled,
+    is_missing,
+    mentions,
+    stem,
+    to_numbers,
+)
 from ship_env.formats.clocks import colon_clock, digit_clock, has_clock_steps
 from ship_env.formats.dates import looks_like_date, midnight
 from ship_env.formats.times import (
+    TIMES_OF_DAY,
     TimeOptions,
     Times,
     elapsed_unit,
     on_own_clock,
     parse_times,
+    past_midnights,
     times_from_fields,
 )
 from ship_env.formats.zones import ABBREVIATIONS, DAY, HOUR
@@ -32,6 +44,7 @@ _FIELDS = {
 }
 _DAY_OF_YEAR = r"doy|yday|jday|jd|julian([ _]?day)?|day[ _]?of[ _]?year"
 _DIGITS = rf"hhmm(ss)?|hrmn|hr/mn|hour[ _/]?min(ute)?|{ABBREVIATIONS}"
+_HALF = re.compile(r"[ap]\.?m\.?")
 _CLOCK_START = re.compile(r"\d\d?:\d\d")
 
 Parts = dict[str, int]  # The index of the column for each part of a time.
@@ -107,6 +120,30 @@ def find_parts(columns: Sequence[Column]) -> Parts:
     return parts
 
 
+def half_of_day(columns: Sequence[Column]) -> Parts:
+    """The column that holds only AM and PM, or else nothing."""
+    samples = map(_sample, columns)
+    found = [i for i, cells in enumerate(samples) if cells and all(map(_HALF.fullmatch, cells))]
+    return {"half": found[0]} if found else {}
+
+
+def with_halves(times: Times, halves: Column) -> Times:
+    """Times on a clock of 12 hours, with the AM or PM of another column."""
+
+    def hours(cell: str) -> float:
+        if not (_HALF.fullmatch(cell) or is_missing(cell)):
+            raise Unreadable("is neither AM nor PM.")
+        return np.nan if is_missing(cell) else 12.0 * cell.startswith("p")
+
+    clock = times.seconds % DAY
+    if (clock >= 13 * HOUR).any() or times.in_utc.any() or times.form.startswith("elapsed"):
+        return times
+    seconds = times.seconds - clock + clock % (12 * HOUR) + HOUR * convert(halves, hours)
+    if times.form == TIMES_OF_DAY:
+        seconds = past_midnights(seconds)
+    return times._replace(seconds=seconds)
+
+
 def is_clock(column: Column) -> bool:
     """Whether bare digits beside a date show by their name or their steps that they are a clock."""
     values = to_numbers(column)
@@ -142,7 +179,7 @@ def join_parts(parts: Mapping[str, Column], options: TimeOptions) -> Times:
         seconds = _counted(clock, HOUR, 24)
     else:
         seconds = _bare_clock(clock, options.time_unit, "hour" in parts, "date" not in parts)
-    times = days.seconds + seconds
+    times = days.seconds // DAY * DAY + seconds  # A day of the year may have decimals too.
     for part, size, most in (("minute", 60, 59.9999), ("second", 1, 60.9999)):
         if part in parts:
             times += _counted(parts[part], size, most)

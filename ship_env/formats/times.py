@@ -57,6 +57,7 @@ _UNITS = {
     "h": ("h|hrs?|hours?", HOUR),
     "d": ("d|days?", DAY),
 }
+TIMES_OF_DAY = "times of day"
 _TIME_UNITS = (*_UNITS, "hhmm", "hhmmss", "spreadsheet")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t _:]?(\d\d)?(\d\d)?(\d\d)?(z)?")
 _SINCE = re.compile(r"since (\d{1,4})-(\d\d?)-(\d\d?)(?:[ t](\d\d?):(\d\d)(?::(\d\d))?)?")
@@ -208,11 +209,16 @@ def _unstated_unit(column: Column, known: Floats) -> str:
 
 
 def _time_of_day(column: Column, seconds: Floats) -> Times:
-    rows = ~np.isnan(seconds)
     if mentions(column, "(?<!:)(mm?|min):(ss|sec)"):
         return on_own_clock(seconds / 60, False, "minutes and seconds")
-    seconds[rows] = np.unwrap(seconds[rows], period=DAY)  # A clock alone starts again at midnight.
-    return on_own_clock(seconds, False, "times of day")
+    return on_own_clock(past_midnights(seconds), False, TIMES_OF_DAY)
+
+
+def past_midnights(seconds: Floats) -> Floats:
+    """Times of day that run on, where a clock alone starts again at midnight."""
+    rows, unwrapped = ~np.isnan(seconds), seconds.copy()
+    unwrapped[rows] = np.unwrap(seconds[rows], period=DAY)
+    return unwrapped
 
 
 def _calendar_times(column: Column, options: TimeOptions) -> Times:

@@ -22,6 +22,24 @@ _CERTAIN = {
 }
 # What RFC 5322 makes of these in a time stamp. Elsewhere each also names a zone in another country.
 _AMERICAN = {"est": -5, "cst": -6, "cdt": -5, "mst": -7, "pst": -8}
+# A winter's abbreviation beside its summer's, and a place that changes between the two.
+_SEASONS = {
+    "gmt/bst": "Europe/London",
+    "wet/west": "Europe/Lisbon",
+    "cet/cest": "Europe/Berlin",
+    "mez/mesz": "Europe/Berlin",
+    "eet/eest": "Europe/Helsinki",
+    "ast/adt": "America/Halifax",
+    "est/edt": "America/New_York",
+    "cst/cdt": "America/Chicago",
+    "mst/mdt": "America/Denver",
+    "pst/pdt": "America/Los_Angeles",
+    "akst/akdt": "America/Anchorage",
+    "acst/acdt": "Australia/Adelaide",
+    "aest/aedt": "Australia/Sydney",
+    "nzst/nzdt": "Pacific/Auckland",
+}
+_SEASONS |= {"/".join(pair.split("/")[::-1]): place for pair, place in _SEASONS.items()}
 LOCAL_STANDARD = "lst|hnl|local standard|est|cst|mst|pst|ast|nst"
 ABBREVIATIONS = "|".join([*(name for name in _CERTAIN if len(name) > 2), LOCAL_STANDARD, "ldt"])
 
@@ -50,8 +68,9 @@ def _names() -> dict[str, str]:
 def find_zone(text: str, american: bool = True) -> tzinfo | None:
     """The zone that a name, an abbreviation or an offset such as "UTC+2" stands for."""
     text = text.strip().lower()
+    text = _SEASONS.get(text, text).lower()
     hours = _CERTAIN.get(text, _AMERICAN.get(text) if american else None)
-    if offset := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", text, re.ASCII):
+    if offset := re.fullmatch(rf"(?:utc|gmt)?[ _]?{_OFFSET}", text, re.ASCII):
         sign, whole, minutes, fraction = offset.groups("0")
         hours = float(f"{sign}1") * (int(whole) + int(minutes) / 60 + float(fraction))
     if hours is not None:
@@ -61,9 +80,11 @@ def find_zone(text: str, american: bool = True) -> tzinfo | None:
 
 def zone_in(text: str) -> tzinfo | None:
     """The one zone that a column's name or a remark states for certain."""
-    text = text.lower()
+    text = re.sub(r" */ *", "/", text.lower())
+    text = re.sub(word("|".join(_SEASONS)), lambda pair: f" {_SEASONS[pair[0]].lower()} ", text)
     certain = word("|".join(name for name in _CERTAIN if len(name) > 2)) + "(?![ _]?offset)"
-    for pattern in (_NAMED, rf"(?:(?<![a-z])(?:utc|gmt) ?|(?<=[(\[])){_OFFSET}(?!\d)", certain):
+    certain += r"|(?<=[(\[])z(?=[)\]])"
+    for pattern in (_NAMED, rf"(?:(?<![a-z])(?:utc|gmt)[ _]?|(?<=[(\[])){_OFFSET}(?!\d)", certain):
         found = {find_zone(each[0]) for each in re.finditer(pattern, text)} - {None}
         if found:
             return found.pop() if len(found) == 1 else None

@@ -1,7 +1,8 @@
 """Recorded wind: the readers of its files, the record, and its load on a hull.
 
-`reader` takes a file through `columns`, `stations`, `values`, `timing` and `ordering`, by the
-`rules` of one of the `providers` and the user's `request`. It keeps an `account` of what it did.
+`reader` takes a file through `columns`, `stations`, `speeds`, `directions`, `timing` and
+`ordering`, by the `rules` of one of the `providers` and the user's `request`. It keeps an `account`
+of what it did.
 
 It may import `physics`, `formats` and `kernels`.
 """

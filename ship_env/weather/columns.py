@@ -19,7 +19,7 @@ from ship_env.formats.cells import (
     word,
 )
 from ship_env.formats.files import readings_of
-from ship_env.formats.time_parts import YEAR, Parts, find_parts, is_clock, side_by_side
+from ship_env.formats.time_parts import YEAR, Parts, find_parts, half_of_day, is_clock, side_by_side
 from ship_env.weather.request import Request
 from ship_env.weather.rules import Rules
 
@@ -33,6 +33,9 @@ _USUAL = {
 # Columns that are no mean wind, though their names may hold one of the words above.
 _OTHER = r"gusts?|max|maximum|min|minimum|peak|std|stdev|sd|sdu|sigma|waves?|swell|current"
 _OTHER += r"|flag|qc|quality|source|uncert[a-z]*|apparent|boat|ship|vessel|rotor|sound"
+_OTHER += r"|vertical|relative[ _]wind"
+# Nor are these its components, though "wind" may be said to be measured above the sea.
+_OTHER_VECTORS, _WATER = "stress|flux", "water|sea|ocean|ice|drift|stokes|tidal|tide"
 _OTHER_TIMES = r"gusts?|max|peak|zone|sunrise|sunset"
 # The eastward component's word, and the northward one's.
 _COMPONENTS = (
@@ -47,13 +50,15 @@ _COMPONENTS = (
 )
 _STATION = "|".join(
     (
-        "(station|stations|stn|site|location|buoy|platform)[ _]?(id|name|code|no|number)?",
-        "(station|climate|sensor|device|logger|mast|ship)[ _]?(id|identifier|name)",
-        "stid|icao|wmo([ _]?id)?|call[ _]?sign|id climatologique|nom de la station",
+        "(station|stations|stn|site|location|buoy|platform|airport|city|turbine)"
+        r"[-_. ]?(id|name|code|n[or]\.?|num|number|#)?",
+        "(station|climate|sensor|device|logger|mast|ship)[-_. ]?(id|identifier|name)",
+        "stid|icao|wban|usaf|wmo([ _]?id)?|call[ _]?sign|id climatologique|nom de la station",
     )
 )
-# These tell stations apart only where their rows share times.
-_LABEL = "name|id|sensor|device|mast|height|(pressure_)?level"
+# These tell stations apart only where their rows share times, or as names take turns.
+NAMES = "name|id|sensor|device|mast"
+_LABEL = f"{NAMES}|height|(pressure_)?level"
 
 
 class Choice(NamedTuple):
@@ -99,12 +104,12 @@ def choose_columns(columns: Sequence[Column], rules: Rules, request: Request) ->
     rest = [blank if index in wind.values() else column for index, column in enumerate(columns)]
     position = _called(rest, "lat|latitude")[:1] + _called(rest, "lon|long|longitude")[:1]
     return Choice(
-        time=_time(rest, fields, rules, request),
+        time=_time(rest, fields, rules, request) | half_of_day(rest),
         wind=wind,
         stations=_called(rest, _STATION),
         position=position if len(position) == 2 else [],
         labels=_called(rest, _LABEL),
-        zones=_called(rest, "time[ _]?zone|tz|tz_cd")[:1],
+        zones=_called(rest, "time[ _]?zone|tz|tz_cd|(utc|gmt|tz)[ _]?offset")[:1],
         kinds=_called(rest, rules.kinds)[:1],
         flags=_called(rest, rules.flags),
     )
@@ -151,6 +156,11 @@ def _is_mean(column: Column) -> bool:
     return not mentions(column, uncounted(_OTHER))
 
 
+def _is_of_air(column: Column) -> bool:
+    of_water = mentions(column, _WATER) and not mentions(column, "wind")
+    return _is_mean(column) and not (of_water or mentions(column, _OTHER_VECTORS))
+
+
 def _one(columns: Sequence[Column], found: Sequence[int], among: Sequence[int], role: str) -> int:
     if len(found) == 1:
         return found[0]
@@ -180,7 +190,7 @@ def _wind(
             _named(columns, among, role, name) if name else _likely(columns, among, role, rules)
         )
     if not (all(found.values()) or request.speed or request.direction):
-        pairs = _component_pairs(columns, [index for index in among if _is_mean(columns[index])])
+        pairs = _component_pairs(columns, [index for index in among if _is_of_air(columns[index])])
         if len(pairs) > 1:
             names = [" and ".join(show(columns[i].name) for i in pair) for pair in pairs[:15]]
             raise Question(

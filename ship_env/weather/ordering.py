@@ -1,5 +1,7 @@
 """Readings in the order of time, with one for each moment."""
 
+import math
+
 import numpy as np
 
 from ship_env.arrays import Array, Floats
@@ -53,7 +55,8 @@ def in_order(
     rows = rows[np.argsort(times[rows], kind="stable")]
     repeated = np.diff(times[rows], prepend=-np.inf) == 0
     conflict = np.zeros(len(rows), bool)
-    for values in (speeds, np.nan_to_num(directions)):
+    # North is both 0° and 360°, and a calm's direction says nothing.
+    for values in (speeds, np.where(speeds > 0, directions % math.tau, 0.0)):
         conflict[1:] |= repeated[1:] & (np.diff(values[rows]) != 0)
     if conflict.any() and not rules.repeats_times:
         first, second = rows[conflict.argmax() - 1 :][:2].tolist()

@@ -8,20 +8,29 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import FileFormatError, show
-from ship_env.formats.cells import Column, Mask, key, where
+from ship_env.formats.cells import Column, Mask, key, stem, where
 from ship_env.formats.tables import Table, open_table
 from ship_env.formats.times import Times
 from ship_env.weather import account as causes
 from ship_env.weather import providers
 from ship_env.weather.account import Account
-from ship_env.weather.columns import Choice, choose_columns, expected_names
+from ship_env.weather.columns import NAMES, Choice, choose_columns, expected_names
 from ship_env.weather.directions import read_directions
 from ship_env.weather.ordering import in_order, spread_over_hours
 from ship_env.weather.request import Request, naming_flags
 from ship_env.weather.rules import Rules
 from ship_env.weather.speeds import STRONGEST, read_speeds
-from ship_env.weather.stations import pick_station, places, shares_times
+from ship_env.weather.stations import (
+    differs_at_one_time,
+    holds,
+    pick_station,
+    places,
+    shares_times,
+    takes_turns,
+)
 from ship_env.weather.timing import in_utc, read_clock
+
+_SPEEDS, _DIRECTIONS = "(?:all )?(?:wind )?speeds?", "(?:all )?(?:wind )?directions?"
 
 
 class Readings(NamedTuple):
@@ -92,31 +101,46 @@ def read_record(text: str, request: Request) -> tuple[Readings, Account]:
     return readings, account
 
 
+def _other_names(columns: dict[int, Column], choice: Choice) -> list[Column]:
+    """What may tell records apart within a station: it has heights, and many ships are SHIP."""
+    position = [places(*map(columns.__getitem__, choice.position))] if choice.position else []
+    return [*position, *(columns[index] for index in choice.labels)]
+
+
+def _keep_one_station(
+    columns: dict[int, Column], choice: Choice, wanted: str | int | None, account: Account
+) -> None:
+    """Take the rows of other stations out of `columns`."""
+    named = [columns[index] for index in choice.stations]
+    if wanted is not None and not holds(named, wanted):
+        others = _other_names(columns, choice)
+        if not named or holds(others, wanted):
+            pick_station(named, None)
+            named = others
+    rows, name = pick_station(named, wanted)
+    account.station = name or account.station
+    if rows is not None and not rows.all():
+        account.count(causes.OTHER_STATION, int((~rows).sum()))
+        for index, column in columns.items():
+            columns[index] = column.only(rows)
+
+
 def _times_of_one_station(
     columns: dict[int, Column], choice: Choice, rules: Rules, request: Request, account: Account
 ) -> Times:
-    """The times, once the rows of other stations have been taken out of `columns`."""
-
-    def keep_station(named_by: list[Column]) -> Mask | None:
-        rows, account.station = pick_station(named_by, request.station)
-        if rows is not None and not rows.all():
-            account.count(causes.OTHER_STATION, int((~rows).sum()))
-            for index, column in columns.items():
-                columns[index] = column.only(rows)
-        return rows
-
-    wanted = request.station is not None
-    in_header = rules.station is not None and key(rules.station) == key(str(request.station))
-    by_others = bool(choice.position or choice.labels) and not (choice.stations or in_header)
-    if choice.stations or (wanted and not by_others and not in_header):
-        keep_station([columns[index] for index in choice.stations])
+    wanted = request.station
+    if not choice.stations and rules.station and key(rules.station) == key(str(wanted)):
+        wanted = None
+    _keep_one_station(columns, choice, wanted, account)
     parts = {part: columns[index] for part, index in choice.time.items()}
     times = read_clock(parts, request.times, account)
-    if by_others and (wanted or shares_times(times.seconds)):
-        position = [places(*map(columns.__getitem__, choice.position))] if choice.position else []
-        rows = keep_station([*position, *(columns[index] for index in choice.labels)])
-        if rows is not None:
-            times = times._replace(seconds=times.seconds[rows], in_utc=times.in_utc[rows])
+    if wanted is None and (choice.position or choice.labels):
+        if shares_times(times.seconds):
+            telling, others = differs_at_one_time, _other_names(columns, choice)
+        else:
+            labels = map(columns.__getitem__, choice.labels)
+            telling, others = takes_turns, [c for c in labels if re.fullmatch(NAMES, stem(c.name))]
+        pick_station([column for column in others if telling(column, times.seconds)], None)
     return times
 
 
@@ -130,9 +154,9 @@ def _read_wind(
 ) -> _Wind:
     first, second = map(columns.pop, choice.wind.values())
     components = "east" in choice.wind
-    one = read_speeds(first, table.legend(first.name), rules, request, signed=components)
+    one = read_speeds(first, table.legend(first.name, _SPEEDS), rules, request, signed=components)
     if components:
-        other = read_speeds(second, table.legend(second.name), rules, request, signed=True)
+        other = read_speeds(second, table.legend(second.name, _SPEEDS), rules, request, signed=True)
         speeds, variable = np.hypot(one.values, other.values), np.zeros(len(one.values), bool)
         directions = np.where(
             speeds > 0, np.arctan2(-one.values, -other.values) % (2 * np.pi), np.nan
@@ -142,7 +166,7 @@ def _read_wind(
             raise first.refusal(int((speeds > STRONGEST).argmax()), problem)
     else:
         other, variable = read_directions(
-            second, table.legend(second.name), rules, request, account
+            second, table.legend(second.name, _DIRECTIONS), rules, request, account
         )
         speeds, directions = one.values, other.values
     for role, column, values in zip(choice.wind, (first, second), (one, other), strict=True):

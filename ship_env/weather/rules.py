@@ -8,6 +8,10 @@ from ship_env.formats.cells import stem
 from ship_env.formats.tables import Table
 from ship_env.formats.time_parts import Parts
 
+_FLAGS = r"(wind[ _]?)?((speed|spd|direction|dir|ws|wd)[ _]?)?(flag|(qc|quality)([ _]?flag)?)"
+# Words only: each source has its own meanings for letters and numbers.
+_SUSPECT = ("suspect", "questionable", "doubtful", "estimated", "bad", "invalid", "fail", "failed")
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -30,15 +34,17 @@ class Rules:
     direction_unit: str | None = None
 
     zone: str | None = None
+    zone_name: str | None = None  # One that the file names, though its clock keeps to `zone`.
     standard_time: bool = False  # Local time that is never moved for the summer.
     ahead_of_utc: Callable[[Floats], Floats] | None = None  # Seconds, where `zone` is only words.
 
     missing: Sequence[float] = ()  # Beyond the general codes.
+    no_reading: str | None = None  # Cells that are missing, and no numbers.
     speed_99_is_real: bool = False
     variable: Sequence[float] = ()  # Directions that stand for none.
     suspect_mark: str = ""  # After a number.
-    flags: str | None = None  # Columns that hold a flag on the wind.
-    suspect_flags: Sequence[str] = ()
+    flags: str = _FLAGS  # Columns that hold a flag on the wind.
+    suspect_flags: Sequence[str] = _SUSPECT
     kinds: str | None = None  # The column with the kind of each row.
     summaries: Sequence[str] = ()  # The kinds that are no readings.
 

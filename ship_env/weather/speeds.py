@@ -51,12 +51,14 @@ def read_numbers(
             words = words | {code: math.nan}
 
     def is_marked(cell: str) -> bool:
-        return bool(mark) and cell.endswith(mark) and cell[-2:-1].isdigit()
+        return bool(mark) and cell.endswith(mark) and (cell[-2:-1].isdigit() or cell[:-1] == "vrb")
 
     def read(cell: str) -> float:
+        if rules.no_reading and re.fullmatch(rules.no_reading, cell):
+            return math.nan
         try:
-            bare = cell[:-1] if is_marked(cell) else cell
-            return words[cell] if cell in words else to_number(bare, typed)
+            bare = cell[:-1] if is_marked(cell) and cell not in words else cell
+            return words[bare] if bare in words else to_number(bare, typed)
         except Unreadable as problem:
             raise Unreadable(f"{problem} {IF_MISSING}", "missing") from None
 
@@ -103,6 +105,8 @@ def _stated(column: Column, legend: str, rules: Rules) -> tuple[str | None, floa
     )
     for text, source in sources:
         bases, fraction = speed_units_in(text), fraction_in(text)
+        if bases and fraction == 1 and not rules.provider and fraction_in(legend) != 1:
+            fraction = None  # The title has a scale that the header lacks.
         if bases or fraction != 1:
             return bases[0] if len(bases) == 1 else None, fraction, source
     return None, 1.0, ""
@@ -119,8 +123,8 @@ def _unit(column: Column, legend: str, rules: Rules, given: str | None) -> tuple
             return unit._replace(fraction=fraction), f"as given, with the fraction {source}"
     if fraction is None:
         raise Question(
-            f"{name} has a factor in its unit, which may multiply or divide. Give what a 1 in it "
-            "stands for, as in unit='0.1 m/s'.",
+            f"{name} has a factor in its unit or above the header, which may multiply or divide. "
+            "Give what a 1 in it stands for, as in unit='0.1 m/s' or '1 m/s'.",
             "unit",
         )
     if base is not None:

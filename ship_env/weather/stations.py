@@ -36,6 +36,15 @@ def _listing(names: Sequence[str]) -> str:
     return ", ".join(map(show, names[:_LISTED])) + (" and more" if len(names) > _LISTED else "")
 
 
+def _rows_of(column: Column, wanted: str | int) -> Mask:
+    identity = _identity(str(wanted))
+    return where(column, lambda cell: _identity(cell) == identity)
+
+
+def holds(columns: Sequence[Column], wanted: str | int) -> bool:
+    return any(_rows_of(column, wanted).any() for column in columns)
+
+
 def pick_station(
     columns: Sequence[Column], wanted: str | int | None
 ) -> tuple[Mask | None, str | None]:
@@ -55,12 +64,11 @@ def pick_station(
                     "station",
                 )
         return None, next((found[0] for found in names if found), None)
-    identity = _identity(str(wanted))
     for column in columns:
-        rows = where(column, lambda cell: _identity(cell) == identity)
+        rows = _rows_of(column, wanted)
         if rows.any():
             return rows, str(column.cells[int(rows.argmax())])
-    if identity == ALL:
+    if _identity(str(wanted)) == ALL:
         return None, None
     every = [name for found in names for name in found]
     holds = f"It has {_listing(every)}." if every else "It names none, so leave out station=."
@@ -76,7 +84,24 @@ def places(latitudes: Column, longitudes: Column) -> Column:
     return Column(f"{latitudes.name},{longitudes.name}", "", cells, latitudes.lines)
 
 
+def takes_turns(column: Column, times: Floats) -> bool:
+    """Whether a few names come and go again in time, as no renamed station's would."""
+    names = _names(column, most=_LISTED + 1)
+    if not 1 < len(names) <= min(_LISTED, len(times) / 2):
+        return False
+    cells = packed(column.cells)[np.argsort(times, kind="stable")]
+    cells = cells[where(column._replace(cells=cells), lambda cell: not is_missing(cell.lower()))]
+    return bool((cells[1:] != cells[:-1]).sum() > len(names))
+
+
 def shares_times(times: Floats) -> bool:
-    """Whether so many rows share a time that they cannot all be one station's."""
+    """Whether so many rows share a time that they may not all be one station's."""
     known = times[~np.isnan(times)]
     return len(known) > 1 and len(np.unique(known)) <= 0.75 * len(known)
+
+
+def differs_at_one_time(column: Column, times: Floats) -> bool:
+    """It does not in a ship's track whose rows are merely given twice."""
+    order = np.argsort(times, kind="stable")
+    cells = packed(column.cells)[order]
+    return bool(((np.diff(times[order]) == 0) & (cells[1:] != cells[:-1])).any())

@@ -16,9 +16,10 @@ from ship_env.formats.cells import (
     filled,
     is_missing,
     label,
+    mentions,
     word,
 )
-from ship_env.formats.time_parts import join_parts
+from ship_env.formats.time_parts import join_parts, with_halves
 from ship_env.formats.times import TimeOptions, Times, parse_times
 from ship_env.formats.zones import (
     GIVE_ZONE,
@@ -33,7 +34,8 @@ from ship_env.weather.request import with_flags
 from ship_env.weather.rules import Rules
 
 _ZONE_LINE = re.compile(
-    r"(?:time[ _]?zone\W+?|(?:times|timestamps|dates)(?: are)?(?: given)? in )([-+]?\w[^,;\t]*)",
+    r"(?:time[ _]?zone\W+?|(?:\btz|\b(?:utc|gmt)[ _]offset) *[:=] *"
+    r"|(?:times|timestamps|dates)(?: are)?(?: given)?(?: in | (?=utc|gmt)))([-+]?\w[^,;\t]*)",
     re.IGNORECASE,
 )
 _SUMMER_TIME = r"ldt|dst|daylight"
@@ -41,6 +43,8 @@ _SUMMER_TIME = r"ldt|dst|daylight"
 
 def read_clock(parts: Mapping[str, Column], options: TimeOptions, account: Account) -> Times:
     times = parse_times(parts["time"], options) if "time" in parts else join_parts(parts, options)
+    if "half" in parts:
+        times = with_halves(times, parts["half"])
     names = ", ".join(show(column.name) for column in parts.values())
     account.columns["time"] = f"{names}, as {times.form}"
     return times
@@ -74,7 +78,12 @@ def in_utc(
         return times.seconds
     changes = re.search(word(_SUMMER_TIME), header) is not None
     standard = rules.standard_time or bool(re.search(word("lst|hnl|local standard"), header))
+    if given is not None and rules.zone_name and find_zone(given) == find_zone(rules.zone_name):
+        given = None
     zone, source = _zone(header, titles, given)
+    if given is None and zone is not None and zone.utcoffset(None):
+        # Many write CET, or the winter's offset, over a clock that is moved for the summer.
+        _check_clock_changes(clock, local, winds, False, account)
     if zone is None and zones is not None and _holds_zones(zones, account):
         account.zone, utc = f"from the column {show(zones.name)}", _by_row(clock, local, zones)
     elif zone is None and rules.ahead_of_utc is not None:
@@ -85,7 +94,7 @@ def in_utc(
             zone, source = find_zone(rules.zone), f"as {rules.provider} publishes it"
         if zone is None:
             standard = standard or bool(re.search(word(LOCAL_STANDARD), header))
-            kind = "local standard time" if standard and not changes else "not stated"
+            kind = "local standard time" if standard and not changes else "not known"
             account.zone, account.in_utc = f"{kind}, so the times are as written", False
             if changes or not standard:
                 _check_clock_changes(clock, local, winds, changes, account)
@@ -107,12 +116,21 @@ def _zone(header: str, titles: Sequence[str], given: str | None) -> tuple[tzinfo
     return stated.pop() if len(stated) == 1 else None, "as a line above the header says"
 
 
+def _zone_of(column: Column, cell: str) -> tzinfo | None:
+    """Under a name such as utc_offset, hours may lack their plus, and 120 may be minutes."""
+    if not mentions(column, "offset"):
+        return find_zone(cell)
+    if re.fullmatch(r"[-+]?[1-9]\d\d+", cell) and not re.fullmatch(r"[-+]1[0-4]\d\d", cell):
+        return None
+    return find_zone(f"+{cell}" if cell[:1].isdigit() else cell)
+
+
 def _holds_zones(column: Column, account: Account) -> bool:
     first = next(filled(column), "")
-    if first and not find_zone(first):
+    if first and not _zone_of(column, first):
         doubt = f"{show(first)} is no known time zone, so the times are as written. {GIVE_ZONE}"
         account.warnings.append(with_flags(doubt, "zone"))
-    return find_zone(first) is not None
+    return _zone_of(column, first) is not None
 
 
 def _by_row(clock: Column, local: Floats, zones: Column) -> Floats:
@@ -121,7 +139,7 @@ def _by_row(clock: Column, local: Floats, zones: Column) -> Floats:
     def number(cell: str) -> float:
         if is_missing(cell):
             return np.nan
-        if (zone := find_zone(cell)) is None:
+        if (zone := _zone_of(zones, cell)) is None:
             raise Unreadable(f"is no known time zone. {GIVE_ZONE}", "zone")
         found.extend([] if zone in found else [zone])
         return found.index(zone)

@@ -25,17 +25,29 @@ _SPEEDS = {
     "ft/s": (rf"ft ?/ ?s(ec)?|feet{_PER}s(ec(ond)?)?", 0.3048),
 }
 _ANY_SPEED = "|".join(pattern for pattern, _ in _SPEEDS.values())
-_FRACTION = r"(?<![\d.,])(0[.,]0{0,2}1|1/10{1,3})(?!\d)"
+_FRACTION = (
+    r"(?<![\d.,])((?:0[.,]|(?<!\w)\.)0{0,2}1|1/10{1,3}|(?:1e|10\^|(?<=[(\[])10)-[1-3])(?!\d)"
+)
 _FRACTIONS = (
     rf"{_FRACTION}(?:th)?s?[ _*x]*(?:of )?(?:an? )?(?:{_ANY_SPEED})(?![a-z])",
-    rf"(?:{_ANY_SPEED})[ _)\]]*[x*×,(\[] ?{_FRACTION}(?! ?(?:m|s|hz)\b)",
-    word("tenths?|hundredths?"),
+    rf"(?:{_ANY_SPEED})[ _)\]]*[x*×,(\[] ?{_FRACTION}(?! ?(?:m|s|min|hz)\b)",
+    word("tenths?|hundredths?|100?ths"),
 )
 # "m/s x 10" may mean that the numbers are ten times the speed, or a tenth of it.
 _FACTOR = (
-    rf"({_ANY_SPEED})[ _)\]]*[x*×/] ?10+(?!\d|[ -]?[ms])|(?<![\d./])10+ ?[x*×] ?({_ANY_SPEED})"
+    r"((?<![a-z])x|[*×]|(?<![\d ]) ?/) ?(10+|0?[.,]0*1)(?![\d.]|[ -]?(m|s|min|sec|hz)(?![a-z/]))"
+    r"|(?<![\w./])10+ ?([*×]|x(?![a-z]))|(?<![a-z])(scal(e|ed)|factor)\D{0,12}(0?[.,]\d|10)"
 )
-_TENS = r"10'?s( of)? ?(deg|°)|tens( of)?[ _]?(deg|°)|(?<![a-z])deca|[(\[]10 ?(deg[a-z]*|°)[)\]]"
+_OTHER_STEP = rf"[(\[] ?(0?[.,]\d+|\d/\d+) ?({_ANY_SPEED}) ?[)\]]"  # As in "(0.5 m/s)".
+# How finely a wind was measured is no scale: "accuracy 0.1 m/s", "0.1° resolution".
+_FINENESS = r"resolution|accura[a-z]+|precision|nearest|rounded|threshold|uncertainty|±|\+/-"
+_IN_STEPS = r"\bin (units of )?(0?[.,]\d|1/10|ten)"
+_TENS = (
+    r"10'?s( of)?[ .]?(deg|°)|(?<![a-z])(tens(?![a-z])|tensdeg|deca)"
+    r"|[(\[]10[ -]?(deg[a-z]*|°)[)\]]"
+)
+
+_TENTHS = r"(?<![\d.,])(0[.,]1|1/10|tenths?|10ths)( of)?( a)? ?(deg|°)"
 
 
 class SpeedUnit(NamedTuple):
@@ -68,15 +80,34 @@ DEGREES, RADIANS = DirectionUnit("degrees", 360), DirectionUnit("radians", math.
 TENS, TENTHS = DirectionUnit("tens of degrees", 36), DirectionUnit("tenths of degrees", 3600)
 
 
+def without_fineness(text: str) -> str:
+    """Lower-case text without the clauses that say how finely something was measured."""
+    clauses = re.split(r"([;()\[\]]|[,.] )", text)
+    kept = (
+        each for each in clauses if re.search(_IN_STEPS, each) or not re.search(_FINENESS, each)
+    )
+    return "".join(kept)
+
+
 def fraction_in(text: str) -> float | None:
     """The fraction of a unit of speed that lower-case text states: 1 if none, None if unclear."""
+    text = without_fineness(text)
     for pattern in _FRACTIONS:
         if found := re.search(pattern, text):
-            written = next(each for each in found.groups() if each and re.match("[01th]", each))
-            if written[0].isalpha():
-                return 0.1 if written[0] == "t" else 0.01
-            return 1 / int(written[2:]) if "/" in written else float(written.replace(",", "."))
-    return None if re.search(_FACTOR, text) else 1.0
+            return _fraction(next(g for g in found.groups() if g and re.match("[.01th]", g)))
+    return None if has_factor(text) or re.search(_OTHER_STEP, text) else 1.0
+
+
+def _fraction(written: str) -> float:
+    if "th" in written:
+        return 0.01 if written.startswith(("h", "100")) else 0.1
+    if "-" in written:
+        return 10.0 ** -int(written[-1])
+    return 1 / int(written[2:]) if "/" in written else float(written.replace(",", "."))
+
+
+def has_factor(text: str) -> bool:
+    return re.search(_FACTOR, text) is not None
 
 
 def speed_units_in(text: str) -> list[str]:
@@ -86,7 +117,7 @@ def speed_units_in(text: str) -> list[str]:
 def speed_unit_called(name: Any) -> tuple[SpeedUnit, bool]:
     """The unit that a user or a provider names, and whether the name has a factor in front."""
     text = key(name) if isinstance(name, str) else ""
-    factor = re.match(r"(0\.0{0,2}1|10?) ?", text)
+    factor = re.match(r"(0\.0{0,2}[1-9]\d?|10?) ?", text)
     for base, (pattern, _) in _SPEEDS.items():
         if re.fullmatch(pattern, text[factor.end() :] if factor else text):
             return SpeedUnit(base, float(factor[1]) if factor else 1.0), bool(factor)
@@ -96,9 +127,9 @@ def speed_unit_called(name: Any) -> tuple[SpeedUnit, bool]:
 def direction_unit_in(text: str) -> DirectionUnit | None:
     if re.search(word("rad|radians?"), text):
         return RADIANS
-    if re.search(_TENS, text):
+    if re.search(_TENS, without_fineness(text)):
         return TENS
-    if re.search(r"(?<![\d.,])(0[.,]1|1/10|tenths?)( of)?( a)? ?(deg|°)", text):
+    if re.search(_TENTHS, without_fineness(text)):
         return TENTHS
     return DEGREES if "°" in text or re.search(word("deg[a-z]*"), text) else None
 

@@ -1,6 +1,7 @@
 """The German weather service's open data: hourly, synoptic and ten-minute wind.
 
 Speeds are in m/s and directions in degrees. -999 is missing, and a direction of 990 is variable.
+So is 0 in the synoptic and the urban hourly files, where north is 360.
 """
 
 from collections.abc import Sequence
@@ -31,15 +32,15 @@ def rules(table: Table, request: Request) -> Rules:
             "DWD's sub-daily files give a Beaufort force, which is a range of speeds. Use its "
             "hourly or ten-minute wind."
         )
-    by_ten_minutes = "dd_10" in names or "dx_10" in names
+    by_ten_minutes = not {"dd_10", "dx_10"}.isdisjoint(names)
     return Rules(
         "DWD",
         time=("mess_datum",),
-        speed=("f|ff|ff_10|windgeschwindigkeit",),
-        direction=("d|dd|dd_10|windrichtung",),
-        speed_units={"f|ff|f(f|x|nx|mx)_10|fx_911|windgeschwindigkeit": "m/s"},
+        speed=("f|ff|ff(_st)?_10|windgeschwindigkeit",),
+        direction=("d|dd|dd(_st)?_10|windrichtung",),
+        speed_units={"f|ff|f(f|f_st|x|nx|mx)_10|fx_911|windgeschwindigkeit": "m/s"},
         direction_unit="32 sectors" if "dk_ter" in names else "degrees",
         zone="UTC from 2000 and UTC+01:00 before" if by_ten_minutes else "UTC",
         ahead_of_utc=_ten_minute_offsets if by_ten_minutes else None,
-        variable=(990,),
+        variable=(990,) if {"dd", "windrichtung"}.isdisjoint(names) else (0, 990),
     )

@@ -27,9 +27,10 @@ def rules(table: Table, request: Request) -> Rules:
         c for name, c in zip(names, table.preview, strict=False) if re.fullmatch(_SPEEDS, name)
     )
     converted = any(re.search(r"[.,]0*[1-9]", cell) for each in speeds for cell in filled(each))
+    empty = [name for name, c in zip(names, table.preview, strict=False) if not any(filled(c))]
     return Rules(
         "KNMI",
-        speed=("ff", "fh", "fg", "fhvec"),
+        speed=sorted(("ff", "fh", "fg", "fhvec"), key=empty.__contains__),
         direction=("dd", "ddvec"),
         time_parts={"date": names.index("yyyymmdd")} | ({} if hour is None else {"hour": hour}),
         speed_units={} if converted else {_SPEEDS: "0.1 m/s"},

@@ -13,6 +13,9 @@ from ship_env.weather.request import Request
 from ship_env.weather.rules import Rules, stems
 
 _SPEED, _DIRECTION = "hourlywindspeed", "hourlywinddirection"
+_PRESSURES = ("hourlystationpressure", "hourlysealevelpressure", "hourlyaltimetersetting")
+_TOLD = "The file states no unit. Its station's id and its numbers fit LCD's version in {}."
+_MANY = 5  # Our choice: so many different speeds in m/s are not all whole by chance.
 # A spreadsheet turns the first kind into 7.2219E+10.
 _VERSION_1 = re.compile(r"[a\d]\d{9,10}(\.0)?|wban:\d+|\d[.,]\d+e\+10")
 _VERSION_2 = re.compile(r"[a-z]{2}[a-z\d][a-z\d-]{8}")
@@ -26,11 +29,16 @@ def _unit(table: Table) -> str | None:
     """Either version can be ordered in other units, so the numbers must fit the version too."""
     columns = dict(zip(stems(table), table.preview, strict=False))
     station = next(filled(columns["station"]), "") if "station" in columns else ""
-    speeds = [cell for cell in filled(columns[_SPEED]) if cell != "0"]
+    speeds = {cell for cell in filled(columns[_SPEED]) if re.search("[1-9]", cell)}
+    tenths = any(re.search(r"[.,]0*[1-9]", cell) for cell in speeds)
+    pressures = (cell for name in _PRESSURES if name in columns for cell in filled(columns[name]))
+    digits = len(re.split(r"\D", next(pressures, ""))[0])  # Two in inches, and more in hPa.
     if _VERSION_1.fullmatch(station):
-        return None if any(re.search(r"[.,]0*[1-9]", cell) for cell in speeds) else "mph"
-    if _VERSION_2.fullmatch(station):
-        return "m/s" if not speeds or any(re.search(r"[.,]\d", cell) for cell in speeds) else None
+        return None if tenths or digits > 2 else "mph"
+    if _VERSION_2.fullmatch(station) and digits != 2:
+        # A table that was saved again may have whole mph as 10.0.
+        few = len(speeds) < _MANY and all(re.search(r"[.,]\d", cell) for cell in speeds)
+        return "m/s" if tenths or few else None
     return None
 
 
@@ -51,4 +59,5 @@ def rules(table: Table, request: Request) -> Rules:
         kinds="report_type|reporttpye",  # The second is how older files spell it.
         summaries=("sod", "som"),
         repeats_times=True,
+        notes=[_TOLD.format(unit)] if unit and request.unit is None else [],
     )

@@ -12,6 +12,10 @@ from ship_env.weather.rules import Rules, stems
 
 _SPEEDS, _DIRECTIONS = {"wspd", "spd"}, {"wdir", "wd", "dir"}
 _OWN_NAMES = {"gst", "gdr", "gtime", "wvht", "dpd", "apd", "mwd", "atmp", "wtmp", "ptdy"}
+_SHARED_NAMES = re.compile(
+    r"|yy(yy)?|mm|dd|hh(mm)?|mn|min(ute)?|ss|w?spd|wd|w?dir|gsp|gmn|stn|lat|lon|pres|baro?|dewp|vis"
+    r"|tide|[pw]time|station(_id)?|index|unnamed: 0|date(time)?|time"
+)
 _SUPPLEMENTAL = (
     "A supplemental file holds the highest one-minute wind of each period, not its mean."
 )
@@ -39,8 +43,10 @@ def _spare_cells(table: Table, start: int, hours_only: bool) -> int:
     return {"tide": -1, "vis": 1}.get(stems(table)[-1], 0)
 
 
-def rules(table: Table, request: Request) -> Rules:
+def rules(table: Table, request: Request) -> Rules | None:
     names = stems(table)
+    if _OWN_NAMES.isdisjoint(names) and not all(map(_SHARED_NAMES.fullmatch, names)):
+        return None  # Others write their dates so too, beside a wspd in km/h.
     start = _date_start(names)
     clock = [] if start is None else names[start + 3 : start + 5]
     hours_only = clock[:1] == ["hh"] and clock[1:] not in (["mm"], ["mn"], ["min"], ["minute"])

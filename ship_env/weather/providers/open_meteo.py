@@ -49,15 +49,18 @@ def own_table(text: str, request: Request) -> tuple[str, int] | None:
     return text[:locations] + blanks + text[start : ends[best]], sum(rows) - rows[best]
 
 
-def _offset(table: Table, station: object) -> str:
-    """The station's offset from UTC, or else the first location's."""
+def _location(table: Table, station: object) -> dict[str, str]:
+    """The station's row in the table of locations, or else the first."""
     start = next(i for i, line in enumerate(table.titles) if _OFFSET.search(line))
     names, *rows = (cells for _, cells in split(table.titles[start:], table.separator))
-    index = next(i for i, name in enumerate(names) if _OFFSET.search(name))
-    own = [row for row in rows if key(row[0]) == key(str(station))] or rows
+    own = [row for row in rows if key(row[0]) == key(str(station))] or rows or [[]]
+    return dict(zip(map(key, names), map(key, own[0]), strict=False))
+
+
+def _offset(location: dict[str, str]) -> str:
     seconds = math.nan
-    with contextlib.suppress(Unreadable, IndexError):
-        seconds = to_number(key(own[0][index]))
+    with contextlib.suppress(Unreadable):
+        seconds = to_number(next((location[name] for name in location if _OFFSET.search(name)), ""))
     if seconds % 60 or abs(seconds) >= DAY:
         raise Question("The file's utc_offset_seconds cannot be read. Give zone=.", "zone")
     return "{}{:02.0f}:{:02.0f}".format("-+"[seconds >= 0], *divmod(abs(seconds) / 60, 60))
@@ -66,6 +69,8 @@ def _offset(table: Table, station: object) -> str:
 def rules(table: Table, request: Request) -> Rules | None:
     if not any(map(_OFFSET.search, table.titles)):
         return None  # Others use these names too, and the general rules read them.
+    location, given = _location(table, request.station), request.times.zone
+    is_own = given is None or key(given) == location.get("timezone")
     return Rules(
         "Open-Meteo",
         time=("time",),
@@ -75,6 +80,7 @@ def rules(table: Table, request: Request) -> Rules | None:
             i for i, name in enumerate(table.names) if re.search(r"_(max|min)\b", key(name))
         ],
         direction_unit="degrees",
-        zone=request.times.zone or _offset(table, request.station),
+        zone=_offset(location) if is_own else given,
+        zone_name=location.get("timezone"),
         speed_99_is_real=True,
     )
