@@ -121,9 +121,9 @@ def find_parts(columns: Sequence[Column]) -> Parts:
 
 
 def half_of_day(columns: Sequence[Column]) -> Parts:
-    """The column that holds only AM and PM, or else nothing."""
-    samples = map(_sample, columns)
-    found = [i for i, cells in enumerate(samples) if cells and all(map(_HALF.fullmatch, cells))]
+    """The column that holds mostly AM and PM, or else nothing."""
+    marks = ([bool(_HALF.fullmatch(cell)) for cell in _sample(column)] for column in columns)
+    found = [index for index, each in enumerate(marks) if 2 * sum(each) > len(each)]
     return {"half": found[0]} if found else {}
 
 

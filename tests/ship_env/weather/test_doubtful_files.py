@@ -265,3 +265,8 @@ def test_open_meteo_keeps_its_one_offset_where_its_own_zone_is_given(read, holds
     with warnings.catch_warnings(action="error"):
         wind = read(text, zone="Europe/Berlin")
     holds(wind, "2022-10-30 00:00", [(0, 5, 270), (60, 5, 270)])
+
+
+def test_a_garbled_cell_does_not_hide_the_column_of_am_and_pm(read):
+    with pytest.raises(FileFormatError, match=r"Line 2.*neither AM nor PM"):
+        read(lines(f"time,half,{WIND}", "11:30,A?,5,270", "12:30,PM,5,270", "1:30,PM,5,270"))
