@@ -1,9 +1,10 @@
 """Train stock SAC with hindsight experience replay on a sparse reward. Needs the extra `train`.
 
-    python examples/train_her.py [DECISIONS]
+    python examples/train_her.py [DECISIONS] [basin]
 
-The task is to berth anywhere in an open basin 300 m square, in a gale. An episode returns 1 for an
-arrival, -1 for a collision, and else 0. The default takes about two minutes on one core.
+The maps and the wind are the default ones. `basin` is an easier task: to berth anywhere in open
+water 300 m square, in a gale. An episode returns 1 for an arrival, -1 for a collision, and else 0.
+The default takes about two minutes on one core.
 """
 
 import sys
@@ -17,9 +18,10 @@ from shipwind.seeds import TRAINING_SEEDS
 
 decisions = int(sys.argv[1]) if len(sys.argv) > 1 else 54_000
 basin = {"scenario": Scenario((0, 0, 300, 300)), "wind_scale": 0.1, "max_episode_steps": 600}
+task = basin | {"rays": 8} if sys.argv[2:] == ["basin"] else {}
 model = SAC(
     "MultiInputPolicy",
-    ShipWindVecEnv(16, hold=16, wrapper_class=GoalConditioned, rays=8, **basin),
+    ShipWindVecEnv(16, hold=16, wrapper_class=GoalConditioned, **task),
     replay_buffer_class=HerReplayBuffer,
     buffer_size=200_000,
     learning_starts=3000,  # HER needs finished episodes to draw from.

@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ship_env.errors import InputError, show
 from ship_env.formats.files import naming
+from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
 from ship_env.simulation.settings import Settings, as_scenario
@@ -86,6 +87,9 @@ def _read_scenario(data: Mapping[str, Any]) -> Scenario:
     if "format" not in data and isinstance(data.get("obstacles"), list | tuple):
         data = {key: value for key, value in data.items() if value is not None}
         data["obstacles"] = list(map(_obstacle_from_fields, data["obstacles"]))
+        fields = data.get("projection")
+        if isinstance(fields, Mapping) and set(fields) == set(Projection.__dataclass_fields__):
+            data["projection"] = Projection(**fields).to_dict()
     return Scenario.from_dict(data)
 
 

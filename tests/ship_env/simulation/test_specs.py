@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 from pathlib import Path
@@ -11,6 +12,7 @@ from oracles import BOAT
 
 from robust_planner import CertifiedBaseline, SafetyShield, certify
 from ship_env import ENV_ID, Circle, InputError, Polygon, RecordedWind, Scenario
+from ship_env.maps.projection import Projection
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 ISLAND = Polygon(((50, 50), (80, 50), (80, 80), (50, 80)), (((60, 60), (70, 60), (70, 70)),))
@@ -75,6 +77,13 @@ def test_specs_that_gymnasium_writes_by_itself_open():
     sail_alike(gym.make(stored), gym.make(ENV_ID, ship=BOAT, scenario=POND))
     sync = gym.make_vec(ENV_ID, 2, "sync", ship=BOAT, scenario=POND)
     sail_alike(gym.make_vec(reread(sync)), sync)
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_a_chart_keeps_its_projection(mode):
+    chart = dataclasses.replace(POND, projection=Projection((10.5, 59.9), (3.0, 4.0)))
+    envs = gym.make_vec(ENV_ID, 1, mode, ship=BOAT, scenario=chart)
+    assert gym.make_vec(reread(envs)).get_attr("scenario") == (chart,)
 
 
 def test_a_stored_spec_with_a_record_opens(record):
