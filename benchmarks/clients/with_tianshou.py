@@ -24,11 +24,13 @@ def train(name, make_env, steps):
     envs = DummyVectorEnv([make_env] * SHIPS)
     envs.seed(TRAINING_SEEDS.start)
     nets = [Net(state_shape=(45,), hidden_sizes=[64, 64]) for _ in range(2)]
-    actor = ContinuousActorProbabilistic(preprocess_net=nets[0], action_shape=(3,), unbounded=True)
+    actor = ContinuousActorProbabilistic(preprocess_net=nets[0], action_shape=(3,))
     policy = ProbabilisticActorPolicy(
         actor=actor,
         dist_fn=lambda pair: torch.distributions.Independent(torch.distributions.Normal(*pair), 1),
         action_space=envs.action_space[0],
+        action_scaling=False,
+        action_bound_method=None,  # The env clips.
     )
     critic = ContinuousCritic(preprocess_net=nets[1])
     learner = PPO(policy=policy, critic=critic, optim=AdamOptimizerFactory(lr=1e-3))
