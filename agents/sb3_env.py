@@ -1,6 +1,7 @@
 """The native vector env in the form that Stable-Baselines3 takes."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -32,20 +33,32 @@ def _row(observations: Any, ship: int) -> Any:
     return observations[ship].copy()
 
 
-def _unbatch(info: Mapping[str, Any], ships: Array) -> list[dict[str, Any]]:
-    """Some ships' infos, each as a single env gives it. It is quicker than `DictInfoToList`."""
-    keys, columns = [key for key in info if not key.startswith("_")], []
-    for key in keys:
-        if isinstance(values := info[key], dict):
-            columns.append(_unbatch(values, ships))
-        else:
-            columns.append(values[ships].tolist() if values.ndim == 1 else list(values[ships]))
-    infos = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
-    infos = infos or [{} for _ in ships]
-    for key in keys:
-        if f"_{key}" in info and not (present := info[f"_{key}"][ships]).all():
-            for place in np.flatnonzero(~present).tolist():
-                del infos[place][key]
+def _info_of(info: Mapping[str, Any], ship: int) -> dict[str, Any]:
+    """One ship's info, as a single env gives it."""
+    own = {}
+    for key, values in info.items():
+        if key[0] != "_" and ((mask := info.get("_" + key)) is None or mask[ship]):
+            if isinstance(values, dict):
+                own[key] = _info_of(values, ship)
+            else:
+                own[key] = values.item(ship) if values.ndim == 1 else values[ship]
+    return own
+
+
+def _every_info(info: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
+    """`_info_of` each ship, a key at a time, which is quicker for many."""
+    infos: list[dict[str, Any]] = [{} for _ in range(size)]
+    for key, values in info.items():
+        if key[0] != "_":
+            if isinstance(values, dict):
+                values = _every_info(values, size)
+            elif values.ndim == 1:
+                values = values.tolist()
+            entries: Any = zip(infos, values, strict=True)
+            if (mask := info.get("_" + key)) is not None and not mask.all():
+                entries = itertools.compress(entries, mask)
+            for own, value in entries:
+                own[key] = value
     return infos
 
 
@@ -119,10 +132,9 @@ class ShipWindVecEnv(VecEnv):
     def _reset(self, mask: Array, seeds: Any = None, options: Any = None) -> Any:
         options = {**(options or {}), "reset_mask": mask}
         observations, info = self.envs.reset(seed=seeds, options=options)
-        ships = np.flatnonzero(mask)
-        for ship, own in zip(ships.tolist(), _unbatch(info, ships), strict=True):
-            self.reset_infos[ship] = own
-        self._returns[ships] = self._lengths[ships] = self._interventions[ships] = 0
+        for ship in mask.nonzero()[0].tolist():
+            self.reset_infos[ship] = _info_of(info, ship)
+        self._returns[mask] = self._lengths[mask] = self._interventions[mask] = 0
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -130,7 +142,7 @@ class ShipWindVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards, running = np.zeros(self.num_envs), np.ones(self.num_envs, bool)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        endings: dict[int, dict[str, Any]] = {}
         self.interventions = np.zeros(self.num_envs, int)
         for _ in range(self.hold):
             observations, reward, terminated, truncated, info = self.envs.step(self._actions)
@@ -139,19 +151,17 @@ class ShipWindVecEnv(VecEnv):
             if self.shielded:
                 self.interventions += info["intervened"] & running
             ended = (terminated | truncated) & running
-            if len(ships := np.flatnonzero(ended)):
-                for ship, own in zip(ships.tolist(), _unbatch(info, ships), strict=True):
-                    infos[ship] = own | {
-                        "terminal_observation": _row(observations, ship),
-                        "TimeLimit.truncated": not terminated[ship],
-                        "episode": self._episode(ship, rewards[ship]),
-                    }
-                running ^= ended
-        if self._step_infos:
-            ships, not_cut = np.flatnonzero(running), np.zeros(self.num_envs, bool)
-            sailing = _unbatch(info | {"TimeLimit.truncated": not_cut}, ships)
-            for ship, own in zip(ships.tolist(), sailing, strict=True):
-                infos[ship] = own
+            for ship in ended.nonzero()[0].tolist():
+                endings[ship] = _info_of(info, ship) | {
+                    "terminal_observation": _row(observations, ship),
+                    "TimeLimit.truncated": not terminated[ship],
+                    "episode": self._episode(ship, rewards[ship]),
+                }
+            running ^= ended
+        usual = info | {"TimeLimit.truncated": truncated} if self._step_infos else {}
+        infos = _every_info(usual, self.num_envs)
+        for ship, ending in endings.items():
+            infos[ship] = ending
         self._returns += rewards
         self._interventions += self.interventions
         done = ~running
