@@ -29,6 +29,8 @@ _MARKS = (
 # Bytes that are no UTF-8, as Python escapes them, and their letters in Windows-1252.
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CODE_PAGES = (*range(1250, 1259), 874, 932, 936, 949, 950)
+# Those that a long file repeats most, which need no tidying.
+_USUAL_KEYS = frozenset(("type", "id", "properties", "geometry", "coordinates", "lat", "lon"))
 _NESTS = (dict, list)
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or spreadsheet",
@@ -192,7 +194,9 @@ class _Repeated:
 
 
 def lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result = {key.strip().lower(): value for key, value in pairs}
+    result = dict(pairs)
+    if not _USUAL_KEYS.issuperset(result):
+        result = {key.strip().lower(): value for key, value in pairs}
     if len(result) == len(pairs):
         return result
     result = {}

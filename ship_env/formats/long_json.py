@@ -5,7 +5,7 @@ parser reads them a stretch at a time.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -67,8 +67,14 @@ class LongList:
     def __repr__(self) -> str:
         return f"<a list of {len(self):,}>"
 
-    def batches(self) -> Iterator[list[Any]]:
-        return _stretches(self._text, self._span, "[]")
+    @property
+    def values(self) -> int:
+        """How many it holds at any depth."""
+        return self._span.values
+
+    def batches(self, skipped: Container[int] = ()) -> Iterator[list[Any]]:
+        """Its items, some at a time. A batch whose number is in `skipped` comes back empty."""
+        return _stretches(self._text, self._span, "[]", skipped=skipped)
 
 
 class Records(LongList):
@@ -77,8 +83,8 @@ class Records(LongList):
     def __len__(self) -> int:
         return self._span.separators
 
-    def batches(self) -> Iterator[list[Any]]:
-        return _stretches(self._text, self._span, "[]", records=True)
+    def batches(self, skipped: Container[int] = ()) -> Iterator[list[Any]]:
+        return _stretches(self._text, self._span, "[]", True, skipped)
 
 
 def read_long_json(path: str | Path) -> Any:
@@ -113,7 +119,7 @@ def in_memory(data: Any) -> Any:
 def _values_left(data: Any) -> int:
     if isinstance(data, dict):
         return sum(map(_values_left, data.values()))
-    return data._span.values if isinstance(data, LongList) else 0
+    return data.values if isinstance(data, LongList) else 0
 
 
 def _plain(data: Any) -> Any:
@@ -187,15 +193,20 @@ def _refuse(text: bytearray, place: int, cause: str) -> None:
     raise FileFormatError(f"Not valid JSON at line {line}: {cause}.")
 
 
-def _stretches(text: bytearray, span: _Span, brackets: str, records: bool = False) -> Iterator[Any]:
+def _stretches(
+    text: bytearray, span: _Span, brackets: str, records: bool = False, skipped: Container[int] = ()
+) -> Iterator[Any]:
     """The items between each two cuts, as a list or a dict of their own."""
     if not records and text[span.end] != ord(brackets[1]):
         _refuse(text, span.end, f"Expecting {brackets[1]!r}")
     starts = [span.start, *(start for _, start in span.cuts)]
     ends = [*(end for end, _ in span.cuts), span.end]
     waiting = span.long[::-1]
-    for start, end in zip(starts, ends, strict=True):
+    for number, (start, end) in enumerate(zip(starts, ends, strict=True)):
         long = waiting.pop() if waiting and waiting[-1].start < end else None
+        if number in skipped:
+            yield []
+            continue
         own = text[start : long.start - 1] + b" 0 " + text[long.end + 1 : end] if long else None
         stretch = (own or text[start:end]).decode()
         stretch = _JOINT.sub("},", stretch).replace("\x1e", " ") if records else stretch

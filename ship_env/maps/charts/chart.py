@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 
 from ship_env.arrays import Floats
 from ship_env.errors import ScenarioError, scenario_errors
-from ship_env.maps.charts.extent import MARGIN, choose_window
+from ship_env.maps.charts.extent import MARGIN, choose_extent
 from ship_env.maps.charts.features import NO_SHAPE, Feature, Features, Report
 from ship_env.maps.charts.kinds import Source
 from ship_env.maps.charts.meanings.roles import THIN_RADIUS
@@ -62,7 +63,8 @@ def project_chart(
         features = Features(request)
         read(source, features)
         parts = sort_out(features)
-        area, called = choose_window(parts, features)
+        area, called, hinterland = choose_extent(parts, features)
+        parts = replace(parts, obstacles=[*parts.obstacles, *hinterland])
         projection, bounds = _frame(area)
         if parts.only_water or parts.water or parts.coverage:
             _count(parts, _meeting(parts.all, area), features, area, called)

@@ -83,7 +83,9 @@ class Coast:
         where = show_position(middles[np.argmax(wrong * lengths)])
         doubt = f"The coastline near {where} runs the wrong way, or crosses itself."
         if (np.minimum(for_land, for_sea) > _DISSENT * (for_land + for_sea))[:-1].any():
-            raise ScenarioError(f"{doubt} Land must be on the left of every piece.")
+            raise ScenarioError(
+                f"{doubt} Land must be on the left of every piece, and no piece may be missing."
+            )
         # A small ring that runs backwards in the sea is an island all the same.
         awash = is_sea[left] & is_sea[right]
         is_sea[right[awash & (for_sea[right] < for_sea[left])]] = False

@@ -2,33 +2,30 @@
 so that memory goes with the map and not with the file."""
 
 import collections
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
 from ship_env.limits import MAX_EMPTY, MAX_VERTICES
 from ship_env.maps.charts.datums import Datum
 from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON, Meaning, Role
-from ship_env.maps.charts.shapes import NEAR, cropped, make_shape, thinned
+from ship_env.maps.charts.paths import LONG, crop, thinned, tidied
+from ship_env.maps.charts.shapes import NEAR, make_shape
 from ship_env.maps.charts.window import (
-    GIVE_CRS,
     GIVE_WINDOW,
     Request,
     Window,
-    check_degrees,
     corners,
 )
 
 NO_SHAPE = "no shape"
 # Our choices.
 COAST_REACH = 10_000.0  # m. A coastline this near says whether a window is at sea.
-_LONG = 100_000  # Vertices, above which a shape is cropped before Shapely is given it.
-_LOCAL = 90.0  # Degrees: a shape that is narrower than this the short way round was meant that way.
 
 
 @dataclass
@@ -148,7 +145,28 @@ class Features:
             role = Role.COAST
         return meaning if role is meaning.role else meaning._replace(role=role)
 
-    def skips(
+    def are_far(self, boxes: Floats, is_coast: Array, datum: Datum) -> Array:
+        """For many bounds, whether each is plainly too far off to matter."""
+        is_far = np.ones(len(boxes), bool)
+        for coast in (False, True):
+            for frame in self.reach(datum, coast):
+                meets = (boxes[:, :2] <= frame[2:]) & (boxes[:, 2:] >= frame[:2])
+                is_far[meets[:, 0] & meets[:, 1] & (is_coast == coast)] = False
+        if datum.in_degrees:  # The others are torn at the antimeridian, or are no degrees.
+            is_far &= (np.abs(boxes) <= (360, 90, 360, 90)).all(axis=1)
+            is_far &= boxes[:, 2] - boxes[:, 0] <= 180
+        return is_far
+
+    def pass_by(
+        self, place: str, roles: set[tuple[Role, str]], count: int, boxes: Floats, datum: Datum
+    ) -> None:
+        """Count shapes that `are_far`. `place` is that of the first."""
+        self.first_outside = self.first_outside or (self.count + 1, place)
+        self.roles |= roles
+        span = *boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist()
+        self.add_unread(count, Window.around(boxes) if datum.in_degrees else span, datum)
+
+    def _skips(
         self, place: str, kind: str, box: Sequence[float], meaning: Meaning, datum: Datum
     ) -> bool:
         """Whether a shape with these bounds is too far off to matter. If so, it is counted."""
@@ -183,9 +201,9 @@ class Features:
         self, place: str, kind: str, paths: list[Floats], meaning: Meaning, datum: Datum
     ) -> None:
         """Take a point, a line, or the rings of a polygon, in a file's own coordinates."""
-        paths, boxes = _tidied(kind, paths, datum)
+        paths, boxes = tidied(kind, paths, datum)
         box = (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
-        if self.skips(place, kind, box, meaning, datum):
+        if self._skips(place, kind, box, meaning, datum):
             return
         meaning = self.as_asked(meaning, kind)
         self._count(meaning.role, kind, box, datum)
@@ -194,7 +212,7 @@ class Features:
             return
         size = sum(map(len, paths))
         # A projection holds only near its own area, so what lies beyond is cut off first.
-        crops = self.area is not None and kind != POINT and (size > _LONG or not datum.in_degrees)
+        crops = self.area is not None and kind != POINT and (size > LONG or not datum.in_degrees)
         frames = self._meeting(box, datum, meaning.role is Role.COAST) if self.area else []
         if not frames or (not crops and size < 100):
             self._spend(size - 2 * len(paths))
@@ -205,7 +223,7 @@ class Features:
             shapes = [make_shape(kind, paths)]
         else:
             order = np.argsort(-(boxes[:, 2:] - boxes[:, :2]).prod(axis=1), kind="stable")
-            shapes = [_crop(kind, [paths[i] for i in order], frame) for frame in frames]
+            shapes = [crop(kind, [paths[i] for i in order], frame) for frame in frames]
         self._kept += [Feature(self.count, place, kind, meaning, s, s, datum) for s in shapes]
 
     def _spend(self, vertices: int) -> None:
@@ -239,34 +257,10 @@ class Features:
         return Window.around(boxes or [(-180, -90, 180, 90)])
 
 
+def extent_of(found: Sequence[Feature], poses: Sequence[tuple[float, ...]] = ()) -> Window:
+    boxes = shapely.bounds([feature.shape for feature in found])
+    return Window.around(np.vstack([boxes, *(pose[:2] * 2 for pose in poses)]))
+
+
 def _within(box: Sequence[float], frame: Sequence[float]) -> bool:
     return frame[0] <= box[0] and frame[1] <= box[1] and box[2] <= frame[2] and box[3] <= frame[3]
-
-
-def _crop(kind: str, paths: list[Floats], frame: Sequence[float]) -> Any:
-    outline, *holes = (thinned(path, frame) for path in paths)
-    return cropped(kind, [outline, *(hole for hole in holes if len(hole) > 3)], frame)
-
-
-def _tidied(kind: str, paths: list[Floats], datum: Datum) -> tuple[list[Floats], Floats]:
-    """Checked paths, with rings closed and none torn at the antimeridian, and their bounds."""
-    tidy, boxes = list[Floats](), np.empty((len(paths), 4))
-    for box, path in zip(boxes, paths, strict=True):
-        if kind == POLYGON and (len(path) <= _LONG or (path[0] != path[-1]).any()):
-            # Shapely needs four points, and a closed ring.
-            path = np.concatenate([path, *[path[:1]] * max(4 - len(path), 1)])
-        box[:2], box[2:] = path.min(axis=0), path.max(axis=0)
-        if not math.isfinite(box.sum()):
-            raise ScenarioError("A position is not a finite number.")
-        if datum.in_degrees:
-            if max(-box[0], box[2]) > 360 or max(-box[1], box[3]) > 90:
-                check_degrees(path, GIVE_CRS)
-            if box[2] - box[0] > 180:
-                longitudes = np.unwrap(path[:, 0], period=360)
-                if 0 < np.ptp(longitudes) < _LOCAL:
-                    path[:, 0], box[::2] = longitudes, (longitudes.min(), longitudes.max())
-            if tidy and (turns := round((boxes[0, ::2].mean() - path[:, 0].mean()) / 360)):
-                path[:, 0] += 360 * turns
-                box[::2] += 360 * turns
-        tidy.append(path)
-    return tidy, boxes

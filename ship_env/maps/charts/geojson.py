@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, ScenarioError, pairs, show, unknown
+from ship_env.errors import FileFormatError, InputError, ScenarioError, pairs, show, unknown
 from ship_env.formats.files import naming
 from ship_env.formats.long_json import LongList, Records
+from ship_env.limits import MAX_VERTICES
 from ship_env.maps.charts.datums import Datum
 from ship_env.maps.charts.features import Features
 from ship_env.maps.charts.meanings.nautical import layer_class
-from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON
+from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON, Role
 from ship_env.maps.charts.meanings.tags import Tags
+from ship_env.maps.charts.skim import Skimmed, skim
 from ship_env.maps.charts.window import GIVE_CRS, Request, check_degrees
 
 __all__ = ["check_degrees", "read_geojson", "read_shapes"]
@@ -24,7 +26,8 @@ _SINGLE = (POINT, LINE, POLYGON)
 _GEOMETRIES = (*_SINGLE, *(f"Multi{kind}" for kind in _SINGLE), "GeometryCollection")
 _KINDS = {kind.lower(): kind for kind in ("FeatureCollection", "Feature", *_GEOMETRIES)}
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_MANY = 5000  # Shapes. Our choice: after these, one that is far off is not checked point by point.
+_MANY_VALUES = 3 * MAX_VERTICES  # A position is a list and two numbers.
+_GEOGRAPHIC_CODES = range(4120, 4327)  # EPSG's, for the old national datums and WGS 84.
 
 
 class _Scope(NamedTuple):
@@ -32,7 +35,6 @@ class _Scope(NamedTuple):
 
     features: Features
     datum: Datum
-    layer_class: str | None
     tags: Tags
 
 
@@ -41,21 +43,45 @@ def read_geojson(data: Any, name: str, features: Features) -> None:
     layer = own if isinstance(own, str) and own else name
     features.report.layers += features.request.choose_layers([layer])
     of_layer = layer_class(layer) or layer_class(name)
-    scope = _Scope(features, features.datum(), of_layer, Tags(None, of_layer))
+    scope = _Scope(features, features.datum(), Tags(None, of_layer))
     if isinstance(data, Records):
         features.expect_features(len(data))
-        for index, record in enumerate(data):
+        for index, record in _worth_reading(data, "record {1}", scope):
             _read(record, f"record {index + 1}", scope)
         return
     if isinstance(data, dict) and "type" in data:
+        _check_whole(data, features)
+        scope = scope._replace(datum=_esri_datum(data.get("spatialreference"), scope))
         features.offer_bbox(data.get("bbox"), _datum(data.get("crs"), scope))
     _read(data, "", scope)
+
+
+def _check_whole(data: dict[str, Any], features: Features) -> None:
+    """A server that sends one page of a long answer says so, and the rest would be open water."""
+    for holder in (data, data.get("properties")):
+        if isinstance(holder, dict) and holder.get("exceededtransferlimit") is True:
+            raise FileFormatError(
+                "The server sent only some of the features (exceededTransferLimit). Ask it for a "
+                "smaller area, or join the pages and delete that key."
+            )
+    total, sent = data.get("numbermatched", data.get("totalfeatures")), data.get("features")
+    if type(total) is int and isinstance(sent, LISTS) and total > len(sent):
+        features.report.warnings.append(
+            f"It holds {len(sent):,} of the {total:,} features that its server had, so land may "
+            "be missing."
+        )
+
+
+def _esri_datum(member: Any, scope: _Scope) -> Datum:
+    """Esri's tools may leave their own key. The numbers show a projection, but not a datum."""
+    code = member.get("wkid") if isinstance(member, dict) else None
+    return scope.features.datum(code) if code in _GEOGRAPHIC_CODES else scope.datum
 
 
 def read_shapes(data: Any) -> list[tuple[str, Any]]:
     """Every point, line and polygon, with its place in the file. Polygons may be invalid."""
     features = Features(Request({}))
-    scope = _Scope(features, features.datum(), None, Tags(None))
+    scope = _Scope(features, features.datum(), Tags(None))
     for place, kind, coordinates, own in _parts(data, "", scope):
         _add(place, kind, coordinates, own._replace(tags=scope.tags))
     return [(feature.place, feature.shape) for feature in features.finish()]
@@ -87,21 +113,65 @@ def _parts(node: Any, place: str, scope: _Scope) -> Iterator[tuple[str, str, Any
     inner = f"{place}.{key}" if place else key
     if kind == "Feature":
         if node.get("properties"):
-            scope = scope._replace(tags=Tags(node["properties"], scope.layer_class))
+            scope = scope._replace(tags=Tags(node["properties"], scope.tags.layer_class))
         yield from _parts(content, place or key, scope)
     elif not content:
         scope.features.add_empty()
     elif kind in _MEMBERS:
-        for index, member in enumerate(content):
+        for index, member in _worth_reading(content, f"{inner}[{{0}}]", scope):
             yield from _parts(member, f"{inner}[{index}]", scope)
     elif kind in _SINGLE:
         yield place or key, kind, content, scope
     else:
-        for index, member in enumerate(content):
+        for index, member in _worth_reading(content, f"{inner}[{{0}}]", scope, kind):
             if member == []:
                 scope.features.add_empty()
             else:
                 yield f"{inner}[{index}]", kind.removeprefix("Multi"), member, scope
+
+
+def _worth_reading(
+    members: Any, place: str, scope: _Scope, multi: str = ""
+) -> Iterator[tuple[int, Any]]:
+    """Each with its index, but for those of a long list that lie far from the window. `place`
+    is a pattern that takes the index, and then the same counted from 1."""
+    features = scope.features
+    if not isinstance(members, LongList):
+        yield from enumerate(members)
+        return
+    if features.area is None and members.values > _MANY_VALUES:
+        _count_vertices(members, scope, multi)
+    start = 0
+    for batch in members.batches():
+        far = set[int]()
+        if features.area and (seen := skim(batch, scope.tags, features, multi)):
+            far = _far_off(seen, start, place, scope)
+        yield from ((start + i, member) for i, member in enumerate(batch) if i not in far)
+        start += len(batch)
+
+
+def _count_vertices(members: LongList, scope: _Scope, multi: str) -> None:
+    """Refuse too many before the slow work of making shapes of them."""
+    count = 0
+    for batch in members.batches():
+        if seen := skim(batch, scope.tags, scope.features, multi):
+            count += int(seen.vertices @ [role is not Role.LEFT_OUT for role, _ in seen.roles])
+            scope.features.expect(count)
+        elif len(batch) > 1:  # They are unusual, so the count would come to nothing.
+            return
+
+
+def _far_off(seen: Skimmed, start: int, place: str, scope: _Scope) -> set[int]:
+    """The indices of those that do not matter, which are counted."""
+    is_coast = np.array([role is Role.COAST for role, _ in seen.roles])
+    far = np.flatnonzero(scope.features.are_far(seen.boxes, is_coast, scope.datum)).tolist()
+    if far:
+        first = start + seen.indices[far[0]]
+        roles, count = {seen.roles[own] for own in far}, int(seen.shapes[far].sum())
+        scope.features.pass_by(
+            place.format(first, first + 1), roles, count, seen.boxes[far], scope.datum
+        )
+    return {seen.indices[own] for own in far}
 
 
 def _kind(node: Any) -> str:
@@ -139,10 +209,6 @@ def _add(place: str, kind: str, coordinates: Any, scope: _Scope) -> None:
     is_high = kind == POINT and isinstance(coordinates, list) and len(coordinates) > 2
     meaning = scope.tags.meaning(kind, features.request.draught, is_high and coordinates[2])
     paths = [[coordinates]] if kind == POINT else [coordinates] if kind == LINE else coordinates
-    if features.area is not None and features.count > _MANY:
-        box = _quick_bounds(paths, datum)
-        if box and features.skips(place, kind, box, meaning, datum):
-            return
     with naming(place):
         if not isinstance(paths, LISTS):
             raise ScenarioError(f"A polygon must be a list of rings, not {show(paths)}.")
@@ -155,21 +221,6 @@ def _add(place: str, kind: str, coordinates: Any, scope: _Scope) -> None:
             features.add(place, kind, arrays, meaning, datum)
         else:
             features.add_empty()
-
-
-def _quick_bounds(paths: Any, datum: Datum) -> tuple[float, ...] | None:
-    """The bounds of a small shape that has nothing unusual about it."""
-    try:
-        if type(paths) is not list or any(type(path) is not list for path in paths):
-            return None
-        x, y, *_ = zip(*(point for path in paths for point in path), strict=False)
-        west, south, east, north = box = min(x) + 0.0, min(y) + 0.0, max(x) + 0.0, max(y) + 0.0
-    except (TypeError, ValueError, OverflowError):
-        return None
-    if datum.in_degrees:
-        fits = -360 <= west <= east <= min(west + 180, 360) and -90 <= south <= north <= 90
-        return box if fits else None
-    return box if np.isfinite(box).all() else None
 
 
 def _positions(positions: Any) -> Floats:

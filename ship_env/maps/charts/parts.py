@@ -7,13 +7,15 @@ import shapely
 
 from ship_env.errors import ScenarioError, show
 from ship_env.maps.charts.features import Feature, Features
+from ship_env.maps.charts.meanings.osm import MAY_DRY
 from ship_env.maps.charts.meanings.roles import LINE, POLYGON, Meaning, Role
 from ship_env.maps.charts.shapes import polygons_of
 
 DEPTHS = (Role.DEPTH, Role.DREDGED)
-_NAMED = {Role.NAMED_WATER: Role.WATER, Role.NAMED_LAND: Role.LAND}
+_NAMED = {Role.NAMED_WATER: Role.WATER, Role.NAMED_LAND: Role.LAND, Role.ASHORE: Role.LAND}
 _SOLID = (Role.PLAIN, Role.LAND, Role.HAZARD, Role.SHORE)
 _WATER_NAME = re.compile(r"(?i)(?<![a-z])(water|lakes?|oceans?|seas?|rivers?)(?![a-z])")
+_LAND_NAME = re.compile(r"(?i)(?<![a-z])(land|islands?|islets?)(?![a-z])")
 _COAST_NAME = re.compile(r"(?i)coast|shore")
 # Our choices.
 _LONG_LINE = 100  # Vertices: more than a pier has.
@@ -69,6 +71,10 @@ def sort_out(features: Features) -> Parts:
     for feature in having(Role.WATER) if has_depths else ():
         features.report.left_out[f"{feature.meaning.tag or 'water'} with no depth"] += 1
     water = having(*DEPTHS) if has_depths else having(Role.WATER)
+    if drying := sum(feature.meaning.tag == MAY_DRY for feature in water):
+        features.report.warnings.append(
+            f"{drying:,} of its polygons are {MAY_DRY}, which counts as sailable but may be dry."
+        )
     has_coast = (Role.COAST, LINE) in roles
     only_water = has_depths or has_coast or (Role.WATER, POLYGON) in roles
     coast = [] if has_depths else having(Role.COAST)
@@ -113,9 +119,8 @@ def _recast(roles: set[tuple[Role, str]], features: Features) -> dict[tuple[Role
     if shapes in ("land", "water") and has_coast:
         changes[Role.COAST, LINE] = Role.PLAIN
     if shapes == "water" and not areas & {Role.WATER, *DEPTHS}:
-        spare = [
-            r for r in (Role.NAMED_WATER, Role.LAND, Role.LEFT_OUT, Role.NAMED_LAND) if r in areas
-        ]
+        order = Role.NAMED_WATER, Role.LAND, Role.LEFT_OUT, Role.NAMED_LAND, Role.ASHORE
+        spare = [role for role in order if role in areas]
         if not spare:
             raise ScenarioError(
                 'shapes="water" needs polygons, and the chart has none that could be.'
@@ -130,6 +135,9 @@ def _recast(roles: set[tuple[Role, str]], features: Features) -> dict[tuple[Role
                 f"It has no land, water or coastline but {old.value}, which are taken for "
                 f"{_NAMED[old].value}. shapes= or --shapes says otherwise."
             )
+    # Where only the land is drawn, a town that was left out would be sea.
+    if not (has_coast or areas & {Role.WATER, *DEPTHS} or Role.WATER in changes.values()):
+        changes[Role.ASHORE, POLYGON] = Role.LAND
     return changes
 
 
@@ -141,6 +149,13 @@ def _question_the_sides(
     if shapes := features.request.shapes:
         if any(f.meaning == Meaning(Role.PLAIN, "natural=coastline") for f in found):
             warn(f'With shapes="{shapes}", its coastline is only a wall, with no land behind it.')
+        layers = features.report.layers
+        dry = [name for name in layers if _LAND_NAME.search(name) and not _WATER_NAME.search(name)]
+        if 0 < len(dry) < len(layers) and any(f.meaning == Meaning(Role.WATER) for f in found):
+            raise ScenarioError(
+                f'shapes="water" holds for every layer, but {show(dry[0])} is named for land. '
+                "Choose the water alone with layer= or --layer."
+            )
         return
     sided = {Role.LAND, Role.WATER, Role.COAST, Role.PLAIN, *DEPTHS}
     has_sides = (Role.COAST, LINE) in roles or any((role, POLYGON) in roles for role in sided)
@@ -168,9 +183,9 @@ def _question_the_sides(
 
 def _with_its_lakes(parts: Parts, features: Features) -> Parts:
     """Where all the water lies on land, the chart is of a lake, or of an island with a pond."""
-    land = [
-        part for feature in parts.land for part in polygons_of(shapely.make_valid(feature.shape))
-    ]
+    # A wood or a park has more land around it.
+    islands = [f for f in parts.land if f.meaning.role is Role.LAND or not f.meaning.tag]
+    land = [part for feature in islands for part in polygons_of(shapely.make_valid(feature.shape))]
     if not land:
         return parts
     shells = shapely.polygons(shapely.get_exterior_ring(land))

@@ -107,7 +107,8 @@ def _deep_water(found: list[Feature], area: Window, features: Features) -> Any:
         )
     if unknown := len({owner for owner in owners.tolist() if found[owner].meaning.depth is None}):
         verdict = "sailable" if draught is None else "too shallow"
-        assumed += f" {unknown:,} of its areas state no depth (DRVAL1), and count as {verdict}."
+        assumed += f" {unknown:,} of its areas state no depth (DRVAL1) in a known unit,"
+        assumed += f" and count as {verdict}."
     if not any(role is Role.HAZARD for role, _ in features.roles):
         assumed += " No rock, wreck or other hazard was among what was read."
     features.report.warnings.append(f"{assumed} Not for navigation.")
@@ -139,6 +140,8 @@ def _why_no_water(parts: Parts, area: Window, features: Features) -> str:
             f"{cause} The deepest of its depth areas is sure to have only {max(depths):g} m, "
             "which is the most that draught= or --draught can be."
         )
+    if not depths and any(feature.meaning.role in DEPTHS for feature in parts.water):
+        return f"{cause} None of its depth areas states a depth (DRVAL1) in a known unit."
     if parts.has_coast:
         return f"{cause} It is all on the coastline's left, which is land."
     return (

@@ -7,6 +7,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from ship_env.errors import ScenarioError, show
+from ship_env.maps.charts.meanings.lengths import UNIT_KEYS, metres
 from ship_env.maps.charts.meanings.roles import (
     DANGER_RADIUS,
     POLYGON,
@@ -16,7 +18,7 @@ from ship_env.maps.charts.meanings.roles import (
     words,
 )
 
-KEYS = words("objl drval1 valsou verclr catcov depth layer class")
+KEYS = words("objl drval1 drval2 valsou verclr catcov depth layer class") | {*UNIT_KEYS}
 HEADROOM = 35.0  # m. Our choice: a ship passes under a span that is stated to be this high.
 
 # The standard's acronyms, in the order of their codes from 1, and then from 300.
@@ -71,7 +73,7 @@ def object_class(tags: Mapping[str, Any], of_layer: str | None) -> str | None:
     for key in ("objl", "layer", "class"):
         if isinstance(stated := tags.get(key), str) and stated.upper() in _LAYER_NAMES:
             return stated.upper()
-    return of_layer or ("DEPARE" if figure(tags.get("drval1")) is not None else None)
+    return of_layer or ("DEPARE" if metres(tags, "drval1") is not None else None)
 
 
 def meaning(name: str, tags: Mapping[str, Any], kind: str, draught: float | None) -> Meaning:
@@ -79,7 +81,15 @@ def meaning(name: str, tags: Mapping[str, Any], kind: str, draught: float | None
     result = Meaning(Role.HAZARD, name, from_cell=True)
     if name in _AREAS:
         role = _AREAS[name] if kind == POLYGON else Role.LEFT_OUT
-        return result._replace(role=role, depth=figure(tags.get("drval1")))
+        least, most = metres(tags, "drval1"), metres(tags, "drval2")
+        # An export may have the two swapped, and writes 0 where it has no greatest depth.
+        is_swapped = least is not None and most is not None and 0 < most < least
+        return result._replace(role=role, depth=most if is_swapped else least)
+    if name == "M_UNIT" and draught is not None and figure(tags.get("dunits")) not in (None, 1):
+        raise ScenarioError(
+            f"Its M_UNIT says that depths are not in metres: DUNITS is {show(tags['dunits'])}. "
+            "Convert them, and leave it out."
+        )
     if name in ("LNDARE", "COALNE"):
         return result._replace(role=Role.LAND if name == "LNDARE" else Role.SHORE)
     if name == "M_COVR" and kind == POLYGON and figure(tags.get("catcov")) != 2:
@@ -87,13 +97,13 @@ def meaning(name: str, tags: Mapping[str, Any], kind: str, draught: float | None
     if name in _HARMLESS or name.startswith(("M_", "C_", "T_", "TS_")):
         return result._replace(role=Role.LEFT_OUT)
     if name in _SUNKEN:
-        depth = figure(tags.get(_SUNKEN[name]))
+        depth = metres(tags, _SUNKEN[name])
         if name == "SOUNDG" and (depth is None or draught is None):
             return result._replace(role=Role.LEFT_OUT)
         if draught is not None and deep_enough(depth, draught):
             return result._replace(role=Role.LEFT_OUT, tag=f"{name} deep enough")
         return result._replace(radius=DANGER_RADIUS)
-    if name in _SPANS and (figure(tags.get("verclr")) or 0) >= HEADROOM:
+    if name in _SPANS and (metres(tags, "verclr") or 0) >= HEADROOM:
         return result._replace(role=Role.LEFT_OUT, tag=f"{name} high enough")
     return result
 

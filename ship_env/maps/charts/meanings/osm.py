@@ -5,7 +5,16 @@ A tag that is not named here says nothing, and so its shape is an obstacle.
 
 from collections.abc import Mapping
 
-from ship_env.maps.charts.meanings.roles import PLAIN, POINT, POLYGON, Meaning, Role, words
+from ship_env.maps.charts.meanings.roles import (
+    LINE,
+    NAMES,
+    PLAIN,
+    POINT,
+    POLYGON,
+    Meaning,
+    Role,
+    words,
+)
 
 _SEAMARK = "seamark:type"
 _SEAMARKS_AFLOAT = words("""
@@ -18,10 +27,13 @@ restricted_area sea_area seabed_area seagrass seaplane_landing_area separation_b
 separation_crossing separation_lane separation_line separation_roundabout separation_zone
 small_craft_facility submarine_transit_lane turning_basin two-way_route virtual_aton weed
 """)
-_PLACES = words("""
-archipelago borough city city_block country county district farm hamlet isolated_dwelling locality
-municipality neighbourhood province quarter region square state suburb town village
+_SETTLEMENTS = words("""
+borough city city_block farm hamlet isolated_dwelling neighbourhood quarter square suburb town
+village
 """)
+_PLACES = words("archipelago country county district locality municipality province region state")
+_AT_TIMES = ("intermittent", "seasonal")
+MAY_DRY = "intermittent or seasonal water"
 _ROUTES = words("bicycle boat bus canoe ferry foot hiking railway road train waterway")
 _BOUNDARIES = words("administrative national_park political postal_code protected_area")
 # People use these keys in their own ways, so only what is solid may have any value.
@@ -61,11 +73,12 @@ _RULES: list[tuple[str, frozenset[str] | None, Role]] = [
     ("leisure", words("marina"), Role.LEFT_OUT),
     ("harbour", _YES, Role.LEFT_OUT),
     ("maritime", _YES, Role.LEFT_OUT),
-    ("natural", words("cape peninsula"), Role.NAMED_LAND),
+    ("natural", words("cape peninsula"), Role.ASHORE),
     ("leisure", words("nature_reserve"), Role.NAMED_LAND),
     ("boundary", words("maritime"), Role.LEFT_OUT),
     ("boundary", _BOUNDARIES, Role.NAMED_LAND),
     ("place", _PLACES, Role.NAMED_LAND),
+    ("place", _SETTLEMENTS, Role.ASHORE),
 ]
 # Geofabrik's key, Natural Earth's, and those that people choose.
 _CLASS_KEYS = ("fclass", "featurecla", "class", "kind", "type", "category")
@@ -79,7 +92,13 @@ _RULES += [
         ("coastline shoreline", Role.SHORE),
     )
 ]
-KEYS = frozenset(key for key, _, _ in _RULES)
+# What grows or stands on land is an obstacle, but its edge is no shore.
+_RULES += [
+    ("natural", words("wood scrub heath grassland"), Role.PLAIN),
+    ("landuse", _ANY, Role.PLAIN),
+    ("leisure", words("park garden golf_course"), Role.PLAIN),
+]
+KEYS = frozenset(key for key, _, _ in _RULES) | {"area", *_AT_TIMES}
 _LINEAR = ("barrier", "highway", "railway", "route", "power")
 
 
@@ -91,12 +110,16 @@ def meaning(tags: Mapping[str, str], kind: str) -> Meaning:
         value = tags.get(key, "no")
         if value != "no" and (values is _ANY or value in values):
             tag = f"{key}={value[:40]}"
+            if role is Role.HAZARD and kind == LINE and tags.get("area") == "yes":
+                return Meaning(Role.LAND, tag)  # Which a closed line is filled with.
+            if role is Role.WATER and kind == POLYGON and "yes" in map(tags.get, _AT_TIMES):
+                return Meaning(role, MAY_DRY)
             return Meaning(role if kind == POLYGON else _without_area(role, tag, kind), tag)
     return PLAIN
 
 
 def _without_area(role: Role, tag: str, kind: str) -> Role:
-    if role in (Role.NAMED_LAND, Role.NAMED_WATER):
+    if role in NAMES:
         return Role.LEFT_OUT
     is_label = kind == POINT and (role is Role.WATER or tag == "place=island")
     return Role.LEFT_OUT if is_label else role

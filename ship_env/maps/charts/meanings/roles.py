@@ -22,10 +22,14 @@ class Role(enum.Enum):
     COAST = "coastline, with land on its left"
     SHORE = "shore lines, with land on a side that is not stated"
     COVERAGE = "the cell's coverage"
-    # These two are left out, unless the chart has nothing better.
+    # These are left out, unless the chart has nothing better.
+    ASHORE = "towns and headlands"
     NAMED_LAND = "districts"
     NAMED_WATER = "named waters"
     LEFT_OUT = "left out"
+
+
+NAMES = (Role.ASHORE, Role.NAMED_LAND, Role.NAMED_WATER)
 
 
 class Meaning(NamedTuple):

@@ -19,6 +19,7 @@ class Tags:
 
     def __init__(self, properties: Any, layer_class: str | None = None) -> None:
         self._values = _flat(properties) if properties and isinstance(properties, dict) else {}
+        self.layer_class = layer_class
         self._class, self.words = layer_class, dict[str, str]()
         if self._values:
             self._class = nautical.object_class(self._values, layer_class)

@@ -1,5 +1,6 @@
 """Shapefiles, GeoPackages and S-57 cells, through pyogrio."""
 
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from ship_env.maps.charts.datums import Datum
 from ship_env.maps.charts.features import Features
 from ship_env.maps.charts.kinds import GEOPACKAGE, S57, SHAPEFILE, Source
 from ship_env.maps.charts.meanings.nautical import layer_class
-from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON
+from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON, Role
 from ship_env.maps.charts.meanings.tags import KEYS, Tags
 from ship_env.maps.charts.readers.staging import staged
 from ship_env.maps.charts.shapes import split
@@ -64,7 +65,10 @@ def _read_layers(pyogrio: Any, path: Path, source: Source, features: Features) -
     if source.kind == S57:
         layers = {n: n for n in names if n != "DSID" and not n.startswith("C_")}
     if source.kind == SHAPEFILE and not path.with_suffix(".dbf").exists():
-        features.report.warnings.append("Its .dbf file is missing, and with it any tags.")
+        lack = "Its .dbf file is missing, and with it any tags"
+        if not features.request.shapes:
+            raise FileFormatError(f"{lack}. Add it, or say what it draws with shapes= or --shapes.")
+        features.report.warnings.append(f"{lack}.")
     together = source.kind == S57 or all(map(layer_class, layers))
     chosen = features.request.choose_layers(list(layers), together)
     # A cell says nothing of what lies beyond its coverage, whichever layers are read.
@@ -121,6 +125,8 @@ class _Layer:
     def read(self) -> None:
         features, total = self._features, self._info["features"]
         features.expect_features(total)
+        if features.area is None and total > _PAGE:
+            self._count_vertices()
         seen: set[int] = set()
         for box in self._boxes():
             for fid, tags, wkb in self._rows(bbox=box):
@@ -132,6 +138,16 @@ class _Layer:
             raise FileFormatError(f"Only {len(seen):,} of its {total:,} features can be read.")
         if len(seen) < total:
             self._count_the_rest(seen)
+
+    def _count_vertices(self) -> None:
+        """Refuse too many before the slow work. Three quarters of a ring's points are vertices."""
+        count, rows = 0, self._rows()
+        while page := list(itertools.islice(rows, _PAGE // 10)):
+            kept = [w for _, tags, w in page if tags.meaning(POLYGON, None).role != Role.LEFT_OUT]
+            shapes = shapely.from_wkb(np.array(kept, object), on_invalid="ignore")
+            shares = np.where(shapely.get_dimensions(shapes) == 1, 0.5, 0.75)
+            count += int(shapely.get_num_coordinates(shapes) @ shares)
+            self._features.expect(count)
 
     def _boxes(self) -> list[Any]:
         """What to ask GDAL for. A small layer is read whole, and so checked whole."""

@@ -4,28 +4,27 @@ A way has its points in itself, after `out geom`, or names nodes that stand anyw
 """
 
 import array
-import collections
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import shapely
 
 from ship_env.arrays import Floats
 from ship_env.errors import FileFormatError, ScenarioError, numbers, pairs, show, unknown
 from ship_env.formats.files import naming
+from ship_env.formats.long_json import LongList
 from ship_env.maps.charts.features import Features
 from ship_env.maps.charts.geojson import LISTS
 from ship_env.maps.charts.kinds import Source
 from ship_env.maps.charts.meanings.osm import encloses
-from ship_env.maps.charts.meanings.roles import LINE, PLAIN, POINT, POLYGON, Role
+from ship_env.maps.charts.meanings.roles import LINE, NAMES, PLAIN, POINT, POLYGON, Role
 from ship_env.maps.charts.meanings.tags import Tags
-from ship_env.maps.charts.window import show_position
+from ship_env.maps.charts.readers.multipolygons import ASK, assembled
 
-_ASK = "End the query with `out geom;`, with no box after it."
 _POSITION = "A position, lon and lat,"
 _KINDS = ("node", "way", "relation", "area", "count")  # The last two have no shape.
+_LARGEST_ID = 2**63
 _NO_MEANING = {"created_by", "source", "note", "fixme"}
 
 
@@ -44,7 +43,7 @@ def read_overpass(source: Source, features: Features) -> None:
 
 def _number(value: Any) -> int:
     value = int(value) if type(value) is float and value.is_integer() else value
-    if type(value) is not int or abs(value) >= 2**63:
+    if type(value) is not int or abs(value) >= _LARGEST_ID:
         raise ScenarioError(f"An id must be a whole number, not {show(value)}.")
     return value
 
@@ -69,8 +68,38 @@ def _members(relation: dict[str, Any], kind: str) -> Iterator[dict[str, Any]]:
     return (member for member in _listed(relation, "members") if _kind(member) == kind)
 
 
+def _is_inner(member: dict[str, Any]) -> bool:
+    return str(member.get("role")).strip().lower() == "inner"
+
+
 def _is_tagged(element: dict[str, Any]) -> bool:
     return isinstance(element.get("tags"), dict) and not _NO_MEANING.issuperset(element["tags"])
+
+
+def _stands_alone(relation: dict[str, Any]) -> bool:
+    """Whether it needs neither the points nor the tags of other elements."""
+    has_points = all("geometry" in member for member in _members(relation, "way"))
+    return has_points and Tags(relation.get("tags")).meaning(POLYGON, None) != PLAIN
+
+
+def _position(node: dict[str, Any]) -> tuple[float, ...]:
+    if "lat" not in node:
+        raise ScenarioError(f"The node has no position. {ASK}")
+    position: Any = node.get("lon"), node["lat"]
+    is_usual = type(position[0]) is type(position[1]) is float
+    return position if is_usual else numbers(_POSITION, position, 2)
+
+
+def _bare_nodes(batch: list[Any]) -> "tuple[array.array[int], array.array[float]] | None":
+    """The ids and the positions, if each is a node that has nothing else, as most of a file is."""
+    try:
+        if not all(len(element) == 4 and element["type"] == "node" for element in batch):
+            return None
+        positions = [value for node in batch for value in (node["lon"], node["lat"])]
+        ids = array.array("q", [node["id"] for node in batch])
+    except (KeyError, TypeError, OverflowError):
+        return None
+    return (ids, array.array("d", positions)) if set(map(type, positions)) == {float} else None
 
 
 class _Elements:
@@ -79,34 +108,62 @@ class _Elements:
     def __init__(self, elements: Any, features: Features) -> None:
         self._elements, self._features, self._datum = elements, features, features.datum()
         self._members: dict[int, Floats | None] = {}
-        ids, used, tagged = (array.array("q") for _ in range(3))
-        positions = array.array("d")
-        for index, element in enumerate(elements):
-            with naming(f"elements[{index}]"):
-                if (kind := _kind(element)) == "node":
-                    if "lat" not in element:
-                        raise ScenarioError(f"The node has no position. {_ASK}")
-                    position: Any = element.get("lon"), element["lat"]
-                    is_usual = type(position[0]) is type(position[1]) is float
-                    positions.extend(position if is_usual else numbers(_POSITION, position, 2))
-                    ids.append(_number(element.get("id", -1 - index)))
-                    tagged.extend(ids[-1:] if _is_tagged(element) else ())
-                elif kind == "way":
-                    used.extend(map(_number, _listed(element, "nodes")))
-                elif kind == "relation":
-                    used.extend(_number(m.get("ref", 0)) for m in _members(element, "node"))
-                    self._members |= {
-                        _number(m.get("ref", 0)): None for m in _members(element, "way")
-                    }
-                else:
-                    features.add_empty()
+        self._member_tags: dict[int, Tags] = {}
+        self._bare: set[int] = set()  # The batches that hold only nodes without tags.
+        self._has_tags = False
+        ids, used, positions, count = array.array("q"), array.array("q"), array.array("d"), 0
+        for number, batch in enumerate(self._batches()):
+            if bare := _bare_nodes(batch):
+                self._bare.add(number)
+                ids.extend(bare[0])
+                positions.extend(bare[1])
+            for index, element in enumerate(() if bare else batch, count):
+                with naming(f"elements[{index}]"):
+                    if _kind(element) == "node":
+                        ids.append(_number(element.get("id", -1 - index)))
+                        positions.extend(_position(element))
+                        used.extend(ids[-1:] if _is_tagged(element) else ())
+                    else:
+                        used.extend(self._nodes_of(element))
+                    self._has_tags = self._has_tags or _is_tagged(element)
+            count += len(batch)
         self._ids, first = np.unique(ids, return_index=True)
         self._positions = np.reshape(positions, (-1, 2))[first]
-        self._alone = ~np.isin(self._ids, used + tagged)
+        self._alone = ~np.isin(self._ids, used)
+        self._question_the_query(count > 0)
+
+    def _batches(self) -> Iterable[list[Any]]:
+        is_long = isinstance(self._elements, LongList)
+        return self._elements.batches(self._bare) if is_long else [self._elements]
+
+    def _nodes_of(self, element: dict[str, Any]) -> list[int]:
+        """Those that it refers to. A relation's ways are noted too."""
+        if (kind := _kind(element)) == "way":
+            nodes = list(_listed(element, "nodes"))
+            is_usual = set(map(type, nodes)) == {int} and max(map(abs, nodes)) < _LARGEST_ID
+            return nodes if is_usual else list(map(_number, nodes))
+        if kind == "relation":
+            self._members |= {_number(m.get("ref", 0)): None for m in _members(element, "way")}
+            return [_number(member.get("ref", 0)) for member in _members(element, "node")]
+        self._features.add_empty()
+        return []
+
+    def _question_the_query(self, has_elements: bool) -> None:
+        """`out skel` leaves out the tags, and `>;` on its own the ways."""
+        if has_elements and not self._has_tags and not self._features.request.shapes:
+            raise ScenarioError(
+                f"Nothing in it has tags, so land cannot be told from water. {ASK} Or say what "
+                "it draws with shapes= or --shapes."
+            )
+        if alone := int(self._alone.sum()):
+            self._features.report.warnings.append(
+                f"{alone:,} nodes have no tags and belong to no way, and are taken for buoys. "
+                f"Their ways may be missing. {ASK}"
+            )
 
     def read(self) -> None:
         waiting = []
-        for element in self._elements:
+        for element in itertools.chain.from_iterable(self._batches()):
             kind = _kind(element)
             if kind == "node" and not _is_tagged(element):
                 continue
@@ -116,7 +173,7 @@ class _Elements:
                     self._add(place, POINT, [point], Tags(element["tags"]))
                 elif kind == "way":
                     self._way(place, element)
-                elif kind == "relation" and all("geometry" in m for m in _members(element, "way")):
+                elif kind == "relation" and _stands_alone(element):
                     self._relation(place, element)
                 elif kind == "relation":
                     waiting.append((place, element))
@@ -153,6 +210,7 @@ class _Elements:
             self._members[number] = points
             if not _is_tagged(way):
                 return
+            self._member_tags[number] = tags
         known = ~np.isnan(points[:, 0])
         if len(points) and known.all():
             is_area = len(points) > 3 and (points[0] == points[-1]).all() and encloses(tags.words)
@@ -162,7 +220,7 @@ class _Elements:
             return self._leave_out(meaning.tag)
         # A coastline with a piece missing is refused later, if that piece matters.
         if meaning.role is not Role.COAST or not known.any():
-            raise ScenarioError(f"The file lacks some or all of its points. {_ASK}")
+            raise ScenarioError(f"The file lacks some or all of its points. {ASK}")
         for run in np.split(points, np.flatnonzero(np.diff(known)) + 1):
             if not np.isnan(run[0, 0]):
                 self._add(place, LINE, [run.copy()], tags)
@@ -173,69 +231,30 @@ class _Elements:
 
     def _relation(self, place: str, relation: dict[str, Any]) -> None:
         tags = Tags(relation.get("tags"))
-        meaning = tags.meaning(POLYGON, None)
         kind = tags.words.get("type", "multipolygon")
+        if kind == "multipolygon" and tags.words.keys() <= {"type", "name", *_NO_MEANING}:
+            # Until 2017, a multipolygon could have its tags on its outer way.
+            outer = (m.get("ref", 0) for m in _members(relation, "way") if not _is_inner(m))
+            tags = self._member_tags.get(next(outer, 0), tags)
+        meaning = tags.meaning(POLYGON, None)
         is_area = kind in ("multipolygon", "boundary")
         if not is_area and meaning.role in (Role.PLAIN, Role.LEFT_OUT, Role.NAMED_WATER):
             return self._leave_out(meaning.tag or f"type={kind[:40]}")
         ways: dict[bool, list[Floats]] = {False: [], True: []}
         for member in _members(relation, "way"):
             own = None if "geometry" in member else self._members.get(member.get("ref", 0))
-            ways[str(member.get("role")).strip().lower() == "inner"].append(
-                self._points(member) if own is None else own
-            )
+            ways[_is_inner(member)].append(self._points(member) if own is None else own)
         try:
             every = [*ways[False], *ways[True]]
             if not ways[False] or not all(len(way) and np.isfinite(way).all() for way in every):
-                raise ScenarioError(f"The file lacks some or all of its ways. {_ASK}")
+                raise ScenarioError(f"The file lacks some or all of its ways. {ASK}")
             is_coast = meaning.role is Role.COAST
-            polygons = [] if is_coast else _polygons(_rings(ways[False]), _rings(ways[True]))
+            polygons = [] if is_coast else assembled(ways[False], ways[True])
         except ScenarioError:
-            if meaning.role in (Role.LEFT_OUT, Role.NAMED_LAND, Role.NAMED_WATER):
+            if meaning.role in (Role.LEFT_OUT, *NAMES):
                 return self._leave_out(meaning.tag)
             raise
         for way in every if is_coast else ():
             self._add(place, LINE, [way.copy()], tags)
         for rings in polygons:
             self._add(place, POLYGON, rings, tags)
-
-
-def _rings(ways: list[Floats]) -> list[Floats]:
-    """Ways joined end to end, whichever way each runs."""
-    unused, at = dict(enumerate(ways)), collections.defaultdict(list)
-    for index, way in enumerate(ways):
-        at[tuple(way[0])].append(index)
-        at[tuple(way[-1])].append(index)
-    rings = []
-    while unused:
-        chain = [unused.popitem()[1]]
-        while (end := tuple(chain[-1][-1])) != tuple(chain[0][0]):
-            following = next((index for index in at[end] if index in unused), None)
-            if following is None:
-                raise ScenarioError(f"Its outline is open at {show_position(end)}. {_ASK}")
-            way = unused.pop(following)
-            chain.append(way if tuple(way[0]) == end else way[::-1])
-        rings.append(np.vstack([*chain, *[chain[0][:1]] * 3 * (sum(map(len, chain)) < 4)]))
-    return rings
-
-
-def _polygons(outer: list[Floats], inner: list[Floats]) -> list[list[Floats]]:
-    """Each outline, followed by its holes. Roles are often blank, so nesting tells them apart."""
-    rings = [*outer, *inner]
-    shells = np.array([shapely.Polygon(ring) for ring in rings], object)
-    areas, tree = shapely.area(shells), shapely.STRtree(shells)
-    shapely.prepare(shells)
-    polygons: dict[int, list[Floats]] = {}
-    for own in np.argsort(-areas, kind="stable").tolist():
-        spot = shells[own].point_on_surface()
-        larger = (index for index in tree.query(spot).tolist() if areas[index] > areas[own])
-        around = [index for index in larger if shells[index].intersects(spot)]
-        parent = min(around, key=areas.__getitem__, default=-1)
-        if parent in polygons:
-            polygons[parent].append(rings[own])
-        elif own < len(outer):
-            polygons[own] = [rings[own]]
-        else:
-            where = show_position(rings[own][0])
-            raise ScenarioError(f"Its inner ring at {where} is in no outer ring.")
-    return list(polygons.values())

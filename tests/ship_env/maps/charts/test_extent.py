@@ -7,7 +7,8 @@ import shapely
 from charting import at, box, collection, feature, land, polygon, sailable, shape, window
 
 from ship_env import ScenarioError
-from ship_env.maps.charts import features, geojson
+from ship_env.formats import long_json
+from ship_env.maps.charts import features, skim
 
 
 def with_own_bbox(*rings):
@@ -22,6 +23,11 @@ def round_island(corners, decimals=7):
     ).tolist()
 
 
+def ring_of(steps):
+    return at(*steps.exterior.coords)
+
+
+TRIANGLE = [(1, 0), (19, 0), (19, 11)]
 SHORE = [(x, 10 + np.sin(x)) for x in range(40, -1, -1)]
 MAINLAND = at((0, 0), (40, 0), *SHORE, (0, 0))
 ISLANDS = {
@@ -30,6 +36,8 @@ ISLANDS = {
     "a hexagon": [round_island(6)],
     "flat at the top": [round_island(30)],
     "rounded to a metre": [round_island(2000, 5)],
+    "rounded corners": [ring_of(shapely.box(2, 1, 18, 9).buffer(1))],
+    "a triangle of many points": [ring_of(shapely.Polygon(TRIANGLE).segmentize(0.5))],
     "two rectangles": [box(1, 0, 5, 4), box(8, 4, 19, 10)],
 }
 
@@ -39,7 +47,7 @@ ISLANDS = {
 def test_an_island_has_sea_all_round_though_a_bbox_bounds_it(read, name):
     chart = read(with_own_bbox(*ISLANDS[name]))
     assert chart == read(collection(*map(polygon, ISLANDS[name])))
-    assert sailable(chart, (-4, 5), (24, 5), (10, -3), (10, 13), (10, 5)) == "~~~~#"
+    assert sailable(chart, (-4, 5), (24, 5), (10, -3), (10, 13), (10, 4.5)) == "~~~~#"
 
 
 @pytest.mark.parametrize("ring", [MAINLAND, at((0, 0), (40, 0), (40, 9), (20, 11), (0, 10))])
@@ -85,6 +93,78 @@ def test_a_window_behind_a_cut_is_warned_of_and_a_cell_of_land_asks_for_one(read
         read(feature(polygon(box(0, 0, 15, 20)), {"OBJL": 71}))
 
 
+HOUSE = [(0, 0), (10, 0), (10, 5), (5, 8), (0, 5)]
+
+
+@pytest.mark.parametrize(
+    "rings",
+    [
+        [at(*HOUSE)],
+        [at(*np.multiply(HOUSE, 5))],
+        [at((0, 0), (10, 0), (10, 5), (0, 8))],
+        [box(0, 0, 8, 10), box(10, 0, 20, 10)],
+    ],
+)
+def test_what_was_drawn_with_a_few_straight_edges_keeps_its_sea_with_a_warning(read, rings):
+    with pytest.warns(UserWarning, match="looks drawn and not cut.*window="):
+        chart = read(collection(*map(polygon, rings)))
+    assert sailable(chart, (-4, 3), (5, -3), (5, 3)) == "~~#"
+
+
+def test_land_in_three_corners_of_its_bbox_is_not_given_sea_without_a_word(read):
+    bend = np.array([(0, 0), (20, 0), (20, 3), (4, 3), (4, 10), (0, 10)])
+    with pytest.warns(UserWarning, match="bbox only bounds its land"):
+        assert sailable(read(with_own_bbox(at(*bend))), (-4, 3)) == "~"
+    with pytest.warns(UserWarning, match="reaches the corners of its bbox"):
+        assert sailable(read(with_own_bbox(at(*2 * bend))), (-4, 3), (20, 15)) == "#~"
+
+
+def turned(points, degrees):
+    """In the steps of `at`, turned on the ground."""
+    places = np.array(points) @ (0.56, 1j) * np.exp(1j * np.radians(degrees))
+    return list(zip(places.real / 0.56, places.imag, strict=True))
+
+
+@pytest.mark.parametrize("degrees", [2.5, 30, 135, 250])
+@pytest.mark.parametrize("winding", [1, -1])
+def test_no_water_is_invented_behind_a_slanting_cut(read, degrees, winding):
+    steps = shapely.Polygon(turned([(0, 0), (40, 0), *SHORE], degrees)).segmentize(2)
+    spots = turned([(-2, 5), (20, -2), (42, 5), (20, 12.5)], degrees)
+    with pytest.warns(UserWarning, match="runs straight through .* taken to be cut"):
+        assert sailable(read(polygon(ring_of(steps)[::winding])), *spots) == "###~"
+
+
+def test_a_route_or_a_window_behind_a_slanting_edge_makes_it_water_with_a_warning(read):
+    data = polygon(at(*turned([(0, 0), (40, 0), *SHORE], 30)))
+    behind, off = turned([(20, -2), (20, 13)], 30)
+    with pytest.warns(UserWarning, match="runs straight") as caught:
+        chart = read(data, start=(*at(behind)[0], 0), goal=(*at(off)[0], 0))
+    assert any("taken for open water" in str(warning.message) for warning in caught)
+    assert sailable(chart, behind, off) == "~~"
+    with pytest.warns(UserWarning, match="looks cut along a line"):
+        assert sailable(read(data, window=window(-20, -5, 45, 25)), behind) == "~"
+
+
+def test_a_cut_is_seen_in_an_outline_of_many_points(read):
+    shore = [(x, 10 + np.sin(x) + 0.1 * np.sin(40 * x)) for x in np.linspace(40, 0, 5000)]
+    steps = shapely.Polygon(turned([(0, 0), (40, 0), *shore], 30)).segmentize(0.05)
+    with pytest.warns(UserWarning, match="taken to be cut"):
+        assert sailable(read(polygon(ring_of(steps))), *turned([(20, -2), (20, 13)], 30)) == "#~"
+
+
+def test_a_route_beyond_one_quay_shows_an_island(read):
+    route = {"start": (*at((10, 3))[0], 0), "goal": (*at((10, 12))[0], 0)}
+    with pytest.warns(UserWarning, match="the route lies beyond"):
+        assert sailable(read(polygon(round_island(40)[:21]), **route), (10, 2)) == "~"
+
+
+def test_a_wider_bbox_and_a_cell_without_coverage_are_warned_of(read):
+    with pytest.warns(UserWarning, match="looks cut along the west of"):
+        read(polygon(MAINLAND) | {"bbox": window(-9, 1, 30, 20)})
+    with pytest.warns(UserWarning, match=r"coverage \(M_COVR\) it lacks"):
+        read(feature(polygon(at(*turned(HOUSE, 20))), {"OBJL": 71}))
+
+
 def stated(name):
     return {"crs": {"type": "name", "properties": {"name": name}}}
 
@@ -115,6 +195,8 @@ def test_ed50_moves_by_its_published_shift(read):
     """In the North Sea, a position on ED50 lies about 80 m east and 70 m north of the true one."""
     chart = read(shape("Point", [10, 55]) | stated("EPSG:4230"))
     (buoy,) = chart.obstacles
+    esri = read(shape("Point", [10, 55]) | {"spatialReference": {"wkid": 4230}})
+    assert esri == chart
     assert np.subtract(chart.to_local(10, 55), (buoy.x, buoy.y)) == pytest.approx((79, 72), abs=5)
 
 
@@ -165,8 +247,9 @@ def test_the_short_cuts_for_large_charts_change_nothing(read, monkeypatch, seed)
     data = collection(polygon(star, box(2, 2, 6, 6)), shape("LineString", star[::7]), *islets)
     area = window(0, 0, 45, 30)
     expected = land(read(data, window=area))
-    monkeypatch.setattr(features, "_LONG", 10)
-    monkeypatch.setattr(geojson, "_MANY", 0)
+    monkeypatch.setattr(features, "LONG", 10)
+    monkeypatch.setattr(long_json, "_BLOCK", 2**10)
+    monkeypatch.setattr(skim, "_FEW", 2)
     assert (land(read(data, window=area)) ^ expected).buffer(-0.05).is_empty
 
 

@@ -214,3 +214,57 @@ def test_a_layers_name_gives_the_class_unless_it_is_an_english_word(read):
 def test_an_argument_that_cannot_be_met_is_refused(read, data, arguments, cause):
     with pytest.raises(ScenarioError, match=cause):
         read(data, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ({"DRVAL1": 19, "units": "Feet"}, "#"),
+        ({"DRVAL1": 20, "units": "Feet"}, "~"),
+        ({"DRVAL1": 19, "DUNITS": 3}, "#"),
+        ({"DRVAL1": 30, "DUNITS": 2}, "#"),
+        ({"DRVAL1": 6, "DUNITS": 1}, "~"),
+        ({"DRVAL1": 4, "depth_unit": "fathoms"}, "~"),
+        ({"DRVAL1": "19 ft"}, "#"),
+        ({"DRVAL1": "6,5 m"}, "~"),
+        ({"DRVAL1": 30, "units": "cubits"}, "#"),
+        ({"DRVAL1": 2147483641}, "#"),
+        ({"DRVAL1": 10, "DRVAL2": 5}, "#"),
+        ({"DRVAL1": 10, "DRVAL2": 0}, "~"),
+    ],
+)
+def test_a_depth_is_in_the_unit_that_its_feature_states(read, tags, expected):
+    data = collection(depth(box(8, 0, 20, 10), 10), feature(AREA, {"OBJL": 42} | tags))
+    assert sailable(read(data, draught=6), (4, 5)) == expected
+
+
+def test_other_units_reach_hazards_and_a_cell_that_has_them_is_refused(read):
+    sea = depth(box(0, 0, 20, 10), 10)
+    for tags in ({"OBJL": 159, "VALSOU": 12, "DUNITS": 3}, {"OBJL": 11, "VERCLR": 60, "HUNITS": 2}):
+        assert sailable(read(collection(sea, feature(AREA, tags)), draught=6), (4, 5)) == "#"
+    with pytest.raises(ScenarioError, match="not in metres: DUNITS is 3"):
+        read(collection(sea, feature(AREA, {"OBJL": 311, "DUNITS": 3})), draught=6)
+
+
+@pytest.mark.parametrize("tags", [{"place": "town"}, {"natural": "peninsula"}])
+def test_a_town_is_land_unless_the_water_is_drawn(read, tags):
+    island = polygon(box(8, 3, 12, 5))
+    assert read(collection(island, feature(AREA, tags))) == read(collection(island, AREA))
+    with pytest.warns(UserWarning, match="1 of 2 shapes are no obstacles"):
+        assert sailable(read(collection(feature(LAKE, WATER), feature(AREA, tags))), (4, 5)) == "~"
+
+
+@pytest.mark.parametrize("tags", [{"natural": "wood"}, {"landuse": "farmland"}])
+def test_a_pond_in_a_wood_puts_no_sea_around_the_wood(read, tags):
+    data = collection(feature(polygon(box(0, 0, 20, 10)), tags), feature(AREA, WATER))
+    assert sailable(read(data, window=WINDOW), *SPOTS) == "~##"
+
+
+def test_a_closed_pier_that_is_an_area_is_solid(read):
+    pier = feature(shape("LineString", box(2, 4, 6, 6)), {"man_made": "pier", "area": "yes"})
+    assert sailable(read(collection(feature(LAKE, WATER), pier)), (4, 5), (4, 8)) == "#~"
+
+
+def test_water_that_may_be_dry_is_warned_of(read):
+    with pytest.warns(UserWarning, match="1 of its polygons are intermittent"):
+        assert sailable(read(feature(LAKE, WATER | {"intermittent": "yes"})), *SPOTS) == "~##"
