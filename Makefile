@@ -5,7 +5,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: compare test test-lowest lint benchmark results
+.PHONY: compare test test-lowest lint benchmark clients results
 
 compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
@@ -25,6 +25,11 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Short trainings with other RL libraries, which get a venv of their own.
+clients:
+	$(MAKE) VENV=.venv-clients .venv-clients/.clients
+	.venv-clients/bin/python -m benchmarks.clients $(ARGS)
 
 # The runs behind docs/results.md. The first is the README's table.
 results: $(VENV)/.base
@@ -58,4 +63,9 @@ $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(VENV)/.created
 
 $(VENV)/.benchmark: $(VENV)/.base
 	$(INSTALL) "highway-env>=1.12"
+	@touch $@
+
+$(VENV)/.clients: pyproject.toml constraints.txt | $(VENV)/.created
+	$(INSTALL) --constraint constraints.txt --editable ".[train]" \
+		"torchrl==0.15.*" "tianshou==2.1.*" sb3-contrib
 	@touch $@

@@ -22,6 +22,8 @@ class Meter:
             redirect_stdout=False,
             disable=not self._console.is_terminal,
         )
+        if self.bar.disable:  # Or else rich before 14.3 prints a blank line as the bar stops.
+            self._console.is_interactive = True
         self._task = self.bar.add_task("Preparing (a first run compiles)", total=None)
         self.done: int | None = None
 

@@ -142,12 +142,16 @@ def test_a_copy_made_mid_episode_goes_on_alike(duplicate, wind):
 
 def test_gymnasiums_vector_wrappers_take_it():
     envs = gym.make_vec(ENV_ID, SHIPS, max_episode_steps=3)
-    envs = gym.wrappers.vector.DictInfoToList(gym.wrappers.vector.RecordEpisodeStatistics(envs))
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(envs)
     envs.reset(seed=0)
     results = [envs.step(envs.action_space.sample()) for _ in range(3)]
-    info = results[-1][4][1]
-    assert info["episode"]["r"] == pytest.approx(sum(result[1][1] for result in results))
-    assert sum(info["reward_terms"].values()) == pytest.approx(results[-1][1][1])
+    returns = results[-1][4]["episode"]["r"]
+    assert returns[1] == pytest.approx(sum(result[1][1] for result in results))
+    # Apart, since Gymnasium 1.2's list wrapper cannot take its own statistics.
+    envs = gym.wrappers.vector.DictInfoToList(envs.unwrapped)
+    envs.reset(seed=0)
+    _, rewards, _, _, infos = envs.step(envs.action_space.sample())
+    assert sum(infos[1]["reward_terms"].values()) == pytest.approx(rewards[1])
 
 
 MISTAKES = {

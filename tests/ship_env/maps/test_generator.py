@@ -53,7 +53,7 @@ def test_most_straight_lines_are_blocked(defaults):
 def test_gaps_narrower_than_the_ship_is_long_are_common(defaults):
     for scenario in defaults[:30]:
         islands = shapely.get_parts(Land(scenario).grown(0.0, quad_segs=4))
-        gaps = shapely.distance(islands[:, None], islands)
+        gaps = shapely.distance(islands[:, None].copy(), islands)
         assert ((gaps > SUPPLY_VESSEL.beam) & (gaps < SUPPLY_VESSEL.length)).any()
 
 

@@ -17,7 +17,7 @@ def contents(folder):
 
 def test_the_stored_sample_gives_its_stored_summary():
     results = Results.load(SAMPLE)
-    rounded = {"parse_float": lambda text: round(float(text), 9)}
+    rounded = {"parse_float": lambda text: round(float(text), 7)}  # As any SciPy gives.
     stored = json.loads((SAMPLE / "summary.json").read_text(), **rounded)
     assert json.loads(json.dumps(results.summary), **rounded) == stored
     assert results.episodes[0][:3] == ("=first", 0, "collision")
