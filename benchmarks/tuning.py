@@ -98,7 +98,7 @@ SUITES = {
     "reactive": {Waters("adversarial"): 80, Waters("gusty"): 80},
 }
 # The filter must serve other policies too. Those that never arrive can lose only by colliding.
-BEHIND_THE_FILTER = {"steer-at-the-rocks": 2, "full-throttle": 2, "ppo": 16}
+BEHIND_THE_FILTER = {"steer-at-the-rocks": 20, "full-throttle": 4, "ppo": 16}
 
 
 @dataclasses.dataclass(frozen=True)

@@ -124,22 +124,26 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
         weakest = settings.braking * min(self._limits[:2, 0] * self._per_force.diagonal()[:2])
         reach = speed**2 / (2 * weakest) + 3 * speed / k + ship.length / 2
         gaps = gaps_around(self._world.scenario.map, ship, state[None, :3], reach, _SECTORS)
-        width, lever, ahead, to_port = (field[0] for field in gaps)
+        width, lever, ahead, to_port, rounding = (field[0] for field in gaps)
 
         # A gap closes at the rate n · ν, which a force f raises by n · M⁻¹ f a second.
         n = np.array([ahead, to_port, lever * to_port])
         per_force = self._per_force @ n
         effect = self._limits * per_force
         drift = np.array(velocity_rates(ship.model, u, v, r, load.tolist())) @ n
-        drift += r * (u * to_port - (v + lever * r) * ahead)  # The body frame turns.
+        # From an end, a gap keeps its direction in the world. From the side, it stays square to
+        # the keel, and slides along that as the corner or circle goes by.
+        width, is_side = np.minimum(width, 100 * reach), np.abs(lever) < ship.half_keel
+        sliding = r * (width + ship.radius + rounding) - u * to_port
+        drift += r * np.where(is_side, sliding, u * to_port - (v + lever * r) * ahead)
         gust = settings.doubt * np.sqrt(((self._bound * per_force) ** 2).sum(0))
 
         b = settings.braking * np.abs(effect[:2]).sum(0) + 1e-9
-        spare = np.minimum(width, 100 * reach) - settings.margin * ship.scale
+        spare = width - settings.margin * ship.scale
         root = np.sqrt(2 * b * np.maximum(spare, 0) + (b / k) ** 2)
         allowed, closing = root - b / k + k * np.minimum(spare, 0), state[3:] @ n
         most = k * (allowed - closing) - b / root * closing - drift - gust
-        return effect, np.where(np.isfinite(width), most, 1.0)
+        return effect, np.where(np.isfinite(gaps.width[0]), most, 1.0)
 
     def _nearest(self, wanted: Floats, effect: Floats, most: Floats) -> Floats:
         """The fourth variable is a slack, which is held at 0 unless that fails."""

@@ -29,23 +29,25 @@ class Gaps(NamedTuple):
         width: the open water along the line, in metres. It is infinite where there is no line.
         lever: where it leaves the keel, ahead of the centre.
         ahead, to_port: its direction, as a unit vector in the body frame.
+        rounding: the radius of the circle that it ends on, or 0 on a polygon.
     """
 
     width: Floats
     lever: Floats
     ahead: Floats
     to_port: Floats
+    rounding: Floats
 
 
 @formula
-def _keep_nearest(lines: Floats, gap: Gap, lever: float, reach: float) -> None:
+def _keep_nearest(lines: Floats, gap: Gap, lever: float, rounding: float, reach: float) -> None:
     """`lines` has a row for each sector of directions, anticlockwise from the bow."""
     if gap.distance < reach:
         turns = math.atan2(gap.to_port, gap.ahead) / math.tau % 1.0
         line = lines[min(int(turns * len(lines)), len(lines) - 1)]
         if gap.distance < line[0]:
             length = max(math.sqrt(gap.ahead**2 + gap.to_port**2), 1e-12)
-            line[0], line[1] = gap.distance, lever
+            line[0], line[1], line[4] = gap.distance, lever, rounding
             line[2], line[3] = gap.ahead / length, gap.to_port / length
 
 
@@ -61,11 +63,11 @@ def _find_gaps(world: Map, poses: Floats, half: float, reach: float, lines: Floa
                     continue
                 gap = keel_gap(keel, piece)
                 if abs(gap.lever) < half:
-                    _keep_nearest(own[0], gap, gap.lever, reach)
+                    _keep_nearest(own[0], gap, gap.lever, piece.radius, reach)
                 for part, lever in ((1, half), (2, -half)):
                     x, y = keel.x + lever * keel.cos, keel.y + lever * keel.sin
                     gap = keel_gap(Keel(x, y, keel.cos, keel.sin, 0.0), piece)
-                    _keep_nearest(own[part], gap, lever, reach)
+                    _keep_nearest(own[part], gap, lever, piece.radius, reach)
             leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, reach + half)
 
 
@@ -74,11 +76,11 @@ def gaps_around(world: Map, ship: Ship, poses: Floats, reach: float, sectors: in
 
     The ends count apart, so that a ship alongside a wall swings neither of them into it.
     """
-    lines = np.zeros((len(poses), 3, sectors, 4))
+    lines = np.zeros((len(poses), 3, sectors, 5))
     lines[..., 0] = np.inf
     _find_gaps(world, np.ascontiguousarray(poses), ship.half_keel, reach + ship.radius, lines)
-    distance, lever, ahead, to_port = lines.reshape(len(poses), -1, 4).transpose(2, 0, 1)
-    return Gaps(distance - ship.radius, lever, ahead, to_port)
+    lines[..., 0] -= ship.radius
+    return Gaps(*lines.reshape(len(poses), -1, 5).transpose(2, 0, 1))
 
 
 @kernel

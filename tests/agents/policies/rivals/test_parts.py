@@ -54,7 +54,7 @@ def test_a_course_joins_start_and_goal_with_the_hull_afloat_and_its_gaps_end_on_
     assert water.min() > 0
     assert gaps.width.min(axis=1) == pytest.approx(water, abs=0.01)
     nearest = np.arange(len(poses)), gaps.width.argmin(axis=1)
-    width, lever, ahead, to_port = (field[nearest] for field in gaps)
+    width, lever, ahead, to_port, _ = (field[nearest] for field in gaps)
     line = lever + (width + SHIP.radius) * (ahead + 1j * to_port)
     ends = poses[:, 0] + 1j * poses[:, 1] + line * np.exp(1j * poses[:, 2])
     assert land.distance(shapely.points(ends.real, ends.imag)).max() < 0.01
@@ -90,21 +90,29 @@ def test_the_qp_agrees_with_scipy_and_says_when_there_is_no_solution():
     assert qp.solve(h, g, np.ones((3, 4)), np.full(4, -9.0), -1, 1) is None
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_barrier_condition_is_the_barriers_own_rate_of_change(seed):
-    """Off a straight wall, h' + k h by finite differences is the room that a condition leaves."""
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shore", ["wall", "rock"])
+def test_a_barrier_condition_is_the_barriers_own_rate_of_change(shore, seed):
+    """By finite differences, h' + k h is the room that a condition leaves.
+
+    The gaps are from both ends to a straight wall, or from the side to a rock abeam.
+    """
     draw, settings = np.random.default_rng(seed), Cbf(doubt=0.0)
-    env = gym.make(ENV_ID, scenario=Scenario((0, 0, 9000, 9000), (4500, 40, 0), (4500, 4500, 0)))
+    rocks, north = ([], 40) if shore == "wall" else ([Circle(4500, 4450, 20)], 4500)
+    scenario = Scenario((0, 0, 9000, 9000), (4500, north, 0), (900, 900, 0), rocks)
+    env = gym.make(ENV_ID, scenario=scenario)
     env.reset(seed=0)
-    state = np.array([4500, 40, *draw.uniform(-1, 1, 4) * [0.6, 2, 1, 0.03]])
+    state = np.array([4500, north, *draw.uniform(-1, 1, 4) * [0.4, 2, 1, 0.05]])
     action, load = draw.uniform(-1, 1, 3), draw.uniform(-0.5, 0.5, 3) * SHIP.wind_bound
     effect, most = BarrierFilter(env, settings).conditions(state, load)
-    is_gap = np.abs(effect).sum(axis=0) > 0
-    b, k = settings.braking * np.abs(effect[:2, is_gap]).sum(axis=0), 1 / settings.barrier_time
+    chosen = np.abs(effect).sum(axis=0).nonzero()[0][: 2 if shore == "wall" else 1]
+    b, k = settings.braking * np.abs(effect[:2, chosen]).sum(axis=0), 1 / settings.barrier_time
 
     def gaps(time):
         force = tuple(action * SHIP.thrust_limits + load)
-        _, y, psi, *_ = advance(SHIP.model, State(*state), force, time)
+        x, y, psi, *_ = advance(SHIP.model, State(*state), force, time)
+        if shore == "rock":
+            return keel_of(x, y, psi).distance(shapely.Point(4500, 4450)) - 20 - SHIP.radius
         return y + np.array([1, -1]) * SHIP.half_keel * np.sin(psi) - SHIP.radius
 
     def barrier(time, step=1e-3):
@@ -112,4 +120,4 @@ def test_a_barrier_condition_is_the_barriers_own_rate_of_change(seed):
         return rate + np.sqrt(2 * b * (spare - settings.margin) + (b / k) ** 2) - b / k
 
     expected = (barrier(0.02) - barrier(0.0)) / 0.02 + k * barrier(0.0)
-    assert (most - action @ effect)[is_gap] == pytest.approx(expected, abs=1e-3)
+    assert (most - action @ effect)[chosen] == pytest.approx(expected, abs=1e-3)
