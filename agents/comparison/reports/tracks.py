@@ -101,7 +101,9 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
             "max_steps": conditions.max_steps,
         }
         listed = ", ".join(f"{k}={v}" for k, v in arguments.items() if v is not None)
-        given = "shipwind.Shielded(policy)" if policy.shielded else "policy"
+        given = f"shipwind.Held(policy, {policy.hold})" if policy.is_held else "policy"
+        given = f"shipwind.Filtered({given})" if policy.filtered else given
+        given = f"shipwind.Shielded({given})" if policy.shielded else given
         given = given if policy.source is None else repr(policy.source)
         return f"shipwind.play({given}, shipwind.Conditions({listed}), seed={seed})"
     flags = {"--policy": policy.source, "--seed": seed, **world.wind.flags}

@@ -18,7 +18,7 @@ from shipwind import Conditions, Results, compare
 from shipwind.cli import main
 from shipwind.comparison.reports import figures
 from shipwind.comparison.reports.latex import to_latex
-from shipwind.comparison.reports.tracks import collision_tracks
+from shipwind.comparison.reports.tracks import collision_tracks, replay_command
 from shipwind.comparison.scores import tables
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -147,6 +147,13 @@ def test_an_objects_track_has_a_python_call_and_tells_when_it_does_not_repeat(ru
     monkeypatch.setattr(shipwind, "play", lambda *given, seed: (*given, seed), raising=False)
     _, replayed, seed = eval(same.replay, {"shipwind": shipwind, "policy": policy})
     assert (worlds_of(replayed), seed) == (worlds_of(conditions), row.seed)
+
+
+def test_an_objects_replay_keeps_its_hold_and_its_filters():
+    given = shipwind.Shielded(shipwind.Filtered(shipwind.Held(np.tanh, 4)))
+    (policy,), conditions = load_policies([given]), Conditions()
+    replay = replay_command(conditions, worlds_of(conditions)[0], policy, 0)
+    assert "play(shipwind.Shielded(shipwind.Filtered(shipwind.Held(policy, 4))), " in replay
 
 
 def test_plots_show_the_summarys_rates_against_strength_and_density(run):
