@@ -51,7 +51,7 @@ class Cbf(RouteRival):
     """
 
     berth: float = setting(60.0, 1, 200)
-    pace: float = setting(0.98, 0.05, 1)
+    effort: float = setting(1.1, 0.05, 2)
     caution: float = setting(2.5, 0.1, 200)
     look_ahead: float = setting(3.0, 0.5, 60)
     pull: float = setting(8.0, 1, 200)
@@ -59,7 +59,7 @@ class Cbf(RouteRival):
     margin: float = setting(1.0, 0, 30)
     braking: float = setting(0.2, 0.01, 1)
     barrier_time: float = setting(2.0, 0.5, 60)
-    doubt: float = setting(0.1, 0, 2)
+    doubt: float = setting(0.2, 0, 2)
 
     def wrap(self, env: Any) -> Env:
         return BarrierFilter(env, self)
