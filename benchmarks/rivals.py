@@ -66,7 +66,7 @@ def main(arguments=None):
         command = commands.add_parser(run.__name__, help=run.__doc__)
         command.set_defaults(run=run)
         command.add_argument("--policies", nargs="+", default=policies)
-        command.add_argument("--episodes", type=int, default=30)
+        command.add_argument("--episodes", type=int, default=20 if run is channels else 30)
     command.add_argument("--widths", nargs="+", type=float, default=WIDTHS, help="in metres")
     command.add_argument("--wind", nargs="+", default=["gusty", "adversarial"])
     command.add_argument("--wind-scale", type=float, default=1.0)
