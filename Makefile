@@ -34,8 +34,9 @@ clients:
 # The runs behind docs/results.md. The first is the README's table.
 results: $(VENV)/.base
 	$(BIN)/shipwind compare --episodes 1000 --wind gusty adversarial --policies baseline \
-		baseline-sensing no-tube ppo@all sac@all ppo-lagrangian@all ppo-shielded@all
-	$(BIN)/shipwind compare --episodes 30000 --policies baseline
+		baseline-refined baseline-sensing no-tube margin mpc cbf reactive \
+		ppo@all sac@all ppo-lagrangian@all ppo-shielded@all ppo+shield ppo+cbf
+	$(BIN)/python -m benchmarks.fleet
 	$(BIN)/python -m benchmarks.guarantee
 	$(BIN)/shipwind compare --episodes 1000 --wind adversarial \
 		--policies random+shield full-throttle+shield steer-at-the-rocks+shield
@@ -43,6 +44,14 @@ results: $(VENV)/.base
 		--policies baseline no-tube ppo ppo-shielded
 	$(BIN)/shipwind compare --episodes 300 --density 0.05 0.15 0.25 0.35 \
 		--policies baseline baseline-sensing no-tube ppo ppo-shielded
+	$(BIN)/shipwind compare --episodes 200 --wind adversarial --policies full-throttle+shield \
+		full-throttle+cbf steer-at-the-rocks+shield steer-at-the-rocks+cbf
+	$(BIN)/shipwind compare --episodes 100 --wind gusty adversarial --wind-scale 1.25 1.5 2 \
+		--policies baseline margin mpc cbf ppo+shield ppo+cbf
+	$(BIN)/shipwind compare --episodes 100 --wind adversarial --density 0.05 0.35 \
+		--policies baseline margin mpc cbf reactive
+	$(BIN)/python -m benchmarks.rivals channels
+	$(BIN)/python -m benchmarks.rivals cost
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

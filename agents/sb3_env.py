@@ -1,5 +1,6 @@
 """The native vector env in the form that Stable-Baselines3 takes."""
 
+import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -111,6 +112,9 @@ class ShipWindVecEnv(VecEnv):
         self.num_envs = num_envs
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)
+        # SB3 saves this space whole with a model, which is how a comparison learns of the hold.
+        self.action_space = copy.copy(self.action_space)
+        vars(self.action_space)["shipwind_hold"] = self.hold
         self.metadata["render_fps"] = core.metadata["render_fps"]
         self._returns = np.zeros(num_envs)
         self._lengths, self._interventions = np.zeros((2, num_envs), int)

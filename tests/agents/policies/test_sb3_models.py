@@ -180,9 +180,7 @@ def test_a_model_is_compared_with_the_hold_that_it_was_trained_with(reward, run)
     flags = "--policies held.zip --hold 8 --episodes 1 --max-steps 20 --workers 1 --out out"
     assert main(["compare", *flags.split()]) == 0
     assert Results.load("out").episodes[0].reward == expected
-    model.action_space.shipwind_hold = 8
-    model.save("marked.zip")
-    assert reward("marked.zip") == expected
+    assert reward("held.zip") == expected
     del model.action_space.shipwind_hold
     model.save("unmarked.zip")
     assert "does not record the hold" in str(run("unmarked.zip", 1))

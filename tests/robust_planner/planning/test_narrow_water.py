@@ -6,7 +6,7 @@ import shapely
 from oracles import Land
 from voyages import ROCK, baseline, sail, shares_of_tube, wall, with_gap
 
-from benchmarks.narrows import berth, cases, channel, slip
+from benchmarks.safety.narrows import berth, cases, channel, slip
 from robust_planner import Gains, GoalBlocked, NoPath, Plan, Planner, SearchLimit, certify, falsify
 from robust_planner.lattice import search
 from robust_planner.planning.off_lattice import passage

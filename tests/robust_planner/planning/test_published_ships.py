@@ -15,7 +15,7 @@ from shipwind import Conditions
 from shipwind.conditions.worlds import worlds_of
 
 with warnings.catch_warnings(action="ignore"):
-    from benchmarks.ships import SHIPS
+    from benchmarks.safety.ships import SHIPS
 
 
 @pytest.mark.parametrize("name", SHIPS)

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks import rivals as benchmark
 from benchmarks import tuning
-from benchmarks.voyages import channel
+from benchmarks.rivals.voyages import channel
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, Ship
 from shipwind import Filtered
 from shipwind.policies import rivals

@@ -1,6 +1,6 @@
 """Oversized charts, each read by a fresh process that may map at most 1 GB. It needs Linux.
 
-Run it as `python -m benchmarks.large_charts`, with words after it to choose cases by their names.
+Run it as `python -m benchmarks.large_files.charts`, with words after it to choose cases by their names.
 """
 
 import json
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.capped import is_chosen, read_capped
+from benchmarks.large_files.capped import is_chosen, read_capped
 
 VERTICES = 4_500_000
 WINDOW = (10.38, 54.99, 10.42, 55.01)  # Across the great island's eastern shore.

@@ -110,7 +110,7 @@ def rows(seeds, wind, wind_scale=1.0):
 
 
 def main():
-    parser = argparse.ArgumentParser("python -m benchmarks.no_harm", description=__doc__)
+    parser = argparse.ArgumentParser("python -m benchmarks.safety.no_harm", description=__doc__)
     parser.add_argument("--starts", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()

@@ -1,6 +1,6 @@
 """Wind records at the limits, each read by a fresh process that may map at most 1 GB.
 
-Run it as `python -m benchmarks.large_records`, with words after it to choose cases by their names.
+Run it as `python -m benchmarks.large_files.records`, with words after it to choose cases by their names.
 It needs Linux.
 """
 
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.capped import is_chosen, read_capped
+from benchmarks.large_files.capped import is_chosen, read_capped
 
 ROWS = 1_999_990
 READ = """

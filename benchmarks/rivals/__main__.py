@@ -8,7 +8,7 @@ from statistics import fmean, median
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.planning import open_grid
-from benchmarks.voyages import Waters, sail
+from benchmarks.rivals.voyages import Waters, sail
 from shipwind.policies.loading import load_policies
 from shipwind.policies.rivals import RIVALS
 from shipwind.seeds import TEST_SEEDS

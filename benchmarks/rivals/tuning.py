@@ -1,4 +1,4 @@
-"""Tunes a rival on validation seeds: `python -m benchmarks.tuning mpc`.
+"""Tunes a rival on validation seeds: `python -m benchmarks.rivals.tuning mpc`.
 
 A coordinate search walks each setting along its list of values for as long as the mean cost of an
 episode falls. It starts from the values marked here, so it does not depend on the present defaults.
@@ -10,7 +10,7 @@ import functools
 from collections import Counter
 from statistics import fmean
 
-from benchmarks.voyages import Waters, sail
+from benchmarks.rivals.voyages import Waters, sail
 from shipwind.policies.drivers import Driver
 from shipwind.policies.loading import Policy, load_policies
 from shipwind.policies.rivals import rival
@@ -179,7 +179,7 @@ def tune(name, rounds):
 
 
 def main():
-    parser = argparse.ArgumentParser("python -m benchmarks.tuning", description=__doc__)
+    parser = argparse.ArgumentParser("python -m benchmarks.rivals.tuning", description=__doc__)
     parser.add_argument("rival", choices=CHOICES)
     parser.add_argument("--rounds", type=int, default=1, help="passes over all the settings")
     options = parser.parse_args()

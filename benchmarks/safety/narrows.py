@@ -82,7 +82,7 @@ def sail(scenario):
 
 
 def main():
-    parser = argparse.ArgumentParser("python -m benchmarks.narrows", description=__doc__)
+    parser = argparse.ArgumentParser("python -m benchmarks.safety.narrows", description=__doc__)
     parser.add_argument("--channels", type=int, default=24, help="how many (default: 24)")
     print("| Case | Arrived certified | Plan | Margin | Least clearance | Falsifier |")
     print("|---|---|---|---|---|---|")

@@ -1,0 +1,1 @@
+"""The time and memory that files at and past the limits take."""

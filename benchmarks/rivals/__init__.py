@@ -1,0 +1,1 @@
+"""Tuning the rivals, and the runs that set them beside the baseline."""
