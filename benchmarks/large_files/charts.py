@@ -1,6 +1,6 @@
 """Oversized charts, each read by a fresh process that may map at most 1 GB. It needs Linux.
 
-Run it as `python -m benchmarks.large_files.charts`, with words after it to choose cases by their names.
+Run it as `python -m benchmarks.large_files.charts`, with any words that choose cases.
 """
 
 import json

@@ -1,6 +1,6 @@
 """Wind records at the limits, each read by a fresh process that may map at most 1 GB.
 
-Run it as `python -m benchmarks.large_files.records`, with words after it to choose cases by their names.
+Run it as `python -m benchmarks.large_files.records`, with any words that choose cases.
 It needs Linux.
 """
 

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks import rivals as benchmark
-from benchmarks import tuning
+from benchmarks.rivals import __main__ as benchmark
+from benchmarks.rivals import tuning
 from benchmarks.rivals.voyages import channel
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, Ship
 from shipwind import Filtered
