@@ -17,6 +17,7 @@ from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import ScenarioLike, Settings
 
+from ..naming import package_name
 from ..policies.drivers import Env
 from ..policies.parcels import digest
 from .charts import ChartFile, load_scenario
@@ -90,7 +91,7 @@ class Conditions:
 
 def worlds_of(conditions: Conditions) -> list[World]:
     if not isinstance(conditions, Conditions):
-        raise InputError(f"conditions must be shipwind.Conditions, not {show(conditions)}.")
+        raise InputError(f"conditions must be {package_name()}.Conditions, not {show(conditions)}.")
     return vars(conditions)["_worlds"]
 
 

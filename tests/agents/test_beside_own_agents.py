@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from shipwind.naming import package_name
 from shipwind.policies.importing import import_own
 
 SHORT = ["--episodes", "4", "--max-steps", "5", "--workers", "2", "--out", "out"]
@@ -87,3 +88,10 @@ def test_shipwind_offers_all_that_type_checkers_see_in_agents():
     listed = source.partition("__all__ = ")[2].partition("]")[0] + "]"
     assert sorted(ast.literal_eval(listed)) == sorted(shipwind.__all__)
     assert all(hasattr(shipwind, name) for name in shipwind.__all__)
+
+
+def test_messages_call_the_package_what_the_program_does(monkeypatch):
+    monkeypatch.setitem(sys.modules, "agents", sys.modules["shipwind"])
+    assert package_name() == "agents"
+    monkeypatch.setitem(sys.modules, "agents", ast)
+    assert package_name() == "shipwind"

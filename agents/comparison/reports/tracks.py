@@ -16,6 +16,7 @@ from ship_env.physics.ship import Ship
 
 from ...conditions.charts import ChartFile
 from ...conditions.worlds import Conditions, World, describe, worlds_of
+from ...naming import package_name
 from ...policies.loading import Policy
 from ..running.episodes import Runner
 from ..running.rows import Episode
@@ -101,11 +102,12 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
             "max_steps": conditions.max_steps,
         }
         listed = ", ".join(f"{k}={v}" for k, v in arguments.items() if v is not None)
-        given = f"shipwind.Held(policy, {policy.hold})" if policy.is_held else "policy"
-        given = f"shipwind.Filtered({given})" if policy.filtered else given
-        given = f"shipwind.Shielded({given})" if policy.shielded else given
+        ours = package_name()
+        given = f"{ours}.Held(policy, {policy.hold})" if policy.is_held else "policy"
+        given = f"{ours}.Filtered({given})" if policy.filtered else given
+        given = f"{ours}.Shielded({given})" if policy.shielded else given
         given = given if policy.source is None else repr(policy.source)
-        return f"shipwind.play({given}, shipwind.Conditions({listed}), seed={seed})"
+        return f"{ours}.play({given}, {ours}.Conditions({listed}), seed={seed})"
     flags = {"--policy": policy.source, "--seed": seed, **world.wind.flags}
     flags |= {"--wind-scale": scale, "--density": density, "--max-steps": conditions.max_steps}
     words = ["shipwind", "play"]

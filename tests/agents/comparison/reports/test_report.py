@@ -21,6 +21,7 @@ from shipwind.comparison.reports.latex import to_latex
 from shipwind.comparison.reports.tracks import collision_tracks, replay_command
 from shipwind.comparison.scores import tables
 from shipwind.conditions.worlds import worlds_of
+from shipwind.naming import package_name
 from shipwind.policies.loading import load_policies
 
 NAME = '=_<script>document.title="x"</script> [red]$\\frac{ 5% & #--'
@@ -145,7 +146,7 @@ def test_an_objects_track_has_a_python_call_and_tells_when_it_does_not_repeat(ru
     same, other = collision_tracks(rows, conditions, load_policies([policy]))
     assert (same.repeats, other.repeats) == (True, False)
     monkeypatch.setattr(shipwind, "play", lambda *given, seed: (*given, seed), raising=False)
-    _, replayed, seed = eval(same.replay, {"shipwind": shipwind, "policy": policy})
+    _, replayed, seed = eval(same.replay, {package_name(): shipwind, "policy": policy})
     assert (worlds_of(replayed), seed) == (worlds_of(conditions), row.seed)
 
 

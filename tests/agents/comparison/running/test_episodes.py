@@ -122,7 +122,7 @@ def test_the_time_limit_suits_the_map(run):
         ({"seed": 10**9 - 1, "episodes": 2}, "kept for training and validation"),
         ({"workers": 0}, "workers must be a whole number"),
         ({"workers": 2, "scheduler": ""}, "not both"),
-        ({"conditions": {"wind": "none"}}, "must be shipwind.Conditions"),
+        ({"conditions": {"wind": "none"}}, r"must be \w+\.Conditions"),
     ],
 )
 def test_bad_arguments_are_refused_before_anything_is_written(arguments, message, tmp_path):
