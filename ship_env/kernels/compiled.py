@@ -1,6 +1,8 @@
 """How this project compiles its kernels: Numba, strict IEEE arithmetic, cached on disk."""
 
 import gc
+import os
+import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -21,6 +23,13 @@ as_int = cast(Callable[[Any], int], np.int64)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+# A step does not wait for its other threads, so one may still be binding a kernel. A process that
+# was forked then would inherit Numba's lock from it, held for ever.
+_BINDING = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    _release = _BINDING.release
+    os.register_at_fork(before=_BINDING.acquire, after_in_parent=_release, after_in_child=_release)
 
 
 def kernel(function: _Function) -> _Function:
@@ -98,16 +107,21 @@ class BoundKernel:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._function
-        if hasattr(self._function, "compile"):
-            collecting = gc.isenabled()
-            gc.disable()  # Numba makes so many objects that collecting them slows the first step.
-            try:
-                self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
-            finally:
-                if collecting:
-                    gc.enable()
+        with _BINDING:
+            if self.call == self._first_call:
+                self.call = self._compiled(arguments)
         return self.call(*arguments)
+
+    def _compiled(self, arguments: tuple[Any, ...]) -> Any:
+        if not hasattr(self._function, "compile"):
+            return self._function
+        collecting = gc.isenabled()
+        gc.disable()  # Numba makes so many objects that collecting them slows the first step.
+        try:
+            return self._function.compile(tuple(map(numba.typeof, arguments)))
+        finally:
+            if collecting:
+                gc.enable()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _bind, (self._function.__module__, self._function.__name__)

@@ -6,7 +6,7 @@ import pytest
 from oracles import BOAT
 from voyages import ROCK, baseline, sail, wall
 
-from benchmarks import no_harm
+from benchmarks.safety import no_harm
 from robust_planner import CertifiedBaseline, Planner, SafetyShield
 from robust_planner.proof.tightening import tighter
 from ship_env import SUPPLY_VESSEL, Scenario

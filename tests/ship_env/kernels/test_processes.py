@@ -54,3 +54,29 @@ def test_workers_run_the_same_episodes_after_the_parent_used_threads(method, run
 
 def test_a_thread_can_step_on_after_the_main_one_has_ended(run_python):
     assert run_python("-c", AFTER_EXIT).stdout == "True\n"
+
+
+FORK_WHILE_BINDING = """
+import os, threading, time
+from ship_env.kernels.compiled import BoundKernel
+
+inside, lock = threading.Event(), threading.Lock()
+
+class Slow:
+    def compile(self, types):
+        with lock:
+            inside.set()
+            time.sleep(0.3)
+        return abs
+
+threading.Thread(target=BoundKernel(Slow()).call, args=[1]).start()
+inside.wait()
+if not (child := os.fork()):
+    os._exit(int(lock.locked() or BoundKernel(abs).call(0)))
+assert os.waitpid(child, 0)[1] == 0
+"""
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="It forks.")
+def test_a_fork_waits_for_a_thread_that_is_binding_a_kernel(run_python):
+    run_python("-c", FORK_WHILE_BINDING)

@@ -154,7 +154,7 @@ def test_an_objects_replay_keeps_its_hold_and_its_filters():
     given = shipwind.Shielded(shipwind.Filtered(shipwind.Held(np.tanh, 4)))
     (policy,), conditions = load_policies([given]), Conditions()
     replay = replay_command(conditions, worlds_of(conditions)[0], policy, 0)
-    assert "play(shipwind.Shielded(shipwind.Filtered(shipwind.Held(policy, 4))), " in replay
+    assert "play(Shielded(Filtered(Held(policy, 4))), " in replay.replace(f"{package_name()}.", "")
 
 
 def test_plots_show_the_summarys_rates_against_strength_and_density(run):
