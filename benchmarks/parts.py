@@ -14,7 +14,7 @@ from ship_env import ENV_ID
 from ship_env.maps.geometry import keel_at
 from ship_env.physics.dynamics import advance, as_state
 from ship_env.physics.wind import blow
-from ship_env.simulation.episode import reset_ship
+from ship_env.simulation.beginning import reset_ship
 from ship_env.simulation.records import map_at
 from ship_env.simulation.sensing import find_nearest, list_neighbours, read_rays
 from ship_env.simulation.task import FIRST_RAY, goal_errors, observe, potential

@@ -1,4 +1,4 @@
-"""The world: a ship in bounded wind among obstacles. Importing it registers `ShipWind-v0`.
+"""The world: a ship in bounded wind among obstacles. Importing it registers every task.
 
 It imports neither `robust_planner` nor `shipwind`. docs/architecture.md has its layers.
 """
@@ -6,16 +6,18 @@ It imports neither `robust_planner` nor `shipwind`. docs/architecture.md has its
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from ship_env import old_paths
 from ship_env.errors import FileFormatError, InputError, ScenarioError
-from ship_env.limits import TIME_LIMIT
+from ship_env.limits import TIME_LIMIT  # noqa: F401  Released under this module too.
+from ship_env.physics.imperfections import Imperfections
+from ship_env.tasks.registry import TASKS, register_task
+from ship_env.tasks.task import Arrival, Reward, Task
 
 if TYPE_CHECKING:
     from ship_env.env import ShipWindEnv
     from ship_env.maps.obstacles import Circle, Polygon
     from ship_env.maps.scenario import Scenario
+    from ship_env.maps.traffic.vessel import Vessel
     from ship_env.physics.ship import SUPPLY_VESSEL, Ship
     from ship_env.weather.record import RecordedWind
     from ship_env.wrappers.goals import GoalConditioned
@@ -25,18 +27,25 @@ if TYPE_CHECKING:
 __all__ = [
     "ENV_ID",
     "SUPPLY_VESSEL",
+    "TASKS",
+    "Arrival",
     "Circle",
     "FileFormatError",
     "GoalConditioned",
+    "Imperfections",
     "InputError",
     "NumericInfo",
     "OccupancyImage",
     "Polygon",
     "RecordedWind",
+    "Reward",
     "Scenario",
     "ScenarioError",
     "Ship",
     "ShipWindEnv",
+    "Task",
+    "Vessel",
+    "register_task",
 ]
 
 ENV_ID = "ShipWind-v0"
@@ -53,6 +62,7 @@ _MODULES = {
     "Scenario": "maps.scenario",
     "Ship": "physics.ship",
     "ShipWindEnv": "env",
+    "Vessel": "maps.traffic.vessel",
 }
 
 
@@ -64,14 +74,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
-
-
-# The env checks its own actions and the order of calls, so it needs neither wrapper for that.
-gymnasium.register(
-    ENV_ID,
-    entry_point="ship_env.env:ShipWindEnv",
-    vector_entry_point="ship_env.vector:ShipWindVectorEnv",
-    max_episode_steps=TIME_LIMIT,
-    order_enforce=False,
-    disable_env_checker=True,
-)

@@ -1,4 +1,4 @@
-"""`ShipWind-v0`."""
+"""The one env class, which serves every task. Its docstring is the contract of `ShipWind-v0`."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,9 @@ from gymnasium.error import ResetNeeded
 from ship_env.arrays import Array, Floats
 from ship_env.errors import finite_array, whole
 from ship_env.kernels.compiled import BoundKernel
-from ship_env.maps.generator import DEFAULT_DENSITY
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import WindFunction
 from ship_env.simulation.attributes import SettingsAsAttributes, refuse_assignment
@@ -22,6 +23,8 @@ from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.settings import RENDER_MODES, ScenarioLike, check_render_mode
 from ship_env.simulation.specs import read_settings
 from ship_env.simulation.task import FIRST_RAY, RewardTerms
+from ship_env.simulation.vessels.sailing import HITS, NO_VESSEL
+from ship_env.tasks.task import Task
 
 if TYPE_CHECKING:
     from ship_env.drawing.marks import Overlay
@@ -36,9 +39,9 @@ def action_space() -> gym.spaces.Box:
     return gym.spaces.Box(-1.0, 1.0, (3,), np.float32)
 
 
-def observation_space(rays: int = RAYS) -> gym.spaces.Box:
-    low = np.full(FIRST_RAY + rays, -1.0, np.float32)
-    low[2] = low[FIRST_RAY:] = 0.0
+def observation_space(rays: int = RAYS, size: int | None = None) -> gym.spaces.Box:
+    low = np.full(size or FIRST_RAY + rays, -1.0, np.float32)
+    low[2] = low[FIRST_RAY : FIRST_RAY + rays] = 0.0
     return gym.spaces.Box(low, np.ones_like(low))
 
 
@@ -65,6 +68,7 @@ def make_viewer(render_mode: str | None, fps: int) -> "Viewer | None":
 class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
     """Steer a ship to a goal pose among obstacles, in bounded wind.
 
+    This is `ShipWind-v0`. Each module of `ship_env.tasks` says how its task differs.
     Figures are for the default ship. For another, lengths scale with its length, and speeds with
     the square root of that.
 
@@ -112,12 +116,18 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         wind: "none", "steady", "gusty", "adversarial", or a callable `(time, state) -> load` in
             the body frame. A load outside the bound is scaled back onto it. A wind that has a
             method `for_episode(generator, ship)` is asked for such a callable in each episode.
-        wind_scale: the bound, as a multiple of the ship's `wind_bound`.
+        wind_scale: the bound, as a multiple of the ship's `wind_bound`. None is the task's: 1 here.
         render_mode: None, "human" or "rgb_array".
         density: the summed area of random obstacles, as a share of the map, from 0 to 0.35.
         ship: a `Ship`.
         rays: how many rays the range finder has, from 1 to 1024.
         ray_range: how far they reach from the centre, in metres whatever the ship.
+        task: a `Task`, or a registered one's name. Each id of `gym.make` sets its own.
+        imperfections: an `Imperfections`. None is the task's, and so a perfect ship here. With
+            noise, the observation is made from `measured_state`, and all else from the truth. With
+            a lag, the observation ends with the present thrust, as shares of the limits.
+        noise: "random", or "adversarial", which hides how near the nearest obstacle is.
+        traffic, stray, stray_scale: only for a task with other vessels. See `tasks.traffic`.
     """  # noqa: E501
 
     metadata = METADATA
@@ -126,24 +136,31 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         self,
         scenario: ScenarioLike = None,
         wind: str | WindFunction = "gusty",
-        wind_scale: float = 1.0,
+        wind_scale: float | None = None,
         render_mode: str | None = None,
         density: float = DEFAULT_DENSITY,
         ship: Ship = SUPPLY_VESSEL,
         rays: int = RAYS,
         ray_range: float | None = None,
+        task: Task | str = "wind",
+        imperfections: Imperfections | None = None,
+        noise: str = "random",
+        traffic: Any = None,
+        stray: str = "random",
+        stray_scale: float = 1.0,
     ) -> None:
-        settings = read_settings(scenario, wind, wind_scale, density, ship, rays, ray_range)
+        world = scenario, wind, wind_scale, density, ship, rays, ray_range
+        settings = read_settings(*world, task, imperfections, noise, traffic, stray, stray_scale)
         self.fleet = Fleet(settings, 1)
         self.bridge = Bridge(self.fleet)
         self.action_space = action_space()
-        self.observation_space = observation_space(self.rays)
+        self.observation_space = observation_space(settings.rays, settings.observation_size)
         self.overlay: Overlay | None = None
         """A plan to draw. Each reset clears it."""
         self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
         self._observation_size = self.settings.observation_size
         self._step = BoundKernel(step_first_ship)
-        self._asks_wind = callable(wind)
+        self._asks_wind, self._has_traffic = callable(wind), settings.has_traffic
         self._seeded_from: np.random.Generator | None = None
         self._running = False
 
@@ -184,6 +201,22 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         self.fleet.move(0, state)
 
     @property
+    def measured_state(self) -> Floats:
+        """A copy of the state as the instruments show it. Without noise, it is `state`."""
+        self._require_reset()
+        return self.bridge.measured_state()
+
+    @property
+    def traffic(self) -> Floats:
+        """For each vessel of the scenario, its x, y, heading, vx and vy, or NaN while absent."""
+        self._require_reset()
+        return self.fleet.traffic(0)
+
+    @traffic.setter
+    def traffic(self, traffic: Any) -> None:
+        raise refuse_assignment("traffic")
+
+    @property
     def scenario(self) -> Scenario:
         """The present episode's scenario."""
         if self._seeded_from is None and self.settings.scenario is not None:
@@ -216,7 +249,7 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         if self._viewer is not None:
             self._show()
         record, ship = self.fleet.memory.ships[0], self.fleet.settings.ship
-        return observations[0], {
+        info = {
             "cost": 0.0,
             "collision": False,
             "is_success": False,
@@ -225,6 +258,9 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
             "wind_load": np.zeros(3),
             "reward_terms": dict.fromkeys(RewardTerms._fields, 0.0),
         }
+        if self._has_traffic:
+            self._note_hit(info)
+        return observations[0], info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         surge, sway, yaw = action_values(action)
@@ -264,7 +300,13 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
                 "arrival": prize,
             },
         }
+        if self._has_traffic:
+            self._note_hit(info)
         return observation, reward, terminated, False, info
+
+    def _note_hit(self, info: dict[str, Any]) -> None:
+        vessel = int(self.fleet.memory.ships["struck"][0]) if info["collision"] else NO_VESSEL
+        info["hit"], info["hit_vessel"] = HITS[info["collision"] + (vessel != NO_VESSEL)], vessel
 
     def _show(self, collision: bool = False) -> None:
         assert self._viewer is not None

@@ -5,6 +5,7 @@ from ship_env.errors import ScenarioError
 TIME_LIMIT = 2000  # Steps, on the default map.
 # Our choices, far above real use.
 MAX_VERTICES = 500_000
+MAX_FIXES = 2_000_000  # Rows in all the tracks of a scenario.
 MAX_EXTENT = 100_000.0  # m
 MAX_EMPTY = 100_000  # Features of a chart that have no shape.
 MAX_UNPACKED_BYTES = 2 * 2**30  # Of a zipped chart, which is unpacked to disk.

@@ -14,9 +14,9 @@ from ship_env.env import METADATA, action_space, make_viewer, observation_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import available_cores, share_work
-from ship_env.limits import TIME_LIMIT
-from ship_env.maps.generator import DEFAULT_DENSITY
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import CALLABLE, WindFunction
 from ship_env.simulation.attributes import SettingsAsAttributes, refuse_assignment
@@ -30,11 +30,12 @@ from ship_env.simulation.batch import (
 )
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.fleet import Fleet, checked_options
-from ship_env.simulation.schedule import CHANGEABLE, each_ship
+from ship_env.simulation.memory.schedule import CHANGEABLE, each_ship
+from ship_env.simulation.memory.sources import check_state
 from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.settings import ScenarioLike
-from ship_env.simulation.sources import check_state
 from ship_env.simulation.specs import read_settings
+from ship_env.tasks.task import Task
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 _NO_LIMIT = 2**62
@@ -49,6 +50,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
 
     Args:
         max_episode_steps: the time limit, which this env applies itself. None or -1 for none.
+            By default it is the task's.
         autoreset_mode: a `gymnasium.vector.AutoresetMode`, or its value.
         threads: by default one for every 256 ships, up to the number of cores.
     """
@@ -61,26 +63,34 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         num_envs: int = 1,
         scenario: ScenarioLike = None,
         wind: str | WindFunction = "gusty",
-        wind_scale: float = 1.0,
+        wind_scale: float | None = None,
         render_mode: str | None = None,
         density: float = DEFAULT_DENSITY,
         ship: Ship = SUPPLY_VESSEL,
-        max_episode_steps: int | None = TIME_LIMIT,
+        max_episode_steps: int | str | None = "task",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         rays: int = RAYS,
         ray_range: float | None = None,
+        task: Task | str = "wind",
+        imperfections: Imperfections | None = None,
+        noise: str = "random",
+        traffic: Any = None,
+        stray: str = "random",
+        stray_scale: float = 1.0,
     ) -> None:
         self._size = whole("num_envs", num_envs)
         self.metadata = dict(self.metadata)
         self.autoreset_mode = autoreset_mode
-        self.max_episode_steps = max_episode_steps
         self.threads = threads
-        settings = read_settings(scenario, wind, wind_scale, density, ship, rays, ray_range)
+        world = scenario, wind, wind_scale, density, ship, rays, ray_range
+        settings = read_settings(*world, task, imperfections, noise, traffic, stray, stray_scale)
+        limit: Any = max_episode_steps
+        self.max_episode_steps = settings.task.time_limit if limit == "task" else limit
         self.fleet = Fleet(settings, self.num_envs)
         self.bridge = Bridge(self.fleet)
         self.single_action_space = action_space()
-        self.single_observation_space = observation_space(settings.rays)
+        self.single_observation_space = observation_space(settings.rays, settings.observation_size)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
@@ -155,6 +165,18 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         self._require_reset()
         return self.fleet.memory.ships["state"].copy()
 
+    @property
+    def measured_states(self) -> Floats:
+        """The same, as each ship's instruments show it."""
+        self._require_reset()
+        return self.fleet.memory.ships["measured"].copy()
+
+    @property
+    def traffic(self) -> tuple[Floats, ...]:
+        """For each ship, what a single env's `traffic` is."""
+        self._require_reset()
+        return tuple(map(self.fleet.traffic, range(self.num_envs)))
+
     def scenario(self, index: int) -> Scenario:
         """The scenario of one ship's present episode."""
         self._require_reset()
@@ -166,8 +188,11 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         if name in CHANGEABLE or name == "settings":
             standing = [self.fleet.schedule.standing[ship] for ship in ships]
             return tuple(each if name == "settings" else getattr(each, name) for each in standing)
-        if name == "state":
-            return tuple(self.states[ships])
+        if name in ("state", "measured_state"):
+            return tuple(getattr(self, f"{name}s")[ships])
+        if name == "traffic":
+            self._require_reset()
+            return tuple(map(self.fleet.traffic, ships))
         if name == "scenario":
             fixed = None if self._started else self.settings.scenario
             return tuple(fixed or self.scenario(ship) for ship in ships)
@@ -241,7 +266,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         self._started = True
         self._report_starts.call(self.fleet.memory, mask, batch)
         self._show(batch.collision)
-        return batch.observations, batch_info(batch, mask)
+        return batch.observations, self._info(batch, mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         actions = finite_array("The actions", actions, (self._size, 3))
@@ -256,11 +281,15 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         if fleet.schedule.any_callable:
             asked = ~waiting & (fleet.memory.ships["wind_kind"] == CALLABLE)
             fleet.ask_wind(np.flatnonzero(asked).tolist())
-        claims = blank_claims(self._threads)
+        if fleet.draws_in_python and waiting.any():
+            indices = np.flatnonzero(waiting).tolist()
+            fleet.reset(indices, fleet.source, batch.observations)
+            fleet.memory.ships["fresh"][indices] = True
+        claims, generator = blank_claims(self._threads), fleet.generator
 
         def work(thread: int) -> object:
             arguments = *fleet.source.for_thread(), actions, self._limit, batch, claims, thread
-            return self._step.call(fleet.memory, *arguments)
+            return self._step.call(fleet.memory, *arguments, generator)
 
         share_work(work, self._threads)
         terminated = batch.collision | batch.arrived
@@ -268,8 +297,12 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         if self._mode is AutoresetMode.SAME_STEP:
             final = self._reset_at_once(batch, terminated | batch.truncated)
         self._show(batch.collision)
-        info = batch_info(batch) | final
+        info = self._info(batch) | final
         return batch.observations, batch.rewards, terminated, batch.truncated, info
+
+    def _info(self, batch: Batch, present: Array | None = None) -> dict[str, Any]:
+        memory = self.fleet.memory
+        return batch_info(batch, present, None if memory.seaway is None else memory.ships["struck"])
 
     def _reset_at_once(self, batch: Batch, ended: Array) -> dict[str, Any]:
         """Begin new episodes in `batch`, and give what the old ones ended with."""
@@ -279,7 +312,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         last = np.full(self.num_envs, None, object)
         for index in indices:
             last[index] = batch.observations[index].copy()
-        final_info = batch_info(batch, ended)
+        final_info = self._info(batch, ended)
         self.fleet.reset(indices, self.fleet.source, batch.observations)
         self._report_starts.call(self.fleet.memory, ended, batch)
         masks = {"_final_obs": ended, "_final_info": ended.copy()}

@@ -32,6 +32,47 @@ def flow(state, force, times, ship=SUPPLY_VESSEL):
     return solve_ivp(rates, (0, times[-1]), state, "DOP853", times, rtol=1e-12, atol=1e-12).y.T
 
 
+def imperfect_flow(state, thrust, command, load, times, lag, current, factors, ship=SUPPLY_VESSEL):
+    """The exact states and thrusts at `times`. It works in the velocity over ground throughout."""
+    mass, damping = factors[0] * np.array(ship.mass), factors[1] * np.array(ship.damping)
+
+    def rates(_, z):
+        cos, sin, r = np.cos(z[2]), np.sin(z[2]), z[5]
+        turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        water = turn.T @ [*current, 0]
+        relative = z[3:6] - water
+        b, a, _ = mass @ relative
+        coriolis = np.array([[0, 0, -a], [0, 0, b], [a, -b, 0]])
+        push = np.linalg.solve(mass, z[6:] + load - (coriolis + damping) @ relative)
+        seen_turning = [r * water[1], -r * water[0], 0]
+        return np.concatenate([turn @ z[3:6], push + seen_turning, (command - z[6:]) / (lag or 1)])
+
+    start = np.concatenate([state, thrust if lag else command])
+    return solve_ivp(rates, (0, times[-1]), start, "DOP853", times, rtol=1e-12, atol=1e-12).y.T
+
+
+def keels(poses, half_keel):
+    """A Shapely segment for each row of x, y and heading."""
+    poses = np.atleast_2d(poses)
+    half = half_keel * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return shapely.linestrings(np.stack([poses[:, :2] - half, poses[:, :2] + half], axis=1))
+
+
+def announced(vessel, times):
+    """A vessel's poses by the rule of the file format, with NaN where it is absent."""
+    t, x, y, heading = np.array(vessel.track).T
+    columns = (np.interp(times, t, each, np.nan, np.nan) for each in (x, y, np.unwrap(heading)))
+    return np.column_stack(list(columns))
+
+
+def hull_gaps(states, poses, vessel, ship=SUPPLY_VESSEL):
+    """The water between our hull and a vessel's in each pair of poses. Absence is infinity."""
+    there, gaps = ~np.isnan(poses[:, 0]), np.full(len(poses), np.inf)
+    own, other = keels(states[there], ship.half_keel), keels(poses[there], vessel.half_keel)
+    gaps[there] = shapely.distance(own, other) - ship.radius - vessel.radius
+    return gaps
+
+
 class Land:
     """A scenario's obstacles. Circles stay exact, as a centre and a radius."""
 
@@ -56,10 +97,7 @@ class Land:
 
     def clearance(self, states, ship=SUPPLY_VESSEL):
         """The open water around the hull in each state, and at most 0 on contact."""
-        states = np.atleast_2d(states)
-        half = ship.half_keel * np.column_stack([np.cos(states[:, 2]), np.sin(states[:, 2])])
-        keels = shapely.linestrings(np.stack([states[:, :2] - half, states[:, :2] + half], axis=1))
-        return self.distance(keels) - ship.radius
+        return self.distance(keels(states, ship.half_keel)) - ship.radius
 
     def grown(self, margin, quad_segs=64):
         """All that is within `margin` of an obstacle or of the edge."""

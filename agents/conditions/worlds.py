@@ -12,7 +12,7 @@ import gymnasium as gym
 
 import ship_env
 from ship_env.errors import InputError, show, whole
-from ship_env.maps.generator import DEFAULT_DENSITY, MAP_SIZE
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAP_SIZE
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import ScenarioLike, Settings

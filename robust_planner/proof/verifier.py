@@ -86,6 +86,8 @@ def check_plan(
     limits: Array, scenario: Scenario, states: Floats, thrusts: Floats, joints: Collection[int]
 ) -> None:
     """Raise `PlanRejected` unless the motion is safe, and leads from the start to the goal."""
+    if scenario.traffic:
+        raise PlanRejected("traffic", "the verifier does not check other vessels.")
     check_motion(limits, scenario.map, states, thrusts, joints)
     if scenario.goal is None or tuple(states[0].tolist()) != scenario.start:
         raise PlanRejected("start", "it does not begin in the scenario's start.")

@@ -46,6 +46,9 @@ def check_wrappable(name: str, env: Any, core: type) -> None:
     if not isinstance(getattr(env, "unwrapped", None), core):
         hint = _OTHER_VECTORS if hasattr(env, "num_envs") else ""
         raise InputError(f"{name} needs a ShipWind-v0 env, not {type(env).__name__}.{hint}")
+    settings = env.unwrapped.settings
+    if settings.imperfections or settings.has_traffic:
+        raise InputError(f"{name} has no certificate for other vessels or an imperfect ship.")
     for wrapper in wrappers_of(env):
         if isinstance(wrapper, _CHANGE_ACTIONS) and not isinstance(wrapper, _KEEP_ACTIONS):
             raise InputError(

@@ -38,7 +38,7 @@ from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import KNOT, Ship
 from ship_env.simulation.fleet import Fleet
 from ship_env.simulation.sensing import hull_reach, ray_angles
-from ship_env.simulation.task import ARRIVAL_DISTANCE, FIRST_RAY
+from ship_env.simulation.task import FIRST_RAY
 
 FRAME_SIZE = (960, 640)  # Multiples of 16, as video encoders want.
 MAP_AREA, CLOSE_UP_AREA = pygame.Rect(8, 8, 624, 624), pygame.Rect(640, 10, 310, 310)
@@ -56,6 +56,7 @@ class _Moment(NamedTuple):
 
     state: Floats
     goal: Floats
+    tolerance: float
     trail: Floats
     rays: Floats  # (rays, 2): where each ends.
     echoes: Floats  # Those of the ends that are on an obstacle.
@@ -124,7 +125,8 @@ class Painter:
             side = (gap["lever"] + ship.radius * math.cos(angle), ship.radius * math.sin(angle))
             contact = placed([side], state)[0]
         rays = placed(ends, state)
-        return _Moment(state, record["goal"], track.points, rays, rays[readings > 1e-6], contact)
+        echoes, tolerance = rays[readings > 1e-6], fleet.settings.task.arrival.distance * ship.scale
+        return _Moment(state, record["goal"], tolerance, track.points, rays, echoes, contact)
 
     def _scenery(self, key: str, view: View, overlay: Overlay | None) -> Surface:
         old = self._layers.get(key)
@@ -161,7 +163,7 @@ class Painter:
         goal = view.pixels(moment.goal[:2])
         berth = placed(np.concatenate([self._hull, self._hull[:1]]), moment.goal)
         stroke(surface, view.pixels(berth), GOAL, 1.6)
-        reach = ARRIVAL_DISTANCE * ship.scale * view.pixels_per_metre
+        reach = moment.tolerance * view.pixels_per_metre
         ring(surface, goal, reach if length > 24 else 11, GOAL, 1.0 if length > 24 else 1.6)
         ahead = np.array([math.cos(moment.goal[2]), -math.sin(moment.goal[2])])
         arrow(surface, goal, goal + max(0.4 * length, 10) * ahead, GOAL, 2.0)
@@ -202,12 +204,15 @@ def _hull_reaches(ship: Ship, rays: int) -> Floats:
 def _ray_readings(fleet: Fleet, index: int) -> Floats:
     """The range finder as the agent sees it. Sensing writes to a ship, so a copy does it."""
     twin, memory, row = copy.copy(fleet), fleet.memory, slice(index, index + 1)
+    seaway = memory.seaway and memory.seaway._replace(
+        sightings=memory.seaway.sightings[row].copy(), outlines=memory.seaway.outlines[row].copy()
+    )
     twin.memory = memory._replace(
-        ships=memory.ships[row].copy(), neighbours=memory.neighbours[row].copy()
+        ships=memory.ships[row].copy(), neighbours=memory.neighbours[row].copy(), seaway=seaway
     )
     observations = np.empty((1, fleet.settings.observation_size), np.float32)
     twin.observe(np.ones(1, bool), observations)
-    return observations[0, FIRST_RAY:].astype(float)
+    return observations[0, FIRST_RAY : FIRST_RAY + fleet.settings.rays].astype(float)
 
 
 def _scale_bar(surface: Surface, corner: tuple[int, int], view: View, longest: int) -> None:

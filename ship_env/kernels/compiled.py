@@ -91,6 +91,39 @@ def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
     return numba.none(array, numba.intp), generate
 
 
+@intrinsic
+def call_at(typing_context: Any, address: Any, argument: Any) -> Any:
+    """In a kernel, call the kernel at `address_of` with one argument. It must return a bool.
+
+    The caller is then compiled once, whichever kernel it is given. Nothing checks that the argument
+    has the type that the callee was compiled for, so the owner must guarantee it.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, takes = context.call_conv, (argument,)
+        kind = convention.get_function_type(numba.boolean, takes)
+        callee = builder.inttoptr(arguments[0], kind.as_pointer())
+        status, result = convention.call_function(
+            builder, callee, numba.boolean, takes, arguments[1:]
+        )
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return numba.boolean(numba.int64, argument), generate
+
+
+def address_of(function: Any, argument: Any) -> int:
+    """Where a kernel lies in this process, compiled for one argument of this one's type."""
+    takes = (numba.typeof(argument),)
+    with _BINDING:
+        function.compile(takes)
+    code = function.overloads[takes]
+    if code.signature.return_type != numba.boolean:
+        raise TypeError(f"{function.__name__} must return a bool.")
+    return int(code.library.get_pointer_to_function(code.fndesc.llvm_func_name))
+
+
 def record_type(**fields: Any) -> np.dtype[Any]:
     """An aligned structured dtype with the given fields."""
     return np.dtype(list(fields.items()), align=True)

@@ -21,6 +21,27 @@ def next_bits(stream: Record) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+def next_key(stream: Record) -> int:
+    """In Python, a seed that stands for the stream's next draw. The stream does not move on."""
+    return (int(stream["state"]) + int(_INCREMENT)) % 2**64
+
+
 @formula
 def uniform(stream: Record, low: float, high: float) -> float:
     return low + (high - low) * (np.int64(next_bits(stream) >> np.uint64(11)) * 2.0**-53)
+
+
+@formula
+def in_disc(stream: Record) -> tuple[float, float]:
+    """A uniform point of the unit disc."""
+    while True:
+        x, y = uniform(stream, -1.0, 1.0), uniform(stream, -1.0, 1.0)
+        if x * x + y * y <= 1:
+            return x, y
+
+
+@formula
+def branch(stream: Record, key: np.uint64, number: int) -> None:
+    """Begin one of many streams that depend on `key` and on nothing else."""
+    stream.state = key ^ (np.uint64(number + 1) * _FIRST_FACTOR)
+    stream.state = next_bits(stream)

@@ -85,13 +85,13 @@ def in_keel_frame(keel: Keel, x: float, y: float) -> tuple[float, float]:
     return keel.cos * dx + keel.sin * dy, keel.cos * dy - keel.sin * dx
 
 
-@kernel
-def keel_gap(keel: Keel, piece: Record) -> Gap:
+@formula
+def _segment_gap(keel: Keel, a: tuple[float, float], b: tuple[float, float], radius: float) -> Gap:
     """Two segments cross, or else are nearest at one of their four ends."""
-    ax, ay = in_keel_frame(keel, piece.ax, piece.ay)
-    bx, by = in_keel_frame(keel, piece.bx, piece.by)
+    ax, ay = in_keel_frame(keel, a[0], a[1])
+    bx, by = in_keel_frame(keel, b[0], b[1])
     if ay * by < 0 and abs(ax * by - bx * ay) <= keel.half * abs(by - ay):
-        return Gap(-piece.radius, 0.0, 0.0, 1.0)
+        return Gap(-radius, 0.0, 0.0, 1.0)
     lever = min(max(ax, -keel.half), keel.half)
     dx, dy = ax - lever, ay
     foot = min(max(bx, -keel.half), keel.half)
@@ -101,7 +101,19 @@ def keel_gap(keel: Keel, piece: Record) -> Gap:
         ex, ey = _offset_to_segment(ax - end, ay, bx - end, by)
         if ex * ex + ey * ey < dx * dx + dy * dy:
             lever, dx, dy = end, ex, ey
-    return Gap(math.sqrt(dx * dx + dy * dy) - piece.radius, lever, dx, dy)
+    return Gap(math.sqrt(dx * dx + dy * dy) - radius, lever, dx, dy)
+
+
+@kernel
+def keel_gap(keel: Keel, piece: Record) -> Gap:
+    return _segment_gap(keel, (piece.ax, piece.ay), (piece.bx, piece.by), piece.radius)
+
+
+@kernel
+def hull_gap(keel: Keel, other: Keel, radius: float) -> Gap:
+    """The same, to all points within `radius` of another keel."""
+    dx, dy = other.half * other.cos, other.half * other.sin
+    return _segment_gap(keel, (other.x - dx, other.y - dy), (other.x + dx, other.y + dy), radius)
 
 
 @formula

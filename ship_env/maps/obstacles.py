@@ -109,11 +109,18 @@ def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
 
 
 def from_pieces(pieces: Array) -> tuple[Obstacle, ...]:
-    """The obstacles of a generated map, whose polygons have no holes."""
-    corners: dict[int, list[tuple[float, float, float]]] = {}
-    for x, y, _, _, radius, owner, _ in pieces.tolist():
-        corners.setdefault(owner, []).append((x, y, radius))
+    """The obstacles of a generated map. A polygon's first ring is its outline."""
+    found: dict[int, Any] = {}
+    ring: list[tuple[float, float]] = []
+    for ax, ay, bx, by, radius, owner, _ in pieces.tolist():
+        if radius:
+            found[owner] = Circle(ax, ay, radius)
+            continue
+        ring.append((ax, ay))
+        if (bx, by) == ring[0] and len(ring) > 2:
+            found.setdefault(owner, []).append(tuple(ring))
+            ring = []
     return tuple(
-        Circle(*own[0]) if len(own) == 1 else Polygon(tuple(corner[:2] for corner in own))
-        for own in corners.values()
+        own if isinstance(own, Circle) else Polygon(own[0], tuple(own[1:]))
+        for own in found.values()
     )

@@ -13,7 +13,7 @@ from ship_env.formats.files import check_format, naming, write_json
 from ship_env.formats.long_json import LongList, in_memory
 from ship_env.limits import MAX_EXTENT, MAX_VERTICES, TIME_LIMIT, check_vertices
 from ship_env.maps.charts.kinds import Source, open_source
-from ship_env.maps.generator import MAP_SIZE
+from ship_env.maps.generators.rocks import MAP_SIZE
 from ship_env.maps.geometry import CONTACT, Map, hull_clearance, keel_at, make_map
 from ship_env.maps.obstacles import (
     MAX_COORDINATE,
@@ -24,6 +24,8 @@ from ship_env.maps.obstacles import (
     to_pieces,
 )
 from ship_env.maps.projection import Projection
+from ship_env.maps.traffic.tracks import Traffic, make_traffic
+from ship_env.maps.traffic.vessel import Vessel, as_vessels
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 FORMAT = 2
 # Each key, and the format that brought it. A scenario is saved in the oldest that holds it.
 _KEYS = {"format": 1, "name": 1, "bounds": 1, "start": 1, "goal": 1, "obstacles": 1}
-_KEYS |= {"projection": 2}
+_KEYS |= {"projection": 2, "traffic": 2}
 PAPER = Path(__file__).with_name("paper.json")
 
 
@@ -45,6 +47,7 @@ class Scenario:
         start: x, y, ψ, u, v, r. A start given as a pose alone is at rest.
         goal: x, y, ψ. Without a start and a goal, the env draws a pair at each reset.
         projection: where the map lies on the Earth, if it was made from a chart.
+        traffic: other vessels, each on an announced track. Time 0 is the start of the episode.
     """
 
     bounds: tuple[float, ...]
@@ -53,11 +56,13 @@ class Scenario:
     obstacles: tuple[Obstacle, ...] = ()
     name: str = ""
     projection: Projection | None = None
+    traffic: tuple[Vessel, ...] = ()
 
     def __post_init__(self) -> None:
         with scenario_errors():
             self._settle_route()
             self._settle_map()
+            object.__setattr__(self, "traffic", as_vessels(self.traffic))
         if not isinstance(self.name, str):
             raise ScenarioError(f"name must be text, not {show(self.name)}.")
         if not isinstance(self.projection, Projection | None):
@@ -104,9 +109,20 @@ class Scenario:
         """The obstacles in the form that kernels use."""
         return make_map(to_pieces(self.obstacles), self.bounds)
 
+    @functools.cached_property
+    def tracks(self) -> Traffic:
+        """The traffic in the form that kernels use."""
+        return make_traffic(self.traffic)
+
     def with_route(self, start: Sequence[float], goal: Sequence[float]) -> "Scenario":
-        """The same map with another start and goal."""
+        """The same map and traffic with another start and goal."""
         other = replace(self, start=tuple(start), goal=tuple(goal))
+        vars(other).update(map=self.map, tracks=self.tracks)
+        return other
+
+    def with_traffic(self, traffic: Iterable[Vessel]) -> "Scenario":
+        """The same map and route among other vessels."""
+        other = replace(self, traffic=tuple(traffic))
         vars(other)["map"] = self.map
         return other
 
@@ -154,6 +170,8 @@ class Scenario:
         if self.projection is not None:
             data["projection"] = self.projection.to_dict()
         data["obstacles"] = [obstacle.to_dict() for obstacle in self.obstacles]
+        if self.traffic:
+            data["traffic"] = [vessel.to_dict() for vessel in self.traffic]
         return {"format": max(_KEYS[key] for key in data)} | data
 
     @classmethod
@@ -178,7 +196,8 @@ class Scenario:
                     obstacles.append(obstacle_from_dict(entry))
         name = "" if data.get("name") is None else data["name"]
         route = data.get("start"), data.get("goal")
-        return cls(data["bounds"], *route, tuple(obstacles), name, projection)
+        traffic = () if data.get("traffic") is None else data["traffic"]
+        return cls(data["bounds"], *route, tuple(obstacles), name, projection, traffic)
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":

@@ -152,13 +152,21 @@ def _along(z: Motion, rate: Motion, time: Scalar) -> Motion:
 
 
 @formula
-def runge_kutta(model: Record, z: Motion, force: Triple, time: Scalar) -> Motion:
-    """One step of the classical fourth-order method, with `force` held."""
-    k1 = motion_rates(model, z, force)
-    k2 = motion_rates(model, _along(z, k1, time / 2), force)
-    k3 = motion_rates(model, _along(z, k2, time / 2), force)
-    k4 = motion_rates(model, _along(z, k3, time), force)
+def runge_kutta_between(
+    model: Record, z: Motion, forces: tuple[Triple, Triple, Triple], time: Scalar
+) -> Motion:
+    """One step of the classical fourth-order method, with forces for its start, middle and end."""
+    k1 = motion_rates(model, z, forces[0])
+    k2 = motion_rates(model, _along(z, k1, time / 2), forces[1])
+    k3 = motion_rates(model, _along(z, k2, time / 2), forces[1])
+    k4 = motion_rates(model, _along(z, k3, time), forces[2])
     return _along(z, _along(_along(k1, k4, 1.0), _along(k2, k3, 1.0), 2.0), time / 6)
+
+
+@formula
+def runge_kutta(model: Record, z: Motion, force: Triple, time: Scalar) -> Motion:
+    """The same, with `force` held."""
+    return runge_kutta_between(model, z, (force, force, force), time)
 
 
 @formula

@@ -4,10 +4,12 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
 from ship_env.simulation.fleet import Fleet
 from ship_env.simulation.settings import Settings
 from ship_env.simulation.specs import StorableSpec
+from ship_env.tasks.task import Task
 
 
 def refuse_assignment(name: str, remedy: str = "") -> AttributeError:
@@ -46,6 +48,11 @@ class SettingsAsAttributes:
     ship: Ship = _fixed("ship")
     rays: int = _fixed("rays")
     ray_range: float | None = _fixed("ray_range")
+    task: Task = _fixed("task")
+    imperfections: Imperfections = _fixed("imperfections")
+    noise: str = _fixed("noise")
+    stray: str = _fixed("stray")
+    stray_scale: float = _fixed("stray_scale")
 
     @property
     def settings(self) -> Settings:

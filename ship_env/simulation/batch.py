@@ -7,11 +7,14 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import claim, formula, kernel, prefetch
-from ship_env.simulation.episode import reset_ship, step_ship, total
+from ship_env.simulation.beginning import ROCKS_ADDRESS, reset_ship
+from ship_env.simulation.episode import step_ship, total
 from ship_env.simulation.records import Memory, map_at
 from ship_env.simulation.sensing import soon_lists_neighbours
 from ship_env.simulation.task import OBSERVATION_SIZE, RewardTerms
+from ship_env.simulation.vessels.sailing import HITS, NO_VESSEL
 
+_HITS = np.array(HITS, object)
 _SHIPS_PER_CLAIM = 8
 _PATIENCE = 20_000  # Looks at the other threads, for some 100 µs. Sleeping would take longer.
 _CACHE_LINE = 64  # Bytes.
@@ -114,6 +117,7 @@ def step_batch(
     batch: Batch,
     claims: Array,
     thread: int,
+    generator: int = ROCKS_ADDRESS,
 ) -> bool:
     """Fill a blank batch. A ship whose episode has ended is reset instead of stepped.
 
@@ -130,8 +134,12 @@ def step_batch(
                 break
             for index in range(first, min(first + _SHIPS_PER_CLAIM, end)):
                 _prefetch_ship(memory, min(index + 1, ships - 1))
-                if memory.ships[index].ended:
-                    reset_ship(memory, index, sources, waters, batch.observations[index])
+                ship = memory.ships[index]
+                if ship.ended:
+                    reset_ship(memory, index, sources, waters, batch.observations[index], generator)
+                    _report_start(memory, index, batch)
+                elif ship.fresh:
+                    ship.fresh = False
                     _report_start(memory, index, batch)
                 else:
                     _step(memory, index, actions, limit, batch)
@@ -144,8 +152,13 @@ def step_batch(
     return done == ships
 
 
-def batch_info(batch: Batch, present: Array | None = None) -> dict[str, Any]:
-    """Gymnasium's batched info, in which `_key` says which ships have a `key`."""
+def batch_info(
+    batch: Batch, present: Array | None = None, struck: Array | None = None
+) -> dict[str, Any]:
+    """Gymnasium's batched info, in which `_key` says which ships have a `key`.
+
+    On a task with traffic, `struck` holds the vessel that each ship's last step touched.
+    """
 
     def with_masks(values: dict[str, Any]) -> dict[str, Any]:
         masks = np.empty((len(values), len(batch.rewards)), bool)
@@ -158,6 +171,10 @@ def batch_info(batch: Batch, present: Array | None = None) -> dict[str, Any]:
         rows = (x * (present[:, None] if x is batch.load else present) for x in batch[1:])
         batch = Batch(batch.observations, *rows)
     terms = {name: batch.terms[row] for row, name in enumerate(RewardTerms._fields)}
+    hits = {}
+    if struck is not None:
+        vessel = np.where(batch.collision, struck, NO_VESSEL)
+        hits = {"hit": _HITS[batch.collision * (1 + (vessel != NO_VESSEL))], "hit_vessel": vessel}
     return with_masks(
         {
             "cost": batch.collision.astype(float),
@@ -167,5 +184,6 @@ def batch_info(batch: Batch, present: Array | None = None) -> dict[str, Any]:
             "clearance": batch.clearance,
             "wind_load": batch.load,
             "reward_terms": with_masks(terms),
+            **hits,
         }
     )

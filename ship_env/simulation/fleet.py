@@ -1,27 +1,26 @@
 """Any number of independent ships: the memory behind the single and the vector env."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ship_env.arrays import Array
-from ship_env.errors import InputError, check_keys, finite_array, show
-from ship_env.kernels.compiled import BoundKernel
-from ship_env.maps.generator import MAX_PIECES
-from ship_env.maps.geometry import BOX, EDGE_PIECES, PIECE, Map
-from ship_env.maps.obstacles import from_pieces
+from ship_env.arrays import Array, Floats
+from ship_env.errors import InputError, ScenarioError, check_keys, finite_array, show
+from ship_env.kernels.compiled import BoundKernel, address_of
+from ship_env.kernels.streams import next_key
+from ship_env.maps.generators.rocks import ROCKS
+from ship_env.maps.generators.sheet import Generator, Sheet
 from ship_env.maps.scenario import Scenario
-from ship_env.simulation.episode import MAX_BOXES, place_ship, reset_ship, sense_chosen
-from ship_env.simulation.records import RULES, SHIP, Memory
-from ship_env.simulation.schedule import CHANGEABLE, Schedule, changed, each_ship
-from ship_env.simulation.sensing import make_fan
+from ship_env.simulation.beginning import ROCKS_ADDRESS, reset_ship, slots_of
+from ship_env.simulation.episode import place_ship, sense_chosen
+from ship_env.simulation.memory.blank import make_memory
+from ship_env.simulation.memory.lodging import Lodgings, drawn_scenario
+from ship_env.simulation.memory.schedule import CHANGEABLE, Schedule, changed, each_ship
+from ship_env.simulation.memory.sources import Source, check_state, make_source
 from ship_env.simulation.settings import Settings, as_scenario
-from ship_env.simulation.sources import Source, check_state, make_source
 
 OPTIONS = ("scenario", *CHANGEABLE)
-_MOST_NEIGHBOURS = 2_000_000  # In a whole fleet, which is about 100 MB.
 
 
 class Order(NamedTuple):
@@ -39,52 +38,42 @@ def checked_options(options: Any, *other_keys: str) -> Mapping[str, Any]:
     return options or {}
 
 
-def _make_rules(settings: Settings) -> Array:
-    ship, model = settings.ship, settings.ship.model
-    rules = np.zeros(1, RULES)
-    at_keel_end = model.w22 + 2 * ship.half_keel * abs(model.w23) + ship.half_keel**2 * model.w33
-    growth = math.exp(ship.energy_growth * ship.time_step)
-    values = {
-        "model": tuple(model),
-        "thrust_limits": ship.thrust_limits,
-        "time_step": ship.time_step,
-        "half_keel": ship.half_keel,
-        "radius": ship.radius,
-        # A hundredth more than the exact flow needs covers the integrator's error.
-        "keel_speed_per_energy": 1.01 * growth * math.sqrt(max(model.w11, at_keel_end)),
-        "speed_limit": ship.speed_limit,
-        "scale": ship.scale,
-        "speed_scale": math.sqrt(ship.scale),
-        "ray_reach": settings.ray_reach,
-        "fan": make_fan(settings.rays, settings.ray_reach, ship.half_keel, ship.radius),
-    }
-    for name, value in values.items():
-        rules[name] = value
-    return rules
-
-
 class Fleet:
-    """Owns the kernels' memory, and does the parts of an episode that need Python."""
+    """Owns the kernels' memory, and does the parts of an episode that need Python.
+
+    Attributes:
+        draws_in_python: whether scenarios need Python, so that no kernel may reset a ship.
+    """
 
     def __init__(self, settings: Settings, size: int) -> None:
+        maps = settings.task.load_maps() if settings.scenario is None else None
+        generator = maps if isinstance(maps, Generator) else None
+        if generator and generator.vessels and not settings.has_traffic:
+            raise InputError(f"The maps of {settings.task.id} have traffic. Set its vessels_seen.")
+        self.draws_in_python = settings.traffic is not None or (maps is not None and not generator)
         self.schedule = Schedule(settings, size)
-        self.source = make_source(settings.scenario, settings.ship)
-        slots = size if settings.scenario is None else 0
-        self.memory = Memory(
-            _make_rules(settings),
-            np.zeros(size, SHIP),
-            np.zeros(slots * MAX_PIECES, PIECE),
-            np.zeros(slots * MAX_BOXES, BOX),
-            np.zeros((size, MAX_PIECES), PIECE),
-        )
-        self.memory.ships["ended"] = True
+        self.source = make_source(settings.scenario, settings.ship, (generator or ROCKS).side)
+        self.memory = make_memory(settings, size, generator)
         self.schedule.prepare(self.memory.ships)
-        self._own_size = len(self.memory.pieces), len(self.memory.boxes)
-        if settings.scenario is not None:
-            (self.source.record["place"],) = self._store([settings.scenario.map])
-            self._own_size = len(self.memory.pieces), len(self.memory.boxes)
+        self._lodgings = Lodgings(self.source)
+        self.memory = self._lodgings.settle(self.memory)
         self._scenarios: dict[int, tuple[int, Scenario]] = {}  # Each with its episode's number.
         self._reset = BoundKernel(reset_ship)
+        self._address: int | None = None if generator else ROCKS_ADDRESS
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An address means nothing in another process."""
+        return vars(self) | {"_address": None if self._address else self._address}
+
+    @property
+    def generator(self) -> int:
+        """The address of the task's compiled generator, for `reset_ship`."""
+        if self._address is None:
+            draw, memory = self.settings.task.load_maps().draw, self.memory
+            slots = slots_of(memory, memory.seaway, 0)
+            sheet = Sheet(memory.ships["plot"][0], self.source.waters, *slots)
+            self._address = ROCKS_ADDRESS if draw is ROCKS.draw else address_of(draw, sheet)
+        return self._address
 
     @property
     def settings(self) -> Settings:
@@ -98,50 +87,16 @@ class Fleet:
         """Change a standing setting of the ships that `values` has a key for."""
         self.schedule.assign(self.memory.ships, name, values)
 
-    def _store(self, maps: list[Map]) -> list[tuple[int, int, int, int]]:
-        """Put these maps, and no others, behind the fleet's own. Gives the place of each."""
-        memory, (first_piece, first_box), places = self.memory, self._own_size, []
-        own = Map(memory.pieces[:first_piece], memory.boxes[:first_box])
-        for pieces, boxes in maps:
-            places.append((first_piece, len(pieces), first_box, len(boxes)))
-            first_piece, first_box = first_piece + len(pieces), first_box + len(boxes)
-        neighbours, largest = memory.neighbours, max(len(each.pieces) for each in maps)
-        room = min(largest, _MOST_NEIGHBOURS // len(neighbours)) | 1
-        if room > neighbours.shape[1]:
-            memory.ships["anchor_x"] = math.inf  # Each lists its neighbours again.
-            neighbours = np.zeros((len(neighbours), room), PIECE)
-        self.memory = memory._replace(
-            pieces=np.concatenate([each.pieces for each in (own, *maps)], dtype=PIECE),
-            boxes=np.concatenate([each.boxes for each in (own, *maps)], dtype=BOX),
-            neighbours=neighbours,
-        )
-        return places
-
-    def _lodge(self, orders: Mapping[int, Order]) -> None:
-        """Store the maps that the orders bring, and drop those that no ship will be on."""
-        new = {id(source): source for source, _ in orders.values() if source is not self.source}
-        if not new:
-            return
-        places = self.memory.ships["place"]
-        staying: dict[tuple[int, ...], list[int]] = {}
-        for index in np.flatnonzero(places["first_piece"] >= self._own_size[0]).tolist():
-            if index not in orders and self.episode(index):
-                staying.setdefault(places[index].tolist(), []).append(index)
-        pieces, boxes = self.memory.pieces, self.memory.boxes
-        maps = [Map(pieces[a : a + m], boxes[b : b + n]) for a, m, b, n in staying]
-        maps += [source.scenario.map for source in new.values() if source.scenario is not None]
-        stored = iter(self._store(maps))
-        for indices in staying.values():
-            places[indices] = next(stored)
-        for source in new.values():
-            source.record["place"] = next(stored)
-
     def source_for(self, options: Mapping[str, Any] | None, *other_keys: str) -> Source:
         """The source that a reset's options ask for. This changes nothing."""
         scenario = checked_options(options, *other_keys).get("scenario")
         if scenario is None:
             return self.source
-        return make_source(as_scenario(scenario), self.settings.ship)
+        return self._source_of(as_scenario(scenario))
+
+    def _source_of(self, scenario: Scenario) -> Source:
+        self.settings.check_traffic(scenario)
+        return make_source(scenario, self.settings.ship)
 
     def order_for(self, index: int, options: Mapping[str, Any], source: Source) -> Order:
         """What checked options ask of a ship, on their source. This changes nothing."""
@@ -168,16 +123,35 @@ class Fleet:
     def seed(self, index: int, generator: np.random.Generator) -> None:
         self.memory.ships["episode_stream"]["state"][index] = generator.bit_generator.random_raw()
 
+    def _drawn_in_python(self, index: int, source: Source) -> Source:
+        """The source of a ship's next episode, once the task's function and a record have drawn."""
+        settings, scenario = self.settings, source.scenario
+        generator = np.random.default_rng(next_key(self.memory.ships["episode_stream"][index]))
+        if scenario is None:
+            scenario = settings.task.load_maps()(generator, settings.ship)
+            if not isinstance(scenario, Scenario):
+                raise ScenarioError(f"The task's maps must give a Scenario, not {show(scenario)}.")
+        if settings.traffic is not None and not scenario.traffic:
+            scenario = settings.traffic.for_episode(generator, scenario, settings.ship)
+        return source if scenario is source.scenario else self._source_of(scenario)
+
     def begin(self, orders: Mapping[int, Order], observations: Array) -> None:
         """Begin new episodes for some ships, and write their rows of `observations`."""
-        self._lodge(orders)
-        memory = self.memory
-        for index, (source, settings) in orders.items():
+        sources = {index: order.source for index, order in orders.items()}
+        if self.draws_in_python:
+            sources = {index: self._drawn_in_python(index, each) for index, each in sources.items()}
+        if any(source is not self.source for source in sources.values()):
+            self.memory = self._lodgings.lodge(self.memory, sources)
+        memory, generator = self.memory, self.generator
+        for index, source in sources.items():
+            settings, row = orders[index].settings, observations[index]
             if settings is not None:
                 self.schedule.expect(memory.ships, index, settings)
-            self._reset.call(memory, index, source.record, source.waters, observations[index])
+            self._reset.call(memory, index, source.record, source.waters, row, generator)
             if settings is not None:
                 self.schedule.begun(memory.ships, index, settings)
+            if self.draws_in_python:
+                self._keep_scenario(index, source.scenario)
 
     def reset(self, indices: Iterable[int], source: Source, observations: Array) -> None:
         """`begin` on one source, with no other option."""
@@ -191,20 +165,28 @@ class Fleet:
         """How many episodes the ship has begun."""
         return int(self.memory.ships["episodes"][index])
 
+    def _keep_scenario(self, index: int, given: Scenario | None) -> None:
+        ship = self.memory.ships[index]
+        if given is None:
+            given = drawn_scenario(self.memory, index)
+        elif given.start is None:
+            given = given.with_route(ship["start"].tolist(), ship["goal"].tolist())
+        self._scenarios[index] = self.episode(index), given
+
     def scenario(self, index: int) -> Scenario:
         """The scenario of the ship's present episode."""
-        episode, scenario = self._scenarios.get(index, (None, None))
-        if scenario is None or episode != self.episode(index):
-            ship, scenario = self.memory.ships[index], self.episode_settings(index).scenario
-            start, goal = tuple(ship["start"].tolist()), tuple(ship["goal"].tolist())
-            if scenario is None:
-                first, count, first_box, _ = ship["place"].tolist()
-                obstacles = from_pieces(self.memory.pieces[first + EDGE_PIECES : first + count])
-                scenario = Scenario(self.memory.boxes[first_box].tolist(), start, goal, obstacles)
-            elif scenario.start is None:
-                scenario = scenario.with_route(start, goal)
-            self._scenarios[index] = self.episode(index), scenario
-        return scenario
+        if index not in self._scenarios or self._scenarios[index][0] != self.episode(index):
+            self._keep_scenario(index, self.episode_settings(index).scenario)
+        return self._scenarios[index][1]
+
+    def traffic(self, index: int) -> Floats:
+        """For each vessel of the scenario, its x, y, heading, vx and vy, or NaN if absent."""
+        if self.memory.seaway is None:
+            return np.empty((0, 5))
+        seen = self.memory.seaway.sightings[index, : self.memory.ships["lanes"]["vessels"][index]]
+        rows = np.column_stack([seen[name] for name in ("x", "y", "heading", "vx", "vy")])
+        rows[~seen["present"]] = np.nan
+        return rows
 
     def move(self, index: int, state: Any) -> None:
         """Put a ship in another state, which must be afloat."""

@@ -20,7 +20,8 @@ from ship_env.maps.geometry import (
     point_distance,
     skip,
 )
-from ship_env.physics.dynamics import State, Triple, advance, over_mass, times_mass
+from ship_env.physics.dynamics import State, Triple, over_mass, times_mass
+from ship_env.physics.true_motion import force_at, state_within_step, through_water
 
 # Our choices, in metres for the default ship.
 RAYS = 32
@@ -101,7 +102,7 @@ def list_neighbours(rules: Record, ship: Record, world: Map, room: Array) -> Non
     if (x - ship.anchor_x) ** 2 + (y - ship.anchor_y) ** 2 <= slack**2:
         return
     ship.anchor_x, ship.anchor_y = x, y
-    reach, needed = 0.0, rules.ray_reach + slack
+    reach, needed = 0.0, rules.ray_reach + slack + rules.imperfections.position_noise
     while needed > reach:
         reach = needed
         least = _list_within(ship, world, reach, room)
@@ -179,9 +180,20 @@ def hull_reach(half_keel: float, radius: float, ray: int, rays: int = RAYS) -> f
 
 
 @formula
-def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
+def _either(near: Array, moving: Array | None, i: int) -> Record:
+    if moving is None:
+        return near[i]
+    return near[i] if i < len(near) else moving[i - len(near)]
+
+
+@formula
+def read_rays(
+    rules: Record, keel: Keel, near: Array, readings: Array, moving: Array | None = None
+) -> None:
     """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
-    fan, reach = rules.fan, rules.ray_reach
+    fan, reach, count = rules.fan, rules.ray_reach, len(near)
+    if moving is not None:
+        count += len(moving)
     # In units of the range, which keeps float32 exact enough for a ship of any size.
     frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
     # On the stack, a bundle's directions and running extremes can stay in registers.
@@ -192,7 +204,8 @@ def read_rays(rules: Record, keel: Keel, near: Array, readings: Array) -> None:
         for line in range(_LINES):
             cos[line], sin[line] = fan.cos[bundle, line], fan.sin[bundle, line]
             nearness[line], nearness[line + _LINES] = _ONE, -_ONE
-        for piece in near:
+        for i in range(count):
+            piece = _either(near, moving, i)
             if piece.radius > 0:
                 circle = _circle(frame, piece, reach)
                 for line in range(_LINES):
@@ -231,11 +244,26 @@ def keel_speed_bound(rules: Record, state: State, force: Triple) -> float:
 
 
 @formula
-def touches_during_step(rules: Record, world: Map, state: State, force: Triple) -> bool:
+def true_speed_bound(rules: Record, truth: Record | None, state: State, force: Triple) -> float:
+    """`keel_speed_bound` for a ship that may be imperfect. Lagging thrust lies between its ends."""
+    if truth is not None:  # noqa: SIM102  Numba drops the branch only in this form.
+        if truth.differs:
+            afloat, most, share = through_water(truth, state), 0.0, 1 / truth.mass_factor
+            for end in (force, force_at(truth, force, 0.0)):
+                felt = share * end[0], share * end[1], share * end[2]
+                most = max(most, keel_speed_bound(rules, afloat, felt))
+            return most + math.sqrt(truth.current[0] ** 2 + truth.current[1] ** 2)
+    return keel_speed_bound(rules, state, force)
+
+
+@formula
+def touches_during_step(
+    rules: Record, world: Map, state: State, force: Triple, truth: Record | None = None
+) -> bool:
     """Conservative advancement: skip ahead by the time the hull needs to cross its clearance."""
-    speed, time = keel_speed_bound(rules, state, force), 0.0
+    speed, time = true_speed_bound(rules, truth, state, force), 0.0
     while time < rules.time_step:
-        now = advance(rules.model, state, force, time)
+        now = state_within_step(rules.model, truth, state, force, time)
         keel = keel_at(now.x, now.y, now.psi, rules.half_keel)
         limit = rules.radius + speed * rules.time_step + rules.scale
         clearance = keel_clearance(world, keel, limit) - rules.radius

@@ -7,17 +7,27 @@ from typing import Any, TypeAlias
 
 from ship_env.errors import InputError, ScenarioError, number, show, unknown, whole
 from ship_env.limits import MAX_EXTENT
-from ship_env.maps.generator import DEFAULT_DENSITY, MAX_DENSITY
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAX_DENSITY
+from ship_env.maps.generators.sheet import Generator
 from ship_env.maps.scenario import PAPER, Scenario
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import CALLABLE, WINDS, WindFunction
+from ship_env.simulation.instruments import NOISES
 from ship_env.simulation.sensing import MAX_RAYS, RAY_RANGE, RAYS
 from ship_env.simulation.task import FIRST_RAY
+from ship_env.simulation.vessels.sailing import STRAYS
+from ship_env.simulation.vessels.watch import VESSEL_READINGS
+from ship_env.tasks.registry import as_task
+from ship_env.tasks.task import MAX_WIND_SCALE, Task
+from ship_env.tasks.wind import WIND
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 RENDER_MODES = ["human", "rgb_array"]
-MAX_WIND_SCALE = 100.0  # Our choice, far past what any thrust can hold.
+MAX_STRAY_SCALE = 100.0  # Our choice.
 _PAST_THE_BOW = 1.01
+_THE_TASKS: Any = None
+_USE_TRAFFIC = "Use ShipWindTraffic-v0, which is the task 'traffic'."
 
 
 def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -37,17 +47,29 @@ def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments that `ShipWindEnv` documents, other than the render mode."""
+    """The arguments that `ShipWindEnv` documents, other than the render mode.
+
+    None for `wind_scale` or `imperfections` becomes the task's own, and a task's name the task.
+    """
 
     scenario: Scenario | None = None
     wind: str | WindFunction = "gusty"
-    wind_scale: float = 1.0
+    wind_scale: float = _THE_TASKS
     density: float = DEFAULT_DENSITY
     ship: Ship = SUPPLY_VESSEL
     rays: int = RAYS
     ray_range: float | None = None
+    task: Task = WIND
+    imperfections: Imperfections = _THE_TASKS
+    noise: str = "random"
+    traffic: Any = None
+    stray: str = "random"
+    stray_scale: float = 1.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "task", as_task(self.task))
+        if self.wind_scale is None:
+            object.__setattr__(self, "wind_scale", self.task.wind_scale)
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
             allowed = [*WINDS, "a callable (time, state)", "RecordedWind.load(path)"]
             raise InputError(unknown("wind", self.wind, allowed))
@@ -62,6 +84,56 @@ class Settings:
             # Rays start at the centre, and every one must reach past the hull.
             span = _PAST_THE_BOW * self.ship.length / 2, MAX_EXTENT * self.ship.scale
             object.__setattr__(self, "ray_range", number("ray_range", self.ray_range, *span))
+        if self.density != DEFAULT_DENSITY and not isinstance(self.task.load_maps(), Generator):
+            raise InputError(f"The maps of {self.task.id} have no density.")
+        self._settle_imperfections()
+        self._settle_traffic()
+
+    def _settle_imperfections(self) -> None:
+        if self.imperfections is None:
+            own = self.task.imperfections.scaled(self.ship.scale)
+            object.__setattr__(self, "imperfections", own)
+        if not isinstance(self.imperfections, Imperfections):
+            given = show(self.imperfections)
+            raise InputError(f"imperfections must be ship_env.Imperfections, not {given}.")
+        if not (isinstance(self.noise, str) and self.noise in NOISES):
+            raise InputError(unknown("noise", self.noise, NOISES))
+        if self.noise != "random" and not self.imperfections.noisy:
+            raise InputError(f"noise={self.noise!r} needs imperfections with a bound on noise.")
+
+    def _settle_traffic(self) -> None:
+        if not (isinstance(self.stray, str) and self.stray in STRAYS):
+            raise InputError(unknown("stray", self.stray, STRAYS))
+        scale = number("stray_scale", self.stray_scale, 0, MAX_STRAY_SCALE)
+        object.__setattr__(self, "stray_scale", scale)
+        if self.scenario is not None:
+            self.check_traffic(self.scenario)
+        given = {
+            "traffic": self.traffic is not None,
+            "stray": self.stray != "random",
+            "stray_scale": self.stray_scale != 1,
+        }
+        for name in given:
+            if given[name] and not self.has_traffic:
+                raise InputError(f"{self.task.id} has no other vessels for {name}. {_USE_TRAFFIC}")
+        if self.traffic is not None and not hasattr(self.traffic, "for_episode"):
+            raise InputError(
+                f"traffic must come from RecordedTraffic.load(path), not be {show(self.traffic)}. "
+                "Single vessels go in the scenario."
+            )
+        if self.traffic is not None and self.scenario is None:
+            raise InputError("Recorded traffic needs a chart to sail on. Give it as scenario=.")
+
+    def check_traffic(self, scenario: Scenario) -> None:
+        """Refuse a scenario whose vessels would be dropped."""
+        if scenario.traffic and not self.has_traffic:
+            raise ScenarioError(
+                f"The scenario has traffic, and {self.task.id} has no other vessels. {_USE_TRAFFIC}"
+            )
+
+    @property
+    def has_traffic(self) -> bool:
+        return self.task.vessels_seen > 0
 
     @property
     def ray_reach(self) -> float:
@@ -70,7 +142,8 @@ class Settings:
 
     @property
     def observation_size(self) -> int:
-        return FIRST_RAY + self.rays
+        thrusts = 3 if self.imperfections.thrust_lag else 0
+        return FIRST_RAY + self.rays + VESSEL_READINGS * self.task.vessels_seen + thrusts
 
     @property
     def wind_kind(self) -> int:

@@ -14,15 +14,17 @@ from ship_env.errors import InputError, show
 from ship_env.formats.files import naming
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
 from ship_env.simulation.settings import Settings, as_scenario
 from ship_env.simulation.stored_wind import record_from_dict, record_to_dict
+from ship_env.tasks.task import Task
 from ship_env.weather.record import RecordedWind
 
 
 def _plain(name: str, value: Any) -> Any:
     """A value as JSON holds it."""
-    if isinstance(value, Scenario | Ship):
+    if isinstance(value, Scenario | Ship | Task | Imperfections):
         return value.to_dict()
     if type(value) is RecordedWind:
         return _plain(name, record_to_dict(value))
@@ -93,11 +95,18 @@ def _read_scenario(data: Mapping[str, Any]) -> Scenario:
     return Scenario.from_dict(data)
 
 
+_READERS: dict[str, Any] = {
+    "scenario": _read_scenario,
+    "ship": Ship.from_dict,
+    "wind": record_from_dict,
+    "imperfections": Imperfections.from_dict,
+}
+
+
 def read_settings(*values: Any) -> Settings:
     """`Settings` from an env's arguments, any of which may be in the form that a spec stores."""
     arguments = dict(zip((f.name for f in dataclasses.fields(Settings)), values, strict=True))
-    readers = {"scenario": _read_scenario, "ship": Ship.from_dict, "wind": record_from_dict}
-    for name, read in readers.items():
+    for name, read in _READERS.items():
         if isinstance(arguments[name], Mapping):
             with naming(name):
                 arguments[name] = read(arguments[name])

@@ -1,30 +1,28 @@
 """What the agent sees and earns. Every figure is our choice, stated for the default ship."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Record, formula
-from ship_env.maps.geometry import Keel, in_keel_frame
+from ship_env.maps.geometry import Keel, in_keel_frame, point_distance
 from ship_env.physics.dynamics import State, wrap_angle
 from ship_env.simulation.sensing import RAYS
-
-ARRIVAL_DISTANCE = 15.0  # m
-ARRIVAL_HEADING = math.radians(15.0)
-ARRIVAL_SPEED = 0.5  # m/s
+from ship_env.tasks.task import Arrival, Reward
 
 FIRST_RAY = 13
 OBSERVATION_SIZE = FIRST_RAY + RAYS
 _FAR, _NEAR = 500.0, 40.0  # m: the distances at which the goal's two readings reach a half.
+_ASHORE = 8.0  # What a metre outside a fairway counts for, in metres along it.
+_PRECISION_REACH = 4.0  # Tolerances from the goal at which precision counts half.
 
-PROGRESS_PER_METRE = 0.01
-ALIGNMENT_VALUE = 3.0  # Of facing the right way on the goal.
-REST_VALUE = 2.0  # Of lying still on the goal.
-_BERTH = 60.0  # m: the distance from the goal at which those two count half.
-TIME_REWARD = -0.002
-SPEEDING_REWARD = -0.05  # For each m/s above the limit.
-COLLISION_REWARD = -25.0
-ARRIVAL_REWARD = 15.0
+# Those of `ShipWind-v0`.
+_ARRIVAL, _REWARD = Arrival(), Reward()
+ARRIVAL_DISTANCE, ARRIVAL_HEADING, ARRIVAL_SPEED = dataclasses.astuple(_ARRIVAL)
+PROGRESS_PER_METRE, ALIGNMENT_VALUE, REST_VALUE = _REWARD.per_metre, _REWARD.alignment, _REWARD.rest
+TIME_REWARD, SPEEDING_REWARD = _REWARD.time, _REWARD.speeding
+COLLISION_REWARD, ARRIVAL_REWARD = _REWARD.collision, _REWARD.arrival
 
 
 class RewardTerms(NamedTuple):
@@ -75,12 +73,37 @@ def goal_errors(rules: Record, ship: Record, state: State) -> tuple[float, float
 
 
 @formula
-def has_arrived(distance: float, heading: float, speed: float) -> bool:
-    return distance <= ARRIVAL_DISTANCE and heading <= ARRIVAL_HEADING and speed < ARRIVAL_SPEED
+def has_arrived(distance: float, heading: float, speed: float, arrival: Record = _ARRIVAL) -> bool:
+    return distance <= arrival.distance and heading <= arrival.heading and speed < arrival.speed
 
 
 @formula
-def potential(distance: float, heading: float, speed: float) -> float:
-    """The value whose rise is the progress reward."""
-    berthing = ALIGNMENT_VALUE * (1 - heading / math.pi) + REST_VALUE / (1 + speed)
-    return berthing / (1 + (distance / _BERTH) ** 2) - PROGRESS_PER_METRE * distance
+def potential(distance: float, heading: float, speed: float, reward: Record = _REWARD) -> float:
+    """The first two parts of `Reward`'s value, where `distance` is the way that is left."""
+    berthing = reward.alignment * (1 - heading / math.pi) + reward.rest / (1 + speed)
+    return berthing / (1 + (distance / reward.reach) ** 2) - reward.per_metre * distance
+
+
+@formula
+def way_left(fairways: Array, x: float, y: float) -> float:
+    """The metres to the goal by the best fairway. It changes without a jump between them."""
+    best = math.inf
+    for fairway in fairways:
+        if fairway.distance < best:
+            way = fairway.distance + math.sqrt((fairway.bx - x) ** 2 + (fairway.by - y) ** 2)
+            if way < best:
+                best = min(best, way + _ASHORE * max(point_distance(fairway, x, y), 0.0))
+    return best
+
+
+@formula
+def worth(rules: Record, fairways: Array, state: State, errors: tuple[float, ...]) -> float:
+    """The value whose rise is the progress reward, from `goal_errors`."""
+    distance, heading, speed = errors
+    way = way_left(fairways, state.x, state.y) / rules.scale if len(fairways) else distance
+    value, arrival = potential(way, heading, speed, rules.reward), rules.arrival
+    if rules.reward.precision:
+        shares = way / arrival.distance, heading / arrival.heading, speed / arrival.speed
+        error = math.sqrt(shares[0] ** 2 + shares[1] ** 2 + shares[2] ** 2)
+        value += rules.reward.precision / (1 + error / _PRECISION_REACH)
+    return value

@@ -11,7 +11,6 @@ from ship_env.errors import InputError, show
 from ship_env.kernels.compiled import BoundKernel, Record, formula, kernel
 from ship_env.physics.dynamics import State, as_state
 from ship_env.simulation.bridge import Situation, map_of
-from ship_env.simulation.task import ARRIVAL_DISTANCE, ARRIVAL_HEADING, ARRIVAL_SPEED
 from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
 
 _GOAL_READINGS = 7  # The first observations, which would give the true goal away.
@@ -43,7 +42,7 @@ def _write_goals(situation: Situation, scale: float, achieved: Array, desired: A
         ship = situation.ships[index]
         bounds = map_of(situation, ship).boxes[0]
         at_rest = State(ship.goal[0], ship.goal[1], ship.goal[2], 0.0, 0.0, 0.0)
-        _write_goal(as_state(ship.state), bounds, scale, achieved[index])
+        _write_goal(as_state(ship.measured), bounds, scale, achieved[index])
         _write_goal(at_rest, bounds, scale, desired[index])
 
 
@@ -83,24 +82,24 @@ def _as_goals(name: str, goals: Any) -> Floats:
     return array.astype(float)
 
 
-# The squared distances that arrival allows: of position, along the chord of heading, of velocity.
-_TOLERANCES = np.square(
-    [
-        ARRIVAL_DISTANCE / _METRES,
-        2 * math.sin(ARRIVAL_HEADING / 2),
-        ARRIVAL_SPEED / _METRES_A_SECOND,
-    ]
-)
-
-
 class _GoalRules:
     """Gymnasium-Robotics' `GoalEnv` methods. They take goals with any leading axes, and no info."""
+
+    unwrapped: Any
+
+    @property
+    def _tolerances(self) -> Floats:
+        """The squared distances that arrival allows: of position, of heading and of velocity."""
+        arrival = self.unwrapped.task.arrival
+        chord = 2 * math.sin(arrival.heading / 2)
+        return np.square([arrival.distance / _METRES, chord, arrival.speed / _METRES_A_SECOND])
 
     def compute_reward(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
         """1 for arrival, -1 for a collision, and else 0."""
         achieved = _as_goals("achieved_goal", achieved_goal)
         errors = np.square(achieved - _as_goals("desired_goal", desired_goal))
-        arrived = (errors[..., 0:_CONTACT:2] + errors[..., 1:_CONTACT:2] <= _TOLERANCES).all(-1)
+        squares = errors[..., 0:_CONTACT:2] + errors[..., 1:_CONTACT:2]
+        arrived = (squares <= self._tolerances).all(-1)
         return np.where(achieved[..., _CONTACT] > 0.5, -1.0, arrived)[()]
 
     def compute_terminated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:

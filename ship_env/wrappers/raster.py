@@ -171,7 +171,7 @@ def _draw_goal(lens: Lens, goal: Point, turn: float, layer: Array) -> None:
 @formula
 def _draw_motion(lens: Lens, ship: Record, layer: Array) -> None:
     """The hull, and where its present velocity and rate of turn would take it."""
-    middle, (u, v, r) = len(layer) / 2, (ship.state[3], ship.state[4], ship.state[5])
+    middle, (u, v, r) = len(layer) / 2, (ship.measured[3], ship.measured[4], ship.measured[5])
     stride = lens.horizon / lens.pixel
     _draw_hull(lens, (middle, middle), 0.0, (0.3, 0.3), layer)
     _draw_hull(
@@ -186,7 +186,7 @@ def draw_images(
     """Fill in blank `images`, which `flat` shows with one row a ship. `inside` is a blank layer."""
     for index in range(len(images)):
         ship, image = situation.ships[index], images[index]
-        x, y, psi = ship.state[0], ship.state[1], ship.state[2]
+        x, y, psi = ship.measured[0], ship.measured[1], ship.measured[2]
         keel = keel_at(x, y, psi, 0.0)
         frame = Keel(x, y, keel.cos / lens.pixel, keel.sin / lens.pixel, images.shape[2] / 2)
         world, afloat = map_of(situation, ship), not collided[index]

@@ -9,7 +9,7 @@ import shapely
 from oracles import BOAT, Land, flow
 
 from ship_env import ENV_ID, SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, ScenarioError
-from ship_env.simulation import fleet
+from ship_env.simulation.memory import lodging
 
 NO_THRUST = np.zeros(3)
 
@@ -159,7 +159,7 @@ def test_a_crowded_neighbourhood_changes_nothing(monkeypatch):
 
     roomy, overflowed = run()
     assert not overflowed
-    monkeypatch.setattr(fleet, "_MOST_NEIGHBOURS", 0)
+    monkeypatch.setattr(lodging, "_MOST_NEIGHBOURS", 0)
     crowded, overflowed = run()
     assert overflowed
     np.testing.assert_allclose(crowded, roomy, atol=1e-6)

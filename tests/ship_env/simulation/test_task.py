@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ship_env import ENV_ID, Scenario
-from ship_env.maps.generator import MAP_SIZE
+from ship_env.maps.generators.rocks import MAP_SIZE
 from ship_env.maps.scenario import TIME_LIMIT
 from ship_env.physics.ship import SUPPLY_VESSEL
 from ship_env.simulation import task

@@ -7,11 +7,12 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.errors import ScenarioError, show
-from ship_env.maps.generator import MAP_SIZE
+from ship_env.maps.generators.rocks import MAP_SIZE
+from ship_env.maps.geometry import CONTACT, hull_gap, keel_at
 from ship_env.maps.routes import PASSAGE_RADIUS, blank_waters, draw_route, label_waters
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
-from ship_env.simulation.episode import TRIES_ON_CHART
+from ship_env.simulation.beginning import TRIES_ON_CHART
 from ship_env.simulation.records import FIXED, RANDOM_MAP, RANDOM_ROUTE, SHIP, SOURCE
 
 _FASTEST_START = 25.0  # Times the speed limit. Our choice: far past the top speed.
@@ -39,14 +40,32 @@ def check_state(name: str, state: Any, scenario: Scenario, ship: Ship) -> None:
         )
 
 
-def make_source(scenario: Scenario | None, ship: Ship) -> Source:
+def _check_start_among_vessels(scenario: Scenario, ship: Ship) -> None:
+    assert scenario.start is not None
+    keel = keel_at(scenario.start[0], scenario.start[1], scenario.start[2], ship.half_keel)
+    for number, vessel in enumerate(scenario.traffic):
+        if vessel.track[0][0] <= 0 <= vessel.track[-1][0]:
+            x, y, heading = vessel.pose_at(0.0).tolist()
+            other = keel_at(x, y, heading, vessel.half_keel)
+            if hull_gap(keel, other, vessel.radius).distance - ship.radius < CONTACT * ship.scale:
+                raise ScenarioError(f"At the start, the ship touches traffic[{number}].")
+
+
+def make_source(scenario: Scenario | None, ship: Ship, side: float = MAP_SIZE) -> Source:
+    """`side` is that of a generator's maps, for the default ship."""
     record, waters = np.zeros(1, SOURCE), np.zeros((0, 0), np.int32)
     if scenario is None:
         record["kind"] = RANDOM_MAP
-        waters = blank_waters((MAP_SIZE * ship.scale,) * 2, ship.scale)
+        waters = blank_waters((side * ship.scale,) * 2, ship.scale)
     elif scenario.start is not None:
         check_state("start", scenario.start, scenario, ship)
+        _check_start_among_vessels(scenario, ship)
         record["kind"], record["start"], record["goal"] = FIXED, scenario.start, scenario.goal
+    elif scenario.traffic:
+        raise ScenarioError(
+            "A scenario with traffic needs a start and a goal, since a random start might lie in "
+            "a vessel's way."
+        )
     else:
         waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, SHIP)
         label_waters(scenario.map, ship.scale, waters)

@@ -1,11 +1,13 @@
-"""Random obstacles. Every size is our choice, in metres for the default ship."""
+"""The maps of `ShipWind-v0`. Every size is our choice, in metres for the default ship."""
 
 import math
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Record, formula
+from ship_env.kernels.compiled import Record, formula, kernel
 from ship_env.kernels.streams import uniform
+from ship_env.maps.generators.sheet import Generator, Sheet, survey
 from ship_env.maps.geometry import EDGE_PIECES, set_piece
+from ship_env.maps.routes import draw_route, label_waters
 from ship_env.physics.dynamics import rotate
 
 MAP_SIZE = 1000.0
@@ -13,6 +15,7 @@ DEFAULT_DENSITY = 0.15
 MAX_DENSITY = 0.35
 MAX_PIECES = 341  # No power of two, so that ships' maps do not share cache sets.
 _MOST_CORNERS = 9
+_TRIES = 2_000  # At a route, before another map is drawn.
 _BAY_SHARE, _ISLAND_SHARE = 0.07, 0.38  # The other obstacles are circles.
 _NARROW_GAP_SHARE = 0.5  # Of circles: those set a narrow gap away from the obstacle before.
 
@@ -97,3 +100,16 @@ def draw_obstacles(stream: Record, pieces: Array, density: float, scale: float) 
         a, b = (scale * piece.ax, scale * piece.ay), (scale * piece.bx, scale * piece.by)
         set_piece(piece, a, b, scale * piece.radius, piece.owner)
     return count
+
+
+@kernel
+def draw_rocks(sheet: Sheet) -> bool:
+    """It works at the ship's own scale throughout, so it needs no `finish`."""
+    plot, side = sheet.plot, MAP_SIZE * sheet.plot.scale
+    plot.pieces = draw_obstacles(plot.map_stream, sheet.pieces, plot.density, plot.scale)
+    world = survey(sheet, side, side)
+    label_waters(world, plot.scale, sheet.waters)
+    return draw_route(plot, world, sheet.waters, plot.scale, _TRIES)
+
+
+ROCKS = Generator(draw_rocks, MAP_SIZE, MAX_PIECES)

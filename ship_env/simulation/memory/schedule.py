@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.errors import InputError, finite_array
+from ship_env.errors import InputError, finite_array, number
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.physics.wind import WindFunction, within_bound
-from ship_env.simulation.episode import change_wind
+from ship_env.simulation.beginning import change_wind
 from ship_env.simulation.records import CONDITIONS
 from ship_env.simulation.settings import Settings
+from ship_env.tasks.task import MAX_WIND_SCALE
 
 CHANGEABLE = ("wind", "wind_scale", "density")
 
@@ -32,6 +33,8 @@ def each_ship(name: str, value: Any, size: int) -> list[Any]:
 
 def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """Checked settings with some changes, each of which will have an effect."""
+    if "wind_scale" in changes:  # None is the task's only where an env is made.
+        number("wind_scale", changes["wind_scale"], 0, MAX_WIND_SCALE)
     new = dataclasses.replace(settings, **changes)
     if "density" in changes and new.scenario is not None:
         raise InputError("A density applies only to random maps, so not with a scenario.")

@@ -1,0 +1,81 @@
+"""The measured state of an imperfect ship. Its error always lies within the bounds."""
+
+import math
+
+from ship_env.kernels.compiled import Record, formula, record_type
+from ship_env.kernels.streams import STREAM, in_disc, uniform
+from ship_env.physics.dynamics import State, rotate
+
+NOISES = ("random", "adversarial")
+RANDOM_NOISE, ADVERSARIAL_NOISE = range(2)
+
+# Both are shares of the bounds, in the order of the state.
+NOISE = record_type(stream=STREAM, slow=("f8", 6), fast=("f8", 6))
+
+# Our choices: the slow and the fast part each have half of the bound. The slow part has a
+# correlation time of 120 steps, and would keep the spread of a uniform draw if it were not bounded.
+_SLOW_SHARE = 0.5
+_MEMORY = math.exp(-1 / 120)
+_FRESH = math.sqrt(1 - _MEMORY**2)
+_WITHIN = 1 - 1e-9  # Keeps rounding from taking an error past its bound.
+
+
+@formula
+def _draw(stream: Record) -> State:
+    (x, y), (u, v) = in_disc(stream), in_disc(stream)
+    return State(x, y, uniform(stream, -1.0, 1.0), u, v, uniform(stream, -1.0, 1.0))
+
+
+@formula
+def draw_noise(noise: Record, afresh: bool) -> None:
+    """Move on by one step, or begin an episode."""
+    slow, drift, fast = noise.slow, _draw(noise.stream), _draw(noise.stream)
+    for i in range(6):
+        slow[i] = drift[i] if afresh else _MEMORY * slow[i] + _FRESH * drift[i]
+        noise.fast[i] = fast[i]
+    for i in (0, 3):
+        size = max(math.sqrt(slow[i] ** 2 + slow[i + 1] ** 2), 1.0)
+        slow[i], slow[i + 1] = slow[i] / size, slow[i + 1] / size
+        slow[i + 2] = min(max(slow[i + 2], -1.0), 1.0)
+
+
+@formula
+def _random_shares(noise: Record) -> State:
+    slow, fast, a, b = noise.slow, noise.fast, _SLOW_SHARE, 1 - _SLOW_SHARE
+    return State(
+        a * slow[0] + b * fast[0],
+        a * slow[1] + b * fast[1],
+        a * slow[2] + b * fast[2],
+        a * slow[3] + b * fast[3],
+        a * slow[4] + b * fast[4],
+        a * slow[5] + b * fast[5],
+    )
+
+
+@formula
+def _adversarial_shares(gap: Record, psi: float) -> State:
+    """The hull seems further from the nearest obstacle than it is, and to be drawing away."""
+    size = max(math.sqrt(gap.ahead**2 + gap.to_port**2), 1e-300)
+    u, v = -gap.ahead / size, -gap.to_port / size
+    x, y = rotate(math.cos(psi), math.sin(psi), u, v)
+    turn = math.copysign(1.0, gap.lever * v)
+    return State(x, y, turn, u, v, turn)
+
+
+@formula
+def measure(rules: Record, ship: Record, state: State) -> State:
+    """What the instruments show, once `ship.gap` is up to date."""
+    bounds = rules.imperfections
+    if rules.noise == ADVERSARIAL_NOISE:
+        share = _adversarial_shares(ship.gap, state.psi)
+    else:
+        share = _random_shares(ship.noise)
+    position, velocity = _WITHIN * bounds.position_noise, _WITHIN * bounds.velocity_noise
+    return State(
+        state.x + position * share.x,
+        state.y + position * share.y,
+        state.psi + _WITHIN * bounds.heading_noise * share.psi,
+        state.u + velocity * share.u,
+        state.v + velocity * share.v,
+        state.r + _WITHIN * bounds.yaw_rate_noise * share.r,
+    )

@@ -1,0 +1,62 @@
+"""The tasks that are known by name, to us and to Gymnasium."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import gymnasium
+
+from ship_env.errors import InputError, show, unknown
+from ship_env.tasks.imperfect import IMPERFECT
+from ship_env.tasks.task import Task
+from ship_env.tasks.wind import WIND
+
+BUILT_IN = (WIND, IMPERFECT)
+_TASKS: dict[str, Task] = {}
+TASKS: Mapping[str, Task] = MappingProxyType(_TASKS)
+"""Every registered task by its name, the built-in ones first."""
+
+
+def register_task(task: Task) -> Task:
+    """Make a task known to `gym.make` and `gym.make_vec` by its id, and to `task=` by its name.
+
+    Registering a user's task again replaces it, as when a notebook's cell is run twice.
+    """
+    if not isinstance(task, Task):
+        raise InputError(f"register_task needs a ship_env.Task, not {show(task)}.")
+    for other in _TASKS.values():
+        same = other.name == task.name, other.id == task.id
+        if any(same) and (other in BUILT_IN or not all(same)):
+            raise InputError(f"The task {other.name!r}, {other.id}, has that name or id already.")
+    if task.name in _TASKS:
+        gymnasium.registry.pop(task.id, None)
+    # A user's task travels whole in the spec, since a worker process has not registered it.
+    arguments = {} if task is WIND else {"task": task.name if task in BUILT_IN else task}
+    # The env checks its own actions and the order of calls, so it needs neither wrapper for that.
+    gymnasium.register(
+        task.id,
+        entry_point="ship_env.env:ShipWindEnv",
+        vector_entry_point="ship_env.vector:ShipWindVectorEnv",
+        max_episode_steps=task.time_limit,
+        order_enforce=False,
+        disable_env_checker=True,
+        kwargs=arguments,
+    )
+    _TASKS[task.name] = task
+    return task
+
+
+def as_task(task: Any) -> Task:
+    """A `Task` from itself, from a registered name or id, or from its form in a stored spec."""
+    if isinstance(task, Task):
+        return task
+    if isinstance(task, Mapping):
+        return Task.from_dict(task)
+    for known in _TASKS.values():
+        if isinstance(task, str) and task in (known.name, known.id):
+            return known
+    raise InputError(unknown("task", task, _TASKS))
+
+
+for _task in BUILT_IN:
+    register_task(_task)

@@ -1,0 +1,163 @@
+"""A task is a set of arguments to the one env. Lengths and speeds are for the default ship."""
+
+import dataclasses
+import importlib
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ship_env.errors import InputError, check_keys, number, positive, show, whole
+from ship_env.limits import TIME_LIMIT
+from ship_env.physics.imperfections import PERFECT, Imperfections
+
+MAX_WIND_SCALE = 100.0  # Our choice, far past what any thrust can hold.
+_MOST_SEEN = 64
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The ship has arrived when it is this near the goal, in m and radians, and slower, in m/s."""
+
+    distance: float = 15.0
+    heading: float = math.radians(15.0)
+    speed: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, positive(f"The arrival's {name}", value))
+        number("The arrival's heading, in radians,", self.heading, 0, math.pi)
+
+
+@dataclass(frozen=True)
+class Reward:
+    """The weights of the reward's terms. The defaults are those of `ShipWind-v0`.
+
+    The term `progress` is the rise of this value, where d is the way that is left to the goal, and
+    e is the length of (distance, heading error, speed), each as a share of the arrival's.
+
+        - per_metre · d
+        + (alignment · (1 - heading error / π) + rest / (1 + speed)) / (1 + (d / reach)²)
+        + precision / (1 + e / 4)
+
+    Attributes:
+        time: for each step.
+        speeding: for each step and each m/s above the speed limit.
+    """
+
+    per_metre: float = 0.01
+    alignment: float = 3.0
+    rest: float = 2.0
+    reach: float = 60.0
+    precision: float = 0.0
+    time: float = -0.002
+    speeding: float = -0.05
+    collision: float = -25.0
+    arrival: float = 15.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check = positive if name == "reach" else number
+            object.__setattr__(self, name, check(f"The reward's {name}", value))
+
+
+_PARTS: dict[str, Any] = {"arrival": Arrival, "reward": Reward, "imperfections": Imperfections}
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is asked of a ship, apart from the physics. `register_task` gives it to Gymnasium.
+
+    Attributes:
+        name: for `--task` and the tables.
+        id: for `gym.make`, as in "ShipWindSlalom-v0".
+        maps: a function `(generator, ship) -> Scenario`, which draws all that is random from the
+            NumPy generator. Or "module:name" of such a function, or of a compiled `Generator`.
+        wind_scale, imperfections: what the env takes where it is given none.
+        time_limit: in steps.
+        vessels_seen: how many other vessels the observation has room for. With 0, the task has no
+            traffic, and refuses a scenario that has some.
+        summary: what is hard, in a line for reports.
+        contract: its documentation.
+    """
+
+    name: str
+    id: str
+    maps: Any
+    arrival: Arrival = Arrival()
+    reward: Reward = Reward()
+    wind_scale: float = 1.0
+    time_limit: int = TIME_LIMIT
+    vessels_seen: int = 0
+    imperfections: Imperfections = PERFECT
+    summary: str = ""
+    contract: str | None = dataclasses.field(default="", repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.name, str) and re.fullmatch(r"[a-z][a-z0-9-]*", self.name)):
+            raise InputError(
+                f"A task's name must be lower-case letters, digits and dashes, not "
+                f"{show(self.name)}."
+            )
+        if self.name == "all":
+            raise InputError("A task cannot be called 'all', which stands for every task.")
+        if not (isinstance(self.id, str) and re.fullmatch(r"[\w./-]+-v\d+", self.id)):
+            raise InputError(f"A task's id must end in a version, as in -v0, not {show(self.id)}.")
+        if not (callable(self.maps) or (isinstance(self.maps, str) and ":" in self.maps)):
+            raise InputError(
+                "maps must be a function (generator, ship) -> Scenario, or 'module:name', not "
+                f"{show(self.maps)}."
+            )
+        for name, kind in _PARTS.items():
+            if not isinstance(getattr(self, name), kind):
+                given = show(getattr(self, name))
+                raise InputError(f"{name} must be a ship_env.{kind.__name__}, not {given}.")
+        if not isinstance(self.summary, str):
+            raise InputError(f"summary must be text, not {show(self.summary)}.")
+        scale = number("wind_scale", self.wind_scale, 0, MAX_WIND_SCALE)
+        object.__setattr__(self, "wind_scale", scale)
+        object.__setattr__(self, "time_limit", whole("time_limit", self.time_limit))
+        object.__setattr__(self, "vessels_seen", whole("vessels_seen", self.vessels_seen, 0))
+        number("vessels_seen", self.vessels_seen, 0, _MOST_SEEN)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
+        """It never changes, and Gymnasium copies an env's arguments for every wrapper."""
+        return self
+
+    def load_maps(self) -> Any:
+        """What `maps` is, or names."""
+        if not isinstance(self.maps, str):
+            return self.maps
+        module, _, name = self.maps.partition(":")
+        try:
+            return getattr(importlib.import_module(module), name)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(f"The task's maps, {self.maps!r}, cannot be found: {error}") from error
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that `from_dict` takes. A function for `maps` is written as its path."""
+        maps = self.maps
+        if not isinstance(maps, str):
+            module, name = getattr(maps, "__module__", ""), getattr(maps, "__qualname__", "")
+            if not name.isidentifier():
+                raise InputError(
+                    f"JSON cannot hold the task's maps, {show(maps)}. Give a function that lies at "
+                    "the top of a module."
+                )
+            maps = f"{module}:{name}"
+        parts = {name: dataclasses.asdict(getattr(self, name)) for name in _PARTS}
+        return vars(self) | parts | {"maps": maps}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Task":
+        check_keys("task key", data, cls.__dataclass_fields__)
+        values = dict(data)
+        for name in ("name", "id", "maps"):
+            if name not in values:
+                raise InputError(f"The task has no {name!r}.")
+        for name, kind in _PARTS.items():
+            if isinstance(values.get(name), Mapping):
+                check_keys(f"{name} key", values[name], kind.__dataclass_fields__)
+                values[name] = kind(**values[name])
+        return cls(**values)
