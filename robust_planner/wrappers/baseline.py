@@ -61,7 +61,8 @@ class CertifiedBaseline(
     Args:
         sensor_range: it knows only the obstacles that have been within so many metres.
         ignore_tube: plan for the bare hull, as in the paper's Fig. 3a. This is never certified.
-        planner: in place of `Planner(ship)`, for other gains, wind or an exact search.
+        planner: in place of the default, for other gains, wind or an exact search. The default
+            designs for the full wind bound on `ShipWind-v0`, and for the env's wind on other tasks.
         refine: plan with `Planner(ship, refine=True)`, which takes longer and arrives sooner.
     """
 

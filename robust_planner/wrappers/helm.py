@@ -21,24 +21,26 @@ from robust_planner.wrappers.tracking import (
     make_tracks,
     survey,
 )
-from robust_planner.wrappers.wrapping import beyond_tube, check_ship
+from robust_planner.wrappers.wrapping import beyond_tube, check_ship, default_certificate
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, number, show
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import share_work
-from ship_env.physics.ship import Ship
 from ship_env.simulation.bridge import Bridge
+from ship_env.simulation.settings import Settings
 
 _OFF_COURSE = "The last step was not the baseline's. baseline_action() will plan again."
 _NO_TUBE = "The plan ignores the tube."
 _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for the slowest.
 
 
-def _planner_for(ship: Ship, ignore_tube: bool, planner: Any, refine: bool) -> Planner:
+def _planner_for(settings: Settings, ignore_tube: bool, planner: Any, refine: bool) -> Planner:
+    ship = settings.ship
     if planner is None:
         if refine and ignore_tube:
             raise InputError("Give refine or ignore_tube, not both: refining keeps the tube clear.")
-        return Planner(ship, margin=0.0 if ignore_tube else None, refine=refine)
+        wind, margin = default_certificate(settings).wind_scale, 0.0 if ignore_tube else None
+        return Planner(ship, wind_scale=wind, margin=margin, refine=refine)
     if ignore_tube or not isinstance(planner, Planner):
         raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
     if refine and not planner.refine:
@@ -85,10 +87,10 @@ class Helm:
         planner: Planner | None,
         refine: bool,
     ) -> None:
-        ship, size = bridge.settings.ship, bridge.size
+        size = bridge.size
         if not isinstance(refine, bool | np.bool_):
             raise InputError(f"refine must be True or False, not {show(refine)}.")
-        self.planner = _planner_for(ship, ignore_tube, planner, bool(refine))
+        self.planner = _planner_for(bridge.settings, ignore_tube, planner, bool(refine))
         self.set_sensor_range(sensor_range)
         self.reasons = np.full(size, _OFF_COURSE, object)
         self.certified, self.refused = np.zeros(size, bool), np.zeros(size, bool)

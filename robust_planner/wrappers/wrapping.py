@@ -1,5 +1,6 @@
 """What the baseline and the shield both need to know of the env that they wrap."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from robust_planner.errors import NoCertificate
 from robust_planner.planning.manoeuvres import next_state, thrust_towards
-from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.certificate import Certificate, certify
 from ship_env.arrays import Array
 from ship_env.errors import InputError
 from ship_env.kernels.compiled import Record, formula
 from ship_env.physics.dynamics import State, Triple, as_state
 from ship_env.physics.ship import Ship
 from ship_env.simulation.settings import Settings
+from ship_env.tasks.wind import WIND
 
 _SLOW = 0.05  # Of the envelope. Our choice: below this, holding a pose takes over from braking.
 _KEEP_ACTIONS = (gym.wrappers.ClipAction, gym.wrappers.vector.ClipAction)
@@ -55,6 +58,19 @@ def check_wrappable(name: str, env: Any, core: type) -> None:
                 f"{type(wrapper).__name__} would change the actions that {name} has certified, "
                 f"so it cannot go inside. {_OUTSIDE.get(name, '')}".strip()
             )
+
+
+def default_certificate(settings: Settings) -> Certificate:
+    """What the baseline and the shield design for, unless they are told otherwise.
+
+    On `ShipWind-v0` that is the full wind bound. On every other task it is the env's own
+    `wind_scale`, or the task's where the env's is 0 or too strong for any tube.
+    """
+    usual = settings.task.wind_scale
+    if settings.task != WIND and settings.wind_scale not in (0, usual):
+        with contextlib.suppress(NoCertificate):
+            return certify(settings.ship, settings.wind_scale)
+    return certify(settings.ship, usual)
 
 
 def check_ship(certificate: Certificate, ship: Ship) -> None:
