@@ -5,7 +5,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from robust_planner.proof.certificate import Certificate, certify
+from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.controller import LIMITS
 from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.shield_filter import choose, make_guards, review
@@ -14,6 +14,7 @@ from robust_planner.wrappers.wrapping import (
     beyond_tube,
     check_ship,
     check_wrappable,
+    default_certificate,
     wrappers_of,
 )
 from ship_env.arrays import Array, Floats
@@ -38,7 +39,7 @@ class _Filter:
         if not isinstance(tighten, bool | np.bool_):
             raise InputError(f"tighten must be True or False, not {show(tighten)}.")
         self._bridge, ship = env.unwrapped.bridge, env.unwrapped.ship
-        widest = certificate or certify(ship)
+        widest = certificate or default_certificate(self._bridge.settings)
         check_ship(widest, ship)
         self.certificates = (widest, *(tighter(widest) if tighten else ()))
         limits = np.concatenate([each.limits() for each in self.certificates], dtype=LIMITS)
@@ -100,7 +101,8 @@ class SafetyShield(
 
     Args:
         certificate: from `certify`. It sets the wind that is certified and the tube in open water.
-            By default it is for the env's ship at the full wind bound.
+            By default it is for the env's ship and `wind_scale`, and on `ShipWind-v0` for the full
+            wind bound.
         tighten: in narrow water, go on to tighter tubes for the same wind.
     """
 

@@ -13,6 +13,7 @@ from robust_planner import SafetyShield, certify
 from robust_planner.proof.verifier import check_motion
 from ship_env import SUPPLY_VESSEL, InputError, Scenario
 from ship_env.simulation.task import FIRST_RAY
+from ship_env.tasks.wind import WIND
 
 SEA = Scenario((0, 0, 4000, 4000), (2000, 2000, 0), (100, 100, 0))
 
@@ -219,3 +220,12 @@ def test_bad_input_is_named_and_loses_nothing():
         SafetyShield(gym.wrappers.RescaleAction(env, np.float32(0), np.float32(1)))
     with pytest.raises(InputError, match="Wrap each env"):
         SafetyShield(gym.make_vec("ShipWind-v0", 2, vectorization_mode="sync"))
+
+
+@pytest.mark.parametrize(("scale", "designed"), [(None, 0.5), (0.25, 0.25), (1.1, 1.1), (9, 0.5)])
+def test_off_the_first_task_it_designs_for_the_envs_own_wind(scale, designed):
+    breeze = dataclasses.replace(WIND, name="breeze", id="Breeze-v0", wind_scale=0.5)
+    env = SafetyShield(gym.make("ShipWind-v0", task=breeze, wind_scale=scale))
+    assert {each.wind_scale for each in env.certificates} == {designed}
+    assert env.reset(seed=0)[1]["certified"] == (scale != 9)
+    assert SafetyShield(gym.make("ShipWind-v0", wind_scale=scale)).certificate.wind_scale == 1
