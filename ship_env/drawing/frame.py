@@ -34,7 +34,9 @@ from ship_env.drawing.scenery import (
     paint_land,
     paint_plan,
 )
+from ship_env.drawing.vessels import ANNOUNCED, VESSEL, paint_tracks, paint_vessel
 from ship_env.maps.scenario import Scenario
+from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import KNOT, Ship
 from ship_env.simulation.fleet import Fleet
 from ship_env.simulation.sensing import hull_reach, ray_angles
@@ -61,6 +63,9 @@ class _Moment(NamedTuple):
     rays: Floats  # (rays, 2): where each ends.
     echoes: Floats  # Those of the ends that are on an obstacle.
     contact: Floats | None
+    time: float
+    vessels: tuple[Vessel, ...]
+    traffic: Floats
 
 
 class Painter:
@@ -109,7 +114,7 @@ class Painter:
             "wind load": f"{share:.0%} of the bound",
         }
         _paint_readings(frame, self._scenario.name, readings)
-        _paint_legend(frame, with_plan=overlay is not None)
+        _paint_legend(frame, overlay is not None, fleet.settings.has_traffic)
         return frame
 
     def _moment(self, fleet: Fleet, index: int, track: Track) -> _Moment:
@@ -124,9 +129,16 @@ class Painter:
             angle = math.atan2(gap["to_port"], gap["ahead"])
             side = (gap["lever"] + ship.radius * math.cos(angle), ship.radius * math.sin(angle))
             contact = placed([side], state)[0]
-        rays = placed(ends, state)
+        rays = placed(ends, record["measured"])
         echoes, tolerance = rays[readings > 1e-6], fleet.settings.task.arrival.distance * ship.scale
-        return _Moment(state, record["goal"], tolerance, track.points, rays, echoes, contact)
+        others = (
+            record["steps"] * ship.time_step,
+            fleet.scenario(index).traffic,
+            fleet.traffic(index),
+        )
+        return _Moment(
+            state, record["goal"], tolerance, track.points, rays, echoes, contact, *others
+        )
 
     def _scenery(self, key: str, view: View, overlay: Overlay | None) -> Surface:
         old = self._layers.get(key)
@@ -157,6 +169,9 @@ class Painter:
         length = ship.length * view.pixels_per_metre
         for end in (view.pixels(moment.rays) - 0.5).tolist():
             pygame.draw.aaline(surface, RAY, (centre - 0.5).tolist(), end)
+        paint_tracks(surface, view, moment.vessels, moment.time)
+        for vessel, row in zip(moment.vessels, moment.traffic, strict=True):
+            paint_vessel(surface, view, vessel, row, ship.scale)
         for end in view.pixels(moment.echoes) if length > 12 else ():
             dot(surface, end, 2, ECHO)
 
@@ -240,7 +255,7 @@ def _paint_readings(frame: Surface, name: str, readings: dict[str, str]) -> None
         frame.blit(lettering(value, 15, colour), (left + 110, y))
 
 
-def _paint_legend(frame: Surface, with_plan: bool) -> None:
+def _paint_legend(frame: Surface, with_plan: bool, with_traffic: bool) -> None:
     entries: dict[str, tuple[Colour, int]] = {
         "hull": (HULL, 10),
         "goal": (GOAL, 2),
@@ -251,6 +266,8 @@ def _paint_legend(frame: Surface, with_plan: bool) -> None:
     if with_plan:
         red, green, blue, _ = pygame.Color(WATER).lerp(TUBE, TUBE_OPACITY / 255)
         entries |= {"plan": (PLAN, 2), "hull and tube": ((red, green, blue), 12)}
+    if with_traffic:
+        entries |= {"other vessel": (VESSEL, 10), "its track": (ANNOUNCED, 2)}
     top = CLOSE_UP_AREA.bottom + 168
     frame.fill(RAY, (CLOSE_UP_AREA.left, top - 10, CLOSE_UP_AREA.width, 1))
     for index, (label, (colour, thickness)) in enumerate(entries.items()):

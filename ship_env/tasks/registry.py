@@ -9,9 +9,10 @@ import gymnasium
 from ship_env.errors import InputError, show, unknown
 from ship_env.tasks.imperfect import IMPERFECT
 from ship_env.tasks.task import Task
+from ship_env.tasks.traffic import TRAFFIC
 from ship_env.tasks.wind import WIND
 
-BUILT_IN = (WIND, IMPERFECT)
+BUILT_IN = (WIND, TRAFFIC, IMPERFECT)
 _TASKS: dict[str, Task] = {}
 TASKS: Mapping[str, Task] = MappingProxyType(_TASKS)
 """Every registered task by its name, the built-in ones first."""

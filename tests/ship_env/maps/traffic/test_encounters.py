@@ -1,0 +1,106 @@
+"""Encounters and the rule measures, on voyages whose answers can be seen on paper."""
+
+import math
+
+import numpy as np
+import pytest
+
+from ship_env import Vessel
+from ship_env.maps.traffic.encounters import KINDS, classify, find_encounters
+from ship_env.maps.traffic.tracks import Pose
+
+TIMES = np.arange(0, 600, 0.5)
+
+
+def voyage(*corners):
+    """Our ship at 3 m/s from the origin through some corners, and eastwards after the last."""
+    points = np.array([(0, 0), *corners, (corners[-1][0] + 9000, corners[-1][1])], float)
+    legs = np.diff(points, axis=0)
+    along = np.append(0, np.cumsum(np.hypot(*legs.T)))
+    states = np.zeros((len(TIMES), 6))
+    states[:, :2] = np.column_stack([np.interp(3 * TIMES, along, each) for each in points.T])
+    states[:, 2] = np.arctan2(*legs.T[::-1])[np.searchsorted(along, 3 * TIMES, "right") - 1]
+    states[:, 3] = 3
+    return states
+
+
+def meeting(degrees, speed=3.0, early=0.0, aside=0.0):
+    """A vessel that is at (900, aside) after 300 s, less `early`."""
+    heading = math.radians(degrees)
+    step = speed * np.array([math.cos(heading), math.sin(heading)])
+    return Vessel(
+        60, 14, [(t, *((900, aside) + step * (t - 300 + early)), heading) for t in (0, 900)]
+    )
+
+
+STRAIGHT = voyage((10, 0))
+TO_STARBOARD, TO_PORT = voyage((100, 0), (500, -200)), voyage((100, 0), (500, 200))
+
+
+@pytest.mark.parametrize(
+    ("degrees", "speed", "kind"),
+    [
+        (180, 3, "head-on"),
+        (175, 6, "head-on"),
+        (168, 3, "give-way"),
+        (-168, 3, "stand-on"),
+        (90, 3, "give-way"),
+        (-90, 3, "stand-on"),
+        (20, 1.5, "overtaking"),
+        (-20, 6, "overtaken"),
+        (50, 2.5, "give-way"),
+    ],
+)
+def test_a_collision_course_gets_its_kind(degrees, speed, kind):
+    (found,) = find_encounters([meeting(degrees, speed)], TIMES, STRAIGHT)
+    assert (found.kind, found.began, found.passing_distance) == (kind, 0, 0)
+    assert found.kept[13] is False
+
+
+@pytest.mark.parametrize(("degrees", "kind"), [(112, "give-way"), (113, "overtaking")])
+def test_overtaking_begins_two_points_abaft_the_beam(degrees, kind):
+    angle = math.radians(degrees)
+    own = Pose(500 * math.cos(angle), 500 * math.sin(angle), -0.3)
+    assert KINDS[classify(own, Pose(0, 0, 0))] == kind
+
+
+@pytest.mark.parametrize(
+    ("vessel", "states", "kept"),
+    [
+        (meeting(180), TO_STARBOARD, {13: True, 14: True}),
+        (meeting(180), TO_PORT, {13: True, 14: False}),
+        (meeting(180, aside=50), STRAIGHT, {13: False, 14: True}),
+        (meeting(90, early=80), STRAIGHT, {13: True, 15: True}),
+        (meeting(90, early=-80), STRAIGHT, {13: True, 15: False}),
+        (meeting(-90, early=80), STRAIGHT, {13: True, 17: True}),
+        (meeting(-90), TO_STARBOARD, {13: False, 17: True}),
+        (meeting(-90), TO_PORT, {13: True, 17: False}),
+        (meeting(0, 1.5), TO_PORT, {13: True}),
+    ],
+)
+def test_each_rule_is_judged(vessel, states, kept):
+    (found,) = find_encounters([vessel], TIMES, states)
+    assert found.kept == kept
+
+
+def test_the_passing_distance_is_between_the_true_hulls():
+    vessel = meeting(180, aside=150)
+    (found,) = find_encounters([vessel], TIMES, STRAIGHT)
+    assert found.passing_distance == pytest.approx(150 - 9.4 - 7) and 290 < found.closest < 310
+    strayed = np.zeros((len(TIMES), 1, 5))
+    strayed[:, 0, :3] = vessel.pose_at(TIMES) - (0, 10, 0)
+    (found,) = find_encounters([vessel], TIMES, STRAIGHT, traffic=strayed)
+    assert found.passing_distance == pytest.approx(140 - 9.4 - 7)
+
+
+def test_a_collision_breaks_the_rule_and_an_unfinished_encounter_is_not_judged():
+    vessels = [meeting(180, aside=10), meeting(90, early=-80)]
+    struck, unfinished = find_encounters(vessels, TIMES[:578], STRAIGHT[:578], struck=0)
+    assert (struck.passing_distance, struck.kept) == (0, {13: False, 14: False})
+    assert (unfinished.vessel, unfinished.kept) == (1, {})
+
+
+def test_distant_moored_and_absent_vessels_are_no_encounters():
+    moored = Vessel(60, 14, [(0, 900, 60, 0), (900, 900, 60, 0)])
+    gone = Vessel(60, 14, [(-90, 900, 0, 3), (-10, 600, 0, 3)])
+    assert find_encounters([meeting(180, aside=400), moored, gone], TIMES, STRAIGHT) == []
