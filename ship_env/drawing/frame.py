@@ -131,14 +131,9 @@ class Painter:
             contact = placed([side], state)[0]
         rays = placed(ends, record["measured"])
         echoes, tolerance = rays[readings > 1e-6], fleet.settings.task.arrival.distance * ship.scale
-        others = (
-            record["steps"] * ship.time_step,
-            fleet.scenario(index).traffic,
-            fleet.traffic(index),
-        )
-        return _Moment(
-            state, record["goal"], tolerance, track.points, rays, echoes, contact, *others
-        )
+        ours = state, record["goal"], tolerance, track.points, rays, echoes, contact
+        time = record["steps"] * ship.time_step
+        return _Moment(*ours, time, fleet.scenario(index).traffic, fleet.traffic(index))
 
     def _scenery(self, key: str, view: View, overlay: Overlay | None) -> Surface:
         old = self._layers.get(key)

@@ -69,7 +69,7 @@ def _to_the_edge(x: float, y: float, direction: float) -> float:
 
 @formula
 def _sail(sheet: Sheet, passage: Passage, sense: float, straight: float, turn: float) -> None:
-    """Add the fixes after the passage, or with a `sense` of -1 those before it, the latest first."""
+    """Add the fixes after the passage, or for a `sense` of -1 those before it, latest first."""
     (x, y, heading), time = passage.pose, passage.time
     back = 0.0 if sense > 0 else math.pi
     legs = _CHORDS + 2 if turn and straight < _to_the_edge(x, y, heading + back) else 1

@@ -48,7 +48,7 @@ class Encounter(NamedTuple):
     | 13 | Every encounter | The passing distance is at least `SAFE_LENGTHS` of our lengths |
     | 14 | Head-on | The ships pass port to port |
     | 15 | Give-way | We do not cross its track ahead of it |
-    | 17 | Stand-on | We turn less than `PORT_TURN` to port, until it is nearest or no longer to port |
+    | 17 | Stand-on | We turn less than `PORT_TURN` to port, while it is to port and closing |
 
     A collision with the vessel breaks rules 13, 14 and 15.
     """

@@ -57,7 +57,7 @@ def test_stopping_at_once_and_going_on_later_is_a_way_through(scenarios):
         for vessel in scenario.traffic:
             assert hull_gaps(states, announced(vessel, times), vessel).min() > vessel.deviation + 20
             to_come = announced(vessel, np.arange(0, 2500, 2.0))[:, :2]
-            nearest = np.nanmin(shapely.distance(shapely.points(to_come), waiting))
+            nearest = shapely.multipoints(to_come[~np.isnan(to_come[:, 0])]).distance(waiting)
             assert nearest > vessel.length / 2 + vessel.deviation + 60
 
 
