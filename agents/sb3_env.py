@@ -15,11 +15,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from ship_env import ENV_ID
 from ship_env.arrays import Array
 from ship_env.errors import InputError, show, whole
+from ship_env.tasks.registry import as_task
 from ship_env.vector import ShipWindVectorEnv
 
 
 def make_vector_env(num_envs: int, shield: bool, **options: Any) -> VectorEnv:
     """The native vector env, behind the shield if asked."""
+    if "task" in options:  # Or else Gymnasium would pass on the time limit of `ShipWind-v0`.
+        options = {"max_episode_steps": as_task(options["task"]).time_limit} | options
     envs = gym.make_vec(ENV_ID, num_envs, **options)
     if not shield:
         return envs
@@ -64,7 +67,7 @@ def _every_info(info: Mapping[str, Any], size: int) -> list[dict[str, Any]]:
 
 
 class ShipWindVecEnv(VecEnv):
-    """An SB3 `VecEnv` over `gym.make_vec("ShipWind-v0")`, which acts as one over single envs does.
+    """An SB3 `VecEnv` over the native vector env, which acts as one over single envs does.
 
     A ship's info is the single env's, of the last step in a hold, with `TimeLimit.truncated`. When
     its episode ends it also holds `terminal_observation` and `episode`: the return `r`, the length
@@ -83,7 +86,7 @@ class ShipWindVecEnv(VecEnv):
             outside the shield, and inside the hold.
         wrapper_kwargs: its other arguments.
         step_infos: if false, a ship's info is empty until its episode ends, which is quicker.
-        options: the other arguments of `gym.make_vec`, such as `wind` and `threads`.
+        options: the other arguments of `gym.make_vec`, such as `task`, `wind` and `threads`.
     """
 
     def __init__(

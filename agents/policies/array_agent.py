@@ -1,7 +1,7 @@
 """A trained policy as plain arrays, which runs without torch and loads without pickles."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,18 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.errors import InputError, check_keys, finite_array, positive, show, whole
 from ship_env.formats.archives import open_archive, write_archive
-from ship_env.simulation.task import OBSERVATION_SIZE
+from ship_env.simulation.sensing import RAYS
+from ship_env.simulation.settings import Settings
+from ship_env.tasks.registry import as_task
+from ship_env.tasks.task import Task
+from ship_env.tasks.wind import WIND
 
-from .features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
+from .features import WIND_LOAD, FeatureSet, Trail, mirror_signs
 
-FORMAT = 1
+FORMAT = 2  # Version 1 has only the basic features, and names no task.
 LEARNERS = ("ppo", "sac", "ppo-lagrangian", "ppo-shielded")
 _KIND = "agent"
+_THE_FEATURES: Any = None
 _SHIPPED = Path(__file__).with_name("shipped")
 _SQUASHES: dict[str, Callable[[Array], Array]] = {
     "clip": lambda x: x.clip(-1.0, 1.0),
@@ -26,32 +31,45 @@ _SQUASHES: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class ArrayAgent:
-    """A feed-forward policy for `ShipWind-v0`, with SB3's `predict`.
+    """A feed-forward policy, with SB3's `predict`.
+
+    It runs on any task whose observation holds what its features read, and ignores the rest.
 
     Attributes:
         layers: each one's weight (inputs, outputs) and bias, with a ReLU between layers.
-        mean, deviation: the first layer takes (features - mean) / deviation, where the features
-            are those of `shipwind.policies.features`.
+        mean, deviation: the first layer takes (features - mean) / deviation. The defaults are
+            those of `features`.
         squash: "clip" or "tanh", which brings the action within ±1.
         hold: the steps for which each action is kept.
         shielded: it was trained behind `SafetyShield`, and is to be run behind it.
         recipe: the settings that trained it.
         results: what was measured in training and on validation seeds.
+        features: what the network takes. See `shipwind.policies.features`.
+        task: the name of the task that it was trained on.
     """
 
     layers: tuple[tuple[Array, Array], ...] = field(repr=False)
-    mean: Array = field(repr=False, default_factory=MEAN.copy)
-    deviation: Array = field(repr=False, default_factory=DEVIATION.copy)
+    mean: Array = field(repr=False, default=_THE_FEATURES)
+    deviation: Array = field(repr=False, default=_THE_FEATURES)
     squash: str = "clip"
     hold: int = 1
     shielded: bool = False
     recipe: Mapping[str, Any] = field(default_factory=dict)
     results: Mapping[str, Any] = field(default_factory=dict)
+    features: FeatureSet = field(default_factory=FeatureSet)
+    task: str = WIND.name
 
     def __post_init__(self) -> None:
         whole("hold", self.hold)
         check_keys("squash", [self.squash], _SQUASHES)
-        width = FEATURE_SIZE
+        if not isinstance(self.features, FeatureSet):
+            raise InputError(f"features must be a FeatureSet, not {show(self.features)}.")
+        if not isinstance(self.task, str):
+            raise InputError(f"task must be a task's name, not {show(self.task)}.")
+        for name in ("mean", "deviation"):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, getattr(self.features, name))
+        width = self.features.size
         finite_array("mean", self.mean, (width,))
         positive("The least deviation", finite_array("deviation", self.deviation, (width,)).min())
         for weight, bias in self.layers:
@@ -61,26 +79,57 @@ class ArrayAgent:
         if width != 3:
             raise InputError(f"The last layer must give 3 actions, not {width}.")
 
-    def act(self, observations: Array) -> Array:
-        """The float32 action for one observation, or for each row of many, without holding."""
+    def misfit(self, settings: Settings) -> str:
+        """Why it cannot steer in an env with these settings, or nothing if it can."""
+        if settings.rays != RAYS or settings.ray_range is not None:
+            return "It reads the default range finder, and no other."
+        return self.features.misfit(settings.observation_size)
+
+    def _rows(self, observations: Array) -> Array:
         if isinstance(observations, tuple) and observations and isinstance(observations[-1], dict):
             raise InputError("This is all that reset() or step() gave. Pass only the observation.")
         shape = np.shape(observations)
-        if len(shape) not in (1, 2) or shape[-1] != OBSERVATION_SIZE:
+        if len(shape) not in (1, 2):
             raise InputError(
-                f"An observation must have shape ({OBSERVATION_SIZE},) or "
-                f"(ships, {OBSERVATION_SIZE}), not {shape}: {show(observations)}."
+                f"An observation must have shape (values,) or (ships, values), not {shape}: "
+                f"{show(observations)}."
             )
-        rows = np.asarray(observations, np.float32).reshape(-1, OBSERVATION_SIZE)
+        if reason := self.features.misfit(shape[-1]):
+            raise InputError(f"The agent cannot read an observation of shape {shape}. {reason}")
+        rows = np.asarray(observations, np.float32).reshape(-1, shape[-1])
         if not np.isfinite(rows).all():
             raise InputError(f"An observation must be finite, not {show(observations)}.")
+        return rows
+
+    def _actions(self, rows: Array, wear: Array | None = None) -> Array:
         # In float32, the order of a product's sums would show in the action, and that order
         # depends on the processor and the number of rows.
-        values = (features_of(rows).astype(np.float64) - self.mean) / self.deviation
+        values = (self.features.of(rows, wear).astype(np.float64) - self.mean) / self.deviation
         for index, (weight, bias) in enumerate(self.layers):
             values = (np.maximum(values, 0.0) if index else values) @ weight + bias
         actions: Array = _SQUASHES[self.squash](values * mirror_signs(rows) - rows[:, WIND_LOAD])
-        return actions.astype(np.float32).reshape(*shape[:-1], 3)
+        return actions.astype(np.float32)
+
+    def act(self, observations: Array) -> Array:
+        """The float32 action for one observation, or for each row of many, without holding."""
+        rows = self._rows(observations)
+        if self.features.remembers:
+            raise InputError(
+                "This agent remembers where it has been. Call predict(), and pass its state on."
+            )
+        return self._actions(rows).reshape(*np.shape(observations)[:-1], 3)
+
+    def _decide(
+        self, observation: Array, due: Any, memory: Sequence[Array], starts: Any
+    ) -> tuple[Array, ...]:
+        """The action and the new memory. That of a ship that is not `due` stays as it was."""
+        if not self.features.remembers:
+            return (self.act(observation),)
+        rows = self._rows(observation)
+        trail = Trail.copied(memory, len(rows)) if memory else Trail.blank(len(rows))
+        trail.counts[np.broadcast_to(np.ravel(starts), len(rows))] = 0
+        wear = trail.follow(rows, np.broadcast_to(np.ravel(due), len(rows)))
+        return self._actions(rows, wear).reshape(*np.shape(observation)[:-1], 3), *trail
 
     def predict(
         self,
@@ -89,22 +138,24 @@ class ArrayAgent:
         episode_start: Array | bool | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, tuple[Array, ...]]:
-        """The action, and the `state` to pass to the next call, which is how actions are held.
+        """The action, and the `state` to pass to the next call, which holds actions and memory.
 
-        With no `state`, or where `episode_start` is true, it chooses afresh. It always gives
-        the policy's mean action, whatever `deterministic` says.
+        With no `state`, or where `episode_start` is true, it forgets and chooses afresh. It always
+        gives the policy's mean action, whatever `deterministic` says.
         """
         if state is None:
-            action = self.act(observation)
-            return action.copy(), (action, np.full(action.shape[:-1], self.hold - 1))
-        action, steps_left = state
-        due = steps_left == 0
+            action, *memory = self._decide(observation, True, (), False)
+            return action.copy(), (action, np.full(action.shape[:-1], self.hold - 1), *memory)
+        action, steps_left, *memory = state
+        starts = np.zeros(np.shape(steps_left), bool)
         if episode_start is not None:
-            due = due | np.reshape(episode_start, due.shape).astype(bool)
+            starts = np.reshape(episode_start, starts.shape).astype(bool)
+        due = starts | (steps_left == 0)
         if due.any():
-            action = np.where(due[..., None], self.act(observation), action)
+            chosen, *memory = self._decide(observation, due, memory, starts)
+            action = np.where(due[..., None], chosen, action)
             steps_left = np.where(due, self.hold, steps_left)
-        return action.copy(), (action, steps_left - 1)
+        return action.copy(), (action, steps_left - 1, *memory)
 
     def save(self, path: str | Path) -> None:
         arrays = {"mean": self.mean, "deviation": self.deviation}
@@ -118,7 +169,9 @@ class ArrayAgent:
             "recipe": dict(self.recipe),
             "results": dict(self.results),
         }
-        write_archive(path, _KIND, FORMAT, header, arrays)
+        if self.features.groups or self.task != WIND.name:
+            header |= {"features": asdict(self.features), "task": self.task}
+        write_archive(path, _KIND, FORMAT if "task" in header else 1, header, arrays)
 
     @classmethod
     def load(cls, path: str | Path) -> "ArrayAgent":
@@ -126,6 +179,9 @@ class ArrayAgent:
             layers = tuple(
                 (arrays[f"weight{index}"], arrays[f"bias{index}"])
                 for index in range(header["layers"])
+            )
+            newer = (
+                (FeatureSet(**header["features"]), header["task"]) if header["format"] > 1 else ()
             )
             return cls(
                 layers,
@@ -136,6 +192,7 @@ class ArrayAgent:
                 bool(header["shielded"]),
                 dict(header["recipe"]),
                 dict(header["results"]),
+                *newer,
             )
 
 
@@ -149,14 +206,19 @@ def standing(validation: Mapping[str, Any], recipe: Mapping[str, Any]) -> tuple[
     return validation["success"] - excess, -validation["collision"]
 
 
-def shipped_agents() -> dict[str, list[Path]]:
-    """Each learner's shipped files, one for each training seed, best on validation first."""
+def shipped_agents(task: Task | str = WIND) -> dict[str, list[Path]]:
+    """Each learner's files for a task, one for each training seed, best on validation first.
+
+    A learner that has no agent for the task has an empty list.
+    """
+    name = as_task(task).name
+    folder = _SHIPPED if name == WIND.name else _SHIPPED / name
 
     def rank(path: Path) -> tuple[float, float]:
         agent = ArrayAgent.load(path)
         return standing(agent.results["validation"], agent.recipe)
 
     return {
-        learner: sorted(sorted(_SHIPPED.glob(f"{learner}-seed*.npz")), key=rank, reverse=True)
+        learner: sorted(sorted(folder.glob(f"{learner}-seed*.npz")), key=rank, reverse=True)
         for learner in LEARNERS
     }

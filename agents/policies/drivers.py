@@ -111,6 +111,8 @@ class Network(Driver):
     agent: ArrayAgent
 
     def begin(self, env: Any, seed: int) -> Act:
+        if self.agent.features.remembers:
+            return predictor(self.agent)
         held: list[Array] = []
 
         def act(observation: Array) -> Array:

@@ -1,12 +1,18 @@
+import copy
 import dataclasses
+import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 from ship_env.errors import FileFormatError, InputError
-from ship_env.formats.archives import write_archive
+from ship_env.formats.archives import open_archive, write_archive
+from ship_env.simulation.settings import Settings
 from shipwind.policies.array_agent import ArrayAgent, shipped_agents, standing
+from shipwind.policies.drivers import Network
+from shipwind.policies.features import FeatureSet
 from shipwind.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "agent-1.npz"
@@ -56,6 +62,7 @@ def test_a_new_episode_ends_the_hold_of_that_ship_alone(agent):
     ("observation", "message"),
     [
         (np.zeros(44), "shape"),
+        (np.zeros(13 + 64), "32 rays"),
         (np.zeros((1, 1, 45)), "shape"),
         ((np.zeros(45), {}), "reset"),
         (np.full(45, np.nan), "finite"),
@@ -88,7 +95,7 @@ def test_a_malformed_agent_is_refused(agent, change, message):
         (lambda path: path.write_bytes(SAMPLE.read_bytes()[:-200]), "truncated"),
         (lambda path: np.savez(path, weights=np.zeros(3)), "not a ShipWind agent"),
         (lambda path: write_archive(path, "plan", 1, {}, {}), "not a ShipWind agent"),
-        (lambda path: write_archive(path, "agent", 2, {}, {}), "newer"),
+        (lambda path: write_archive(path, "agent", 3, {}, {}), "newer"),
         (lambda path: write_archive(path, "agent", 1, {"layers": 1}, {}), "damaged"),
     ],
 )
@@ -96,6 +103,65 @@ def test_a_bad_file_is_named_as_such(write, message, tmp_path):
     write(tmp_path / "bad.npz")
     with pytest.raises(FileFormatError, match=message):
         ArrayAgent.load(tmp_path / "bad.npz")
+
+
+def with_features(*groups, vessels=0, **fields):
+    features = FeatureSet(groups, vessels)
+    weight = np.random.default_rng(0).normal(0, 0.02, (features.size, 3))
+    return ArrayAgent(((weight, np.array([0.5, 0, 0])),), features=features, **fields)
+
+
+def test_a_file_is_of_the_first_version_unless_it_has_more_to_say(agent, tmp_path):
+    others = dataclasses.replace(agent, task="imperfect"), with_features("vessels", vessels=2)
+    for each, version in zip((agent, *others), (1, 2, 2), strict=True):
+        each.save(tmp_path / "agent.npz")
+        with open_archive(tmp_path / "agent.npz", "agent", 2) as (header, _):
+            assert header["format"] == version
+        assert repr(ArrayAgent.load(tmp_path / "agent.npz")) == repr(each)
+
+
+@pytest.mark.parametrize("task", ["ShipWindTraffic-v0", "ShipWindImperfect-v0"])
+def test_an_agent_ignores_what_follows_the_values_that_it_reads(agent, task):
+    env = gym.make(task)
+    observation = env.reset(seed=0)[0]
+    assert (len(observation) > 45, agent.misfit(env.unwrapped.settings)) == (True, "")
+    np.testing.assert_array_equal(agent.act(observation), agent.act(observation[:45]))
+
+
+@pytest.mark.parametrize(
+    ("agent", "settings", "message"),
+    [
+        (with_features("vessels", vessels=4), Settings(task="imperfect"), "4 other vessels"),
+        (with_features("thrust"), Settings(task="traffic"), "ship with lag"),
+        (with_features(), Settings(rays=64), "range finder|32 rays"),
+    ],
+)
+def test_an_agent_refuses_an_observation_that_lacks_what_it_reads(agent, settings, message):
+    assert re.search(message, agent.misfit(settings))
+    with pytest.raises(InputError, match=message):
+        agent.predict(np.zeros(settings.observation_size))
+
+
+def test_memory_is_each_ships_own_and_ends_with_its_episode():
+    agent, envs = with_features("trail", hold=3), gym.make_vec("ShipWind-v0", 2, wind="none")
+    envs.reset(seed=0)
+    seen = np.array([envs.step(np.tile([0.1, 0, 0.05], (2, 1)))[0] for _ in range(150)])
+    state, together = None, []
+    for step, observations in enumerate(seen):
+        before = copy.deepcopy(state)
+        actions, after = agent.predict(observations, state, np.array([False, step == 100]))
+        np.testing.assert_equal(state, before)
+        state = after
+        together.append(actions)
+    for ship, steps in ((0, slice(150)), (1, slice(100, 150))):
+        act = Network(agent).begin(None, 0)
+        alone = [act(observation) for observation in seen[steps, ship]]
+        np.testing.assert_array_equal(alone, np.array(together)[steps, ship])
+    assert not np.allclose(together[147][0], agent.predict(seen[147, 0])[0])
+    with pytest.raises(InputError, match="remembers"):
+        agent.act(seen[0])
+    with pytest.raises(InputError, match="state is not one"):
+        agent.predict(seen[0, 0], (actions[0], np.array(0), *state[2:]))
 
 
 def test_only_the_constrained_learner_gives_up_arrivals_for_its_limit():

@@ -1,10 +1,4 @@
-"""What our learners' networks take and give, worked out from the observation alone.
-
-The task is symmetric about the keel, so a network sees every situation with the goal to port,
-mirrored if need be. Its output is the thrust beyond what cancels the last wind load.
-
-Stored agents depend on every figure here: a change needs a new format in `array_agent`.
-"""
+"""The features that every agent takes, from the first 45 values of an observation."""
 
 import math
 
@@ -76,7 +70,7 @@ def _fill(observations: Array, features: Array) -> None:
 
 
 def features_of(observations: Array) -> Array:
-    """float32 (ships, 72) from (ships, 45), all after mirroring.
+    """float32 (ships, 72) from (ships, 45 or more), all after mirroring.
 
     | Index | Meaning |
     |---|---|
