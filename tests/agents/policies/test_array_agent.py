@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from ship_env import Scenario
 from ship_env.errors import FileFormatError, InputError
 from ship_env.formats.archives import open_archive, write_archive
 from ship_env.simulation.settings import Settings
@@ -143,9 +144,11 @@ def test_an_agent_refuses_an_observation_that_lacks_what_it_reads(agent, setting
 
 
 def test_memory_is_each_ships_own_and_ends_with_its_episode():
-    agent, envs = with_features("trail", hold=3), gym.make_vec("ShipWind-v0", 2, wind="none")
+    channel = Scenario((-900, -30, 900, 30), start=(0, 0, 0, 3, 0, 0), goal=(600, 1, 0))
+    agent = with_features("trail", hold=3)
+    envs = gym.make_vec("ShipWind-v0", 2, scenario=channel, wind="none")
     envs.reset(seed=0)
-    seen = np.array([envs.step(np.tile([0.1, 0, 0.05], (2, 1)))[0] for _ in range(150)])
+    seen = np.array([envs.step([[0.2, 0, 0], [0.1, 0, 0]])[0] for _ in range(150)])
     state, together = None, []
     for step, observations in enumerate(seen):
         before = copy.deepcopy(state)
