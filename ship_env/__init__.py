@@ -15,6 +15,7 @@ from ship_env.tasks.task import Arrival, Reward, Task
 
 if TYPE_CHECKING:
     from ship_env.env import ShipWindEnv
+    from ship_env.maps.built_in import imazu_problems
     from ship_env.maps.obstacles import Circle, Polygon
     from ship_env.maps.scenario import Scenario
     from ship_env.maps.traffic.vessel import Vessel
@@ -45,6 +46,7 @@ __all__ = [
     "ShipWindEnv",
     "Task",
     "Vessel",
+    "imazu_problems",
     "register_task",
 ]
 
@@ -63,6 +65,7 @@ _MODULES = {
     "Ship": "physics.ship",
     "ShipWindEnv": "env",
     "Vessel": "maps.traffic.vessel",
+    "imazu_problems": "maps.built_in",
 }
 
 

@@ -30,6 +30,7 @@ from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
 if TYPE_CHECKING:
     from ship_env.maps.charts.chart import Chart
+    from ship_env.maps.traffic.situations.fit import Layout
 
 FORMAT = 2
 # Each key, and the format that brought it. A scenario is saved in the oldest that holds it.
@@ -120,9 +121,9 @@ class Scenario:
         vars(other).update(map=self.map, tracks=self.tracks)
         return other
 
-    def with_traffic(self, traffic: Iterable[Vessel]) -> "Scenario":
-        """The same map and route among other vessels."""
-        other = replace(self, traffic=tuple(traffic))
+    def with_traffic(self, traffic: Iterable[Vessel], name: str | None = None) -> "Scenario":
+        """The same map and route among other vessels, under the same name or a new one."""
+        other = replace(self, traffic=tuple(traffic), name=self.name if name is None else name)
         vars(other)["map"] = self.map
         return other
 
@@ -200,10 +201,18 @@ class Scenario:
         return cls(data["bounds"], *route, tuple(obstacles), name, projection, traffic)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Scenario":
-        """Read a scenario file, or a chart as `from_chart` does."""
+    def load(cls, path: str | Path, ship: Ship = SUPPLY_VESSEL, fit: bool = True) -> "Scenario":
+        """Read a scenario file, one of DNV's traffic situations, or a chart as `from_chart` does.
+
+        Args:
+            ship, fit: a traffic situation is scaled to this ship, so that at cruise speed it meets
+                the targets. Without `fit` it keeps its own size and speeds. Other files never
+                change. docs/traffic-data.md has the rules.
+        """
         with naming(path):
             source = open_source(path)
+            if is_situation(source):
+                return layout_scenario(situation_layout(source, ship, fit))
             return (
                 _warned(_chart(source))
                 if source.is_chart
@@ -269,11 +278,39 @@ def read_chart(
     return _warned(_chart(Source.of_json(data, name), start, goal, window))
 
 
-def read_source(source: Source, **arguments: Any) -> Scenario:
-    """The scenario in an opened file. `arguments` are those of `from_chart`, for a chart."""
+def read_source(
+    source: Source, ship: Ship = SUPPLY_VESSEL, fit: bool = True, **arguments: Any
+) -> Scenario:
+    """The scenario in an opened file. The arguments are those of `load` and of `from_chart`."""
+    if is_situation(source):
+        return layout_scenario(situation_layout(source, ship, fit))
     if source.is_chart:
         return _warned(_chart(source, **arguments))
     return Scenario.from_dict(_scenario_data(source))
+
+
+def is_situation(source: Source) -> bool:
+    """Whether a file is one of DNV's traffic situations."""
+    keys = source.data if isinstance(source.data, dict) and not source.is_chart else ()
+    return "ownship" in keys or "own_ship" in keys
+
+
+def situation_layout(source: Source, ship: Ship, fit: bool) -> "Layout":
+    # Every kernel that knows a scenario would otherwise depend on these modules.
+    from ship_env.maps.traffic.situations.dnv import read_situation
+    from ship_env.maps.traffic.situations.fit import lay_out
+
+    if not isinstance(ship, Ship):
+        raise InputError(f"ship must be a ship_env.Ship, not {show(ship)}.")
+    with scenario_errors():
+        return lay_out(read_situation(in_memory(source.data), source.name), ship, fit)
+
+
+def layout_scenario(layout: "Layout") -> Scenario:
+    for text in layout.doubts:
+        warnings.warn(f"{layout.name}: {text}", stacklevel=3)
+    route = layout.start, layout.goal
+    return Scenario(layout.bounds, *route, (), layout.name, layout.projection, layout.traffic)
 
 
 def chart_scenario(chart: "Chart") -> Scenario:

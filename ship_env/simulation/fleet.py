@@ -92,7 +92,7 @@ class Fleet:
         scenario = checked_options(options, *other_keys).get("scenario")
         if scenario is None:
             return self.source
-        return self._source_of(as_scenario(scenario))
+        return self._source_of(as_scenario(scenario, self.settings.ship))
 
     def _source_of(self, scenario: Scenario) -> Source:
         self.settings.check_traffic(scenario)

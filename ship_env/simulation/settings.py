@@ -9,7 +9,7 @@ from ship_env.errors import InputError, ScenarioError, number, show, unknown, wh
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAX_DENSITY
 from ship_env.maps.generators.sheet import Generator
-from ship_env.maps.scenario import PAPER, Scenario
+from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import CALLABLE, WINDS, WindFunction
@@ -30,19 +30,23 @@ _THE_TASKS: Any = None
 _USE_TRAFFIC = "Use ShipWindTraffic-v0, which is the task 'traffic'."
 
 
-def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
-    """A `Scenario` from itself, from "paper" or from a path."""
+def as_scenario(
+    scenario: Scenario | str | os.PathLike[str], ship: Ship = SUPPLY_VESSEL
+) -> Scenario:
+    """A `Scenario` from itself, a name or a path. A traffic situation is fitted to `ship`."""
     if isinstance(scenario, Scenario):
         return scenario
-    if scenario == "paper":
-        return Scenario.load(PAPER)
+    from ship_env.maps.built_in import NAMES, built_in  # No kernel needs to depend on it.
+
+    if isinstance(scenario, str) and scenario in NAMES:
+        return built_in(scenario, ship)
     if not isinstance(scenario, str | os.PathLike) or not Path(scenario).is_file():
         shown = os.fspath(scenario) if isinstance(scenario, os.PathLike) else scenario
         raise ScenarioError(
-            f"Unknown scenario {show(shown)}. Allowed: None, 'paper', a Scenario, or the path "
-            "of an existing file."
+            f"Unknown scenario {show(shown)}. Allowed: None, 'paper', 'imazu-01' to 'imazu-22', a "
+            "Scenario, or the path of an existing file."
         )
-    return Scenario.load(Path(scenario))
+    return Scenario.load(Path(scenario), ship)
 
 
 @dataclass(frozen=True)

@@ -111,5 +111,5 @@ def read_settings(*values: Any) -> Settings:
             with naming(name):
                 arguments[name] = read(arguments[name])
     if arguments["scenario"] is not None:
-        arguments["scenario"] = as_scenario(arguments["scenario"])
+        arguments["scenario"] = as_scenario(arguments["scenario"], arguments["ship"])
     return Settings(**arguments)
