@@ -1,6 +1,8 @@
 """A nominal motion with its tube and controller, and its file."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,15 +12,18 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate, Tube, certify
 from robust_planner.proof.controller import control
-from robust_planner.proof.verifier import check_plan
+from robust_planner.proof.verifier import check_plan, check_traffic
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, finite_array, whole
+from ship_env.errors import InputError, finite_array, number, show, whole
 from ship_env.formats.archives import open_archive, write_archive
+from ship_env.maps.obstacles import MAX_COORDINATE
 from ship_env.maps.scenario import Scenario
+from ship_env.maps.traffic.encounters import Encounter, find_encounters
 from ship_env.physics.ship import Ship
+from ship_env.tasks.task import Arrival
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _read_only(array: Floats) -> Floats:
@@ -27,12 +32,34 @@ def _read_only(array: Floats) -> Floats:
     return view
 
 
+def checked_timing(time: Any, arrival: Any) -> tuple[float, Arrival | None]:
+    """The arguments of these names, which a plan and the planner both take."""
+    if not isinstance(arrival, Arrival | None):
+        raise InputError(f"arrival must be a ship_env.Arrival or None, not {show(arrival)}.")
+    return number("time", time, 0, MAX_COORDINATE), arrival
+
+
+def surely_arrives(certificate: Certificate, arrival: Arrival | None) -> bool:
+    """Whether every ship in the tube, around a nominal at rest on the goal, has arrived."""
+    if arrival is None:
+        return False
+    tube, scale, off_goal = certificate.tube, certificate.ship.scale, 2 * certificate.residual
+    return bool(
+        tube.position + math.hypot(*off_goal[:2]) < arrival.distance * scale
+        and tube.heading + off_goal[2] < arrival.heading
+        and tube.speed * (1 + 1e-9) < arrival.speed * math.sqrt(scale)
+    )
+
+
 class Plan:
     """A nominal motion through a scenario. It never changes, and it is verified as it is made.
 
     Args:
         states, thrusts: (n + 1, 6) and (n, 3), one for each time step.
         joints: the steps at which one primitive or leg ends and the next begins.
+        time: that of the first state, in the seconds of the vessels' tracks.
+        arrival: the tolerances within which the episode ends, if it does. Without them, or if the
+            tube does not fit inside them, no vessel may ever come to the goal after the ship.
     """
 
     def __init__(
@@ -42,8 +69,12 @@ class Plan:
         states: Any,
         thrusts: Any,
         joints: Sequence[int] = (),
+        *,
+        time: float = 0.0,
+        arrival: Arrival | None = None,
     ) -> None:
         self._certificate, self._scenario = certificate, scenario
+        self._time, self._arrival = checked_timing(time, arrival)
         self._states, self._thrusts = (
             np.array(states, float, order="C"),
             np.array(thrusts, float, order="C"),
@@ -92,6 +123,36 @@ class Plan:
         return self._joints
 
     @property
+    def time(self) -> float:
+        """When it begins. Among other vessels, it is certified for no other time."""
+        return self._time
+
+    @property
+    def arrival(self) -> Arrival | None:
+        return self._arrival
+
+    @property
+    def times(self) -> Floats:
+        """That of each state."""
+        return self._time + self._certificate.ship.time_step * np.arange(len(self._states))
+
+    @functools.cached_property
+    def encounters(self) -> tuple[Encounter, ...]:
+        """Those of the nominal motion, with every vessel on its track."""
+        vessels, ship = self._scenario.traffic, self._certificate.ship
+        return tuple(find_encounters(vessels, self.times, self._states, ship))
+
+    @property
+    def broken_rules(self) -> tuple[tuple[int, int], ...]:
+        """A vessel and a rule's number, for each rule of the road that an encounter breaks."""
+        return tuple(
+            (each.vessel, rule)
+            for each in self.encounters
+            for rule, kept in each.kept.items()
+            if not kept
+        )
+
+    @property
     def tube(self) -> Tube:
         return self._certificate.tube
 
@@ -103,6 +164,14 @@ class Plan:
     def verify(self) -> None:
         """Raise `PlanRejected`, which names the check, unless the plan is certified."""
         check_plan(self._limits, self._scenario, self._states, self._thrusts, self._joints)
+        if self._scenario.traffic:
+            arrives = surely_arrives(self._certificate, self._arrival)
+            check_traffic(self._limits, self._scenario.tracks, self._states, self._time, arrives)
+
+    def with_motion(self, states: Any, thrusts: Any) -> "Plan":
+        """Another motion for the same voyage, under the same certificate."""
+        timing: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
+        return Plan(self._certificate, self._scenario, states, thrusts, **timing)
 
     def control(self, step: int, state: Any) -> Floats:
         """The thrust for the true `state` at a step, in N, N and N·m, never clipped. After the
@@ -114,7 +183,7 @@ class Plan:
         return np.array(control(self._limits, self._states, self._thrusts, step, state))
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the map, the motion and its tube on Matplotlib axes, which are returned."""
+        """Draw the map, the vessels, the motion and its tube on Matplotlib axes. Returns those."""
         from robust_planner.proof.plotting import plot_plan
 
         return plot_plan(self, axes)
@@ -129,9 +198,12 @@ class Plan:
             "scenario": self._scenario.to_dict(),
             "joints": self._joints,
         }
-        write_archive(
-            path, "plan", FORMAT, header, {"states": self._states, "thrusts": self._thrusts}
-        )
+        newer: dict[str, Any] = {}  # What format 1 cannot hold.
+        if self._scenario.traffic or self._time or self._arrival:
+            arrival = self._arrival and dataclasses.asdict(self._arrival)
+            newer |= {"time": self._time, "arrival": arrival}
+        arrays = {"states": self._states, "thrusts": self._thrusts}
+        write_archive(path, "plan", FORMAT if newer else 1, header | newer, arrays)
 
     @classmethod
     def load(cls, path: str | Path) -> "Plan":
@@ -140,4 +212,7 @@ class Plan:
             gains = Gains(*header["position_gains"]), Gains(*header["heading_gains"])
             certificate = certify(Ship.from_dict(header["ship"]), header["wind_scale"], *gains)
             scenario = Scenario.from_dict(header["scenario"])
-            return cls(certificate, scenario, arrays["states"], arrays["thrusts"], header["joints"])
+            motion = arrays["states"], arrays["thrusts"], header["joints"]
+            time, arrival = header.get("time", 0.0), header.get("arrival")
+            arrival = None if arrival is None else Arrival(**arrival)
+            return cls(certificate, scenario, *motion, time=time, arrival=arrival)

@@ -14,14 +14,17 @@ from matplotlib.path import Path
 from robust_planner.proof.certificate import Certificate, Tube
 from ship_env.arrays import Array, Floats
 from ship_env.drawing.scenery import LAND, PLAN, SHORE, TUBE, WATER, land_shapes
+from ship_env.drawing.vessels import ANNOUNCED, VESSEL
 from ship_env.errors import InputError, show
 from ship_env.maps.scenario import Scenario
+from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
 
-_LAND, _SHORE, _WATER, PLAN_COLOUR, _TUBE = (
-    "#" + bytes(colour).hex() for colour in (LAND, SHORE, WATER, PLAN, TUBE)
+_LAND, _SHORE, _WATER, PLAN_COLOUR, _TUBE, _VESSEL, _TRACK = (
+    "#" + bytes(colour).hex() for colour in (LAND, SHORE, WATER, PLAN, TUBE, VESSEL, ANNOUNCED)
 )
 _HULL_SPACING = 1.6  # Ship lengths.
+_NEAR = 2.0  # Times the two lengths together: a vessel that passes so near is joined to our hull.
 
 
 class Drawable(Protocol):
@@ -35,6 +38,8 @@ class Drawable(Protocol):
     def scenario(self) -> Scenario: ...
     @property
     def states(self) -> Floats: ...
+    @property
+    def times(self) -> Floats: ...
     @property
     def tube(self) -> Tube: ...
 
@@ -72,11 +77,11 @@ def plot_tube(
     _fill(axes, shapely.union_all(swept), **colours, lw=0.6, label=label, gid="tube")
 
 
-def plot_hulls(states: Floats, ship: Ship, axes: Axes, **style: Any) -> None:
+def plot_hulls(states: Floats, ship: Ship | Vessel, axes: Axes, **style: Any) -> None:
     """The hull in each state. `style` is that of a `PolyCollection`."""
     hulls = shapely.buffer(shapely.linestrings(_keels(states, ship.half_keel)), ship.radius)
     outlines = [shapely.get_coordinates(hull) for hull in hulls]
-    axes.add_collection(PolyCollection(outlines, gid="hulls", **style))
+    axes.add_collection(PolyCollection(outlines, **{"gid": "hulls"} | style))
 
 
 def spaced_states(states: Floats, ship: Ship) -> Floats:
@@ -86,8 +91,29 @@ def spaced_states(states: Floats, ship: Ship) -> Floats:
     return states[np.unique([0, *np.searchsorted(sailed, marks[:-1]), len(states) - 1])]
 
 
+def plot_vessels(plan: Drawable, axes: Axes) -> None:
+    """Each vessel's track during the plan, and both hulls when the two are nearest."""
+    times, states, ship = plan.times, plan.states, plan.certificate.ship
+    labels = {"track": "Announced track", "hull": "Vessel, when nearest"}
+    for vessel in plan.scenario.traffic:
+        poses = vessel.pose_at(times)
+        distances = np.hypot(*(poses - states[:, :3]).T[:2])
+        if not np.isfinite(distances).any():
+            continue
+        at, label = int(np.nanargmin(distances)), labels.pop("track", None)
+        axes.plot(*poses[:, :2].T, color=_TRACK, lw=1.0, label=label, gid="track", zorder=1)
+        style = {"facecolor": _VESSEL, "gid": "vessel", "label": labels.pop("hull", None)}
+        plot_hulls(poses[at : at + 1], vessel, axes, **style)
+        way = vessel.length * np.array([np.cos(poses[at, 2]), np.sin(poses[at, 2])])
+        axes.arrow(*poses[at, :2], *way, color=_VESSEL, lw=0.6, head_width=0.6 * vessel.beam)
+        if distances[at] < _NEAR * (ship.length + vessel.length):
+            pair = np.array([poses[at, :2], states[at, :2]])
+            axes.plot(*pair.T, ":", color=_VESSEL, lw=0.8)
+            plot_hulls(states[at : at + 1], ship, axes, facecolor=PLAN_COLOUR, gid="passing")
+
+
 def plot_plan(plan: Drawable, axes: Axes | None = None) -> Axes:
-    """The map, the nominal motion with some of its hulls, and the water that its tube sweeps.
+    """The map and its vessels, the nominal motion with some hulls, and the water its tube sweeps.
 
     Without `axes`, it draws in a new figure that pyplot does not know of: save that by
     `plot_plan(plan).figure.savefig(path)`.
@@ -106,6 +132,7 @@ def plot_plan(plan: Drawable, axes: Axes | None = None) -> Axes:
         plot_tube(states, ship.half_keel, radius, axes, label)
         hulls = spaced_states(states, ship)
         plot_hulls(hulls, ship, axes, facecolor="white", edgecolor=PLAN_COLOUR, lw=0.7)
+        plot_vessels(plan, axes)
         axes.plot(*states[:, :2].T, color=PLAN_COLOUR, lw=1.2, label="Nominal motion")
         axes.plot(*states[0, :2], "o", color="black", ms=4, label="Start")
         axes.plot(*states[-1, :2], "*", color="black", ms=8, label="End")

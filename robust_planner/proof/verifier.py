@@ -8,10 +8,12 @@ import math
 from collections.abc import Collection
 
 from robust_planner.errors import PlanRejected
+from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel
 from ship_env.maps.geometry import Map, keel_at, keel_clearance, on_land
 from ship_env.maps.scenario import Scenario
+from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import advance, as_state, wrap_angle
 
 _PASSED, _ENVELOPE, _SPEED, _THRUST, _PRECISION, _CLEARANCE, _DYNAMICS = range(7)
@@ -85,9 +87,7 @@ def check_motion(
 def check_plan(
     limits: Array, scenario: Scenario, states: Floats, thrusts: Floats, joints: Collection[int]
 ) -> None:
-    """Raise `PlanRejected` unless the motion is safe, and leads from the start to the goal."""
-    if scenario.traffic:
-        raise PlanRejected("traffic", "the verifier does not check other vessels.")
+    """Raise `PlanRejected` unless the motion is clear of land, and leads from start to goal."""
     check_motion(limits, scenario.map, states, thrusts, joints)
     if scenario.goal is None or tuple(states[0].tolist()) != scenario.start:
         raise PlanRejected("start", "it does not begin in the scenario's start.")
@@ -96,3 +96,28 @@ def check_plan(
     east, north, turn = states[-1, :3] - scenario.goal
     if not ((abs(east), abs(north), abs(wrap_angle(turn))) <= limits["residual"][0, :3]).all():
         raise PlanRejected("goal", "it does not end on the goal pose.")
+
+
+def check_traffic(
+    limits: Array, traffic: Traffic, states: Floats, time: float, arrives: bool = False
+) -> None:
+    """Raise `PlanRejected` unless no vessel can touch a ship that sets out on the motion at `time`.
+
+    Args:
+        arrives: the episode is sure to end within a step of the motion's end. Otherwise, the ship
+            must be able to lie there for ever.
+    """
+    h, steps = float(limits["time_step"][0]), len(states) - 1
+    vessel, step = conflict_in(limits, traffic, states, time)
+    if vessel == NOBODY:  # The env looks for arrival only after a step, and a motion may have none.
+        vessel, step = conflict_in(limits, traffic, states[-1:], time + (steps + 1) * h)[0], steps
+    if vessel != NOBODY:
+        raise PlanRejected(
+            "traffic", f"at step {step}, the hull and its tube come too near vessel {vessel}."
+        )
+    if not arrives:
+        vessel, when = visit_to(limits, traffic, states[-1], time + steps * h)
+        if vessel != NOBODY:
+            raise PlanRejected(
+                "traffic", f"vessel {vessel} comes too near the place where it ends, at {when:g} s."
+            )

@@ -52,15 +52,17 @@ def _verified(plan: Plan, limits: Array, sketch: Sketch) -> Plan | None:
         check_motion(limits, plan.scenario.map, *motion)
     except PlanRejected:
         return None
-    candidate = Plan(plan.certificate, plan.scenario, *motion)
-    return candidate if candidate.certified else None
+    candidate = plan.with_motion(*motion)
+    as_lawful = candidate.certified and set(candidate.broken_rules) <= set(plan.broken_rules)
+    return candidate if as_lawful else None
 
 
 def refine(plan: Plan, clearance: float | None = None) -> Plan:
     """A quicker plan under the same certificate, or else `plan` itself.
 
     The work is bounded by iterations, so the result depends on the arguments alone. A plan that is
-    not certified is returned as it is.
+    not certified is returned as it is. The optimiser does not see other vessels, so a motion is
+    taken only if it clears them and breaks no rule of the road that the plan keeps.
 
     Args:
         clearance: metres to keep between the keel and land, if more than the certificate's.

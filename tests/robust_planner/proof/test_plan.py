@@ -8,7 +8,7 @@ import pytest
 from voyages import ROCK
 
 from robust_planner import Plan, Planner, PlanRejected
-from robust_planner.proof import verifier
+from robust_planner.proof import traffic, verifier
 from robust_planner.proof.plan import FORMAT
 from ship_env import SUPPLY_VESSEL, Circle, FileFormatError, InputError, Polygon, Scenario
 from ship_env.formats.archives import open_archive, write_archive
@@ -106,9 +106,11 @@ def test_no_nan_and_no_huge_heading_slips_through(plan):
 
 
 def test_the_verifier_imports_nothing_of_the_search():
-    tree = ast.parse(Path(verifier.__file__).read_text(encoding="utf-8"))
+    sources = (Path(each.__file__).read_text(encoding="utf-8") for each in (verifier, traffic))
+    tree = ast.parse("".join(sources))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in modules if "robust_planner" in name} == {"robust_planner.errors"}
+    ours = {name for name in modules if "robust_planner" in name}
+    assert ours == {"robust_planner.errors", "robust_planner.proof.traffic"}
 
 
 def test_a_plan_cannot_be_changed(plan):
