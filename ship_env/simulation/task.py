@@ -15,6 +15,7 @@ FIRST_RAY = 13
 OBSERVATION_SIZE = FIRST_RAY + RAYS
 _FAR, _NEAR = 500.0, 40.0  # m: the distances at which the goal's two readings reach a half.
 _ASHORE = 8.0  # What a metre outside a fairway counts for, in metres along it.
+_FAR_ASHORE = 50.0  # m. From here it counts for much more, so that no fairway draws across land.
 _PRECISION_REACH = 4.0  # Tolerances from the goal at which precision counts half.
 
 # Those of `ShipWind-v0`.
@@ -85,14 +86,16 @@ def potential(distance: float, heading: float, speed: float, reward: Record = _R
 
 
 @formula
-def way_left(fairways: Array, x: float, y: float) -> float:
+def way_left(fairways: Array, x: float, y: float, scale: float) -> float:
     """The metres to the goal by the best fairway. It changes without a jump between them."""
     best = math.inf
     for fairway in fairways:
         if fairway.distance < best:
             way = fairway.distance + math.sqrt((fairway.bx - x) ** 2 + (fairway.by - y) ** 2)
             if way < best:
-                best = min(best, way + _ASHORE * max(point_distance(fairway, x, y), 0.0))
+                outside = max(point_distance(fairway, x, y), 0.0)
+                far = outside * (1 / (_FAR_ASHORE * scale))
+                best = min(best, way + _ASHORE * outside * (1 + far * far * far))
     return best
 
 
@@ -100,7 +103,9 @@ def way_left(fairways: Array, x: float, y: float) -> float:
 def worth(rules: Record, fairways: Array, state: State, errors: tuple[float, ...]) -> float:
     """The value whose rise is the progress reward, from `goal_errors`."""
     distance, heading, speed = errors
-    way = way_left(fairways, state.x, state.y) / rules.scale if len(fairways) else distance
+    way = distance
+    if len(fairways):
+        way = way_left(fairways, state.x, state.y, rules.scale) / rules.scale
     value, arrival = potential(way, heading, speed, rules.reward), rules.arrival
     if rules.reward.precision:
         shares = way / arrival.distance, heading / arrival.heading, speed / arrival.speed

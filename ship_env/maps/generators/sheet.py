@@ -38,7 +38,7 @@ PLOT = record_type(
 
 class Sheet(NamedTuple):
     plot: Record
-    waters: Array  # Room for `label_waters`.
+    waters: Array  # Room for `label_waters`, or for any other work: an int32 for each 20 m square.
     pieces: Array
     boxes: Array
     fairways: Array
@@ -113,6 +113,7 @@ def add_fairway(
     """Say that water within `radius` of the line from a to b leads to b, with `to_go` metres left.
 
     The reward measures progress along fairways. On a map without any, it takes the straight line.
+    On a map with some, the hull's centre should never be able to get 50 m outside them all.
     """
     plot = sheet.plot
     if _has_room(plot, plot.fairways, sheet.fairways):
