@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .playing import play
     from .policies.array_agent import ArrayAgent, shipped_agents
     from .policies.drivers import Driver
+    from .policies.fit import Misfit
     from .policies.marks import Filtered, Held, Raw, Shielded
     from .safety_gymnasium import SafetyGymnasiumAdapter
 
@@ -25,6 +26,7 @@ __all__ = [
     "Driver",
     "Filtered",
     "Held",
+    "Misfit",
     "Raw",
     "Results",
     "SafetyGymnasiumAdapter",

@@ -16,7 +16,9 @@ from ship_env.formats.files import replacing
 
 from .comparison.running.episodes import Runner
 from .comparison.running.rows import Episode
-from .conditions.worlds import Conditions, World, worlds_of
+from .comparison.running.trials import refusal
+from .conditions.worlds import Conditions, World, on_task, worlds_of
+from .policies.fit import Misfit
 from .policies.loading import Policy, load_policies
 
 # Our choices.
@@ -35,29 +37,37 @@ def play(
     gif: str | os.PathLike[str] | None = None,
     speed: float = 30.0,
     hold: int | None = None,
+    task: Any = None,
 ) -> Episode:
     """Show the episode that `compare` runs for this policy and seed, and return its row.
 
     Args:
         policy: one policy, in any form that `compare` takes.
-        conditions: one wind, wind scale and density.
+        conditions: one task, scenario, wind, wind scale and density.
         gif: a file to save it to. Without one, it plays in a window.
         speed: as a multiple of real time.
-        hold: as in `compare`.
+        hold, task: as in `compare`.
     """
     seed, speed = whole("seed", seed, 0), number("speed", speed, *_SPEEDS)
     if gif is not None and (Path(gif).suffix.lower() != ".gif" or Path(gif).is_dir()):
         raise InputError(f"gif must be the name of a .gif file, not {show(os.fspath(gif))}.")
-    worlds = worlds_of(Conditions() if conditions is None else conditions)
+    worlds = worlds_of(on_task(conditions, task))
     if len(worlds) > 1:
-        raise InputError("One episode takes one wind, one wind scale and one density.")
-    policies = load_policies([policy], hold)
+        raise InputError(
+            "One episode takes one task, one scenario, one wind, one wind scale and one density. "
+            "Of a set, name one case, such as imazu-07."
+        )
+    task = worlds[0].settings.task.name
+    policies = load_policies([policy], hold, [task])
     if len(policies) > 1:
         names = show([each.name for each in policies])
         raise InputError(f"One episode takes one policy, and {show(policy)} stands for {names}.")
     if gif is None and sys.platform == "linux" and not any(map(os.environ.get, _DISPLAYS)):
         raise InputError("There is no display for a window. Save the episode: --gif episode.gif")
-    film = _Film(worlds[0], policies[0], seed, speed)
+    try:
+        film = _Film(worlds[0], policies[0], seed, speed)
+    except Misfit as misfit:
+        raise refusal(policies[0].name, task, misfit) from misfit
     return _in_window(film) if gif is None else _to_gif(film, Path(gif))
 
 

@@ -22,6 +22,7 @@ _MODULES = {
     "Driver": "policies.drivers",
     "Filtered": "policies.marks",
     "Held": "policies.marks",
+    "Misfit": "policies.fit",
     "Raw": "policies.marks",
     "Results": "comparison.scores.results",
     "SafetyGymnasiumAdapter": "safety_gymnasium",

@@ -5,31 +5,40 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.text import Text
 
+from ._options.worlds import SharedOptions
 from ._progress import Meter
-from ._shared import WorldOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Run:
+    task: tuple[str, ...] | None = None
+    """wind, berth, maze, traffic, imperfect, or your own ship_env.Task as file.py:NAME or
+    module:NAME. Give several, or all. The default is wind, or traffic among other vessels."""
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
     """baseline, baseline-refined, baseline-sensing, no-tube; mpc, cbf, margin, reactive; ppo, sac,
-    ppo-lagrangian, ppo-shielded (add @all for every training seed); random, full-throttle,
-    steer-at-the-rocks; an SB3 .zip or agent .npz; or your own function or shipwind.Driver, as
-    file.py:NAME or module:NAME. Add +shield or +cbf to run one behind that filter, +raw to an SB3
-    model that was not normalised, and NAME= in front to name it."""
+    ppo-lagrangian, ppo-shielded (the task's own agents: add @all for every training seed, or write
+    wind/ppo for that of another task); random, full-throttle, steer-at-the-rocks; an SB3 .zip or
+    agent .npz; or your own function or shipwind.Driver, as file.py:NAME or module:NAME. Add +shield
+    or +cbf to run one behind that filter, +raw to an SB3 model that was not normalised, and NAME=
+    in front to name it."""
     hold: int | None = None
     """The steps for which your own models and code keep each action, as ShipWindVecEnv(hold=...)
     does. For one policy alone, add +hold8 to it."""
     episodes: int | None = None
-    """For each policy in each condition. The default is 200, or 20 with --scenario."""
+    """For each policy in each condition and case. The default is 200, or 50 on each of several
+    tasks, or 20 on a scenario, or 5 on each of several."""
     seed: int = 0
     """The first episode's seed. The others follow it."""
     wind: tuple[str, ...] = ("gusty",)
     """none, steady, gusty, adversarial, or a wind record's file. Several give a sweep."""
-    wind_scale: tuple[float, ...] = (1.0,)
-    """The wind's strength, where 1 is the certified bound. Several give a sweep."""
+    wind_scale: tuple[float, ...] | None = None
+    """The wind's strength, where 1 is the ship's bound. The default is each task's own. Several
+    give a sweep."""
     density: tuple[float, ...] | None = None
     """The share of a random map that obstacles cover. Several give a sweep."""
+    scenario: tuple[str, ...] | None = None
+    """Scenario files, charts, DNV traffic situations, a folder of them, "paper" or "imazu". Each
+    case gets a row. The default is a random map for each seed."""
     out: str | None = None
     """The folder for the results. The default is one under results/, named for the settings."""
     workers: int | None = None
@@ -39,7 +48,7 @@ class _Run:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(WorldOptions, _Run):
+class Options(SharedOptions, _Run):
     """Run policies on the same episodes, and report how they did.
 
     Episodes are saved as they finish. The same command goes on from where it was stopped.
@@ -51,7 +60,7 @@ def run(options: Options) -> None:
     from ..comparison.scores.folder import REPORT
     from ..comparison.scores.tables import UNWRAPPED, print_tables, print_timings
 
-    conditions = options.conditions(options.wind, options.wind_scale, options.density)
+    conditions = options.conditions(options.wind, options.wind_scale, options.density, options.task)
     meter = Meter("episodes")
 
     def progress(done: int, total: int) -> None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import tyro
 
-from ._chart_options import ChartOptions
-from ._wind_options import WindOptions
+from ._options.charts import ChartOptions
+from ._options.winds import WindOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,10 +63,10 @@ def _inspect(options: Options) -> tuple[str, "Figure"]:
                 flag = field.name.replace("_", "-")
                 raise InputError(f"--{flag} is for a wind record, and this is taken for a map.")
     if is_map:
-        from ._inspect_map import inspect_map
+        from ._views.maps import inspect_map
 
         return inspect_map(chart)
-    from ._inspect_wind import inspect_wind
+    from ._views.winds import inspect_wind
 
     return inspect_wind(options.file, options)
 

@@ -1,12 +1,15 @@
 """`shipwind play`."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from ._shared import WorldOptions
+from ._options.worlds import WorldOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Episode:
+    task: str | None = None
+    """Any one task that `shipwind compare` takes."""
     policy: str = "baseline"
     """Any one policy that `shipwind compare` takes."""
     hold: int | None = None
@@ -15,8 +18,8 @@ class _Episode:
     """The episode's seed, as in episodes.csv."""
     wind: str = "gusty"
     """none, steady, gusty, adversarial, or a wind record's file."""
-    wind_scale: float = 1.0
-    """The wind's strength, where 1 is the certified bound."""
+    wind_scale: float | None = None
+    """The wind's strength, where 1 is the ship's bound. The default is the task's own."""
     density: float | None = None
     """The share of a random map that obstacles cover."""
     gif: str | None = None
@@ -33,8 +36,8 @@ class Options(WorldOptions, _Episode):
 def run(options: Options) -> None:
     from ..playing import play
 
-    densities = None if options.density is None else [options.density]
-    conditions = options.conditions([options.wind], [options.wind_scale], densities)
+    given: tuple[Any, ...] = options.wind_scale, options.density, options.task
+    conditions = options.conditions([options.wind], *(None if x is None else [x] for x in given))
     row = play(
         options.policy,
         conditions,
@@ -47,6 +50,8 @@ def run(options: Options) -> None:
         f"{row.policy}, seed {row.seed}: {row.outcome} after {row.steps} steps ({row.time:g} s), "
         f"with a least clearance of {row.clearance:.1f} m."
     )
+    if row.hit and row.encounters is not None:
+        print(f"It hit {'a vessel' if row.hit == 'vessel' else 'land'}.")
     if row.certified is not None:
         print("Certified at every step." if row.certified else f"Not certified. {row.reason}")
     if options.gif is not None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._options.worlds import WorldOptions
 from ._progress import Meter
-from ._shared import WorldOptions
 
 if TYPE_CHECKING:
     from ..training.recipe import Recipe

@@ -1,13 +1,10 @@
 """`compare`: from what the user asks for to a folder of results."""
 
 import contextlib
-import functools
-import importlib.metadata
 import json
 import math
 import os
 import pickle
-import platform
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -16,34 +13,25 @@ from ship_env.errors import InputError, whole
 from ship_env.formats.files import write_json, write_text
 from ship_env.kernels.threads import available_cores
 
-from ..conditions.worlds import Conditions, World, content_digest, worlds_of
-from ..policies.drivers import UserCode, UserDriver
+from ..conditions.worlds import Conditions, World, on_task, worlds_of
 from ..policies.loading import Policy, load_policies
-from ..policies.parcels import digest, product_digest
-from ..policies.sb3_models import Sb3Model
+from ..policies.parcels import digest
 from ..seeds import TEST_SEEDS
 from .reports.latex import decisions_to_latex, to_latex
+from .reports.markdown import to_markdown
 from .running import cluster
-from .running.episodes import Runner
 from .running.rows import Finished
+from .running.trials import Lineup, try_out
 from .running.workers import Batch, run_locally
 from .scores import folder
+from .scores.description import describe_run
 from .scores.results import Results
 from .scores.summary import summarise
 
 # Our choices. A given map is often far larger than a random one, and its episodes differ less.
 _EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_SCENARIO = 200, 20
+_EPISODES_ON_EACH_TASK, _EPISODES_ON_EACH_CASE = 50, 5  # Where there are several.
 _BATCH = 20  # The most episodes that a worker runs before it hands them in.
-_LIBRARIES = (
-    "shipwind",
-    "gymnasium",
-    "numpy",
-    "numba",
-    "scipy",
-    "casadi",
-    "stable-baselines3",
-    "torch",
-)
 
 
 def compare(
@@ -57,62 +45,75 @@ def compare(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
     hold: int | None = None,
+    task: Any = None,
 ) -> Results:
     """Run every policy on the same episodes, and write the results and the report to a folder.
 
-    Episodes are saved as they finish, and the same call goes on from those it finds.
+    Episodes are saved as they finish, and the same call goes on from those it finds. A policy
+    that does not fit a task is named as such in the tables, and the rest go on.
 
     Args:
         policies: a list, or a mapping from names. Each is any text that `shipwind compare` takes,
             a `Driver`, a function of the observation, an object with `predict`, or `Shielded`,
             `Filtered`, `Held` or `Raw` around one of these. Under a name, a list holds the
             training seeds of one learner.
-        conditions: the winds, maps and ship. The default is gusty wind on random maps.
-        episodes: for each policy in each condition. The default is 200, or 20 on a scenario.
+        conditions: the tasks, winds, maps and ship. The default is gusty wind on random maps.
+        episodes: for each policy in each condition and case. The default is 200, or 50 on each of
+            several tasks, or 20 on a scenario, or 5 on each of several.
         seed: the first episode's. The others follow it.
         out: the folder. The default is one under results/ that is named for the settings.
         workers: processes on this machine. The default is one a core, and 1 runs in this process.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the numbers of finished and of all episodes.
         hold: the steps for which the user's own models and code keep each action.
+        task: short for that of `Conditions`: one task, a list, or "all".
     """
-    conditions = Conditions() if conditions is None else conditions
+    conditions = on_task(conditions, task)
     worlds = worlds_of(conditions)
-    if episodes is None:
-        random_maps = conditions.scenario is None
-        episodes = _EPISODES_ON_RANDOM_MAPS if random_maps else _EPISODES_ON_A_SCENARIO
-    seeds = _test_seeds(seed, episodes)
+    tasks = list(dict.fromkeys(world.settings.task.name for world in worlds))
+    seeds = _test_seeds(seed, _default_episodes(worlds) if episodes is None else episodes)
     if workers is not None and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     workers = available_cores() if workers is None else whole("workers", workers)
-    loaded = load_policies(policies, hold)
+    loaded = load_policies(policies, hold, tasks)
     total = len(worlds) * len(loaded) * len(seeds)
     if total > folder.MOST_EPISODES:
         raise InputError(f"That is {total:,} episodes, and the limit is {folder.MOST_EPISODES:,}.")
 
     with contextlib.ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-        run = _describe_run(conditions, loaded, seeds)
+        lineup = try_out(worlds, loaded, seeds[0])
+        run = describe_run(worlds, loaded, lineup, seeds)
+        total = folder.count_of(run["settings"])
         name = f"compare-{digest(json.dumps(run['settings']).encode())[:8]}"
         path = Path("results", name) if out is None else Path(out)
         journal = stack.enter_context(folder.claim(path, run))
 
         def save(finished: Finished) -> None:
-            journal.add(finished, finished.decisions)
+            journal.add(finished, finished.decisions, finished.encounters)
             if progress is not None:
                 progress(len(journal.episodes), total)
 
         save(Finished())
-        batches = _batches(worlds, loaded, seeds, journal.episodes, workers)
+        batches = _batches(worlds, lineup, seeds, journal.episodes, workers)
         if client is None:
             run_locally(batches, workers, save)
         else:
             cluster.run_on_cluster(batches, client, save)
         rows = tuple(journal.tidy())
-        summary = summarise(folder.read_run(path), rows)
-        results = Results(path, rows, summary, tuple(journal.decisions.values()))
+        encounters = tuple(each for own in journal.encounters.values() for each in own)
+        summary = summarise(folder.read_run(path), rows, encounters)
+        results = Results(path, rows, summary, tuple(journal.decisions.values()), encounters)
         _write_reports(results, conditions, loaded)
     return results
+
+
+def _default_episodes(worlds: list[World]) -> int:
+    if worlds[0].case is not None:
+        is_one = len({world.case_name for world in worlds}) == 1
+        return _EPISODES_ON_A_SCENARIO if is_one else _EPISODES_ON_EACH_CASE
+    is_one = len({world.settings.task.name for world in worlds}) == 1
+    return _EPISODES_ON_RANDOM_MAPS if is_one else _EPISODES_ON_EACH_TASK
 
 
 def _test_seeds(first: int, count: int) -> range:
@@ -125,100 +126,24 @@ def _test_seeds(first: int, count: int) -> range:
     return seeds
 
 
-def _try_out(worlds: list[World], policy: Policy, seed: int) -> str:
-    """Run one episode here, and return the policy's digest.
-
-    That finds a policy that does not fit before anything is written, and it compiles the kernels
-    once for all workers. A user's code may read files that we cannot know of, so its digest also
-    covers how it did.
-    """
-    (episode,) = Runner(worlds[0], policy).run([seed])
-    if isinstance(policy.driver, UserCode | UserDriver):
-        return digest(policy.digest.encode(), repr(episode).encode())
-    return policy.digest
-
-
-def _describe_run(conditions: Conditions, policies: list[Policy], seeds: range) -> dict[str, Any]:
-    """The content of run.json. Its settings cover all that a row depends on."""
-    worlds = worlds_of(conditions)
-    scenario, ship = worlds[0].settings.scenario, worlds[0].settings.ship
-    settings = {
-        "version": importlib.metadata.version("shipwind"),
-        "code": product_digest(),
-        "first_seed": seeds[0],
-        "episodes": len(seeds),
-        "scenario": scenario
-        and {"name": _map_name(scenario.name), "digest": content_digest(scenario)},
-        "ship": {"digest": content_digest(ship)},
-        "max_steps": worlds[0].max_steps,
-        "conditions": [
-            dict(zip(("wind", "wind_scale", "density"), world.key, strict=True))
-            | {"digest": world.wind.digest}
-            for world in worlds
-        ],
-        "policies": [
-            {
-                "name": policy.name,
-                "learner": policy.learner,
-                "sees": policy.driver.sees,
-                "shielded": policy.shielded,
-                "digest": _try_out(worlds, policy, seeds[0]),
-            }
-            | ({"filtered": True} if policy.filtered else {})
-            | ({"hold": policy.hold} if policy.hold > 1 else {})
-            for policy in policies
-        ],
-    }
-    sources = [{"policy": policy.name, "source": policy.source} for policy in policies]
-    notes = _notes(worlds) + [
-        f"{policy.name} was trained on ShipWindVecEnv, and its file does not record the hold. It "
-        "acts at every step here. If it held its actions, give --hold."
-        for policy in policies
-        if isinstance(policy.driver, Sb3Model) and policy.driver.hold is None and not policy.is_held
-    ]
-    return {"settings": settings, "versions": _versions(), "sources": sources, "notes": notes}
-
-
-def _map_name(name: str) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in name)
-    return " ".join(printable.split())[:100] or "the given map"
-
-
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for library in _LIBRARIES:
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[library] = importlib.metadata.version(library)
-    return versions
-
-
-def _notes(worlds: list[World]) -> list[str]:
-    notes = []
-    for world in worlds:
-        wind, settings = world.wind.value, world.settings
-        if hasattr(wind, "describe"):
-            notes.append(wind.describe(settings.ship, settings.wind_scale))
-        one_route = settings.scenario is not None and settings.scenario.start is not None
-        has_start = "--record-start" in (world.wind.flags or ())
-        if one_route and (wind in ("none", "adversarial") or has_start):
-            notes.append(
-                f"With one route and the wind {world.wind.name!r}, every seed gives a "
-                "deterministic policy the same episode, so its intervals and tests mean nothing."
-            )
-    return list(dict.fromkeys(notes))
-
-
 def _batches(
-    worlds: list[World], policies: list[Policy], seeds: range, done: Collection[Any], workers: int
+    worlds: list[World], lineup: Lineup, seeds: range, done: Collection[Any], workers: int
 ) -> list[Batch]:
     """The unfinished episodes, in batches small enough to keep every worker busy to the end."""
-    size = min(_BATCH, math.ceil(len(seeds) / (2 * workers)))
-    packed, batches = [pickle.dumps(policy) for policy in policies], []
+    cases = len({world.case_name for world in worlds})
+    size = min(_BATCH, math.ceil(cases * len(seeds) / (2 * workers)))
+    packed = {
+        (name, task): pickle.dumps(policy)
+        for name, own in lineup.fitted.items()
+        for task, policy in own.items()
+    }
+    batches = []
     for world in worlds:
-        batch, key = functools.partial(Batch, pickle.dumps(world)), world.key
-        for policy, data in zip(policies, packed, strict=True):
-            left = [seed for seed in seeds if (*key, policy.name, seed) not in done]
-            batches += [batch(data, left[i : i + size]) for i in range(0, len(left), size)]
+        data, key, place = world.packed(), world.key, (world.settings.task.name, world.case_name)
+        for name in (name for name in lineup.fitted if name not in lineup.unfit[world.condition]):
+            left = [seed for seed in seeds if (*key, name, seed, *place) not in done]
+            policy = packed[name, place[0]]
+            batches += [Batch(data, policy, left[i : i + size]) for i in range(0, len(left), size)]
     return batches
 
 
@@ -228,6 +153,7 @@ def _write_reports(results: Results, conditions: Conditions, policies: list[Poli
 
     write_json(results.folder / folder.SUMMARY, results.summary)
     write_text(results.folder / folder.TABLE, to_latex(results.summary))
+    write_text(results.folder / folder.MARKDOWN, to_markdown(results.summary))
     timings = decisions_to_latex(results.summary, results.timings)
     write_text(results.folder / folder.DECISION_TABLE, timings)
     write_report(results, conditions, policies)

@@ -1,4 +1,4 @@
-"""The winds, maps and ship that policies are compared, played and trained in.
+"""The tasks, winds, maps, traffic and ship that policies are compared, played and trained in.
 
 It may import `policies`.
 """

@@ -8,8 +8,10 @@ import numpy as np
 
 from ship_env.errors import InputError
 from ship_env.formats.files import naming
+from ship_env.maps.built_in import NAMES
 from ship_env.maps.charts.kinds import OTHER_JSON, Source, open_source
 from ship_env.maps.scenario import Scenario, read_source
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import as_scenario
 
 
@@ -42,12 +44,12 @@ def _word(value: Any) -> str:
     return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
 
 
-def load_scenario(given: Any) -> Scenario:
+def load_scenario(given: Any, ship: Ship = SUPPLY_VESSEL) -> Scenario:
     if not isinstance(given, ChartFile):
-        return as_scenario(given)
-    if given.path == "paper":
-        given.refuse_arguments("the paper's scenario")
-    if given.path == "paper" or not Path(given.path).is_file():
-        return as_scenario(given.path)
+        return as_scenario(given, ship)
+    if given.path in NAMES:
+        given.refuse_arguments("a built-in scenario")
+    if given.path in NAMES or not Path(given.path).is_file():
+        return as_scenario(given.path, ship)
     with naming(given.path):
-        return read_source(given.check(open_source(given.path)), **dict(given.arguments))
+        return read_source(given.check(open_source(given.path)), ship, **dict(given.arguments))

@@ -1,27 +1,38 @@
-"""The winds, maps and ship that policies are run in."""
+"""The tasks, winds, maps and ship that policies are run in."""
 
 import itertools
 import json
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import pickle
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 import ship_env
-from ship_env.errors import InputError, show, whole
-from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAP_SIZE
+from ship_env.errors import InputError, check_keys, show, whole
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import PERFECT, Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
-from ship_env.simulation.settings import ScenarioLike, Settings
+from ship_env.simulation.settings import Settings
+from ship_env.tasks.registry import BUILT_IN
+from ship_env.tasks.task import Task
+from ship_env.tasks.wind import WIND
 
 from ..naming import package_name
 from ..policies.drivers import Env
-from ..policies.parcels import digest
-from .charts import ChartFile, load_scenario
+from ..policies.parcels import Parcel, digest
+from .cases import Case, load_cases
+from .listing import listed
+from .tasks import ChosenTask, has_density, load_tasks, time_limit
+from .traffic import Recording, load_traffic
 from .winds import Wind, load_wind
+
+# The env's arguments that only some tasks have a use for, with their defaults.
+DISTURBANCES = {"noise": "random", "stray": "random", "stray_scale": 1.0}
 
 
 @dataclass(frozen=True)
@@ -31,68 +42,200 @@ class World:
     wind: Wind
     settings: Settings
     max_steps: int
+    chosen: ChosenTask = ChosenTask(WIND, WIND.name, WIND.name)  # noqa: RUF009
+    case: Case | None = None
+    recording: Recording | None = None
 
     @property
     def key(self) -> tuple[str, float, float | None]:
         """Its wind, wind scale and density, as in episodes.csv."""
-        density = self.settings.density if self.settings.scenario is None else None
-        return self.wind.name, self.settings.wind_scale, density
+        is_dense = self.settings.scenario is None and has_density(self.settings.task)
+        return self.wind.name, self.settings.wind_scale, self.settings.density if is_dense else None
+
+    @property
+    def condition(self) -> tuple[str, str, float, float | None]:
+        """Its task and its key. The cases of a set share them."""
+        return self.settings.task.name, *self.key
+
+    @property
+    def case_name(self) -> str:
+        """Empty on random maps."""
+        return "" if self.case is None else self.case.name
+
+    @property
+    def changed_imperfections(self) -> dict[str, float]:
+        """The fields that are not the task's own."""
+        own = self.settings.task.imperfections.scaled(self.settings.ship.scale).to_dict()
+        return {k: v for k, v in self.settings.imperfections.to_dict().items() if v != own[k]}
+
+    @property
+    def disturbances(self) -> dict[str, Any]:
+        """Those of `DISTURBANCES` that are not at their defaults."""
+        values = {name: getattr(self.settings, name) for name in DISTURBANCES}
+        return {name: value for name, value in values.items() if value != DISTURBANCES[name]}
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """What an episode depends on besides its wind, map, ship and time limit, as JSON.
+
+        It is empty for `ShipWind-v0` as it was released.
+        """
+        extras, task, recording = self.disturbances, self.settings.task, self.recording
+        if task != WIND:
+            extras |= {"task": task.name, "task_digest": self.chosen.digest}
+        if changed := self.changed_imperfections:
+            extras["imperfections"] = changed
+        if recording is not None:
+            extras["traffic"] = {"name": recording.name, "digest": recording.digest}
+        return extras
 
     def make_env(self, render_mode: str | None = None) -> Env:
+        task = self.settings.task
         arguments: dict[str, Any] = vars(self.settings) | {"render_mode": render_mode}
-        return gym.make(ship_env.ENV_ID, max_episode_steps=self.max_steps, **arguments)
+        name = task.id if task in BUILT_IN else ship_env.ENV_ID  # A worker knows no other ids.
+        return gym.make(name, max_episode_steps=self.max_steps, **arguments)
+
+    def packed(self) -> bytes:
+        """For `pickle.loads` in a worker, which may lack the module of a user's task."""
+        if self.settings.task in BUILT_IN:
+            return pickle.dumps(self)
+        return Parcel.of(self, "The task").data
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Where episodes take place. Several winds, scales or densities give every combination.
+    """Where episodes take place. Several tasks, winds, scales, densities or scenarios give every
+    combination.
+
+    What only some tasks have, such as a density or other vessels, applies to those. It is refused
+    where none of the tasks has it.
 
     Attributes:
         wind: a name, the path of a wind record, a callable, or a list of these.
-        wind_scale: the wind bound as a multiple of the ship's, or a list.
+        wind_scale: the wind bound as a multiple of the ship's, or a list. None is each task's own.
         density: the share of a random map that obstacles cover, or a list. None is the env's own.
-        scenario: None for random maps, "paper", a `Scenario`, or the path of a scenario or chart.
+        scenario: None for random maps, a `Scenario`, the path of a scenario, a chart or a folder of
+            them, a built-in name such as "paper" or "imazu", or a list of these.
         ship: a `Ship`, the path of a ship file, or None for the default ship.
-        max_steps: the time limit. None is the one that suits the map.
+        max_steps: the time limit. None is the one that suits the task and the map.
+        task: a name, an id, a `Task`, "file.py:NAME", "module:NAME", a list of these, or "all".
+            None is "traffic" where other vessels are given, and else "wind".
+        imperfections: `Imperfections`, or a dict of the fields to change in each task's own.
+        noise, stray, stray_scale: as for the env.
+        traffic: a `RecordedTraffic`, or the path of an AIS table to cut to the chart.
     """
 
     wind: Any = "gusty"
-    wind_scale: float | Iterable[float] = 1.0
+    wind_scale: float | Iterable[float] | None = None
     density: float | Iterable[float] | None = None
-    scenario: ScenarioLike | ChartFile = None
+    scenario: Any = None
     ship: Ship | str | os.PathLike[str] | None = None
     max_steps: int | None = None
+    task: Any = None
+    imperfections: Imperfections | Mapping[str, float] | None = None
+    noise: str | None = None
+    traffic: Any = None
+    stray: str | None = None
+    stray_scale: float | None = None
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), Iterator) and not callable(value):
+                object.__setattr__(self, field.name, tuple(value))
         object.__setattr__(self, "_worlds", self._combine())
 
     def _combine(self) -> list[World]:
         if self.scenario is not None and self.density is not None:
             raise InputError("A density applies only to random maps, so not with a scenario.")
-        scenario = None if self.scenario is None else load_scenario(self.scenario)
         ship: Any = SUPPLY_VESSEL if self.ship is None else self.ship
         ship = Ship.load(Path(ship)) if isinstance(ship, str | os.PathLike) else ship
-        winds = [load_wind(wind) for wind in _listed("wind", self.wind)]
-        scales = _listed("wind_scale", self.wind_scale)
-        densities = _listed("density", DEFAULT_DENSITY if self.density is None else self.density)
+        if not isinstance(ship, Ship):
+            raise InputError(f"ship must be a ship_env.Ship or a path, not {show(ship)}.")
+        tasks = None if self.task is None else load_tasks(self.task)
+        cases: list[Any] = [None] if self.scenario is None else load_cases(self.scenario, ship)
+        busy = self.traffic is not None or any(case and case.scenario.traffic for case in cases)
+        tasks = tasks or load_tasks("traffic" if busy else "wind")
+        self._refuse_unused([each.task for each in tasks], ship)
+        winds = [load_wind(wind) for wind in listed("wind", self.wind)]
+        places = [(case, self._recording(case)) for case in cases]
+        return [world for each in tasks for world in self._worlds_of(each, ship, winds, places)]
+
+    def _recording(self, case: Case | None) -> Recording | None:
+        if self.traffic is None:
+            return None
+        if case is None:
+            raise InputError("Recorded traffic needs a chart to sail on: --scenario FILE")
+        if case.scenario.traffic:
+            raise InputError(f"{case.name} has its own vessels, so it takes no recorded traffic.")
+        return load_traffic(self.traffic, case.scenario)
+
+    def _imperfections(self, task: Task, ship: Ship) -> Imperfections:
+        given = {} if self.imperfections is None else self.imperfections
+        if isinstance(given, Imperfections):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"imperfections must be ship_env.Imperfections or a dict, not {show(given)}."
+            )
+        check_keys("imperfection", given, PERFECT.to_dict())
+        return replace(task.imperfections.scaled(ship.scale), **given)
+
+    def _uses(self, task: Task, ship: Ship) -> dict[str, bool]:
+        """Whether the task has a use for each of the conditions that not all have."""
+        uses = dict.fromkeys(("traffic", "stray", "stray_scale"), task.vessels_seen > 0)
+        return uses | {"noise": self._imperfections(task, ship).noisy, "density": has_density(task)}
+
+    def _refuse_unused(self, tasks: list[Task], ship: Ship) -> None:
+        uses, names = [self._uses(task, ship) for task in tasks], [task.name for task in tasks]
+        wanted = {
+            "density": "maps that have a density, such as those of the task wind",
+            "noise": "a bound on noise, from the task imperfect or from the imperfections",
+        }
+        for name in uses[0]:
+            if getattr(self, name) is not None and not any(each[name] for each in uses):
+                need = wanted.get(name, "other vessels, as in the task traffic")
+                raise InputError(f"{name} does not apply to {', '.join(names)}. It needs {need}.")
+
+    def _worlds_of(
+        self, chosen: ChosenTask, ship: Ship, winds: list[Wind], places: list[Any]
+    ) -> list[World]:
+        task, uses = chosen.task, self._uses(chosen.task, ship)
+        given = {k: getattr(self, k) for k in uses if uses[k] and getattr(self, k) is not None}
+        scales = listed("wind_scale", self.wind_scale)
+        densities = listed("density", given.get("density", DEFAULT_DENSITY))
+        shared = {name: given[name] for name in DISTURBANCES if name in given}
+        shared |= {"task": task, "imperfections": self._imperfections(task, ship)}
         worlds: dict[Any, World] = {}
-        for wind, density, scale in itertools.product(winds, densities, scales):
-            settings = Settings(scenario, wind.value, scale, density, ship)
-            side = MAP_SIZE * ship.scale
-            limit = (scenario or Scenario((0, 0, side, side))).time_limit(ship)
-            limit = limit if self.max_steps is None else whole("max_steps", self.max_steps)
-            world = World(wind, settings, limit)
-            if world.key in worlds:
+        for wind, density, scale, place in itertools.product(winds, densities, scales, places):
+            case, recording = place[0], place[1] if "traffic" in given else None
+            scenario, traffic = case and case.scenario, recording and recording.value
+            settings = Settings(
+                scenario, wind.value, scale, density, ship, traffic=traffic, **shared
+            )
+            limit = time_limit(task, scenario, ship) if self.max_steps is None else self.max_steps
+            world = World(wind, settings, whole("max_steps", limit), chosen, case, recording)
+            if (world.key, world.case_name) in worlds:
                 raise InputError(f"The conditions hold {describe(*world.key)} twice.")
             if wind.value != "none" or scale == scales[0]:  # A calm is the same at every scale.
-                worlds[world.key] = world
+                worlds[world.key, world.case_name] = world
         return list(worlds.values())
 
 
 def worlds_of(conditions: Conditions) -> list[World]:
+    """Task by task. Those that differ only in their case follow each other."""
     if not isinstance(conditions, Conditions):
         raise InputError(f"conditions must be {package_name()}.Conditions, not {show(conditions)}.")
     return vars(conditions)["_worlds"]
+
+
+def on_task(conditions: Conditions | None, task: Any) -> Conditions:
+    """The conditions of a call that takes `task` beside them."""
+    if conditions is None:
+        return Conditions(task=task)
+    worlds_of(conditions)
+    if task is not None and conditions.task is not None:
+        raise InputError("Give the task once: as task=, or in the Conditions.")
+    return conditions if task is None else replace(conditions, task=task)
 
 
 def describe(wind: str, wind_scale: float, density: float | None) -> str:
@@ -106,11 +249,3 @@ def content_digest(value: Scenario | Ship) -> str:
     if isinstance(value, Scenario) and value.projection is not None:
         value = replace(value, projection=None)
     return digest(json.dumps(value.to_dict()).encode())
-
-
-def _listed(name: str, value: Any) -> list[Any]:
-    is_many = isinstance(value, Iterable) and not isinstance(value, str) and not callable(value)
-    values = list(value) if is_many else [value]
-    if not values:
-        raise InputError(f"{name} needs at least one value.")
-    return values

@@ -14,7 +14,7 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.env import action_values
 from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE
-from ship_env.simulation.task import FIRST_RAY
+from ship_env.simulation.task import FIRST_RAY, OBSERVATION_SIZE
 
 from .array_agent import ArrayAgent
 from .parcels import Parcel
@@ -32,12 +32,14 @@ class Driver:
 
     - `scenario`: the episode's `bounds`, `obstacles`, `start` and `goal`.
     - `ship`: the hull, the model and the limits.
-    - `state`: (x, y, ψ, u, v, r) now.
+    - `measured_state`: (x, y, ψ, u, v, r) now, as the instruments show it. `state` is the truth.
+    - `traffic`: where the other vessels are now. `scenario.traffic` has their announced tracks.
     - `bridge`: the same as arrays, for compiled code.
 
     Each episode gets a fresh copy of a user's driver, and calls its `wrap` again. Where the
     driver, its `act` or one of its wrappers has a count called `solver_failures` or
-    `interventions`, it is read when the episode ends.
+    `interventions`, it is read when the episode ends. Where it cannot run on a task, `wrap` or
+    `begin` may raise `Misfit`.
 
     Attributes:
         sees: what it knows, in a few words for the tables.
@@ -101,7 +103,7 @@ class SteerAtRocks(Driver):
         towards = np.column_stack([np.cos(bearings), np.sin(bearings)])
         towards /= np.abs(towards).max(axis=1, keepdims=True)
         actions = list(np.column_stack([towards, np.clip(bearings, -1, 1)]).astype(np.float32))
-        return lambda observation: actions[observation[FIRST_RAY:].argmax()]
+        return lambda observation: actions[observation[FIRST_RAY:OBSERVATION_SIZE].argmax()]
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,26 @@ import dataclasses
 import glob
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from ship_env.errors import InputError, show, unknown, whole
 from ship_env.formats.files import naming
+from ship_env.simulation.settings import Settings
 
 from . import sb3_models
-from .array_agent import LEARNERS, ArrayAgent, shipped_agents
+from .array_agent import LEARNERS, ArrayAgent
 from .drivers import BUILT_IN, Driver, Network, UserCode, UserDriver
+from .fit import Misfit
 from .marks import SUFFIXES, Filtered, Held, Raw, Shielded, bare, marked
 from .parcels import Parcel, digest
 from .rivals import RIVALS, rival
-from .user_code import Maker, Reference, check_policy, made
+from .shipped_names import Shipped
+from .user_code import REFERENCE, Maker, Reference, check_policy, made
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Policy:
         filtered: it runs behind the barrier filter.
         hold: the steps for which each action is kept.
         is_held: the user has stated that.
+        reads: the size of the observation that it declares, if it declares one.
+        shipped: its name, where it stands for a shipped agent that may differ from task to task.
     """
 
     name: str
@@ -45,12 +52,38 @@ class Policy:
     filtered: bool = False
     hold: int = 1
     is_held: bool = False
+    reads: int | None = None
+    shipped: Shipped | None = None
+
+    def fitted(self, settings: Settings) -> "Policy":
+        """As it runs in an env with these settings. Raises `Misfit` where it cannot."""
+        policy, size = self._on(settings.task.name), settings.observation_size
+        if policy.reads not in (None, size):
+            raise Misfit(f"It takes {policy.reads} observed values, and the task gives {size}.")
+        if isinstance(policy.driver, Network) and (reason := policy.driver.agent.misfit(settings)):
+            raise Misfit(reason)
+        return policy
+
+    def _on(self, task: str) -> "Policy":
+        if self.shipped is None:
+            return self
+        own = _from_file(self.shipped.path(task), None)
+        return dataclasses.replace(
+            self,
+            driver=own.driver,
+            digest=own.digest,
+            shielded=self.shielded or own.shielded,
+            hold=self.hold if self.is_held else own.hold,
+        )
 
 
-def load_policies(given: Any, hold: int | None = None) -> list[Policy]:
+def load_policies(
+    given: Any, hold: int | None = None, tasks: Sequence[str] = ("wind",)
+) -> list[Policy]:
     """The policies of a list, or of a mapping from names to policies or to lists of seeds.
 
-    `hold` is for those of the user's own models and code that are not `Held` already.
+    `hold` is for those of the user's own models and code that are not `Held` already. `tasks` are
+    the names of those that they are to run on, whose shipped agents `ppo@all` stands for.
     """
     if isinstance(given, Mapping):
         entries = list(given.items())
@@ -61,7 +94,7 @@ def load_policies(given: Any, hold: int | None = None) -> list[Policy]:
     for index, (name, entry) in enumerate(entries):
         if name is not None:
             check_name("A policy", name)
-        groups.setdefault(index if name is None else name, []).extend(_load(entry))
+        groups.setdefault(index if name is None else name, []).extend(_load(entry, tasks))
     policies = [
         policy
         for name, group in groups.items()
@@ -124,7 +157,7 @@ def _split_name(entry: Any) -> tuple[str | None, Any]:
     return entry[:cut], entry[cut + 1 :]
 
 
-def _load(entry: Any, raw: bool = False) -> list[Policy]:
+def _load(entry: Any, tasks: Sequence[str], raw: bool = False) -> list[Policy]:
     if isinstance(entry, os.PathLike):
         entry = os.fspath(entry)
     if isinstance(entry, str):
@@ -133,21 +166,21 @@ def _load(entry: Any, raw: bool = False) -> list[Policy]:
         case list() | tuple():
             if not entry:
                 raise InputError("A list of training seeds must not be empty.")
-            return [policy for member in entry for policy in _load(member, raw)]
+            return [policy for member in entry for policy in _load(member, tasks, raw)]
         case Shielded(inner):
-            return _suffixed(_load(inner, raw), "+shield", shielded=True)
+            return _suffixed(_load(inner, tasks, raw), "+shield", shielded=True)
         case Filtered(inner):
-            return _suffixed(_load(inner, raw), "+cbf", filtered=True)
+            return _suffixed(_load(inner, tasks, raw), "+cbf", filtered=True)
         case Held(inner, steps):
             steps = whole("hold", steps)
-            return _suffixed(_load(inner, raw), f"+hold{steps}", hold=steps, is_held=True)
+            return _suffixed(_load(inner, tasks, raw), f"+hold{steps}", hold=steps, is_held=True)
         case Raw(inner):
-            policies = _load(inner, raw=True)
+            policies = _load(inner, tasks, raw=True)
             if not all(isinstance(policy.driver, sb3_models.Sb3Model) for policy in policies):
                 raise InputError(f"+raw is for SB3 models, and {show(inner)} is none.")
             return _suffixed(policies, "+raw")
         case str():
-            return _from_text(entry, raw)
+            return _from_text(entry, tasks, raw)
     name = getattr(entry, "__name__", type(entry).__name__)
     with naming(f"Policy {show(name)}"):
         return [_from_object(name, made(entry), raw, entry)]
@@ -166,43 +199,44 @@ def _suffixed(policies: list[Policy], suffix: str, **changes: Any) -> list[Polic
     ]
 
 
-def _from_text(text: str, raw: bool) -> list[Policy]:
+def _from_text(text: str, tasks: Sequence[str], raw: bool) -> list[Policy]:
     if text in BUILT_IN:
         return [Policy(text, BUILT_IN[text], text, text)]
     if text in RIVALS and not _files(text):  # A user's mpc.zip has long gone by this name.
         return [Policy(text, rival(text), text, text)]
-    learner, _, seed = text.partition("@")
-    if learner in LEARNERS and not Path(text).suffix:
-        return _shipped(learner, seed)
+    shipped = Shipped.named(text)
+    if shipped and not (shipped.trained_on and _files(text)):  # wind/ppo.zip may be a user's.
+        return _shipped(shipped, tasks)
     if files := _files(text):
         policies = [_from_file(*pair, raw) for pair in files]
         return policies if len(policies) == 1 else _rename(text, policies)
-    if re.fullmatch(r"(.+\.py|\w[\w.]*):\w[\w.]*", text):
+    if REFERENCE.fullmatch(text):
         with naming(f"Policy {show(text)}"):
             return [_from_reference(text, raw)]
     before, plus, suffix = text.rpartition("+")
     if plus and (
-        _files(bare(before)) or bare(before).partition("@")[0] in (*BUILT_IN, *RIVALS, *LEARNERS)
+        _files(stem := bare(before)) or stem in (*BUILT_IN, *RIVALS) or Shipped.named(stem)
     ):
         raise InputError(unknown("suffix", plus + suffix, SUFFIXES))
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no policy file {show(text)}.")
-    others = ["a .zip or .npz file", "file.py:NAME", "module:NAME"]
+    others = ["wind/ppo", "a .zip or .npz file", "file.py:NAME", "module:NAME"]
     raise InputError(unknown("policy", text, [*BUILT_IN, *RIVALS, *LEARNERS, *others]))
 
 
-def _shipped(learner: str, seed: str) -> list[Policy]:
-    paths = {path.stem.rpartition("seed")[2]: path for path in shipped_agents()[learner]}
-    if not paths:
-        raise InputError(f"This installation holds no trained {learner} agent.")
-    if seed not in ("", "all", *paths):
-        raise InputError(unknown(f"training seed of {learner}", seed, [*sorted(paths), "all"]))
-    if seed == "all":
-        seeds = [_shipped(learner, one)[0] for one in sorted(paths)]
-        return [dataclasses.replace(policy, learner=learner) for policy in seeds]
-    name = f"{learner}@{seed}" if seed else learner
-    policy = _from_file(paths[seed or next(iter(paths))], None)
-    return [dataclasses.replace(policy, name=name, source=name)]
+def _shipped(name: Shipped, tasks: Sequence[str]) -> list[Policy]:
+    """Each is ready to run on the first task that has it, and `Policy.fitted` gives the rest."""
+    learner, policies = name._replace(seed="").name if name.seed == "all" else None, []
+    for member in name.members(tasks):
+        policy = Policy(
+            member.name, Driver(), member.name, member.name, learner=learner, shipped=member
+        )
+        for task in tasks:
+            with contextlib.suppress(Misfit):
+                policy = policy._on(task)
+                break
+        policies.append(policy)
+    return policies
 
 
 def _files(text: str) -> list[tuple[Path, Path | None]]:
@@ -229,7 +263,9 @@ def _from_file(path: Path, statistics: Path | None, raw: bool = False) -> Policy
                 f"Say which function, class or object in it is the policy: {path}:NAME"
             )
         model = sb3_models.from_file(path, statistics, raw)
-    return Policy(source, model, model.parcel.digest, source, hold=model.hold or 1)
+    return Policy(
+        source, model, model.parcel.digest, source, hold=model.hold or 1, reads=model.reads
+    )
 
 
 def _from_reference(text: str, raw: bool) -> Policy:
@@ -249,12 +285,14 @@ def _from_object(
         return Policy(name, network, content, None, value.shielded, hold=value.hold)
     if sb3_models.is_model(value):
         model = sb3_models.from_model(value, raw)
-        return Policy(name, model, model.parcel.digest, hold=model.hold or 1)
+        return Policy(name, model, model.parcel.digest, hold=model.hold or 1, reads=model.reads)
     check_policy(value)
     is_driver = isinstance(value, Driver)
     parcel = _parcel(value, Maker(maker) if is_driver and maker is not value else None, reference)
     if not is_driver:
-        return Policy(name, UserCode(parcel), parcel.digest)
+        space = getattr(value, "observation_space", None)
+        reads = space.shape[0] if isinstance(space, gym.Space) and space.shape else None
+        return Policy(name, UserCode(parcel), parcel.digest, reads=reads)
     if not (isinstance(value.sees, str) and value.sees.strip() and value.sees.isprintable()):
         raise InputError(f"sees must be printable text on one line, not {show(value.sees)}.")
     return Policy(name, UserDriver(parcel, value.sees), parcel.digest)

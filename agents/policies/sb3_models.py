@@ -19,6 +19,7 @@ import numpy as np
 from ship_env.env import action_values, observation_space
 from ship_env.errors import FileFormatError, InputError, show, whole
 from ship_env.formats.archives import open_zip
+from ship_env.tasks.registry import BUILT_IN
 
 from .drivers import Act, Driver, predictor
 from .parcels import Parcel
@@ -35,11 +36,12 @@ class Sb3Model(Driver):
     """The parcel holds a network, and the mean, deviation and clip of its inputs, or None.
 
     `hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply. It is
-    None where the file shows that env, and not its hold.
+    None where the file shows that env, and not its hold. `reads` is the size of its observation.
     """
 
     parcel: Parcel
     hold: int | None = 1
+    reads: int | None = None
 
     @functools.cached_property
     def _contents(self) -> Any:
@@ -58,7 +60,7 @@ class Sb3Model(Driver):
         return act
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sb3Model, (self.parcel, self.hold)
+        return Sb3Model, (self.parcel, self.hold, self.reads)
 
 
 def is_model(value: Any) -> bool:
@@ -133,7 +135,7 @@ def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None,
             data, parameters, _ = load_from_zip_file(file, custom_objects=given, device="cpu")
         observations, actions = data["observation_space"], data["action_space"]
         check_spaces(observations, actions)
-        if observations != observation_space() and not raw:
+        if observations != observation_space(size=observations.shape[0]) and not raw:
             raise InputError(
                 "It was trained behind a wrapper that changes observations. Give a function that "
                 "makes the same change and then calls the model, as module:function. If the "
@@ -205,8 +207,8 @@ def _statistics_beside(path: Path) -> Path | None:
     for stem in (checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"):
         if (candidate := path.with_name(f"{stem}.pkl")).is_file():
             return candidate
-    candidate = path.with_name("ShipWind-v0") / "vecnormalize.pkl"
-    return candidate if candidate.is_file() else None
+    in_zoo = (path.with_name(task.id) / "vecnormalize.pkl" for task in BUILT_IN)
+    return next((candidate for candidate in in_zoo if candidate.is_file()), None)
 
 
 def _read_statistics(path: Path) -> Any:
@@ -221,9 +223,13 @@ def _read_statistics(path: Path) -> Any:
 
 
 def _pack(network: Any, statistics: Any, hold: int | None) -> Sb3Model:
-    scaling = None
+    scaling, shape = None, network.observation_space.shape
     if statistics is not None and statistics.norm_obs:
-        check_spaces(statistics.observation_space, None)
+        if statistics.observation_space.shape != shape:
+            raise InputError(
+                f"It takes observations of shape {shape}, and its statistics are for "
+                f"{statistics.observation_space.shape}."
+            )
         deviation = np.sqrt(statistics.obs_rms.var + statistics.epsilon)
         scaling = statistics.obs_rms.mean, deviation, statistics.clip_obs
-    return Sb3Model(Parcel.of((network, scaling), "The model"), hold)
+    return Sb3Model(Parcel.of((network, scaling), "The model"), hold, shape[0])

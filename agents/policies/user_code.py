@@ -1,6 +1,7 @@
 """Users' own functions and objects as policies."""
 
 import inspect
+import re
 import traceback
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from ship_env.errors import InputError, show, unknown
 from .drivers import Driver
 from .importing import import_own
 from .parcels import digest, is_library
+
+REFERENCE = re.compile(r"(.+\.py|\w[\w.]*):\w[\w.]*")  # The text of a `Reference`.
 
 
 def blame(error: BaseException) -> str:
@@ -39,11 +42,14 @@ def made(value: Any) -> Any:
 
 
 def check_spaces(observations: Any, actions: Any) -> None:
-    """Refuse a policy that declares other spaces than the env's. None declares nothing."""
-    if isinstance(observations, gym.Space) and observations.shape != observation_space().shape:
+    """Refuse a policy that declares spaces which no task has. None declares nothing."""
+    shortest = observation_space().shape
+    if isinstance(observations, gym.Space) and not (
+        len(shape := observations.shape or ()) == 1 and shape >= shortest
+    ):
         raise InputError(
             f"It takes observations of shape {observations.shape}, and ShipWind-v0 gives "
-            f"{observation_space().shape}. Was it trained on another env, or behind a wrapper?"
+            f"{shortest}. Was it trained on another env, or behind a wrapper?"
         )
     ours = action_space()
     if isinstance(actions, gym.Space) and not (

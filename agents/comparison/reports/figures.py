@@ -15,8 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..running.rows import OUTCOMES
-from ..scores import tables
+from ..running.rows import OUTCOMES, Episode, condition_of
+from ..scores.folder import condition_key
+from ..scores.summary import both_arrived
+from ..scores.wording import task_of, title
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -32,6 +34,7 @@ _STYLE = {
     "pdf.fonttype": 42,
 }
 _COLUMNS, _MOST_PANELS, _LONGEST_NAME, _DPI = 3, 24, 32, 150
+_MOST_DOTS = 1000  # Of one policy in one panel.
 _RATE = "Collision rate (%)"
 
 
@@ -60,11 +63,44 @@ def plots(summary: dict[str, Any]) -> list[Plot]:
         ("collisions-wind", _against_wind, f"Collision rate against wind. {intervals}"),
         ("time-safety", _time_safety, f"Mean time to goal against collision rate. {intervals}"),
     ]
-    if len({condition["density"] for condition in conditions}) > 1:
+    if len({(task_of(each), each["density"]) for each in conditions}) > len(_tasks(conditions)):
         caption = f"Collision rate against obstacle density. {intervals}"
         makers.insert(2, ("collisions-density", _against_density, caption))
     with _own_style():
         return [Plot(name, caption, *_encode(make(conditions))) for name, make, caption in makers]
+
+
+def voyage_plots(summary: dict[str, Any], episodes: Sequence[Episode]) -> list[Plot]:
+    """Each voyage's time against the baseline's, if the baseline ran beside another policy."""
+    if not any(each.get("voyages") for each in summary["conditions"]):
+        return []
+    caption = (
+        "Each voyage's time against the baseline's on the same seed, where both arrived. Those "
+        "below the line were quicker."
+    )
+    with _own_style():
+        return [Plot("voyage-times", caption, *_encode(_voyages(summary["conditions"], episodes)))]
+
+
+def _tasks(conditions: list[dict[str, Any]]) -> set[str]:
+    return set(map(task_of, conditions))
+
+
+def _lead(conditions: list[dict[str, Any]], condition: dict[str, Any]) -> str:
+    return f"{task_of(condition)}: " if len(_tasks(conditions)) > 1 else ""
+
+
+def _titles(conditions: list[dict[str, Any]]) -> list[str]:
+    return [_lead(conditions, each) + _plain_title(each) for each in conditions]
+
+
+def _plain_title(condition: dict[str, Any]) -> str:
+    return title({key: condition[key] for key in ("wind", "wind_scale", "density")})
+
+
+def _names(conditions: list[dict[str, Any]]) -> list[str]:
+    """All that have a point anywhere. Each keeps its look from panel to panel."""
+    return list(dict.fromkeys(name for each in conditions for name in _points(each)))
 
 
 @contextlib.contextmanager
@@ -92,8 +128,8 @@ def _panels(titles: Sequence[str], height: float = 3.0) -> tuple[Figure, list[Ax
     rows = math.ceil(len(shown) / columns)
     figure = Figure((3.6 + 3.4 * columns, 0.4 + height * rows), layout="constrained")
     panels = [figure.add_subplot(rows, columns, i + 1) for i in range(len(shown))]
-    for panel, title in zip(panels, shown, strict=True):
-        parts = [_short(part, 48) for part in title.rsplit(", ", 1)]
+    for panel, words in zip(panels, shown, strict=True):
+        parts = [_short(part, 48) for part in words.rsplit(", ", 1)]
         panel.set_title((",\n" if columns > 1 else ", ").join(parts))
     if len(shown) < len(titles):
         figure.suptitle(f"The first {len(shown)} of {len(titles)} conditions")
@@ -129,6 +165,10 @@ def _finish(figure: Figure, panels: list[Axes], names: Sequence[str], x_label: s
     for panel in panels:
         panel.set(xlabel=x_label, ylabel=_RATE, ylim=(-0.03 * top, top))
         panel.grid(axis="y", color="#E5E5E5")
+    return _with_legend(figure, names)
+
+
+def _with_legend(figure: Figure, names: Sequence[str]) -> Figure:
     handles = [Line2D([], [], linestyle="none", **_look(i)) for i in range(len(names))]
     legend = figure.legend(handles, ["-"] * len(names), loc="outside right upper")
     # Given to legend(), a name that starts with an underscore may be left out.
@@ -139,14 +179,19 @@ def _finish(figure: Figure, panels: list[Axes], names: Sequence[str], x_label: s
 
 
 def _outcomes(conditions: list[dict[str, Any]]) -> Figure:
-    names = [_short(policy["name"]) for policy in conditions[0]["policies"]]
-    figure, panels = _panels(list(map(tables.title, conditions)), 0.9 + 0.26 * len(names))
+    every = (p["name"] for each in conditions for p in (*each["policies"], *each.get("unfit", ())))
+    rows = {name: row for row, name in enumerate(dict.fromkeys(every))}
+    names = list(map(_short, rows))
+    figure, panels = _panels(_titles(conditions), 0.9 + 0.26 * len(names))
     for panel, condition in zip(panels, conditions, strict=False):
-        left = np.zeros(len(names))
+        places = [rows[policy["name"]] for policy in condition["policies"]]
+        left = np.zeros(len(places))
         for outcome, colour in _OUTCOME_COLOURS.items():
             shares = [100 * policy[outcome]["rate"] for policy in condition["policies"]]
-            panel.barh(range(len(names)), shares, left=left, color=colour)
+            panel.barh(places, shares, left=left, color=colour)
             left += shares
+        for policy in condition.get("unfit", ()):
+            panel.text(2, rows[policy["name"]], "unfit", va="center")
         first_column = panel.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         panel.set_yticks(range(len(names)), names if first_column else [""] * len(names))
         panel.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5), xlabel="Episodes (%)")
@@ -158,7 +203,7 @@ def _outcomes(conditions: list[dict[str, Any]]) -> Figure:
 def _sweep(groups: dict[str, list[tuple[Any, dict[str, Any]]]], x_label: str) -> Figure:
     """A panel for each group of (x, condition). Numbers are joined by lines, and names are not."""
     figure, panels = _panels(list(groups))
-    names = list(_points(next(iter(groups.values()))[0][1]))
+    names = _names([condition for group in groups.values() for _, condition in group])
     for panel, group in zip(panels, groups.values(), strict=False):
         numeric = not isinstance(group[0][0], str)
         group = sorted(group, key=lambda pair: pair[0]) if numeric else group
@@ -166,7 +211,8 @@ def _sweep(groups: dict[str, list[tuple[Any, dict[str, Any]]]], x_label: str) ->
         x = np.array([value for value, _ in group] if numeric else range(len(group)), float)
         for index, name in enumerate(names):
             aside = 0.0 if numeric else 0.7 * ((index + 0.5) / len(names) - 0.5)
-            _draw(panel, index, x + aside, [column[name] for column in columns], numeric)
+            if fit := [i for i, column in enumerate(columns) if name in column]:
+                _draw(panel, index, x[fit] + aside, [columns[i][name] for i in fit], numeric)
         if not numeric:
             panel.set_xticks(x, [_short(value, 20) for value, _ in group])
             panel.set_xlim(-0.5, len(group) - 0.5)
@@ -176,17 +222,20 @@ def _sweep(groups: dict[str, list[tuple[Any, dict[str, Any]]]], x_label: str) ->
 def _against_wind(conditions: list[dict[str, Any]]) -> Figure:
     groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
     blowing = [condition for condition in conditions if condition["wind"] != "none"]
-    if len({condition["wind_scale"] for condition in blowing}) < 2:
+    if len({(task_of(each), each["wind_scale"]) for each in blowing}) <= len(_tasks(blowing)):
         for each in conditions:
-            title = f"At {each['wind_scale']:g} x the bound{_density(each)}"
-            groups.setdefault(title, []).append((each["wind"], each))
+            words = (
+                f"{_lead(conditions, each)}At {each['wind_scale']:g} x the bound{_density(each)}"
+            )
+            groups.setdefault(words, []).append((each["wind"], each))
         return _sweep(groups, "Wind")
     for each in blowing:
-        calm = [
-            (0.0, c) for c in conditions if (c["wind"], c["density"]) == ("none", each["density"])
-        ]
-        title = f"{each['wind']} wind{_density(each)}"
-        groups.setdefault(title, calm).append((each["wind_scale"], each))
+        same = task_of(each), "none", each["density"]
+        calm = [(0.0, c) for c in conditions if (task_of(c), c["wind"], c["density"]) == same]
+        words = f"{_lead(conditions, each)}{each['wind']} wind{_density(each)}"
+        groups.setdefault(words, calm).append((each["wind_scale"], each))
+    if _tasks(conditions) != {"wind"}:  # On the others, a certificate is for the env's own wind.
+        return _sweep(groups, "Wind strength")
     figure = _sweep(groups, "Wind strength (dashed: the certified bound)")
     for panel in figure.axes:
         panel.axvline(1.0, color="#777777", linestyle="--", linewidth=0.8, zorder=0)
@@ -200,24 +249,46 @@ def _density(condition: dict[str, Any]) -> str:
 def _against_density(conditions: list[dict[str, Any]]) -> Figure:
     groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
     for each in conditions:
-        groups.setdefault(tables.title(each | {"density": None}), []).append(
-            (each["density"], each)
-        )
+        if each["density"] is not None:
+            words = _lead(conditions, each) + _plain_title(each | {"density": None})
+            groups.setdefault(words, []).append((each["density"], each))
     return _sweep(groups, "Obstacle density")
 
 
 def _time_safety(conditions: list[dict[str, Any]]) -> Figure:
-    figure, panels = _panels(list(map(tables.title, conditions)))
+    (figure, panels), names = _panels(_titles(conditions)), _names(conditions)
     for panel, condition in zip(panels, conditions, strict=False):
-        points = list(_points(condition).values())
-        for index, point in enumerate(points):
+        points = _points(condition)
+        for name, point in points.items():
             if point.time is not None:
-                _draw(panel, index, [point.time], [point], joined=False)
-        if absent := sum(point.time is None for point in points):
+                _draw(panel, names.index(name), [point.time], [point], joined=False)
+        if absent := sum(point.time is None for point in points.values()):
             note = f"Not shown: {absent} that never arrived"
             panel.text(0.02, 0.98, note, va="top", transform=panel.transAxes)
     every = itertools.chain.from_iterable(_points(each).values() for each in conditions)
     longest = max((point.time or 0.0 for point in every), default=0.0) or 1.0
     for panel in panels:
         panel.set_xlim(0, 1.1 * longest)
-    return _finish(figure, panels, list(_points(conditions[0])), "Mean time to goal (s)")
+    return _finish(figure, panels, names, "Mean time to goal (s)")
+
+
+def _voyages(conditions: list[dict[str, Any]], episodes: Sequence[Episode]) -> Figure:
+    rows: dict[Any, list[Episode]] = {}
+    for row in episodes:
+        rows.setdefault((condition_of(row), row.policy), []).append(row)
+    (figure, panels), names = _panels(_titles(conditions)), _names(conditions)
+    for panel, condition in zip(panels, conditions, strict=False):
+        key, baseline, longest = condition_key(condition), condition["baseline"], 1.0
+        for policy in condition["policies"] if baseline else ():
+            times = both_arrived(rows[key, policy["name"]], rows[key, baseline])
+            if times and policy["name"] != baseline:
+                name = f"{policy['learner']} (mean)" if policy["learner"] else policy["name"]
+                look = _look(names.index(name))
+                look.update(markersize=3, markeredgewidth=0.6)
+                own, other = np.transpose(times[:_MOST_DOTS])
+                panel.plot(other, own, linestyle="none", **look)
+                longest = max(longest, own.max(), other.max())
+        panel.axline((0, 0), slope=1, color="#777777", linewidth=0.8, zorder=0)
+        panel.set(xlabel="The baseline's time (s)", ylabel="The policy's time (s)")
+        panel.set(xlim=(0, 1.05 * longest), ylim=(0, 1.05 * longest))
+    return _with_legend(figure, [name.removesuffix(" (mean)") for name in names])

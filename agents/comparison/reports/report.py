@@ -1,6 +1,7 @@
 """The plots, and one HTML page that needs no other file and runs no script."""
 
 import base64
+from collections import Counter
 from collections.abc import Sequence
 
 import jinja2
@@ -11,18 +12,18 @@ from ...conditions.worlds import Conditions
 from ...policies.loading import Policy
 from ..scores import folder, tables
 from ..scores.results import Results
-from .figures import plots
-from .tracks import collision_tracks
+from .figures import plots, voyage_plots
+from .tracks import failure_tracks
 
 
 def write_report(results: Results, conditions: Conditions, policies: Sequence[Policy]) -> None:
     summary, pictures = results.summary, []
-    for plot in plots(summary):
+    for plot in (*plots(summary), *voyage_plots(summary, results.episodes)):
         for suffix, data in (("png", plot.png), ("pdf", plot.pdf)):
             with replacing(results.folder / f"{plot.name}.{suffix}") as scratch:
                 scratch.write_bytes(data)
         pictures.append((plot.caption, plot.inches, base64.b64encode(plot.png).decode()))
-    tracks = collision_tracks(results.episodes, conditions, policies)
+    tracks = failure_tracks(results.episodes, conditions, policies)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."),
         autoescape=True,
@@ -33,12 +34,11 @@ def write_report(results: Results, conditions: Conditions, policies: Sequence[Po
     page = templates.get_template("report.html.jinja").render(
         heading=tables.heading(summary),
         notes=tables.notes(summary),
-        sections=[
-            (tables.title(each), tables.tables(each, timings))
-            for each, timings in zip(summary["conditions"], results.timings, strict=True)
-        ],
+        opening=tables.opening(summary),
+        parts=tables.parts(summary, results.timings),
         pictures=pictures,
-        collisions=sum(episode.outcome == "collision" for episode in results.episodes),
+        failures=Counter(row.task for row in results.episodes if row.outcome != "success"),
+        has_cases=any(each.get("cases") for each in summary["conditions"]),
         tracks=tracks,
         lands=list(dict.fromkeys(track.land for track in tracks)),
         versions=summary["versions"],

@@ -1,9 +1,5 @@
-"""Collisions, run again to be drawn, each with the command that replays it."""
+"""Failures, run again to be drawn, each with the command that replays it."""
 
-import itertools
-import os
-import shlex
-import subprocess
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,14 +10,22 @@ from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
 
-from ...conditions.charts import ChartFile
 from ...conditions.worlds import Conditions, World, describe, worlds_of
-from ...naming import package_name
 from ...policies.loading import Policy
 from ..running.episodes import Runner
-from ..running.rows import Episode
+from ..running.rows import Episode, condition_of
+from .failures import typical_failures
+from .replay import replay_command
 
-_MOST_TRACKS, _MOST_POINTS = 12, 300  # Our choices, which keep the page small.
+_MOST_POINTS, _MOST_VESSEL_POINTS = 300, 40  # Our choices, which keep the page small.
+
+
+class Other(NamedTuple):
+    """Another vessel's true trail, and its keel when the episode ended, if it was there."""
+
+    trail: str
+    end: str
+    beam: float
 
 
 class Track(NamedTuple):
@@ -46,89 +50,58 @@ class Track(NamedTuple):
     end: str
     goal: str
     beam: float
+    vessels: tuple[Other, ...] = ()
+
+
+def failure_tracks(
+    episodes: Sequence[Episode], conditions: Conditions, policies: Sequence[Policy]
+) -> list[Track]:
+    """A few typical failures of each policy in each task."""
+    worlds = {(world.condition, world.case_name): world for world in worlds_of(conditions)}
+    named, tracks = {policy.name: policy for policy in policies}, []
+    learners = {policy.name: policy.learner for policy in policies if policy.learner}
+    for episode in typical_failures(episodes, learners):
+        world, policy = worlds[condition_of(episode), episode.scenario], named[episode.policy]
+        again, scenario, poses, traffic = _rerun(world, policy, episode.seed)
+        replay = replay_command(conditions, world, policy, episode.seed)
+        drawing = _drawing(scenario, world.settings.ship, poses, traffic)
+        tracks.append(Track(episode, describe(*world.key), replay, again == episode, **drawing))
+    return tracks
 
 
 def collision_tracks(
     episodes: Sequence[Episode], conditions: Conditions, policies: Sequence[Policy]
 ) -> list[Track]:
-    worlds = {world.key: world for world in worlds_of(conditions)}
-    named, tracks = {policy.name: policy for policy in policies}, []
-    for episode in _choose(episodes):
-        world, policy = worlds[episode.key[:3]], named[episode.policy]
-        again, scenario, poses = _rerun(world, policy, episode.seed)
-        replay = replay_command(conditions, world, policy, episode.seed)
-        drawing = _drawing(scenario, world.settings.ship, poses)
-        tracks.append(Track(episode, describe(*world.key), replay, again == episode, **drawing))
-    return tracks
+    collisions = [episode for episode in episodes if episode.outcome == "collision"]
+    return failure_tracks(collisions, conditions, policies)
 
 
-def _choose(episodes: Sequence[Episode]) -> list[Episode]:
-    """Each policy's first collision, then its first in the next condition, and so on.
-
-    A collision in an episode that was certified would be a fault of ours, and so comes first.
-    """
-    groups: dict[str, dict[Any, list[Episode]]] = {}
-    for episode in episodes:
-        if episode.outcome == "collision":
-            groups.setdefault(episode.policy, {}).setdefault(episode.key[:3], []).append(episode)
-    ordered = _in_turn([_in_turn(list(group.values())) for group in groups.values()])
-    return sorted(ordered, key=lambda episode: not episode.certified)[:_MOST_TRACKS]
-
-
-def _in_turn(lists: list[list[Episode]]) -> list[Episode]:
-    return [item for turn in itertools.zip_longest(*lists) for item in turn if item is not None]
-
-
-def _rerun(world: World, policy: Policy, seed: int) -> tuple[Episode, Scenario, Floats]:
-    runner, poses = Runner(world, policy), []
+def _rerun(world: World, policy: Policy, seed: int) -> tuple[Episode, Scenario, Floats, Floats]:
+    runner, poses, traffic = Runner(world, policy), [], []
     env: Any = runner.env.unwrapped
-    (episode,) = runner.run([seed], lambda: poses.append(env.state[:3]))
-    return episode, env.scenario, np.array(poses)
+
+    def watch() -> None:
+        poses.append(env.state[:3])
+        traffic.append(env.traffic[:, :3])
+
+    (episode,) = runner.run([seed], watch)
+    return episode, env.scenario, np.array(poses), np.array(traffic)
 
 
-def replay_command(conditions: Conditions, world: World, policy: Policy, seed: int) -> str:
-    """A shell command, or a Python call where a part of the episode exists only as an object."""
-    wind, scale, density = world.key
-    chart = conditions.scenario if isinstance(conditions.scenario, ChartFile) else None
-    files = {"--scenario": chart.path if chart else conditions.scenario, "--ship": conditions.ship}
-    named = all(isinstance(file, str | os.PathLike | None) for file in files.values())
-    if not named or policy.source is None or world.wind.flags is None:
-        arguments = {
-            "wind": repr(wind) if isinstance(world.wind.value, str) else "wind",
-            "wind_scale": scale,
-            "density": density,
-            "scenario": conditions.scenario and "scenario",
-            "ship": conditions.ship and "ship",
-            "max_steps": conditions.max_steps,
-        }
-        listed = ", ".join(f"{k}={v}" for k, v in arguments.items() if v is not None)
-        ours = package_name()
-        given = f"{ours}.Held(policy, {policy.hold})" if policy.is_held else "policy"
-        given = f"{ours}.Filtered({given})" if policy.filtered else given
-        given = f"{ours}.Shielded({given})" if policy.shielded else given
-        given = given if policy.source is None else repr(policy.source)
-        return f"{ours}.play({given}, {ours}.Conditions({listed}), seed={seed})"
-    flags = {"--policy": policy.source, "--seed": seed, **world.wind.flags}
-    flags |= {"--wind-scale": scale, "--density": density, "--max-steps": conditions.max_steps}
-    words = ["shipwind", "play"]
-    for flag, value in (flags | files | (chart.flags if chart else {})).items():
-        if isinstance(value, tuple) and len(value) > 1:
-            words += [flag, *value]
-        elif value is not None:
-            value = value[0] if isinstance(value, tuple) else value
-            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+def _thinned(points: Floats, most: int) -> Floats:
+    return points[np.linspace(0, len(points) - 1, min(len(points), most)).astype(int)]
 
 
-def _drawing(scenario: Scenario, ship: Ship, poses: Floats) -> dict[str, Any]:
+def _drawing(scenario: Scenario, ship: Ship, poses: Floats, traffic: Floats) -> dict[str, Any]:
+    """`traffic` is (samples, vessels, 3)."""
     assert scenario.goal is not None
     origin, size = np.array(scenario.bounds[:2]), np.array(scenario.size)
 
     def path(points: Any) -> str:
         return "M" + " ".join(f"{x:.6g},{y:.6g}" for x, y in (points - origin).round(2))
 
-    def keel(pose: Any) -> str:
-        half = max(ship.half_keel, 0.01) * np.array([np.cos(pose[2]), np.sin(pose[2])])
+    def keel(pose: Any, hull: Any = ship) -> str:
+        half = max(hull.half_keel, 0.01) * np.array([np.cos(pose[2]), np.sin(pose[2])])
         return path(np.array([pose[:2] - half, pose[:2] + half]))
 
     def outline(obstacle: Any) -> str:
@@ -146,14 +119,20 @@ def _drawing(scenario: Scenario, ship: Ship, poses: Floats) -> dict[str, Any]:
     corner = np.clip(
         (low + high - side) / 2, np.minimum(slack / 2, 0), np.maximum(slack, slack / 2)
     )
-    kept = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_POINTS)).astype(int)
+    vessels = []
+    for vessel, own in zip(scenario.traffic, traffic.swapaxes(0, 1), strict=True):
+        trail = own[~np.isnan(own[:, 0]), :2]
+        if (abs(trail - origin - corner - side / 2) < side / 2 + vessel.length).all(axis=1).any():
+            end = "" if np.isnan(own[-1, 0]) else keel(own[-1], vessel)
+            vessels.append(Other(path(_thinned(trail, _MOST_VESSEL_POINTS)), end, vessel.beam))
     return {
         "view": (float(corner[0]), float(-corner[1] - side), float(side)),
         "size": scenario.size,
         "land": tuple(map(outline, scenario.obstacles)),
-        "trail": path(poses[kept, :2]),
+        "trail": path(_thinned(poses[:, :2], _MOST_POINTS)),
         "start": keel(poses[0]),
         "end": keel(poses[-1]),
         "goal": keel(np.array(scenario.goal)),
         "beam": ship.beam,
+        "vessels": tuple(vessels),
     }

@@ -16,13 +16,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ship_env.errors import InputError, show, whole
+from ship_env.maps.traffic.encounters import RULES, find_encounters
 
 from ...conditions.worlds import World
 from ...policies.drivers import Driver, Env, UserCode, UserDriver, without_state
+from ...policies.fit import Misfit
 from ...policies.loading import Policy
 from ...policies.sb3_models import Sb3Model
 from ...policies.user_code import blame
-from .rows import Decisions, Episode, Finished
+from .rows import Decisions, Encounter, Episode, Finished
 from .witness import Log, Stop, Voucher, Witness, layers, vouchers_in
 
 # Threads of one Dask worker would share the cached envs and the global random generators.
@@ -56,31 +58,39 @@ class Runner:
     An action passes through the driver's wrappers, the barrier filter, the shield and the witness,
     in that order. So the filters judge the thrust of each step, whatever the driver calls an
     action, and the witness records what reached the ship.
+
+    It raises `Misfit` for a policy that does not fit the world.
     """
 
     def __init__(self, world: World, policy: Policy, render_mode: str | None = None) -> None:
-        self._world, self._policy, self.is_warm = world, policy, False
+        self._world, self._policy, self.is_warm = world, policy.fitted(world.settings), False
         self._witness = Witness(world.make_env(render_mode), world.max_steps)
-        self.env: Env = self._witness
-        if policy.shielded:
+        try:
+            self.env = self._wrap(self._witness)
+        except InputError as error:
+            raise Misfit(str(error)) from error
+
+    def _wrap(self, env: Env) -> Env:
+        """Our own wrappers, which have nothing of the user's to refuse but the world."""
+        if self._policy.shielded:
             from robust_planner import SafetyShield
 
-            self.env = SafetyShield(self.env)
-        if policy.filtered:
+            env = SafetyShield(env)
+        if self._policy.filtered:
             from ...policies.rivals.cbf import BarrierFilter
 
-            self.env = BarrierFilter(self.env)
-        if not isinstance(policy.driver, UserDriver):
-            self.env = policy.driver.wrap(self.env)
+            env = BarrierFilter(env)
+        driver = self._policy.driver
+        return env if isinstance(driver, UserDriver) else driver.wrap(env)
 
     def run(self, seeds: Sequence[int], watch: Callable[[], object] | None = None) -> Finished:
         """Run each seed to its end. `watch` is called after the reset and after every step."""
-        with _repeatable():
+        with repeatable():
             return Finished(self._rows(*self._sail(Log(seed, watch))) for seed in seeds)
 
     def warm_up(self, seed: int) -> None:
         """Make one decision, so that loading and compiling code is not timed as deciding."""
-        with _repeatable():
+        with repeatable():
             self._sail(Log(seed), 1)
         self.is_warm = True
 
@@ -99,7 +109,11 @@ class Runner:
         return log, notes
 
     def _where(self, log: Log) -> str:
-        return f"Policy {show(self._policy.name)} failed at step {log.steps} of seed {log.seed}."
+        task, case = self._world.settings.task.name, self._world.case
+        place = f" in the task {task}" * (task != "wind")
+        place += f" on {case.name}" if case and case.scenario.traffic else ""
+        name = show(self._policy.name)
+        return f"Policy {name} failed at step {log.steps} of seed {log.seed}{place}."
 
     @contextlib.contextmanager
     def _blaming(self, log: Log) -> Iterator[None]:
@@ -156,7 +170,7 @@ class Runner:
             if idle == _MOST_IDLE:
                 self._witness.refuse(f"Its wrapper kept {idle} steps in a row from the env.")
 
-    def _rows(self, log: Log, notes: _Notes) -> tuple[Episode, Decisions]:
+    def _rows(self, log: Log, notes: _Notes) -> tuple[Episode, Decisions, list[Encounter]]:
         with self._blaming(log):
             interventions, failures = notes.count("interventions"), notes.count("solver_failures")
         certified, outcome, reason = None, log.outcome, ""
@@ -170,6 +184,9 @@ class Runner:
                 outcome, reason = "refused", voucher.refusal
         time_step, times = self._world.settings.ship.time_step, np.array(notes.times or [0.0])
         effort = math.fsum(np.minimum(np.square(log.shares), 1.0).tolist()) * time_step
+        which: tuple[Any, ...] = self._policy.name, log.seed, *self._world.key
+        place = self._world.settings.task.name, self._world.case_name
+        encounters = [Encounter(*which, *place, *each) for each in self._encounters(log)]
         episode = Episode(
             self._policy.name,
             log.seed,
@@ -184,15 +201,31 @@ class Runner:
             interventions=interventions,
             certified=certified,
             reason=" ".join(reason.split()),
+            task=place[0],
+            scenario=place[1],
+            hit=log.hit,
+            encounters=len(encounters) if self._world.settings.has_traffic else None,
         )
         seconds = np.median(times), times.mean(), times.max(), notes.reset
         median, mean, worst, reset = (float(f"{max(each, 0.0):.4g}") for each in seconds)
-        which = episode.policy, log.seed, *self._world.key
-        return episode, Decisions(*which, len(notes.times), median, mean, worst, reset, failures)
+        timing: tuple[Any, ...] = len(notes.times), median, mean, worst, reset, failures
+        return episode, Decisions(*which, *timing, *place), encounters
+
+    def _encounters(self, log: Log) -> Iterator[Any]:
+        """What each encounter adds to its row, judged by the true motion."""
+        if not log.states:
+            return
+        env: Any = self._witness.unwrapped
+        times = np.arange(len(log.states)) * env.ship.time_step
+        motion = times, np.array(log.states), env.ship, np.array(log.traffic)
+        for each in find_encounters(env.scenario.traffic, *motion, log.struck):
+            figures = (round(x, 6) for x in (each.began, each.closest, each.passing_distance))
+            yield each.vessel, each.kind, *figures, *map(each.kept.get, RULES)
 
 
 @contextlib.contextmanager
-def _repeatable() -> Iterator[None]:
+def repeatable() -> Iterator[None]:
+    """What a policy runs inside."""
     # The number of threads can change the order of a sum, and so its last digits.
     with _ONE_AT_A_TIME, threadpool_limits(1), _own_global_generators():
         yield

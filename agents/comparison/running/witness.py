@@ -11,12 +11,15 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.env import action_values
 from ship_env.errors import show
+from ship_env.simulation.vessels.sailing import NO_VESSEL
 
 from ...policies.drivers import Env
 
 _MOVED = "It moved the ship. A driver may change the state only by the actions that it gives."
 _BYPASSED = "It stepped or reset env.unwrapped. A driver must use the env that wrap() is given."
-_CHANGED = "It changed the env's settings, map, goal or wind, which a driver may only read."
+_CHANGED = (
+    "It changed the env's settings, map, goal, wind or traffic, which a driver may only read."
+)
 _UNVOUCHED = "Not every step of the env was one step of the baseline or the shield."
 
 
@@ -31,6 +34,9 @@ class Log:
     Attributes:
         shares: the actions that reached it, three values a step.
         outcome: "success", "collision" or "timeout", once it has ended.
+        hit: "land" or "vessel" after a collision, and then `struck` is the vessel's number.
+        states, traffic: among other vessels, the true motion of the ship and of them, at the
+            reset and after each step.
         fault: what the driver did that no driver may.
         error: what the env raised, through no fault of the driver's.
         seconds: spent in the env and in `watch`, and so not in deciding.
@@ -45,6 +51,10 @@ class Log:
     speeding: int = 0
     shares: list[float] = field(default_factory=list)
     outcome: str = ""
+    hit: str = ""
+    struck: int = NO_VESSEL
+    states: list[Array] = field(default_factory=list)
+    traffic: list[Array] = field(default_factory=list)
     fault: str = ""
     error: Exception | None = None
     seconds: float = 0.0
@@ -58,7 +68,7 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
         self.log: Log | None = None
         self._bridge, self._max_steps = env.unwrapped.bridge, max_steps
         self._settings = self._bridge.settings
-        self._ship = self._map = b""
+        self._ship = self._vessels = self._map = b""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"log": None}
@@ -83,8 +93,8 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
         began = perf_counter()
         observation, info = self._pass_on(log, lambda: self.env.reset(seed=log.seed))
         log.begun, log.clearance = True, info["clearance"]
-        situation = self._bridge.situation
-        self._ship, self._map = situation.ships.tobytes(), situation.pieces.tobytes()
+        self._map = self._chart()
+        self._note_motion(log)
         log.seconds += perf_counter() - began
         return observation, info
 
@@ -97,21 +107,39 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
         self._check_untouched(log)
         log.shares += action_values(action)
         result = _, reward, _, _, info = self._pass_on(log, self.env.step, action)
-        self._ship = self._bridge.situation.ships.tobytes()
+        self._note_motion(log)
         log.steps += 1
         log.reward += reward
         log.speeding += info["overspeed"]
         log.clearance = min(log.clearance, info["clearance"])
         if info["collision"] or info["is_success"]:
             log.outcome = "collision" if info["collision"] else "success"
+            log.hit = info.get("hit", "land" if info["collision"] else "")
+            log.struck = info.get("hit_vessel", NO_VESSEL)
         elif log.steps >= self._max_steps:
             log.outcome = "timeout"
-        if log.outcome and self._bridge.situation.pieces.tobytes() != self._map:
+        if log.outcome and self._chart() != self._map:
             self.refuse(_CHANGED)
         if log.watch is not None:
             self._pass_on(log, log.watch)
         log.seconds += perf_counter() - began
         return result
+
+    def _chart(self) -> bytes:
+        """The land and the announced tracks, which no step changes."""
+        situation = self._bridge.situation
+        tracks = (
+            () if situation.seaway is None else (situation.seaway.vessels, situation.seaway.fixes)
+        )
+        return b"".join(array.tobytes() for array in (situation.pieces, *tracks))
+
+    def _note_motion(self, log: Log) -> None:
+        situation = self._bridge.situation
+        self._ship = situation.ships.tobytes()
+        if situation.seaway is not None:
+            self._vessels = situation.seaway.sightings.tobytes()
+            log.states.append(self._bridge.state())
+            log.traffic.append(self._bridge.traffic())
 
     @staticmethod
     def _pass_on(log: Log, call: Callable[..., Any], *arguments: Any) -> Any:
@@ -132,6 +160,9 @@ class Witness(gym.Wrapper[Any, Any, Any, Any]):
             if (now["steps"], now["episodes"]) != (before["steps"], before["episodes"]):
                 self.refuse(_BYPASSED)
             self.refuse(_MOVED if (now["state"] != before["state"]).any() else _CHANGED)
+        seaway = self._bridge.situation.seaway
+        if seaway is not None and seaway.sightings.tobytes() != self._vessels:
+            self.refuse(_CHANGED)
 
     def check(self) -> None:
         """Refuse a running episode whose env something else has changed."""

@@ -1,4 +1,4 @@
-"""From rows to figures: the results folder, statistics, the summary and its tables.
+"""From rows to figures: the results folder, statistics, the summary, and its tables in words.
 
 It may import `running`, and not `reports`.
 """

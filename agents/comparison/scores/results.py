@@ -12,8 +12,17 @@ from rich.console import Console
 
 from ship_env.errors import FileFormatError
 
-from ..running.rows import Decisions, Episode
-from .folder import EPISODES, keys_of, read_decisions, read_episodes, read_run
+from ..running.rows import Decisions, Encounter, Episode
+from .folder import (
+    ENCOUNTERS,
+    EPISODES,
+    is_whole,
+    keys_of,
+    read_decisions,
+    read_encounters,
+    read_episodes,
+    read_run,
+)
 from .summary import summarise, summarise_decisions
 from .tables import UNWRAPPED, Timings, print_tables, print_timings
 
@@ -42,12 +51,14 @@ class Results:
         episodes: the rows of episodes.csv, as named tuples.
         summary: the content of summary.json.
         decisions: the rows of decisions.csv. Timings differ between runs, so `==` ignores them.
+        encounters: the rows of encounters.csv, where there were other vessels.
     """
 
     folder: Path
     episodes: tuple[Episode, ...] = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
     decisions: tuple[Decisions, ...] = field(default=(), repr=False, compare=False)
+    encounters: tuple[Encounter, ...] = field(default=(), repr=False)
 
     @functools.cached_property
     def timings(self) -> list[Timings]:
@@ -71,7 +82,14 @@ class Results:
         episodes = tuple(saved[key] for key in keys)
         timed = read_decisions(folder, run["settings"])
         decisions = tuple(timed[key] for key in keys if key in timed)
-        return cls(folder, episodes, summarise(run, episodes), decisions)
+        met = read_encounters(folder, run["settings"])
+        if not all(is_whole(episode, met) for episode in episodes):
+            raise FileFormatError(
+                f"{folder / ENCOUNTERS}: The file is missing or truncated: it does not hold the "
+                f"encounters that {EPISODES} counts. Run the same comparison again."
+            )
+        encounters = tuple(each for key in keys for each in met.get(key, ()))
+        return cls(folder, episodes, summarise(run, episodes, encounters), decisions, encounters)
 
     def __str__(self) -> str:
         return _printed(lambda console: print_tables(self.summary, console))

@@ -8,28 +8,127 @@ from typing import Any
 
 import numpy as np
 
-from ..running.rows import OUTCOMES, Decisions, Episode
+from ship_env.maps.traffic.encounters import KINDS, RULES
+
+from ..running.rows import OUTCOMES, Decisions, Encounter, Episode, condition_of
+from .folder import case_names, condition_key, fit_policies, version_of
 from .statistics import exact_interval, paired_test, seed_interval, upper_bound
 
-FORMAT = 1
+FORMAT = 2
+BASELINE = "baseline"
+# What a condition of the summary repeats from that of the settings, where that has it.
+_REPEATED = ("wind", "wind_scale", "density", "task", "max_steps")
+_REPEATED_EXTRAS = ("noise", "stray", "stray_scale", "imperfections", "traffic")
 
 
-def summarise(run: dict[str, Any], episodes: Sequence[Episode]) -> dict[str, Any]:
-    """`episodes` are all of the run's, in the order of `folder.keys_of`."""
-    settings, stream = run["settings"], iter(episodes)
+def summarise(
+    run: dict[str, Any], episodes: Sequence[Episode], encounters: Sequence[Encounter] = ()
+) -> dict[str, Any]:
+    """`episodes` are all of the run's, in the order of `folder.keys_of`.
+
+    A run of format 1 gives the summary that was stored with it, which knows of no tasks.
+    """
+    settings, stream, version = run["settings"], iter(episodes), version_of(run["settings"])
+    met: dict[Any, list[Encounter]] = {}
+    for encounter in encounters:
+        met.setdefault(encounter.key, []).append(encounter)
     conditions = []
     for world in settings["conditions"]:
-        rows = {
-            policy["name"]: list(itertools.islice(stream, settings["episodes"]))
-            for policy in settings["policies"]
-        }
-        policies = [_policy(policy, rows[policy["name"]]) for policy in settings["policies"]]
-        conditions.append(
-            {key: world[key] for key in ("wind", "wind_scale", "density")}
-            | {"policies": policies, "learners": _learners(policies), "pairs": _pairs(rows)}
-        )
+        fit = fit_policies(settings, world)
+        count = settings["episodes"] * len(case_names(settings, world))
+        rows = {policy["name"]: list(itertools.islice(stream, count)) for policy in fit}
+        policies = [_policy(policy, rows[policy["name"]]) for policy in fit]
+        condition = {key: world[key] for key in (*_REPEATED, *_REPEATED_EXTRAS) if key in world}
+        condition |= {"policies": policies, "learners": _learners(policies), "pairs": _pairs(rows)}
+        if version > 1:
+            condition |= _of_the_task(settings, world, rows, met)
+        conditions.append(condition)
     about = {key: run[key] for key in ("versions", "settings", "sources", "notes")}
-    return {"kind": "summary", "format": FORMAT, **about, "conditions": conditions}
+    return {"kind": "summary", "format": version, **about, "conditions": conditions}
+
+
+def _of_the_task(
+    settings: dict[str, Any],
+    world: dict[str, Any],
+    rows: dict[str, list[Episode]],
+    met: dict[Any, list[Encounter]],
+) -> dict[str, Any]:
+    unfit = [
+        {"name": policy["name"], "learner": policy["learner"], "reason": str(reason)}
+        for policy in settings["policies"]
+        if (reason := world["unfit"].get(policy["name"])) is not None
+    ]
+    baseline = next(filter(_is_the_baseline, fit_policies(settings, world)), {}).get("name")
+    times = [
+        {"name": name} | _against(own, rows[baseline])
+        for name, own in rows.items()
+        if baseline not in (None, name)
+    ]
+    cases, size = case_names(settings, world), settings["episodes"]
+    by_case = [
+        {
+            "name": case,
+            "policies": [
+                _in_a_case(name, own[i * size : (i + 1) * size], met) for name, own in rows.items()
+            ],
+        }
+        for i, case in enumerate(cases if len(cases) > 1 else ())
+    ]
+    traffic = [{"name": name} | _among_vessels(own, met) for name, own in rows.items()]
+    return {
+        "unfit": unfit,
+        "baseline": baseline,
+        "voyages": times,
+        "cases": by_case,
+        "encounters": traffic if world["has_vessels"] else [],
+    }
+
+
+def _is_the_baseline(policy: dict[str, Any]) -> bool:
+    """Under any name, and with no filter or hold."""
+    is_changed = policy["shielded"] or policy.keys() & {"filtered", "hold", "holds"}
+    return policy["digest"] == BASELINE and not is_changed
+
+
+def both_arrived(rows: Sequence[Episode], others: Sequence[Episode]) -> list[tuple[float, float]]:
+    """The two times of each episode in which both of two policies arrived."""
+    pairs = zip(rows, others, strict=True)
+    return [(a.time, b.time) for a, b in pairs if a.outcome == b.outcome == "success"]
+
+
+def _against(rows: list[Episode], baseline: list[Episode]) -> dict[str, Any]:
+    ratios = [own / other for own, other in both_arrived(rows, baseline)]
+    quartiles = np.quantile(ratios, [0.25, 0.75]).tolist() if ratios else None
+    quicker = sum(ratio < 1 for ratio in ratios)
+    return {"count": len(ratios), "quicker": quicker, "ratio": _spread(ratios), "middle": quartiles}
+
+
+def _in_a_case(name: str, rows: list[Episode], met: dict[Any, list[Encounter]]) -> dict[str, Any]:
+    counts = {outcome: sum(row.outcome == outcome for row in rows) for outcome in OUTCOMES}
+    times = [row.time for row in rows if row.outcome == "success"]
+    gaps = [each.passing_distance for row in rows for each in met.get(row.key, ()) if _ended(each)]
+    return {"name": name, **counts, "time": _spread(times), "passing_distance": _spread(gaps)}
+
+
+def _ended(encounter: Encounter) -> bool:
+    """Whether the ships passed, or came too near, before the voyage ended."""
+    return encounter.rule_13 is not None
+
+
+def _among_vessels(rows: list[Episode], met: dict[Any, list[Encounter]]) -> dict[str, Any]:
+    own = [each for row in rows for each in met.get(row.key, ())]
+    rules = {}
+    for rule in RULES:
+        judged = [kept for each in own if (kept := getattr(each, f"rule_{rule}")) is not None]
+        share = sum(judged) / len(judged) if judged else None
+        rules[str(rule)] = {"kept": sum(judged), "judged": len(judged), "rate": share}
+    return {
+        "count": len(own),
+        "kinds": {kind: sum(each.kind == kind for each in own) for kind in KINDS},
+        "passing_distance": _spread([each.passing_distance for each in own if _ended(each)]),
+        "rules": rules,
+        "hit": {what: sum(row.hit == what for row in rows) for what in ("land", "vessel")},
+    }
 
 
 def summarise_decisions(
@@ -37,11 +136,10 @@ def summarise_decisions(
 ) -> list[dict[str, dict[str, Any]]]:
     """For each condition, the figures of each policy that has been timed in it."""
     groups: dict[Any, dict[str, list[Decisions]]] = {
-        (world["wind"], world["wind_scale"], world["density"]): {}
-        for world in settings["conditions"]
+        condition_key(world): {} for world in settings["conditions"]
     }
     for row in decisions:
-        groups[row.key[:3]].setdefault(row.policy, []).append(row)
+        groups[condition_of(row)].setdefault(row.policy, []).append(row)
     return [{name: _timing(rows) for name, rows in group.items()} for group in groups.values()]
 
 

@@ -39,7 +39,8 @@ def test_help_and_version(capsys):
         ("compare --wind storm", "Unknown wind 'storm'"),
         ("compare --wind cut.json", "cut.json"),
         ("compare --scenario cut.json", "cut.json: The file is truncated"),
-        ("compare --scenario .", "Unknown scenario"),
+        ("compare --scenario nothing", "Unknown scenario"),
+        ("compare --scenario empty", "holds no scenario"),
         ("compare --scenario aground.json --policies random", "is on land or off the map"),
         ("compare --ship nothing.json", "nothing.json: No such file"),
         ("compare --speed-unit knots", "needs a wind record"),
@@ -53,6 +54,7 @@ def test_help_and_version(capsys):
 )
 def test_a_mistake_is_one_line(line, message, capsys):
     Path("cut.json").write_text('{"bounds": [0, 0,')
+    Path("empty").mkdir()
     Path("broken.py").write_text("def act(:\n")
     Path("leaves.py").write_text("raise SystemExit(3)\n")
     Scenario((0, 0, 500, 500), (0, 0, 0), (250, 250, 0)).save("aground.json")

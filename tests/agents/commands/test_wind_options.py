@@ -10,8 +10,8 @@ import pytest
 
 from ship_env import RecordedWind
 from shipwind.cli import main
-from shipwind.commands._inspect_wind import inspect_wind
-from shipwind.commands._wind_options import WindOptions
+from shipwind.commands._options.winds import WindOptions
+from shipwind.commands._views.winds import inspect_wind
 from shipwind.commands.compare import Options
 from shipwind.comparison.reports.tracks import replay_command
 from shipwind.conditions.winds import RECORD_FLAGS, load_wind

@@ -63,7 +63,7 @@ def test_the_summary_holds_versions_settings_and_the_files_counts(results):
     summary = json.loads((results.folder / "summary.json").read_text())
     assert summary == results.summary
     assert {"shipwind", "python", "numpy", "gymnasium"} <= summary["versions"].keys()
-    assert (summary["format"], summary["settings"]["episodes"]) == (1, 2)
+    assert (summary["format"], summary["settings"]["episodes"]) == (2, 2)
     crashes = [p["collision"]["count"] for c in summary["conditions"] for p in c["policies"]]
     assert sum(crashes) == (results.folder / "episodes.csv").read_text().count(",collision,") > 0
 

@@ -104,7 +104,7 @@ def test_the_stored_sample_gives_its_timings():
     [
         ("decisions.csv", ",", ";", "not a comparison's columns"),
         ("decisions.csv", ",5,", ",-5,", "Line 2 is damaged"),
-        ("run.json", '"decisions": {', '"decisions": {"format": 2}, "x": {', "newer format 2"),
+        ("run.json", '"decisions": {', '"decisions": {"format": 3}, "x": {', "newer format 3"),
     ],
 )
 def test_damage_is_named(name, old, new, message):

@@ -94,7 +94,7 @@ def test_a_changed_file_behind_the_same_name_is_noticed(run):
 
 def test_a_changed_shipwind_is_noticed(run, monkeypatch):
     run("random", out="out")
-    monkeypatch.setattr("shipwind.comparison.run.product_digest", lambda: "another")
+    monkeypatch.setattr("shipwind.comparison.scores.description.product_digest", lambda: "another")
     with pytest.raises(InputError, match="own code has changed"):
         run("random", out="out")
 
@@ -119,7 +119,7 @@ def test_two_runs_cannot_share_a_folder(run):
     [
         ("run.json", lambda text: text[:200], "truncated"),
         ("run.json", lambda text: "{}", "not a ShipWind comparison"),
-        ("run.json", lambda text: text.replace('"format": 1', '"format": 2'), "newer format"),
+        ("run.json", lambda text: text.replace('"format": 1', '"format": 3'), "newer format"),
         ("run.json", lambda text: text.replace('"episodes": 3', '"episodes": "3"'), "damaged"),
         ("run.json", lambda text: text.replace('"sees"', '"saw"'), "damaged"),
         ("episodes.csv", lambda text: text.replace(",", ";"), "not a comparison's columns"),

@@ -10,7 +10,7 @@ from ship_env.arrays import Array, Floats
 from ship_env.weather.account import Account
 from ship_env.weather.loads import speed_at_bound
 
-from ._wind_options import WindOptions
+from .._options.winds import WindOptions
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
 _STRETCHES = 2000  # A longer record is drawn by the extremes of so many stretches.

@@ -23,7 +23,7 @@ from ship_env.maps.charts.kinds import open_source
 from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import PAPER, Scenario, chart_scenario, read_source
 
-from ..conditions.charts import ChartFile
+from ...conditions.charts import ChartFile
 
 _LAND, _SHORE = ("#" + bytes(colour).hex() for colour in (LAND, SHORE))
 _WATER, _DRYING, _UNKNOWN, _DANGER = "#9ecae8", "#a9c78f", "#b0b0b0", "#b2182b"

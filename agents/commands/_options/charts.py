@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from ..conditions.charts import ChartFile
+    from ...conditions.charts import ChartFile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class ChartOptions:
         """The path with these options, or as it is where none is given."""
         from ship_env.errors import InputError
 
-        from ..conditions.charts import ChartFile
+        from ...conditions.charts import ChartFile
 
         values = ((field.name, getattr(self, field.name)) for field in fields(ChartOptions))
         given = tuple((name, value) for name, value in values if value is not None)

@@ -49,7 +49,7 @@ class WindOptions:
         from ship_env.errors import InputError
         from ship_env.physics.wind import WINDS
 
-        from ..conditions.winds import RECORD_FLAGS, WindFile
+        from ...conditions.winds import RECORD_FLAGS, WindFile
 
         given = tuple(self.record_arguments().items())
         if given and all(wind in WINDS for wind in winds):

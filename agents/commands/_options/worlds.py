@@ -1,0 +1,69 @@
+"""The options that `compare`, `play` and `train` share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from .charts import ChartOptions
+from .imperfections import ImperfectionOptions
+from .winds import WindOptions
+
+if TYPE_CHECKING:
+    from ...conditions.worlds import Conditions
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Disturbances(ImperfectionOptions):
+    noise: Literal["random", "adversarial"] | None = None
+    """For a task with noise: random (the default), or adversarial, which hides danger."""
+    stray: Literal["none", "random", "adversarial"] | None = None
+    """For a task with other vessels: how they stray from their tracks. The default is random."""
+    stray_scale: float | None = None
+    """For a task with other vessels: how far they stray, where 1 is all that they announce."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedOptions(WindOptions, ChartOptions, _Disturbances):
+    """A command adds a field `scenario`, for one or for several."""
+
+    ship: str | None = None
+    """A ship file. The default is the supply vessel."""
+    max_steps: int | None = None
+    """The time limit. The default suits the task and the map's size."""
+
+    def conditions(
+        self,
+        winds: Sequence[str],
+        scales: Sequence[float] | None,
+        densities: Sequence[float] | None,
+        tasks: Sequence[str] | None = None,
+    ) -> "Conditions":
+        from ...conditions.worlds import Conditions
+
+        given: Any = vars(self)["scenario"]
+        is_one = isinstance(given, str | None)
+        return Conditions(
+            self.winds(winds),
+            scales,
+            densities,
+            self.chart(given) if is_one else [self.chart(each) for each in given],
+            self.ship,
+            self.max_steps,
+            tasks,
+            self.imperfection_changes() or None,
+            self.noise,
+            stray=self.stray,
+            stray_scale=self.stray_scale,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OneMap:
+    scenario: str | None = None
+    """A scenario file, a chart, a DNV traffic situation, "paper", or imazu-01 to imazu-22. The
+    default is a random map for each seed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorldOptions(SharedOptions, _OneMap):
+    pass

@@ -1,0 +1,45 @@
+"""The summary as Markdown tables, in GitHub's form."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ..scores import tables
+from ..scores.cells import Cell, Table
+
+
+def escape(text: str) -> str:
+    """Text that Markdown shows as it stands, at the start of a line too."""
+    text = re.sub(r"[\\`*_\[\]<>|&~$#!]|:(?=\S)", r"\\\g<0>", " ".join(text.split()))
+    return re.sub(r"^(\d+)([.)] )", r"\1\\\2", re.sub(r"^[-+] ", r"\\\g<0>", text))
+
+
+def _cell(cell: Cell) -> str:
+    return escape(f"{cell.value} ({cell.detail})" if cell.detail else cell.value)
+
+
+def _line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _paragraphs(table: Table) -> list[str]:
+    first, *heads = table.heads
+    if table.groups:
+        heads = [f"{table.groups[i // table.span]}: {head.lower()}" for i, head in enumerate(heads)]
+    lines = [_line(map(escape, (first, *heads))), "|---|" + "--:|" * len(heads)]
+    lines += [_line(map(_cell, row)) for row in table.rows]
+    return ["\n".join(lines), *map(escape, (*table.notes, table.caption))]
+
+
+def to_markdown(summary: dict[str, Any]) -> str:
+    paragraphs = ["# ShipWind comparison", escape(tables.heading(summary))]
+    for table in tables.opening(summary):
+        paragraphs += _paragraphs(table)
+    for part in tables.parts(summary):
+        if part.title:
+            paragraphs += [f"## {escape(part.title)}", escape(part.introduction)]
+        for section in part.sections:
+            paragraphs.append(f"{'###' if part.title else '##'} In {escape(section.title)}")
+            paragraphs += [text for table in section.tables for text in _paragraphs(table)]
+    paragraphs += ["## Notes", "\n".join(f"- {escape(note)}" for note in tables.notes(summary))]
+    return "\n\n".join(paragraphs) + "\n"

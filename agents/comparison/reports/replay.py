@@ -1,0 +1,65 @@
+"""What to type to see one episode of a comparison again."""
+
+import os
+import shlex
+import subprocess
+from typing import Any
+
+from ...conditions.worlds import Conditions, World
+from ...naming import package_name
+from ...policies.loading import Policy
+
+
+def replay_command(conditions: Conditions, world: World, policy: Policy, seed: int) -> str:
+    """A shell command, or a Python call where a part of the episode exists only as an object."""
+    case, recording = world.case, world.recording
+    parts = policy.source, world.wind.flags, world.chosen.source
+    optional = [case.source] if case else [], [recording.flags] if recording else []
+    is_named = isinstance(conditions.ship, str | os.PathLike | None)
+    if not is_named or any(part is None for part in (*parts, *optional[0], *optional[1])):
+        return _python_call(conditions, world, policy, seed)
+    _, scale, density = world.key
+    flags: dict[str, Any] = {"--policy": policy.source, "--seed": seed, "--task": _task(world)}
+    flags |= world.wind.flags or {}
+    flags |= {"--wind-scale": scale, "--density": density, "--max-steps": conditions.max_steps}
+    flags |= {"--scenario": case and case.source and case.source.path, "--ship": conditions.ship}
+    flags |= case.source.flags if case and case.source else {}
+    flags |= (recording and recording.flags) or {}
+    changes = world.changed_imperfections | world.disturbances
+    flags |= {f"--{name.replace('_', '-')}": value for name, value in changes.items()}
+    words = ["shipwind", "play"]
+    for flag, value in flags.items():
+        if isinstance(value, tuple) and len(value) > 1:
+            words += [flag, *value]
+        elif value is not None:
+            value = value[0] if isinstance(value, tuple) else value
+            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _task(world: World) -> str | None:
+    return None if world.chosen.source == "wind" else world.chosen.source
+
+
+def _python_call(conditions: Conditions, world: World, policy: Policy, seed: int) -> str:
+    """A bare name stands for the user's own object."""
+    wind, scale, density = world.key
+    arguments: dict[str, Any] = {
+        "wind": repr(wind) if isinstance(world.wind.value, str) else "wind",
+        "wind_scale": scale,
+        "density": density,
+        "scenario": world.case and "scenario",
+        "ship": conditions.ship and "ship",
+        "max_steps": conditions.max_steps,
+        "task": "task" if world.chosen.source is None else _task(world) and repr(_task(world)),
+        "imperfections": world.changed_imperfections or None,
+        "traffic": world.recording and "traffic",
+    }
+    arguments |= {name: repr(value) for name, value in world.disturbances.items()}
+    listed = ", ".join(f"{k}={v}" for k, v in arguments.items() if v is not None)
+    ours = package_name()
+    given = f"{ours}.Held(policy, {policy.hold})" if policy.is_held else "policy"
+    given = f"{ours}.Filtered({given})" if policy.filtered else given
+    given = f"{ours}.Shielded({given})" if policy.shielded else given
+    given = given if policy.source is None else repr(policy.source)
+    return f"{ours}.play({given}, {ours}.Conditions({listed}), seed={seed})"

@@ -1,0 +1,89 @@
+"""The words around the tables: what was run, and what a reader must know."""
+
+from typing import Any
+
+from ...conditions.worlds import describe
+from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
+
+_SIGHTS = {
+    WHOLE_MAP: "Sees the whole map",
+    NEARBY: "Sees the obstacles that have come within the range finder's reach",
+    OBSERVATION: "Sees only the observation, with its range finder",
+}
+
+
+def is_suite(summary: dict[str, Any]) -> bool:
+    return len(summary["settings"].get("tasks", ())) > 1
+
+
+def task_of(condition: dict[str, Any]) -> str:
+    return condition.get("task", "wind")
+
+
+def title(condition: dict[str, Any]) -> str:
+    """The wind and the density, and whatever else is not the task's own."""
+    words = [describe(condition["wind"], condition["wind_scale"], condition["density"])]
+    changes = condition.get("imperfections", {})
+    words += [f"{name.replace('_', ' ')} {value:g}" for name, value in changes.items()]
+    if "noise" in condition:
+        words.append(f"{condition['noise']} noise")
+    if "traffic" in condition:
+        words.append(f"among the vessels of {condition['traffic']['name']}")
+    if condition.get("stray") == "none":
+        words.append("no straying")
+    elif condition.keys() & {"stray", "stray_scale"}:
+        scale = f" at {condition['stray_scale']:g} x" if "stray_scale" in condition else ""
+        words.append(f"{condition.get('stray', 'random')} straying{scale}")
+    return ", ".join(words)
+
+
+def heading(summary: dict[str, Any]) -> str:
+    settings = summary["settings"]
+    first, count, scenario = settings["first_seed"], settings["episodes"], settings["scenario"]
+    seeds = f"Seeds {first} to {first + count - 1} for every policy"
+    place = "random maps" if scenario is None else scenario["name"]
+    if is_suite(summary):
+        return f"{seeds}, on {place}, in {len(settings['tasks'])} tasks."
+    task = task_of(settings["conditions"][0])
+    place += f", in the task {task}" * (task != "wind")
+    return f"{seeds}, on {place}, with {_limit(settings, task)}."
+
+
+def _limit(settings: dict[str, Any], task: str) -> str:
+    own = [each for each in settings["conditions"] if task_of(each) == task]
+    limits = {
+        part.get("max_steps", settings["max_steps"])
+        for condition in own
+        for part in condition.get("cases") or [condition]
+    }
+    low, high = min(limits), max(limits)
+    return f"a limit of {low} steps" if low == high else f"limits of {low} to {high} steps"
+
+
+def introduction(settings: dict[str, Any], task: dict[str, Any]) -> str:
+    """The line under a task's name in a suite."""
+    about = f" {task['summary'].rstrip('.')}." if task["summary"] else ""
+    return f"{task['id']}, with {_limit(settings, task['name'])}.{about}"
+
+
+def notes(summary: dict[str, Any]) -> list[str]:
+    """Who sees what, and whatever else a reader must know."""
+    policies, lines = summary["settings"]["policies"], []
+    groups: dict[str, list[Any]] = {words: [] for words in _SIGHTS.values()}
+    for policy in policies:
+        groups.setdefault(_SIGHTS.get(policy["sees"], f"Sees {policy['sees']}"), []).append(policy)
+    groups["Runs behind the barrier filter, which sees the whole map"] = [
+        policy for policy in policies if policy.get("filtered")
+    ]
+    groups["Runs behind the shield, which sees the whole map"] = [
+        policy for policy in policies if policy["shielded"]
+    ]
+    for policy in policies:
+        holds = {f" in {task}": steps for task, steps in policy.get("holds", {}).items()}
+        for where, steps in (holds or {"": policy.get("hold", 1)}).items():
+            if steps > 1:
+                groups.setdefault(f"Keeps each action for {steps} steps{where}", []).append(policy)
+    for words, group in groups.items():
+        if names := dict.fromkeys(policy["learner"] or policy["name"] for policy in group):
+            lines.append(f"{words}: {', '.join(names)}.")
+    return [*lines, *summary["notes"]]

@@ -1,0 +1,89 @@
+"""From what a user gives as a task to a `Task` that has a digest and a flag."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+from ship_env.errors import InputError, show, unknown
+from ship_env.formats.files import naming
+from ship_env.limits import TIME_LIMIT
+from ship_env.maps.generators.rocks import MAP_SIZE
+from ship_env.maps.generators.sheet import Generator
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.ship import Ship
+from ship_env.tasks.registry import BUILT_IN, TASKS, as_task
+from ship_env.tasks.task import Task
+
+from ..policies.parcels import Parcel
+from ..policies.user_code import REFERENCE, Reference, blame
+from .listing import listed
+
+ALL = "all"
+
+
+class ChosenTask(NamedTuple):
+    """`source` is what to type after `--task`, or None where only this process knows the task."""
+
+    task: Task
+    digest: str
+    source: str | None
+
+
+def load_tasks(given: Any) -> list[ChosenTask]:
+    """One or several of: a name, an id, "all", a `Task`, `file.py:NAME` and `module:NAME`."""
+    entries = listed("task", given)
+    chosen = [_load(entry) for entry in entries if entry != ALL]
+    if ALL in entries:
+        named = {each.task.name for each in chosen}
+        chosen = [_load(name) for name in list(TASKS) if name not in named] + chosen
+    names = [each.task.name for each in chosen]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two of the tasks are called {show(name)}.")
+    return chosen
+
+
+def _load(given: Any) -> ChosenTask:
+    task, source = _find(given)
+    if task in BUILT_IN:
+        return ChosenTask(as_task(task.name), task.name, task.name)
+    with naming(f"Task {show(source or task.name)}"):
+        if any(task.name == other.name for other in BUILT_IN):
+            raise InputError(
+                f"It differs from the built-in task {task.name!r}, so its results need another "
+                "name."
+            )
+        maps = task.load_maps()
+        if callable(maps):  # A function travels to a worker that lacks its module. A path cannot.
+            task = dataclasses.replace(task, maps=maps)
+        facts = vars(task) | {"maps": maps, "contract": None}
+        return ChosenTask(task, Parcel.of(facts, "It").digest, source)
+
+
+def _find(given: Any) -> tuple[Task, str | None]:
+    if isinstance(given, Task):
+        return given, None
+    if isinstance(given, str) and any(given in (task.name, task.id) for task in TASKS.values()):
+        return as_task(given), None
+    if not (isinstance(given, str) and REFERENCE.fullmatch(given)):
+        raise InputError(unknown("task", given, [*TASKS, ALL, "file.py:NAME", "module:NAME"]))
+    with naming(f"Task {show(given)}"):
+        try:
+            task = Reference(*given.rsplit(":", 1)).find()
+        except (Exception, SystemExit) as error:
+            raise InputError(f"It cannot be loaded. {blame(error)}") from error
+        if not isinstance(task, Task):
+            raise InputError(f"It must be a ship_env.Task, not {show(task)}.")
+    return task, given
+
+
+def has_density(task: Task) -> bool:
+    return isinstance(task.load_maps(), Generator)
+
+
+def time_limit(task: Task, scenario: Scenario | None, ship: Ship) -> int:
+    """The task's own steps, stretched for a slower ship, or as many as a given map needs."""
+    if scenario is not None:
+        return max(scenario.time_limit(ship), task.time_limit)
+    side = MAP_SIZE * ship.scale
+    return math.ceil(task.time_limit * Scenario((0, 0, side, side)).time_limit(ship) / TIME_LIMIT)

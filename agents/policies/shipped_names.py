@@ -1,0 +1,66 @@
+"""The names of the shipped agents: `ppo`, `ppo@2` and `ppo@all`, each with any `TASK/` in front."""
+
+import functools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ship_env.errors import InputError, unknown
+from ship_env.tasks.registry import BUILT_IN
+
+from .array_agent import LEARNERS, shipped_agents
+from .fit import Misfit
+
+_TASKS = [task.name for task in BUILT_IN]
+_NAME = re.compile(rf"(?:({'|'.join(_TASKS)})/)?({'|'.join(LEARNERS)})(?:@([^./\\]*))?")
+
+
+@functools.cache
+def _paths(task: str, learner: str) -> dict[str, Path]:
+    """By training seed, the best first."""
+    paths = shipped_agents(task)[learner] if task in _TASKS else []
+    return {path.stem.rpartition("seed")[2]: path for path in paths}
+
+
+class Shipped(NamedTuple):
+    """A name for shipped agents.
+
+    Attributes:
+        trained_on: a task's name, or "" for whichever task it is run on.
+        seed: a training seed, "all", or "" for the one that did best on validation seeds.
+    """
+
+    trained_on: str
+    learner: str
+    seed: str
+
+    @classmethod
+    def named(cls, text: str) -> "Shipped | None":
+        match = _NAME.fullmatch(text)
+        return cls(*match.groups("")) if match else None
+
+    @property
+    def name(self) -> str:
+        before, after = self.trained_on and f"{self.trained_on}/", self.seed and f"@{self.seed}"
+        return f"{before}{self.learner}{after}"
+
+    def members(self, tasks: Sequence[str]) -> list["Shipped"]:
+        """Itself, or for "all", each training seed that any of these tasks has."""
+        tasks = [self.trained_on] if self.trained_on else tasks
+        seeds = sorted({seed for task in tasks for seed in _paths(task, self.learner)})
+        if seeds and self.seed not in ("", "all", *seeds):
+            raise InputError(
+                unknown(f"training seed of {self.learner}", self.seed, [*seeds, "all"])
+            )
+        return [self._replace(seed=s) for s in seeds] if seeds and self.seed == "all" else [self]
+
+    def path(self, task: str) -> Path:
+        """The agent's file, for a run on this task."""
+        task = self.trained_on or task
+        if not (paths := _paths(task, self.learner)):
+            other = f" wind/{self.learner} is that of ShipWind-v0." * (task != "wind")
+            raise Misfit(f"No {self.learner} agent is shipped for {task}.{other}")
+        if self.seed and self.seed not in paths:
+            raise Misfit(f"The {self.learner} agents of {task} have no such training seed.")
+        return paths[self.seed or next(iter(paths))]
