@@ -15,6 +15,7 @@ from ship_env.tasks.task import Arrival, Reward, Task
 
 if TYPE_CHECKING:
     from ship_env.env import ShipWindEnv
+    from ship_env.maps.ais.record import RecordedTraffic
     from ship_env.maps.built_in import imazu_problems
     from ship_env.maps.obstacles import Circle, Polygon
     from ship_env.maps.scenario import Scenario
@@ -38,6 +39,7 @@ __all__ = [
     "NumericInfo",
     "OccupancyImage",
     "Polygon",
+    "RecordedTraffic",
     "RecordedWind",
     "Reward",
     "Scenario",
@@ -59,6 +61,7 @@ _MODULES = {
     "NumericInfo": "wrappers.numeric_info",
     "OccupancyImage": "wrappers.occupancy",
     "Polygon": "maps.obstacles",
+    "RecordedTraffic": "maps.ais.record",
     "RecordedWind": "weather.record",
     "SUPPLY_VESSEL": "physics.ship",
     "Scenario": "maps.scenario",

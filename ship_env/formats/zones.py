@@ -3,12 +3,13 @@
 import functools
 import re
 import zoneinfo
+from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.formats.cells import Column, word
+from ship_env.formats.cells import Column, Mask, word
 
 DAY, HOUR = 86_400.0, 3600.0
 GIVE_ZONE = "Give zone=, such as 'Europe/Oslo', '-05:00' or 'UTC'."
@@ -55,6 +56,11 @@ _CHANGING = (
     "Pacific/Auckland",
     "America/Santiago",
 )
+_ZONE_LINE = re.compile(
+    r"(?:time[ _]?zone\W+?|(?:\btz|\b(?:utc|gmt)[ _]offset) *[:=] *"
+    r"|(?:times|timestamps|dates)(?: are)?(?: given)?(?: in | (?=utc|gmt)))([-+]?\w[^,;\t]*)",
+    re.IGNORECASE,
+)
 _MOST_STEPS = 20_000  # Odd steps that are looked up in them.
 _EPOCH = datetime(1970, 1, 1)
 
@@ -91,6 +97,18 @@ def zone_in(text: str) -> tzinfo | None:
     return None
 
 
+def stated_zone(header: str, titles: Sequence[str], given: str | None) -> tuple[tzinfo | None, str]:
+    """The zone that the user, a header or a title states, in that order, and which it was."""
+    if given is not None:
+        zone, own = find_zone(given), zone_in(header)
+        return zone, "as given" + f", though the header says {own}" * (own not in (None, zone))
+    if zone := zone_in(header):
+        return zone, "as the header says"
+    remarks = (found[1].strip(' ",;\t') for found in map(_ZONE_LINE.search, titles) if found)
+    stated = {find_zone(text, american=False) or zone_in(text) for text in remarks} - {None}
+    return stated.pop() if len(stated) == 1 else None, "as a line above the header says"
+
+
 def _offsets(zone: tzinfo, seconds: float, standard: bool = False) -> tuple[float, float]:
     """Seconds ahead of UTC by the clock before a change and after it. Mostly they are the same."""
     moment = _EPOCH + timedelta(seconds=min(max(seconds, -6e10), 2.5e11))  # The years 68 to 9892.
@@ -100,6 +118,16 @@ def _offsets(zone: tzinfo, seconds: float, standard: bool = False) -> tuple[floa
         summer = (local.dst() or zero) if standard else zero
         offsets.append(((local.utcoffset() or zero) - summer).total_seconds())
     return offsets[0], offsets[1]
+
+
+def is_repeated(seconds: Floats, zone: tzinfo) -> Mask:
+    """Which times the zone's clock shows twice, as it goes back."""
+    twice, known = np.zeros(len(seconds), bool), ~np.isnan(seconds)
+    if zone.utcoffset(None) is None:
+        quarters, which = np.unique(seconds[known] // (HOUR / 4), return_inverse=True)
+        both = np.array([_offsets(zone, HOUR / 4 * each) for each in quarters.tolist()])
+        twice[known] = np.greater(*both.reshape(-1, 2).T)[which]
+    return twice
 
 
 def _in_time_order(seconds: Floats) -> np.ndarray:

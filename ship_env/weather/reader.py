@@ -70,7 +70,8 @@ def read_record(text: str, request: Request) -> tuple[Readings, Account]:
     names = [*choice.stations, *choice.labels]
     columns = dict(zip(indices, table.read(indices, names, rules.spare_cells), strict=True))
     del text  # It and the wind's cells are most of the memory, so each goes once it is read.
-    account = Account(rules.provider, rules.station, remarks=table.notes, notes=[*rules.notes])
+    account = Account(rules.provider, remarks=table.notes, notes=[*rules.notes])
+    account.station = rules.station
     account.rows = len(columns[indices[0]].cells) + elsewhere
     account.count(causes.OTHER_TABLE, elsewhere)
 
@@ -93,7 +94,7 @@ def read_record(text: str, request: Request) -> tuple[Readings, Account]:
     if not len(rows):
         raise FileFormatError(f"No row has a time, a speed and a direction. {account.losses()}")
     account.suspect = int(wind.suspect[rows].sum())
-    account.warn_of_losses()
+    account.warn_of_losses(causes.NOT_OF_THE_RECORD)
     missing = sum(account.left_out.get(cause, 0) for cause in causes.INCOMPLETE)
     readings = Readings(
         seconds[rows], wind.speeds[rows], wind.directions[rows], times.dated, missing

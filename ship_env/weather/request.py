@@ -1,33 +1,34 @@
 """What a user says of a wind file, to settle what the file leaves open."""
 
-import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
 from ship_env.errors import InputError, show, unknown
+from ship_env.formats.accounts import Flags
 from ship_env.formats.cells import Question, key
 from ship_env.formats.times import TimeOptions
 from ship_env.weather.units import direction_unit_called, speed_unit_called
 
 # The command line's flag for each argument of `RecordedWind.load`.
-FLAGS = {
-    "time": "--time-column",
-    "speed": "--speed-column",
-    "direction": "--direction-column",
-    "unit": "--speed-unit",
-    "start": "--record-start",
-    "station": "--station",
-    "zone": "--time-zone",
-    "date_order": "--date-order",
-    "time_unit": "--time-unit",
-    "direction_unit": "--direction-unit",
-    "east": "--east-column",
-    "north": "--north-column",
-    "missing": "--missing-values",
-    "suspect": "--suspect-readings",
-}
+FLAGS = Flags(
+    time="--time-column",
+    speed="--speed-column",
+    direction="--direction-column",
+    unit="--speed-unit",
+    start="--record-start",
+    station="--station",
+    zone="--time-zone",
+    date_order="--date-order",
+    time_unit="--time-unit",
+    direction_unit="--direction-unit",
+    east="--east-column",
+    north="--north-column",
+    missing="--missing-values",
+    suspect="--suspect-readings",
+)
+with_flags, naming_flags = FLAGS.added_to, FLAGS.named_in_questions
 _SUSPECT = ("keep", "drop")
 
 Codes = float | str | Sequence[float | str] | None
@@ -81,17 +82,3 @@ class Request:
 
 def _is_no_text(value: object) -> bool:
     return isinstance(value, bool) or not isinstance(value, str | Real)
-
-
-def with_flags(message: str, *arguments: str) -> str:
-    return f"{message} On the command line: {' and '.join(FLAGS[each] for each in arguments)}."
-
-
-@contextlib.contextmanager
-def naming_flags() -> Iterator[None]:
-    """Add to a question raised inside the flags that settle it."""
-    try:
-        yield
-    except Question as question:
-        question.args = (with_flags(str(question), *question.arguments),)
-        raise

@@ -26,18 +26,13 @@ from ship_env.formats.zones import (
     LOCAL_STANDARD,
     clock_changes,
     find_zone,
+    stated_zone,
     to_utc,
-    zone_in,
 )
 from ship_env.weather.account import Account
 from ship_env.weather.request import with_flags
 from ship_env.weather.rules import Rules
 
-_ZONE_LINE = re.compile(
-    r"(?:time[ _]?zone\W+?|(?:\btz|\b(?:utc|gmt)[ _]offset) *[:=] *"
-    r"|(?:times|timestamps|dates)(?: are)?(?: given)?(?: in | (?=utc|gmt)))([-+]?\w[^,;\t]*)",
-    re.IGNORECASE,
-)
 _SUMMER_TIME = r"ldt|dst|daylight"
 
 
@@ -80,7 +75,7 @@ def in_utc(
     standard = rules.standard_time or bool(re.search(word("lst|hnl|local standard"), header))
     if given is not None and rules.zone_name and find_zone(given) == find_zone(rules.zone_name):
         given = None
-    zone, source = _zone(header, titles, given)
+    zone, source = stated_zone(header, titles, given)
     if given is None and zone is not None and zone.utcoffset(None):
         # Many write CET, or the winter's offset, over a clock that is moved for the summer.
         _check_clock_changes(clock, local, winds, False, account)
@@ -103,17 +98,6 @@ def in_utc(
         account.zone = f"{'the standard time of ' * standard}{zone}, {source}"
         utc = to_utc(clock, local, zone, standard)
     return np.where(times.in_utc, times.seconds, utc)
-
-
-def _zone(header: str, titles: Sequence[str], given: str | None) -> tuple[tzinfo | None, str]:
-    if given is not None:
-        zone, own = find_zone(given), zone_in(header)
-        return zone, "as given" + f", though the header says {own}" * (own not in (None, zone))
-    if zone := zone_in(header):
-        return zone, "as the header says"
-    remarks = (found[1].strip(' ",;\t') for found in map(_ZONE_LINE.search, titles) if found)
-    stated = {find_zone(text, american=False) or zone_in(text) for text in remarks} - {None}
-    return stated.pop() if len(stated) == 1 else None, "as a line above the header says"
 
 
 def _zone_of(column: Column, cell: str) -> tzinfo | None:

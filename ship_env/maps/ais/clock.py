@@ -1,0 +1,113 @@
+"""The times of an AIS table, read one stretch of rows after another by the same rules."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ship_env.arrays import Floats
+from ship_env.errors import InputError, show
+from ship_env.formats.cells import Column, Mask, Question, filled, label
+from ship_env.formats.dates import ORDERS
+from ship_env.formats.time_parts import join_parts, with_halves
+from ship_env.formats.times import TIMES_OF_DAY, Times, elapsed_unit, parse_times
+from ship_env.formats.zones import find_zone, is_repeated, stated_zone, to_utc
+from ship_env.maps.ais.account import Account
+from ship_env.maps.ais.columns import Provider
+from ship_env.maps.ais.request import Request
+
+_GIVE_ORDER = "may have the day or the month first. Give date_order='dmy' or 'mdy'."
+
+
+class Clock:
+    """Reads the columns of the time, and tells the account how.
+
+    Attributes:
+        dated: whether the times count from 1970, once some have been read.
+    """
+
+    def __init__(
+        self,
+        parts: Mapping[str, Column],
+        titles: Sequence[str],
+        provider: Provider | None,
+        request: Request,
+        account: Account,
+    ) -> None:
+        self._request, self._account, self._options = request, account, request.times
+        self.dated: bool | None = None
+        header = " ".join(map(label, parts.values()))
+        self._zone, self._source = stated_zone(header, titles, request.times.zone)
+        if provider is not None:
+            self._settle_order(provider.date_order)
+            if self._zone is None:
+                self._zone, self._source = find_zone("UTC"), f"as {provider.name} publishes it"
+
+    def _settle_order(self, order: str | None) -> None:
+        if self._options.date_order is None:
+            self._options = dataclasses.replace(self._options, date_order=order)
+
+    def read(self, parts: Mapping[str, Column]) -> Floats:
+        """Seconds, in UTC where the zone is known. NaN is missing."""
+        column = next(iter(parts.values()))
+        if not any(filled(column)):
+            return np.full(len(column.cells), np.nan)
+        options = self._options
+        times = parse_times(column, options) if "time" in parts else join_parts(parts, options)
+        times = with_halves(times, parts["half"]) if "half" in parts else times
+        self._check(column, times)
+        self._settle_order(next((o for o, words in ORDERS.items() if words in times.form), None))
+        if self.dated is None:
+            names = ", ".join(show(each.name) for each in parts.values())
+            self._account.columns["time"] = f"{names}, as {times.form}"
+            self._begin(times)
+        local = np.where(times.in_utc, np.nan, times.seconds)
+        if self._zone is None or not times.dated or np.isnan(local).all():
+            return times.seconds
+        if (twice := is_repeated(local, self._zone)).any():
+            problem = (
+                f"is in the hour that the clock change in {self._zone} repeats, and the rows of "
+                "many vessels do not show which pass it is. Give zone= as an offset, such as "
+                "'+01:00'."
+            )
+            raise column.refusal(int(twice.argmax()), problem, "zone")
+        return np.where(times.in_utc, times.seconds, to_utc(column, local, self._zone))
+
+    def _check(self, column: Column, times: Times) -> None:
+        row = int(np.isnan(times.seconds).argmin())
+        if times.form == TIMES_OF_DAY:
+            problem = "has no date. Name a column with the date and the time."
+            raise column.refusal(row, problem, "columns")
+        if times.form.startswith("one day"):
+            raise column.refusal(row, _GIVE_ORDER, "date_order")
+        if not (times.dated or self._options.time_unit or elapsed_unit(column)):
+            # In a decoded AIS message, "timestamp" is only the second of the minute.
+            problem = "is no date. If it is elapsed time, give time_unit='s' or another unit."
+            raise column.refusal(row, problem, "time_unit")
+        if self.dated not in (None, times.dated):
+            raise column.refusal(row, "is another kind of time than in the rows above.")
+
+    def _begin(self, times: Times) -> None:
+        account, self.dated = self._account, times.dated
+        stated = times.in_utc[~np.isnan(times.seconds)].all()
+        account.in_utc = times.dated and bool(stated or self._zone is not None)
+        if not times.dated:
+            account.zone = "none, since the times have no dates"
+        elif stated:
+            account.zone = "stated with each time"
+        elif self._zone is None:
+            account.zone = "not known, so the times are as written"
+        else:
+            account.zone = f"{self._zone}, {self._source}"
+        for name, moment in (("since", self._request.since), ("until", self._request.until)):
+            if moment and moment.dated != times.dated:
+                form = "like '2020-06-30 06:00'" if times.dated else "seconds"
+                raise InputError(f"{name} must be {form}, as the file's times are {times.form}.")
+            if moment and moment.has_offset and not account.in_utc:
+                problem = f"{name} has an offset, and the file's zone is not known. Give zone=."
+                raise Question(problem, "zone")
+
+    def is_outside(self, seconds: Floats) -> Mask:
+        since, until = self._request.since, self._request.until
+        early = seconds < (since.seconds if since else -np.inf)
+        return early | (seconds > (until.seconds if until else np.inf))
