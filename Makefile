@@ -5,7 +5,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: compare test test-lowest lint benchmark clients results
+.PHONY: compare test test-lowest lint docs benchmark clients results
 
 compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
@@ -22,6 +22,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The manual and the API reference, as site/index.html. A broken link fails it.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build $(ARGS)
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -68,6 +72,10 @@ $(VENV)/lowest.txt: pyproject.toml constraints.txt | $(VENV)/.created
 
 $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(VENV)/.created
 	$(INSTALL) --constraint $(CONSTRAINTS) --editable ".[dev]"
+	@touch $@ $(VENV)/.base
+
+$(VENV)/.docs: pyproject.toml | $(VENV)/.created
+	$(INSTALL) --editable ".[docs]"
 	@touch $@ $(VENV)/.base
 
 $(VENV)/.benchmark: $(VENV)/.base

@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = (lines for name, lines in project["optional-dependencies"].items() if name != "dev")
+extras = (v for name, v in project["optional-dependencies"].items() if name not in ("dev", "docs"))
 for lines in (project["dependencies"], *extras):
     for line in lines:
         name, version = re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", line).groups()
