@@ -29,6 +29,7 @@ _FIRST_MARGIN = 200  # Cells around the start and the goal. It grows while no ro
 _MOST_CELLS = 4_000_000
 _FIRST_QUEUE, _LARGEST_QUEUE = 2**18, 2**24
 _HASTY_PATIENCE, _PATIENCE, _MOST_EXPANSIONS = 100_000, 200_000, 4_000_000
+_GLANCE = 3_000  # After so many states, it looks whether as few lead to the goal, as in a berth.
 _HEMMED_IN = 500  # A search that runs out of states within this many never left the start.
 
 TOO_NARROW = "No water wide enough for the hull and its tube joins the start and the goal."
@@ -106,13 +107,13 @@ def _guide(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guid
     return astar.Guide(walks.ravel(), library.pace, library.extras, library.table, _WEIGHT)
 
 
-def _goal_is_shut_in(graph: astar.Graph, entries: Array) -> bool:
-    """Whether few states lead to the goal, and no entry is among them."""
+def _goal_is_shut_in(graph: astar.Graph, entries: Array, few: int) -> bool:
+    """Whether under `few` states lead to the goal, and no entry is among them."""
     by_end = graph.edges[np.argsort(graph.edges["end"], kind="stable")]
     first = np.searchsorted(by_end["end"], np.arange(graph.classes + 1))
     seen = np.zeros(len(graph.room) // NODES_PER_CELL**2 * graph.classes, bool)
-    count = astar.flood_backwards(graph, by_end, first, seen, np.empty(_PATIENCE, np.int64))
-    return count < _PATIENCE and not seen[astar.number_of(graph, *entries.T[:3])].any()
+    count = astar.flood_backwards(graph, by_end, first, seen, np.empty(few, np.int64))
+    return count < few and not seen[astar.number_of(graph, *entries.T[:3])].any()
 
 
 def _trace(graph: astar.Graph, tree: astar.Tree) -> Route:
@@ -139,12 +140,16 @@ def _search_window(library: Library, problem: Problem, window: Array, entries: A
     while size <= _LARGEST_QUEUE:
         tree = astar.blank_tree(graph)
         queue = make_buckets(size // 8 + int(4 * library.pace * walks.max()), size)
-        status, expanded = astar.search(graph, guide, tree, queue, entries, patience)
+        status, expanded = astar.search(graph, guide, tree, queue, entries, _GLANCE)
         if status == astar.EXHAUSTED and expanded < _HEMMED_IN:
             raise StartBlocked("The start is too close to obstacles for a certified way out.")
+        if status == astar.PAUSED:
+            if _goal_is_shut_in(graph, entries, _GLANCE):
+                raise NoPath(_NO_ROUTE)
+            status, _ = astar.search(graph, guide, tree, queue, entries[:0], patience - _GLANCE)
         if status == astar.PAUSED and problem.hasty:
             break
-        if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(graph, entries):
+        if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(graph, entries, _PATIENCE):
             raise NoPath(_NO_ROUTE)
         if status == astar.PAUSED:
             status, _ = astar.search(graph, guide, tree, queue, entries[:0], _MOST_EXPANSIONS)
