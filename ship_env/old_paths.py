@@ -74,7 +74,10 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "robust_planner.response": "robust_planner.tubes.response",
     "robust_planner.search": "robust_planner.lattice.search",
     "robust_planner.shield": "robust_planner.wrappers.shield",
-    "robust_planner.shield_filter": "robust_planner.wrappers.shield_filter",
+    "robust_planner.shield_filter": (
+        "robust_planner.wrappers.shielding.choosing",
+        "robust_planner.wrappers.shielding.guards",
+    ),
     "robust_planner.ship_lattice": "robust_planner.planning.ship_lattice",
     "robust_planner.ship_library": "robust_planner.planning.ship_library",
     "robust_planner.ship_mechanics": "robust_planner.proof.ship_mechanics",

@@ -5,10 +5,15 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
+from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.controller import LIMITS
 from robust_planner.proof.tightening import tighter
-from robust_planner.wrappers.shield_filter import choose, make_guards, review
+from robust_planner.wrappers.forecast import shipping_around
+from robust_planner.wrappers.shielding import choosing
+from robust_planner.wrappers.shielding.fallbacks import LONGEST_WAY
+from robust_planner.wrappers.shielding.guards import make_guards, with_fallback
+from robust_planner.wrappers.shielding.last_resort import along_plan, planner_for
 from robust_planner.wrappers.wrapping import (
     add_to_batch,
     beyond_tube,
@@ -22,12 +27,14 @@ from ship_env.env import ShipWindEnv, action_values
 from ship_env.errors import InputError, finite_array, show
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import share_work
+from ship_env.simulation.vessels.sailing import NO_VESSEL
 from ship_env.vector import ShipWindVectorEnv
 
 _NO_STOP = (
-    "No certified stop is held: the ship is too fast or too near an obstacle, or something under "
+    "No certified stop is held: the ship is too fast or too near an obstacle{}, or something under "
     "the shield changed its action."
 )
+_IN_A_LANE = ", no way was found out of a vessel's path"
 
 
 class _Filter:
@@ -43,16 +50,24 @@ class _Filter:
         check_ship(widest, ship)
         self.certificates = (widest, *(tighter(widest) if tighten else ()))
         limits = np.concatenate([each.limits() for each in self.certificates], dtype=LIMITS)
-        self._shield = make_guards(limits, self._bridge.size, widest.wind_scale, ship.radius)
-        self._choose, self._review = BoundKernel(choose), BoundKernel(review)
+        traffic = self._bridge.settings.has_traffic
+        self._shield = make_guards(
+            limits, self._bridge.size, widest.wind_scale, ship.radius, LONGEST_WAY * traffic
+        )
+        self._choose = BoundKernel(choosing.choose_in_traffic if traffic else choosing.choose)
+        self._review = BoundKernel(choosing.review_in_traffic if traffic else choosing.review)
+        self._no_stop = _NO_STOP.format(_IN_A_LANE * traffic)
+        self._planner: Planner | None = None  # Few starts need one.
         self._baselines = [each for each in wrappers_of(env) if hasattr(each, "take_as_given")]
 
     def flags(self, name: str) -> Array:
         return self._shield.guards[name]
 
-    def reason(self, wind: float) -> str:
-        """Why a ship is not certified, if `wind` is the strongest of its episode."""
-        return beyond_tube(self.certificates[0], wind) or _NO_STOP
+    def reason(self, wind: float, strayed: int) -> str:
+        """Why a ship with these flags is not certified."""
+        if strayed != NO_VESSEL:
+            return f"Vessel {strayed} has left the allowance around its announced track."
+        return beyond_tube(self.certificates[0], wind) or self._no_stop
 
     def choose(self, actions: Floats, threads: int = 1) -> None:
         arguments = self._shield, self._bridge.situation, actions, np.zeros(1, np.int64)
@@ -64,7 +79,18 @@ class _Filter:
             baseline.take_as_given()
 
     def review(self, stepped: bool) -> None:
-        self._review.call(self._shield, self._bridge.situation, stepped)
+        if self._review.call(self._shield, self._bridge.situation, stepped):
+            for index in np.flatnonzero(self.flags("stranded")).tolist():
+                self._ask_planner(index)
+
+    def _ask_planner(self, index: int) -> None:
+        self._planner = self._planner or planner_for(self.certificates[0])
+        scenario, shipping = self._bridge.scenario(index), shipping_around(self._bridge, index)
+        assert shipping is not None
+        if scenario.start != tuple(self.flags("state")[index].tolist()) or shipping.time:
+            return  # A wrapper further in has moved it since the reset.
+        if found := along_plan(self._planner, self.certificates, scenario, shipping):
+            self._shield = with_fallback(self._shield, index, *found)
 
 
 class _Shielding:
@@ -94,6 +120,10 @@ class SafetyShield(
     only with a manoeuvre that promises more room. Given the native vector env, this returns a
     vector wrapper.
 
+    Among other vessels, the ship must come to rest where no announced track will come again, so it
+    may carry on, turn off or back away before it brakes. `certified` then holds for ever, while
+    each vessel keeps within its deviation, and is false from the step in which one does not.
+
     Adds to `info`:
         certified, reason: the reason is empty when it is certified.
         intervened: the agent's action was changed.
@@ -116,14 +146,15 @@ class SafetyShield(
     def __init__(
         self, env: Any, certificate: Certificate | None = None, tighten: bool = True
     ) -> None:
-        check_wrappable("SafetyShield", env, ShipWindEnv)
+        check_wrappable("SafetyShield", env, ShipWindEnv, traffic=True)
         gym.utils.RecordConstructorArgs.__init__(self, certificate=certificate, tighten=tighten)
         gym.Wrapper.__init__(self, env)
         self._filter = _Filter(env, certificate, tighten)
 
     def _report(self, info: dict[str, Any], intervened: bool, applied: Array) -> dict[str, Any]:
-        certified = self._filter.flags("certified").item(0)
-        reason = "" if certified else self._filter.reason(self._filter.flags("wind")[0])
+        flags = self._filter.flags
+        certified = flags("certified").item(0)
+        reason = "" if certified else self._filter.reason(flags("wind")[0], flags("strayed")[0])
         info["intervened"], info["certified"], info["reason"] = intervened, certified, reason
         info.setdefault("applied_action", applied)
         return info
@@ -152,16 +183,20 @@ class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
     def __init__(
         self, env: Any, certificate: Certificate | None = None, tighten: bool = True
     ) -> None:
-        check_wrappable("SafetyShield", env, ShipWindVectorEnv)
+        check_wrappable("SafetyShield", env, ShipWindVectorEnv, traffic=True)
         gym.vector.VectorWrapper.__init__(self, env)
         self._filter, self._core = _Filter(env, certificate, tighten), env.unwrapped
 
     def _report(
         self, info: dict[str, Any], intervened: Array, applied: Array, certified: Array
     ) -> dict[str, Any]:
-        reason, winds = np.full(self.num_envs, "", object), self._filter.flags("wind")
-        for wind in set(winds[~certified].tolist()):
-            reason[~certified & (winds == wind)] = self._filter.reason(wind)
+        reason = np.full(self.num_envs, "", object)
+        if not certified.all():
+            winds, strayed = self._filter.flags("wind"), self._filter.flags("strayed")
+            causes = zip(winds[~certified].tolist(), strayed[~certified].tolist(), strict=True)
+            for wind, vessel in set(causes):
+                alike = ~certified & (winds == wind) & (strayed == vessel)
+                reason[alike] = self._filter.reason(wind, vessel)
         flags = {"intervened": intervened, "certified": certified, "reason": reason}
         return add_to_batch(info, flags, applied)
 

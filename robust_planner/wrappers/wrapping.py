@@ -44,14 +44,20 @@ def wrappers_of(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def check_wrappable(name: str, env: Any, core: type) -> None:
-    """Refuse anything but our own env, under wrappers that leave actions alone."""
+def check_wrappable(name: str, env: Any, core: type, traffic: bool = False) -> None:
+    """Refuse anything but our own env, under wrappers that leave actions alone.
+
+    Args:
+        traffic: the wrapper keeps clear of other vessels.
+    """
     if not isinstance(getattr(env, "unwrapped", None), core):
         hint = _OTHER_VECTORS if hasattr(env, "num_envs") else ""
         raise InputError(f"{name} needs a ShipWind-v0 env, not {type(env).__name__}.{hint}")
     settings = env.unwrapped.settings
-    if settings.imperfections or settings.has_traffic:
-        raise InputError(f"{name} has no certificate for other vessels or an imperfect ship.")
+    if settings.imperfections:
+        raise InputError(f"{name} has no certificate for an imperfect ship.")
+    if settings.has_traffic and not traffic:
+        raise InputError(f"{name} has no certificate for other vessels.")
     for wrapper in wrappers_of(env):
         if isinstance(wrapper, _CHANGE_ACTIONS) and not isinstance(wrapper, _KEEP_ACTIONS):
             raise InputError(

@@ -129,7 +129,7 @@ def test_every_way_of_importing_is_followed(line, package, monkeypatch):
 
 
 def test_the_shields_kernels_depend_on_the_ships_equations():
-    found = dependencies(ROOT / "robust_planner" / "wrappers" / "shield_filter.py")
+    found = dependencies(ROOT / "robust_planner" / "wrappers" / "shielding" / "choosing.py")
     assert ROOT / "ship_env" / "physics" / "dynamics.py" in found
 
 
