@@ -13,6 +13,8 @@ import shipwind.cli, robust_planner, ship_env
 modules = shipwind.cli, robust_planner, ship_env
 assert all(each.__file__.startswith(sys.argv[1]) for each in modules)
 assert shipwind.cli.main("compare --scenario paper --episodes 1 --workers 1 --out out".split()) == 0
+suite = "compare --task all --episodes 1 --max-steps 20 --workers 1 --out suite"
+assert shipwind.cli.main(suite.split()) == 0
 assert "torch" not in sys.modules
 """
 
@@ -35,3 +37,6 @@ def test_the_wheel_holds_every_file_and_compares_from_an_empty_folder(tmp_path, 
         outcomes = {row["policy"]: row["outcome"] for row in csv.DictReader(file)}
     assert outcomes.keys() == {"baseline", "no-tube", "ppo"}
     assert outcomes["baseline"] == "success"
+    with (run_python.folder / "suite" / "episodes.csv").open(encoding="utf-8") as file:
+        tasks = {row["task"] for row in csv.DictReader(file)}
+    assert tasks == {"wind", "berth", "maze", "traffic", "imperfect"}

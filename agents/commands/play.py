@@ -1,9 +1,12 @@
 """`shipwind play`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._options.worlds import WorldOptions
+
+if TYPE_CHECKING:
+    from ..conditions.worlds import Conditions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,14 +36,17 @@ class Options(WorldOptions, _Episode):
     """Show one episode of a policy in a window, or save it as a GIF."""
 
 
+def conditions_of(options: Options) -> "Conditions":
+    given: tuple[Any, ...] = options.wind_scale, options.density, options.task
+    return options.conditions([options.wind], *(None if x is None else [x] for x in given))
+
+
 def run(options: Options) -> None:
     from ..playing import play
 
-    given: tuple[Any, ...] = options.wind_scale, options.density, options.task
-    conditions = options.conditions([options.wind], *(None if x is None else [x] for x in given))
     row = play(
         options.policy,
-        conditions,
+        conditions_of(options),
         seed=options.seed,
         gif=options.gif,
         speed=options.speed,

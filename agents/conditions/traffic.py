@@ -1,11 +1,32 @@
 """From what a user gives as recorded traffic to one that has a name, a digest and flags."""
 
+import os
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import ship_env
 from ship_env.errors import InputError, show
 from ship_env.maps.scenario import Scenario
 
+from ..policies.loading import check_name
 from ..policies.parcels import Parcel
+
+
+@dataclass(frozen=True)
+class TrafficFile:
+    """An AIS table, and the arguments other than the window that it is to be read with."""
+
+    path: str
+    arguments: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        from ship_env.maps.ais.request import FLAGS
+
+        values = dict(self.arguments)
+        if "columns" in values:
+            values["columns"] = tuple(f"{k}={v or ''}" for k, v in values["columns"].items())
+        return {"--traffic": self.path} | {FLAGS[name]: value for name, value in values.items()}
 
 
 class Recording(NamedTuple):
@@ -17,9 +38,18 @@ class Recording(NamedTuple):
     flags: dict[str, Any] | None
 
 
-def load_traffic(given: Any, chart: Scenario | None) -> Recording:
+def load_traffic(given: Any, chart: Scenario) -> Recording:
+    """A file is cut to the chart while it is read."""
+    flags = None
+    if isinstance(given, str | os.PathLike):
+        given = TrafficFile(os.fspath(given))
+    if isinstance(given, TrafficFile):
+        flags = given.flags
+        given = ship_env.RecordedTraffic.load(given.path, chart, **dict(given.arguments))
     if not hasattr(given, "for_episode"):
-        raise InputError(
-            f"traffic must come from RecordedTraffic.load(path), not be {show(given)}."
-        )
-    return Recording("the given traffic", given, Parcel.of(given, "The traffic").digest, None)
+        raise InputError(f"traffic must be a RecordedTraffic or an AIS file, not {show(given)}.")
+    if type(given) is not ship_env.RecordedTraffic:
+        return Recording(type(given).__name__, given, Parcel.of(given, "The traffic").digest, None)
+    check_name("Recorded traffic", given.name)
+    given.place(chart)  # A record from elsewhere is refused now.
+    return Recording(given.name, given, given.digest[:16], flags)

@@ -96,10 +96,12 @@ class World:
         return gym.make(name, max_episode_steps=self.max_steps, **arguments)
 
     def packed(self) -> bytes:
-        """For `pickle.loads` in a worker, which may lack the module of a user's task."""
-        if self.settings.task in BUILT_IN:
+        """For `pickle.loads` in a worker, which may lack the module of a user's task or traffic."""
+        traffic = self.settings.traffic
+        is_ours = traffic is None or type(traffic) is ship_env.RecordedTraffic
+        if self.settings.task in BUILT_IN and is_ours:
             return pickle.dumps(self)
-        return Parcel.of(self, "The task").data
+        return Parcel.of(self, "The task or its traffic").data
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Policy:
         is_held: the user has stated that.
         reads: the size of the observation that it declares, if it declares one.
         shipped: its name, where it stands for a shipped agent that may differ from task to task.
+        agent_of: the task whose shipped agent the driver then is, if it is any.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Policy:
     is_held: bool = False
     reads: int | None = None
     shipped: Shipped | None = None
+    agent_of: str = ""
 
     def fitted(self, settings: Settings) -> "Policy":
         """As it runs in an env with these settings. Raises `Misfit` where it cannot."""
@@ -65,7 +67,7 @@ class Policy:
         return policy
 
     def _on(self, task: str) -> "Policy":
-        if self.shipped is None:
+        if self.shipped is None or self.agent_of == (self.shipped.trained_on or task):
             return self
         own = _from_file(self.shipped.path(task), None)
         return dataclasses.replace(
@@ -74,6 +76,7 @@ class Policy:
             digest=own.digest,
             shielded=self.shielded or own.shielded,
             hold=self.hold if self.is_held else own.hold,
+            agent_of=self.shipped.trained_on or task,
         )
 
 

@@ -1,14 +1,16 @@
 """The options that `compare`, `play` and `train` share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
+from .ais import AisOptions
 from .charts import ChartOptions
 from .imperfections import ImperfectionOptions
 from .winds import WindOptions
 
 if TYPE_CHECKING:
+    from ...conditions.traffic import TrafficFile
     from ...conditions.worlds import Conditions
 
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 class _Disturbances(ImperfectionOptions):
     noise: Literal["random", "adversarial"] | None = None
     """For a task with noise: random (the default), or adversarial, which hides danger."""
+    traffic: str | None = None
+    """An AIS table, whose vessels sail on the chart that --scenario gives."""
     stray: Literal["none", "random", "adversarial"] | None = None
     """For a task with other vessels: how they stray from their tracks. The default is random."""
     stray_scale: float | None = None
@@ -23,7 +27,7 @@ class _Disturbances(ImperfectionOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SharedOptions(WindOptions, ChartOptions, _Disturbances):
+class SharedOptions(AisOptions, WindOptions, ChartOptions, _Disturbances):
     """A command adds a field `scenario`, for one or for several."""
 
     ship: str | None = None
@@ -52,9 +56,22 @@ class SharedOptions(WindOptions, ChartOptions, _Disturbances):
             tasks,
             self.imperfection_changes() or None,
             self.noise,
-            stray=self.stray,
-            stray_scale=self.stray_scale,
+            self._traffic(),
+            self.stray,
+            self.stray_scale,
         )
+
+    def _traffic(self) -> "TrafficFile | None":
+        from ship_env.errors import InputError
+
+        from ...conditions.traffic import TrafficFile
+
+        if self.traffic is not None:
+            return TrafficFile(self.traffic, tuple(self.ais_arguments().items()))
+        for field in fields(AisOptions):
+            if getattr(self, field.name) is not None:
+                raise InputError(f"--{field.name.replace('_', '-')} needs AIS: --traffic FILE")
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -276,10 +276,12 @@ def _voyages(conditions: list[dict[str, Any]], episodes: Sequence[Episode]) -> F
     rows: dict[Any, list[Episode]] = {}
     for row in episodes:
         rows.setdefault((condition_of(row), row.policy), []).append(row)
-    (figure, panels), names = _panels(_titles(conditions)), _names(conditions)
-    for panel, condition in zip(panels, conditions, strict=False):
+    pairs = zip(conditions, _titles(conditions), strict=True)
+    shown, titles = zip(*(pair for pair in pairs if pair[0]["voyages"]), strict=True)
+    (figure, panels), names = _panels(titles), _names(conditions)
+    for panel, condition in zip(panels, shown, strict=False):
         key, baseline, longest = condition_key(condition), condition["baseline"], 1.0
-        for policy in condition["policies"] if baseline else ():
+        for policy in condition["policies"]:
             times = both_arrived(rows[key, policy["name"]], rows[key, baseline])
             if times and policy["name"] != baseline:
                 name = f"{policy['learner']} (mean)" if policy["learner"] else policy["name"]

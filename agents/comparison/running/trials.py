@@ -5,8 +5,10 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
+from ship_env import ENV_ID
 from ship_env.errors import InputError, show
 from ship_env.simulation.task import OBSERVATION_SIZE
 
@@ -50,7 +52,8 @@ def try_out(worlds: Sequence[World], policies: Sequence[Policy], seed: int) -> L
             try:
                 _try(group[0], policy, seed, lineup.fitted[policy.name])
             except Exception as error:
-                if (misfit := misfit_in(error) or _size_misfit(group[0], policy, sizes)) is None:
+                misfit = misfit_in(error) or _size_misfit(group[0], policy, sizes)
+                if (misfit := misfit or _wrapper_misfit(group[0], policy)) is None:
                     raise
                 refusals.append((policy.name, task, misfit))
                 for world in group:
@@ -76,7 +79,20 @@ def _try(world: World, policy: Policy, seed: int, fitted: dict[str, Policy]) -> 
     (episode,) = runner.run([seed])
     is_code = isinstance(policy.driver, UserCode | UserDriver)
     content = digest(policy.digest.encode(), repr(episode).encode()) if is_code else policy.digest
-    fitted[task] = dataclasses.replace(policy, digest=content, shipped=None)
+    fitted[task] = dataclasses.replace(policy, digest=content)
+
+
+def _wrapper_misfit(world: World, policy: Policy) -> Misfit | None:
+    """A wrapper refuses the task, and not its own arguments, if it takes the plain env."""
+    if not isinstance(driver := policy.driver, UserDriver) or not world.extras:
+        return None
+    with contextlib.suppress(Exception), repeatable():
+        driver.parcel.open().wrap(gym.make(ENV_ID, ship=world.settings.ship))
+        try:
+            driver.parcel.open().wrap(world.make_env())
+        except InputError as error:
+            return Misfit(str(error))
+    return None
 
 
 def _size_misfit(world: World, policy: Policy, sizes: set[int]) -> Misfit | None:

@@ -17,6 +17,7 @@ class Table(NamedTuple):
         notes: sentences about single rows, such as why a policy does not fit.
         groups: if there are any, each stands over an equal share of the other columns.
         is_wide: it may have any number of columns.
+        is_main: the report never folds it away.
     """
 
     caption: str
@@ -25,6 +26,7 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     groups: Sequence[str] = ()
     is_wide: bool = False
+    is_main: bool = False
 
     @property
     def span(self) -> int:

@@ -70,6 +70,7 @@ def _joined(digests: list[str]) -> str:
 def _condition(group: list[World], digests: dict[str, str], lineup: Lineup) -> dict[str, Any]:
     """`group` holds a world for each case, or the one for random maps."""
     world, keys = group[0], ("task", "wind", "wind_scale", "density")
+    unfit = lineup.unfit[world.condition]
     cases = [
         {"name": each.case_name, "digest": digests[each.case_name], "max_steps": each.max_steps}
         | ({"traffic": each.recording.digest} if each.recording else {})
@@ -81,7 +82,7 @@ def _condition(group: list[World], digests: dict[str, str], lineup: Lineup) -> d
         | {"digest": world.wind.digest, "max_steps": max(each.max_steps for each in group)}
         | {key: value for key, value in world.extras.items() if not key.startswith("task")}
         | {"has_vessels": world.settings.has_traffic, "cases": cases}
-        | {"unfit": lineup.unfit[world.condition]}
+        | {"unfit": [{"name": name, "reason": reason} for name, reason in unfit.items()]}
     )
 
 

@@ -68,7 +68,7 @@ _TASK_SHAPE = {  # What format 2 adds.
                 "max_steps": int,
                 "has_vessels": bool,
                 "cases": [{"name": str}],
-                "unfit": dict,
+                "unfit": [{"name": str, "reason": str}],
             }
         ],
     }
@@ -91,7 +91,8 @@ def case_names(settings: dict[str, Any], condition: dict[str, Any]) -> list[str]
 
 
 def fit_policies(settings: dict[str, Any], condition: dict[str, Any]) -> list[dict[str, Any]]:
-    return [each for each in settings["policies"] if each["name"] not in condition.get("unfit", ())]
+    unfit = {each["name"] for each in condition.get("unfit", ())}
+    return [each for each in settings["policies"] if each["name"] not in unfit]
 
 
 def count_of(settings: dict[str, Any]) -> int:

@@ -53,11 +53,8 @@ def _of_the_task(
     rows: dict[str, list[Episode]],
     met: dict[Any, list[Encounter]],
 ) -> dict[str, Any]:
-    unfit = [
-        {"name": policy["name"], "learner": policy["learner"], "reason": str(reason)}
-        for policy in settings["policies"]
-        if (reason := world["unfit"].get(policy["name"])) is not None
-    ]
+    learners = {policy["name"]: policy["learner"] for policy in settings["policies"]}
+    unfit = [each | {"learner": learners.get(each["name"])} for each in world["unfit"]]
     baseline = next(filter(_is_the_baseline, fit_policies(settings, world)), {}).get("name")
     times = [
         {"name": name} | _against(own, rows[baseline])

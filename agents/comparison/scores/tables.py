@@ -45,7 +45,7 @@ def outcome_table(condition: dict[str, Any]) -> Table:
         ]
         rows.append([Cell(policy["name"]), *counts])
     table = Table("Outcomes, with exact 95% intervals.", ["Policy", *_OUTCOME_HEADS], rows)
-    return with_unfit(table, condition.get("unfit", ()))
+    return with_unfit(table._replace(is_main=True), condition.get("unfit", ()))
 
 
 def measure_table(condition: dict[str, Any]) -> Table:
@@ -153,8 +153,7 @@ def decision_table(condition: dict[str, Any], timings: Timings) -> Table:
 def tables(condition: dict[str, Any], timings: Timings | None = None) -> list[Table]:
     makers = [outcome_table, measure_table, learner_table, pair_table]
     if "task" in condition:
-        makers[1:1] = case_table, encounter_table, rule_table
-        makers.insert(makers.index(learner_table), voyage_table)
+        makers = [outcome_table, case_table, rule_table, encounter_table, *makers[1:], voyage_table]
     made = [*(make(condition) for make in makers), decision_table(condition, timings or {})]
     return [table for table in made if table.rows]
 

@@ -26,7 +26,7 @@ def voyage_table(condition: dict[str, Any]) -> Table:
         "arrived: the median with its quartiles, the least, the most, and how many were quicker."
     )
     heads = ["Policy", "Both arrive", "Time ratio", "Least", "Most", "Quicker"]
-    return _for_policies(condition, Table(caption, heads, rows))
+    return _for_policies(condition, Table(caption, heads, rows, is_main=True))
 
 
 def case_table(condition: dict[str, Any]) -> Table:
@@ -40,6 +40,7 @@ def case_table(condition: dict[str, Any]) -> Table:
         rows,
         reasons(unfit),
         is_wide=True,
+        is_main=True,
     )
 
 
@@ -60,7 +61,7 @@ def rule_table(condition: dict[str, Any]) -> Table:
     rows = []
     for own in condition["encounters"]:
         gap = own["passing_distance"]
-        passing = Cell(f"{gap['median']:.0f}", f"{gap['min']:.0f}") if gap else NOTHING
+        passing = Cell(f"{gap['median']:.0f}", f"least {gap['min']:.0f}") if gap else NOTHING
         rows.append([Cell(own["name"]), passing, *(_kept(own["rules"][str(r)]) for r in RULES)])
     caption = (
         "Passing distance between the hulls (m), as the median and the least, and the share of "
@@ -69,7 +70,7 @@ def rule_table(condition: dict[str, Any]) -> Table:
         "standing on. These are geometric measures, and no legal finding."
     )
     heads = ["Policy", "Passing", *(f"Rule {rule}" for rule in RULES)]
-    return _for_policies(condition, Table(caption, heads, rows))
+    return _for_policies(condition, Table(caption, heads, rows, is_main=True))
 
 
 def _kept(rule: dict[str, Any]) -> Cell:

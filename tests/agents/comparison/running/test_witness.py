@@ -154,6 +154,37 @@ def test_a_driver_that_goes_round_the_env_is_refused(row, policy, message, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+def shift_a_vessel(part, name):
+    def act(env):
+        getattr(env.unwrapped.bridge.situation.seaway, part)[name].flat[0] += 1.0
+        return AHEAD
+
+    return act
+
+
+def still_the_water(env):
+    ships = env.unwrapped.bridge.situation.ships
+    ships["truth"] = np.zeros((), ships["truth"].dtype)
+    return AHEAD
+
+
+@pytest.mark.parametrize(
+    ("task", "act", "message"),
+    [
+        ("imperfect", move, "moved the ship"),
+        ("imperfect", still_the_water, "may only read"),
+        ("traffic", move, "moved the ship"),
+        ("traffic", shift_a_vessel("sightings", "x"), "may only read"),
+        ("traffic", shift_a_vessel("fixes", "x"), "may only read"),
+        ("traffic", shift_a_vessel("vessels", "deviation"), "may only read"),
+    ],
+)
+def test_the_truth_is_watched_under_noise_and_among_vessels(run, task, act, message):
+    assert run([driver()], 1, task=task, max_steps=5).episodes[0].steps == 5
+    with pytest.raises(InputError, match=message):
+        run([driver(act=act)], 1, task=task, max_steps=5)
+
+
 def baseline_action(env):
     return env.get_wrapper_attr("baseline_action")()
 

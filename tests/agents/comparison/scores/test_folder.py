@@ -23,6 +23,19 @@ def test_the_stored_sample_gives_its_stored_summary():
     assert results.episodes[0][:3] == ("=first", 0, "collision")
 
 
+def test_the_releases_rows_are_of_the_task_wind_which_has_only_land():
+    rows = Results.load(SAMPLE).episodes
+    assert {(row.task, row.scenario, row.encounters) for row in rows} == {("wind", "", None)}
+    assert [row.hit for row in rows] == ["land" * (row.outcome == "collision") for row in rows]
+
+
+def test_a_releases_folder_is_left_as_it_is_by_a_new_run(run):
+    before = contents(shutil.copytree(SAMPLE, "out"))
+    with pytest.raises(InputError, match="other settings"):
+        run("random", out="out")
+    assert contents("out").items() >= before.items()
+
+
 @pytest.mark.parametrize("newline", ["\r\n", "\r", "\n\n"])
 def test_an_editors_mark_and_newlines_change_nothing(newline):
     path = Path(shutil.copytree(SAMPLE, "out"), "episodes.csv")
@@ -62,6 +75,8 @@ def test_a_file_cut_anywhere_is_finished_with_only_the_missing_episodes(no_repor
         ({"wind": "steady"}, "wind was 'gusty'"),
         ({"wind_scale": 2}, "wind_scale was 1.0"),
         ({"density": 0.01}, "density was"),
+        ({"task": "imperfect"}, "name was 'wind'"),
+        ({"imperfections": {"current": 0.1}}, "imperfections was 'unset'"),
         ({"max_steps": 61}, "max_steps was 60"),
         ({"policies": {"a": "full-throttle"}}, "of 'a' differs"),
         ({"policies": ["a=random", "ppo"]}, "number of policies was 1"),
