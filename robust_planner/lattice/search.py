@@ -137,19 +137,22 @@ def _search_window(library: Library, problem: Problem, window: Array, entries: A
     if not len(walks):
         raise NoPath(TOO_NARROW)
     size, patience = _FIRST_QUEUE, _HASTY_PATIENCE if problem.hasty else _PATIENCE
+    glance = min(_GLANCE, patience)
     while size <= _LARGEST_QUEUE:
         tree = astar.blank_tree(graph)
         queue = make_buckets(size // 8 + int(4 * library.pace * walks.max()), size)
-        status, expanded = astar.search(graph, guide, tree, queue, entries, _GLANCE)
+        status, expanded = astar.search(graph, guide, tree, queue, entries, glance)
         if status == astar.EXHAUSTED and expanded < _HEMMED_IN:
             raise StartBlocked("The start is too close to obstacles for a certified way out.")
         if status == astar.PAUSED:
-            if _goal_is_shut_in(graph, entries, _GLANCE):
+            if _goal_is_shut_in(graph, entries, glance):
                 raise NoPath(_NO_ROUTE)
-            status, _ = astar.search(graph, guide, tree, queue, entries[:0], patience - _GLANCE)
+            status, _ = astar.search(graph, guide, tree, queue, entries[:0], patience - glance)
         if status == astar.PAUSED and problem.hasty:
             break
-        if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(graph, entries, _PATIENCE):
+        if status in (astar.PAUSED, astar.QUEUE_FULL) and _goal_is_shut_in(
+            graph, entries, _PATIENCE
+        ):
             raise NoPath(_NO_ROUTE)
         if status == astar.PAUSED:
             status, _ = astar.search(graph, guide, tree, queue, entries[:0], _MOST_EXPANSIONS)
