@@ -175,6 +175,8 @@ def batch_info(
     if struck is not None:
         vessel = np.where(batch.collision, struck, NO_VESSEL)
         hits = {"hit": _HITS[batch.collision * (1 + (vessel != NO_VESSEL))], "hit_vessel": vessel}
+        if present is not None:  # As Gymnasium fills the places of envs that have no entry.
+            hits["hit"][~present], vessel[~present] = None, 0
     return with_masks(
         {
             "cost": batch.collision.astype(float),

@@ -1,4 +1,4 @@
-"""The env in other processes, where threads and pickles can go wrong."""
+"""Every task in other processes, where threads and pickles can go wrong."""
 
 import multiprocessing
 
@@ -8,27 +8,30 @@ WORKERS = """
 import multiprocessing, sys
 import gymnasium as gym
 import numpy as np
+from ship_env import TASKS
 
 def sail(envs):
     return np.array([envs.step(np.ones((envs.num_envs, 3)))[0] for _ in range(30)])
 
-def begin(count=64, **arguments):
-    envs = gym.make_vec("ship_env:ShipWind-v0", count, max_episode_steps=20, **arguments)
+def begin(env_id, count=64, **arguments):
+    envs = gym.make_vec(f"ship_env:{env_id}", count, max_episode_steps=20, **arguments)
     envs.reset(seed=0)
     return envs
 
-def afresh():
-    return sail(begin(threads=2))
+def afresh(env_id):
+    return sail(begin(env_id, threads=2))
 
 if __name__ == "__main__":
-    method, envs = sys.argv[1], begin(threads=2)
-    first = sail(envs)  # This process has threads from here on.
+    method, fleets = sys.argv[1], {task.id: begin(task.id, threads=2) for task in TASKS.values()}
+    first = {env_id: sail(envs) for env_id, envs in fleets.items()}  # From here it has threads.
     with multiprocessing.get_context(method).Pool(1) as pool:
-        assert np.array_equal(pool.apply_async(afresh).get(300), first)
-        assert np.array_equal(pool.apply_async(sail, [envs]).get(300), sail(envs))
-    remote = begin(1, vectorization_mode="async", vector_kwargs={"context": method})
-    assert np.array_equal(sail(remote), first[:, :1])
-    remote.close()
+        for env_id, envs in fleets.items():
+            assert np.array_equal(pool.apply_async(afresh, [env_id]).get(300), first[env_id])
+            assert np.array_equal(pool.apply_async(sail, [envs]).get(300), sail(envs))
+    for env_id in fleets if method == "spawn" else ["ShipWind-v0"]:
+        remote = begin(env_id, 1, vectorization_mode="async", vector_kwargs={"context": method})
+        assert np.array_equal(sail(remote), first[env_id][:, :1])
+        remote.close()
 """
 
 AFTER_EXIT = """
