@@ -11,9 +11,9 @@ import gymnasium as gym
 
 from benchmarks.charts import islands, vertices
 from benchmarks.fleet import baseline_row
-from benchmarks.planning import coast_rows, default_map_rows, growth_rows
+from benchmarks.planning import coast_rows, default_map_rows, growth_rows, task_plan_rows
 from benchmarks.refinement import refinement_rows
-from benchmarks.stepping import start_rows, step_rows
+from benchmarks.stepping import start_rows, step_rows, task_step_rows
 from benchmarks.table import HEADER
 from ship_env import ENV_ID, InputError, Scenario
 from ship_env.formats.files import read_json
@@ -68,8 +68,10 @@ def main():
     print(f"{machine()}\n\n{HEADER}", flush=True)
     for rows in (
         lambda: step_rows(max(coasts, key=vertices), seconds=0.3),
+        lambda: task_step_rows(seconds=0.3),
         lambda: [baseline_row()],
         lambda: default_map_rows(maps=200),
+        lambda: task_plan_rows(maps=200),
         refinement_rows,
         lambda: coast_rows(coasts),
         lambda: growth_rows(*chart),

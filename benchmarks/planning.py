@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from benchmarks.charts import growth
 from benchmarks.table import Row, timed
 from robust_planner import NoPath, Planner, PlanningError
-from ship_env import ENV_ID, Polygon
+from ship_env import ENV_ID, TASKS, Polygon
 
 STATUS = Path("/proc/self/status")
 
@@ -66,6 +66,21 @@ def default_map_rows(maps):
     planned = f"{len(both)} of {maps} maps planned by both"
     yield Row("The same: mean cost", planned, excess, "% over exact", most=5)
     yield _time_row("Exact plan: median", np.median(exact), reference, most=15)
+
+
+def task_plan_rows(maps, tasks=("berth", "maze")):
+    """The baseline's plans on tasks whose water is narrow, from the first seeds."""
+    grid = open_grid()
+    for task in (TASKS[name] for name in tasks):
+        envs, planner = gym.make_vec(task.id, maps + 1), Planner(wind_scale=task.wind_scale)
+        envs.reset(seed=0)
+        references, seconds = [], []
+        for index in range(maps + 1):
+            references.append(_dijkstra_seconds(grid))
+            seconds.append(timed(planner.plan, replace(envs.scenario(index)))[0])
+        reference, (median, slow) = np.median(references), np.percentile(seconds[1:], (50, 95))
+        yield _time_row(f"`{task.name}`: plan, verified: median", median, reference, most=60)
+        yield _time_row("The same: 95th percentile", slow, reference)
 
 
 def walled_off(scenario):

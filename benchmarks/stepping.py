@@ -1,5 +1,6 @@
 """Step rates against CartPole's, and the time to the first step."""
 
+import functools
 import importlib.util
 import itertools
 import os
@@ -14,9 +15,10 @@ import gymnasium as gym
 from benchmarks.charts import vertices
 from benchmarks.table import Row, timed
 from robust_planner import CertifiedBaseline, SafetyShield
-from ship_env import ENV_ID, Scenario
+from ship_env import ENV_ID, TASKS, Scenario
 
 ROUNDS = 7
+_TARGETS, _TARGETS_IN_TRAFFIC = (1.5, 8), (1.2, 6)  # Times CartPole: single, and as a vector env.
 FIRST_STEP = """
 import time
 began = time.perf_counter()
@@ -49,8 +51,8 @@ def single(env, steps=2000):
     return run
 
 
-def vector(ships, threads):
-    envs = gym.make_vec(ENV_ID, ships, threads=threads)
+def vector(ships, threads, env_id=ENV_ID):
+    envs = gym.make_vec(env_id, ships, threads=threads)
     actions = _random_actions(envs, 199)
     for action in itertools.islice(actions, 600):  # Until episodes end at their usual rate.
         envs.step(action)
@@ -88,16 +90,27 @@ def _rate(run, seconds):
     return steps / spent
 
 
-def step_rows(coast, seconds):
+def _row(seconds, name, run, reference=None, unit="× CartPole", **target):
     """Each round runs the subject and its reference in turn, so both meet the same machine."""
-    cartpole, default = single(gym.make("CartPole-v1")), single(gym.make(ENV_ID))
+    reference = reference or single(gym.make("CartPole-v1"))
+    run(), reference()  # Compile, and fill the caches.
+    rounds = [(_rate(run, seconds), _rate(reference, seconds / 2)) for _ in range(ROUNDS)]
+    rate, ratio = median(own for own, _ in rounds), median(own / ref for own, ref in rounds)
+    return Row(name, f"{rate:,.0f} steps/s", ratio, unit, **target)
 
-    def row(name, run, reference=cartpole, unit="× CartPole", **target):
-        run(), reference()  # Compile, and fill the caches.
-        rounds = [(_rate(run, seconds), _rate(reference, seconds / 2)) for _ in range(ROUNDS)]
-        rate, ratio = median(own for own, _ in rounds), median(own / ref for own, ref in rounds)
-        return Row(name, f"{rate:,.0f} steps/s", ratio, unit, **target)
 
+def task_step_rows(seconds):
+    """Every registered task but the first, which `step_rows` covers."""
+    for task in TASKS.values():
+        if task.id != ENV_ID:
+            one, many = _TARGETS_IN_TRAFFIC if task.vessels_seen else _TARGETS
+            yield _row(seconds, f"`{task.name}`: single env", single(gym.make(task.id)), least=one)
+            name = f"`{task.name}`: vector env, 1,024 ships, two threads"
+            yield _row(seconds, name, vector(1024, 2, task.id), least=many)
+
+
+def step_rows(coast, seconds):
+    default, row = single(gym.make(ENV_ID)), functools.partial(_row, seconds)
     yield row("CartPole-v1 against itself", single(gym.make("CartPole-v1")))
     yield row("Single env", default, least=1.5)
     yield row("Vector env, 1,024 ships, two threads", vector(1024, 2), least=12)

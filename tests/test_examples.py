@@ -17,6 +17,7 @@ ARGUMENTS = {
     "dagger.py": ["2", "2"],
     "minari_dataset.py": ["2"],
     "own_driver.py": ["1"],
+    "own_task.py": ["1"],
     "train_cnn.py": ["1"],
     "train_her.py": ["3016"],
     "train_sb3.py": ["4000"],
