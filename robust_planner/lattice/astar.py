@@ -106,7 +106,7 @@ def _least_cost(guide: Guide, x: int, y: int, kind: int, walk: int) -> float:
 
 
 @formula
-def _likely_cost(guide: Guide, x: int, y: int, kind: int, walk: int) -> float:
+def likely_cost(guide: Guide, x: int, y: int, kind: int, walk: int) -> float:
     """The cost in open water, and the rest of the walk at full pace.
 
     Beyond the table, its edge stands for the turns that both ends need. Otherwise the estimate
@@ -129,7 +129,7 @@ def _estimate(graph: Graph, guide: Guide, column: int, row: int, kind: int) -> i
     x, y = column - graph.goal_column, row - graph.goal_row
     if guide.weight == 1:
         return int(_least_cost(guide, x, y, kind, walk))
-    return int(guide.weight * _likely_cost(guide, x, y, kind, walk))
+    return int(guide.weight * likely_cost(guide, x, y, kind, walk))
 
 
 @kernel

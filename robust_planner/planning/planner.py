@@ -13,7 +13,7 @@ from robust_planner.planning.ends import refusal
 from robust_planner.planning.on_lattice import Passage, on_lattice
 from robust_planner.planning.ship_library import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify
-from robust_planner.proof.plan import Plan
+from robust_planner.proof.plan import Plan, checked_timing
 from robust_planner.proof.tightening import tighter
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
@@ -22,6 +22,7 @@ from ship_env.maps.geometry import Map, on_land
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import as_scenario
+from ship_env.tasks.task import Arrival
 
 
 class Planner:
@@ -29,6 +30,7 @@ class Planner:
 
     It searches the lattice in the tube of `certificate`. Where that finds nothing, it goes on to a
     tighter tube, and then off the lattice. So a plan's own `certificate` may be another.
+    Where the scenario has traffic, it searches in time too, and may slow down, wait or stand aside.
 
     Args:
         exact: find the quickest route on the lattice. The default is faster, for a slightly
@@ -37,9 +39,12 @@ class Planner:
             Gains that are given are kept, so there is then no tighter tube.
         margin: metres to keep around the hull, in place of what the tube needs. With less, a
             plan is returned even if it is not certified. It keeps to the lattice.
+        off_lattice: with a `margin`, go on off the lattice where that has no route.
         library: a file from `shipwind primitives`, in place of the shipped or cached library.
         refine: optimise each plan with CasADi for a quicker voyage. Where that gains nothing that
             the verifier passes, the plan stands as it was.
+        rules: among other vessels, keep the rules of the road where there is room. A plan's
+            `broken_rules` says where there was none.
 
     Raises:
         NoCertificate: no tube closes for this ship, wind and gains.
@@ -56,8 +61,10 @@ class Planner:
         margin: float | None = None,
         library: str | os.PathLike[str] | None = None,
         refine: bool = False,
+        rules: bool = True,
+        off_lattice: bool = False,
     ) -> None:
-        self.exact, self.refine = bool(exact), bool(refine)
+        self.exact, self.refine, self.rules = bool(exact), bool(refine), bool(rules)
         if refine and margin is not None:
             raise InputError("Give refine or margin, not both: refining keeps only the tube clear.")
         self._certificate = certify(ship, wind_scale, position_gains, heading_gains)
@@ -72,8 +79,8 @@ class Planner:
             if problem := mismatch(self.library, self.certificate):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
         self._limits = _limits_of(self.certificate, self.clearance)
-        self._leaves_lattice = margin is None
-        self._tightens = position_gains is None and heading_gains is None
+        self._leaves_lattice = margin is None or bool(off_lattice)
+        self._tightens = margin is None and position_gains is None and heading_gains is None
 
     @property
     def certificate(self) -> Certificate:
@@ -88,21 +95,37 @@ class Planner:
         """It never changes, and Gymnasium copies a wrapper's arguments."""
         return self
 
-    def plan(self, scenario: Scenario | str | os.PathLike[str]) -> Plan:
+    def plan(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        *,
+        time: float = 0.0,
+        arrival: Arrival | None = None,
+    ) -> Plan:
         """A plan from the scenario's start to rest on its goal.
+
+        Args:
+            time: when the ship sets out, in the seconds of the vessels' tracks.
+            arrival: the tolerances within which the episode ends, as in `task.arrival`. Without
+                them, the plan ends only when no vessel will come to the goal again.
 
         Raises:
             StartBlocked, GoalBlocked, NoPath, SearchLimit: each a `PlanningError`.
         """
-        scenario = as_scenario(scenario)
+        scenario = as_scenario(scenario, self.certificate.ship)
+        time, arrival = checked_timing(time, arrival)
         if scenario.start is None or scenario.goal is None:
             raise ScenarioError("The scenario has no start and goal. Give them by `with_route`.")
         for error, pose in ((StartBlocked, scenario.start), (GoalBlocked, scenario.goal)):
             if on_land(scenario.map, pose[0], pose[1]):
                 name = "start" if error is StartBlocked else "goal"
                 raise error(f"The {name} {show(pose[:2])} is on land or off the map.")
-        certificate, passage = self._search(scenario.map, np.array(scenario.start), scenario.goal)
-        plan = Plan(certificate, scenario, *passage)
+        start = np.array(scenario.start)
+        if scenario.traffic:
+            certificate, passage = self._search_in_time(scenario, time, arrival)
+        else:
+            certificate, passage = self._search(scenario.map, start, scenario.goal)
+        plan = Plan(certificate, scenario, *passage, time=time, arrival=arrival)
         if not plan.certified and self.clearance >= self.certificate.clearance:
             plan.verify()
         if self.refine:
@@ -127,6 +150,24 @@ class Planner:
                 raise NoPath(TOO_NARROW) from None
             raise
 
+    def _search_in_time(
+        self, scenario: Scenario, time: float, arrival: Arrival | None
+    ) -> tuple[Certificate, Passage]:
+        # Scenarios without traffic need not load its kernels.
+        from robust_planner.planning.among_traffic.voyage import Found, Voyage, among_traffic
+
+        def find_route(world: Map) -> Found:
+            assert scenario.goal is not None
+            tube, passage = self._search(world, np.array(scenario.start), scenario.goal)
+            return Found(tube, self._limits_in(tube), passage)
+
+        voyage = Voyage(self.certificate.ship, self.library, scenario, time, arrival, self.rules)
+        found = among_traffic(voyage, find_route)
+        return found.certificate, found.passage
+
+    def _limits_in(self, tube: Certificate) -> Array:
+        return self._limits if tube is self.certificate else _limits_of(tube)
+
     def _search(
         self, world: Map, start: Floats, goal: Sequence[float]
     ) -> tuple[Certificate, Passage]:
@@ -144,7 +185,8 @@ class Planner:
             with contextlib.suppress(PlanningError):
                 return tube, self._on_lattice(_limits_of(tube), world, start, goal, hasty=True)
         try:
-            index, passage = self._off_lattice(list(map(_limits_of, tubes)), world, start, goal)
+            limits = list(map(self._limits_in, tubes))
+            index, passage = self._off_lattice(limits, world, start, goal)
             return tubes[index], passage
         except (SearchLimit, StartBlocked):
             if gave_up:
@@ -159,7 +201,7 @@ class Planner:
         """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
         ship, own = self.certificate.ship, self.certificate
         tubes = (own, *tighter(own)) if self._tightens else (own,)
-        refusals = [refusal(ship, _limits_of(tube), world, start, goal) for tube in tubes]
+        refusals = [refusal(ship, self._limits_in(tube), world, start, goal) for tube in tubes]
         if None not in refusals:
             assert refusals[-1] is not None
             raise refusals[-1]

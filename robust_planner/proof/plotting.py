@@ -81,7 +81,8 @@ def plot_hulls(states: Floats, ship: Ship | Vessel, axes: Axes, **style: Any) ->
     """The hull in each state. `style` is that of a `PolyCollection`."""
     hulls = shapely.buffer(shapely.linestrings(_keels(states, ship.half_keel)), ship.radius)
     outlines = [shapely.get_coordinates(hull) for hull in hulls]
-    axes.add_collection(PolyCollection(outlines, **{"gid": "hulls"} | style))
+    style.setdefault("gid", "hulls")
+    axes.add_collection(PolyCollection(outlines, **style))
 
 
 def spaced_states(states: Floats, ship: Ship) -> Floats:

@@ -1,0 +1,79 @@
+"""What every search of one voyage shares: the ship, the land, the vessels and the zones."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robust_planner.errors import PlanRejected
+from robust_planner.lattice.library import Library
+from robust_planner.planning.among_traffic.footprints import BLUR
+from robust_planner.planning.among_traffic.rules import Zones
+from robust_planner.planning.among_traffic.sweeps import Hulls, index_of
+from robust_planner.planning.among_traffic.timetable import BAN, SWEEP, ZONES
+from robust_planner.proof.traffic import NOBODY, conflict_in
+from robust_planner.proof.verifier import check_traffic
+from ship_env.arrays import Array, Floats
+from ship_env.maps.geometry import Map
+from ship_env.maps.traffic.tracks import Traffic
+from ship_env.physics.ship import Ship
+
+# Our choices.
+LONGEST_WAIT = 4 * 3600.0  # s, for the default ship.
+_MOST_LABELS = 1_500_000  # For all the searches of a voyage together.
+
+NOT_FOUND = "The search found no way through the traffic. One may still exist."
+NO_ESCAPE = "No certified motion from the start was found that keeps clear of the vessels."
+
+
+@dataclass
+class Outlook:
+    """One voyage's waters, from the time at which it begins.
+
+    Attributes:
+        limits: of the tube, or the margin, that the whole voyage keeps.
+        world: the land, and the vessels that count as land.
+        hulls: the other vessels.
+        time: that of step 0.
+        arrives: the episode is sure to end on the goal, which therefore need not stay clear.
+    """
+
+    ship: Ship
+    library: Library
+    limits: Array
+    world: Map
+    traffic: Traffic
+    hulls: Hulls
+    time: float
+    arrives: bool
+    zones: Zones | None = None
+    labels_left: int = field(default=_MOST_LABELS, init=False)
+
+    @property
+    def longest_wait(self) -> int:
+        return math.ceil(LONGEST_WAIT * math.sqrt(self.ship.scale) / self.ship.time_step)
+
+    def time_at(self, step: int) -> float:
+        return self.time + step * self.ship.time_step
+
+    def is_clear(self, states: Floats, step: int) -> bool:
+        """By the verifier's measure, for a motion that begins at `step`."""
+        return conflict_in(self.limits, self.traffic, states, self.time_at(step)).vessel == NOBODY
+
+    def may_end(self, states: Floats, step: int) -> bool:
+        """The same, for a motion with which the voyage ends."""
+        try:
+            check_traffic(self.limits, self.traffic, states, self.time_at(step), self.arrives)
+        except PlanRejected:
+            return False
+        return True
+
+    def hazards(self, with_zones: bool) -> tuple[Array, Map, Array, Array]:
+        """The sweeps that a footprint's cells keep out of, their index, the bans and the prices."""
+        zones = self.zones if with_zones else None
+        hulls = [self.hulls.sweeps, *([zones.around] if zones else [])]
+        sweeps = np.concatenate([*hulls, *([zones.lines] if zones else [])], dtype=SWEEP)
+        sweeps["radius"][: sum(map(len, hulls))] += self.limits["clearance"][0]
+        sweeps["radius"] += BLUR * self.library.cell
+        rules = (zones.bans, zones.prices) if zones else (np.zeros(0, BAN), np.zeros(ZONES, int))
+        return sweeps, index_of(sweeps, self.world), *rules

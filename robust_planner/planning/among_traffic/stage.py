@@ -1,0 +1,212 @@
+"""A part of a voyage that is sailed on the lattice: from any state, to rest on a pose in time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_planner.errors import GoalBlocked, SearchLimit, StartBlocked
+from robust_planner.lattice.astar import EXHAUSTED, FOUND
+from robust_planner.lattice.buckets import make_buckets
+from robust_planner.lattice.fields import UNREACHED, Frame, to_nodes
+from robust_planner.lattice.search import Problem, _guide, lay_graph, windows
+from robust_planner.planning.among_traffic.footprints import moves_of
+from robust_planner.planning.among_traffic.outlook import NO_ESCAPE, NOT_FOUND, Outlook
+from robust_planner.planning.among_traffic.search import (
+    Aim,
+    Effort,
+    Space,
+    blank_labels,
+    search,
+    trace,
+)
+from robust_planner.planning.among_traffic.timetable import (
+    FOREVER,
+    ZONES,
+    Timetable,
+    blank_timetable,
+    next_gap,
+)
+from robust_planner.planning.legs import Legs
+from robust_planner.planning.on_lattice import Passage, follow_route, openings
+from ship_env.arrays import Array, Floats
+
+# Our choices, made on validation seeds. Each search is tried if the one before finds nothing. The
+# last is made without the zones.
+_EFFORTS = (
+    Effort(1.5, 3, 30, 15_000),
+    Effort(3.0, 4, 40, 30_000),
+    Effort(6.0, 3, 30, 120_000),
+    Effort(3.0, 1, 6, 400_000),
+)
+_NEAR_GOAL = 8  # Cells, within which every state is told from its neighbours.
+_HEMMED_IN = 3000  # A search that runs out of labels within this many never got away.
+_QUEUED = 12  # Moves in the queue for each label.
+_EVERY_ZONE = 2**ZONES - 1
+
+
+class _Route(NamedTuple):
+    entry: int
+    edges: list[int]
+    waits: list[int]
+
+
+def with_waits(passage: Passage, rows: list[int], waits: list[int]) -> Passage:
+    """The motion, lying still for so many steps at each of these rows, which are at rest."""
+    places = np.repeat(rows, waits)
+    states = np.insert(passage.states, places, passage.states[places], axis=0)
+    joints = [joint + int((places < joint).sum()) for joint in passage.joints]
+    return Passage(states, np.insert(passage.thrusts, places, 0.0, axis=0), joints)
+
+
+class Stage:
+    """It keeps its grid and its legs, so that it can be sailed again at another time.
+
+    Args:
+        route: states along a way that is clear of land. The search never merges those with others.
+    """
+
+    def __init__(self, outlook: Outlook, start: Floats, goal: Floats, route: Floats) -> None:
+        self._outlook, self._start, self._route = outlook, start, route
+        clearance = float(outlook.limits["clearance"][0])
+        self._problem = Problem(outlook.world, tuple(goal[:3].tolist()), clearance, False)
+        self._openings = openings(outlook.limits, outlook.world, start)
+        self._begun: list[tuple[Floats, Floats, Legs]] = []
+        self._laid: tuple[Space, Frame] | None = None
+
+    @property
+    def least_steps(self) -> int:
+        """No passage takes fewer."""
+        ship, way = self._outlook.ship, math.dist(self._start[:2], self._problem.anchor[:2])
+        return int(way / ship.speed_limit / ship.time_step)
+
+    def sail(self, step: int, aim: Aim | None) -> Passage:
+        """Setting out at `step`. Without an aim, the pose is the voyage's goal.
+
+        Raises:
+            StartBlocked, GoalBlocked, SearchLimit
+        """
+        outlook, number = self._outlook, 0
+        while opening := self._opening(number):
+            number += 1
+            states, thrusts, legs = opening
+            if not outlook.is_clear(states, step):
+                continue
+            first = step + len(thrusts)
+            for checked in (False, True):  # Most starts are far from any vessel.
+                entries = self._clear_legs(legs, first) if checked else legs.entries.copy()
+                usable = np.flatnonzero(entries[:, 3] >= 0)
+                entries[:, 3] += first
+                route = self._search(entries[usable], step, aim) if len(usable) else None
+                if route is None:
+                    break
+                passage = self._passage(opening, route._replace(entry=usable[route.entry]))
+                if passage and outlook.is_clear(passage.states, step):
+                    return passage
+        raise StartBlocked(NO_ESCAPE)
+
+    def _opening(self, number: int) -> tuple[Floats, Floats, Legs] | None:
+        outlook = self._outlook
+        if number == len(self._begun):
+            if (found := next(self._openings, None)) is None:
+                return None
+            states, thrusts, effort = found
+            waters = outlook.limits, outlook.world, outlook.library
+            legs = Legs(*waters, states[-1], self._problem.anchor, effort)
+            self._begun.append((states, thrusts, legs))
+        return self._begun[number]
+
+    def _clear_legs(self, legs: Legs, step: int) -> Array:
+        """The legs' entries with the steps that they truly take, or -1 where they are not clear."""
+        entries = legs.entries.copy()
+        for number in range(len(entries)):
+            try:
+                states, thrusts = legs.motion(number)
+            except StartBlocked:
+                entries[number, 3] = -1
+            else:
+                entries[number, 3] = len(thrusts) if self._outlook.is_clear(states, step) else -1
+        return entries
+
+    def _passage(self, opening: tuple[Floats, Floats, Legs], route: _Route) -> Passage | None:
+        library = self._outlook.library
+        try:
+            passage = follow_route(library, self._problem.anchor, opening, route.entry, route.edges)
+        except StartBlocked:
+            return None
+        left = np.cumsum([0, *library.edges["steps"][route.edges[::-1]]])[::-1]
+        return with_waits(passage, (len(passage.thrusts) - left).tolist(), route.waits)
+
+    def _lay(self, entries: Array) -> tuple[Space, Frame]:
+        """The least part of the map that joins the entries to the goal."""
+        library, problem, (x, y, angle) = self._outlook.library, self._problem, self._problem.anchor
+        for window, _ in windows(library, problem, entries):
+            graph = lay_graph(library, problem, window)
+            guide = _guide(library, problem, graph)
+            rows, columns = entries[:, 1] + graph.goal_row, entries[:, 0] + graph.goal_column
+            walks = guide.distance[rows * graph.columns + columns]
+            if ((walks >= 0) & (walks != UNREACHED)).any():
+                break
+        else:
+            raise SearchLimit(NOT_FOUND)
+        turn = complex(math.cos(angle), math.sin(angle))
+        corner = complex(x, y) - complex(graph.goal_column, graph.goal_row) * library.cell * turn
+        frame = Frame(corner.real, corner.imag, turn.real, turn.imag, library.cell)
+        exact = np.zeros(len(guide.distance), bool).reshape(-1, graph.columns)
+        columns, rows = np.rint(to_nodes(frame, *self._route.T[:2])).astype(int)
+        exact[rows.clip(0, len(exact) - 1), columns.clip(0, graph.columns - 1)] = True
+        near = np.arange(-_NEAR_GOAL, _NEAR_GOAL + 1)
+        exact[np.ix_(graph.goal_row + near, graph.goal_column + near)] = True
+        moves, at_rest = (
+            moves_of(library, self._outlook.ship.half_keel),
+            abs(library.classes[:, 3:]).max(axis=1) == 0,
+        )
+        prints, prices = moves.on_grid(graph.columns), np.zeros(ZONES, int)
+        graph = graph._replace(edges=moves.edges)
+        return Space(graph, guide, prints, at_rest, exact.ravel(), prices), frame
+
+    def _search(self, entries: Array, step: int, aim: Aim | None) -> _Route | None:
+        """None if no entry leads away from the start."""
+        outlook = self._outlook
+        space, frame = self._laid = self._laid or self._lay(entries)
+        graph, tables = space.graph, {}
+        entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
+        shape, status = (len(space.exact) // graph.columns, graph.columns), FOUND
+        for effort in _EFFORTS:
+            last = effort is _EFFORTS[-1]
+            if status == EXHAUSTED and not last:
+                continue
+            if outlook.labels_left <= 0:
+                break
+            if (zoned := bool(outlook.zones) and not last) not in tables:
+                sweeps, index, bans, prices = outlook.hazards(zoned)
+                tables[zoned] = blank_timetable(sweeps, index, bans, frame, shape), prices
+            table, prices = tables[zoned]
+            aim = aim or self._goal_aim(space, table, step)
+            voyage = step + 4 * len(self._route) + outlook.longest_wait
+            queue = make_buckets(int(effort.weight * voyage), _QUEUED * effort.labels)
+            labels = blank_labels(entries, effort.labels)
+            store = labels, queue, len(entries)
+            status, count = search(space._replace(prices=prices), table, aim, effort, store)
+            outlook.labels_left -= count
+            if status == FOUND:
+                return _Route(*trace(space, labels, count, aim))
+            if last and status == EXHAUSTED and count - len(entries) < _HEMMED_IN:
+                return None
+        raise SearchLimit(NOT_FOUND)
+
+    def _goal_aim(self, space: Space, table: Timetable, step: int) -> Aim:
+        """From when the goal is free: for a moment, or else for ever."""
+        outlook, graph = self._outlook, space.graph
+        goal = int(graph.first_edge[-1]), graph.goal_row * graph.columns + graph.goal_column
+        step += self.least_steps
+        latest = step + outlook.longest_wait
+        while step <= latest:
+            gap = next_gap(table, space.prints, *goal, (step, latest), _EVERY_ZONE)
+            if gap.first <= latest and (outlook.arrives or gap.last >= FOREVER):
+                return Aim(gap.first, FOREVER)
+            step = max(gap.first, gap.last) + 1
+        raise GoalBlocked(
+            f"A vessel is on or beside the goal after {outlook.time_at(latest):g} s, and the "
+            "search waits no longer than that."
+        )

@@ -1,0 +1,185 @@
+"""When each cell of the lattice is taken. A cell's times are worked out when first asked for, so
+the cost follows the water that is searched, and not the length of the tracks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_planner.lattice.fields import Frame
+from ship_env.arrays import Array
+from ship_env.kernels.compiled import Record, as_int, formula, kernel, record_type
+from ship_env.maps.geometry import EDGE_PIECES, Map, leaf_pieces, next_leaf, point_distance, skip
+from ship_env.physics.dynamics import rotate, wrap_angle
+
+FOREVER = 2**30
+HULL, _END = -1, -2  # In place of a zone's number: what is never given up, and the end of a list.
+ZONES = 63  # One bit each.
+
+# A capsule that moves in a straight line without turning, from the step `begin` to `end`. What it
+# will cover is closed from `since` on, if that is earlier.
+SWEEP = record_type(
+    **dict.fromkeys(("begin", "end", "since", "x", "y", "vx", "vy"), "f8"),
+    **dict.fromkeys(("cos", "sin", "half", "radius"), "f8"),
+    zone="i8",
+)
+# Between two steps, the bow may not point to port of `heading`.
+BAN = record_type(first="i8", last="i8", heading="f8", zone="i8")
+_SPAN = record_type(first="i4", last="i4", zone="i4")
+_NEVER_TAKEN, _ALWAYS_TAKEN, _FIRST_FREE = 2, 1, 3
+_MOST_SPANS = 2**22
+_SLACK = 2  # Steps: the verifier looks a step to each side, and one past a plan's end.
+
+
+class Footprints(NamedTuple):
+    """The cells that each move's keel passes over.
+
+    Attributes:
+        marks: rows of a cell, counted from the move's start, and its first and last step there.
+        first_mark, steps, port: by move. `port` is its heading where that is furthest to port.
+    """
+
+    marks: Array
+    first_mark: Array
+    steps: Array
+    port: Array
+
+
+class Timetable(NamedTuple):
+    """The sweeps and bans, and what is known so far of one grid's cells.
+
+    Attributes:
+        ways: a piece around each sweep's whole way.
+        lists: by cell, where its list of spans begins, or 0 until known. Last is the next free.
+    """
+
+    sweeps: Array
+    ways: Map
+    bans: Array
+    frame: Frame
+    columns: int
+    lists: Array
+    spans: Array
+
+
+class Gap(NamedTuple):
+    """The steps at which a move may begin, and the zones that alone keep it from the step asked."""
+
+    first: int
+    last: int
+    zones: int
+
+
+def blank_timetable(
+    sweeps: Array, index: Map, bans: Array, frame: Frame, shape: tuple[int, int]
+) -> Timetable:
+    lists, spans = np.zeros(shape[0] * shape[1] + 1, np.int32), np.empty(_MOST_SPANS, _SPAN)
+    lists[-1], bans = _FIRST_FREE, bans.copy()
+    bans["heading"] -= math.atan2(frame.sin, frame.cos)  # As the lattice counts headings.
+    spans[_ALWAYS_TAKEN], spans[_NEVER_TAKEN] = (-FOREVER, FOREVER, HULL), (0, 0, _END)
+    return Timetable(sweeps, index, bans, frame, shape[1], lists, spans)
+
+
+@formula
+def _within(place: float, rate: float, reach: float) -> tuple[float, float]:
+    """The times at which |place - rate t| is within `reach`. None are infinity to -infinity."""
+    if abs(rate) < 1e-12:
+        return (-math.inf, math.inf) if abs(place) <= reach else (math.inf, -math.inf)
+    return place / rate - reach / abs(rate), place / rate + reach / abs(rate)
+
+
+@formula
+def _in_disc(x: float, y: float, vx: float, vy: float, radius: float) -> tuple[float, float]:
+    speed = math.sqrt(vx * vx + vy * vy)
+    along, across = rotate(vx / speed, -vy / speed, x, y) if speed > 1e-12 else (x, y)
+    if abs(across) > radius:
+        return math.inf, -math.inf
+    return _within(along, speed, math.sqrt(radius * radius - across * across))
+
+
+@formula
+def _passing(sweep: Record, east: float, north: float) -> tuple[float, float]:
+    """When the sweep covers a point. A capsule is convex, so that is one span."""
+    x, y = rotate(sweep.cos, -sweep.sin, east - sweep.x, north - sweep.y)
+    vx, vy = rotate(sweep.cos, -sweep.sin, sweep.vx, sweep.vy)
+    along, across = _within(x, vx, sweep.half), _within(y, vy, sweep.radius)
+    first, last = max(along[0], across[0]), min(along[1], across[1])
+    if first > last:
+        first, last = math.inf, -math.inf
+    for end in (-sweep.half, sweep.half):
+        enters, leaves = _in_disc(x - end, y, vx, vy, sweep.radius)
+        first, last = min(first, enters), max(last, leaves)
+    return sweep.begin + max(first, 0.0), min(sweep.begin + last, sweep.end)
+
+
+@kernel
+def _list_spans(table: Timetable, cell: int) -> int:
+    """Work out a cell's list, and return where it begins. Without room for it, the cell is shut."""
+    frame, index, spans = table.frame, table.ways, table.spans
+    row, column = divmod(cell, table.columns)
+    x, y = rotate(frame.cos, frame.sin, column * frame.spacing, row * frame.spacing)
+    x, y = x + frame.x, y + frame.y
+    head = free = as_int(table.lists[-1])
+    leaf = next_leaf(index.boxes, 1, x, y, 0.0)
+    while leaf:
+        for piece in leaf_pieces(index, leaf):
+            if piece < EDGE_PIECES or point_distance(index.pieces[piece], x, y) > 0:
+                continue
+            sweep = table.sweeps[piece - EDGE_PIECES]
+            enters, leaves = _passing(sweep, x, y)
+            if enters > leaves:
+                continue
+            first, last = int(min(enters, sweep.since)) - _SLACK, int(leaves) + 1 + _SLACK
+            before = spans[free - 1]
+            if free > head and before.zone == sweep.zone and before.first <= first <= before.last:
+                before.last = max(before.last, last)
+            elif free + 2 < len(spans):
+                spans[free].first, spans[free].last, spans[free].zone = first, last, sweep.zone
+                free += 1
+            else:
+                return _ALWAYS_TAKEN
+        leaf = next_leaf(index.boxes, skip(leaf), x, y, 0.0)
+    if free == head:
+        return _NEVER_TAKEN
+    spans[free].zone, table.lists[-1] = _END, free + 1
+    return head
+
+
+@formula
+def _narrowed(gap: Gap, asked: int, first: int, last: int, zone: int) -> Gap:
+    """The gap, where the move may not begin from `first` to `last`. The sign bit is for hulls."""
+    zones = gap.zones | (1 << (ZONES if zone == HULL else zone) if first <= asked <= last else 0)
+    if first > gap.first:
+        return Gap(gap.first, min(gap.last, first - 1), zones)
+    return Gap(max(gap.first, last + 1), gap.last, zones)
+
+
+@kernel
+def next_gap(
+    table: Timetable, prints: Footprints, move: int, cell: int, steps: tuple[int, int], waived: int
+) -> Gap:
+    """The first run of steps at which a move from a cell is clear, of all but the `waived` zones.
+
+    It looks from the first of `steps` on, and gives up once it is past the second.
+    """
+    gap, settled = Gap(steps[0], as_int(FOREVER), as_int(0)), -1
+    while settled != gap.first and gap.first <= steps[1]:
+        settled, gap = gap.first, Gap(gap.first, as_int(FOREVER), gap.zones)
+        for ban in table.bans:
+            if not waived >> ban.zone & 1 and wrap_angle(prints.port[move] - ban.heading) > 0:
+                gap = _narrowed(gap, steps[0], ban.first - prints.steps[move], ban.last, ban.zone)
+        for mark in range(prints.first_mark[move], prints.first_mark[move + 1]):
+            other = cell + prints.marks[mark, 0]
+            if not table.lists[other]:
+                table.lists[other] = _list_spans(table, other)
+            place = table.lists[other]
+            while table.spans[place].zone != _END:
+                span = table.spans[place]
+                if span.zone == HULL or not waived >> span.zone & 1:
+                    first, last = (
+                        span.first - prints.marks[mark, 2],
+                        span.last - prints.marks[mark, 1],
+                    )
+                    gap = _narrowed(gap, steps[0], first, last, span.zone)
+                place += 1
+    return Gap(gap.first, gap.last, max(gap.zones, 0))
