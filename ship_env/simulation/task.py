@@ -86,6 +86,16 @@ def potential(distance: float, heading: float, speed: float, reward: Record = _R
 
 
 @formula
+def _outside(fairway: Record, x: float, y: float) -> float:
+    """A fairway of infinite radius is all that lies ahead of its start, as seen along it."""
+    if fairway.radius < math.inf:
+        return max(point_distance(fairway, x, y), 0.0)
+    dx, dy = fairway.bx - fairway.ax, fairway.by - fairway.ay
+    behind = (fairway.ax - x) * dx + (fairway.ay - y) * dy
+    return float(behind / math.sqrt(dx * dx + dy * dy)) if behind > 0 else 0.0
+
+
+@formula
 def way_left(fairways: Array, x: float, y: float, scale: float) -> float:
     """The metres to the goal by the best fairway. It changes without a jump between them."""
     best = math.inf
@@ -93,7 +103,7 @@ def way_left(fairways: Array, x: float, y: float, scale: float) -> float:
         if fairway.distance < best:
             way = fairway.distance + math.sqrt((fairway.bx - x) ** 2 + (fairway.by - y) ** 2)
             if way < best:
-                outside = max(point_distance(fairway, x, y), 0.0)
+                outside = _outside(fairway, x, y)
                 far = outside * (1 / (_FAR_ASHORE * scale))
                 best = min(best, way + _ASHORE * outside * (1 + far * far * far))
     return best

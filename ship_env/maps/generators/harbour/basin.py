@@ -79,8 +79,8 @@ def _touch_ellipse(stream: Record, sides: Array) -> None:
 
 
 @formula
-def lay_out(stream: Record, sides: Array) -> tuple[Point, Point]:
-    """Draw the sides, anticlockwise. Returns the map's size, and the basin's middle."""
+def lay_out(stream: Record, sides: Array) -> Point:
+    """Draw the sides, anticlockwise. Returns the size of a map that holds them and some sea."""
     _touch_ellipse(stream, sides)
     x, y = at(sides[0], sides[0].length / 2, -_ROADS)
     west, south, east, north = x - _ROADS, y - _ROADS, x + _ROADS, y + _ROADS
@@ -89,7 +89,7 @@ def lay_out(stream: Record, sides: Array) -> tuple[Point, Point]:
         east, north = max(east, side.x + _HINTERLAND), max(north, side.y + _HINTERLAND)
     for side in sides:
         side.x, side.y = side.x - west, side.y - south
-    return (east - west, north - south), (-west, -south)
+    return east - west, north - south
 
 
 @formula

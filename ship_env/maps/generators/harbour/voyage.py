@@ -43,7 +43,7 @@ _WEIGHTS = (2.5, 1.0, 2.5)  # Of a wharf, a pier's side and a slip, so that each
 _AT_SEA = 0.5  # Of the starts in open water.
 _TRIES = 20
 _FUNNELS = (30.0, 5.0)  # The radius of the last fairway: at a wharf, and at other berths.
-_OFF_THE_MOLE, _ENDLESS = 30.0, 2000.0
+_OFF_THE_MOLE = 30.0
 _SIDE_WORDS, _BERTH_WORDS = SIDE.itemsize // 4, MOST_BERTHS * BERTH.itemsize // 4
 
 
@@ -131,29 +131,18 @@ def _start_in_open_water(plot: Record, world: Map, sides: Array, entrance: Point
 
 
 @formula
-def _gather(sheet: Sheet, sea: Record, hub: Point, to_go: float) -> None:
-    """Lead as much of the basin to a point as can be done without reaching over the breakwater."""
-    radius, (x, y) = out_from(sea, hub) - _OFF_THE_MOLE, hub
-    for cos, sin in ((sea.cos, sea.sin), (-sea.sin, sea.cos), (-sea.cos, -sea.sin)):
-        add_fairway(sheet, (x + _ENDLESS * cos, y + _ENDLESS * sin), hub, radius, to_go)
-
-
-@formula
-def _lay_fairways(
-    sheet: Sheet, sides: Array, berth: Record, entrance: Point, middle: Point
-) -> None:
-    """By the entrance or by the basin's middle, to the approach, and from there to the goal."""
+def _lay_fairways(sheet: Sheet, sides: Array, berth: Record, entrance: Point) -> None:
+    """From the sea by the entrance, from the basin to the approach, and from there to the goal."""
     sea, goal, approach = sides[0], _centre(sides, berth), _approach(sides, berth)
     gate, inside = at(sea, *entrance), at(sea, entrance[0], TURNING_ROOM + 1)
-    to_go, wide = _apart(approach, goal), TURNING_ROOM - _OFF_THE_MOLE
     add_fairway(sheet, approach, goal, _FUNNELS[0] if berth.kind == WHARF else _FUNNELS[1], 0.0)
-    _gather(sheet, sea, approach, to_go)
-    add_fairway(sheet, middle, approach, wide, to_go)
-    add_fairway(sheet, inside, approach, wide, to_go)
-    _gather(sheet, sea, middle, to_go + _apart(middle, approach))
+    # With an infinite radius, it is all the water on this side of a line along the breakwater.
+    to_go, back = _apart(approach, goal), out_from(sea, approach) - _OFF_THE_MOLE
+    line = approach[0] + back * sea.sin, approach[1] - back * sea.cos
+    add_fairway(sheet, line, approach, math.inf, to_go)
     to_go += _apart(inside, approach)
     add_fairway(sheet, gate, inside, _OFF_THE_MOLE, to_go)
-    add_fairway(sheet, gate, gate, _ENDLESS, to_go + _apart(gate, inside))
+    add_fairway(sheet, gate, gate, 2 * _LONGEST_MAP, to_go + _apart(gate, inside))
 
 
 @kernel
@@ -162,7 +151,7 @@ def draw_harbour(sheet: Sheet) -> bool:
     end = _BERTH_WORDS + _SIDE_WORDS * int(uniform(stream, 4.0, MOST_SIDES + 1.0))
     sides = room[_BERTH_WORDS:end].view(SIDE)
     site = Site(sheet, sides, room[:_BERTH_WORDS].view(BERTH), room[end : end + 1])
-    (width, height), middle = lay_out(stream, sides)
+    width, height = lay_out(stream, sides)
     site.used[0] = 0
     for index in range(1, len(sides)):
         build_quay(site, index)
@@ -189,8 +178,8 @@ def draw_harbour(sheet: Sheet) -> bool:
         return False
     if uniform(stream, 0.0, 1.0) < 0.5:
         _lie_in(stream, plot.start, sides, berths[other])
-    _lay_fairways(sheet, sides, berths[goal], (along, out), middle)
+    _lay_fairways(sheet, sides, berths[goal], (along, out))
     return finish(sheet, width, height)
 
 
-HARBOUR = Generator(draw_harbour, _LONGEST_MAP, pieces=341, fairways=11)
+HARBOUR = Generator(draw_harbour, _LONGEST_MAP, pieces=341, fairways=4)
