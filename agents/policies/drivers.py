@@ -23,6 +23,7 @@ Env: TypeAlias = gym.Env[Any, Any]
 Act: TypeAlias = Callable[[Array], Array]
 
 WHOLE_MAP, NEARBY, OBSERVATION = "whole map", "nearby obstacles", "observation"
+RADAR = "whole map, no tracks"
 
 
 class Driver:
@@ -61,17 +62,22 @@ class Baseline(Driver):
     sensing: bool = False
     ignore_tube: bool = False
     refine: bool = False
+    radar: bool = False
 
     @property
     def sees(self) -> str:  # type: ignore[override]
-        return NEARBY if self.sensing else WHOLE_MAP
+        return NEARBY if self.sensing else RADAR if self.radar else WHOLE_MAP
 
     def wrap(self, env: Any) -> Env:
         from robust_planner import CertifiedBaseline
 
         reach = RAY_RANGE * env.unwrapped.ship.scale if self.sensing else None
         return CertifiedBaseline(
-            env, sensor_range=reach, ignore_tube=self.ignore_tube, refine=self.refine
+            env,
+            sensor_range=reach,
+            ignore_tube=self.ignore_tube,
+            refine=self.refine,
+            radar=self.radar,
         )
 
     def begin(self, env: Any, seed: int) -> Act:
@@ -180,6 +186,7 @@ BUILT_IN: dict[str, Driver] = {
     "baseline": Baseline(),
     "baseline-sensing": Baseline(sensing=True),
     "baseline-refined": Baseline(refine=True),
+    "baseline-radar": Baseline(radar=True),
     "no-tube": Baseline(ignore_tube=True),
     "random": Random(),
     "full-throttle": FullThrottle(),

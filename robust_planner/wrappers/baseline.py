@@ -46,14 +46,15 @@ class CertifiedBaseline(
 ):
     """Plans on reset, and offers the tube controller's action at each step.
 
-    It acts through `env.step`, like any agent, but it reads the true state and the map. If its
-    action is given again, as by a frame skip, the present one is applied instead. After a step
-    with another action, `baseline_action` plans again from the true state. With no plan, it works
-    clear of land, or else holds station. Given the native vector env, this returns a vector
-    wrapper.
+    It acts through `env.step`, like any agent, but it reads the state, the map and the announced
+    tracks. If its action is given again, as by a frame skip, the present one is applied instead.
+    After a step with another action, `baseline_action` plans again from the true state. With no
+    plan, it works clear of land, or else holds station. Given the native vector env, this returns a
+    vector wrapper.
 
     Adds to `info`:
-        certified: if the baseline's actions are taken from here on, the ship cannot collide.
+        certified: if the baseline's actions are taken from here on, the ship cannot collide. Other
+            vessels must keep to their tracks, and it is false once one has not.
         reason: why not, or an empty string.
         refused: there is no plan, and it is only holding station.
         applied_action: what the env was given in this step. It is zero after a reset.
@@ -64,6 +65,8 @@ class CertifiedBaseline(
         planner: in place of the default, for other gains, wind or an exact search. The default
             designs for the full wind bound on `ShipWind-v0`, and for the env's wind on other tasks.
         refine: plan with `Planner(ship, refine=True)`, which takes longer and arrives sooner.
+        radar: among other vessels, it knows only the present position and velocity of those in
+            range, and plans again as they change. This is never certified.
     """
 
     def __init__(
@@ -73,14 +76,20 @@ class CertifiedBaseline(
         ignore_tube: bool = False,
         planner: Planner | None = None,
         refine: bool = False,
+        radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindEnv)
+        check_wrappable("CertifiedBaseline", env, ShipWindEnv, traffic=True)
         gym.utils.RecordConstructorArgs.__init__(
-            self, sensor_range=sensor_range, ignore_tube=ignore_tube, planner=planner, refine=refine
+            self,
+            sensor_range=sensor_range,
+            ignore_tube=ignore_tube,
+            planner=planner,
+            refine=refine,
+            radar=radar,
         )
         gym.Wrapper.__init__(self, env)
         self._core: ShipWindEnv = env.unwrapped
-        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine)
+        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
         self._observations = ObservationCheck()
         self._given, self._applied = np.zeros((1, 3)), np.zeros((1, 3), np.float32)
 
@@ -171,11 +180,12 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         ignore_tube: bool = False,
         planner: Planner | None = None,
         refine: bool = False,
+        radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv)
+        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv, traffic=True)
         gym.vector.VectorWrapper.__init__(self, env)
         self._core: ShipWindVectorEnv = env.unwrapped
-        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine)
+        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
         self._observations = ObservationCheck()
 
     @property

@@ -32,7 +32,12 @@ class Departures:
         start = tuple(self._bridge.measured_state(index).tolist())
         scenario = self._bridge.scenario(index)
         for plan in (self._early.pop(index, None), self._last):
-            if plan and plan.scenario.start == start and plan.scenario == scenario:
+            if (
+                plan
+                and not plan.time
+                and plan.scenario.start == start
+                and plan.scenario == scenario
+            ):
                 return plan
         return None
 
@@ -54,6 +59,7 @@ class Departures:
     def _plan_ahead(self, index: int, turn: threading.Lock) -> None:
         with turn:
             scenario = self._bridge.next_scenario(index)
-        self._early[index] = None
+        self._early[index], settings = None, self._bridge.settings
+        arrival = settings.task.arrival if settings.has_traffic else None
         with contextlib.suppress(PlanningError):  # The ship's pilot will meet it again.
-            self._early[index] = self._planner.plan(scenario)
+            self._early[index] = self._planner.plan(scenario, arrival=arrival)

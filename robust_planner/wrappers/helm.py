@@ -26,11 +26,15 @@ from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, number, show
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import share_work
+from ship_env.maps.scenario import Scenario
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.settings import Settings
 
 _OFF_COURSE = "The last step was not the baseline's. baseline_action() will plan again."
 _NO_TUBE = "The plan ignores the tube."
+_RADAR = "It knows no vessel's track, but only where those in range are and how they move."
+_STRAYED = "Vessel {} has been further from its announced track than its deviation."
+_STRUCK = "The last step ended in contact, and vessels may leave their allowance in this env."
 _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for the slowest.
 
 
@@ -86,24 +90,35 @@ class Helm:
         ignore_tube: bool,
         planner: Planner | None,
         refine: bool,
+        radar: bool = False,
     ) -> None:
         size = bridge.size
-        if not isinstance(refine, bool | np.bool_):
-            raise InputError(f"refine must be True or False, not {show(refine)}.")
+        for name, flag in (("refine", refine), ("radar", radar)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {show(flag)}.")
+        self._has_traffic, self._radar = bridge.settings.has_traffic, bool(radar)
+        if radar and not self._has_traffic:
+            raise InputError(f"{bridge.settings.task.id} has no other vessels for a radar to show.")
         self.planner = _planner_for(bridge.settings, ignore_tube, planner, bool(refine))
         self.set_sensor_range(sensor_range)
         self.reasons = np.full(size, _OFF_COURSE, object)
         self.certified, self.refused = np.zeros(size, bool), np.zeros(size, bool)
         self.courses = [NO_COURSE] * size
         self._bridge, self._fleet = bridge, make_tracks(size)
+        self._fleet.tracks["timed"] = self._has_traffic
         self._pilots: list[Pilot | None] = [None] * size
         self._survey, self._find_repeats = BoundKernel(survey), BoundKernel(find_repeats)
         self._aim = BoundKernel(aim)
-        self._departures = Departures(bridge, self.planner) if size > 1 else None
+        self._departures = Departures(bridge, self.planner) if size > 1 and not radar else None
 
     def set_sensor_range(self, reach: float | None) -> None:
         if reach is not None:
             reach = number("sensor_range", reach, self.planner.certificate.ship.length)
+            if self._has_traffic:
+                raise InputError(
+                    "sensor_range does not go with other vessels: a stop inside the water that has "
+                    "been seen may lie on a track. radar=True limits what is known of them."
+                )
             if self.planner.refine:
                 raise InputError("Refining a plan needs the whole map. Leave out sensor_range.")
         self.sensor_range = reach
@@ -163,7 +178,8 @@ class Helm:
         followed = (abs(applied - self.actions) <= SAME_ACTION).all(axis=1)
         reasons, refused = self.reasons.copy(), self.refused & followed
         for index in np.flatnonzero(ended & (~followed | (collision & self.certified))).tolist():
-            reasons[index] = self._standing_reason(index) or _OFF_COURSE
+            struck = followed[index] and self._bridge.settings.stray_scale > 1
+            reasons[index] = self._standing_reason(index) or (_STRUCK if struck else _OFF_COURSE)
         return reasons, refused
 
     def _attend(self, wanted: Any, ended: Any, threads: int, ahead: bool = False) -> None:
@@ -204,8 +220,8 @@ class Helm:
         departures = self._departures if self.sensor_range is None else None
         plan = plan or (departures.take(index) if departures else None)
         scenario = plan.scenario if plan else self._bridge.scenario(index)
-        pilot = Pilot(self.planner, scenario, self.sensor_range)
-        course = pilot.adopt(plan) if plan else pilot.set_out(self._bridge.state(index))
+        pilot = self._new_pilot(index, scenario)
+        course = pilot.adopt(plan) if plan else pilot.set_out(self._bridge.measured_state(index))
         if departures and not plan:
             departures.keep(index, pilot.plan(course))
         self._pilots[index] = pilot
@@ -214,25 +230,36 @@ class Helm:
         track["episode"] = self._bridge.episode(index)
         self._follow(index, course)
 
+    def _new_pilot(self, index: int, scenario: Scenario) -> Pilot:
+        if not self._has_traffic:
+            return Pilot(self.planner, scenario, self.sensor_range)
+        # Tasks without traffic need not load the kernels of its search.
+        from robust_planner.wrappers.piloting.announced import TrafficPilot
+        from robust_planner.wrappers.piloting.radar import RadarPilot
+
+        kind = RadarPilot if self._radar else TrafficPilot
+        return kind(self.planner, scenario, self._bridge, index)
+
     def _pilot(self, index: int) -> Pilot:
         pilot = self._pilots[index]
         assert pilot is not None
         return pilot
 
     def _take_over(self, index: int) -> None:
-        self._follow(index, self._pilot(index).take_over(self._bridge.state(index)))
+        self._follow(index, self._pilot(index).take_over(self._bridge.measured_state(index)))
 
     def _review(self, index: int) -> None:
         track = self._fleet.tracks[index]
         track["on_course"] = False
-        step, state = int(track["step"]), self._bridge.state(index)
+        step, state = int(track["step"]), self._bridge.measured_state(index)
         self._follow(index, self._pilot(index).review(self.courses[index], step, state))
 
     def _follow(self, index: int, course: Course) -> None:
-        track, state = self._fleet.tracks[index], self._bridge.state(index)
+        track, state = self._fleet.tracks[index], self._bridge.measured_state(index)
         self.courses[index], track["step"], track["state"] = course, 0, state
         self._fleet.limits[index] = (course.certificate or self.planner.certificate).limits()[0]
         track["last"] = len(course.thrusts)
+        track["clock"] = self._bridge.situation.ships["steps"][index]
         if not len(course.states):
             load = self._bridge.situation.ships["load"][index].copy()
             track["action"] = self._pilot(index).evade(state, load)
@@ -256,6 +283,10 @@ class Helm:
         """Why no course of this episode can be certified, or an empty string."""
         if self.planner.clearance < self.planner.certificate.clearance:
             return _NO_TUBE
+        if self._radar:
+            return _RADAR
+        if (vessel := self._fleet.tracks["strayed"][index]) >= 0:
+            return _STRAYED.format(vessel)
         certificate = self.courses[index].certificate or self.planner.certificate
         return beyond_tube(certificate, self._fleet.tracks["wind"][index])
 

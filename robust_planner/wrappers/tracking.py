@@ -24,6 +24,9 @@ TRACK = record_type(
     due="i8",  # The step at which the window or the course must be renewed.
     last="i8",  # The course's last step.
     wind="f8",  # The strongest that the episode allows.
+    strayed="i8",  # The first vessel that has left its allowance, or -1.
+    clock="i8",  # The episode's step, when the ship was last seen.
+    timed="?",  # Its courses hold for one time only, as among other vessels.
     on_course="?",
     flagged="?",
     asked="?",  # The action has been handed out since the last step.
@@ -71,7 +74,7 @@ def survey(fleet: Tracks, ships: Array, stepped: bool, asked: bool) -> int:
     flagged = 0
     for index in range(len(ships)):
         ship, track = ships[index], fleet.tracks[index]
-        state, before = as_state(ship.state), as_state(track.state)
+        state, before = as_state(ship.measured), as_state(track.state)
         if track.episode != ship.episodes:
             track.on_course, track.flagged = False, True
         elif track.on_course:
@@ -83,11 +86,13 @@ def survey(fleet: Tracks, ships: Array, stepped: bool, asked: bool) -> int:
                 aim(fleet, index)
             else:
                 track.on_course = state == before
+            track.clock += stepped
+            track.on_course &= not track.timed or track.clock == ship.steps
             track.flagged |= not track.on_course or track.step >= track.due
         else:
             track.flagged |= asked
-        if ship.strongest_wind != track.wind:
-            track.wind, track.flagged = ship.strongest_wind, True
+        if ship.strongest_wind != track.wind or ship.strayed != track.strayed:
+            track.wind, track.strayed, track.flagged = ship.strongest_wind, ship.strayed, True
         track.asked |= asked
         flagged += track.flagged
     return flagged
