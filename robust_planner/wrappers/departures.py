@@ -9,6 +9,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,6 @@ class Departures:
         with turn:
             scenario = self._bridge.next_scenario(index)
         self._early[index], settings = None, self._bridge.settings
-        arrival = settings.task.arrival if settings.has_traffic else None
+        timing: dict[str, Any] = {"arrival": settings.task.arrival} if settings.has_traffic else {}
         with contextlib.suppress(PlanningError):  # The ship's pilot will meet it again.
-            self._early[index] = self._planner.plan(scenario, arrival=arrival)
+            self._early[index] = self._planner.plan(scenario, **timing)
