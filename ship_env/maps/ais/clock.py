@@ -8,6 +8,7 @@ import numpy as np
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, show
 from ship_env.formats.cells import Column, Mask, Question, filled, label
+from ship_env.formats.clocks import CLOCK
 from ship_env.formats.dates import ORDERS
 from ship_env.formats.time_parts import join_parts, with_halves
 from ship_env.formats.times import TIMES_OF_DAY, Times, elapsed_unit, parse_times
@@ -35,6 +36,7 @@ class Clock:
         account: Account,
     ) -> None:
         self._request, self._account, self._options = request, account, request.times
+        self._provider = provider
         self.dated: bool | None = None
         header = " ".join(map(label, parts.values()))
         self._zone, self._source = stated_zone(header, titles, request.times.zone)
@@ -61,6 +63,7 @@ class Clock:
             names = ", ".join(show(each.name) for each in parts.values())
             self._account.columns["time"] = f"{names}, as {times.form}"
             self._begin(times)
+            self._check_seconds(column)
         local = np.where(times.in_utc, np.nan, times.seconds)
         if self._zone is None or not times.dated or np.isnan(local).all():
             return times.seconds
@@ -86,6 +89,14 @@ class Clock:
             raise column.refusal(row, problem, "time_unit")
         if self.dated not in (None, times.dated):
             raise column.refusal(row, "is another kind of time than in the rows above.")
+
+    def _check_seconds(self, column: Column) -> None:
+        clock = CLOCK.search(next(filled(column)))
+        if self._provider is not None and clock and clock["second"] is None:
+            self._account.warnings.append(
+                f"The times have no seconds, though {self._provider.name} publishes them. A "
+                "spreadsheet may have cut them off, which puts each report up to a minute early."
+            )
 
     def _begin(self, times: Times) -> None:
         account, self.dated = self._account, times.dated

@@ -92,8 +92,12 @@ def _matches(columns: Sequence[Column], role: str) -> list[int]:
 
 
 def names_a_vessel(columns: Sequence[Column]) -> bool:
-    """Whether a header shows that the table is one of vessels' positions."""
-    return all(_matches(columns, role) for role in ("id", "lon", "lat"))
+    """Whether a header shows that the table holds vessels' positions, and not a station's."""
+    names = [_bare(column.name) for column in columns]
+    placed = _matches(columns, "lon") and _matches(columns, "lat")
+    steered = _matches(columns, "course") or _matches(columns, "heading")
+    windy = any(re.search("wind|wspd|tws", name) for name in names)
+    return any("mmsi" in name for name in names) or bool(placed and steered and not windy)
 
 
 def _listed(columns: Sequence[Column]) -> str:

@@ -128,8 +128,8 @@ class Episodes:
         """A safe time, at which the route meets traffic if it does at any that is tried."""
         assert chart.start is not None and chart.goal is not None
         route = chart.start, chart.goal
-        times = generator.uniform(self._earliest, self._latest, _TRIES)
-        times = list(dict.fromkeys(np.floor(times).tolist()))
+        drawn = generator.uniform(self._earliest, self._latest, _TRIES)
+        times = list(dict.fromkeys(np.floor(drawn).tolist()))
         meeting = (begin for begin in times if self._meets(*route, begin))
         for begin in itertools.chain(meeting, times):
             if self._is_safe(*route, begin):

@@ -43,8 +43,8 @@ def _graph(free: Mask) -> csr_array:
         (nodes[:-1, :-1], nodes[1:, 1:], squares, math.sqrt(2)),
         (nodes[:-1, 1:], nodes[1:, :-1], squares, math.sqrt(2)),
     )
-    tails, heads = (np.concatenate([kind[end][kind[2]] for kind in kinds]) for end in (0, 1))
-    lengths = np.repeat([kind[3] for kind in kinds], [kind[2].sum() for kind in kinds])
+    edges = [(a[joined], b[joined], np.full(joined.sum(), step)) for a, b, joined, step in kinds]
+    tails, heads, lengths = map(np.concatenate, zip(*edges, strict=True))
     return csr_array((lengths, (tails, heads)), shape=(free.size, free.size))
 
 

@@ -22,6 +22,7 @@ _BLOCK = 512  # Reports that are thinned together, which keeps the work linear.
 _MOST_TURN = 3.0  # rad within a leg, which turns by the short way.
 _MISSED, _OVERLAND = 90.0, 50.0  # A leg of more seconds is not followed over more metres of land.
 _NEAR = 200.0  # m off the map, within which a hull is part of an episode.
+_PAUSE = 120.0  # s, which a ship can wait out.
 _SHORTEST = 0.01  # s of a leg.
 _STEP = 2.0  # m that a hull moves between two tests of its distance.
 
@@ -91,6 +92,15 @@ def _overland(rows: Floats, legs: Mask, chart: Scenario) -> Mask:
     return crossing
 
 
+def _rests(times: Floats, places: Array) -> Mask:
+    """Which legs are part of a rest. A short pause is none, unless it is all that is known."""
+    still = np.abs(np.diff(places)) < SLOWEST * np.diff(times)
+    for start, stop in list(runs(still)):
+        if times[stop] - times[start] < min(_PAUSE, times[-1] - times[0]):
+            still[start:stop] = False
+    return still
+
+
 def distance_to_legs(point: complex, origins: Any, targets: Any) -> Floats:
     steps = targets - origins
     shares = ((point - origins) * np.conj(steps)).real / np.maximum(np.abs(steps) ** 2, 1e-12)
@@ -136,7 +146,7 @@ class Placed:
             legs["begin"], legs["end"], legs["track"] = rows[:-1, 0], rows[1:, 0], index
             legs["origin"], legs["target"] = places[:-1], places[1:]
             legs["reach"] = reach = length / 2 + self._deviation
-            legs["resting"] = np.abs(np.diff(places)) < SLOWEST * np.diff(rows[:, 0])
+            legs["resting"] = _rests(rows[:, 0], places)
             ends = np.stack([rows[:-1, 1:3], rows[1:, 1:3]])
             low, high = ends.min(axis=0) - reach - _NEAR, ends.max(axis=0) + reach + _NEAR
             legs["near"] = ((low <= bounds[2:]) & (high >= bounds[:2])).all(axis=1)
@@ -156,7 +166,8 @@ class Placed:
             if last - first >= _SHORTEST:
                 inner = times[(times > first + _SHORTEST) & (times < last - _SHORTEST)]
                 track = _poses(rows, np.array([first, *inner, last])) - (begin, 0, 0, 0)
-                vessels.append(Vessel(*self.sizes[index], track.tolist(), self._deviation))
+                length, beam = self.sizes[index]
+                vessels.append(Vessel(length, beam, track.tolist(), self._deviation))
         return tuple(vessels)
 
     def comes_within(self, room: float, keel: Keel, legs: Array, begin: float, end: float) -> bool:

@@ -19,7 +19,13 @@ from ship_env.maps.ais import account as causes
 from ship_env.maps.ais import values
 from ship_env.maps.ais.account import Account
 from ship_env.maps.ais.clock import Clock
-from ship_env.maps.ais.columns import choose_columns, expected_names, is_known, provider_of
+from ship_env.maps.ais.columns import (
+    choose_columns,
+    expected_names,
+    is_known,
+    names_a_vessel,
+    provider_of,
+)
 from ship_env.maps.ais.request import SIZES, Request
 from ship_env.maps.ais.window import Window
 
@@ -50,6 +56,15 @@ def open_reports(path: str | Path, columns: Mapping[str, str | None]) -> Iterato
         if re.search(r"!(AI|AB|BS)VD[MO],", "".join(head)):
             raise FileFormatError("The file holds raw NMEA sentences. Decode them to a table.")
         yield Table(itertools.chain(head, lines), expected_names(columns), is_known)
+
+
+def is_ais(path: Path) -> bool:
+    """Whether a file's header is that of an AIS table. A pipe is left unread."""
+    with contextlib.suppress(FileFormatError):
+        if path.is_file():
+            with open_reports(path, {}) as table:
+                return names_a_vessel(table.preview)
+    return False
 
 
 def _only(columns: Mapping[str, Column], rows: Mask) -> dict[str, Column]:

@@ -73,7 +73,7 @@ def angles(column: Column, wrapped: bool = False) -> tuple[Floats, int]:
     """Compass degrees, NaN for 360, 511 and all else that is none, and how many were unwrapped."""
     values = _degrees(column, to_numbers(column, _DEGREES))
     negative = (values < 0) & wrapped
-    values = np.round(values + _WRAP * negative, 6)
+    values = np.where(negative, np.round(values + _WRAP, 6), values)
     known = (values >= 0) & (values < 360)
     return np.where(known, values, np.nan), int((negative & known).sum())
 

@@ -55,7 +55,7 @@ class Window(NamedTuple):
                     "The scenario has no projection, so recorded traffic has no place on it. Give "
                     "a chart, or a scenario that Scenario.from_chart has made."
                 )
-            xs, ys = (np.linspace(*given.bounds[axis::2], 3) for axis in (0, 1))
+            xs, ys = np.linspace(given.bounds[:2], given.bounds[2:], 3).T
             return cls.around(*(each.ravel() for each in given.to_lonlat(*np.meshgrid(xs, ys))))
         window = cls(*numbers("window, a chart or (west, south, east, north),", given, 4))
         if not (-90 <= window.south < window.north <= 90 and 0 < window.width <= 360):
