@@ -1,7 +1,7 @@
 """What a chart or a scenario file was taken to be, in words and as a picture."""
 
 import math
-import textwrap
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,50 +16,78 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
+from ship_env import SUPPLY_VESSEL, RecordedTraffic, Ship, Vessel
 from ship_env.drawing.scenery import LAND, SHORE, land_shapes
 from ship_env.formats.files import naming
+from ship_env.maps.built_in import NAMES, built_in
 from ship_env.maps.charts.chart import Chart, project_chart
 from ship_env.maps.charts.kinds import open_source
 from ship_env.maps.obstacles import Circle
-from ship_env.maps.scenario import PAPER, Scenario, chart_scenario, read_source
+from ship_env.maps.scenario import (
+    Scenario,
+    chart_scenario,
+    is_situation,
+    layout_scenario,
+    read_source,
+    situation_layout,
+)
 
 from ...conditions.charts import ChartFile
+from .text import Rows, listing, printable
+from .traffic import traffic_text
+from .vessels import draw_vessels, vessel_rows
 
 _LAND, _SHORE = ("#" + bytes(colour).hex() for colour in (LAND, SHORE))
 _WATER, _DRYING, _UNKNOWN, _DANGER = "#9ecae8", "#a9c78f", "#b0b0b0", "#b2182b"
 _MOST_BANDS = 8
 
 
-def inspect_map(file: ChartFile) -> tuple[str, Figure]:
+def inspect_map(
+    file: ChartFile,
+    ship: Ship = SUPPLY_VESSEL,
+    traffic: Callable[[Scenario], RecordedTraffic] | None = None,
+) -> tuple[str, Figure]:
+    """`traffic` reads the record to draw over the map, if there is one."""
     with naming(file.path):
-        source = file.check(open_source(PAPER if file.path == "paper" else file.path))
-        chart = project_chart(source, **dict(file.arguments)) if source.is_chart else None
-        scenario = chart_scenario(chart) if chart else read_source(source)
+        scenario, chart, rows, doubts = _read(file, ship)
     land = land_shapes(scenario)
-    rows = _chart_rows(chart) if chart else [("Kind", "a scenario file"), ("Name", scenario.name)]
-    rows += _map_rows(scenario, land)
-    rows += [("Warning", text) for text in (chart.report.warnings if chart else ())]
-    lines = [_printable(file.path)]
-    for name, text in rows:
-        label = f"  {name + ':':<13}"
-        wrapped = textwrap.wrap(
-            _printable(text), 85, break_on_hyphens=False, break_long_words=False
+    rows += _map_rows(scenario, land) + vessel_rows(scenario)
+    text = listing(file.path, rows + [("Warning", doubt) for doubt in doubts])
+    recorded: tuple[Vessel, ...] = ()
+    if traffic is not None:
+        record = traffic(scenario)
+        recorded, cut = record.vessels(scenario), record.place(scenario).overland
+        there = (
+            f"{len(recorded):,} tracks. Legs cut out, which span a missed report over land: {cut:,}"
         )
-        lines += [
-            (" " * len(label) if index else label) + line for index, line in enumerate(wrapped)
-        ]
-    return "\n".join(lines), _picture(Path(file.path).name, scenario, land, chart)
+        text += "\n" + traffic_text(record, [("On the map", there)])
+    return text, _picture(Path(file.path).name, scenario, land, chart, recorded)
 
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def _read(file: ChartFile, ship: Ship) -> tuple[Scenario, Chart | None, Rows, Sequence[str]]:
+    """The scenario, its chart, what kind of file it was, and the warnings."""
+    if file.path in NAMES:
+        file.refuse_arguments("a built-in scenario")
+        scenario = built_in(file.path, ship)
+        return scenario, None, [("Kind", "a built-in scenario"), ("Name", scenario.name)], ()
+    source = file.check(open_source(file.path))
+    if source.is_chart:
+        chart = project_chart(source, **dict(file.arguments))
+        return chart_scenario(chart), chart, _chart_rows(chart), chart.report.warnings
+    if is_situation(source):
+        layout = situation_layout(source, ship, fit=True)
+        fit = "distances × {:.3g}, speeds × {:.3g}, hulls × {:.3g}".format(*layout.factors)
+        rows = [("Kind", "a DNV traffic situation"), ("Name", layout.name), ("Fit", fit)]
+        return layout_scenario(layout._replace(doubts=())), None, rows, layout.doubts
+    scenario = read_source(source)
+    return scenario, None, [("Kind", "a scenario file"), ("Name", scenario.name)], ()
 
 
 def _counted(counts: Any) -> str:
     return "; ".join(f"{name}: {count:,}" for name, count in counts.most_common()) or "nothing"
 
 
-def _chart_rows(chart: Chart) -> list[tuple[str, str]]:
+def _chart_rows(chart: Chart) -> Rows:
     report = chart.report
     return [
         ("Kind", f"a chart, {report.kind}"),
@@ -72,7 +100,7 @@ def _chart_rows(chart: Chart) -> list[tuple[str, str]]:
     ]
 
 
-def _map_rows(scenario: Scenario, land: Any) -> list[tuple[str, str]]:
+def _map_rows(scenario: Scenario, land: Any) -> Rows:
     width, height = scenario.size
     circles = sum(isinstance(obstacle, Circle) for obstacle in scenario.obstacles)
     polygons = [obstacle for obstacle in scenario.obstacles if not isinstance(obstacle, Circle)]
@@ -102,13 +130,15 @@ def _pose(scenario: Scenario, pose: tuple[float, ...], land: Any) -> str:
     return f"({pose[0]:,.0f} m, {pose[1]:,.0f} m)" + ("" if afloat else " (not on water)")
 
 
-def _picture(name: str, scenario: Scenario, land: Any, chart: Chart | None) -> Figure:
+def _picture(
+    name: str, scenario: Scenario, land: Any, chart: Chart | None, recorded: Sequence[Vessel]
+) -> Figure:
     depths = chart.depth_areas() if chart else []
     width, height = scenario.size
     panels = 2 if depths else 1
     size = 7.2 * panels, 1.9 + 5.8 * min(max(height / width, 0.25), 1.25)
     figure = Figure(size, layout="compressed")
-    figure.suptitle(_printable(name)[:80], parse_math=False)
+    figure.suptitle(printable(name)[:80], parse_math=False)
     axes = figure.subplots(1, panels, squeeze=False)[0]
     for own in axes:
         _frame(own, scenario)
@@ -128,9 +158,16 @@ def _picture(name: str, scenario: Scenario, land: Any, chart: Chart | None) -> F
             legend += axes[0].plot(*pose[:2], marker, color="black", ms=8, label=label)
             tip = np.add(pose[:2], 12 * small * np.array([math.cos(pose[2]), math.sin(pose[2])]))
             axes[0].annotate("", tip, pose[:2], arrowprops={"arrowstyle": "->"})
+    vessels = (*scenario.traffic, *recorded)
+    legend += draw_vessels(axes[0], vessels, scenario.bounds, arrows=not recorded)
     if depths:
         legend += _draw_depths(axes[1], depths)
-    figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
+    figure.legend(
+        handles=legend,
+        loc="outside lower center",
+        ncols=min(len(legend), 4 * panels),
+        frameon=False,
+    )
     return figure
 
 

@@ -1,0 +1,22 @@
+"""Facts about a file, as lines for a terminal."""
+
+import textwrap
+from collections.abc import Iterable
+
+Rows = list[tuple[str, str]]
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def listing(title: str, rows: Iterable[tuple[str, str]]) -> str:
+    """Each fact beside its name, under a title. One without text is left out."""
+    lines = [printable(title)]
+    for name, text in rows:
+        label = f"  {name + ':' * bool(name):<13}"
+        wrapped = textwrap.wrap(printable(text), 85, break_on_hyphens=False, break_long_words=False)
+        lines += [
+            (" " * len(label) if index else label) + line for index, line in enumerate(wrapped)
+        ]
+    return "\n".join(lines)

@@ -1,0 +1,83 @@
+"""What `shipwind inspect` says and draws of an AIS table."""
+
+import math
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ship_env import RecordedTraffic
+from ship_env.maps.ais.window import wrapped
+
+from .text import Rows, listing, printable
+from .vessels import HULL, TRACK
+
+_MOST_POINTS = 300_000
+
+
+def _counts(name: str, counts: dict[str, int]) -> Rows:
+    lines = [f"{count:,}: {cause}" for cause, count in counts.items()] or ["nothing"]
+    return [("" if index else name, line) for index, line in enumerate(lines)]
+
+
+def _longest_silence(record: RecordedTraffic) -> float:
+    return float(np.diff(np.sort(record.voyages.fixes[:, 0])).max())
+
+
+def traffic_text(record: RecordedTraffic, more: Rows) -> str:
+    account, voyages = record.account, record.voyages
+    shortest, longest = voyages.sizes[:, 0].min(), voyages.sizes[:, 0].max()
+    rows = [
+        ("Kind", "an AIS table"),
+        ("Provider", account.provider or "none that is known, so the general rules apply"),
+        *((role.capitalize().replace("_", " "), how) for role, how in account.columns.items()),
+        ("Time zone", account.zone),
+        ("Rows", f"{account.rows:,}, of which {len(voyages.fixes):,} are on tracks"),
+        ("Remarks", f"{account.remarks:,} lines of comments or totals" * bool(account.remarks)),
+        *_counts("Left out", account.left_out),
+        *_counts("Filled in", dict(sorted(account.mended.items()))),
+        ("Vessels", f"{len(set(voyages.identities)):,}, of {shortest:g} to {longest:g} m"),
+        ("Tracks", f"{len(voyages.identities):,}"),
+        ("Period", f"{record.show_time(0)} to {record.show_time(record.duration)}"),
+        ("Silence", f"at most {_longest_silence(record):,.0f} s with no report"),
+        ("Place", str(record.window)),
+        *more,
+        *(("Warning", text) for text in account.warnings),
+    ]
+    return listing(record.name, rows)
+
+
+def traffic_picture(record: RecordedTraffic) -> Figure:
+    """The tracks in degrees, above the number of vessels that are present."""
+    figure = Figure((7.2, 8.6), layout="constrained")
+    above, below = figure.subplots(2, height_ratios=(4, 1))
+    figure.suptitle(printable(record.name)[:80], parse_math=False)
+    tracks, window = record.voyages.tracks(), record.window
+    middle, step = window.west + window.width / 2, len(record.voyages.fixes) // _MOST_POINTS + 1
+    lines = []
+    for track in tracks:
+        shown = np.vstack([track[:-1:step], track[-1]])
+        lon = np.unwrap(shown[:, 1], period=360)
+        lines.append(
+            np.column_stack([lon - lon[0] + middle + wrapped(lon[0] - middle), shown[:, 2]])
+        )
+    above.add_collection(LineCollection(lines, colors=TRACK, lw=0.7, alpha=0.7, label="Track"))
+    firsts = np.transpose([line[0] for line in lines])
+    above.plot(*firsts, "o", color=HULL, ms=3, mew=0, label="Vessel, where first seen")
+    stretch = 1 / max(math.cos(math.radians((window.south + window.north) / 2)), 0.05)
+    above.set_aspect(stretch, adjustable="datalim")
+    above.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    above.ticklabel_format(useOffset=False, style="plain")
+    above.locator_params(nbins=6)
+
+    ends = np.array([track[[0, -1], 0] for track in tracks]).T
+    size, unit = (3600, "h") if record.duration > 3 * 3600 else (60, "min")
+    times = np.linspace(0, record.duration, 500)
+    come, gone = np.sort(ends)
+    present = np.searchsorted(come, times, "right") - np.searchsorted(gone, times)
+    below.fill_between(times / size, present, color=TRACK, alpha=0.6, lw=0, step="mid")
+    below.set(xlim=(0, record.duration / size), ylim=(0, None), ylabel="Vessels present")
+    below.set_xlabel(f"Time from {record.show_time(0)} ({unit})")
+    below.locator_params(axis="y", integer=True, nbins=4)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
