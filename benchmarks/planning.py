@@ -72,7 +72,8 @@ def task_plan_rows(maps, tasks=("berth", "maze")):
     """The baseline's plans on tasks whose water is narrow, from the first seeds."""
     grid = open_grid()
     for task in (TASKS[name] for name in tasks):
-        envs, planner = gym.make_vec(task.id, maps + 1), Planner(wind_scale=task.wind_scale)
+        envs = gym.make_vec(task.id, maps + 1)
+        planner = Planner(wind_scale=task.wind_scale, within=task.arrival)
         envs.reset(seed=0)
         references, seconds = [], []
         for index in range(maps + 1):

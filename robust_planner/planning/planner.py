@@ -45,6 +45,8 @@ class Planner:
             the verifier passes, the plan stands as it was.
         rules: among other vessels, keep the rules of the road where there is room. A plan's
             `broken_rules` says where there was none.
+        within: an `Arrival`. A tube that is wider than its distance or heading is passed over for
+            a tighter one that is not, since a steady wind could hold the ship off the goal.
 
     Raises:
         NoCertificate: no tube closes for this ship, wind and gains.
@@ -63,6 +65,7 @@ class Planner:
         refine: bool = False,
         rules: bool = True,
         off_lattice: bool = False,
+        within: Arrival | None = None,
     ) -> None:
         self.exact, self.refine, self.rules = bool(exact), bool(refine), bool(rules)
         if refine and margin is not None:
@@ -81,6 +84,9 @@ class Planner:
         self._limits = _limits_of(self.certificate, self.clearance)
         self._leaves_lattice = margin is None or bool(off_lattice)
         self._tightens = margin is None and position_gains is None and heading_gains is None
+        if not isinstance(within, Arrival | None):
+            raise InputError(f"within must be a ship_env.Arrival or None, not {show(within)}.")
+        self._too_wide = _too_wide(self.certificate, within) if within and self._tightens else 0
 
     @property
     def certificate(self) -> Certificate:
@@ -174,9 +180,10 @@ class Planner:
         """On the lattice in the planner's own tube, then in a tighter one, and then off it."""
         if not self._leaves_lattice:
             return self.certificate, self.passage(world, start, goal)
+        hasty, gave_up = not self.exact, False
         try:
-            hasty = not self.exact
-            return self.certificate, self._on_lattice(self._limits, world, start, goal, hasty)
+            if not self._too_wide:
+                return self.certificate, self._on_lattice(self._limits, world, start, goal, hasty)
         except PlanningError as error:
             gave_up = hasty and isinstance(error, SearchLimit)
         tubes = self._tubes_that_fit(world, start, goal)
@@ -205,7 +212,8 @@ class Planner:
         if None not in refusals:
             assert refusals[-1] is not None
             raise refusals[-1]
-        return [tube for tube, error in zip(tubes, refusals, strict=True) if error is None]
+        fitting = [tube for tube, error in zip(tubes, refusals, strict=True) if error is None]
+        return [tube for tube in fitting if tube not in tubes[: self._too_wide]] or fitting
 
     def _on_lattice(
         self, limits: Array, world: Map, start: Floats, goal: Sequence[float], hasty: bool
@@ -224,6 +232,18 @@ class Planner:
 
         index, motion = off_lattice(self.certificate.ship, tubes, world, start, goal)
         return index, Passage(*motion, [])
+
+
+def _too_wide(own: Certificate, arrival: Arrival) -> int:
+    """How many tubes, from `own` on, come before one that fits in the arrival, if any does."""
+
+    def fits(certificate: Certificate) -> bool:
+        tube, distance = certificate.tube, arrival.distance * own.ship.scale
+        return tube.position < distance and tube.heading < arrival.heading
+
+    if fits(own):
+        return 0
+    return next((place for place, tube in enumerate(tighter(own), 1) if fits(tube)), 0)
 
 
 def _limits_of(certificate: Certificate, clearance: float | None = None) -> Array:

@@ -44,7 +44,8 @@ def _planner_for(settings: Settings, ignore_tube: bool, planner: Any, refine: bo
         if refine and ignore_tube:
             raise InputError("Give refine or ignore_tube, not both: refining keeps the tube clear.")
         wind, margin = default_certificate(settings).wind_scale, 0.0 if ignore_tube else None
-        return Planner(ship, wind_scale=wind, margin=margin, refine=refine)
+        within = settings.task.arrival
+        return Planner(ship, wind_scale=wind, margin=margin, refine=refine, within=within)
     if ignore_tube or not isinstance(planner, Planner):
         raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
     if refine and not planner.refine:
