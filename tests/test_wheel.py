@@ -1,5 +1,6 @@
 """What is installed from a wheel is whole, and needs no torch."""
 
+import contextlib
 import csv
 import shutil
 import zipfile
@@ -14,7 +15,7 @@ modules = shipwind.cli, robust_planner, ship_env
 assert all(each.__file__.startswith(sys.argv[1]) for each in modules)
 assert shipwind.cli.main("compare --scenario paper --episodes 1 --workers 1 --out out".split()) == 0
 suite = "compare --task all --episodes 1 --max-steps 20 --workers 1 --out suite"
-assert shipwind.cli.main(suite.split()) == 0
+assert shipwind.cli.main([*suite.split(), "--policies", "baseline", "ppo", "wind/ppo"]) == 0
 assert "torch" not in sys.modules
 """
 
@@ -31,6 +32,12 @@ def test_the_wheel_holds_every_file_and_compares_from_an_empty_folder(tmp_path, 
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == files
         wheel.extractall(site)
+    # Compiling every task again would take minutes. A kernel's file is named for its sources.
+    for kernel in (each for name in PACKAGES for each in (ROOT / name).rglob("*.nbc")):
+        copy = site / kernel.relative_to(ROOT)
+        with contextlib.suppress(FileNotFoundError):  # Another test may be replacing it.
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copy(kernel, copy)
 
     assert "Collision" in run_python("-c", COMPARE, site, PYTHONPATH=site).stdout
     with (run_python.folder / "out" / "episodes.csv").open(encoding="utf-8") as file:

@@ -184,15 +184,12 @@ class Runner:
                 outcome, reason = "refused", voucher.refusal
         time_step, times = self._world.settings.ship.time_step, np.array(notes.times or [0.0])
         effort = math.fsum(np.minimum(np.square(log.shares), 1.0).tolist()) * time_step
-        which: tuple[Any, ...] = self._policy.name, log.seed, *self._world.key
-        place = self._world.settings.task.name, self._world.case_name
-        encounters = [Encounter(*which, *place, *each) for each in self._encounters(log)]
+        which = self._which(log)
+        encounters = [Encounter(**which, **each) for each in self._encounters(log)]
         episode = Episode(
-            self._policy.name,
-            log.seed,
-            outcome,
-            log.steps,
-            *self._world.key,
+            **which,
+            outcome=outcome,
+            steps=log.steps,
             time=round(log.steps * time_step, 6),
             effort=round(effort, 6),
             clearance=round(log.clearance, 6),
@@ -201,17 +198,31 @@ class Runner:
             interventions=interventions,
             certified=certified,
             reason=" ".join(reason.split()),
-            task=place[0],
-            scenario=place[1],
             hit=log.hit,
             encounters=len(encounters) if self._world.settings.has_traffic else None,
         )
-        seconds = np.median(times), times.mean(), times.max(), notes.reset
-        median, mean, worst, reset = (float(f"{max(each, 0.0):.4g}") for each in seconds)
-        timing: tuple[Any, ...] = len(notes.times), median, mean, worst, reset, failures
-        return episode, Decisions(*which, *timing, *place), encounters
+        seconds: dict[str, Any] = {
+            "median": np.median(times),
+            "mean": times.mean(),
+            "worst": times.max(),
+        }
+        seconds["reset"] = notes.reset
+        timing: dict[str, Any] = {k: float(f"{max(each, 0.0):.4g}") for k, each in seconds.items()}
+        timing |= {"decisions": len(notes.times), "solver_failures": failures}
+        return episode, Decisions(**which, **timing), encounters
 
-    def _encounters(self, log: Log) -> Iterator[Any]:
+    def _which(self, log: Log) -> dict[str, Any]:
+        """The columns that all of an episode's rows share."""
+        names = "task", "wind", "wind_scale", "density"
+        condition = dict(zip(names, self._world.condition, strict=True))
+        return {
+            "policy": self._policy.name,
+            "seed": log.seed,
+            "scenario": self._world.case_name,
+            **condition,
+        }
+
+    def _encounters(self, log: Log) -> Iterator[dict[str, Any]]:
         """What each encounter adds to its row, judged by the true motion."""
         if not log.states:
             return
@@ -219,8 +230,9 @@ class Runner:
         times = np.arange(len(log.states)) * env.ship.time_step
         motion = times, np.array(log.states), env.ship, np.array(log.traffic)
         for each in find_encounters(env.scenario.traffic, *motion, log.struck):
-            figures = (round(x, 6) for x in (each.began, each.closest, each.passing_distance))
-            yield each.vessel, each.kind, *figures, *map(each.kept.get, RULES)
+            row: dict[str, Any] = {f"rule_{rule}": each.kept.get(rule) for rule in RULES}
+            row |= {k: round(getattr(each, k), 6) for k in ("began", "closest", "passing_distance")}
+            yield row | {"vessel": each.vessel, "kind": each.kind}
 
 
 @contextlib.contextmanager
