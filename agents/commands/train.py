@@ -10,6 +10,8 @@ from ._options.worlds import WorldOptions
 from ._progress import Meter
 
 if TYPE_CHECKING:
+    from ship_env.tasks.task import Task
+
     from ..training.recipe import Recipe
 
 _NEEDED = ("stable_baselines3", "torch", "tensorboard")
@@ -19,20 +21,23 @@ _NEEDED = ("stable_baselines3", "torch", "tensorboard")
 class _Run:
     learner: str = "ppo"
     """ppo, sac, ppo-lagrangian or ppo-shielded. Each starts from its shipped agents' recipe."""
+    task: str | None = None
+    """Any one task that `shipwind compare` takes. Each has its own recipe. The default is wind."""
     seed: int = 0
     """The training seed. It fixes the first weights, the exploration and the episodes."""
     decisions: int | None = None
     """How many actions to learn from. The default is the recipe's."""
     set: tuple[str, ...] = ()
-    """Changes to the recipe, as NAME=VALUE, such as collision_limit=0.05 or actor_layers=64,64."""
+    """Changes to the recipe, as NAME=VALUE, such as collision_limit=0.05 or features=hull,trail."""
     out: str | None = None
-    """The folder for the agent, the checkpoint and the logs. The default is runs/LEARNER-seedN."""
+    """The folder for the agent, the checkpoint and the logs. The default is runs/LEARNER-seedN,
+    or runs/TASK/LEARNER-seedN for another task than wind."""
     resume: bool = False
     """Go on from the folder's checkpoint, if it has one. The other options must be the same."""
     wind: str = "gusty"
     """none, steady, gusty, adversarial, or a wind record's file."""
-    wind_scale: float = 1.0
-    """The wind's strength, where 1 is the certified bound."""
+    wind_scale: float | None = None
+    """The wind's strength, where 1 is the ship's bound. The default is the task's own."""
     density: float | None = None
     """The share of a random map that obstacles cover."""
 
@@ -42,7 +47,18 @@ class Options(WorldOptions, _Run):
     """Train an agent, and keep the checkpoint that does best on validation seeds."""
 
 
-def _recipe(options: Options) -> "Recipe":
+def _value(name: str, text: str) -> Any:
+    if name == "features":
+        return [group for group in text.strip("[]").split(",") if group]
+    if name == "start_from":
+        return text
+    try:
+        return json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
+    except (ValueError, RecursionError):
+        return text  # The recipe says what it needs instead.
+
+
+def _recipe(options: Options, task: "Task") -> "Recipe":
     from ship_env.errors import InputError, show
 
     from ..training.recipe import Recipe
@@ -53,30 +69,31 @@ def _recipe(options: Options) -> "Recipe":
         name = name.replace("-", "_")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, such as hold=8, not {show(change)}.")
-        if name in ("learner", "seed", "decisions"):
+        if name in ("learner", "task", "seed", "decisions"):
             raise InputError(f"Give {name} as --{name}, not with --set.")
         if name in changes:
             raise InputError(f"--set gives {show(name)} twice.")
-        try:
-            changes[name] = json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
-        except (ValueError, RecursionError):
-            changes[name] = text  # The recipe says what it needs instead.
+        changes[name] = _value(name, text)
     if options.decisions is not None:
         changes["decisions"] = options.decisions
-    return Recipe.tuned(options.learner, seed=options.seed, **changes)
+    return Recipe.tuned(options.learner, task, seed=options.seed, **changes)
 
 
 def run(options: Options) -> None:
     from ship_env.errors import InputError
 
-    recipe = _recipe(options)
-    densities = None if options.density is None else [options.density]
-    conditions = options.conditions([options.wind], [options.wind_scale], densities)
+    from ..conditions.worlds import worlds_of
+
+    given: tuple[Any, ...] = options.wind_scale, options.density, options.task
+    scales, densities, tasks = (None if each is None else [each] for each in given)
+    conditions = options.conditions([options.wind], scales, densities, tasks)
+    recipe = _recipe(options, worlds_of(conditions)[0].settings.task)
     if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
         raise InputError(f"Training needs {missing[0]}. In a clone, run: pip install '.[train]'")
     from ..training.run import AGENT, LOGS, train
 
-    folder = Path(options.out or f"runs/{recipe.learner}-seed{recipe.seed}")
+    runs = Path("runs") if recipe.task == "wind" else Path("runs", recipe.task)
+    folder = Path(options.out or runs / f"{recipe.learner}-seed{recipe.seed}")
     meter = Meter("decisions")
 
     def progress(decisions: int, figures: dict[str, float]) -> None:

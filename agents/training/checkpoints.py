@@ -20,7 +20,7 @@ from ship_env.errors import FileFormatError, InputError
 from ship_env.formats.archives import open_zip
 from ship_env.formats.files import check_format, naming, parse_json, replacing
 
-FORMAT = 1
+FORMAT = 2  # Version 1 is of a run on `ShipWind-v0`, with none of the recipe's later settings.
 _STATE = "shipwind.json"
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _DAMAGE = (
@@ -34,8 +34,10 @@ _DAMAGE = (
 )
 
 
-def save_checkpoint(path: Path, model: PPO | SAC, state: dict[str, Any], replay: bool) -> None:
-    header = {"format": FORMAT, "decisions": model.num_timesteps, "state": state}
+def save_checkpoint(
+    path: Path, model: PPO | SAC, state: dict[str, Any], replay: bool, version: int = 1
+) -> None:
+    header = {"format": version, "decisions": model.num_timesteps, "state": state}
     with replacing(path) as scratch:
         model.save(scratch)
         with zipfile.ZipFile(scratch, "a") as archive:

@@ -1,5 +1,6 @@
 """SB3's policies over `policies.features`. They take the env's observation and give its action."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,18 +11,28 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
+from ship_env.simulation.sensing import RAYS
+
 from ..policies.array_agent import ArrayAgent
-from ..policies.features import DEVIATION, FEATURE_SIZE, MEAN, WIND_LOAD, features_of, mirror_signs
+from ..policies.features import WIND_LOAD, FeatureSet, mirror_signs
 
 
 class Features(BaseFeaturesExtractor):
-    def __init__(self, observation_space: gym.Space[Any]) -> None:
-        super().__init__(observation_space, FEATURE_SIZE)
+    """Where the features remember, observations end in the rays' wear: see `TrailReadings`."""
+
+    def __init__(
+        self, observation_space: gym.Space[Any], groups: Sequence[str] = (), vessels: int = 0
+    ) -> None:
+        features = FeatureSet(tuple(groups), vessels)
+        super().__init__(observation_space, features.size)
+        self._features, self._mean, self._deviation = features, features.mean, features.deviation
 
     def forward(self, observations: Tensor) -> Tensor:
-        features = features_of(observations.numpy(force=True))
-        features -= MEAN
-        features /= DEVIATION
+        rows = observations.numpy(force=True)
+        parts = (rows[:, :-RAYS], rows[:, -RAYS:]) if self._features.remembers else (rows,)
+        features = self._features.of(*parts)
+        features -= self._mean
+        features /= self._deviation
         return torch.from_numpy(features).to(observations.device)
 
 
@@ -75,15 +86,18 @@ class SacPolicy(SACPolicy):
         return _Critic(**arguments).to(self.device)
 
 
+def actor_layers(policy: Any) -> list[nn.Linear]:
+    if isinstance(policy, SacPolicy):
+        modules = [*policy.actor.latent_pi, policy.actor.mu]
+    else:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    return [module for module in modules if isinstance(module, nn.Linear)]
+
+
 def to_arrays(policy: Any, **details: Any) -> ArrayAgent:
     """A copy of a `PpoPolicy` or a `SacPolicy`. `details` are the agent's other fields."""
-    if isinstance(policy, SacPolicy):
-        modules, squash = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
-    else:
-        modules, squash = [*policy.mlp_extractor.policy_net, policy.action_net], "clip"
     layers = tuple(
         (module.weight.numpy(force=True).T.copy(), module.bias.numpy(force=True).copy())
-        for module in modules
-        if isinstance(module, nn.Linear)
+        for module in actor_layers(policy)
     )
-    return ArrayAgent(layers, squash=squash, **details)
+    return ArrayAgent(layers, squash="tanh" if isinstance(policy, SacPolicy) else "clip", **details)

@@ -1,23 +1,42 @@
-"""A learner's settings, and the tuned ones that trained the shipped agents."""
+"""A learner's settings."""
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ship_env.errors import InputError, check_keys, number, positive, show, whole
+from ship_env.tasks.registry import as_task
+from ship_env.tasks.task import Task
+from ship_env.tasks.wind import WIND
 
 from ..policies.array_agent import LEARNERS
+from ..policies.features.sets import checked_groups
 from ..seeds import TRAINING_SEEDS
+from .tuned import tuned_settings
 
 # The limits keep different runs' ships on different env seeds.
 _MOST = {"seed": 2**32 - 1, "checkpoints": 2**12, "ships": 2**16}
 _FRACTIONS = ("first_discount", "discount", "gae_lambda", "target_rate", "collision_limit")
-_POSITIVE = ("learning_rate", "reward_scale", "action_noise", "entropy_weight")
+_POSITIVE = (
+    "learning_rate",
+    "reward_scale",
+    "action_noise",
+    "entropy_weight",
+    "proximity_reach",
+    "first_collision_share",
+)
+_MAY_BE_ZERO = ("seed", "critic_head_start")
 _ONLY_FOR = {
     **dict.fromkeys(
-        ("epochs", "gae_lambda", "action_noise", "entropy_bonus"),
+        (
+            "epochs",
+            "gae_lambda",
+            "action_noise",
+            "entropy_bonus",
+            "start_from",
+            "critic_head_start",
+        ),
         ("ppo", "ppo-lagrangian", "ppo-shielded"),
     ),
     **dict.fromkeys(("collision_limit", "multiplier_rate"), ("ppo-lagrangian",)),
@@ -34,6 +53,15 @@ _ONLY_FOR = {
     ),
     "intervention_penalty": ("ppo-shielded",),
 }
+LATER_SETTINGS = (
+    "task",
+    "features",
+    "start_from",
+    "critic_head_start",
+    "first_collision_share",
+    "proximity_reach",
+)
+"""Version 1 of the agent and the checkpoint has none of these, which means their defaults."""
 # The learning rate is steady for this share of a run at its start, and the discount at its end.
 _STEADY_SHARE = 1 / 3
 
@@ -82,6 +110,13 @@ class Recipe:
     target_rate: float = 0.02
     entropy_weight: float = 0.02
 
+    task: str = WIND.name
+    features: tuple[str, ...] = ()
+    start_from: str = ""
+    critic_head_start: int = 0
+    first_collision_share: float = 1.0
+    proximity_reach: float = 20.0
+
     def __post_init__(self) -> None:
         check_keys("learner", [self.learner], LEARNERS)
         for field in dataclasses.fields(self)[1:]:
@@ -95,18 +130,27 @@ class Recipe:
                 )
 
     @classmethod
-    def tuned(cls, learner: str = "ppo", /, **changes: Any) -> "Recipe":
-        """The recipe of a learner's shipped agents, with any changes."""
+    def tuned(cls, learner: str = "ppo", /, task: Task | str = WIND, **changes: Any) -> "Recipe":
+        """The recipe of a learner's shipped agents for a task, with any changes.
+
+        Where none is shipped, it is that of `ShipWind-v0`, with the features that suit the task.
+        """
+        task = as_task(task)
         check_keys("learner", [learner], LEARNERS)
         check_keys("recipe setting", changes, [field.name for field in dataclasses.fields(cls)[1:]])
         for name in changes:
             if learner not in _ONLY_FOR.get(name, LEARNERS):
                 users = ", ".join(_ONLY_FOR[name])
                 raise InputError(f"{name} has no effect on {learner}. It is for {users}.")
-        return cls(learner, **{**_TUNED[learner], **changes})
+        return cls(learner, task=task.name, **tuned_settings(learner, task) | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+        """The settings as JSON holds them, without the later ones that are at their defaults."""
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in vars(self).items()
+            if name not in LATER_SETTINGS or value != getattr(Recipe, name)
+        }
 
     @property
     def shielded(self) -> bool:
@@ -133,11 +177,22 @@ class Recipe:
         weight = min(share_done / (1 - _STEADY_SHARE), 1.0)
         return float(1 - (1 - self.first_discount) ** (1 - weight) * (1 - self.discount) ** weight)
 
+    def collision_weight_at(self, share_done: float) -> float:
+        """A learner that pays in full for its first collisions learns to lie still."""
+        left = max(1 - share_done / (1 - _STEADY_SHARE), 0.0)
+        return float(self.collision_weight * self.first_collision_share**left)
+
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     name = field.name
+    if name == "features":
+        return checked_groups(value)
+    if field.type is str:
+        if not isinstance(value, str):
+            raise InputError(f"{name} must be text, not {show(value)}.")
+        return value
     if field.type is int:
-        value = whole(name, value, 0 if name == "seed" else 1)
+        value = whole(name, value, 0 if name in _MAY_BE_ZERO else 1)
         if value > _MOST.get(name, math.inf):
             raise InputError(f"{name} must be at most {_MOST[name]}, not {value}.")
         return value
@@ -148,23 +203,3 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     if not isinstance(value, list | tuple) or not value:
         raise InputError(f"{name} must be a list of widths, such as [64, 64], not {show(value)}.")
     return tuple(whole(f"A width in {name}", width) for width in value)
-
-
-_TUNED: Mapping[str, Mapping[str, Any]] = {
-    "ppo": {},
-    "sac": {
-        "decisions": 4_000_000,
-        "ships": 768,
-        "hold": 12,
-        "actor_layers": (128, 128),
-        "critic_layers": (128, 128),
-        "learning_rate": 1e-3,
-        "rollout": 1,
-        "first_discount": 0.9,
-        "discount": 0.99,
-        "proximity_penalty": 0.0,
-        "time_penalty": 0.3,
-    },
-    "ppo-lagrangian": {"multiplier_rate": 0.1},
-    "ppo-shielded": {"decisions": 5_000_000, "intervention_penalty": 0.005},
-}

@@ -8,12 +8,12 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from ship_env.arrays import Array
-from ship_env.simulation.task import COLLISION_REWARD, FIRST_RAY
+from ship_env.simulation.task import FIRST_RAY, OBSERVATION_SIZE
 
 from ..sb3_env import ShipWindVecEnv
 from .recipe import Recipe
 
-_CLOSE = 0.087  # Of the range finder's longest gap: about 20 m. Our choice.
+_CLOSE, _CLOSE_METRES = 0.087, 20.0  # Of the range finder's longest gap, and about what that is.
 
 
 @dataclass
@@ -29,10 +29,10 @@ class Tally:
     multiplier: float = 0.0
 
 
-def closeness(observations: Array) -> Array:
-    """From 0, where no ray meets anything within about 20 m of the hull, to 1 at contact."""
-    gap = (1 - observations[:, FIRST_RAY:].max(axis=1)) ** 2
-    return np.maximum(1 - gap / _CLOSE, 0) ** 2
+def closeness(observations: Array, reach: float = _CLOSE_METRES) -> Array:
+    """From 0, where no ray meets anything within about `reach` m of the hull, to 1 at contact."""
+    gap = (1 - observations[:, FIRST_RAY:OBSERVATION_SIZE].max(axis=1)) ** 2
+    return np.maximum(1 - gap / (_CLOSE * (reach / _CLOSE_METRES)), 0) ** 2
 
 
 def excess_speed(observations: Array) -> Array:
@@ -46,11 +46,16 @@ class TrainingRewards(VecEnvWrapper):
     For `ppo-lagrangian`, a collision also costs the multiplier λ, which climbs the dual function
     of "collide in at most a share `collision_limit` of episodes". After each episode,
     λ ← max(0, λ + multiplier_rate · (cost - collision_limit)).
+
+    Attributes:
+        share_done: of the run, for the schedule of the collision's weight.
     """
 
     def __init__(self, ships: ShipWindVecEnv, recipe: Recipe, tally: Tally) -> None:
         super().__init__(ships)
         self._ships, self._recipe, self.tally = ships, recipe, tally
+        self._collision = ships.get_attr("settings", 0)[0].task.reward.collision
+        self.share_done = 0.0
 
     def reset(self) -> Array:
         return self._ships.reset()
@@ -59,13 +64,14 @@ class TrainingRewards(VecEnvWrapper):
         recipe = self._recipe
         observations, rewards, done, infos = self._ships.step_wait()
         ended, last = done.nonzero()[0].tolist(), np.array(observations)
-        surcharge = (recipe.collision_weight - 1) * COLLISION_REWARD - self.tally.multiplier
+        weight = recipe.collision_weight_at(self.share_done)
+        surcharge = (weight - 1) * self._collision - self.tally.multiplier
         for ship in ended:
             last[ship] = infos[ship]["terminal_observation"]
             rewards[ship] += infos[ship]["cost"] * surcharge
         for ship in ended:
             self._count(infos[ship])
-        rewards -= recipe.proximity_penalty * closeness(last)
+        rewards -= recipe.proximity_penalty * closeness(last, recipe.proximity_reach)
         rewards -= recipe.speeding_penalty * excess_speed(last)
         rewards -= recipe.intervention_penalty * self._ships.interventions
         rewards -= recipe.time_penalty

@@ -5,7 +5,7 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import numpy as np
@@ -16,16 +16,20 @@ from stable_baselines3.common.utils import set_random_seed
 
 from ship_env.errors import InputError, show
 from ship_env.formats.files import replacing
+from ship_env.tasks.wind import WIND
 
 from ..conditions.worlds import Conditions, World, content_digest, worlds_of
 from ..policies.array_agent import ArrayAgent, standing
+from ..policies.features import FeatureSet
 from ..sb3_env import ShipWindVecEnv, make_vector_env
-from .checkpoints import open_checkpoint, restore_model, save_checkpoint
+from .checkpoints import FORMAT, open_checkpoint, restore_model, save_checkpoint
 from .learners import follow_schedules, make_model
+from .memory import TrailReadings
 from .networks import to_arrays
-from .recipe import Recipe
+from .recipe import LATER_SETTINGS, Recipe
 from .rewards import Tally, TrainingRewards
 from .validation import validate
+from .warm_start import copy_actor, first_agent, weights_digest
 
 AGENT, MODEL, CHECKPOINT, LOGS = "agent.npz", "model.zip", "checkpoint.zip", "tensorboard"
 _REPORTS = 100  # In a run: often enough for a curve, and seldom enough to average many episodes.
@@ -44,27 +48,54 @@ def train(
 ) -> ArrayAgent:
     """Train, and return the checkpoint that did best on validation seeds.
 
-    The folder gets that agent as `agent.npz` and as SB3's `model.zip`, the latest
-    `checkpoint.zip`, and logs in `tensorboard`. With `resume`, the run goes on from the folder's
-    checkpoint, if it has one. As SB3 does, this seeds Python's, NumPy's and torch's own generators.
+    The default `conditions` are those of the recipe's task. The folder gets that agent as
+    `agent.npz` and as SB3's `model.zip`, the latest `checkpoint.zip`, and logs in `tensorboard`.
+    With `resume`, the run goes on from the folder's checkpoint, if it has one. As SB3 does, this
+    seeds Python's, NumPy's and torch's own generators.
     """
     if not isinstance(recipe, Recipe):
         raise InputError(f"recipe must be a Recipe, not {show(recipe)}.")
-    world, *others = worlds_of(Conditions() if conditions is None else conditions)
-    if others:
-        raise InputError("Training takes one wind, one wind scale and one density.")
-    folder = Path(folder)
-    settings = recipe.to_dict() | _describe(world)
+    job, folder = _prepare(recipe, conditions), Path(folder)
     with _claimed(folder, resume), _torch_for_small_networks():
-        tally, history = _read_state(folder / CHECKPOINT, settings)
+        tally, history = _read_state(folder / CHECKPOINT, job.settings)
         if len(history) < len(recipe.stops):
-            _Run(recipe, world, settings, folder, tally, history, report).finish()
+            _Run(job, folder, tally, history, report).finish()
         # The best checkpoint may be an early one, but the counts are those of the whole run.
         agent = ArrayAgent.load(folder / AGENT)
         whole_run = {"training": dataclasses.asdict(tally), "checkpoints": history}
         agent = dataclasses.replace(agent, results={**agent.results, **whole_run})
         agent.save(folder / AGENT)
     return agent
+
+
+class _Job(NamedTuple):
+    """All that a run begins from. `settings` is what its files record of that."""
+
+    recipe: Recipe
+    world: World
+    features: FeatureSet
+    first: ArrayAgent | None
+    settings: dict[str, Any]
+
+
+def _prepare(recipe: Recipe, conditions: Conditions | None) -> _Job:
+    world, *others = worlds_of(Conditions(task=recipe.task) if conditions is None else conditions)
+    if others:
+        raise InputError("Training takes one task, wind, wind scale, density and scenario.")
+    task = world.settings.task
+    if recipe.task not in (WIND.name, task.name):  # The plain recipe may be tried on any task.
+        raise InputError(
+            f"The recipe is for the task {show(recipe.task)}, and the conditions have "
+            f"{show(task.name)}. Give both the same task."
+        )
+    recipe = dataclasses.replace(recipe, task=task.name)
+    features = FeatureSet(recipe.features, task.vessels_seen if "vessels" in recipe.features else 0)
+    if reason := features.misfit(world.settings.observation_size):
+        raise InputError(f"An agent with these features does not fit {task.id}. {reason}")
+    settings, first = recipe.to_dict() | _describe(world), first_agent(recipe, features)
+    if first is not None:
+        settings["start_content"] = weights_digest(first)
+    return _Job(recipe, world, features, first, settings)
 
 
 def _describe(world: World) -> dict[str, Any]:
@@ -74,6 +105,7 @@ def _describe(world: World) -> dict[str, Any]:
         "scenario": scenario and content_digest(scenario),
         "ship": content_digest(world.settings.ship),
         "max_steps": world.max_steps,
+        **world.extras,
     }
 
 
@@ -112,14 +144,21 @@ def _torch_for_small_networks() -> Iterator[None]:
         distribution.set_default_validate_args(checks)
 
 
+def _in_full(settings: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults of those that are left out. The task comes first, as it changes others."""
+    defaults = {name: getattr(Recipe, name) for name in LATER_SETTINGS} | {"features": []}
+    return defaults | settings
+
+
 def _read_state(path: Path, settings: dict[str, Any]) -> tuple[Tally, list[dict[str, Any]]]:
     if not path.exists():
         return Tally(), []
     with open_checkpoint(path) as header:
         state = header["state"]
-        for name, value in settings.items():
-            if (stored := state["settings"][name]) != value:
-                change = f"was {show(stored)} and is now {show(value)}"
+        then, now = _in_full(state["settings"]), _in_full(settings)
+        for name in now | then:
+            if then.get(name) != now.get(name):
+                change = f"was {show(then.get(name))} and is now {show(now.get(name))}"
                 raise InputError(f"The run has other settings: {name} {change}.")
         return Tally(**state["tally"]), list(state["history"])
 
@@ -129,16 +168,16 @@ class _Run(BaseCallback):
 
     def __init__(
         self,
-        recipe: Recipe,
-        world: World,
-        settings: dict[str, Any],
+        job: _Job,
         folder: Path,
         tally: Tally,
         history: list[dict[str, Any]],
         report: Report | None,
     ) -> None:
         super().__init__()
-        self._recipe, self._settings, self._folder = recipe, settings, folder
+        recipe, world = job.recipe, job.world
+        self._recipe, self._settings, self._folder = recipe, job.settings, folder
+        self._features, self._extras = job.features, world.extras
         self._tally, self._history, self._report = tally, history, report
         self._total = recipe.stops[-1]
         self._logged, self._logged_at = dataclasses.replace(tally), 0
@@ -154,9 +193,13 @@ class _Run(BaseCallback):
         ships.seed(first_seed)
         ships.action_space.seed(first_seed)
         set_random_seed(int(np.random.SeedSequence(first_seed).generate_state(1)[0]))
-        self._learner = make_model(recipe, TrainingRewards(ships, recipe, tally))
+        self._rewards = TrainingRewards(ships, recipe, tally)
+        envs = TrailReadings(self._rewards) if job.features.remembers else self._rewards
+        self._learner = make_model(recipe, envs, job.features)
         if history:
             restore_model(folder / CHECKPOINT, self._learner)
+        elif job.first is not None:
+            copy_actor(job.first, self._learner.policy)
 
     def finish(self) -> None:
         model, logs = self._learner, str(self._folder / LOGS)
@@ -174,7 +217,12 @@ class _Run(BaseCallback):
     def _keep_if_best(self) -> None:
         recipe, model = self._recipe, self._learner
         agent = to_arrays(
-            model.policy, hold=recipe.hold, shielded=recipe.shielded, recipe=self._settings
+            model.policy,
+            hold=recipe.hold,
+            shielded=recipe.shielded,
+            recipe=self._settings,
+            features=self._features,
+            task=recipe.task,
         )
         score = {"decisions": model.num_timesteps} | validate(agent, self._validation)
         self._history.append(score)
@@ -191,10 +239,12 @@ class _Run(BaseCallback):
         tally = dataclasses.asdict(self._tally)
         state = {"settings": self._settings, "tally": tally, "history": self._history}
         unfinished = self._learner.num_timesteps < self._total
-        save_checkpoint(self._folder / CHECKPOINT, self._learner, state, replay=unfinished)
+        version = FORMAT if self._settings.keys() & {*LATER_SETTINGS, *self._extras} else 1
+        save_checkpoint(self._folder / CHECKPOINT, self._learner, state, unfinished, version)
 
     def _on_rollout_start(self) -> None:
         decisions = self._learner.num_timesteps
+        self._rewards.share_done = decisions / self._total
         follow_schedules(self._learner, self._recipe, decisions / self._total)
         if decisions - self._logged_at >= self._total / _REPORTS:
             self._log()

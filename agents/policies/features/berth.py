@@ -6,10 +6,10 @@
 | 2, 3 | The ship's distance to port of the berth's axis: a half at 3 m, and at 25 m |
 | 4 | Its distance along that axis: a half at 40 m |
 | 5, 6 | The sine of the heading error: a half at 5°. The same for twice the error, at 15° |
-| 7 | The cosine of the heading error |
-| 8 to 10 | Surge, sway, and the speed at which the bow swings: a half at 0.4 m/s |
+| 7, 8 | The cosine of the heading error, and the error itself over π |
+| 9 to 11 | Surge, sway, and the speed at which the bow swings: a half at 0.4 m/s |
 
-2 to 7 fade with the distance to the goal, to a half at 150 m.
+2 to 8 fade with the distance to the goal, to a half at 150 m.
 """
 
 import math
@@ -19,7 +19,7 @@ from ship_env.kernels.compiled import kernel
 
 from .readings import HALF_KEEL, goal_distance, place_at_goal, soft, velocity_body
 
-SIZE = 11
+SIZE = 12
 _FINE, _COARSE = math.sin(math.radians(5)), math.sin(math.radians(30))
 
 
@@ -40,6 +40,7 @@ def fill(basic: Array, features: Array) -> None:
             near * soft(sin, _FINE),
             near * soft(2 * sin * cos, _COARSE),
             near * cos,
+            near * math.atan2(sin, cos) / math.pi,
             soft(u, 0.4),
             soft(v, 0.4),
             soft(r * HALF_KEEL, 0.4),

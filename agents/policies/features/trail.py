@@ -3,13 +3,15 @@
 An observation fixes the ship's pose in the goal's frame, so an agent can drop crumbs without a map.
 It remembers nothing else. A ray's wear is n / (n + 1), where the ship has passed n times by the
 water near the ray's far end. Openings are the rays that are longer than their neighbours. They are
-ranked by their depth, their wear, the goal's bearing and the ship's course.
+ranked by their depth, their wear, the goal's bearing and the ship's course. A goal that is in sight
+comes first, with a direction that shrinks to a half at 30 m.
 
 | Index | Meaning |
 |---|---|
 | 0 to 7 | For 8 sectors, anticlockwise from the bow: the most of depth × (1 - wear) |
-| 8 to 13 | The first opening: ahead, to port, the same finely, its depth, and its wear |
-| 14 to 19 | The second |
+| 8 to 10 | The direction of the first opening: ahead, to port, and to port with a half at 9° |
+| 11 to 13 | Its depth, its wear, and the cosine of its angle to the goal |
+| 14 to 19 | The same for the second |
 | 20 | By how much the first ranks higher |
 | 21 | Whether the goal is in sight |
 """
@@ -31,9 +33,13 @@ SIZE = 22
 # All our choices. Lengths are in metres.
 _CRUMBS, _SPACING = 256, 20.0  # So the last 5 km are remembered.
 _PROBE_SHARE, _FURTHEST_PROBE, _PROBE_RADIUS = 0.8, 150.0, 40.0
-_CRUMBS_IN_A_PASS = 2.0
+_CRUMBS_IN_A_PASS = 3.2
 _SECTORS, _OPENING = 8, 6
-_DEEP = 130.0
+_SURE = 10.0  # The most by which one opening counts as ranking higher.
+_SHALLOW, _DEEP = (
+    30.0,
+    120.0,
+)  # An opening is not wanted at the first, and is in full at the second.
 
 
 class Trail(NamedTuple):
@@ -88,7 +94,7 @@ def _follow(observations: Array, chosen: Array, crumbs: Array, counts: Array, we
             for crumb in range(min(counts[index], _CRUMBS)):
                 dx, dy = own[0, crumb] - probe_x, own[1, crumb] - probe_y
                 near += dx * dx + dy * dy < np.float32(_PROBE_RADIUS**2)
-            wear[index, ray] = soft(near, 1.6 * _CRUMBS_IN_A_PASS)
+            wear[index, ray] = soft(near, _CRUMBS_IN_A_PASS)
 
 
 @formula
@@ -96,19 +102,25 @@ def _rank(seen: Array, ray: int, reach: float, wear: float) -> float:
     u, v, _ = velocity_body(seen)
     course = soft(u, 1.0) * RAY_COS[ray] + soft(v, 1.0) * RAY_SIN[ray]
     to_goal = seen[0] * RAY_COS[ray] + seen[1] * RAY_SIN[ray]
-    return float(6 * min(reach / _DEEP, 1.0) - 3 * wear + 0.4 * to_goal + 0.4 * course)
+    room = min((reach - _SHALLOW) / (_DEEP - _SHALLOW), 1.0) + 0.1 * reach / RAY_RANGE
+    return float(6 * room - 3 * wear + 0.4 * to_goal + 0.4 * course)
 
 
 @formula
-def _describe(seen: Array, ray: int, wear: float, row: Array) -> None:
+def _describe(seen: Array, x: float, y: float, reach: float, wear: float, row: Array) -> None:
+    row[0], row[1], row[2] = x, y, soft(y, 0.15)
+    row[3], row[4], row[5] = reach / RAY_RANGE, wear, x * seen[0] + y * seen[1]
+
+
+@formula
+def _describe_ray(seen: Array, ray: int, wear: float, row: Array) -> None:
     """The bearing is the mean of three rays', by their squared depths."""
     x = y = 0.0
     for neighbour in range(ray - 1, ray + 2):
         weight = depth(seen, neighbour % RAYS) ** 2
         x, y = x + weight * RAY_COS[neighbour % RAYS], y + weight * RAY_SIN[neighbour % RAYS]
     size = math.sqrt(x**2 + y**2)
-    row[0], row[1], row[2] = x / size, y / size, soft(y / size, 0.15)
-    row[3], row[4] = depth(seen, ray) / RAY_RANGE, wear
+    _describe(seen, x / size, y / size, depth(seen, ray), wear, row)
 
 
 @kernel
@@ -128,8 +140,14 @@ def fill(basic: Array, wear: Array, features: Array) -> None:
                     first, second, first_rank, second_rank = ray, first, rank, first_rank
                 elif rank > second_rank:
                     second, second_rank = ray, rank
-        _describe(seen, first, wear[index, first], row[_SECTORS:])
-        _describe(seen, second, wear[index, second], row[_SECTORS + _OPENING :])
-        row[SIZE - 2] = soft(min(first_rank - second_rank, 10.0), 1.0)
         towards = round(math.atan2(seen[1], seen[0]) * RAYS / math.tau) % RAYS
-        row[SIZE - 1] = depth(seen, towards) > goal_distance(seen)
+        if depth(seen, towards) > goal_distance(seen):
+            share = soft(goal_distance(seen), _SHALLOW)
+            x, y, second, lead = share * seen[0], share * seen[1], first, _SURE
+            _describe(seen, x, y, goal_distance(seen), 0.0, row[_SECTORS:])
+            row[SIZE - 1] = 1.0
+        else:
+            _describe_ray(seen, first, wear[index, first], row[_SECTORS:])
+            lead = min(first_rank - second_rank, _SURE)
+        _describe_ray(seen, second, wear[index, second], row[_SECTORS + _OPENING :])
+        row[SIZE - 2] = soft(lead, 1.0)

@@ -31,6 +31,22 @@ def test_the_stored_sample_acts_as_it_always_has(agent):
     np.testing.assert_allclose(agent.act(OBSERVATIONS[[0, 3]]), expected, atol=1e-5)
 
 
+def test_the_stored_sample_with_every_group_of_features_acts_as_it_always_has():
+    agent, state, actions = ArrayAgent.load(SAMPLE.with_name("agent-2.npz")), None, []
+    assert (agent.task, agent.features.vessels, len(agent.features.groups)) == ("traffic", 2, 5)
+    observations = np.sin(np.arange(40 * 84, dtype=np.float32)).reshape(40, 84) / 2
+    observations[:, 2] = 0.25
+    for observation in observations:
+        action, state = agent.predict(observation, state)
+        actions.append(action)
+    expected = [
+        [0.938334, -0.215509, -0.081868],
+        [0.92074, 0.598596, 0.355571],
+        [0.95881, -0.387609, 0.040281],
+    ]
+    np.testing.assert_allclose(np.array(actions)[[0, 20, 38]], expected, atol=1e-5)
+
+
 def test_saving_and_loading_loses_nothing(agent, tmp_path):
     agent = dataclasses.replace(agent, mean=agent.mean + 1, recipe={"a": [1]}, results={"b": 0.5})
     agent.save(tmp_path / "agent.npz")

@@ -24,6 +24,10 @@ from shipwind.training import Recipe
         ("ppo", {"actor_layers": 64}, "list of widths"),
         ("ppo", {"batch_size": 1000}, "divide"),
         ("ppo", {"collision_limit": 0.1}, "no effect on ppo. It is for ppo-lagrangian"),
+        ("ppo", {"task": "mase"}, "Did you mean 'maze'"),
+        ("ppo", {"features": "hull"}, "list of names"),
+        ("ppo", {"start_from": 3}, "must be text"),
+        ("sac", {"start_from": "wind/sac"}, "no effect on sac"),
         ("sac", {"epochs": 3}, "no effect on sac"),
         ("ppo-lagrangian", {"collision_limit": 5}, "from 0 to 1"),
     ],
@@ -61,17 +65,22 @@ def test_the_schedules_run_between_their_ends():
     assert [recipe.discount_at(x) for x in shares] == pytest.approx([0.9, 0.99, 0.999, 0.999])
 
 
+def says(cell, value):
+    if isinstance(value, int | float):
+        return float(cell.replace(",", "")) == value
+    text = ",".join(map(str, value)) if isinstance(value, tuple) else value
+    return cell == (text or "none")
+
+
 def test_the_manual_gives_every_setting_with_its_tuned_values():
     page = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \|(.*)\|[^|]*\|$", page.split("## Recipes")[1], re.MULTILINE)
-    assert {name for name, _ in rows} == {f.name for f in dataclasses.fields(Recipe)[2:]}
+    assert {name for name, _ in rows} == {f.name for f in dataclasses.fields(Recipe)[2:]} - {"task"}
     for name, cells in rows:
         for learner, cell in zip(LEARNERS, map(str.strip, cells.split("|")), strict=True):
             value = getattr(Recipe.tuned(learner), name)
             if not cell:
                 with pytest.raises(InputError, match="no effect"):
                     Recipe.tuned(learner, **{name: value})
-            elif isinstance(value, tuple):
-                assert cell == ",".join(map(str, value)), (name, learner)
             else:
-                assert float(cell.replace(",", "")) == value, (name, learner)
+                assert says(cell, value), (name, learner)

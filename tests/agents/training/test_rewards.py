@@ -56,6 +56,21 @@ def test_penalties_change_the_pay_but_not_the_tally(changes, extra):
     assert tally.reward == pytest.approx(plain)
 
 
+def test_closeness_takes_a_reach_and_reads_only_the_rays():
+    assert closeness(one_ship(2.3).reset(), reach=5)[0] == pytest.approx(0.25, abs=0.01)
+    assert closeness(np.pad(one_ship().reset(), ((0, 0), (0, 3)), constant_values=1))[0] == 0
+
+
+def test_a_collision_costs_more_as_the_run_goes_on():
+    recipe = Recipe(**PLAIN | {"collision_weight": 0.8}, first_collision_share=0.25)
+    envs, plain = (
+        TrainingRewards(one_ship(hold=100), recipe, Tally()),
+        first_reward(one_ship(hold=100), 1),
+    )
+    for envs.share_done, weight in ((0, 0.2), (1 / 3, 0.4), (2 / 3, 0.8), (1, 0.8)):
+        assert first_reward(envs, 1) == pytest.approx(plain + 25 * (1 - weight), abs=1e-4)
+
+
 def test_the_multiplier_follows_the_cost_and_is_charged_for_each_collision():
     recipe = Recipe("ppo-lagrangian", **PLAIN, collision_limit=0.25, multiplier_rate=2)
     envs = TrainingRewards(one_ship(hold=100, max_episode_steps=100), recipe, Tally())

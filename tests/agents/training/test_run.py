@@ -215,7 +215,7 @@ def test_a_bad_checkpoint_is_named_as_such(member, message, tmp_path):
     (tmp_path / "checkpoint.zip").write_bytes(SAMPLE.read_bytes()[:-100])
     if member:
         with zipfile.ZipFile(tmp_path / "checkpoint.zip", "w") as archive:
-            archive.writestr(member, '{"format": 2}')
+            archive.writestr(member, '{"format": 3}')
     with pytest.raises(FileFormatError, match=message):
         train(tiny(), tmp_path, SHORT, resume=True)
 

@@ -80,14 +80,21 @@ def test_hull_features_measure_the_gap_to_a_quay_and_the_time_to_contact():
     assert (facing[16], facing[17] < 0.13) == (pytest.approx(0.5, abs=1e-3), True)
 
 
+def test_hull_features_find_the_middle_of_a_basin_and_the_room_to_turn():
+    shore = 60 * np.exp(1j * np.linspace(0, math.tau, 200, endpoint=False))
+    land = box(-99, -99, 99, 99) | {"holes": [np.column_stack([shore.real, shore.imag]).tolist()]}
+    row = group("hull", make([-8, -6, 0, 0, 0, 0], [0, 0, 0], [land]).reset()[0])
+    assert row[20:] == pytest.approx([soft(8, 15), soft(6, 15), soft(50 - 38.1, 15)], abs=0.005)
+
+
 def test_berth_features_resolve_metres_and_degrees():
     heading, error = 1.0, math.radians(2)
     axis, port = np.array([[math.cos(heading), math.sin(heading)], [-math.sin(1), math.cos(1)]])
     start = [*(-4 * axis - 3 * port), heading - error, 0.1, -0.4, 0]
     row = group("berth", make(start, [0, 0, heading]).reset()[0])
     assert math.hypot(*row[:2]) == pytest.approx(0.5, abs=1e-4)
-    expected = [-0.5, -3 / 28, -4 / 44, 2 / 7, soft(math.sin(2 * error), 0.5), 1, 0.2, -0.5, 0]
-    assert row[2:] == pytest.approx(expected, abs=2e-3)
+    expected = [-0.5, -3 / 28, -4 / 44, 2 / 7, soft(math.sin(2 * error), 0.5), 1, 2 / 180]
+    assert row[2:] == pytest.approx([*expected, 0.2, -0.5, 0], abs=2e-3)
 
 
 @pytest.mark.parametrize("lead", [-60, 200])

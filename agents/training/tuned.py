@@ -1,0 +1,73 @@
+"""The settings that trained the shipped agents, where they differ from `Recipe`'s defaults.
+
+All were chosen on validation seeds. docs/training.md gives the budget.
+"""
+
+from typing import Any
+
+from ship_env.tasks.task import Arrival, Task
+
+_BY_LEARNER: dict[str, dict[str, Any]] = {
+    "ppo": {},
+    "sac": {
+        "decisions": 4_000_000,
+        "ships": 768,
+        "hold": 12,
+        "actor_layers": (128, 128),
+        "critic_layers": (128, 128),
+        "learning_rate": 1e-3,
+        "rollout": 1,
+        "first_discount": 0.9,
+        "discount": 0.99,
+        "proximity_penalty": 0.0,
+        "time_penalty": 0.3,
+    },
+    "ppo-lagrangian": {"multiplier_rate": 0.1},
+    "ppo-shielded": {"decisions": 5_000_000, "intervention_penalty": 0.005},
+}
+_NARROW_WATER = {
+    "checkpoints": 2,
+    "validation_episodes": 500,
+    "rollout": 16,
+    "action_noise": 0.35,
+    "entropy_bonus": 0.003,
+    "first_collision_share": 0.1,
+    "proximity_penalty": 0.2,
+}
+_BERTH = _NARROW_WATER | {
+    "features": ("hull", "berth"),
+    "decisions": 3_000_000,
+    "collision_weight": 0.8,
+    "proximity_reach": 4.0,
+    "time_penalty": 0.05,
+}
+_MAZE = _NARROW_WATER | {
+    "features": ("hull", "trail"),
+    "decisions": 4_000_000,
+    "collision_weight": 1.5,
+    "proximity_reach": 5.0,
+    "time_penalty": 0.02,
+}
+_BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
+    "berth": {"ppo": _BERTH},
+    "maze": {"ppo": _MAZE},
+}
+
+
+def _features_for(task: Task) -> tuple[str, ...]:
+    fine = task.arrival.distance < Arrival().distance
+    needed = {
+        "hull": fine,
+        "berth": fine,
+        "vessels": task.vessels_seen > 0,
+        "thrust": task.imperfections.thrust_lag > 0,
+    }
+    return tuple(group for group in needed if needed[group])
+
+
+def tuned_settings(learner: str, task: Task) -> dict[str, Any]:
+    own = _BY_TASK.get(task.name, {})
+    if learner in own:
+        return own[learner]
+    features = own["ppo"]["features"] if own else _features_for(task)
+    return {"features": features} | _BY_LEARNER[learner]

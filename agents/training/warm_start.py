@@ -1,0 +1,76 @@
+"""Beginning a run with the actor of an agent that is trained already."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ship_env.errors import InputError, show
+from ship_env.tasks.registry import TASKS
+
+from ..policies.array_agent import LEARNERS, ArrayAgent, shipped_agents
+from ..policies.features import FeatureSet
+from ..policies.parcels import digest
+from .networks import actor_layers
+from .recipe import Recipe
+
+
+def first_agent(recipe: Recipe, features: FeatureSet) -> ArrayAgent | None:
+    """The agent that `start_from` names, as one that takes `features` and acts just as it did."""
+    if not recipe.start_from:
+        return None
+    agent = ArrayAgent.load(_path(recipe))
+    widths = tuple(len(bias) for _, bias in agent.layers[:-1])
+    cannot = f"The run cannot start from {show(recipe.start_from)}"
+    if widths != recipe.actor_layers:
+        raise InputError(
+            f"{cannot}, whose layers are {list(widths)}: actor_layers is "
+            f"{list(recipe.actor_layers)}. Set start_from= to start from nothing."
+        )
+    if agent.squash != "clip":
+        raise InputError(f"{cannot}, which is no agent of PPO's: it squashes its actions.")
+    if set(agent.features.groups) - set(features.groups) or (
+        agent.features.vessels > features.vessels
+    ):
+        raise InputError(
+            f"{cannot}, which takes {agent.features}: the run has only {features}. Set start_from= "
+            "to start from nothing."
+        )
+    (weight, bias), *rest = agent.layers
+    places = np.concatenate(
+        [
+            features.columns[name].start + np.arange(columns.stop - columns.start)
+            for name, columns in agent.features.columns.items()
+        ]
+    )
+    wider = np.zeros((features.size, len(bias)), np.float32)
+    wider[places] = weight * (features.deviation[places] / agent.deviation)[:, None]
+    shift = (features.mean[places] - agent.mean) / agent.deviation
+    return ArrayAgent(((wider, bias + shift @ weight), *rest), features=features)
+
+
+def _path(recipe: Recipe) -> Path:
+    """TASK/LEARNER is the shipped agent of the run's seed, counting round where there are fewer."""
+    task, _, learner = recipe.start_from.partition("/")
+    if task in TASKS and learner in LEARNERS:
+        if not (paths := sorted(shipped_agents(task)[learner])):
+            raise InputError(f"start_from: no {learner} agent is shipped for the task {task}.")
+        return paths[recipe.seed % len(paths)]
+    if not Path(recipe.start_from).is_file():
+        raise InputError(
+            "start_from must be an agent's file, or TASK/LEARNER as in wind/ppo, not "
+            f"{show(recipe.start_from)}."
+        )
+    return Path(recipe.start_from)
+
+
+def weights_digest(agent: ArrayAgent) -> str:
+    return digest(*(array.tobytes() for layer in agent.layers for array in layer))
+
+
+def copy_actor(agent: ArrayAgent, policy: Any) -> None:
+    with torch.no_grad():
+        for module, (weight, bias) in zip(actor_layers(policy), agent.layers, strict=True):
+            module.weight.copy_(torch.from_numpy(weight.T))
+            module.bias.copy_(torch.from_numpy(bias))
