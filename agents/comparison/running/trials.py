@@ -10,6 +10,7 @@ import numpy as np
 
 from ship_env import ENV_ID
 from ship_env.errors import InputError, show
+from ship_env.formats.files import naming
 from ship_env.simulation.task import OBSERVATION_SIZE
 
 from ...conditions.worlds import World
@@ -39,6 +40,7 @@ def try_out(worlds: Sequence[World], policies: Sequence[Policy], seed: int) -> L
     workers. A user's code may read files that we cannot know of, so its digest also covers how it
     did.
     """
+    _check_cases(worlds)
     lineup = Lineup({policy.name: {} for policy in policies}, {w.condition: {} for w in worlds})
     sizes = {OBSERVATION_SIZE} | {world.settings.observation_size for world in worlds}
     groups: dict[Any, list[World]] = {}
@@ -61,6 +63,14 @@ def try_out(worlds: Sequence[World], policies: Sequence[Policy], seed: int) -> L
     if not any(lineup.fitted.values()):
         raise refusal(*refusals[0])
     return lineup
+
+
+def _check_cases(worlds: Sequence[World]) -> None:
+    """Only the first is sailed in the trial, and the ship may not fit another."""
+    cases = {world.case_name: world for world in worlds}
+    for name, world in cases.items() if len(cases) > 1 else ():
+        with naming(name):
+            world.make_env()
 
 
 def refusal(policy: str, task: str, misfit: BaseException) -> BaseException:

@@ -132,6 +132,13 @@ def test_with_nothing_to_run_the_reason_is_the_error(run, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_case_that_cannot_be_sailed_is_named_before_anything_is_written(run, tmp_path):
+    aground = Scenario((0, 0, 500, 500), (0, 0, 0), (250, 250, 0), name="aground")
+    with pytest.raises(InputError, match="aground: The start"):
+        run("random", scenario=["paper", aground])
+    assert not list(tmp_path.iterdir())
+
+
 def test_steering_at_the_rocks_reads_only_the_rays():
     (policy,), observation = load_policies("steer-at-the-rocks"), np.ones(90)
     observation[:45], observation[13 + 8] = 0, 0.5
