@@ -15,6 +15,7 @@ from benchmarks.planning import coast_rows, default_map_rows, growth_rows, task_
 from benchmarks.refinement import refinement_rows
 from benchmarks.stepping import start_rows, step_rows, task_step_rows
 from benchmarks.table import HEADER
+from benchmarks.traffic import traffic_rows
 from ship_env import ENV_ID, InputError, Scenario
 from ship_env.formats.files import read_json
 from ship_env.kernels.threads import available_cores
@@ -72,6 +73,7 @@ def main():
         lambda: [baseline_row()],
         lambda: default_map_rows(maps=200),
         lambda: task_plan_rows(maps=200),
+        traffic_rows,
         refinement_rows,
         lambda: coast_rows(coasts),
         lambda: growth_rows(*chart),

@@ -88,7 +88,7 @@ def lay_graph(library: Library, problem: Problem, window: Array) -> astar.Graph:
     )
 
 
-def _guide(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guide:
+def guide_for(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guide:
     spacing, per_cell = library.cell / NODES_PER_CELL, NODES_PER_CELL
     room = graph.room.reshape(-1, graph.columns * per_cell)
     # Every point of a clear route has a node this near, which is then open.
@@ -130,7 +130,7 @@ def _trace(graph: astar.Graph, tree: astar.Tree) -> Route:
 
 def _search_window(library: Library, problem: Problem, window: Array, entries: Array) -> Route:
     graph = lay_graph(library, problem, window)
-    guide = _guide(library, problem, graph)
+    guide = guide_for(library, problem, graph)
     entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
     walks = guide.distance[entries[:, 1] * graph.columns + entries[:, 0]]
     walks = walks[(walks >= 0) & (walks != UNREACHED)]

@@ -1,7 +1,7 @@
 """What every search of one voyage shares: the ship, the land, the vessels and the zones."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ship_env.physics.ship import Ship
 
 # Our choices.
 LONGEST_WAIT = 4 * 3600.0  # s, for the default ship.
-_MOST_LABELS = 1_500_000  # For all the searches of a voyage together.
+_MOST_LABELS = 1_500_000  # For all the searches that lead to one motion.
 
 NOT_FOUND = "The search found no way through the traffic. One may still exist."
 NO_ESCAPE = "No certified motion from the start was found that keeps clear of the vessels."
@@ -36,6 +36,8 @@ class Outlook:
         hulls: the other vessels.
         time: that of step 0.
         arrives: the episode is sure to end on the goal, which therefore need not stay clear.
+        haste: how many of the most careful searches with zones to leave out.
+        labels_left: how many more the searches may make.
     """
 
     ship: Ship
@@ -47,7 +49,8 @@ class Outlook:
     time: float
     arrives: bool
     zones: Zones | None = None
-    labels_left: int = field(default=_MOST_LABELS, init=False)
+    haste: int = 0
+    labels_left: int = _MOST_LABELS
 
     @property
     def longest_wait(self) -> int:

@@ -196,10 +196,10 @@ def search(
         if not is_clear(graph, edge, column, row):
             continue
         cell = parent.row * graph.columns + parent.column
-        gap = next_gap(table, prints, move, cell, (step, step), waived)
+        gap = next_gap(table, prints, move, cell, (step, latest), waived)
         if pays:
             paid, waived = paid + _price(space.prices, gap.zones), waived | gap.zones
-            gap = next_gap(table, prints, move, cell, (step, step), waived)
+            gap = next_gap(table, prints, move, cell, (step, latest), waived)
         else:
             if gap.zones:
                 rank = _rank(space, aim, effort.weight, parent, edge, step)
@@ -210,10 +210,10 @@ def search(
                 _offer(queue, rank, as_int(0), number, move, later)
         if gap.first > step:
             continue
-        last, at_rest = min(min(gap.last, latest) + edge.steps, FOREVER), space.at_rest[edge.end]
+        last, at_rest = min(gap.last + edge.steps, FOREVER), space.at_rest[edge.end]
         if at_rest and last < FOREVER:
             pose, cell = graph.first_edge[-1] + edge.end, row * graph.columns + column
-            gap = next_gap(table, prints, pose, cell, (last, last), waived)
+            gap = next_gap(table, prints, pose, cell, (last, as_int(FOREVER)), waived)
             last = gap.last if gap.first == last else last
         if _is_covered(labels, place, _Run(run.first, last, paid), effort.tolerance, number):
             continue

@@ -9,7 +9,7 @@ from robust_planner.errors import GoalBlocked, SearchLimit, StartBlocked
 from robust_planner.lattice.astar import EXHAUSTED, FOUND
 from robust_planner.lattice.buckets import make_buckets
 from robust_planner.lattice.fields import UNREACHED, Frame, to_nodes
-from robust_planner.lattice.search import Problem, _guide, lay_graph, windows
+from robust_planner.lattice.search import Problem, guide_for, lay_graph, windows
 from robust_planner.planning.among_traffic.footprints import moves_of
 from robust_planner.planning.among_traffic.outlook import NO_ESCAPE, NOT_FOUND, Outlook
 from robust_planner.planning.among_traffic.search import (
@@ -36,7 +36,7 @@ from ship_env.arrays import Array, Floats
 _EFFORTS = (
     Effort(1.5, 3, 30, 15_000),
     Effort(3.0, 4, 40, 30_000),
-    Effort(6.0, 3, 30, 120_000),
+    Effort(6.0, 3, 30, 80_000),
     Effort(3.0, 1, 6, 400_000),
 )
 _NEAR_GOAL = 8  # Cells, within which every state is told from its neighbours.
@@ -142,7 +142,7 @@ class Stage:
         library, problem, (x, y, angle) = self._outlook.library, self._problem, self._problem.anchor
         for window, _ in windows(library, problem, entries):
             graph = lay_graph(library, problem, window)
-            guide = _guide(library, problem, graph)
+            guide = guide_for(library, problem, graph)
             rows, columns = entries[:, 1] + graph.goal_row, entries[:, 0] + graph.goal_column
             walks = guide.distance[rows * graph.columns + columns]
             if ((walks >= 0) & (walks != UNREACHED)).any():
@@ -172,12 +172,13 @@ class Stage:
         graph, tables = space.graph, {}
         entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
         shape, status = (len(space.exact) // graph.columns, graph.columns), FOUND
-        for effort in _EFFORTS:
-            last = effort is _EFFORTS[-1]
+        for haste in range(min(outlook.haste, len(_EFFORTS) - 2), len(_EFFORTS)):
+            effort, last = _EFFORTS[haste], haste == len(_EFFORTS) - 1
             if status == EXHAUSTED and not last:
                 continue
             if outlook.labels_left <= 0:
                 break
+            effort = effort._replace(labels=min(effort.labels, outlook.labels_left))
             if (zoned := bool(outlook.zones) and not last) not in tables:
                 sweeps, index, bans, prices = outlook.hazards(zoned)
                 tables[zoned] = blank_timetable(sweeps, index, bans, frame, shape), prices
@@ -190,6 +191,7 @@ class Stage:
             status, count = search(space._replace(prices=prices), table, aim, effort, store)
             outlook.labels_left -= count
             if status == FOUND:
+                outlook.haste = haste
                 return _Route(*trace(space, labels, count, aim))
             if last and status == EXHAUSTED and count - len(entries) < _HEMMED_IN:
                 return None
@@ -202,10 +204,10 @@ class Stage:
         step += self.least_steps
         latest = step + outlook.longest_wait
         while step <= latest:
-            gap = next_gap(table, space.prints, *goal, (step, latest), _EVERY_ZONE)
-            if gap.first <= latest and (outlook.arrives or gap.last >= FOREVER):
-                return Aim(gap.first, FOREVER)
-            step = max(gap.first, gap.last) + 1
+            gap = next_gap(table, space.prints, *goal, (step, FOREVER), _EVERY_ZONE)
+            if gap.first == step and (outlook.arrives or gap.last >= FOREVER):
+                return Aim(step, FOREVER)
+            step = gap.first if gap.first > step else gap.last + 1
         raise GoalBlocked(
             f"A vessel is on or beside the goal after {outlook.time_at(latest):g} s, and the "
             "search waits no longer than that."

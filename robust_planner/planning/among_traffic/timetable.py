@@ -13,7 +13,7 @@ from ship_env.maps.geometry import EDGE_PIECES, Map, leaf_pieces, next_leaf, poi
 from ship_env.physics.dynamics import rotate, wrap_angle
 
 FOREVER = 2**30
-HULL, _END = -1, -2  # In place of a zone's number: what is never given up, and the end of a list.
+HULL = -1  # In place of a zone's number: what is never given up.
 ZONES = 63  # One bit each.
 
 # A capsule that moves in a straight line without turning, from the step `begin` to `end`. What it
@@ -27,6 +27,7 @@ SWEEP = record_type(
 BAN = record_type(first="i8", last="i8", heading="f8", zone="i8")
 _SPAN = record_type(first="i4", last="i4", zone="i4")
 _NEVER_TAKEN, _ALWAYS_TAKEN, _FIRST_FREE = 2, 1, 3
+_END = 2**31 - 1  # The first step of the span that ends a list, which is in order of that.
 _MOST_SPANS = 2**22
 _SLACK = 2  # Steps: the verifier looks a step to each side, and one past a plan's end.
 
@@ -76,7 +77,7 @@ def blank_timetable(
     lists, spans = np.zeros(shape[0] * shape[1] + 1, np.int32), np.empty(_MOST_SPANS, _SPAN)
     lists[-1], bans = _FIRST_FREE, bans.copy()
     bans["heading"] -= math.atan2(frame.sin, frame.cos)  # As the lattice counts headings.
-    spans[_ALWAYS_TAKEN], spans[_NEVER_TAKEN] = (-FOREVER, FOREVER, HULL), (0, 0, _END)
+    spans[_ALWAYS_TAKEN], spans[_NEVER_TAKEN] = (-FOREVER, FOREVER, HULL), (_END, _END, HULL)
     return Timetable(sweeps, index, bans, frame, shape[1], lists, spans)
 
 
@@ -112,6 +113,19 @@ def _passing(sweep: Record, east: float, north: float) -> tuple[float, float]:
     return sweep.begin + max(first, 0.0), min(sweep.begin + last, sweep.end)
 
 
+@formula
+def _sort(spans: Array) -> None:
+    """By insertion, since a list is short and a kernel has no room to spare."""
+    for done in range(1, len(spans)):
+        for place in range(done, 0, -1):
+            a, b = spans[place - 1], spans[place]
+            if a.first <= b.first:
+                break
+            a.first, b.first = b.first, a.first
+            a.last, b.last = b.last, a.last
+            a.zone, b.zone = b.zone, a.zone
+
+
 @kernel
 def _list_spans(table: Timetable, cell: int) -> int:
     """Work out a cell's list, and return where it begins. Without room for it, the cell is shut."""
@@ -141,7 +155,8 @@ def _list_spans(table: Timetable, cell: int) -> int:
         leaf = next_leaf(index.boxes, skip(leaf), x, y, 0.0)
     if free == head:
         return _NEVER_TAKEN
-    spans[free].zone, table.lists[-1] = _END, free + 1
+    _sort(spans[head:free])
+    spans[free].first, table.lists[-1] = _END, free + 1
     return head
 
 
@@ -158,28 +173,22 @@ def _narrowed(gap: Gap, asked: int, first: int, last: int, zone: int) -> Gap:
 def next_gap(
     table: Timetable, prints: Footprints, move: int, cell: int, steps: tuple[int, int], waived: int
 ) -> Gap:
-    """The first run of steps at which a move from a cell is clear, of all but the `waived` zones.
-
-    It looks from the first of `steps` on, and gives up once it is past the second.
-    """
-    gap, settled = Gap(steps[0], as_int(FOREVER), as_int(0)), -1
-    while settled != gap.first and gap.first <= steps[1]:
-        settled, gap = gap.first, Gap(gap.first, as_int(FOREVER), gap.zones)
-        for ban in table.bans:
-            if not waived >> ban.zone & 1 and wrap_angle(prints.port[move] - ban.heading) > 0:
-                gap = _narrowed(gap, steps[0], ban.first - prints.steps[move], ban.last, ban.zone)
-        for mark in range(prints.first_mark[move], prints.first_mark[move + 1]):
-            other = cell + prints.marks[mark, 0]
-            if not table.lists[other]:
-                table.lists[other] = _list_spans(table, other)
-            place = table.lists[other]
-            while table.spans[place].zone != _END:
-                span = table.spans[place]
-                if span.zone == HULL or not waived >> span.zone & 1:
-                    first, last = (
-                        span.first - prints.marks[mark, 2],
-                        span.last - prints.marks[mark, 1],
-                    )
-                    gap = _narrowed(gap, steps[0], first, last, span.zone)
-                place += 1
+    """The run of `steps` from their first on at which a move from a cell is clear, of all but the
+    `waived` zones. If it is not clear at the first, the gap begins later, and no run before it."""
+    gap = Gap(steps[0], steps[1], as_int(0))
+    for ban in table.bans:
+        if not waived >> ban.zone & 1 and wrap_angle(prints.port[move] - ban.heading) > 0:
+            gap = _narrowed(gap, steps[0], ban.first - prints.steps[move], ban.last, ban.zone)
+    for mark in range(prints.first_mark[move], prints.first_mark[move + 1]):
+        other, enters, leaves = prints.marks[mark, 0], prints.marks[mark, 1], prints.marks[mark, 2]
+        if not table.lists[cell + other]:
+            table.lists[cell + other] = _list_spans(table, cell + other)
+        place = np.uint64(table.lists[cell + other])
+        while table.spans[place].first - leaves <= gap.last:
+            span = table.spans[place]
+            if span.last - enters >= steps[0] and (
+                span.zone == HULL or not waived >> span.zone & 1
+            ):
+                gap = _narrowed(gap, steps[0], span.first - leaves, span.last - enters, span.zone)
+            place += np.uint64(1)
     return Gap(gap.first, gap.last, max(gap.zones, 0))

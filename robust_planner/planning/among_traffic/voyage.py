@@ -28,7 +28,10 @@ from ship_env.maps.traffic.encounters import Encounter, find_encounters
 from ship_env.physics.ship import Ship
 from ship_env.tasks.task import Arrival
 
-_ROUNDS = 4  # Our choice: searches, each with the zones of the encounters that the last one had.
+# Our choices, made on validation seeds.
+_ROUNDS = 4  # Searches, each with the zones of the encounters that the last one had.
+_LATER_LABELS = 45_000  # For all rounds after the first, and fewer in a crowd.
+_CROWD = 9  # For every so many encounters on the route, the search is hastier from the start.
 _NONE = np.zeros(0, int)
 
 
@@ -92,10 +95,12 @@ def _timed(voyage: Voyage, outlook: Outlook, route: Found) -> Passage:
         return _first_way(outlook, route)[1]
     found, sections = [(passage, _broken(encounters))] if is_clear else [], None
     zones.add(encounters, passage.states)
+    outlook.haste = crowd = len(encounters) // _CROWD
     for _ in range(_ROUNDS):
         try:
             if sections is None:
                 sections, passage = _first_way(outlook, route)
+                outlook.labels_left = _LATER_LABELS // (1 + crowd)
             elif not outlook.may_end((passage := sail(outlook, sections)).states, 0):
                 break
         except PlanningError:
@@ -107,6 +112,12 @@ def _timed(voyage: Voyage, outlook: Outlook, route: Found) -> Passage:
         unkept = [e for e in encounters if any(not e.kept[rule] for rule in e.kept.keys() - {13})]
         if not zones.add(unkept, passage.states):
             break
+    if sections and all(broken for _, broken in found):
+        # In a crowd, a long way round may break as many as the shortest.
+        outlook.zones, outlook.labels_left = None, _LATER_LABELS
+        with contextlib.suppress(PlanningError):
+            if outlook.may_end((passage := sail(outlook, sections)).states, 0):
+                found.append((passage, _broken(_encounters(voyage, passage))))
     return min(found, key=lambda each: len(each[0].thrusts) + sum(map(zones.price, each[1])))[0]
 
 

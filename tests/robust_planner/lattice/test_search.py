@@ -62,7 +62,7 @@ def test_the_exact_search_agrees_with_dijkstra(seed):
     assert len(Planner(exact=True).plan(scenario).thrusts) == least
     assert len(Planner().plan(scenario).thrusts) >= least
 
-    guide, states = search._guide(library, problem, graph), np.flatnonzero(np.isfinite(costs))
+    guide, states = search.guide_for(library, problem, graph), np.flatnonzero(np.isfinite(costs))
     for state in states[:: len(states) // 400].tolist():
         cell, kind = divmod(state, graph.classes)
         row, column = divmod(cell, graph.columns)
@@ -129,7 +129,7 @@ def test_the_estimate_does_not_jump_at_the_edge_of_its_table():
     )
     problem = problem._replace(exact=False)
     graph = search.lay_graph(library, problem, search.windows(library, problem, entries)[0][0])
-    guide = search._guide(library, problem, graph)
+    guide = search.guide_for(library, problem, graph)
     along = [
         astar._estimate(graph, guide, graph.goal_column + x, graph.goal_row, 26)
         for x in range(40, 70)
