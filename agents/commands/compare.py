@@ -15,9 +15,9 @@ class _Run:
     """wind, berth, maze, traffic, imperfect, or your own ship_env.Task as file.py:NAME or
     module:NAME. Give several, or all. The default is wind, or traffic among other vessels."""
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
-    """baseline, baseline-refined, baseline-sensing, baseline-radar, no-tube; mpc, cbf, margin,
-    reactive; ppo, sac, ppo-lagrangian, ppo-shielded (the task's own agents: add @all for every
-    training seed, or write wind/ppo for that of another task); random, full-throttle,
+    """baseline, baseline-refined, baseline-sensing, baseline-radar, no-tube; mpc, cbf, vo,
+    margin, reactive; ppo, sac, ppo-lagrangian, ppo-shielded (the task's own agents: add @all for
+    every training seed, or write wind/ppo for another task's); hold-course, random, full-throttle,
     steer-at-the-rocks; an SB3 .zip or agent .npz; or your own function or shipwind.Driver, as
     file.py:NAME or module:NAME. Add +shield or +cbf to run one behind that filter, +raw to an SB3
     model that was not normalised, and NAME= in front to name it."""

@@ -12,12 +12,15 @@ from shipwind.conditions.worlds import worlds_of
 
 
 class Waters(NamedTuple):
-    """Random maps of this density, or with a `width`, a channel that is so many metres wide."""
+    """A task's maps, or with a `width`, a channel so many metres wide. None is the task's own."""
 
     wind: str
-    wind_scale: float = 1.0
+    wind_scale: float | None = None
     density: float | None = None
     width: float | None = None
+    task: str = "wind"
+    stray: str | None = None
+    max_steps: int | None = None
 
 
 def channel(width, seed):
@@ -37,11 +40,15 @@ def channel(width, seed):
 
 
 def sail(policy, waters, seeds):
-    """The rows that `shipwind compare` would give a loaded policy, and their timings."""
-    wind = {"wind": waters.wind, "wind_scale": waters.wind_scale}
-    if waters.width is None:
-        runs = [(Conditions(**wind, density=waters.density), seeds)]
+    """What `shipwind compare` would record of a loaded policy: episodes, timings and encounters."""
+    given = waters._asdict()
+    if (width := given.pop("width")) is None:
+        runs = [(Conditions(**given), seeds)]
     else:
-        runs = [(Conditions(**wind, scenario=channel(waters.width, s)), [s]) for s in seeds]
+        runs = [(Conditions(**given, scenario=channel(width, seed)), [seed]) for seed in seeds]
     finished = [Runner(worlds_of(conditions)[0], policy).run(own) for conditions, own in runs]
-    return [row for rows in finished for row in rows], [d for f in finished for d in f.decisions]
+    return (
+        [row for rows in finished for row in rows],
+        [row for rows in finished for row in rows.decisions],
+        [row for rows in finished for row in rows.encounters],
+    )

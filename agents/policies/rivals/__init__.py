@@ -1,17 +1,17 @@
-"""Controllers with no proof, tuned to be worth beating: `mpc`, `cbf`, `margin` and `reactive`.
+"""Controllers with no proof, tuned to be worth beating, and `hold-course`, which is a yardstick.
 
-Each is a `Driver` in a file of its own. They share `settings`, `route` and `course` (where
-and when to sail), `shore` (what is near the hull) and `helm` (thrust for a velocity). It may import
-`drivers`, and nothing else of `shipwind`.
+Each is a `Driver` in a file of its own. They share `settings` and `parts`. It may import `drivers`
+and `features`, and nothing else of `shipwind`.
 """
 
 import importlib
 
-from ..drivers import Driver
+from .settings import Rival
 
-RIVALS = ("mpc", "cbf", "margin", "reactive")
+RIVALS = ("mpc", "cbf", "vo", "margin", "reactive", "hold-course")
 
 
-def rival(name: str) -> Driver:
+def rival(name: str) -> Rival:
     """A rival with its tuned settings. It is imported only now, since CasADi is slow to load."""
-    return getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())()
+    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    return getattr(module, name.title().replace("-", ""))()

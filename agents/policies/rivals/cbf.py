@@ -7,78 +7,90 @@ Thrust acts on the second derivative of a gap d between the hull and the shore. 
 which is positive while the ship closes no faster than it can brake at the rate b. The filter takes
 the action nearest to the policy's for which h' ≥ -k h at every gap, in the wind that was last felt
 and with some of the wind's bound to spare. That is a QP in three variables.
+
+Braking is no answer to a vessel that keeps coming. So each has a collision-cone barrier instead: h
+is how far the relative velocity lies outside the cone of those that lead within `passing` of it.
+These conditions are soft, and give way to the shore's.
 """
 
 import functools
 import math
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.env import action_values
-from ship_env.physics.dynamics import rotate, velocity_rates
 
 from ..drivers import Act, Env
-from .course import Course, RouteRival
-from .helm import action_for, felt_wind
-from .qp import Qp
+from .parts.barriers import Limits, fill_shore_rows, fill_vessel_rows
+from .parts.follower import Follower, FollowingRival
+from .parts.qp import Qp
+from .parts.radar import MAP_AND_RADAR, Radar, passing_for
+from .parts.shore import gap_table
 from .settings import setting
-from .shore import gaps_around
 
 # Our choices.
 _SECTORS = 16
-_MOST_GAPS = 12  # The most pressing ones go into the QP.
-_SLACK_WEIGHT = 1e4
+_MOST_GAPS, _MOST_VESSELS = 12, 3  # The most pressing ones go into the QP.
+_SLACK_WEIGHT, _VESSEL_SLACK_WEIGHT = 1e4, 1e3
+_ALWAYS_MET = np.array([0.0, 0.0, 0.0, 1.0])
+# The settings that both tasks in narrow water have.
+_NARROW = {"fairing": 12, "caution": 5, "look_ahead": 2, "pull": 5, "response": 1}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cbf(RouteRival):
+class Cbf(FollowingRival):
     """Where no action meets every condition, the filter counts a failure, and takes the action
     that breaks the worst of them least.
 
     Attributes:
-        look_ahead: the follower takes its velocity from so much later on the course.
-        pull: the time in which it means to close an error in its pose.
-        response: the time in which it means to close an error in its velocity.
         margin: the water that the filter keeps around the hull.
         braking: b, as a share of what the thrust can give towards each gap.
         barrier_time: 1 / k. With more, the filter steps in sooner and more gently.
         doubt: the share of the wind's bound by which the next load may differ from the last.
+        passing: the water that it keeps between the hull and a vessel.
+        horizon: it heeds a vessel that it would pass within this time.
+        vessel_time: 1 / k for vessels.
+        keep_right: from 0 to 1, how much it prefers to pass as rules 14 and 15 ask.
     """
+
+    sees = MAP_AND_RADAR
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+        "berth": dict(_NARROW, braking=0.45),
+        "maze": dict(
+            _NARROW, berth=30, effort=0.8, margin=2, braking=0.8, barrier_time=1, doubt=0.1
+        ),
+        "traffic": {"astern": 1, "rejoin": 100, "pace": 0.9, "margin": 4},
+        "imperfect": {"margin": 4},
+    }
 
     berth: float = setting(60.0, 1, 200)
     effort: float = setting(1.1, 0.05, 2)
     caution: float = setting(2.5, 0.1, 200)
-    look_ahead: float = setting(3.0, 0.5, 60)
-    pull: float = setting(8.0, 1, 200)
-    response: float = setting(2.0, 0.5, 60)
     margin: float = setting(1.0, 0, 30)
     braking: float = setting(0.2, 0.01, 1)
     barrier_time: float = setting(2.0, 0.5, 60)
     doubt: float = setting(0.2, 0, 2)
+    passing: float = setting(85.0, 0, 1000)
+    horizon: float = setting(60.0, 1, 2000)
+    vessel_time: float = setting(6.0, 0.5, 200)
+    keep_right: float = setting(0.5, 0, 1)
 
     def wrap(self, env: Any) -> Env:
         return BarrierFilter(env, self)
 
     def begin(self, env: Any, seed: int) -> Act:
-        world, ship = env.unwrapped, env.unwrapped.ship
-        course, root = Course(world.scenario, ship, self), math.sqrt(ship.scale)
-        times, pull = np.array([0, self.look_ahead * root]), self.pull * root
-        response = max(self.response * root, ship.time_step)
+        world = env.unwrapped
+        follower = Follower(world, self.on(world.task))
 
         def follow(observation: Array) -> Array:
-            state = world.state
-            here, later = course.at(course.time_at(state) + times).tolist()
-            x, y, psi, *velocity = state.tolist()
-            east, north = rotate(math.cos(later[2]), math.sin(later[2]), later[3], later[4])
-            east, north = east + (here[0] - x) / pull, north + (here[1] - y) / pull
-            surge, sway = rotate(math.cos(psi), -math.sin(psi), east, north)
-            wanted = surge, sway, later[5] + (here[2] - psi) / pull
-            return action_for(ship, velocity, wanted, response, felt_wind(observation))
+            state = world.measured_state
+            return follower.action(state, follower.order(state), observation)
 
         return follow
 
@@ -88,76 +100,91 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
 
     Attributes:
         interventions, solver_failures: in this episode, the steps in which it changed the action,
-            and those in which no action met every condition.
+            and those in which no action met every condition of the shore's.
     """
 
     def __init__(self, env: Any, settings: Cbf | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, settings=settings)
         gym.Wrapper.__init__(self, env)
-        self._settings, self._world, ship = settings or Cbf(), env.unwrapped, env.unwrapped.ship
-        self._per_force = np.linalg.inv(ship.mass)
-        self._limits, self._bound = np.array([ship.thrust_limits, ship.wind_bound])[:, :, None]
+        self._world, ship = env.unwrapped, env.unwrapped.ship
+        settings, root = (settings or Cbf()).on(self._world.task), math.sqrt(ship.scale)
+        surge, sway, yaw = ship.thrust_limits
+        gusts = [settings.doubt * bound for bound in ship.wind_bound]
+        self._limits = Limits(
+            ship.half_keel,
+            ship.radius,
+            surge,
+            sway,
+            yaw,
+            gust_surge=gusts[0],
+            gust_sway=gusts[1],
+            gust_yaw=gusts[2],
+            rate=1 / max(settings.barrier_time * root, ship.time_step),
+            braking=float(settings.braking),
+            margin=settings.margin * ship.scale,
+            vessel_rate=1 / max(settings.vessel_time * root, ship.time_step),
+            horizon=settings.horizon * root,
+        )
+        self._passing = passing_for(ship, settings.passing, settings.keep_right)
+        self._weakest = settings.braking * min(surge * ship.model.w11, sway * ship.model.w22)
+        self._radar: Radar | None = None
         self.interventions = self.solver_failures = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        self.interventions = self.solver_failures = 0
+        self._radar, self.interventions, self.solver_failures = None, 0, 0
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Array) -> Any:
-        wanted = np.array(action_values(action)).clip(-1, 1)
-        felt = self._world.bridge.situation.ships["load"][0]
-        effect, most = self.conditions(self._world.state, felt)
-        spare = most - wanted @ effect
-        if spare.min() < 0:
-            pressing = spare.argsort(kind="stable")[:_MOST_GAPS]
-            action = self._nearest(wanted, effect[:, pressing], most[pressing])
+        wanted = np.array([min(max(share, -1.0), 1.0) for share in action_values(action)])
+        state, felt = self._world.measured_state, self._world.bridge.situation.ships["load"][0]
+        shore, vessels = self.shore_conditions(state, felt), self.vessel_conditions(state, felt)
+        spare = shore[:, 3] - shore[:, :3] @ wanted
+        leeway = vessels[:, 3] - vessels[:, :3] @ wanted
+        if spare.min() < 0 or leeway.min() < 0:
+            shore = shore[spare.argsort(kind="stable")[:_MOST_GAPS]]
+            vessels = vessels[leeway.argsort(kind="stable")[:_MOST_VESSELS]]
+            action = self._nearest(wanted, np.concatenate([shore, vessels]))
             self.interventions += 1
         return self.env.step(action)
 
-    def conditions(self, state: Floats, load: Floats) -> tuple[Floats, Floats]:
-        """E and m, such that in this wind load an action a meets the conditions where a E ≤ m."""
-        settings, ship = self._settings, self._world.ship
+    def shore_conditions(self, state: Floats, load: Floats) -> Floats:
+        """Rows (e, m), such that in this wind load an action a meets each where e · a ≤ m."""
+        ship, limits = self._world.ship, self._limits
         u, v, r = state[3:].tolist()
-        k = 1 / max(settings.barrier_time * math.sqrt(ship.scale), ship.time_step)
         # As far as the ship could need to stop, and then some.
         speed = math.hypot(u, v) + abs(r) * ship.half_keel
-        weakest = settings.braking * min(self._limits[:2, 0] * self._per_force.diagonal()[:2])
-        reach = speed**2 / (2 * weakest) + 3 * speed / k + ship.length / 2
-        gaps = gaps_around(self._world.scenario.map, ship, state[None, :3], reach, _SECTORS)
-        width, lever, ahead, to_port, rounding = (field[0] for field in gaps)
+        reach = speed**2 / (2 * self._weakest) + 3 * speed / limits.rate + ship.length / 2
+        gaps = gap_table(self._world.scenario.map, ship, state[None, :3], reach, _SECTORS)[0]
+        rows = np.full((len(gaps), 4), _ALWAYS_MET)
+        fill_shore_rows(ship.model, limits, state, load, gaps, rows)
+        return rows
 
-        # A gap closes at the rate n · ν, which a force f raises by n · M⁻¹ f a second.
-        n = np.array([ahead, to_port, lever * to_port])
-        per_force = self._per_force @ n
-        effect = self._limits * per_force
-        drift = np.array(velocity_rates(ship.model, u, v, r, load.tolist())) @ n
-        # From an end, a gap keeps its direction in the world. From the side, it stays square to
-        # the keel, and slides along that as the corner or circle goes by.
-        width, is_side = np.minimum(width, 100 * reach), np.abs(lever) < ship.half_keel
-        sliding = r * (width + ship.radius + rounding) - u * to_port
-        drift += r * np.where(is_side, sliding, u * to_port - (v + lever * r) * ahead)
-        gust = settings.doubt * np.sqrt(((self._bound * per_force) ** 2).sum(0))
+    def vessel_conditions(self, state: Floats, load: Floats) -> Floats:
+        """The same for the vessels on radar, and then some that are always met."""
+        self._radar = self._radar or Radar(self._world)
+        contacts, model = self._radar.sweep(state), self._world.ship.model
+        rows = np.full((len(contacts) + _MOST_VESSELS, 4), _ALWAYS_MET)
+        if len(contacts):
+            fill_vessel_rows(model, self._limits, self._passing, state, load, contacts, rows)
+        return rows
 
-        b = settings.braking * np.abs(effect[:2]).sum(0) + 1e-9
-        spare = width - settings.margin * ship.scale
-        root = np.sqrt(2 * b * np.maximum(spare, 0) + (b / k) ** 2)
-        allowed, closing = root - b / k + k * np.minimum(spare, 0), state[3:] @ n
-        most = k * (allowed - closing) - b / root * closing - drift - gust
-        return effect, np.where(np.isfinite(gaps.width[0]), most, 1.0)
-
-    def _nearest(self, wanted: Floats, effect: Floats, most: Floats) -> Floats:
-        """The fourth variable is a slack, which is held at 0 unless that fails."""
-        costs = np.diag([1, 1, 1, _SLACK_WEIGHT]), np.append(-wanted, 0)
-        rows = np.vstack([effect, np.full(_MOST_GAPS, -1.0)])
+    def _nearest(self, wanted: Floats, rows: Floats) -> Floats:
+        """Two slacks follow the action. The shore's is held at 0 unless that fails."""
         qp = _qp(threading.get_ident())
-        solution = qp.solve(*costs, rows, most, [-1, -1, -1, 0], [1, 1, 1, 0])
+        qp.g[:3], qp.a[:, :3], qp.b[:], qp.high[3] = -wanted, rows[:, :3], rows[:, 3], 0.0
+        solution = qp.solve()
         if solution is None:
             self.solver_failures += 1
-            solution = qp.solve(*costs, rows, most, [-1, -1, -1, 0], [1, 1, 1, np.inf])
+            qp.high[3] = np.inf
+            solution = qp.solve()
         return wanted if solution is None else solution[:3]
 
 
 @functools.cache
 def _qp(thread: int) -> Qp:
     """One for each thread, since it holds its arguments."""
-    return Qp(4, _MOST_GAPS)
+    qp = Qp(5, _MOST_GAPS + _MOST_VESSELS)
+    qp.h[:] = np.diag([1, 1, 1, _SLACK_WEIGHT, _VESSEL_SLACK_WEIGHT])
+    qp.a[:_MOST_GAPS, 3] = qp.a[_MOST_GAPS:, 4] = -1.0
+    qp.low[:], qp.high[:] = (-1, -1, -1, 0, 0), (1, 1, 1, 0, np.inf)
+    return qp

@@ -1,9 +1,11 @@
 """`margin`: the baseline's lattice and controller, with a rule of thumb in place of the proof."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from robust_planner import CertifiedBaseline, Planner
+from robust_planner.wrappers.wrapping import default_certificate
 
 from ..drivers import WHOLE_MAP, Act, Env
 from .settings import Rival, setting
@@ -13,20 +15,33 @@ from .settings import Rival, setting
 class Margin(Rival):
     """Plans once, keeping a fixed margin around the hull, and tracks that plan.
 
-    It has no solver that could fail. Where the lattice has no route with this margin, it refuses
-    and holds station.
+    It has no solver that could fail. Where there is no route with this margin, it refuses and holds
+    station. Like the baseline, it knows the tracks that vessels have announced.
 
     Attributes:
         margin: the water to keep around the nominal hull.
+        off_lattice: with 1, it searches off the lattice where that has no route.
     """
 
     sees = WHOLE_MAP
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+        "berth": {"margin": 2.4, "off_lattice": 1},
+        "maze": {"margin": 4.5, "off_lattice": 1},
+    }
 
     margin: float = setting(3.5, 0, 50)
+    off_lattice: int = setting(0, 0, 1)
 
     def wrap(self, env: Any) -> Env:
-        ship = env.unwrapped.ship
-        return CertifiedBaseline(env, planner=Planner(ship, margin=self.margin * ship.scale))
+        world = env.unwrapped
+        settings, design = self.on(world.task), default_certificate(world.settings)
+        planner = Planner(
+            world.ship,
+            wind_scale=design.wind_scale,
+            margin=settings.margin * world.ship.scale,
+            off_lattice=bool(settings.off_lattice),
+        )
+        return CertifiedBaseline(env, planner=planner)
 
     def begin(self, env: Any, seed: int) -> Act:
         return lambda observation: env.baseline_action()

@@ -5,7 +5,8 @@ Over the actions a₁ … a_N, each held for one stage, and a slack s_k for each
     Σ |weights · (x_k - course_k)|² + |thrust_weight · a_k|² + penalty · (s_k + s_k²)
 
 subject to the ship's own equations in the estimated wind, to |a_k| ≤ 1 - reserve, and to
-gap(x_k) ≥ margin - s_k for the nearest shore on each side of the hull, its bow and its stern.
+gap(x_k) ≥ margin - s_k for the nearest shore on each side of the hull, its bow and its stern. The
+nearest vessels are taken to hold their velocities, and kept `passing` away by other slacks.
 
 It is solved by real-time iteration: a few Gauss-Newton SQP steps from the last solution, with
 the shore looked up again around each iterate. CasADi gives the derivatives and solves each QP.
@@ -13,28 +14,32 @@ the shore looked up again around each iterate. CasADi gives the derivatives and 
 
 import functools
 import math
+import threading
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import casadi
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.physics.dynamics import Motion, rotate, runge_kutta
+from ship_env.physics.dynamics import Motion, State, rotate, runge_kutta
 from ship_env.physics.ship import Ship
 
 from ..drivers import Act
-from .course import Course, RouteRival
-from .helm import felt_wind
-from .qp import Qp, buffered
+from .parts.course import Course, RouteRival
+from .parts.helm import felt_wind
+from .parts.qp import Qp, buffered
+from .parts.radar import MAP_AND_RADAR, Radar, fill_lines, passing_for
+from .parts.shore import gaps_around
 from .settings import setting
-from .shore import gaps_around
 
 # Our choices.
 _SECTORS, _LINES = 2, 6  # Port and starboard, for each of the side, the bow and the stern.
-_REACH = 40.0  # m: shore that is further from an iterate is left out.
+_VESSELS = 2  # At each stage. Each has a line for the bow, and one for the stern.
+_REACH = 40.0  # m: a margin that is further from an iterate is left out.
 _NARROWS = 0.8  # The margin is at most this share of the water around the course.
-_PENALTY = 30.0
+_PENALTY, _VESSEL_PENALTY = 30.0, 10.0
 _TERMINAL = 2.0  # Multiplies the last stage's weights.
 _STEP_WEIGHT = 0.3  # Keeps an SQP step near the iterate that it was linearised around.
 
@@ -55,7 +60,23 @@ class Mpc(RouteRival):
         heading_weight: the metres of position error that count as much as a radian.
         velocity_weight: the same for 1 m/s.
         thrust_weight: the same for one axis's full thrust.
+        passing: the water to keep between the hull and a vessel.
+        keep_right: from 0 to 1, how much it prefers to pass as rules 14 and 15 ask.
     """
+
+    sees = MAP_AND_RADAR
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+        "berth": {"fairing": 12, "berth": 60, "caution": 2.5, "stage": 2, "heading_weight": 60},
+        "maze": {"fairing": 12, "stage": 2, "heading_weight": 60},
+        "traffic": {
+            "astern": 1,
+            "rejoin": 100,
+            "stage": 6,
+            "period": 3,
+            "margin": 13,
+            "heading_weight": 120,
+        },
+    }
 
     effort: float = setting(1.4, 0.05, 2)
     stages: int = setting(10, 2, 60)
@@ -68,67 +89,53 @@ class Mpc(RouteRival):
     heading_weight: float = setting(30.0, 0, 1000)
     velocity_weight: float = setting(6.0, 0, 1000)
     thrust_weight: float = setting(3.0, 0, 1000)
+    passing: float = setting(95.0, 0, 1000)
+    keep_right: float = setting(0.5, 0, 1)
 
     def begin(self, env: Any, seed: int) -> Act:
-        return _Controller(self, env.unwrapped)
-
-
-class _Problem(NamedTuple):
-    """CasADi's functions, with lengths in units of 10 m for the default ship.
-
-    Attributes:
-        predict: (actions, state, wind) -> the pose after each stage.
-        linearise: (actions, state, wind, course, shore) -> H, g, A and b of the QP for the
-            change in the actions and for the slacks.
-    """
-
-    predict: Any
-    linearise: Any
-    qp: Qp
+        return _Controller(self.on(env.unwrapped.task), env.unwrapped)
 
 
 @functools.lru_cache(maxsize=8)
-def _problem(mpc: Mpc, ship: Ship) -> _Problem:
-    count, symbol, root = mpc.stages, casadi.SX.sym, math.sqrt(ship.scale)
-    actions, state, wind = symbol("a", 3, count), symbol("x", 6), symbol("wind", 3)
-    course, shore = symbol("course", 6, count), symbol("shore", 4, count * _LINES)
-    unit, lever = 10 * ship.scale, mpc.heading_weight * ship.scale
-    speed_weight = mpc.velocity_weight * root
-    weights = np.array([1, 1, lever, speed_weight, speed_weight, speed_weight * lever]) / unit
-    duration = mpc.stage * root
-    substeps = 1 + int(duration * ship.model.rate_at_rest)
+def _prediction(ship: Ship, stages: int, duration: float, thread: int) -> Callable[..., Any]:
+    """(actions, state, wind) -> the state after each stage, and its derivatives by the actions.
 
-    x, y, psi, u, v, r = casadi.vertsplit(state)
-    z = Motion(x, y, psi, casadi.cos(psi), casadi.sin(psi), u, v, r)
-    poses, errors, intrusions = [], [], []
-    for k in range(count):
-        force = casadi.vertsplit((actions[:, k] + wind) * ship.thrust_limits)
-        for _ in range(substeps):
-            z = runge_kutta(ship.model, z, force, duration / substeps)
-        reached = casadi.vertcat(z.x, z.y, z.psi, z.u, z.v, z.r)
-        poses.append(reached[:3])
-        errors.append((reached - course[:, k]) * weights * (_TERMINAL if k == count - 1 else 1))
-        errors.append(mpc.thrust_weight / 10 * actions[:, k])
-        for line in range(k * _LINES, (k + 1) * _LINES):
-            east, north, arm, bound = casadi.vertsplit(shore[:, line])
-            reach = east * (z.x + arm * z.cos) + north * (z.y + arm * z.sin)
-            intrusions.append((reach - bound) / unit)
+    There is one for each thread, since it holds its results.
+    """
+    symbol, substeps = casadi.SX.sym, 1 + int(duration * ship.model.rate_at_rest)
+    before, push = symbol("z", len(Motion._fields)), symbol("push", 3)
+    z, force = Motion(*casadi.vertsplit(before)), casadi.vertsplit(push * ship.thrust_limits)
+    for _ in range(substeps):
+        z = runge_kutta(ship.model, z, force, duration / substeps)
+    after = casadi.vertcat(*z)
+    slopes = [casadi.jacobian(after, each) for each in (before, push)]
+    stage = casadi.Function("stage", [before, push], [after, *slopes], {"cse": True})
 
-    error, intrusion = casadi.vertcat(*errors), casadi.vertcat(*intrusions)
-    jacobian, eye = casadi.jacobian(error, actions), casadi.SX.eye
-    curvature = jacobian.T @ jacobian + _STEP_WEIGHT**2 * eye(3 * count)
-    slacks = casadi.kron(eye(count), casadi.SX.ones(_LINES))
-    qp = [
-        casadi.diagcat(curvature, _PENALTY * eye(count)),
-        casadi.vertcat(jacobian.T @ error, _PENALTY / 2 * casadi.SX.ones(count)),
-        casadi.horzcat(casadi.jacobian(intrusion, actions), -slacks),
-        -intrusion,
-    ]
-    return _Problem(
-        buffered("predict", [actions, state, wind], [casadi.horzcat(*poses)]),
-        buffered("linearise", [actions, state, wind, course, shore], qp),
-        Qp(4 * count, _LINES * count),
-    )
+    # The chain rule from stage to stage takes far fewer operations than differentiating the whole.
+    actions, state, wind = symbol("a", 3, stages), symbol("x", 6), symbol("wind", 3)
+    motion = casadi.vertcat(state[:3], casadi.cos(state[2]), casadi.sin(state[2]), state[3:])
+    by_actions, states, derivatives = casadi.SX(len(Motion._fields), 3 * stages), [], []
+    in_state = [Motion._fields.index(name) for name in State._fields]
+    for k in range(stages):
+        motion, by_motion, by_push = stage(motion, actions[:, k] + wind)
+        by_actions = by_motion @ by_actions
+        by_actions[:, 3 * k : 3 * k + 3] = by_push
+        states.append(motion[in_state])
+        derivatives.append(by_actions[in_state, :].T)
+    outputs = [casadi.horzcat(*states), casadi.horzcat(*derivatives)]
+    return buffered("predict", [actions, state, wind], outputs)
+
+
+@functools.lru_cache(maxsize=8)
+def _qp(stages: int, has_vessels: bool, thread: int) -> Qp:
+    """For the change in the actions, the shore's slacks, and then the vessels'."""
+    lines, penalties = [_LINES] * stages, [_PENALTY] * stages
+    if has_vessels:
+        lines, penalties = lines + [2 * _VESSELS] * stages, penalties + [_VESSEL_PENALTY] * stages
+    qp, slacks = Qp(3 * stages + len(lines), sum(lines)), slice(3 * stages, None)
+    qp.h[slacks, slacks], qp.g[slacks] = np.diag(penalties), np.divide(penalties, 2)
+    qp.a[:, slacks], qp.high[slacks] = -np.eye(len(lines)).repeat(lines, axis=0), np.inf
+    return qp
 
 
 class _Controller:
@@ -136,10 +143,21 @@ class _Controller:
 
     def __init__(self, mpc: Mpc, world: Any) -> None:
         self._mpc, self._world, ship = mpc, world, world.ship
-        self._problem, self._course = _problem(mpc, ship), Course(world.scenario, ship, mpc)
+        self._course, self._radar = Course(world.scenario, ship, mpc), Radar(world)
         root = math.sqrt(ship.scale)
+        self._predict = _prediction(ship, mpc.stages, mpc.stage * root, threading.get_ident())
+        self._passing = passing_for(ship, mpc.passing, mpc.keep_right)
+        # The QP's lengths are in units of 10 m, for the default ship.
+        self._unit, lever = 10 * ship.scale, mpc.heading_weight * ship.scale
+        speed = mpc.velocity_weight * root
+        self._weights = np.tile([1, 1, lever, speed, speed, speed * lever], (mpc.stages, 1))
+        self._weights[-1] *= _TERMINAL
+        self._weights /= self._unit
+        self._thrift = (mpc.thrust_weight / 10) ** 2
+        self._stiffness = (self._thrift + _STEP_WEIGHT**2) * np.eye(3 * mpc.stages)
         self._period = max(round(mpc.period * root / ship.time_step), 1)  # In steps.
-        self._ends = mpc.stage * root * np.arange(1, mpc.stages + 1)
+        self._delays: Floats = mpc.stage * root * np.arange(mpc.stages + 1.0)
+        self._ends = self._delays[1:]
         self._forgetting = min(ship.time_step / (mpc.wind_memory * root), 1.0)
         # Moves a solution on by one period.
         later = self._ends + self._period * ship.time_step
@@ -151,32 +169,64 @@ class _Controller:
         felt = felt_wind(observation)
         self._wind += max(self._forgetting, 1 / max(self._steps, 1)) * (felt - self._wind)
         if self._steps % self._period == 0:
-            self._solve(self._world.state)
+            self._solve(self._world.measured_state)
             self._push = self._actions[0] + self._wind
         self._steps += 1
         return self._push - felt
 
     def _solve(self, state: Floats) -> None:
-        mpc, problem, most = self._mpc, self._problem, 1 - self._mpc.reserve
-        times = self._course.time_at(state) + self._ends
-        course = self._course.at(times)
+        mpc, contacts = self._mpc, self._radar.sweep(state)
+        course = self._course.onward(state, self._delays)[1:]
+        water = self._course.water_at(self._course.now + self._ends)
         # With a margin that the route cannot give, the ship would stop short of a narrow place.
         widest = mpc.margin * self._world.ship.scale
-        margins = (_NARROWS * self._course.water_at(times)).clip(widest / 20, widest)
+        margins = (_NARROWS * water).clip(widest / 20, widest)
         self._actions = self._shift @ self._actions
-        no_slack, any_slack = np.zeros(mpc.stages), np.full(mpc.stages, np.inf)
         for _ in range(mpc.iterations + (0 if self._steps else 3)):  # The first has no warm start.
-            (poses,) = problem.predict(self._actions, state, self._wind)
-            shore = self._shore(np.vstack([state[:3], poses]))
-            shore[:, :, -1] -= margins[:, None]
-            h, g, a, b = problem.linearise(self._actions, state, self._wind, course, shore)
-            flat = self._actions.ravel()
-            low, high = np.append(-most - flat, no_slack), np.append(most - flat, any_slack)
-            step = problem.qp.solve(h, g, a, b, low, high)
+            states, slopes = self._predict(self._actions, state, self._wind)
+            poses = np.concatenate([state[None, :3], states[:, :3]])
+            lines = [self._shore(poses)]
+            lines[0][:, :, -1] -= margins[:, None]
+            if len(contacts) and (vessels := self._vessels(poses, contacts)) is not None:
+                lines.append(vessels)
+            step = self._step(states, slopes.reshape(mpc.stages, 6, -1), course, lines)
             if step is None:
                 self.solver_failures += 1
                 return
-            self._actions = self._actions + step[: flat.size].reshape(-1, 3)
+            self._actions = self._actions + step[: self._actions.size].reshape(-1, 3)
+
+    def _step(
+        self, states: Floats, slopes: Floats, course: Floats, lines: list[Floats]
+    ) -> Floats | None:
+        """The solution of the QP around the predicted `states`, whose derivatives are `slopes`."""
+        qp = _qp(self._mpc.stages, len(lines) > 1, threading.get_ident())
+        actions, most = self._actions.ravel(), 1 - self._mpc.reserve
+        own, errors = slice(len(actions)), (self._weights * (states - course)).ravel()
+        jacobian = (self._weights[:, :, None] * slopes).reshape(len(errors), -1)
+        qp.h[own, own] = jacobian.T @ jacobian + self._stiffness
+        qp.g[own] = errors @ jacobian + self._thrift * actions
+        qp.low[own], qp.high[own] = -most - actions, most - actions
+        x, y, psi = states.T[:3, :, None]
+        cos, sin, first = np.cos(psi), np.sin(psi), 0
+        for each in lines:
+            east, north, arm, bound = each.transpose(2, 0, 1)
+            rows, by_pose = slice(first, first + east.size), each[:, :, :3] / self._unit
+            by_pose[:, :, 2] *= north * cos - east * sin
+            qp.a[rows, own] = (by_pose @ slopes[:, :3]).reshape(east.size, -1)
+            spare = bound - east * (x + arm * cos) - north * (y + arm * sin)
+            qp.b[rows], first = spare.ravel() / self._unit, rows.stop
+        return qp.solve()
+
+    def _vessels(self, poses: Floats, contacts: Floats) -> Floats | None:
+        """Half-planes as for the shore, or None where no vessel comes near."""
+        ship, found = self._world.ship, np.zeros((len(self._ends), _VESSELS, 4))
+        found[:, :, 2:] = self._unit, np.inf
+        fill_lines(self._passing, contacts, self._ends, poses, found)
+        if found[:, :, 3].min() > _REACH * ship.scale:
+            return None
+        lines = found[:, :, [0, 1, 2, 2]].repeat(2, axis=1)
+        lines[:, :, 2] = (ship.half_keel, -ship.half_keel) * _VESSELS
+        return lines
 
     def _shore(self, poses: Floats) -> Floats:
         """Half-planes for each pose but the first: a normal, a point of the keel and its bound."""

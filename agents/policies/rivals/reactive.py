@@ -7,8 +7,9 @@ than it can stop in that corridor, and edges away from whatever comes near the h
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE, RAYS, hull_reach
 from ship_env.simulation.task import FIRST_RAY
 
 from ..drivers import Act
-from .helm import action_for, felt_wind
+from .parts.approach import Approach
+from .parts.helm import action_for, felt_wind
 from .settings import Rival, setting
 
 # Our choices.
@@ -27,14 +29,25 @@ _BEARINGS = np.linspace(-math.pi, math.pi, 72, endpoint=False)
 _LOOK_EVERY = 4  # Steps.
 _TRACK_LENGTH, _TRACK_EVERY = 400, 2  # In looks.
 _STILL = 0.6  # So far into the shyness, the hull may close no further.
+_RECALL_REACH, _GRAIN = 1.0, 0.04  # In ship lengths.
 _HALF_WAY = 500.0  # m: the distance at which the observation's reading of it is a half.
+# The settings that both tasks in narrow water have.
+_NARROW = {
+    "berth": 0,
+    "sight": 140,
+    "response": 1,
+    "docking": 40,
+    "bands": 2,
+    "recall": 150,
+    "stalled": 0.06,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reactive(Rival):
     """It knows its own ship, and reads nothing of the world but the observation.
 
-    It has no solver, and remembers only its own track, and nothing that it has seen.
+    It has no solver, and builds no map. It remembers its own track.
 
     Attributes:
         pace: the top speed, as a share of the speed limit.
@@ -49,7 +62,18 @@ class Reactive(Rival):
         turn: the time in which it means to close an error in its heading.
         response: the same for an error in its velocity.
         docking: within this distance of the goal, it turns to the goal's heading.
+        foresight: it begins to slow down so many times `shyness` away.
+        bands: it heeds the nearest point in each quarter, and in so many further bands along it.
+        recall: how many past returns it keeps near the hull, since a corner can lie between rays.
+        stalled: below this share of the speed limit, it tires of the place that it makes for too.
+        lanes: with 1, it enters the goal by a straight lane that it has not seen to be shut.
     """
+
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+        "berth": dict(_NARROW, shyness=6, push=0.1, foresight=12, lanes=1),
+        "maze": dict(_NARROW, persistence=240, shyness=11, push=0.2, foresight=4),
+        "traffic": {"shyness": 150, "push": 1.6},
+    }
 
     pace: float = setting(0.95, 0.05, 1)
     berth: float = setting(30.0, 0, 100)
@@ -63,9 +87,14 @@ class Reactive(Rival):
     turn: float = setting(12.0, 1, 200)
     response: float = setting(2.0, 0.5, 60)
     docking: float = setting(90.0, 1, 500)
+    foresight: float = setting(1.0, 1, 100)
+    bands: int = setting(0, 0, 10)
+    recall: int = setting(0, 0, 10_000)
+    stalled: float = setting(0.0, 0, 1)
+    lanes: int = setting(0, 0, 1)
 
     def begin(self, env: Any, seed: int) -> Act:
-        return _Steersman(self, env.unwrapped.ship)
+        return _Steersman(self.on(env.unwrapped.task), env.unwrapped.ship)
 
 
 class _Steersman:
@@ -78,6 +107,7 @@ class _Steersman:
         )
         self._rays, self._ways = np.exp(1j * RAY_ANGLES), np.exp(1j * _BEARINGS)
         self._course, self._track = 0j, deque[complex](maxlen=_TRACK_LENGTH)
+        self._recalled, self._approach = np.empty(0, complex), Approach(ship)
 
     def __call__(self, observation: Array) -> Array:
         ship, limit = self._ship, self._ship.speed_limit
@@ -94,21 +124,45 @@ class _Steersman:
         settings, ship, scale = self._settings, self._ship, self._ship.scale
         distance = _HALF_WAY * scale * observation[2] / max(1 - observation[2], 1e-9)
         goal, to_goal_heading = complex(*observation[:2]), math.atan2(*observation[[6, 5]])
-        readings = observation[FIRST_RAY:]
+        readings = observation[FIRST_RAY : FIRST_RAY + RAYS]
         ranges = self._hull + (1 - readings) ** 2 * (RAY_RANGE * scale - self._hull)
         points = (ranges * self._rays)[readings > 0]
 
-        way, run = self._choose(points, goal, distance, to_goal_heading)
+        # The goal's pose is a fixed frame, in which the ship knows where it is and has been.
+        to_fixed = np.exp(-1j * to_goal_heading)
+        here, is_in_lane = -goal * distance * to_fixed, False
+        if settings.lanes:
+            self._approach.note(here + points * to_fixed)
+            aim, is_in_lane = self._approach.aim(complex(here), to_goal_heading)
+            distance = max(abs(aim - here), 1e-9)
+            goal = (aim - here) / to_fixed / distance
+
+        if is_in_lane:
+            way, run = goal, distance
+        else:
+            way, run = self._choose(points, goal, distance, here, to_fixed)
+            if abs(motion) < settings.stalled * ship.speed_limit:
+                self._track.append(here + min(run, distance) * way * to_fixed)
         braking = settings.braking * ship.thrust_limits[0] / ship.model.m11
         speed = min(settings.pace * ship.speed_limit, math.sqrt(2 * braking * run))
-        if distance < settings.docking * scale:
+        if is_in_lane or distance < settings.docking * scale:
             error, speed = to_goal_heading, min(speed, distance / (8 * math.sqrt(scale)))
         else:
             error = wrap_angle(2 * np.angle(way)) / 2  # Bow or stern first, whichever is nearer.
         speed *= 0.4 + 0.6 * way.real**2  # Sideways, the thrust is soon used up.
         quickest = 0.8 * ship.speed_limit / ship.length
         turning = min(max(error / (settings.turn * math.sqrt(scale)), -quickest), quickest)
-        return self._edge_away(points, speed * way, turning)
+        if settings.recall:
+            points = self._with_recalled(points, here, to_fixed)
+        return self._edge_away(points, complex(speed * way), float(turning))
+
+    def _with_recalled(self, points: Array, here: complex, to_fixed: complex) -> Array:
+        """The returns, and earlier ones near the ship, with at most one in each small square."""
+        known, ship = np.append(here + points * to_fixed, self._recalled), self._ship
+        known = known[np.abs(known - here) < _RECALL_REACH * ship.length]
+        newest = np.unique((known / (_GRAIN * ship.length)).round(), return_index=True)[1]
+        self._recalled = known[np.sort(newest)[: self._settings.recall]]
+        return np.append(points, (self._recalled - here) / to_fixed)
 
     def _edge_away(
         self, points: Array, wanted: complex, turning: float
@@ -118,18 +172,24 @@ class _Steersman:
         levers = points.real.clip(-ship.half_keel, ship.half_keel)
         nearness = 1 - (np.abs(levers - points) - ship.radius) / (settings.shyness * ship.scale)
         quarters = 2 * (points.real > 0) + (points.imag > 0)
-        nearest = {quarters[i]: i for i in nearness.argsort(kind="stable") if nearness[i] > 0}
-        for i in sorted(nearest.values(), key=nearness.__getitem__):
-            away = (levers[i] - points[i]) / abs(levers[i] - points[i])
-            opening = ((wanted + 1j * levers[i] * turning) * away.conjugate()).real
-            lack = max(settings.push * ship.speed_limit * (nearness[i] - _STILL) - opening, 0.0)
-            arm = levers[i] * away.imag / gyration
+        quarters += 4 * (settings.bands * np.abs(levers) / max(ship.half_keel, 1e-9)).astype(int)
+        order = nearness.argsort(kind="stable")
+        order = order[nearness[order] > 1 - settings.foresight]
+        nearest = dict(zip(quarters[order].tolist(), order.tolist(), strict=True))
+        heeded = sorted(nearest.values(), key=nearness.__getitem__)
+        near = zip(*(each[heeded].tolist() for each in (points, levers, nearness)), strict=True)
+        # Each change may undo an earlier one, so with more points it goes over them more often.
+        for point, lever, share in list(near) * (1 + settings.bands):
+            away = (lever - point) / max(abs(lever - point), 1e-300)
+            opening = ((wanted + 1j * lever * turning) * away.conjugate()).real
+            lack = max(settings.push * ship.speed_limit * (share - _STILL) - opening, 0.0)
+            arm = lever * away.imag / gyration
             wanted += lack * away / (1 + arm**2)
             turning += lack * arm / (1 + arm**2) / gyration
         return wanted.real, wanted.imag, turning
 
     def _choose(
-        self, points: Array, goal: complex, distance: float, to_goal_heading: float
+        self, points: Array, goal: complex, distance: float, here: complex, to_fixed: complex
     ) -> tuple[complex, float]:
         """A direction, and how far the ship can go that way."""
         settings, ship, scale = self._settings, self._ship, self._ship.scale
@@ -139,9 +199,7 @@ class _Steersman:
         blocks = (seen.real > 0) & (np.abs(seen.imag) < half_width)
         stops = seen.real - ship.half_keel - np.sqrt(np.abs(half_width**2 - seen.imag**2))
         runs = np.where(blocks, stops, np.inf).min(axis=1, initial=np.inf).clip(0)
-        # The goal's pose is a fixed frame, in which the ship knows where it is and has been.
-        to_fixed = np.exp(-1j * to_goal_heading)
-        here, courses = -goal * distance * to_fixed, ways * to_fixed
+        courses, aim = ways * to_fixed, here + goal * distance * to_fixed
         self._track.append(here)
         sight = settings.sight * scale
         if runs[-1] >= min(distance - ship.length / 2, sight) and (
@@ -151,7 +209,7 @@ class _Steersman:
         else:
             runs = np.minimum(runs, sight)
             ends = here + np.minimum(runs, max(distance, ship.length)) * courses
-            scores = settings.openness * runs - np.abs(ends)
+            scores = settings.openness * runs - np.abs(ends - aim)
             scores -= (
                 settings.persistence * scale * np.abs(np.angle(courses * self._course.conjugate()))
             )
@@ -163,5 +221,6 @@ class _Steersman:
 
     def _visits(self, places: Array) -> Array:
         """How often the ship has lately been near each place."""
-        track = np.array(self._track)[::-_TRACK_EVERY][1:]
-        return (np.abs(places[:, None] - track) < 0.8 * self._ship.length).sum(axis=1)
+        track = np.array(list(self._track)[::-_TRACK_EVERY][1:], complex)
+        east, north = places.real[:, None] - track.real, places.imag[:, None] - track.imag
+        return (east * east + north * north < (0.8 * self._ship.length) ** 2).sum(axis=1)

@@ -1,28 +1,71 @@
-"""What every rival is: a driver whose settings are checked numbers."""
+"""What every rival is: a driver whose settings are checked numbers, tuned for each task."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar
 
 from ship_env.errors import number, whole
+from ship_env.tasks.registry import BUILT_IN
+from ship_env.tasks.task import Task
 
 from ..drivers import Driver
+
+_Rival = TypeVar("_Rival", bound="Rival")
+_EXACTING = 5.0  # m. Our choice: a task whose arrival is nearer than this is one of berthing.
+
+
+class _DefaultFloat(float):
+    """A value that nobody gave, so that the task's may take its place."""
+
+
+class _DefaultInt(int):
+    """The same for a whole number."""
 
 
 def setting(default: float, low: float, high: float) -> Any:
     """A field that must lie from `low` to `high`, and be whole if its default is."""
-    return dataclasses.field(default=default, metadata={"range": (low, high)})
+    marked = _DefaultInt(default) if isinstance(default, int) else _DefaultFloat(default)
+    return dataclasses.field(default=marked, metadata={"range": (low, high)})
+
+
+def most_like(task: Task) -> str:
+    """The built-in task whose settings serve this one."""
+    if task.name in (each.name for each in BUILT_IN):
+        return task.name
+    if task.vessels_seen:
+        return "traffic"
+    if task.arrival.distance < _EXACTING:
+        return "berth"
+    return "imperfect" if task.imperfections else "wind"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Rival(Driver):
     """Lengths are in metres and times in seconds, for the default ship.
 
-    For another, lengths scale with its length and times with the square root of that.
+    For another, lengths scale with its length and times with the square root of that. A setting
+    that is given holds on every task. The others are those of the task at hand.
+
+    Attributes:
+        by_task: for each task, the settings that differ from the defaults, which are for `wind`.
     """
+
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {}
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            number(field.name, value, *field.metadata["range"])
-            if isinstance(field.default, int):
-                whole(field.name, value, 0)
+            if "range" in field.metadata:
+                value = getattr(self, field.name)
+                number(field.name, value, *field.metadata["range"])
+                if isinstance(field.default, int):
+                    whole(field.name, value, 0)
+
+    def on(self: _Rival, task: Task) -> _Rival:
+        """The rival with every setting as it is on this task."""
+        tuned = self.by_task.get(most_like(task), {})
+        changes: dict[str, Any] = {
+            name: (int if isinstance(value, int) else float)(tuned.get(name, value))
+            for name, value in vars(self).items()
+            if isinstance(value, _DefaultFloat | _DefaultInt)
+        }
+        return dataclasses.replace(self, **changes)

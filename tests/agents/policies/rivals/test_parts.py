@@ -6,14 +6,15 @@ import pytest
 import shapely
 from scipy import optimize
 
-from ship_env import ENV_ID, Circle, Polygon, Scenario
+from ship_env import ENV_ID, TASKS, Circle, Polygon, Scenario
 from ship_env import SUPPLY_VESSEL as SHIP
 from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
-from shipwind.policies.rivals.course import Course
-from shipwind.policies.rivals.qp import Qp
-from shipwind.policies.rivals.route import find_route
-from shipwind.policies.rivals.shore import gaps_around
+from shipwind.policies.rivals.parts.course import Course
+from shipwind.policies.rivals.parts.qp import Qp
+from shipwind.policies.rivals.parts.route import find_route
+from shipwind.policies.rivals.parts.shore import gaps_around
+from shipwind.seeds import VALIDATION_SEEDS
 
 
 def scenario_of(seed):
@@ -26,7 +27,7 @@ def land_of(scenario):
     shapes = [
         shapely.Point(each.x, each.y).buffer(each.radius, 256)
         if isinstance(each, Circle)
-        else shapely.Polygon(each.outline)
+        else shapely.Polygon(each.outline, each.holes)
         for each in scenario.obstacles
     ]
     return shapely.union_all([*shapes, shapely.box(*scenario.bounds).exterior])
@@ -60,6 +61,31 @@ def test_a_course_joins_start_and_goal_with_the_hull_afloat_and_its_gaps_end_on_
     assert land.distance(shapely.points(ends.real, ends.imag)).max() < 0.01
 
 
+@pytest.mark.parametrize(("task", "seed", "least"), [("berth", 31, 2.0), ("maze", 43, 3.0)])
+def test_fairing_leads_the_hull_round_a_corner_that_the_plain_course_cuts(task, seed, least):
+    env = gym.make(TASKS[task].id)
+    env.reset(seed=VALIDATION_SEEDS[seed])
+    scenario, water = env.unwrapped.scenario, []
+    land = land_of(scenario)
+    for rounds in (0, 12):
+        states = Course(scenario, SHIP, Cbf(berth=30.0, fairing=rounds)).states
+        assert states[[0, -1], :2].ravel() == pytest.approx(
+            [*scenario.start[:2], *scenario.goal[:2]]
+        )
+        water.append(min(land.distance(keel_of(*pose)) for pose in states[:, :3]) - SHIP.radius)
+    assert water[0] < 0 < least < water[1]
+
+
+def test_a_ship_that_has_left_its_course_makes_for_a_later_point_unless_land_is_between():
+    def heading_from(obstacles):
+        scenario = Scenario((0, 0, 2000, 900), (100, 300, 0), (1900, 300, 0), obstacles)
+        course = Course(scenario, SHIP, Cbf(rejoin=100.0))
+        return course.onward(np.array([130.0, 600, 0, 0, 0, 0]), np.array([0.0, 5]))[1, 2]
+
+    assert heading_from([]) == pytest.approx(np.arctan2(-300, 390), abs=0.05)
+    assert heading_from([Circle(330, 450, 30)]) == pytest.approx(np.arctan2(-300, 110), abs=0.05)
+
+
 def test_a_route_takes_a_wide_gap_before_a_nearer_one_that_barely_fits():
     def walls(*spans):
         return [Polygon([(300, a), (301, a), (301, b), (300, b)]) for a, b in spans]
@@ -86,8 +112,10 @@ def test_the_qp_agrees_with_scipy_and_says_when_there_is_no_solution():
             constraints=optimize.LinearConstraint(a, ub=b),
             tol=1e-12,
         )
-        assert qp.solve(h, g, a.T, b, -0.2, 1) == pytest.approx(expected.x, abs=1e-5)
-    assert qp.solve(h, g, np.ones((3, 4)), np.full(4, -9.0), -1, 1) is None
+        qp.h[:], qp.g[:], qp.a[:], qp.b[:], qp.low[:], qp.high[:] = h, g, a, b, -0.2, 1
+        assert qp.solve() == pytest.approx(expected.x, abs=1e-5)
+    qp.a[:], qp.b[:] = 1, -9
+    assert qp.solve() is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -104,7 +132,8 @@ def test_a_barrier_condition_is_the_barriers_own_rate_of_change(shore, seed):
     env.reset(seed=0)
     state = np.array([4500, north, *draw.uniform(-1, 1, 4) * [0.4, 2, 1, 0.05]])
     action, load = draw.uniform(-1, 1, 3), draw.uniform(-0.5, 0.5, 3) * SHIP.wind_bound
-    effect, most = BarrierFilter(env, settings).conditions(state, load)
+    rows = BarrierFilter(env, settings).shore_conditions(state, load)
+    effect, most = rows[:, :3].T, rows[:, 3]
     chosen = np.abs(effect).sum(axis=0).nonzero()[0][: 2 if shore == "wall" else 1]
     b, k = settings.braking * np.abs(effect[:2, chosen]).sum(axis=0), 1 / settings.barrier_time
 

@@ -1,24 +1,40 @@
 """The rivals as a comparison meets them."""
 
 import dataclasses
+import inspect
+import pickle
 import re
 from pathlib import Path
 from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 from benchmarks.rivals import __main__ as benchmark
 from benchmarks.rivals import tuning
-from benchmarks.rivals.voyages import channel
-from ship_env import SUPPLY_VESSEL, Circle, InputError, Polygon, Scenario, Ship
+from benchmarks.rivals.searches import SEARCHES, Search
+from benchmarks.rivals.voyages import Waters, channel
+from ship_env import (
+    SUPPLY_VESSEL,
+    TASKS,
+    Circle,
+    Imperfections,
+    InputError,
+    Polygon,
+    Scenario,
+    Ship,
+    ShipWindEnv,
+)
+from ship_env.simulation.bridge import Bridge
+from ship_env.tasks.task import Arrival, Task
 from shipwind import Filtered
-from shipwind.policies import rivals
 from shipwind.policies.rivals import RIVALS, rival
-from shipwind.policies.rivals.qp import Qp
+from shipwind.policies.rivals.parts.qp import Qp
 from shipwind.seeds import VALIDATION_SEEDS
 
 DOCS = Path(__file__).parents[4] / "docs" / "rivals.md"
+CONTENDERS = [name for name in RIVALS if name != "hold-course"]
 BOUNDS, START, GOAL = (0, 0, 700, 500), (100, 250, 0), (600, 250, 2.0)
 ROCK = Scenario(BOUNDS, START, GOAL, [Circle(350, 250, 50)])
 BOAT = Ship(
@@ -31,7 +47,7 @@ BOAT = Ship(
 )
 
 
-@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("name", CONTENDERS)
 def test_a_rival_arrives_in_silence_and_repeats_itself(run, name, capfd):
     results = run(name, 2, max_steps=None)
     assert [row.outcome for row in results.episodes] == ["success"] * 2
@@ -47,7 +63,7 @@ def test_a_rival_steers_other_ships(run, name):
         assert run(name, 1, max_steps=None, **world).episodes[0].outcome == "success"
 
 
-@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("name", CONTENDERS)
 def test_a_rival_sails_a_real_coast(run, name, shared_data):
     coast = shared_data / "scenarios" / "helsingor.json"
     assert run(name, 1, scenario=coast, max_steps=None).episodes[0].outcome == "success"
@@ -62,7 +78,7 @@ def test_a_rival_with_the_map_threads_a_channel_and_keeps_off_a_wall(run, name):
     assert row.outcome == "timeout" and row.clearance > 50
 
 
-@pytest.mark.parametrize("name", ["mpc", "cbf", "reactive"])
+@pytest.mark.parametrize("name", ["mpc", "cbf", "reactive", "hold-course"])
 def test_a_rival_turns_on_the_spot(run, name):
     spot = Scenario(BOUNDS, (300, 250, 7.0), (300, 250, -2.5))
     assert run(name, 1, scenario=spot, max_steps=600).episodes[0].outcome == "success"
@@ -70,7 +86,7 @@ def test_a_rival_turns_on_the_spot(run, name):
 
 def test_the_mpcs_constraints_keep_it_off_a_rock_that_its_route_crosses(run, monkeypatch):
     straight = np.linspace(START[:2], GOAL[:2], 100)
-    monkeypatch.setattr("shipwind.policies.rivals.course.find_route", lambda *_: straight)
+    monkeypatch.setattr("shipwind.policies.rivals.parts.course.find_route", lambda *_: straight)
     world = {"scenario": ROCK, "wind": "none", "max_steps": 400}
     assert run("mpc", 1, **world).episodes[0].outcome != "collision"
     monkeypatch.setattr("shipwind.policies.rivals.mpc._REACH", -1000.0)
@@ -101,9 +117,7 @@ def test_the_filter_goes_on_any_policy_and_its_work_is_counted(run):
     assert (bare.outcome, named.outcome, named.certified) == ("collision", "timeout", None)
     assert named[1:] == given[1:] and 0 < named.interventions < named.steps
     assert (both.outcome, both.certified) == ("timeout", True)
-    assert "Runs behind the barrier filter, which sees the whole map: full-throttle+" in str(
-        results
-    )
+    assert re.search("Runs behind the barrier filter, which sees .*: full-throttle", str(results))
 
 
 def test_the_filter_counts_the_steps_that_no_action_can_save(run):
@@ -113,7 +127,7 @@ def test_the_filter_counts_the_steps_that_no_action_can_save(run):
 
 
 def test_the_reactive_rival_reads_only_its_ship_and_the_observation():
-    env = SimpleNamespace(unwrapped=SimpleNamespace(ship=SUPPLY_VESSEL))
+    env = SimpleNamespace(unwrapped=SimpleNamespace(ship=SUPPLY_VESSEL, task=TASKS["wind"]))
     observation = np.zeros(45, np.float32)
     observation[[0, 2, 3, 5]] = 1, 0.5, 0.9, 1
     assert rival("reactive").begin(env, 0)(observation).tolist() == [1, 0, 0]
@@ -121,11 +135,11 @@ def test_the_reactive_rival_reads_only_its_ship_and_the_observation():
 
 @pytest.mark.parametrize("name", RIVALS)
 def test_a_copy_of_its_file_and_an_object_of_its_class_give_its_rows(run, name):
-    source = Path(rivals.__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
+    source = Path(inspect.getfile(type(rival(name)))).read_text(encoding="utf-8")
     source = source.replace("from ..", "from shipwind.policies.")
     source = source.replace("from .", "from shipwind.policies.rivals.")
     Path("copy_of.py").write_text(source, encoding="utf-8")
-    ways = [name, f"copy_of.py:{name.capitalize()}", rival(name)]
+    ways = [name, f"copy_of.py:{type(rival(name)).__name__}", rival(name)]
     first, *others = (row[1:] for row in run(ways, 1, max_steps=40).episodes)
     assert others == [first] * 2
 
@@ -142,22 +156,65 @@ def test_a_bad_setting_is_refused(change):
         dataclasses.replace(rival("mpc"), **change)
 
 
-@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("name", CONTENDERS)
 def test_the_published_settings_are_the_rivals_and_among_those_that_tuning_tries(name):
     section = DOCS.read_text(encoding="utf-8").split(f"\n## `{name}`")[1].split("\n## ")[0]
-    rows = re.findall(r"^\| `(\w+)` \| ([\d.]+)", section, re.MULTILINE)
-    settings = dataclasses.asdict(rival(name))
-    assert {key: float(value) for key, value in rows} == settings
-    for key, values in tuning.CHOICES[name].items():
-        assert settings[key] in np.hstack(values)
+    rows = [row.split("|")[1:-1] for row in section.splitlines() if row.startswith("| `")]
+    usual = dataclasses.asdict(rival(name).on(TASKS["wind"]))
+    for column, task in enumerate(("wind", "berth", "maze", "traffic", "imperfect"), 1):
+        settings = dataclasses.asdict(rival(name).on(TASKS[task]))
+        assert {
+            row[0].strip(" `"): float(row[column].strip() or row[1]) for row in rows
+        } == settings
+        choices = SEARCHES[task][name].choices if name in SEARCHES[task] else {}
+        for key, value in settings.items():
+            assert value in np.hstack(choices.get(key, [usual[key]])), (task, key)
+
+
+def test_a_given_setting_holds_on_every_task_and_the_others_are_the_tasks():
+    given = pickle.loads(pickle.dumps(dataclasses.replace(rival("mpc"), stage=3.0)))
+    settings = given.on(TASKS["berth"])
+    assert (settings.stage, settings.fairing) == (3.0, 12)
+    assert rival("mpc").on(TASKS["berth"]).stage == 2.0
+    assert settings.on(TASKS["traffic"]) == settings
+
+
+@pytest.mark.parametrize(
+    ("traits", "like"),
+    [
+        ({}, "wind"),
+        ({"vessels_seen": 2}, "traffic"),
+        ({"arrival": Arrival(distance=3.0)}, "berth"),
+        ({"imperfections": Imperfections(thrust_lag=1.0)}, "imperfect"),
+    ],
+)
+def test_a_users_task_takes_the_settings_of_the_one_that_is_most_like_it(traits, like):
+    task = Task("mine", "Mine-v0", TASKS["wind"].maps, **traits)
+    assert rival("cbf").on(task) == rival("cbf").on(TASKS[like])
+
+
+@pytest.mark.parametrize("task", ["berth", "maze", "imperfect"])
+@pytest.mark.parametrize("name", ["mpc", "cbf", "vo", "reactive"])
+def test_a_rival_does_a_task_without_the_true_state(name, task, monkeypatch):
+    def forbidden(*_):
+        raise AssertionError("It read the true state.")
+
+    env = rival(name).wrap(gym.make(TASKS[task].id))
+    observation, _ = env.reset(seed=VALIDATION_SEEDS[6])
+    monkeypatch.setattr(Bridge, "state", forbidden)
+    monkeypatch.setattr(ShipWindEnv, "state", property(forbidden))
+    act, endings = rival(name).begin(env, 0), ()
+    while not any(endings):
+        observation, _, *endings, info = env.step(act(observation))
+    assert info["is_success"]
 
 
 def test_tuning_finds_a_better_setting_on_validation_seeds(monkeypatch):
-    monkeypatch.setitem(tuning.CHOICES, "reactive", {"pace": (0.2, [0.4], 0.9)})
-    monkeypatch.setitem(tuning.SUITES, "reactive", {tuning.Waters("none", density=0.0): 2})
-    best, rows = tuning.tune("reactive", 1)
+    search = Search({"pace": (0.2, [0.4], 0.9)}, [(Waters("none", density=0.0), 2)])
+    monkeypatch.setitem(SEARCHES["wind"], "reactive", search)
+    best, rows = tuning.tune("reactive", "wind", 1)
     assert best.pace == 0.9
-    assert [row.seed for row in rows] == list(VALIDATION_SEEDS[:2])
+    assert [row.seed for row, _ in rows] == list(VALIDATION_SEEDS[:2])
 
 
 def test_the_benchmark_counts_outcomes_in_channels_and_times_episodes(capsys):

@@ -71,16 +71,22 @@ def _find_gaps(world: Map, poses: Floats, half: float, reach: float, lines: Floa
             leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, reach + half)
 
 
-def gaps_around(world: Map, ship: Ship, poses: Floats, reach: float, sectors: int) -> Gaps:
+def gap_table(world: Map, ship: Ship, poses: Floats, reach: float, sectors: int) -> Floats:
     """From the side, the bow and the stern, the shortest line within reach in each sector.
 
-    The ends count apart, so that a ship alongside a wall swings neither of them into it.
+    The ends count apart, so that a ship alongside a wall swings neither of them into it. For each
+    pose, there is a row for each line, with the fields of `Gaps` as columns.
     """
     lines = np.zeros((len(poses), 3, sectors, 5))
     lines[..., 0] = np.inf
     _find_gaps(world, np.ascontiguousarray(poses), ship.half_keel, reach + ship.radius, lines)
     lines[..., 0] -= ship.radius
-    return Gaps(*lines.reshape(len(poses), -1, 5).transpose(2, 0, 1))
+    return lines.reshape(len(poses), -1, 5)
+
+
+def gaps_around(world: Map, ship: Ship, poses: Floats, reach: float, sectors: int) -> Gaps:
+    """The same, by field."""
+    return Gaps(*gap_table(world, ship, poses, reach, sectors).transpose(2, 0, 1))
 
 
 @kernel

@@ -8,7 +8,7 @@ from ship_env.arrays import Array, Floats
 from ship_env.physics.dynamics import resistance, times_mass
 from ship_env.physics.ship import Ship
 
-from ..features import WIND_LOAD
+from ...features import WIND_LOAD
 
 
 def felt_wind(observation: Array) -> Floats:
@@ -22,5 +22,6 @@ def action_for(
     """The action that cancels drag and wind, and closes on a velocity in `response` seconds."""
     u, v, r = velocity
     change = (wanted[0] - u) / response, (wanted[1] - v) / response, (wanted[2] - r) / response
-    force = np.add(times_mass(ship.model, change), resistance(ship.model, u, v, r))
-    return (force / ship.thrust_limits - wind).clip(-1, 1)
+    push, drag = times_mass(ship.model, change), resistance(ship.model, u, v, r)
+    axes = zip(push, drag, ship.thrust_limits, wind.tolist(), strict=True)
+    return np.array([min(max((a + b) / most - load, -1.0), 1.0) for a, b, most, load in axes])

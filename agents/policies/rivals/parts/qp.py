@@ -39,21 +39,22 @@ def buffered(
 
 
 class Qp:
-    """Minimises xᵀHx / 2 + gᵀx with A x ≤ b and low ≤ x ≤ high, by DAQP's active-set method."""
+    """Minimises xᵀhx / 2 + gᵀx with a x ≤ b and low ≤ x ≤ high, by DAQP's active-set method.
+
+    These are its attributes: arrays that begin as zeros, to be filled in where they lie.
+    """
 
     def __init__(self, variables: int, constraints: int) -> None:
         dense = casadi.Sparsity.dense
         shape = {"h": dense(variables, variables), "a": dense(constraints, variables)}
         self._call = _Call(casadi.conic("qp", "daqp", shape, {"error_on_fail": False}))
-        self._call.inputs["lba"][:] = -np.inf
+        given = self._call.inputs
+        given["lba"][:] = -np.inf
+        self.h, self.a = given["h"].reshape(variables, -1), given["a"].reshape(variables, -1).T
+        self.g, self.b, self.low, self.high = given["g"], given["uba"], given["lbx"], given["ubx"]
 
-    def solve(
-        self, h: Floats, g: Floats, a_transposed: Floats, b: Floats, low: Any, high: Any
-    ) -> Floats | None:
+    def solve(self) -> Floats | None:
         """x, or None where the solver finds none."""
-        given = {"h": h, "g": g, "a": a_transposed, "uba": b, "lbx": low, "ubx": high}
-        for name, value in given.items():
-            self._call.inputs[name][:] = np.ravel(value)
         self._call.run()
         x = self._call.outputs[0].ravel().copy()
         return x if self._call.buffer.stats()["success"] and np.isfinite(x).all() else None

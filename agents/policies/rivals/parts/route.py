@@ -77,8 +77,8 @@ def _walk(
     return nodes
 
 
-def _evenly(points: Floats, spacing: float) -> Floats:
-    along = np.append(0.0, np.hypot(*np.diff(points, axis=0).T).cumsum())
+def evenly(points: Floats, spacing: float) -> Floats:
+    along = np.append(0.0, np.hypot.reduce(np.diff(points, axis=0), axis=1).cumsum())
     even = np.linspace(0, along[-1], max(math.ceil(along[-1] / spacing), _FEWEST_POINTS))
     return np.column_stack([np.interp(even, along, values) for values in points.T])
 
@@ -87,7 +87,7 @@ def _smooth(points: Floats, room: Array) -> Floats:
     """An elastic band, which straightens itself and is pushed towards more room."""
     slopes = np.gradient(room)[::-1]
     steepest = max(np.abs(slopes[0]).max(), np.abs(slopes[1]).max(), 1e-9)
-    points, most = _evenly(points, 2.0), room.max()
+    points, most = evenly(points, 2.0), room.max()
     for _ in range(_SMOOTHING_ROUNDS):
         inner = points[1:-1]
         places = inner.T[::-1]
@@ -95,4 +95,4 @@ def _smooth(points: Floats, room: Array) -> Floats:
         near = 1 - ndimage.map_coordinates(room, places, order=1) / most
         inner += 0.4 * (points[:-2] + points[2:] - 2 * inner)
         inner += 0.6 * near[:, None] ** 2 * uphill / steepest
-    return _evenly(points, 1.0)
+    return evenly(points, 1.0)

@@ -1,0 +1,105 @@
+"""The conditions of the barrier filter, whose equations `cbf` gives.
+
+Each is a row (e₁, e₂, e₃, m), which an action a meets where e · a ≤ m.
+"""
+
+import math
+from typing import NamedTuple
+
+from ship_env.arrays import Floats
+from ship_env.kernels.compiled import formula, kernel
+from ship_env.maps.geometry import keel_at
+from ship_env.physics.dynamics import Model, Triple, as_state, over_mass, velocity_rates
+
+from .radar import Passing, as_contact, dot, edge_to_pass
+
+_BACKING_OFF = 3.0  # Our choice: within a vessel's margin, it is regained in so many times 1 / k.
+
+
+class Limits(NamedTuple):
+    """The ship's figures, and the filter's settings at its scale."""
+
+    half_keel: float
+    radius: float
+    surge: float
+    sway: float
+    yaw: float
+    gust_surge: float
+    gust_sway: float
+    gust_yaw: float
+    rate: float
+    braking: float
+    margin: float
+    vessel_rate: float
+    horizon: float
+
+
+@formula
+def _set_effect(row: Floats, limits: Limits, per_force: Triple) -> float:
+    """Returns the most that a gust can add."""
+    surge, sway, yaw = per_force
+    row[0], row[1], row[2] = limits.surge * surge, limits.sway * sway, limits.yaw * yaw
+    gusts = limits.gust_surge * surge, limits.gust_sway * sway, limits.gust_yaw * yaw
+    return math.sqrt(gusts[0] ** 2 + gusts[1] ** 2 + gusts[2] ** 2)
+
+
+@kernel
+def fill_shore_rows(
+    model: Model, limits: Limits, state: Floats, load: Floats, gaps: Floats, rows: Floats
+) -> None:
+    """`gaps` has the fields of `Gaps` as columns. Rows with no gap are left as they are."""
+    _, _, _, u, v, r = as_state(state)
+    du, dv, dr = velocity_rates(model, u, v, r, (load[0], load[1], load[2]))
+    k = limits.rate
+    for i in range(len(gaps)):
+        width, lever, ahead, to_port = gaps[i, 0], gaps[i, 1], gaps[i, 2], gaps[i, 3]
+        if math.isinf(width):
+            continue
+        # A gap closes at the rate n · ν, which a force f raises by n · M⁻¹ f a second.
+        row, turning = rows[i], lever * to_port
+        gust = _set_effect(row, limits, over_mass(model, (ahead, to_port, turning)))
+        closing, drift = ahead * u + to_port * v + turning * r, ahead * du + to_port * dv
+        drift += turning * dr
+        # From an end, a gap keeps its direction in the world. From the side, it stays square to
+        # the keel, and slides along that as the corner or circle goes by.
+        if abs(lever) < limits.half_keel:
+            drift += r * (r * (width + limits.radius + gaps[i, 4]) - u * to_port)
+        else:
+            drift += r * (u * to_port - (v + lever * r) * ahead)
+        b, spare = limits.braking * (abs(row[0]) + abs(row[1])) + 1e-9, width - limits.margin
+        root = math.sqrt(2 * b * max(spare, 0.0) + (b / k) ** 2)
+        allowed = root - b / k + k * min(spare, 0.0)
+        row[3] = k * (allowed - closing) - b / root * closing - drift - gust
+
+
+@kernel
+def fill_vessel_rows(
+    model: Model,
+    limits: Limits,
+    passing: Passing,
+    state: Floats,
+    load: Floats,
+    contacts: Floats,
+    rows: Floats,
+) -> None:
+    """Rows of vessels that will not be reached within the horizon are left as they are."""
+    x, y, psi, u, v, r = as_state(state)
+    du, dv, _ = velocity_rates(model, u, v, r, (load[0], load[1], load[2]))
+    keel, k = keel_at(x, y, psi, limits.half_keel), limits.vessel_rate
+    bow = complex(keel.cos, keel.sin)
+    velocity, acceleration = bow * complex(u, v), bow * complex(du - r * v, dv + r * u)
+    for i in range(len(contacts)):
+        contact = as_contact(contacts[i])
+        edge = edge_to_pass(passing, keel, contact, velocity)
+        relative = velocity - complex(contact.vx, contact.vy)
+        h, turning = -dot(relative, edge.inward), 0.0
+        if edge.spare > 0:
+            # The edge turns as the ship moves across it, and the more so the nearer that it is.
+            turning = dot(relative, edge.along) / max(edge.length, limits.radius)
+            if max(turning, -h / max(edge.spare, limits.radius)) * limits.horizon < 1:
+                continue
+        else:
+            h += k / _BACKING_OFF * edge.spare
+        inward = edge.inward / bow
+        _set_effect(rows[i], limits, over_mass(model, (inward.real, inward.imag, 0.0)))
+        rows[i, 3] = (k + max(turning, 0.0)) * h - dot(acceleration, edge.inward)

@@ -1,0 +1,156 @@
+"""From a route for the ship's centre to poses that suit its whole hull."""
+
+import math
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from ship_env.arrays import Floats
+from ship_env.maps.geometry import Keel, keel_clearance, point_clearance
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.dynamics import rotate
+from ship_env.physics.ship import Ship
+
+from .route import evenly
+from .shore import clearances, gaps_around
+
+# Our choices. Lengths are in ship lengths.
+_DRIFT_ANGLES = np.linspace(0, math.tau, 36, endpoint=False)
+_TURNS = np.arange(-2, 3)  # How far along that list the angle may move between two points.
+_SWING = 0.5  # The distance over which the ship turns onto its route, in open water.
+_TIGHT = 0.15  # With less water than this around it, the hull's heading suits the shore.
+_ARM = 0.25  # Makes a heading a length.
+_EASING_ROUNDS = 8
+_SPACING = 0.06  # Of a faired course's poses.
+_BENDING = 0.4  # 1/m², for the default ship: the weight of its smoothness, against the shore.
+_PINCH = 0.04  # With less water than this, a course looks for a place to swing in.
+_MOST_SWINGS = 3
+
+
+def headings_along(scenario: Scenario, ship: Ship, points: Floats, astern: float) -> Floats:
+    """Dynamic programming over the angle between the keel and the route at each point.
+
+    The ship lies along its route, bow or stern first, and turns where it has the room.
+    """
+    assert scenario.start is not None and scenario.goal is not None
+    east, north = np.gradient(points[:, 0]), np.gradient(points[:, 1])
+    tangent, count = np.unwrap(np.arctan2(north, east)), len(_DRIFT_ANGLES)
+    options = (tangent[:, None] + _DRIFT_ANGLES).ravel()
+    poses, tight = np.column_stack([points.repeat(count, 0), options]), _TIGHT * ship.length
+    lack = 1 - clearances(scenario.map, ship, poses, tight).reshape(-1, count) / tight
+    costs = np.sin(_DRIFT_ANGLES) ** 2 + 10 * lack**2 + 1000 * np.maximum(lack - 1, 0)
+    costs += astern * (1 - np.cos(_DRIFT_ANGLES)) / 2
+
+    stride, notch = max(math.hypot(east[0], north[0]), 0.01 * ship.length), _DRIFT_ANGLES[1]
+    turn_costs = (_SWING * ship.length * notch * _TURNS / stride) ** 2
+    wanted = np.array([scenario.start[2], scenario.goal[2]])
+    first, last = np.rint((wanted - tangent[[0, -1]]) / notch).astype(int) % count
+    # From the goal backwards: the least cost of going on from each angle, and the turn to make.
+    following = (np.arange(count)[:, None] + _TURNS) % count
+    onward, turns = np.where(np.arange(count) == last, 0.0, np.inf), []
+    for cost in costs[-2::-1]:
+        choices = onward[following] + turn_costs
+        turns.append(_TURNS[choices.argmin(1)])
+        onward = cost + choices.min(1)
+    angles = [first]
+    for turn in reversed(turns):
+        angles.append(angles[-1] + turn[angles[-1] % count])
+
+    headings = ndimage.gaussian_filter1d(tangent + notch * np.array(angles), 2.0, mode="nearest")
+    headings += math.tau * round((wanted[0] - headings[0]) / math.tau)
+    misses = (wanted - headings[[0, -1]] + math.pi) % math.tau - math.pi
+    fading = np.maximum(1 - np.arange(len(points)) / 8, 0)
+    return headings + misses[0] * fading + misses[1] * fading[::-1]
+
+
+def _repulsion(scenario: Scenario, ship: Ship, poses: Floats) -> tuple[Floats, Floats] | None:
+    """The slope and the damped curvature of Σ log(gap) in each pose's own frame, if any is near."""
+    tight, arm = _TIGHT * ship.length, _ARM * ship.length
+    gaps = gaps_around(scenario.map, ship, poses, tight, 2)
+    if np.isinf(gaps.width).all():
+        return None
+    slopes = np.stack([gaps.ahead, gaps.to_port, gaps.lever * gaps.to_port / arm], axis=1)
+    nearness = 1 / gaps.width.clip(tight / 20)[:, None]
+    push = -(slopes * (nearness - 1 / tight)).sum(axis=2, keepdims=True)
+    return push, (slopes * nearness**2) @ slopes.transpose(0, 2, 1) + np.eye(3) * 16 / tight**2
+
+
+def eased(scenario: Scenario, ship: Ship, poses: Floats) -> Floats:
+    """The poses, moved until the whole hull lies in the middle of each narrow place.
+
+    The route suits only the ship's centre. These are damped Newton steps on Σ -log(gap).
+    """
+    arm, steps = _ARM * ship.length, np.arange(len(poses))
+    freedom = (np.minimum(steps, steps[::-1]) / 8).clip(0, 1)[:, None]  # The ends stay.
+    for _ in range(_EASING_ROUNDS):
+        if (shore := _repulsion(scenario, ship, poses)) is None:
+            break
+        push, stiffness = shore
+        ahead, to_port, turn = np.linalg.solve(stiffness, push)[..., 0].T
+        east, north = rotate(np.cos(poses[:, 2]), np.sin(poses[:, 2]), ahead, to_port)
+        moves = np.column_stack([east, north, turn / arm])
+        poses = poses + freedom * ndimage.gaussian_filter1d(moves, 3.0, axis=0)
+    return poses
+
+
+def faired(scenario: Scenario, ship: Ship, poses: Floats, rounds: int) -> Floats:
+    """The poses smoothed, and where a corner is too tight for that, led by a place to swing in."""
+    if not rounds:
+        return poses
+    poses, pinch = _relaxed(scenario, ship, poses, rounds), _PINCH * ship.length
+    water = clearances(scenario.map, ship, poses, 2 * pinch)
+    enough = min(pinch, 0.7 * water[0], 0.7 * water[-1])
+    for _ in range(_MOST_SWINGS):
+        if water.min() >= enough:
+            break
+        other = _relaxed(scenario, ship, _swung(scenario, ship, poses, int(water.argmin())), rounds)
+        other_water = clearances(scenario.map, ship, other, 2 * pinch)
+        if np.sum((enough - other_water).clip(0) ** 2) >= np.sum((enough - water).clip(0) ** 2):
+            break
+        poses, water = other, other_water
+    return poses
+
+
+def _swung(scenario: Scenario, ship: Ship, poses: Floats, index: int) -> Floats:
+    """Near this pose, the ship slides to the roomiest place in sight, turns there and slides on."""
+    x, y = poses[index, :2].tolist()
+    places = [(0.0, x, y)]
+    for run in np.linspace(0.1, 1, 10) * ship.length:
+        for cos, sin in zip(np.cos(_DRIFT_ANGLES), np.sin(_DRIFT_ANGLES), strict=True):
+            line = Keel(x + run * cos / 2, y + run * sin / 2, cos, sin, run / 2)
+            if keel_clearance(scenario.map, line, ship.radius) > ship.radius / 2:
+                place = x + run * cos, y + run * sin
+                room = point_clearance(scenario.map, *place, (0.5 + _TIGHT) * ship.length)
+                places.append((room - run / 100, *place))
+    _, x, y = max(places)
+    stretch = round(1 / _SPACING)
+    before, after = poses[: max(index - stretch, 1)], poses[min(index + stretch, len(poses) - 1) :]
+    return np.vstack([before, (x, y, before[-1, 2]), (x, y, after[0, 2]), after])
+
+
+def _relaxed(scenario: Scenario, ship: Ship, poses: Floats, rounds: int) -> Floats:
+    """The poses as a stiff band, which the shore pushes into shape.
+
+    These are Newton steps on all of them at once, for Σ -log(gap) + bending · |second difference|².
+    """
+    lengths, bending = np.array([1, 1, _ARM * ship.length]), _BENDING / ship.scale**2
+    band = poses * lengths
+    for _ in range(rounds):
+        band = evenly(band, _SPACING * ship.length)
+        inner = band[1:-1] / lengths
+        if (shore := _repulsion(scenario, ship, inner)) is None:
+            break
+        frames = np.tile(np.eye(3), (len(inner), 1, 1))
+        frames[:, 0, 0] = frames[:, 1, 1] = np.cos(inner[:, 2])
+        frames[:, 1, 0], frames[:, 0, 1] = np.sin(inner[:, 2]), -np.sin(inner[:, 2])
+        push, stiffness = frames @ shore[0], frames @ shore[1] @ frames.transpose(0, 2, 1)
+        bends = np.pad(np.diff(band, 2, axis=0), ((1, 1), (0, 0)))
+        force = push[..., 0] - bending * np.diff(bends, 2, axis=0)
+        diagonals = np.zeros((7, len(inner), 3))  # The main one, and those below it.
+        diagonals[[0, 3, 6]] = bending * np.array([6, -4, 1])[:, None, None]
+        diagonals[0, [0, -1]] -= bending
+        for below in range(3):
+            diagonals[below, :, : 3 - below] += stiffness.diagonal(-below, 1, 2)
+        move = linalg.solveh_banded(diagonals.reshape(7, -1), force.ravel(), lower=True)
+        band[1:-1] += move.reshape(-1, 3)
+    return band / lengths

@@ -1,0 +1,218 @@
+"""`vo`: velocity obstacles with the rules of the road, in the manner of Kuwata et al. (2014).
+
+A follower offers the velocity that keeps to a route around the land. Every two seconds, that and a
+fan of other velocities are each given a cost, and the ship steers by the cheapest:
+
+- its difference from the follower's velocity, and from the last choice;
+- the velocity obstacles: `urgency` / (τ + 10 s), if it nears a vessel or the land in a time τ;
+- the rules: `duty`, if it passes a vessel on the wrong side, or turns to port when standing on;
+- `clinging`, if it keeps pace with such a vessel, since the two would then never pass.
+
+Vectors are complex numbers, east + i · north.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ship_env.arrays import Array, Floats
+from ship_env.maps.traffic import encounters
+from ship_env.maps.traffic.tracks import Pose
+from ship_env.physics.dynamics import wrap_angle
+
+from ..drivers import Act
+from .parts.follower import Follower, FollowingRival, Order
+from .parts.radar import MAP_AND_RADAR, Contact, Radar, times_to_reach
+from .parts.shore import clearances
+from .settings import setting
+
+# Our choices, for the default ship.
+_COURSES = np.linspace(-math.pi, math.pi, 48, endpoint=False)  # From the follower's.
+_SPEEDS = np.array([0.25, 0.5, 0.75, 1.0])  # Shares of the top speed. It may also stop.
+_LAYERS = np.array([1.0, 0.5, 0.1])  # Shares of `passing`. Each has an obstacle of its own.
+_PERIOD = 2.0  # s between choices.
+_REACTION = 10.0  # s. Keeps an obstacle's cost finite at its edge.
+_ABREAST = 0.7  # Of the top speed. A smaller relative speed counts as keeping pace.
+_LAND_HORIZON, _LAND_MARGIN = 40.0, 12.0  # s and m.
+_SETTLING = 30.0  # s that an arrival takes, beyond the run to the goal.
+_MOST_SWAY = 0.35  # Of the speed limit. With more, the ship could not turn against its own drift.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vo(FollowingRival):
+    """It has no solver: some velocity is always the cheapest. With no vessel, it only follows.
+
+    Costs are in (m/s)², as the square of a difference in velocity is.
+
+    Attributes:
+        passing: the water to keep between a vessel and the circle around our hull.
+        horizon: it heeds what would happen within this time.
+        urgency: the weight of the obstacles.
+        duty: the cost of breaking a rule.
+        clinging: the cost of having the same velocity as a vessel that a rule applies to.
+        risk: a rule applies to a vessel that would pass within this distance.
+        memory: and goes on applying for this long afterwards, so that the ship does not waver.
+        steadiness: the weight of a change from the last choice.
+        slowing: the weight of a change in speed along the follower's course, against one across.
+        turn: the time in which it means to bring the bow onto a chosen course.
+    """
+
+    sees = MAP_AND_RADAR
+    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+        "berth": {"effort": 0.8, "caution": 5, "look_ahead": 2, "pull": 5},
+        "maze": {"berth": 30, "caution": 5, "look_ahead": 2, "pull": 5},
+        "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2},
+        "imperfect": {"response": 2},
+    }
+
+    berth: float = setting(60.0, 1, 200)
+    effort: float = setting(1.1, 0.05, 2)
+    fairing: int = setting(12, 0, 1000)
+    response: float = setting(1.0, 0.5, 60)
+    passing: float = setting(80.0, 0, 1000)
+    horizon: float = setting(100.0, 10, 2000)
+    urgency: float = setting(2000.0, 0, 1e6)
+    duty: float = setting(10.0, 0, 1e6)
+    clinging: float = setting(20.0, 0, 1e6)
+    risk: float = setting(160.0, 0, 2000)
+    memory: float = setting(20.0, 0, 1000)
+    steadiness: float = setting(0.3, 0, 100)
+    slowing: float = setting(2.0, 0.01, 100)
+    turn: float = setting(8.0, 1, 200)
+
+    def begin(self, env: Any, seed: int) -> Act:
+        return _Officer(self.on(env.unwrapped.task), env.unwrapped)
+
+
+class _Duty(NamedTuple):
+    """An encounter's kind and our heading as it began, and the time at which it is forgotten."""
+
+    kind: int
+    heading: float
+    until: float
+
+
+class _Officer:
+    """One episode's `act`."""
+
+    def __init__(self, settings: Vo, world: Any) -> None:
+        self._settings, self._world, self._ship = settings, world, world.ship
+        self._follower, self._radar = Follower(world, settings), Radar(world)
+        self._scale, self._root = world.ship.scale, math.sqrt(world.ship.scale)
+        self._top = settings.pace * world.ship.speed_limit
+        self._fan = self._top * np.outer(_SPEEDS, np.exp(1j * _COURSES)).ravel()
+        # From our centre to a vessel's hull: where there is a risk, and then each obstacle.
+        waters = np.append(settings.risk, settings.passing * _LAYERS) * self._scale
+        self._distances = world.ship.length / 2 + waters
+        self._period = max(round(_PERIOD * self._root / world.ship.time_step), 1)  # In steps.
+        self._duties: dict[float, _Duty] = {}
+        self._evasion: complex | None = None  # The velocity chosen in place of the follower's.
+        self._steps = 0
+
+    def __call__(self, observation: Array) -> Array:
+        state = self._world.measured_state
+        order = self._follower.order(state)
+        if self._steps % self._period == 0 and self._world.scenario.traffic:
+            self._evasion = self._choose(state, order.velocity)
+        self._steps += 1
+        if self._evasion is not None:
+            order = self._steer(self._evasion, float(state[2]))
+        return self._follower.action(state, order, observation)
+
+    def _steer(self, velocity: complex, heading: float) -> Order:
+        """Bow first, as other ships would expect, unless it only stops or backs away slowly."""
+        bow, limit = cmath.rect(1, heading), self._ship.speed_limit
+        wanted, most, quickest = velocity / bow, _MOST_SWAY * limit, limit / self._ship.length
+        is_backing = wanted.real <= 0 and abs(wanted) <= most
+        turning = 0.0 if is_backing else cmath.phase(wanted) / (self._settings.turn * self._root)
+        wanted = complex(wanted.real, min(max(wanted.imag, -most), most))
+        return Order(wanted * bow, min(max(turning, -quickest), quickest))
+
+    def _choose(self, state: Floats, preferred: complex) -> complex | None:
+        """The cheapest velocity, or None where that is the preferred one."""
+        settings, contacts = self._settings, self._radar.sweep(state)
+        ahead = cmath.rect(1, cmath.phase(preferred) if preferred else state[2])
+        velocities = np.concatenate([[preferred, 0], ahead * self._fan])
+        # What would happen after the arrival does not matter.
+        left = math.dist(state[:2], self._world.scenario.goal[:2]) / self._top / self._root
+        horizon = min(settings.horizon, left + _SETTLING)
+
+        times = times_to_reach(state, contacts, velocities, self._distances) / self._root
+        at_risk = times[:, 0, [0, self._nearest(velocities, state)]].min(axis=1) < horizon
+        costs = self._obstacle(times[:, 1:].min(axis=0, initial=np.inf), horizon).sum(axis=0)
+        costs += self._encounter_costs(state, velocities, contacts, at_risk)
+        is_left = self._follower.course.is_left
+        if not (costs[0] or is_left):
+            return None
+
+        change = (velocities - preferred) / (ahead * self._root)
+        costs += settings.slowing * change.real**2 + change.imag**2
+        if self._evasion is not None:
+            wavering = np.abs(velocities[1:] - self._evasion) / self._root
+            costs[1:] += settings.steadiness * wavering**2
+        if (runs := self._runs(state, cmath.phase(ahead) + _COURSES)) is not None:
+            # On its route, the follower keeps off the land by turning where the route does.
+            own = runs[len(runs) // 2] if is_left else np.inf
+            runs = np.concatenate([[own, np.inf], np.tile(runs, len(_SPEEDS))])
+            aground = runs / np.maximum(np.abs(velocities), 1e-9) / self._root
+            costs += len(_LAYERS) * self._obstacle(aground, min(_LAND_HORIZON, left))
+        best = int(costs.argmin())
+        return complex(velocities[best]) if best else None
+
+    @staticmethod
+    def _nearest(velocities: Array, state: Floats) -> int:
+        """Which of them is most like the ship's present one."""
+        present = complex(state[3], state[4]) * cmath.rect(1, state[2])
+        return int(np.abs(velocities - present).argmin())
+
+    def _obstacle(self, times: Floats, horizon: float) -> Floats:
+        return (times < horizon) * self._settings.urgency / (times + _REACTION)
+
+    def _encounter_costs(
+        self, state: Floats, velocities: Array, contacts: Floats, at_risk: Array
+    ) -> Floats:
+        """An encounter keeps the kind that it began with, until it is forgotten."""
+        now, own = self._world.bridge.time() / self._root, Pose(*state[:3].tolist())
+        duties = self._duties = {n: duty for n, duty in self._duties.items() if duty.until >= now}
+        settings, costs = self._settings, np.zeros(len(velocities))
+        for row, is_risk in zip(contacts.tolist(), at_risk.tolist(), strict=True):
+            vessel = Contact(*row)
+            motion, duty = complex(vessel.vx, vessel.vy), duties.get(vessel.number)
+            if is_risk and abs(motion) >= encounters.UNDER_WAY * self._root:
+                duty = duty or _Duty(encounters.classify(own, Pose(*row[:3])), own.heading, now)
+                duties[vessel.number] = duty._replace(until=now + settings.memory)
+            if duty is not None:
+                offset = complex(vessel.x - own.x, vessel.y - own.y)
+                costs += settings.duty * _breaks(duty, offset, motion, velocities)
+                sameness = 1 - np.abs(velocities[1:] - motion) / (_ABREAST * self._top)
+                costs[1:] += settings.clinging * np.maximum(sameness, 0)
+        return costs
+
+    def _runs(self, state: Floats, courses: Floats) -> Floats | None:
+        """How far the ship can sail on each course, or None where no land is near."""
+        ship, land, margin = self._ship, self._world.scenario.map, _LAND_MARGIN * self._scale
+        sight = _LAND_HORIZON * self._root * self._top
+        water = clearances(land, ship, state[None, :3], 2 * sight)[0]
+        if water > sight + ship.length / 2:
+            return None
+        steps = np.arange(0, sight, ship.length / 2)
+        places = np.outer(np.exp(1j * courses), steps + ship.length / 2).ravel()
+        headings = courses.repeat(len(steps))
+        poses = np.column_stack([state[0] + places.real, state[1] + places.imag, headings])
+        is_shut = clearances(land, ship, poses, margin) < 0.9 * min(margin, water)
+        return np.where(is_shut.reshape(len(courses), -1), steps, np.inf).min(axis=1)
+
+
+def _breaks(duty: _Duty, offset: complex, motion: complex, velocities: Array) -> Array | bool:
+    """Whether each velocity breaks the rule towards a vessel at `offset` that has this `motion`."""
+    if duty.kind in (encounters.HEAD_ON, encounters.GIVE_WAY):  # Rules 14 and 15: leave it to port.
+        seen = (velocities - motion) / offset  # Real towards the vessel, and imaginary to its left.
+        return (seen.real > 0) & (seen.imag > 0)
+    if duty.kind == encounters.STAND_ON and wrap_angle(cmath.phase(offset) - duty.heading) > 0:
+        turns = np.angle(velocities * cmath.rect(1, -duty.heading))  # Rule 17: no turn to port.
+        return (turns > encounters.PORT_TURN / 2) & (velocities != 0)
+    return False
