@@ -123,6 +123,32 @@ def test_rest_is_clear_until_the_time_that_is_given_and_hardly_longer():
     assert 50 < visits < 200
 
 
+@pytest.mark.parametrize(
+    "vessel",
+    [
+        Vessel(400, 4, [(9.5, -190, 0, -0.3), (10.5, -190, 0, 1.9)]),
+        Vessel(9, 3, [(0, 0, 0, 0), (9.6, 0, 0, 0), (9.9, 250, 0, 0), (20, 250, 0, 0)]),
+    ],
+    ids=["it swings on the spot", "it has left by an earlier leg"],
+)
+def test_a_vessel_that_is_far_off_at_a_sample_may_touch_within_a_step(vessel):
+    limits, traffic, state = certify().limits(), make_traffic([vessel]), np.zeros((1, 6))
+    times = fine_times(vessel, 10 - H, 10 + H)
+    gaps = hull_gaps(state.repeat(len(times), 0), announced(vessel, times), vessel)
+    assert gaps.min() < 0 and gaps[times >= 10].min() > 80
+    assert conflict_in(limits, traffic, state, 10.0).vessel == 0
+    number, until = visit_to(limits, traffic, state[0], 10 - H)
+    assert number == 0 and until <= times[gaps < 0][0]
+
+
+def test_rest_is_not_clear_of_a_vessel_that_will_swing_round_slowly():
+    vessel, state = Vessel(400, 4, [(0, -190, 0, -1.4), (900, -190, 0, 1.4)]), np.zeros((1, 6))
+    times = np.arange(900.0)
+    gaps = hull_gaps(state.repeat(len(times), 0), announced(vessel, times), vessel)
+    until = visit_to(certify().limits(), make_traffic([vessel]), state[0], 0.0).time
+    assert 300 < until < times[gaps < 0][0]
+
+
 def test_nothing_that_is_not_finite_is_clear():
     limits, far = certify().limits(), make_traffic([Vessel(9, 3, [(0, 9e3, 0, 0), (9, 9e3, 0, 0)])])
     for bad in (math.nan, math.inf):
