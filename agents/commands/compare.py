@@ -12,8 +12,8 @@ from ._progress import Meter
 @dataclass(frozen=True, kw_only=True)
 class _Run:
     task: tuple[str, ...] | None = None
-    """wind, berth, maze, traffic, imperfect, or your own ship_env.Task as file.py:NAME or
-    module:NAME. Give several, or all. The default is wind, or traffic among other vessels."""
+    """wind, berth, maze, traffic, imperfect, berth-hard, or your own ship_env.Task as file.py:NAME
+    or module:NAME. Give several, or all. The default is wind, or traffic among other vessels."""
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
     """baseline, baseline-refined, baseline-sensing, baseline-radar, no-tube; mpc, cbf, vo,
     margin, reactive; ppo, sac, ppo-lagrangian, ppo-shielded (the task's own agents: add @all for

@@ -48,9 +48,20 @@ _MAZE = _NARROW_WATER | {
     "proximity_reach": 5.0,
     "time_penalty": 0.02,
 }
+_GOING_ON = {  # From a trained actor, which a fresh critic or much noise would undo.
+    "decisions": 1_000_000,
+    "critic_head_start": 100_000,
+    "learning_rate": 5e-4,
+    "action_noise": 0.15,
+    "entropy_bonus": 0.0,
+    "first_discount": 0.99,
+    "first_collision_share": 1.0,
+}
+_SHIELDED = _GOING_ON | {"intervention_penalty": 0.005}
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
-    "berth": {"ppo": _BERTH},
-    "maze": {"ppo": _MAZE},
+    "berth": {"ppo": _BERTH, "ppo-shielded": _BERTH | _SHIELDED | {"start_from": "berth/ppo"}},
+    "maze": {"ppo": _MAZE, "ppo-shielded": _MAZE | _SHIELDED | {"start_from": "maze/ppo"}},
+    "berth-hard": {"ppo": _BERTH | _GOING_ON | {"start_from": "berth/ppo", "hold": 4}},
 }
 
 
