@@ -71,6 +71,12 @@ def _actions_for(core, states, velocities):
     return (force / ship.thrust_limits).clip(-1, 1)
 
 
+def lying_still(envs, seeds):
+    """Brakes, and then keeps the ship at rest."""
+    core = envs.unwrapped
+    return lambda observations: _actions_for(core, core.measured_states, np.zeros((len(seeds), 3)))
+
+
 def goal_seeker(envs, seeds, speed=3.0):
     """Sails straight at the goal, and stops there."""
     core = envs.unwrapped

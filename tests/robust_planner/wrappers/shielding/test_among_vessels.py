@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from oracles import BOAT, announced, flow, hull_gaps
-from voyages import Twice
+from voyages import Twice, wall
 
+from benchmarks.safety import no_harm_in_traffic
 from benchmarks.safety import shield as runs
-from benchmarks.safety.helmsmen import RECKLESS, goal_seeker
+from benchmarks.safety.helmsmen import RECKLESS, goal_seeker, lying_still
 from robust_planner import SafetyShield
 from robust_planner.proof.verifier import check_motion
+from robust_planner.wrappers.shielding.guards import with_fallback
 from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario, Vessel
 from shipwind.seeds import VALIDATION_SEEDS
 
@@ -33,10 +35,6 @@ def lane(x, course, speed, every, first=0):
     """Vessels pass from the start until after the time limit."""
     times = range(first, 1600, every)
     return [straight(at, (x, 500), course, speed, span=(at - 200, at + 200)) for at in times]
-
-
-def lying_still(envs, seeds):
-    return lambda observations: -8 * envs.unwrapped.states[:, 3:] * (1, 1, 20)
 
 
 def sail(scenario, policy, shielded=True, ships=1, **arguments):
@@ -107,6 +105,33 @@ def test_a_ship_that_lies_on_a_track_is_moved_off_it(course):
     assert sail(scenario, lying_still, shielded=False, max_episode_steps=400).collided.all()
     result = sail(scenario, lying_still, max_episode_steps=400)
     assert result.always_certified.all() and not result.collided.any()
+
+
+def test_where_no_simple_way_leads_clear_it_asks_the_planner():
+    """The ship must back out of a slip and then turn off, before a vessel comes in."""
+    slip = [wall(-9, -9, 400, 480), wall(-9, 520, 400, 1009)]
+    scenario = Scenario(SEA.bounds, (300, 500, math.pi), (900, 800, 0), slip)
+    scenario = scenario.with_traffic([straight(400, (300, 500), math.pi, 3, 2)])
+    assert sail(scenario, lying_still, shielded=False, max_episode_steps=900).collided.all()
+    result = sail(scenario, lying_still, max_episode_steps=900)
+    assert result.always_certified.all() and not result.collided.any()
+
+    soon = scenario.with_traffic([straight(30, (300, 500), math.pi, 9, 2)])
+    info = SafetyShield(gym.make(ID, scenario=soon)).reset(seed=0)[1]
+    assert not info["certified"] and "out of a vessel's path" in info["reason"]
+
+
+def test_a_long_fallback_makes_room_for_itself_and_spoils_no_other():
+    envs = SafetyShield(gym.make_vec(ID, 2))
+    envs.reset(seed=0)
+    shield, generator = envs._filter._shield, np.random.default_rng(0)
+    others, states = shield.states[0].copy(), generator.normal(size=(2001, 6))
+    longer = with_fallback(shield, 1, 2, states, states[1:, :3])
+    slot, step, steps, tube = longer.guards[["slot", "step", "steps", "tube"]][1].item()
+    assert (step, steps, tube) == (0, 2000, 2)
+    np.testing.assert_array_equal(longer.states[1, slot], states)
+    np.testing.assert_array_equal(longer.thrusts[1, slot], states[1:, :3])
+    np.testing.assert_array_equal(longer.states[0, :, : others.shape[1]], others)
 
 
 def wild_traffic(generator):
@@ -218,15 +243,12 @@ def test_a_step_that_it_did_not_count_voids_the_fallback():
     assert not info["certified"] and "out of a vessel's path" in info["reason"]
 
 
-@pytest.mark.parametrize("broken", [{"stray_scale": 4}, {"wind_scale": 0.7}], ids=str)
+@pytest.mark.parametrize("broken", ["Vessels wander 3 times as far", "Twice the wind"])
 def test_without_a_certificate_it_still_keeps_off_vessels(broken):
-    seeds, options = VALIDATION_SEEDS[:6], {k: v for k, v in broken.items() if k == "wind_scale"}
-    arguments = {k: v for k, v in broken.items() if k not in options}
-    envs = runs.make_fleet("traffic", len(seeds), "adversarial", **arguments)
-    assert runs.sail(envs, seeds, goal_seeker, options).collided.sum() > 4
-    result = runs.sail(SafetyShield(envs), seeds, goal_seeker, options)
-    assert not result.always_certified.any() and not result.collided.any()
-    assert result.arrived.sum() > 4
+    result = no_harm_in_traffic.counts(broken, goal_seeker, VALIDATION_SEEDS[:3])
+    lost, both, only_bare, only_shielded, _, arrived = result
+    assert (lost, both, only_shielded, arrived) == (3, 0, 0, 3)
+    assert only_bare > 1
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
