@@ -72,7 +72,7 @@ def notes(summary: dict[str, Any]) -> list[str]:
     groups: dict[str, list[Any]] = {words: [] for words in _SIGHTS.values()}
     for policy in policies:
         groups.setdefault(_SIGHTS.get(policy["sees"], f"Sees {policy['sees']}"), []).append(policy)
-    groups["Runs behind the barrier filter, which sees the whole map"] = [
+    groups["Runs behind the barrier filter, which sees the map, and vessels on radar"] = [
         policy for policy in policies if policy.get("filtered")
     ]
     groups["Runs behind the shield, which sees the whole map"] = [
