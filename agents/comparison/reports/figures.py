@@ -290,6 +290,8 @@ def _voyages(conditions: list[dict[str, Any]], episodes: Sequence[Episode]) -> F
                 own, other = np.transpose(times[:_MOST_DOTS])
                 panel.plot(other, own, linestyle="none", **look)
                 longest = max(longest, own.max(), other.max())
+        if not panel.lines:
+            panel.text(0.02, 0.98, "No seed on which both arrived", va="top")
         panel.axline((0, 0), slope=1, color="#777777", linewidth=0.8, zorder=0)
         panel.set(xlabel="The baseline's time (s)", ylabel="The policy's time (s)")
         panel.set(xlim=(0, 1.05 * longest), ylim=(0, 1.05 * longest))

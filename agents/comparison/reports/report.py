@@ -38,6 +38,7 @@ def write_report(results: Results, conditions: Conditions, policies: Sequence[Po
         parts=tables.parts(summary, results.timings),
         pictures=pictures,
         failures=Counter(row.task for row in results.episodes if row.outcome != "success"),
+        sailed={row.task for row in results.episodes},
         has_cases=any(each.get("cases") for each in summary["conditions"]),
         tracks=tracks,
         lands=list(dict.fromkeys(track.land for track in tracks)),
