@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ._design import DesignOptions
+from ._options.design import DesignOptions
 
 if TYPE_CHECKING:
     from robust_planner import Certificate
@@ -15,7 +15,18 @@ class Options(DesignOptions):
     """Print a ship's tube, thrust reserve and strongest wind, or the limit that fails."""
 
     falsify: int = 0
-    """Also optimise winds against the plans for this many random scenarios."""
+    """Also optimise winds, and any other faults, against the plans for so many random scenarios."""
+
+
+def _chosen(certificate: "Certificate") -> dict[str, Any]:
+    """The arguments that ask for this very design again, in any wind."""
+    return {
+        "ship": certificate.ship,
+        "position_gains": certificate.position_gains,
+        "heading_gains": certificate.heading_gains,
+        "imperfections": certificate.imperfections,
+        "pace": certificate.pace if certificate.imperfections else None,
+    }
 
 
 def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
@@ -25,18 +36,13 @@ def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
     from robust_planner import Planner, PlanningError, falsify
     from ship_env import ShipWindEnv
 
-    planner = Planner(
-        certificate.ship,
-        wind_scale=certificate.wind_scale,
-        position_gains=certificate.position_gains,
-        heading_gains=certificate.heading_gains,
-    )
+    planner = Planner(wind_scale=certificate.wind_scale, **_chosen(certificate))
     env, reached = ShipWindEnv(ship=certificate.ship), dict[str, float]()
     for seed in track(range(plans), "Attacking plans", console=Console(stderr=True)):
         env.reset(seed=seed)
         found = falsify(planner.plan(env.scenario))
         if found.broken:
-            raise PlanningError(f"On seed {seed}, a wind broke the {found.broken[0]} bound.")
+            raise PlanningError(f"On seed {seed}, an attack broke the {found.broken[0]} bound.")
         reached = {key: max(share, reached.get(key, 0.0)) for key, share in found.reached.items()}
     return reached
 
@@ -61,6 +67,11 @@ def _print_bounds(certificate: "Certificate", reached: dict[str, float]) -> None
         ("Heading", certificate.heading_gains),
     ):
         print(f"{name} gains: k1 = {gains.k1:.3g}, k2 = {gains.k2:.3g} per second")
+    if faults := certificate.imperfections:
+        listed = (f"{name} {value:.3g}" for name, value in faults.to_dict().items() if value)
+        print(f"Imperfections, in SI units and radians: {', '.join(listed)}")
+        cruise = certificate.pace * certificate.ship.cruise_speed
+        print(f"Pace: plans cruise at {cruise:.3g} m/s, {certificate.pace:.0%} of the cruise speed")
     print(
         f"In any wind up to {certificate.wind_scale:g} times the bound, the ship strays by at most:"
     )
@@ -74,18 +85,15 @@ def run(options: Options) -> None:
     from robust_planner import NoCertificate, certify, strongest_wind
     from ship_env.errors import whole
 
-    ship, gains, plans = (
-        options.loaded_ship(),
-        options.gains(),
-        whole("--falsify", options.falsify, 0),
-    )
+    design, plans = options.design(), whole("--falsify", options.falsify, 0)
+    wind_scale = design.pop("wind_scale")
     try:
-        certificate = certify(ship, options.wind_scale, *gains)
+        certificate = certify(wind_scale=wind_scale, **design)
     except NoCertificate as failure:
-        strongest = strongest_wind(ship, *gains)
+        strongest = strongest_wind(**design)
         other = f"Up to {strongest:.2f} times the wind bound" if strongest else "No wind"
         raise NoCertificate(f"No certificate. {failure} {other} can be certified.") from None
     _print_bounds(certificate, _falsified(certificate, plans) if plans else {})
-    strongest = strongest_wind(ship, certificate.position_gains, certificate.heading_gains)
-    strongest = max(strongest, certificate.wind_scale)
-    print(f"With these gains, up to {strongest:.2f} times the wind bound can be certified.")
+    strongest = max(strongest_wind(**_chosen(certificate)), certificate.wind_scale)
+    kept = "these gains and this pace" if certificate.imperfections else "these gains"
+    print(f"With {kept}, up to {strongest:.2f} times the wind bound can be certified.")

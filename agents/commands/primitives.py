@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ._design import DesignOptions
+from ._options.design import DesignOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,10 +18,11 @@ def run(options: Options) -> None:
     from rich.progress import Progress
 
     from robust_planner import certify
+    from robust_planner.planning.lagging import searched_for
     from robust_planner.planning.ship_library import build_library, cache_path
     from ship_env.formats.files import replacing
 
-    certificate = certify(options.loaded_ship(), options.wind_scale, *options.gains())
+    certificate = searched_for(certify(**options.design()))
     path = options.out or cache_path(certificate)
     with replacing(path) as scratch, Progress(console=Console(stderr=True)) as bar:
         scratch.touch()  # A place that cannot be written to fails now, and not after the build.

@@ -3,13 +3,22 @@
 import contextlib
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from robust_planner.errors import GoalBlocked, NoPath, PlanningError, SearchLimit, StartBlocked
+from robust_planner.errors import (
+    GoalBlocked,
+    NoPath,
+    PlanningError,
+    PlanRejected,
+    SearchLimit,
+    StartBlocked,
+)
 from robust_planner.lattice.library import Library
 from robust_planner.lattice.search import TOO_NARROW, Problem
 from robust_planner.planning.ends import refusal
+from robust_planner.planning.lagging import follow, lead_of, searched_for
 from robust_planner.planning.on_lattice import Passage, on_lattice
 from robust_planner.planning.ship_library import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify
@@ -17,9 +26,10 @@ from robust_planner.proof.plan import Plan, checked_timing
 from robust_planner.proof.tightening import tighter
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, ScenarioError, number, show
+from ship_env.errors import InputError, ScenarioError, finite_array, number, show
 from ship_env.maps.geometry import Map, on_land
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import as_scenario
 from ship_env.tasks.task import Arrival
@@ -37,6 +47,8 @@ class Planner:
             longer route.
         wind_scale, position_gains, heading_gains: what the tube is designed for, as in `certify`.
             Gains that are given are kept, so there is then no tighter tube.
+        imperfections, pace: as in `certify`. The searches then work at that pace, in one tube. The
+            ship's true start may be off the scenario's by as much as the noise.
         margin: metres to keep around the hull, in place of what the tube needs. With less, a
             plan is returned even if it is not certified. It keeps to the lattice.
         off_lattice: with a `margin`, go on off the lattice where that has no route.
@@ -66,22 +78,29 @@ class Planner:
         rules: bool = True,
         off_lattice: bool = False,
         within: Arrival | None = None,
+        imperfections: Imperfections | None = None,
+        pace: float | None = None,
     ) -> None:
         self.exact, self.refine, self.rules = bool(exact), bool(refine), bool(rules)
         if refine and margin is not None:
             raise InputError("Give refine or margin, not both: refining keeps only the tube clear.")
-        self._certificate = certify(ship, wind_scale, position_gains, heading_gains)
+        self._certificate = certify(
+            ship, wind_scale, position_gains, heading_gains, imperfections, pace
+        )
+        self._searched = searched_for(self.certificate)
         self._clearance = self.certificate.clearance
         if margin is not None:
             margin = number("margin", margin, 0, ship.length)
             self._clearance = self.certificate.bare_clearance + margin
-        if library is None:
-            self.library = library_for(self.certificate)
-        else:
-            self.library = Library.load(os.fspath(library))
-            if problem := mismatch(self.library, self.certificate):
+        self._library: Library | None = None
+        if library is not None:
+            self._library = Library.load(os.fspath(library))
+            if problem := mismatch(self._library, self.searched):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
-        self._limits = _limits_of(self.certificate, self.clearance)
+        elif not imperfections:  # An imperfect ship's wide tube may never get to need one.
+            self._library = library_for(self.searched)
+        self._room = self.clearance + (self.searched.clearance - self.certificate.clearance)
+        self._limits = _limits_of(self.searched, self._room)
         self._leaves_lattice = margin is None or bool(off_lattice)
         self._tightens = margin is None and position_gains is None and heading_gains is None
         if not isinstance(within, Arrival | None):
@@ -91,6 +110,19 @@ class Planner:
     @property
     def certificate(self) -> Certificate:
         return self._certificate
+
+    @property
+    def searched(self) -> Certificate:
+        """What the searches keep to: `certificate`, or for an imperfect ship its `stand_in`."""
+        return self._searched
+
+    @property
+    def library(self) -> Library:
+        return library_for(self.searched) if self._library is None else self._library
+
+    @library.setter
+    def library(self, library: Library) -> None:
+        self._library = library
 
     @property
     def clearance(self) -> float:
@@ -107,6 +139,7 @@ class Planner:
         *,
         time: float = 0.0,
         arrival: Arrival | None = None,
+        thrust: Sequence[float] | Floats = (0.0, 0.0, 0.0),
     ) -> Plan:
         """A plan from the scenario's start to rest on its goal.
 
@@ -114,6 +147,7 @@ class Planner:
             time: when the ship sets out, in the seconds of the vessels' tracks.
             arrival: the tolerances within which the episode ends, as in `task.arrival`. Without
                 them, the plan ends only when no vessel will come to the goal again.
+            thrust: what the ship has at the start, in N, N and N·m. Only lagging thrust needs it.
 
         Raises:
             StartBlocked, GoalBlocked, NoPath, SearchLimit: each a `PlanningError`.
@@ -126,14 +160,40 @@ class Planner:
             if on_land(scenario.map, pose[0], pose[1]):
                 name = "start" if error is StartBlocked else "goal"
                 raise error(f"The {name} {show(pose[:2])} is on land or off the map.")
-        start = np.array(scenario.start)
+        ship, lag = self.certificate.ship, self.certificate.imperfections.thrust_lag
+        thrust = finite_array("thrust", thrust, (3,))
+        if (abs(thrust) > (1 + 1e-9) * np.array(ship.thrust_limits)).any():
+            raise InputError(f"thrust must be within the ship's limits, not {show(thrust)}.")
+        if not self.certificate.imperfections:
+            return self._plan(scenario, time, arrival)
+        start = np.concatenate([scenario.start, thrust])
+        lead = lead_of(ship, lag, start)
+        for state in (lead, start[:6]):
+            if blocked := refusal(ship, self._limits, scenario.map, state, scenario.goal):
+                raise blocked
+        found = self._plan(scenario.with_route(lead.tolist(), scenario.goal), time + lag, arrival)
+        motion = follow(self.certificate, start, found.states, found.thrusts)
+        timing: dict[str, Any] = {"time": time, "arrival": arrival}
+        try:
+            return self._judged(Plan(self.certificate, scenario, *motion, found.joints, **timing))
+        except PlanRejected as rejection:  # From a calmer start, there may well be a plan.
+            raise StartBlocked(f"The lagging thrust cannot follow from here. {rejection}") from None
+
+    def _judged(self, plan: Plan) -> Plan:
+        if not plan.certified and self.clearance >= self.certificate.clearance:
+            plan.verify()
+        return plan
+
+    def _plan(self, scenario: Scenario, time: float, arrival: Arrival | None) -> Plan:
+        """For a ship whose thrust acts at once."""
+        assert scenario.goal is not None
         if scenario.traffic:
             certificate, passage = self._search_in_time(scenario, time, arrival)
         else:
-            certificate, passage = self._search(scenario.map, start, scenario.goal)
-        plan = Plan(certificate, scenario, *passage, time=time, arrival=arrival)
-        if not plan.certified and self.clearance >= self.certificate.clearance:
-            plan.verify()
+            certificate, passage = self._search(
+                scenario.map, np.array(scenario.start), scenario.goal
+            )
+        plan = self._judged(Plan(certificate, scenario, *passage, time=time, arrival=arrival))
         if self.refine:
             from robust_planner.planning.refinement import refine
 
@@ -152,7 +212,7 @@ class Planner:
         except NoPath:
             from robust_planner.planning.off_lattice.water import are_parted
 
-            if are_parted(world, np.array([start[:2], goal[:2]]), self.clearance):
+            if are_parted(world, np.array([start[:2], goal[:2]]), self._room):
                 raise NoPath(TOO_NARROW) from None
             raise
 
@@ -167,28 +227,28 @@ class Planner:
             tube, passage = self._search(world, np.array(scenario.start), scenario.goal)
             return Found(tube, self._limits_in(tube), passage)
 
-        voyage = Voyage(self.certificate.ship, self.library, scenario, time, arrival, self.rules)
+        voyage = Voyage(self.searched.ship, self.library, scenario, time, arrival, self.rules)
         found = among_traffic(voyage, find_route)
         return found.certificate, found.passage
 
     def _limits_in(self, tube: Certificate) -> Array:
-        return self._limits if tube is self.certificate else _limits_of(tube)
+        return self._limits if tube is self.searched else _limits_of(tube)
 
     def _search(
         self, world: Map, start: Floats, goal: Sequence[float]
     ) -> tuple[Certificate, Passage]:
         """On the lattice in the planner's own tube, then in a tighter one, and then off it."""
         if not self._leaves_lattice:
-            return self.certificate, self.passage(world, start, goal)
+            return self.searched, self.passage(world, start, goal)
         hasty, gave_up = not self.exact, False
         try:
             if not self._too_wide:
-                return self.certificate, self._on_lattice(self._limits, world, start, goal, hasty)
+                return self.searched, self._on_lattice(self._limits, world, start, goal, hasty)
         except PlanningError as error:
             gave_up = hasty and isinstance(error, SearchLimit)
         tubes = self._tubes_that_fit(world, start, goal)
         with_primitives = [tube for tube in tubes if mismatch(self.library, tube) is None]
-        if with_primitives and (tube := with_primitives[-1]) is not self.certificate:
+        if with_primitives and (tube := with_primitives[-1]) is not self.searched:
             with contextlib.suppress(PlanningError):
                 return tube, self._on_lattice(_limits_of(tube), world, start, goal, hasty=True)
         try:
@@ -199,14 +259,14 @@ class Planner:
             if gave_up:
                 with contextlib.suppress(PlanningError):
                     passage = self._on_lattice(self._limits, world, start, goal, hasty=False)
-                    return self.certificate, passage
+                    return self.searched, passage
             raise
 
     def _tubes_that_fit(
         self, world: Map, start: Floats, goal: Sequence[float]
     ) -> list[Certificate]:
         """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
-        ship, own = self.certificate.ship, self.certificate
+        ship, own = self.searched.ship, self.searched
         tubes = (own, *tighter(own)) if self._tightens else (own,)
         refusals = [refusal(ship, self._limits_in(tube), world, start, goal) for tube in tubes]
         if None not in refusals:
@@ -218,7 +278,7 @@ class Planner:
     def _on_lattice(
         self, limits: Array, world: Map, start: Floats, goal: Sequence[float], hasty: bool
     ) -> Passage:
-        if error := refusal(self.certificate.ship, limits, world, start, goal):
+        if error := refusal(self.searched.ship, limits, world, start, goal):
             raise error
         anchor, clearance = (goal[0], goal[1], goal[2]), float(limits["clearance"][0])
         problem = Problem(world, anchor, clearance, self.exact, hasty)
@@ -230,7 +290,7 @@ class Planner:
         # SciPy's splines and Shapely are slow to import, and most plans need neither.
         from robust_planner.planning.off_lattice.passage import off_lattice
 
-        index, motion = off_lattice(self.certificate.ship, tubes, world, start, goal)
+        index, motion = off_lattice(self.searched.ship, tubes, world, start, goal)
         return index, Passage(*motion, [])
 
 

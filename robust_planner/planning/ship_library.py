@@ -18,6 +18,7 @@ from robust_planner.proof.certificate import Certificate
 from ship_env.errors import FileFormatError
 
 SHIPPED = Path(__file__).with_name("supply_vessel.npz")
+SHIPPED_SLOW = SHIPPED.with_name("supply_vessel_slow.npz")  # At the pace of the task `imperfect`.
 _RECIPE = 1  # Raise it when the moves change, so that cached libraries are built again.
 
 
@@ -71,15 +72,16 @@ def cache_path(certificate: Certificate) -> Path:
 
 
 @functools.cache
-def _shipped() -> Library:
-    return Library.load(SHIPPED)
+def _shipped(path: Path) -> Library:
+    return Library.load(path)
 
 
 @functools.lru_cache(maxsize=8)
 def library_for(certificate: Certificate) -> Library:
-    """The shipped library where it fits, or else one from the cache, which is built if need be."""
-    if mismatch(_shipped(), certificate) is None:
-        return _shipped()
+    """A shipped library where one fits, or else one from the cache, which is built if need be."""
+    for library in map(_shipped, (SHIPPED, SHIPPED_SLOW)):
+        if mismatch(library, certificate) is None:
+            return library
     path = cache_path(certificate)
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError):  # Without a cache, every process builds its own.

@@ -1,17 +1,22 @@
 """A ship's certificate: its tube, and what a nominal motion must keep to for the tube to hold.
 
-docs/certificate.md gives the proof.
+docs/certificate.md gives the proof, and docs/imperfect.md that for a ship with imperfections.
 """
 
+import dataclasses
 import functools
 import itertools
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robust_planner.errors import NoCertificate
 from robust_planner.proof.controller import LIMITS, set_gains
+from robust_planner.proof.imperfect.feedback import feedbacks
+from robust_planner.proof.imperfect.law import LAW, make_law
+from robust_planner.proof.imperfect.pace import PACES
 from robust_planner.proof.integration_error import integration_error
 from robust_planner.proof.ship_mechanics import ship_system
 from robust_planner.tubes.error_model import Envelope
@@ -19,7 +24,11 @@ from robust_planner.tubes.mechanics import Gains, Group
 from robust_planner.tubes.tube_design import ErrorBounds, TubeDesign
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, number, show
+from ship_env.physics.imperfections import PERFECT, Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+
+if TYPE_CHECKING:
+    from robust_planner.proof.imperfect.design import Request
 
 AXES = ("surge thrust", "sway thrust", "yaw thrust")
 PAPER_GAINS = Gains(0.1, 0.1)
@@ -30,6 +39,7 @@ _STIFFNESSES = (1.0, 1.3, 0.6)
 _AGILITIES = (1.0, 0.6, 0.35)  # Of the sway and the yaw rate that the envelope allows.
 _NOMINAL_SHARE = 0.8  # The most that a nominal motion may use of the thrust that the wind leaves.
 _LEAST_THRUST = 0.04  # A smaller share is too little to steer by.
+_LEAST_PACE = 0.1
 _THRUST_GRAIN = 0.005  # Rounding down to this keeps a library valid on any machine.
 _RESIDUAL = np.array([1e-5, 1e-5, 1e-6, 1e-5, 1e-5, 1e-6])  # For the default ship.
 _SPARE_CLEARANCE = 1e-3  # m, for the default ship: over the gap that the env counts as contact.
@@ -38,7 +48,7 @@ _SPARE_CLEARANCE = 1e-3  # m, for the default ship: over the gap that the env co
 @dataclass(frozen=True, eq=False)
 class Tube:
     """How far the true ship can be from the nominal motion, at any instant and in any wind
-    within the bound: in m, rad and m/s, and in thrust, N, N and N·m."""
+    within the bound: in m, rad and m/s over the ground, and in commanded thrust, N, N and N·m."""
 
     position: float
     heading: float
@@ -57,7 +67,9 @@ class Certificate:
         residual: how far each next state may be from where the env's step leads.
         clearance: the least distance from the nominal keel to an obstacle.
         bare_clearance: the same for a ship that follows the nominal motion exactly.
-        drift: L, for position and for heading.
+        drift: L, for position and for heading. The proof for an imperfect ship has none.
+        imperfections: the most that the ship may have of each, and exactly its thrust lag.
+        pace: the share of the ship's cruise speed at which plans cruise.
     """
 
     ship: Ship
@@ -72,6 +84,8 @@ class Certificate:
     clearance: float
     bare_clearance: float
     drift: Floats
+    imperfections: Imperfections = PERFECT
+    pace: float = 1.0
     # `dataclasses.replace` does not carry this over, so that an edited copy vouches for nothing.
     _proved: bool = field(default=False, init=False, repr=False)
 
@@ -93,15 +107,56 @@ class Certificate:
         set_gains(limits, self.position_gains, self.heading_gains)
         return limits
 
+    def law(self) -> Array:
+        """A new `LAW` record: how an imperfect ship is steered, and how its nominal steps."""
+        faults = self.imperfections
+        if not faults:
+            return np.zeros(1, LAW)
+        loops = feedbacks(self.ship, faults, self.position_gains, self.heading_gains)
+        return make_law(self.ship, faults.thrust_lag, *loops)
 
-def _envelope(ship: Ship, wind_scale: float, agility: float) -> Envelope:
-    limit = ship.speed_limit
-    sway, yaw = 0.3 * limit * agility, 0.92 * limit / ship.length * agility
+
+def _vouched(certificate: Certificate) -> Certificate:
+    object.__setattr__(certificate, "_proved", True)
+    return certificate
+
+
+def stand_in(certificate: Certificate, **limits: Any) -> Certificate:
+    """An imperfect ship's certificate in the form that searches take: for a perfect ship in a calm,
+    which cruises at its pace, and with these limits. A motion that is found under it is no plan
+    until the real certificate has passed it."""
+    ship, h = certificate.ship, certificate.ship.time_step
+    return _vouched(
+        dataclasses.replace(
+            certificate,
+            ship=dataclasses.replace(ship, cruise_speed=certificate.pace * ship.cruise_speed),
+            wind_scale=0.0,
+            position_gains=_candidates("", None, _POSITION_RATES, h)[0],
+            heading_gains=_candidates("", None, _HEADING_RATES, h)[0],
+            imperfections=PERFECT,
+            pace=1.0,
+            **limits,
+        )
+    )
+
+
+def _spare_thrust(ship: Ship, wind_scale: float) -> Floats:
     spare = np.array(ship.thrust_limits) - wind_scale * np.array(ship.wind_bound)
     if spare.min() <= 0:
         axis = int(np.argmin(spare / ship.thrust_limits))
         share = 1 - spare[axis] / ship.thrust_limits[axis]
         raise NoCertificate(f"The wind alone takes {share:.0%} of the {AXES[axis]} limit.")
+    return spare
+
+
+def _residual(ship: Ship) -> Floats:
+    return _RESIDUAL * ship.scale ** np.array([1, 1, 0, 0.5, 0.5, -0.5])
+
+
+def _envelope(ship: Ship, wind_scale: float, agility: float) -> Envelope:
+    limit = ship.speed_limit
+    sway, yaw = 0.3 * limit * agility, 0.92 * limit / ship.length * agility
+    spare = _spare_thrust(ship, wind_scale)
     return Envelope(
         pose=([-np.inf] * 3, [np.inf] * 3),
         velocity=([-limit / 2, -sway, -yaw], [1.02 * limit, sway, yaw]),
@@ -111,12 +166,12 @@ def _envelope(ship: Ship, wind_scale: float, agility: float) -> Envelope:
     )
 
 
-def _clearance(ship: Ship, design: TubeDesign, margin: float) -> float:
+def _clearance(ship: Ship, fastest_change: Floats, jumps: Floats, margin: float) -> float:
     """The keel's clearance at samples that leaves `margin` around the hull at every instant."""
-    h, half, model = ship.time_step, ship.half_keel, design.model
-    east, north, turn, du, dv, dr = model.fastest_change
+    h, half = ship.time_step, ship.half_keel
+    east, north, turn, du, dv, dr = fastest_change
     speed = math.hypot(east, north)
-    jump = math.hypot(*model.jump[:2]) + half * model.jump[2]
+    jump = math.hypot(*jumps[:2]) + half * jumps[2]
     # A point of the keel keeps near its chord, and a chord is short.
     bulge = h * h / 8 * (math.hypot(du, dv) + turn * speed + half * (dr + turn * turn))
     chord = h * (speed + half * turn) + jump
@@ -168,7 +223,7 @@ def _design(
     ship: Ship, wind_scale: float, position: Gains, heading: Gains, agility: float
 ) -> Certificate:
     envelope = _envelope(ship, wind_scale, agility)
-    residual = _RESIDUAL * ship.scale ** np.array([1, 1, 0, 0.5, 0.5, -0.5])
+    residual = _residual(ship)
     groups = [Group((0, 1), position), Group((2,), heading)]
     design, bounds = _solve(ship, wind_scale, groups, envelope, residual)
     thrust = _nominal_thrust(ship, bounds.reserve, bounds.nominal_limits)
@@ -182,6 +237,7 @@ def _design(
         )
     if tube.heading > 1:
         raise NoCertificate(f"The heading error may reach {math.degrees(tube.heading):.0f}°.")
+    motion = design.model.fastest_change, design.model.jump
     certificate = Certificate(
         ship,
         wind_scale,
@@ -192,12 +248,45 @@ def _design(
         thrust=thrust,
         speed=ship.speed_limit - tube.speed,
         residual=residual,
-        clearance=_clearance(ship, design, tube.position + ship.half_keel * tube.heading),
-        bare_clearance=_clearance(ship, design, 0.0),
+        clearance=_clearance(ship, *motion, tube.position + ship.half_keel * tube.heading),
+        bare_clearance=_clearance(ship, *motion, 0.0),
         drift=bounds.drift,
     )
-    object.__setattr__(certificate, "_proved", True)
-    return certificate
+    return _vouched(certificate)
+
+
+@functools.lru_cache(maxsize=64)
+def _design_imperfect(request: "Request") -> Certificate | str:
+    """Or else why there is none, since that takes as long to find out."""
+    from robust_planner.proof.imperfect.design import TASK, TASK_CHOICE, Designer
+
+    if request == TASK:
+        return _design_imperfect(TASK_CHOICE)
+    ship, residual = request.ship, _residual(request.ship)
+    try:
+        _spare_thrust(ship, request.wind_scale)
+        loads, position, heading, errors = Designer(request, residual).design()
+    except NoCertificate as failure:
+        return str(failure)
+    tube = Tube(errors.position, errors.heading, errors.speed, errors.reserve)
+    motion = np.concatenate([loads.fastest, loads.fastest_change]), loads.jump
+    certificate = Certificate(
+        ship,
+        request.wind_scale,
+        position,
+        heading,
+        tube,
+        velocity=loads.pace.velocity,
+        thrust=loads.pace.thrust,
+        speed=loads.pace.top_speed,
+        residual=residual,
+        clearance=_clearance(ship, *motion, tube.position + ship.half_keel * tube.heading),
+        bare_clearance=_clearance(ship, *motion, 0.0),
+        drift=np.zeros(2),
+        imperfections=request.imperfections,
+        pace=loads.pace.share,
+    )
+    return _vouched(certificate)
 
 
 def _candidates(
@@ -215,8 +304,16 @@ def certify(
     wind_scale: float = 1.0,
     position_gains: Gains | None = None,
     heading_gains: Gains | None = None,
+    imperfections: Imperfections | None = None,
+    pace: float | None = None,
 ) -> Certificate:
     """Prove a tube for winds up to `wind_scale` times the ship's bound. Gains left out are chosen.
+
+    Args:
+        imperfections: the ship's lag, and bounds on its other faults. The gains are then searched
+            for, which takes some seconds.
+        pace: with imperfections, the share of the cruise speed that plans may sail at. The default
+            is the quickest of a few at which a tube closes.
 
     Raises:
         NoCertificate: names the limit that fails.
@@ -229,6 +326,22 @@ def certify(
         _candidates("heading_gains", heading_gains, _HEADING_RATES, ship.time_step),
         strict=True,
     )
+    if not isinstance(imperfections, Imperfections | None):
+        raise InputError(
+            f"imperfections must be ship_env.Imperfections, not {show(imperfections)}."
+        )
+    if imperfections:
+        from robust_planner.proof.imperfect.design import Request
+
+        pace = None if pace is None else number("pace", pace, _LEAST_PACE, 1)
+        found = _design_imperfect(
+            Request(ship, wind_scale, position_gains, heading_gains, imperfections, pace)
+        )
+        if isinstance(found, str):
+            raise NoCertificate(found)
+        return found
+    if pace is not None:
+        raise InputError("pace needs imperfections. For a perfect ship, change its cruise_speed.")
     failures = []
     for agility, (position, heading) in itertools.product(_AGILITIES, dict.fromkeys(gains)):
         try:
@@ -242,16 +355,21 @@ def strongest_wind(
     ship: Ship = SUPPLY_VESSEL,
     position_gains: Gains | None = None,
     heading_gains: Gains | None = None,
+    imperfections: Imperfections | None = None,
+    pace: float | None = None,
 ) -> float:
     """The largest `wind_scale` that bisection could certify, or 0 where it could certify none.
 
-    It is a multiple of 0.01, so that it can be printed without being rounded up.
+    It is a multiple of 0.01, so that it can be printed without being rounded up. With
+    imperfections, it is for the slowest pace unless another is given.
     """
+    if imperfections and pace is None:
+        pace = PACES[-1]
     low, high = 0, math.ceil(100 * np.min(np.divide(ship.thrust_limits, ship.wind_bound)))
     while high - low > 1:
         middle = (low + high) // 2
         try:
-            certify(ship, middle / 100, position_gains, heading_gains)
+            certify(ship, middle / 100, position_gains, heading_gains, imperfections, pace)
             low = middle
         except NoCertificate:
             high = middle

@@ -2,7 +2,8 @@
 
 The wind may switch inside a step. CasADi gives the gradient of an error at the end of a stretch of
 the plan, and each gust moves towards the point of the bound that raises that error most. What is
-reported comes from a replay with `Plan.control`, float32 actions and the env's integrator.
+reported comes from a replay with `Plan.control`, float32 actions and the env's integrator. For an
+imperfect ship, `adversary` chooses the noise, the current and the model error too.
 """
 
 import math
@@ -13,15 +14,16 @@ import casadi
 import numpy as np
 
 from robust_planner.lattice.model import NominalModel
+from robust_planner.proof import adversary
 from robust_planner.proof.certificate import Certificate, Tube
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.ship_mechanics import ship_system
+from robust_planner.proof.stretches import BOUNDS, errors_between, nominal_rows
 from robust_planner.tubes.mechanics import Group
 from ship_env.arrays import Floats
 from ship_env.errors import whole
-from ship_env.physics.dynamics import State, advance, rotate
+from ship_env.physics.dynamics import State, advance
 
-BOUNDS = ("position", "heading", "speed", "surge thrust", "sway thrust", "yaw thrust")
 # Our choices.
 _GUSTS = 3  # In a step.
 _ROUNDS = 8
@@ -86,24 +88,13 @@ class _Stretch:
         return best
 
 
-def _nominal(plan: Plan, first: int, steps: int) -> Floats:
-    """States beside thrusts. Past its end, a plan lies still."""
-    rows = np.hstack([plan.states, np.vstack([plan.thrusts, np.zeros(3)])])
-    return rows[np.minimum(np.arange(first, first + steps + 1), len(plan.thrusts))]
-
-
-def _errors(true: State, nominal: State) -> tuple[float, float, float]:
-    rates = [rotate(math.cos(z.psi), math.sin(z.psi), z.u, z.v) for z in (true, nominal)]
-    return math.dist(true[:2], nominal[:2]), abs(true.psi - nominal.psi), math.dist(*rates)
-
-
 def replay(plan: Plan, first: int, wind: Floats) -> Floats:
     """The largest of each error in `BOUNDS`, from no error at the step `first`.
 
     Args:
         wind: (steps, gusts in a step, 3) as shares of the wind bound's semi-axes.
     """
-    ship, rows = plan.certificate.ship, _nominal(plan, first, len(wind))
+    ship, rows = plan.certificate.ship, nominal_rows(plan, first, len(wind))
     limits, time = np.array(ship.thrust_limits), ship.time_step / wind.shape[1]
     loads = wind * ship.wind_bound * plan.certificate.wind_scale
     state, worst = State(*rows[0, :6].tolist()), np.zeros(len(BOUNDS))
@@ -114,23 +105,29 @@ def replay(plan: Plan, first: int, wind: Floats) -> Floats:
         for load in loads[step] if step < len(wind) else ():
             state = advance(ship.model, state, tuple((thrust + load).tolist()), time)
             nominal = advance(ship.model, nominal, tuple(row[6:].tolist()), time)
-            worst[:3] = np.maximum(worst[:3], _errors(state, nominal))
+            worst[:3] = np.maximum(worst[:3], errors_between(state, nominal))
     return worst
 
 
-def falsify(plan: Plan, tube: Tube | None = None, places: int = 6) -> Falsification:
-    """Attack every bound of `tube`, by default the plan's own, at places spread along the plan."""
-    certificate, tube = plan.certificate, tube or plan.tube
+def _worst_errors(plan: Plan, places: int) -> Floats:
+    certificate = plan.certificate
     slowest = min(certificate.position_gains.k1, certificate.position_gains.k2)
     long = _Stretch(certificate, math.ceil(_SETTLING_TIMES / slowest / certificate.ship.time_step))
     quick, worst = _Stretch(certificate, _QUICK_STEPS), np.zeros(len(BOUNDS))
-    ends = np.linspace(_QUICK_STEPS, len(plan.thrusts) + long.steps / 2, whole("places", places))
+    ends = np.linspace(_QUICK_STEPS, len(plan.thrusts) + long.steps / 2, places)
     for place, end in enumerate(ends.astype(int).tolist()):
         first_gust = (-1) ** place * np.array([0.48, 0.64, 0.6])
         for bound, name in enumerate(BOUNDS):
             stretch = quick if name in ("heading", "yaw thrust") else long
             first = max(end - stretch.steps, 0)
-            wind = stretch.worst_wind(_nominal(plan, first, stretch.steps), bound, first_gust)
+            wind = stretch.worst_wind(nominal_rows(plan, first, stretch.steps), bound, first_gust)
             worst = np.maximum(worst, replay(plan, first, wind.reshape(-1, _GUSTS, 3)))
+    return worst
+
+
+def falsify(plan: Plan, tube: Tube | None = None, places: int = 6) -> Falsification:
+    """Attack every bound of `tube`, by default the plan's own, at places spread along the plan."""
+    attack = adversary.worst_errors if plan.certificate.imperfections else _worst_errors
+    worst, tube = attack(plan, whole("places", places)), tube or plan.tube
     shares = worst / [tube.position, tube.heading, tube.speed, *tube.thrust_reserve]
     return Falsification(dict(zip(BOUNDS, shares.tolist(), strict=True)))

@@ -10,11 +10,21 @@ from typing import Any
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.physics.dynamics import Model, Motion, State, motion_rates, runge_kutta, substeps_for
+from ship_env.physics.dynamics import (
+    Model,
+    Motion,
+    State,
+    motion_rates,
+    runge_kutta,
+    runge_kutta_between,
+    substeps_for,
+)
+from ship_env.physics.ship import Ship
 
 _TERMS = 24
 _REACH = 2.0  # Later terms are bounded by the series' value at this many steps (Cauchy).
 _MOST_SUBSTEPS = 24
+_SPARE = 0.01  # The share by which a substep may begin outside the exact flow's bounds.
 
 
 class _Majorant:
@@ -59,27 +69,30 @@ def _stepped(model: Model, start: Floats, force: Any, time: Floats, substeps: in
     return _terms(motion)
 
 
-def _flow(model: Model, start: Floats, force: Any, time: float) -> tuple[Floats, Floats]:
-    """The exact flow's terms, and a bound on their sum at `_REACH` steps."""
+def _flow(model: Model, start: Floats, force: Any, time: float) -> Floats:
+    """The exact flow's terms."""
     terms = np.outer(start, np.eye(1, _TERMS))
     for power in range(1, _TERMS):
         rates = _terms(motion_rates(model, _series(terms), force))
         terms[:, power] = rates[:, power - 1] * time / power
+    return terms
+
+
+def _far(model: Model, start: Floats, force: Any, time: float) -> Floats:
+    """A bound on the exact flow up to `time`, and on the sum of its terms there."""
     far, slices = start[:, None], 16
     for _ in range(slices):
         # No solution leaves a box that holds its start plus time times every rate in the box.
         box = far
         for _ in range(40):
-            reached = far + _REACH * time / slices * _terms(
-                motion_rates(model, _series(box), force)
-            )
+            reached = far + time / slices * _terms(motion_rates(model, _series(box), force))
             if (reached <= box).all():
                 break
             box = far + 1.05 * (reached - far)
         else:
-            return terms, np.full(len(start), np.inf)
+            return np.full(len(start), np.inf)
         far = box
-    return terms, far[:, 0]
+    return far[:, 0]
 
 
 def integration_error(model: Model, velocity: Floats, force: Floats, time: float) -> Floats:
@@ -95,11 +108,83 @@ def integration_error(model: Model, velocity: Floats, force: Floats, time: float
     if most > _MOST_SUBSTEPS:
         return np.full(6, np.inf)
     with np.errstate(all="ignore"):
-        flow, flow_far = _flow(model, start, pushed, time)
+        flow = _flow(model, start, pushed, time)
+        flow_far = _far(model, start, pushed, _REACH * time)
         errors = []
         for substeps in range(1, most + 1):
             near = _stepped(model, start, pushed, time * np.eye(1, _TERMS, 1)[0], substeps)
             far = _stepped(model, start, pushed, np.array([_REACH * time]), substeps)[:, 0]
             errors.append((flow + near)[:, 5:].sum(axis=1) + (flow_far + far) / _REACH**_TERMS)
-    worst = Motion(*np.nan_to_num(np.max(errors, axis=0), nan=np.inf, posinf=np.inf))
+    return _by_state(np.max(errors, axis=0))
+
+
+def _by_state(errors: Floats) -> Floats:
+    worst = Motion(*np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
     return np.array([*[np.hypot(worst.x, worst.y)] * 2, worst.psi, worst.u, worst.v, worst.r])
+
+
+def _largest_model(model: Model, error: float) -> Model:
+    """Each entry is at least as large as that of any true model within the error."""
+    factors = {"m": 1 + error, "d": 1 + error, "w": 1 / (1 - error)}
+    return Model(*(value * factors.get(name[0], 1.0) for name, value in model._asdict().items()))
+
+
+def _decay(lag: float, time: float) -> tuple[float, Floats, float]:
+    """The longest substep that the env takes. Then, of exp(-t / lag) over any substep, bounds on
+    the coefficients of the parabola through its ends and middle, and on the mean distance between
+    the two. docs/imperfect.md derives them."""
+    if not lag:
+        return time, np.zeros(3), 0.0
+    longest = min(time, 0.2002 * (lag + time))
+    y = longest / lag
+    return (
+        longest,
+        np.minimum([0, y + y * y / 4, y * y / 2], [0, 0.27, 0.05]),
+        min(y**3 / 192, 3e-4),
+    )
+
+
+def lagging_error(
+    ship: Ship, wind_scale: float, model_error: float, lag: float, velocity: Floats
+) -> Floats:
+    """`integration_error` for an imperfect ship, whose velocity through the water keeps to this.
+
+    It holds however the env cuts the step, since a substep's error for each second is at most that
+    of the longest.
+    """
+    from scipy.linalg import expm
+
+    model, whole = _largest_model(ship.model, model_error), ship.time_step
+    time, parabola, off_parabola = _decay(lag, whole)
+    start = (1 + _SPARE) * np.array([0, 0, 0, 1, 1, *velocity])
+    most = (1 + _SPARE) * np.array(ship.thrust_limits)
+    force = most + wind_scale * np.array(ship.wind_bound)
+    gap = 2 * most  # Between the thrust and the command.
+
+    def forces(share: float, powers: Floats) -> Any:
+        """At a share of the substep. `powers` are the series of 1, the substep and its square."""
+        change = parabola * share ** np.arange(3) @ powers
+        return tuple(map(_Majorant, np.outer(force, powers[0]) + np.outer(gap, change)))
+
+    def stepped(powers: Floats) -> Floats:
+        motion, nodes = _series(np.outer(start, powers[0])), (0.0, 0.5, 1.0)
+        pushed: Any = tuple(forces(share, powers) for share in nodes)
+        return _terms(runge_kutta_between(model, motion, pushed, _Majorant(time * powers[1])))
+
+    series, at_reach = np.eye(3, _TERMS), np.array([[1.0], [_REACH], [_REACH**2]])
+    with np.errstate(all="ignore"):
+        flow = _flow(model, start, forces(1.0, series), time)
+        far = _far(model, start, forces(1.0, at_reach), max(whole, _REACH * time))
+        if not np.isfinite(far).all():
+            return np.full(6, np.inf)
+        local = (flow + stepped(series))[:, 5:].sum(axis=1)
+        local += (far + stepped(at_reach)[:, 0]) / _REACH**_TERMS
+        still = _series(np.zeros((len(start), 1)))
+        local += time * _terms(motion_rates(model, still, tuple(off_parabola * gap)))[:, 0]
+        # Each substep's error is carried to the end of the step by the exact flow.
+        nudged = (np.column_stack([far, nudge]) for nudge in np.eye(len(start)))
+        slopes = [_terms(motion_rates(model, _series(z), tuple(force)))[:, 1] for z in nudged]
+        errors = expm(whole * np.transpose(slopes)) @ local * whole / time
+    if not (errors[3:] <= _SPARE * start[3:] / (1 + _SPARE)).all():
+        return np.full(6, np.inf)
+    return _by_state(errors)

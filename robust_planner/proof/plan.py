@@ -12,6 +12,7 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate, Tube, certify
 from robust_planner.proof.controller import control
+from robust_planner.proof.imperfect.law import MEMORY, next_command
 from robust_planner.proof.verifier import check_plan, check_traffic
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
@@ -20,6 +21,7 @@ from ship_env.formats.archives import open_archive, write_archive
 from ship_env.maps.obstacles import MAX_COORDINATE
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.encounters import Encounter, find_encounters
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
 from ship_env.tasks.task import Arrival
 
@@ -51,11 +53,36 @@ def surely_arrives(certificate: Certificate, arrival: Arrival | None) -> bool:
     )
 
 
+class Controller:
+    """Call it once a step with the measured state. It gives the thrust to command, in N, N and N·m,
+    never clipped. After the plan's last step it holds the ship on the goal.
+
+    Attributes:
+        step: the row of the plan's states that the next call is for.
+    """
+
+    def __init__(
+        self, certificate: Certificate, states: Floats, thrusts: Floats, step: int
+    ) -> None:
+        self._limits, self._law = certificate.limits(), certificate.law()
+        self._motion, self._memory, self.step = (states, thrusts), np.zeros(MEMORY), step
+
+    def __call__(self, measured_state: Any) -> Floats:
+        state = finite_array("The measured state", measured_state, (6,))
+        step = min(self.step, len(self._motion[1]))
+        self.step += 1
+        if self._law["in_force"][0]:
+            return np.array(next_command(self._law, self._motion, step, state, self._memory))
+        return np.array(control(self._limits, *self._motion, step, state))
+
+
 class Plan:
     """A nominal motion through a scenario. It never changes, and it is verified as it is made.
 
     Args:
-        states, thrusts: (n + 1, 6) and (n, 3), one for each time step.
+        states, thrusts: (n + 1, 6) and (n, 3), one for each time step. Where the certificate's
+            thrust lags, each state has the thrust as three more columns, and `thrusts` are the
+            commands.
         joints: the steps at which one primitive or leg ends and the next begins.
         time: that of the first state, in the seconds of the vessels' tracks.
         arrival: the tolerances within which the episode ends, if it does. Without them, or if the
@@ -79,9 +106,10 @@ class Plan:
             np.array(states, float, order="C"),
             np.array(thrusts, float, order="C"),
         )
-        if self._thrusts.shape[1:] != (3,) or self._states.shape != (len(self._thrusts) + 1, 6):
+        width = 9 if certificate.imperfections.thrust_lag else 6
+        if self._thrusts.shape[1:] != (3,) or self._states.shape != (len(self._thrusts) + 1, width):
             raise InputError(
-                "A plan needs states of shape (n + 1, 6) and thrusts of shape (n, 3), not "
+                f"A plan needs states of shape (n + 1, {width}) and thrusts of shape (n, 3), not "
                 f"{self._states.shape} and {self._thrusts.shape}."
             )
         self._joints, self._limits = tuple(map(int, joints)), certificate.limits()
@@ -115,7 +143,7 @@ class Plan:
 
     @property
     def thrusts(self) -> Floats:
-        """In N, N and N·m."""
+        """As they are commanded, in N, N and N·m."""
         return _read_only(self._thrusts)
 
     @property
@@ -140,7 +168,7 @@ class Plan:
     def encounters(self) -> tuple[Encounter, ...]:
         """Those of the nominal motion, with every vessel on its track."""
         vessels, ship = self._scenario.traffic, self._certificate.ship
-        return tuple(find_encounters(vessels, self.times, self._states, ship))
+        return tuple(find_encounters(vessels, self.times, self._states[:, :6], ship))
 
     @property
     def broken_rules(self) -> tuple[tuple[int, int], ...]:
@@ -163,7 +191,8 @@ class Plan:
 
     def verify(self) -> None:
         """Raise `PlanRejected`, which names the check, unless the plan is certified."""
-        check_plan(self._limits, self._scenario, self._states, self._thrusts, self._joints)
+        motion = self._states, self._thrusts, self._joints
+        check_plan(self._limits, self._scenario, *motion, self._certificate.law())
         if self._scenario.traffic:
             arrives = surely_arrives(self._certificate, self._arrival)
             check_traffic(self._limits, self._scenario.tracks, self._states, self._time, arrives)
@@ -173,9 +202,18 @@ class Plan:
         timing: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
         return Plan(self._certificate, self._scenario, states, thrusts, **timing)
 
+    def controller(self, step: int = 0) -> Controller:
+        """A new controller, for a ship that is in the state of this step, to within the noise."""
+        return Controller(self._certificate, self._states, self._thrusts, whole("step", step, 0))
+
     def control(self, step: int, state: Any) -> Floats:
         """The thrust for the true `state` at a step, in N, N and N·m, never clipped. After the
         last step it holds the ship on the goal."""
+        if self._certificate.imperfections:
+            raise InputError(
+                "An imperfect ship's thrust depends on earlier measurements too. Take "
+                "control = plan.controller(), and call control(measured_state) once a step."
+            )
         step, state = (
             min(whole("step", step, 0), len(self._thrusts)),
             finite_array("state", state, (6,)),
@@ -202,6 +240,11 @@ class Plan:
         if self._scenario.traffic or self._time or self._arrival:
             arrival = self._arrival and dataclasses.asdict(self._arrival)
             newer |= {"time": self._time, "arrival": arrival}
+        if certificate.imperfections:
+            newer |= {
+                "imperfections": certificate.imperfections.to_dict(),
+                "pace": certificate.pace,
+            }
         arrays = {"states": self._states, "thrusts": self._thrusts}
         write_archive(path, "plan", FORMAT if newer else 1, header | newer, arrays)
 
@@ -210,7 +253,9 @@ class Plan:
         """No file can vouch for itself: the tube is proved again, and the plan verified again."""
         with open_archive(path, "plan", FORMAT) as (header, arrays):
             gains = Gains(*header["position_gains"]), Gains(*header["heading_gains"])
-            certificate = certify(Ship.from_dict(header["ship"]), header["wind_scale"], *gains)
+            ship, faults = Ship.from_dict(header["ship"]), header.get("imperfections", {})
+            imperfect = Imperfections.from_dict(faults), header["pace"] if faults else None
+            certificate = certify(ship, header["wind_scale"], *gains, *imperfect)
             scenario = Scenario.from_dict(header["scenario"])
             motion = arrays["states"], arrays["thrusts"], header["joints"]
             time, arrival = header.get("time", 0.0), header.get("arrival")

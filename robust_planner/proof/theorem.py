@@ -96,6 +96,8 @@ def theorem_bounds(
 def uncertified_control(plan: Plan, gains: Gains = PAPER_GAINS) -> Callable[[int, Any], Floats]:
     """`plan.control` with these gains for position and heading. The plan's tube does not hold."""
     _check_gains(gains)
+    if plan.certificate.imperfections:
+        raise InputError("The paper's control law is for the plan of a perfect ship.")
     limits, states, thrusts = plan.certificate.limits(), plan.states.copy(), plan.thrusts.copy()
     set_gains(limits, gains, gains)
 

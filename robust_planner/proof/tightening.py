@@ -23,13 +23,16 @@ def tighter(certificate: Certificate) -> tuple[Certificate, ...]:
     """Certificates for the same ship and wind, each with less clearance than the one before.
 
     The tighter a tube, the more thrust its feedback may need, and the less is left for the motion.
-    Each has its own gains and envelope, and there are none where no stiffer gains close.
+    Each has its own gains and envelope, and there are none where no stiffer gains close. Nor are
+    there any for an imperfect ship, whose gains are already the best that were found.
     """
+    if certificate.imperfections:
+        return ()
     ship, found = certificate.ship, [certificate]
     for rates in _RATES:
-        gains = (Gains(k1 / ship.time_step, k2 / ship.time_step) for k1, k2 in rates)
+        position, heading = (Gains(k1 / ship.time_step, k2 / ship.time_step) for k1, k2 in rates)
         with contextlib.suppress(NoCertificate):
-            other = certify(ship, certificate.wind_scale, *gains)
+            other = certify(ship, certificate.wind_scale, position, heading)
             if other.clearance < found[-1].clearance:
                 found.append(other)
     return tuple(found[1:])

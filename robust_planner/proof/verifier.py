@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection
 
 from robust_planner.errors import PlanRejected
+from robust_planner.proof.imperfect.law import THRUST_RESIDUAL, lagging_step
 from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel
@@ -44,12 +45,23 @@ def _state_fault(limits: Record, world: Map, row: Floats) -> int:
 
 
 @formula
-def _step_fault(limits: Record, row: Floats, thrust: Floats, following: Floats) -> int:
+def _step_fault(
+    limits: Record, law: Array | None, row: Floats, thrust: Floats, following: Floats
+) -> int:
     for axis in range(3):
         if not abs(thrust[axis]) <= limits.thrust[axis]:
             return _THRUST
     force = (thrust[0], thrust[1], thrust[2])
-    reached = advance(limits.model, as_state(row), force, limits.time_step)
+    if law is None:
+        reached = advance(limits.model, as_state(row), force, limits.time_step)
+    else:
+        reached, lagged = lagging_step(law[0], row, force)
+        for axis in range(3):
+            most = limits.thrust_limits[axis]
+            if not abs(row[6 + axis]) <= (1 + THRUST_RESIDUAL) * most:
+                return _THRUST
+            if not abs(lagged[axis] - following[6 + axis]) <= THRUST_RESIDUAL * most:
+                return _DYNAMICS
     for i in range(6):
         if not abs(reached[i] - following[i]) <= limits.residual[i]:
             return _DYNAMICS
@@ -57,25 +69,38 @@ def _step_fault(limits: Record, row: Floats, thrust: Floats, following: Floats) 
 
 
 @kernel
-def _first_fault(limits: Array, world: Map, states: Floats, thrusts: Floats) -> tuple[int, int]:
+def _first_fault(
+    limits: Array, law: Array | None, world: Map, states: Floats, thrusts: Floats
+) -> tuple[int, int]:
     for step in range(len(states)):
         fault = _state_fault(limits[0], world, states[step])
         if fault:
             return fault, step
     for step in range(len(thrusts)):
-        fault = _step_fault(limits[0], states[step], thrusts[step], states[step + 1])
+        fault = _step_fault(limits[0], law, states[step], thrusts[step], states[step + 1])
         if fault:
             return fault, step
     return _PASSED, 0
 
 
 def check_motion(
-    limits: Array, world: Map, states: Floats, thrusts: Floats, joints: Collection[int] = ()
+    limits: Array,
+    world: Map,
+    states: Floats,
+    thrusts: Floats,
+    joints: Collection[int] = (),
+    law: Array | None = None,
 ) -> None:
-    """Raise `PlanRejected` unless a ship that is afloat at `states[0]` stays clear for ever."""
-    if states.shape != (len(thrusts) + 1, 6) or thrusts.shape[1:] != (3,):
+    """Raise `PlanRejected` unless a ship that is afloat at `states[0]` stays clear for ever.
+
+    Args:
+        law: the certificate's, which an imperfect ship's must give. If its thrust lags, each state
+            ends with the thrust, and `thrusts` are the commands.
+    """
+    lagging = law if law is not None and law["lag"][0] else None
+    if states.shape != (len(thrusts) + 1, 6 if lagging is None else 9) or thrusts.shape[1:] != (3,):
         raise PlanRejected("shape", f"{states.shape} states do not fit {thrusts.shape} thrusts.")
-    fault, step = _first_fault(limits, world, states, thrusts)
+    fault, step = _first_fault(limits, lagging, world, states, thrusts)
     if fault == _DYNAMICS and (step in joints or step + 1 in joints):
         raise PlanRejected("joints", f"at step {step}, two of its parts do not meet.")
     if fault:
@@ -85,11 +110,16 @@ def check_motion(
 
 
 def check_plan(
-    limits: Array, scenario: Scenario, states: Floats, thrusts: Floats, joints: Collection[int]
+    limits: Array,
+    scenario: Scenario,
+    states: Floats,
+    thrusts: Floats,
+    joints: Collection[int],
+    law: Array | None = None,
 ) -> None:
     """Raise `PlanRejected` unless the motion is clear of land, and leads from start to goal."""
-    check_motion(limits, scenario.map, states, thrusts, joints)
-    if scenario.goal is None or tuple(states[0].tolist()) != scenario.start:
+    check_motion(limits, scenario.map, states, thrusts, joints, law)
+    if scenario.goal is None or tuple(states[0, :6].tolist()) != scenario.start:
         raise PlanRejected("start", "it does not begin in the scenario's start.")
     if on_land(scenario.map, states[0, 0], states[0, 1]):
         raise PlanRejected("clearance", "it lies on land.")

@@ -46,11 +46,11 @@ class CertifiedBaseline(
 ):
     """Plans on reset, and offers the tube controller's action at each step.
 
-    It acts through `env.step`, like any agent, but it reads the state, the map and the announced
-    tracks. If its action is given again, as by a frame skip, the present one is applied instead.
-    After a step with another action, `baseline_action` plans again from the true state. With no
-    plan, it works clear of land, or else holds station. Given the native vector env, this returns a
-    vector wrapper.
+    It acts through `env.step`, like any agent, but it reads the measured state, the map and the
+    announced tracks. If its action is given again, as by a frame skip, the present one is applied
+    instead. After a step with another action, `baseline_action` plans again from where the ship is.
+    With no plan, or where no tube closes for the env's imperfections, it works clear of land, or
+    else holds station. Given the native vector env, this returns a vector wrapper.
 
     Adds to `info`:
         certified: if the baseline's actions are taken from here on, the ship cannot collide. Other
@@ -64,6 +64,7 @@ class CertifiedBaseline(
         ignore_tube: plan for the bare hull, as in the paper's Fig. 3a. This is never certified.
         planner: in place of the default, for other gains, wind or an exact search. The default
             designs for the full wind bound on `ShipWind-v0`, and for the env's wind on other tasks.
+            For an imperfect ship, it designs for the env's wind and imperfections on any task.
         refine: plan with `Planner(ship, refine=True)`, which takes longer and arrives sooner.
         radar: among other vessels, it knows only the present position and velocity of those in
             range, and plans again as they change. This is never certified.
@@ -78,7 +79,7 @@ class CertifiedBaseline(
         refine: bool = False,
         radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindEnv, traffic=True)
+        check_wrappable("CertifiedBaseline", env, ShipWindEnv, traffic=True, imperfect=True)
         gym.utils.RecordConstructorArgs.__init__(
             self,
             sensor_range=sensor_range,
@@ -114,7 +115,8 @@ class CertifiedBaseline(
         course = self._helm.courses[0]
         tube = (course.certificate or self.planner.certificate).tube
         shown = self._helm.on_course(0) and len(course.states) and not course.refused
-        self._core.overlay = Overlay(course.states, tube.position, tube.heading) if shown else None
+        states = course.states[:, :6]
+        self._core.overlay = Overlay(states, tube.position, tube.heading) if shown else None
 
     def _report(self, observation: Array, info: dict[str, Any], applied: Array) -> dict[str, Any]:
         self._observations.recent.append(observation)
@@ -182,7 +184,7 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         refine: bool = False,
         radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv, traffic=True)
+        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv, traffic=True, imperfect=True)
         gym.vector.VectorWrapper.__init__(self, env)
         self._core: ShipWindVectorEnv = env.unwrapped
         self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)

@@ -1,6 +1,7 @@
 """The baseline of every ship of an env. The single and the vector wrapper both steer by it."""
 
 import collections
+import dataclasses
 import functools
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from robust_planner.errors import NoCertificate
+from robust_planner.planning.lagging import lead_of
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
 from robust_planner.wrappers.departures import Departures
-from robust_planner.wrappers.pilot import NEVER, NO_COURSE, Course, Pilot
+from robust_planner.wrappers.pilot import NEVER, NO_COURSE, Course, HoldingPilot, Pilot
 from robust_planner.wrappers.tracking import (
     SAME_ACTION,
     WINDOW,
@@ -21,12 +24,19 @@ from robust_planner.wrappers.tracking import (
     make_tracks,
     survey,
 )
-from robust_planner.wrappers.wrapping import beyond_tube, check_ship, default_certificate
+from robust_planner.wrappers.wrapping import (
+    beyond_faults,
+    beyond_tube,
+    check_ship,
+    default_certificate,
+)
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, number, show
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import share_work
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.imperfections import PERFECT
+from ship_env.physics.true_motion import left_after
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.settings import Settings
 
@@ -44,13 +54,19 @@ def _planner_for(settings: Settings, ignore_tube: bool, planner: Any, refine: bo
         if refine and ignore_tube:
             raise InputError("Give refine or ignore_tube, not both: refining keeps the tube clear.")
         wind, margin = default_certificate(settings).wind_scale, 0.0 if ignore_tube else None
-        within = settings.task.arrival
-        return Planner(ship, wind_scale=wind, margin=margin, refine=refine, within=within)
+        return Planner(
+            ship,
+            wind_scale=wind,
+            margin=margin,
+            refine=refine,
+            within=settings.task.arrival,
+            imperfections=settings.imperfections,
+        )
     if ignore_tube or not isinstance(planner, Planner):
         raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
     if refine and not planner.refine:
         raise InputError("refine=True cannot change a given planner. Pass Planner(refine=True).")
-    check_ship(planner.certificate, ship)
+    check_ship(planner.certificate, ship, imperfect=True)
     return planner
 
 
@@ -100,17 +116,30 @@ class Helm:
         self._has_traffic, self._radar = bridge.settings.has_traffic, bool(radar)
         if radar and not self._has_traffic:
             raise InputError(f"{bridge.settings.task.id} has no other vessels for a radar to show.")
-        self.planner = _planner_for(bridge.settings, ignore_tube, planner, bool(refine))
+        settings, self._faults = bridge.settings, bridge.settings.imperfections
+        self._no_tube = ""
+        try:
+            self.planner = _planner_for(settings, ignore_tube, planner, bool(refine))
+        except NoCertificate as failure:
+            if not self._faults:
+                raise
+            # A perfect ship's tube still shows how much room to keep.
+            self._no_tube = f"No tube closes for this ship's imperfections. {failure}"
+            perfect = dataclasses.replace(settings, imperfections=PERFECT, noise="random")
+            self.planner = _planner_for(perfect, False, None, False)
         self.set_sensor_range(sensor_range)
         self.reasons = np.full(size, _OFF_COURSE, object)
         self.certified, self.refused = np.zeros(size, bool), np.zeros(size, bool)
         self.courses = [NO_COURSE] * size
         self._bridge, self._fleet = bridge, make_tracks(size)
         self._fleet.tracks["timed"] = self._has_traffic
+        self._fleet.tracks["imperfect"] = bool(self._faults)
+        self._fleet.tracks["left"] = left_after(self._faults.thrust_lag, settings.ship.time_step)
         self._pilots: list[Pilot | None] = [None] * size
         self._survey, self._find_repeats = BoundKernel(survey), BoundKernel(find_repeats)
         self._aim = BoundKernel(aim)
-        self._departures = Departures(bridge, self.planner) if size > 1 and not radar else None
+        ahead = size > 1 and not (radar or self._no_tube)
+        self._departures = Departures(bridge, self.planner) if ahead else None
 
     def set_sensor_range(self, reach: float | None) -> None:
         if reach is not None:
@@ -120,6 +149,8 @@ class Helm:
                     "sensor_range does not go with other vessels: a stop inside the water that has "
                     "been seen may lie on a track. radar=True limits what is known of them."
                 )
+            if self._faults or self.planner.certificate.imperfections:
+                raise InputError("sensor_range has no certificate for an imperfect ship.")
             if self.planner.refine:
                 raise InputError("Refining a plan needs the whole map. Leave out sensor_range.")
         self.sensor_range = reach
@@ -135,9 +166,13 @@ class Helm:
         course = self.courses[index]
         return course.passed + min(int(self._fleet.tracks["step"][index]), len(course.thrusts))
 
+    def _look(self, stepped: bool, asked: bool) -> Any:
+        bridge = self._bridge
+        return self._survey.call(self._fleet, bridge.situation.ships, bridge.moves, stepped, asked)
+
     def catch_up(self, stepped: bool, ended: Any = False, threads: int = 1) -> bool:
         """After a reset or a step. Returns whether any ship's course or verdict may be new."""
-        if not self._survey.call(self._fleet, self._bridge.situation.ships, stepped, False):
+        if not self._look(stepped, False):
             return False
         self._attend(False, ended, threads, ahead=stepped)
         return True
@@ -146,7 +181,7 @@ class Helm:
         """Make `actions` ready to hand out. Returns what `catch_up` does."""
         if self._pilots[0] is None and not self._bridge.episode(0):
             raise ResetNeeded("There is no episode yet. Call reset() first.")
-        if not self._survey.call(self._fleet, self._bridge.situation.ships, False, True):
+        if not self._look(False, True):
             return False
         self._attend(True, False, threads)
         return True
@@ -162,9 +197,7 @@ class Helm:
         if not self._find_repeats.call(tracks, actions, applied):
             return False
         repeated = tracks["repeated"]
-        if self._survey.call(self._fleet, self._bridge.situation.ships, False, False) or (
-            (repeated & ~tracks["on_course"]).any()
-        ):
+        if self._look(False, False) or ((repeated & ~tracks["on_course"]).any()):
             tracks["flagged"] |= repeated
             self._attend(repeated, False, threads)
         actions[repeated] = applied[repeated] = self.actions[repeated]
@@ -176,7 +209,7 @@ class Helm:
 
     def last_words(self, applied: Array, collision: Array, ended: Array) -> tuple[Array, Array]:
         """`reasons` and `refused` after a step whose end the env's reset has already wiped."""
-        followed = (abs(applied - self.actions) <= SAME_ACTION).all(axis=1)
+        followed = np.asarray((abs(applied - self.actions) <= SAME_ACTION).all(axis=1))
         reasons, refused = self.reasons.copy(), self.refused & followed
         for index in np.flatnonzero(ended & (~followed | (collision & self.certified))).tolist():
             struck = followed[index] and self._bridge.settings.stray_scale > 1
@@ -222,6 +255,8 @@ class Helm:
         plan = plan or (departures.take(index) if departures else None)
         scenario = plan.scenario if plan else self._bridge.scenario(index)
         pilot = self._new_pilot(index, scenario)
+        if self._no_tube:
+            pilot = HoldingPilot(pilot, self._no_tube)
         course = pilot.adopt(plan) if plan else pilot.set_out(self._bridge.measured_state(index))
         if departures and not plan:
             departures.keep(index, pilot.plan(course))
@@ -233,7 +268,8 @@ class Helm:
 
     def _new_pilot(self, index: int, scenario: Scenario) -> Pilot:
         if not self._has_traffic:
-            return Pilot(self.planner, scenario, self.sensor_range)
+            thrust = functools.partial(self._bridge.thrust, index)
+            return Pilot(self.planner, scenario, self.sensor_range, thrust)
         # Tasks without traffic need not load the kernels of its search.
         from robust_planner.wrappers.piloting.announced import TrafficPilot
         from robust_planner.wrappers.piloting.radar import RadarPilot
@@ -257,12 +293,19 @@ class Helm:
 
     def _follow(self, index: int, course: Course) -> None:
         track, state = self._fleet.tracks[index], self._bridge.measured_state(index)
-        self.courses[index], track["step"], track["state"] = course, 0, state
-        self._fleet.limits[index] = (course.certificate or self.planner.certificate).limits()[0]
+        certificate = course.certificate or self.planner.certificate
+        self.courses[index], track["step"], track["state"] = course._replace(fresh=False), 0, state
+        self._fleet.limits[index] = certificate.limits()[0]
+        self._fleet.laws[index] = certificate.law()[0]
+        if course.fresh:
+            track["memory"] = 0.0
         track["last"] = len(course.thrusts)
         track["clock"] = self._bridge.situation.ships["steps"][index]
+        track["thrust"], track["moves"] = self._bridge.thrust(index), self._bridge.moves[index]
         if not len(course.states):
             load = self._bridge.situation.ships["load"][index].copy()
+            if lag := self._faults.thrust_lag:
+                state = lead_of(certificate.ship, lag, np.append(state, track["thrust"]))
             track["action"] = self._pilot(index).evade(state, load)
         self._load(index)
 
@@ -273,7 +316,8 @@ class Helm:
         track["on_course"] = False
         first = min(int(track["step"]), len(course.thrusts))
         states, thrusts = course.states[first:][: WINDOW + 1], course.thrusts[first:][:WINDOW]
-        fleet.states[index, : len(states)], fleet.thrusts[index, : len(thrusts)] = states, thrusts
+        fleet.states[index, : len(states)] = states[:, :6]
+        fleet.thrusts[index, : len(thrusts)] = thrusts
         track["first"], track["steps"] = first, len(states) - 1
         track["due"] = min(course.review, first + WINDOW if len(thrusts) == WINDOW else NEVER)
         self._aim.call(fleet, index)
@@ -289,6 +333,10 @@ class Helm:
         if (vessel := self._fleet.tracks["strayed"][index]) >= 0:
             return _STRAYED.format(vessel)
         certificate = self.courses[index].certificate or self.planner.certificate
+        if self._faults != certificate.imperfections and (
+            reason := beyond_faults(certificate, self._faults)
+        ):
+            return reason
         return beyond_tube(certificate, self._fleet.tracks["wind"][index])
 
     def _judge(self, index: int) -> None:

@@ -1,11 +1,15 @@
 """Decides which nominal motion the baseline follows in one episode, and when to plan again."""
 
+import contextlib
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import PlanningError, StartBlocked
 from robust_planner.planning.ends import refusal
+from robust_planner.planning.lagging import follow, lead_of, searched_for
 from robust_planner.planning.manoeuvres import stop_from
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate
@@ -36,6 +40,7 @@ class Course(NamedTuple):
         review: the step of the course at which the pilot wants to be asked again.
         certificate: whose gains track it, if not the planner's own.
         passed: the rows of its plan that come before it.
+        fresh: it starts at the measured state, so the controller must forget what it has seen.
     """
 
     states: Floats
@@ -45,21 +50,31 @@ class Course(NamedTuple):
     review: int = NEVER
     certificate: Certificate | None = None
     passed: int = 0
+    fresh: bool = True
 
 
+_NO_THRUST = functools.partial(np.zeros, 3)
 NO_COURSE = Course(np.empty((0, 6)), np.empty((0, 3)))
 
 
 class Pilot:
-    def __init__(self, planner: Planner, scenario: Scenario, sensor_range: float | None) -> None:
-        self._planner, self._scenario = planner, scenario
+    """`thrust` gives the ship's present thrust, which matters where that lags."""
+
+    def __init__(
+        self,
+        planner: Planner,
+        scenario: Scenario,
+        sensor_range: float | None,
+        thrust: Callable[[], Floats] = _NO_THRUST,
+    ) -> None:
+        self._planner, self._scenario, self._thrust = planner, scenario, thrust
         self._lookout = None if sensor_range is None else Lookout(planner, scenario, sensor_range)
         self._plan: Plan | None = None
         self._committed_at: int | None = None  # The step of the course, which may be negative.
         self._recovering = False
         self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
-        self._limits = planner.certificate.limits()
-        self._limits["clearance"] = max(planner.clearance, planner.certificate.clearance)
+        self._limits = planner.searched.limits()
+        self._limits["clearance"] = max(planner.clearance, planner.searched.clearance)
 
     @property
     def _world(self) -> Map:
@@ -80,7 +95,7 @@ class Pilot:
         return self.set_out(state)
 
     def set_out(self, state: Floats) -> Course:
-        """A course whose nominal motion starts at the true state."""
+        """A course whose nominal motion starts at the measured state."""
         self._plan = self._committed_at = None
         try:
             if self._lookout is None:
@@ -134,10 +149,27 @@ class Pilot:
 
     def _plan_from(self, state: Floats) -> Plan:
         assert self._scenario.goal is not None
-        return self._planner.plan(self._scenario.with_route(state.tolist(), self._scenario.goal))
+        scenario = self._scenario.with_route(state.tolist(), self._scenario.goal)
+        return self._planner.plan(scenario, thrust=self._thrust())
+
+    def _lead(self, state: Floats) -> Floats:
+        """Where a search for the ship in this state begins."""
+        own = self._planner.certificate
+        if not own.imperfections.thrust_lag:
+            return state
+        return lead_of(own.ship, own.imperfections.thrust_lag, np.append(state, self._thrust()))
+
+    def _followed(
+        self, state: Floats, found: tuple[Floats, Floats] | None
+    ) -> tuple[Floats, Floats] | None:
+        """The nominal motion for one that was found from `_lead`."""
+        with contextlib.suppress(PlanningError):
+            start = np.append(state, self._thrust())
+            return found and follow(self._planner.certificate, start, *found)
+        return None
 
     def adopt(self, plan: Plan) -> Course:
-        """The course of a plan that starts at the true state."""
+        """The course of a plan that starts at the measured state."""
         cramped = plan.certificate.clearance < self._planner.certificate.clearance
         review = _LOOK_EVERY if cramped and self._recovering else NEVER
         course = Course(plan.states, plan.thrusts, plan.reason, False, review, plan.certificate)
@@ -161,7 +193,7 @@ class Pilot:
         """What a planner with these limits would raise before it searched, if anything."""
         assert self._scenario.goal is not None
         ship = self._planner.certificate.ship
-        return refusal(ship, limits, self._world, state, self._scenario.goal)
+        return refusal(ship, limits, self._world, self._lead(state), self._scenario.goal)
 
     def _explain(self, error: PlanningError) -> str:
         return str(error) + (_WITH_SENSOR if self._lookout is not None else "")
@@ -175,13 +207,33 @@ class Pilot:
             and not can_make_room(self._limits, self._world, own.ship.radius, state)
         )
         for certificate in tubes if refused else ():
-            if stop := stop_from(certificate.limits(), self._world, state):
+            found = stop_from(searched_for(certificate).limits(), self._world, self._lead(state))
+            if stop := self._followed(state, found):
                 return Course(
                     *stop, reason, True, NEVER if lasting else _RETRY_AT_REST, certificate
                 )
         # A refusal at a glance can be asked for again at every step. A failed search takes longer.
-        glances = self._limits, tubes[-1].limits()
+        glances = self._limits, searched_for(tubes[-1]).limits()
         searched = all(str(self._refusal(each, state)) != str(error) for each in glances)
         self._patience = min(2 * self._patience or 1, _RETRY_AT_REST) if searched else 0
         self._wait = _LOOK_EVERY if refused and not searched else self._patience
         return NO_COURSE._replace(reason=reason, refused=refused, review=1)
+
+
+class HoldingPilot(Pilot):
+    """For a ship that has no tube, for this `reason`. It only brakes and keeps clear."""
+
+    def __init__(self, pilot: Pilot, reason: str) -> None:
+        self._pilot, self._course = pilot, NO_COURSE._replace(reason=reason, refused=True, review=1)
+
+    def plan(self, course: Course) -> Plan | None:
+        return None
+
+    def set_out(self, state: Floats) -> Course:
+        return self._course
+
+    def review(self, course: Course, step: int, state: Floats) -> Course:
+        return self._course
+
+    def evade(self, state: Floats, load: Floats) -> Triple:
+        return self._pilot.evade(state, load)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.proof.controller import LIMITS, as_triple, thrust_at
-from robust_planner.wrappers.wrapping import as_action, took_step
+from robust_planner.proof.imperfect.law import LAW, MEMORY, command_at
+from robust_planner.wrappers.wrapping import as_action, took_command, took_step
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel, record_type
 from ship_env.physics.dynamics import Triple, as_state, store_state
+from ship_env.simulation.bridge import thrust_of
 from ship_env.simulation.episode import clip_action
 
 WINDOW = 128  # Steps of a course that are held at once, so that memory does not follow its length.
@@ -27,6 +29,12 @@ TRACK = record_type(
     strayed="i8",  # The first vessel that has left its allowance, or -1.
     clock="i8",  # The episode's step, when the ship was last seen.
     timed="?",  # Its courses hold for one time only, as among other vessels.
+    imperfect="?",  # The env's ship. Its steps are then checked by its thrust, and not its state.
+    left="f8",  # The share of the gap between its thrust and command that a step leaves.
+    thrust=("f8", 3),  # These two as when it was last seen.
+    moves="i8",
+    memory=("f8", MEMORY),  # An imperfect ship's law's, at this step and at the next.
+    next_memory=("f8", MEMORY),
     on_course="?",
     flagged="?",
     asked="?",  # The action has been handed out since the last step.
@@ -40,6 +48,7 @@ class Tracks(NamedTuple):
     """Each has a row for every ship."""
 
     limits: Array  # Those of its course's certificate.
+    laws: Array  # Likewise.
     tracks: Array
     states: Floats  # (ships, WINDOW + 1, 6)
     thrusts: Floats  # (ships, WINDOW, 3)
@@ -48,7 +57,7 @@ class Tracks(NamedTuple):
 
 def make_tracks(ships: int) -> Tracks:
     windows = np.zeros((ships, WINDOW + 1, 6)), np.zeros((ships, WINDOW, 3))
-    records = np.zeros(ships, LIMITS), np.zeros(ships, TRACK)
+    records = np.zeros(ships, LIMITS), np.zeros(ships, LAW), np.zeros(ships, TRACK)
     return Tracks(*records, *windows, np.zeros((ships, 3), np.float32))
 
 
@@ -58,16 +67,32 @@ def aim(fleet: Tracks, index: int) -> None:
     limits, track, action = fleet.limits[index], fleet.tracks[index], fleet.actions[index]
     if track.steps >= 0:
         states, thrusts = fleet.states[index], fleet.thrusts[index, : track.steps]
-        thrust = thrust_at(limits, states, thrusts, track.step - track.first, as_state(track.state))
+        law, step, state = fleet.laws[index], track.step - track.first, as_state(track.state)
+        if law.in_force:
+            thrust, memory = command_at(law, (states, thrusts), step, state, track.memory)
+            store_state(track.next_memory, memory)
+        else:
+            thrust = thrust_at(limits, states, thrusts, step, state)
         track.action[0], track.action[1], track.action[2] = as_action(limits, thrust)
     action[0], action[1], action[2] = as_triple(track.action)
 
 
+@formula
+def _took_action(limits: Record, track: Record, ship: Record) -> bool:
+    """Whether the last step was the baseline's. It notes the thrust for the next."""
+    action, before = as_triple(track.action), as_triple(track.thrust)
+    if not track.imperfect:
+        return took_step(limits, ship, as_state(track.state), action)
+    track.thrust[0], track.thrust[1], track.thrust[2] = thrust_of(ship)
+    return took_command(limits, track.left, ship, before, action)
+
+
 @kernel
-def survey(fleet: Tracks, ships: Array, stepped: bool, asked: bool) -> int:
+def survey(fleet: Tracks, ships: Array, moves: Array, stepped: bool, asked: bool) -> int:
     """Catch up with the env. Returns how many ships are flagged.
 
     Args:
+        moves: the bridge's.
         stepped: the env has taken a step since the last call.
         asked: the actions are about to be handed out, so every ship needs a course.
     """
@@ -80,14 +105,15 @@ def survey(fleet: Tracks, ships: Array, stepped: bool, asked: bool) -> int:
         elif track.on_course:
             if stepped:
                 track.step += 1
-                action = as_triple(track.action)
-                track.on_course = took_step(fleet.limits[index], ship, before, action)
+                track.on_course = _took_action(fleet.limits[index], track, ship)
+                store_state(track.memory, as_state(track.next_memory))
                 store_state(track.state, state)
                 aim(fleet, index)
             else:
                 track.on_course = state == before
             track.clock += stepped
-            track.on_course &= not track.timed or track.clock == ship.steps
+            track.on_course &= not (track.timed or track.imperfect) or track.clock == ship.steps
+            track.on_course &= not track.imperfect or track.moves == moves[index]
             track.flagged |= not track.on_course or track.step >= track.due
         else:
             track.flagged |= asked

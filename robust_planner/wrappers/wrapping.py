@@ -11,11 +11,14 @@ import numpy as np
 from robust_planner.errors import NoCertificate
 from robust_planner.planning.manoeuvres import next_state, thrust_towards
 from robust_planner.proof.certificate import Certificate, certify
+from robust_planner.proof.imperfect.law import COMMAND_TOLERANCE
 from ship_env.arrays import Array
 from ship_env.errors import InputError
 from ship_env.kernels.compiled import Record, formula
 from ship_env.physics.dynamics import State, Triple, as_state
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
+from ship_env.simulation.bridge import thrust_of
 from ship_env.simulation.settings import Settings
 from ship_env.tasks.wind import WIND
 
@@ -44,17 +47,20 @@ def wrappers_of(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def check_wrappable(name: str, env: Any, core: type, traffic: bool = False) -> None:
+def check_wrappable(
+    name: str, env: Any, core: type, traffic: bool = False, imperfect: bool = False
+) -> None:
     """Refuse anything but our own env, under wrappers that leave actions alone.
 
     Args:
         traffic: the wrapper keeps clear of other vessels.
+        imperfect: it can steer an imperfect ship.
     """
     if not isinstance(getattr(env, "unwrapped", None), core):
         hint = _OTHER_VECTORS if hasattr(env, "num_envs") else ""
         raise InputError(f"{name} needs a ShipWind-v0 env, not {type(env).__name__}.{hint}")
     settings = env.unwrapped.settings
-    if settings.imperfections:
+    if settings.imperfections and not imperfect:
         raise InputError(f"{name} has no certificate for an imperfect ship.")
     if settings.has_traffic and not traffic:
         raise InputError(f"{name} has no certificate for other vessels.")
@@ -69,19 +75,43 @@ def check_wrappable(name: str, env: Any, core: type, traffic: bool = False) -> N
 def default_certificate(settings: Settings) -> Certificate:
     """What the baseline and the shield design for, unless they are told otherwise.
 
-    On `ShipWind-v0` that is the full wind bound. On every other task it is the env's own
-    `wind_scale`, or the task's where the env's is 0 or too strong for any tube.
+    On `ShipWind-v0` with a perfect ship, that is the full wind bound. Otherwise it is the env's own
+    imperfections and `wind_scale`, or the task's wind where the env's is 0 or too strong for any
+    tube. An imperfect ship in a calm falls back on a tube for no wind.
     """
-    usual = settings.task.wind_scale
-    if settings.task != WIND and settings.wind_scale not in (0, usual):
+    own, usual, faults = settings.wind_scale, settings.task.wind_scale, settings.imperfections
+    winds = [own, usual] if own and (faults or settings.task != WIND) else [usual]
+    if faults:  # A stronger wind than one that has failed would only take long to fail too.
+        winds = [wind for wind in winds if wind <= own] if own else [usual, 0.0]
+    for wind in winds[:-1]:
         with contextlib.suppress(NoCertificate):
-            return certify(settings.ship, settings.wind_scale)
-    return certify(settings.ship, usual)
+            return certify(settings.ship, wind, imperfections=faults)
+    return certify(settings.ship, winds[-1], imperfections=faults)
 
 
-def check_ship(certificate: Certificate, ship: Ship) -> None:
+def check_ship(certificate: Certificate, ship: Ship, imperfect: bool = False) -> None:
+    """Only a wrapper with the control law of an `imperfect` ship may use its certificate."""
     if certificate.ship != ship:
         raise InputError("The certificate is for another ship than the env's.")
+    if certificate.imperfections and not imperfect:
+        raise InputError("The certificate is for an imperfect ship, which this cannot steer.")
+
+
+def beyond_faults(certificate: Certificate, faults: Imperfections) -> str:
+    """Why the certificate does not cover a ship with these, or an empty string where it does."""
+    covered = certificate.imperfections
+    if faults.thrust_lag != covered.thrust_lag:
+        return (
+            f"The ship's thrust_lag is {faults.thrust_lag:g} s, and the tube holds only for "
+            f"{covered.thrust_lag:g} s."
+        )
+    for name, value in faults.to_dict().items():
+        if value > getattr(covered, name):
+            return (
+                f"The ship's {name} may reach {value:g}, and the tube holds up to "
+                f"{getattr(covered, name):g}."
+            )
+    return ""
 
 
 def beyond_tube(certificate: Certificate, wind: float) -> str:
@@ -141,9 +171,24 @@ def took_step(limits: Record, ship: Record, before: State, action: Triple) -> bo
     reached = next_state(
         limits, before, (thrust[0] + load[0], thrust[1] + load[1], thrust[2] + load[2])
     )
-    state, same = as_state(ship.state), True
+    state, same = as_state(ship.measured), True
     for i in range(6):
         same &= abs(reached[i] - state[i]) <= limits.residual[i] / 20
+    return same
+
+
+@formula
+def took_command(limits: Record, left: float, ship: Record, before: Triple, action: Triple) -> bool:
+    """Whether an imperfect ship's thrust is where one step of `action` leads from `before`.
+
+    Args:
+        left: the share of the gap between thrust and command that the env leaves after a step.
+    """
+    command, thrust, same = as_thrust(limits, action), thrust_of(ship), True
+    for axis in range(3):
+        reached = command[axis] + left * (before[axis] - command[axis])
+        most = (1 - left) * COMMAND_TOLERANCE / 2 * limits.thrust_limits[axis]
+        same &= abs(reached - thrust[axis]) <= most
     return same
 
 

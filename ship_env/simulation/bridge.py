@@ -10,6 +10,7 @@ from ship_env.kernels.compiled import Record, formula
 from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.tracks import Traffic
+from ship_env.physics.dynamics import Triple
 from ship_env.simulation.fleet import Fleet, Order
 from ship_env.simulation.records import Memory, map_at
 from ship_env.simulation.settings import Settings
@@ -47,6 +48,12 @@ def map_of(situation: Situation, ship: Record) -> Map:
 @formula
 def traffic_of(seaway: Seaway, ship: Record) -> Traffic:
     return traffic_at(seaway, ship.lanes)
+
+
+@formula
+def thrust_of(ship: Record) -> Triple:
+    """`Bridge.thrust`, for kernels."""
+    return ship.truth.thrust[0], ship.truth.thrust[1], ship.truth.thrust[2]
 
 
 class Bridge:
@@ -95,6 +102,16 @@ class Bridge:
     def measured_state(self, index: int = 0) -> Floats:
         """The same as the instruments show it, which is all that a policy should read."""
         return self._fleet.memory.ships["measured"][index].copy()
+
+    def thrust(self, index: int = 0) -> Floats:
+        """An imperfect ship's present thrust, in N, N and N·m, which its commands alone decide.
+        Without lag it is the last command. A perfect ship's is not kept, and reads as 0."""
+        return self._fleet.memory.ships["truth"]["thrust"][index].copy()
+
+    @property
+    def moves(self) -> Array:
+        """For each ship, how often its state has been assigned. Noise can hide a small move."""
+        return self._fleet.moves
 
     def time(self, index: int = 0) -> float:
         """The seconds since the ship's episode began, which is the time of announced tracks."""

@@ -43,6 +43,7 @@ class Fleet:
 
     Attributes:
         draws_in_python: whether scenarios need Python, so that no kernel may reset a ship.
+        moves: how often each ship has been put in another state.
     """
 
     def __init__(self, settings: Settings, size: int) -> None:
@@ -55,6 +56,7 @@ class Fleet:
         self.source = make_source(settings.scenario, settings.ship, (generator or ROCKS).side)
         self.memory = make_memory(settings, size, generator)
         self.schedule.prepare(self.memory.ships)
+        self.moves = np.zeros(size, np.int64)
         self._lodgings = Lodgings(self.source)
         self.memory = self._lodgings.settle(self.memory)
         self._scenarios: dict[int, tuple[int, Scenario]] = {}  # Each with its episode's number.
@@ -193,6 +195,7 @@ class Fleet:
         state = finite_array("state", state, (6,))
         check_state("state", state, self.scenario(index), self.settings.ship)
         self.memory.ships["state"][index] = state
+        self.moves[index] += 1
         place_ship(self.memory, index, np.empty(self.settings.observation_size, np.float32))
 
     def ask_wind(self, indices: Iterable[int]) -> None:

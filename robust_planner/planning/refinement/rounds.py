@@ -69,6 +69,8 @@ def refine(plan: Plan, clearance: float | None = None) -> Plan:
     """
     if not isinstance(plan, Plan):
         raise InputError(f"plan must be a Plan, not {show(plan)}.")
+    if plan.certificate.imperfections:
+        raise InputError("An imperfect ship's plan is refined as it is made: Planner(refine=True).")
     certificate, steps = plan.certificate, len(plan.thrusts)
     clearance = 0.0 if clearance is None else number("clearance", clearance, 0)
     if not plan.certified or steps < 2:

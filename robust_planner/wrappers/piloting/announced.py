@@ -1,6 +1,7 @@
 """The pilot of a ship among vessels whose tracks are announced. Its courses hold for one time."""
 
 import contextlib
+import functools
 
 from robust_planner.errors import PlanningError, PlanRejected, StartBlocked
 from robust_planner.planning.among_traffic.voyage import Voyage, refuge
@@ -21,7 +22,7 @@ _FIRST_PAUSE = 120  # Steps before a refused plan is asked for again. Our choice
 
 class TrafficPilot(Pilot):
     def __init__(self, planner: Planner, scenario: Scenario, bridge: Bridge, index: int) -> None:
-        super().__init__(planner, scenario, None)
+        super().__init__(planner, scenario, None, functools.partial(bridge.thrust, index))
         self._bridge, self._index, self._pause = bridge, index, _FIRST_PAUSE
 
     @property
@@ -48,7 +49,7 @@ class TrafficPilot(Pilot):
             scenario.with_route(state.tolist(), scenario.goal),
             self._bridge.settings.task.arrival,
         )
-        plan = self._planner.plan(scenario, time=self._time, arrival=arrival)
+        plan = self._planner.plan(scenario, time=self._time, arrival=arrival, thrust=self._thrust())
         self._pause = _FIRST_PAUSE
         return plan
 
@@ -61,13 +62,15 @@ class TrafficPilot(Pilot):
         if not isinstance(error, StartBlocked):
             course, self._pause = course._replace(review=self._pause), 2 * self._pause
         assert course.certificate is not None
-        scenario, ship = self._known(), course.certificate.ship
+        scenario, ship = self._known(), self._planner.searched.ship
         with contextlib.suppress(PlanRejected):
             check_traffic(course.certificate.limits(), scenario.tracks, course.states, self._time)
             return course
         voyage = Voyage(ship, self._planner.library, scenario, self._time)
-        if not self._refusal_at_start(state) and (way := refuge(voyage, self._limits, state)):
-            return course._replace(states=way.states, thrusts=way.thrusts, certificate=None)
+        lead = self._lead(state)
+        way = None if self._refusal_at_start(lead) else refuge(voyage, self._limits, lead)
+        if motion := self._followed(state, way and (way.states, way.thrusts)):
+            return course._replace(states=motion[0], thrusts=motion[1], certificate=None)
         self._wait = course.review
         return NO_COURSE._replace(reason=course.reason, refused=True, review=1)
 

@@ -95,7 +95,7 @@ class RadarPilot(TrafficPilot):
 
     def _breaks_rule(self, course: Course) -> bool:
         """Whether the course is soon to break a rule that it was planned to keep."""
-        contacts, states = self._contacts(0.0), course.states[:_RULES_AHEAD]
+        contacts, states = self._contacts(0.0), course.states[:_RULES_AHEAD, :6]
         times, numbers = self._time + self._ship.time_step * np.arange(len(states)), list(contacts)
         return self._planner.rules and any(
             not kept and (numbers[each.vessel], rule) not in self._given_up

@@ -110,7 +110,8 @@ def test_the_verifier_imports_nothing_of_the_search():
     tree = ast.parse("".join(sources))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name for name in modules if "robust_planner" in name}
-    assert ours == {"robust_planner.errors", "robust_planner.proof.traffic"}
+    checks = {"robust_planner.proof.traffic", "robust_planner.proof.imperfect.law"}
+    assert ours == {"robust_planner.errors", *checks}
 
 
 def test_a_plan_cannot_be_changed(plan):

@@ -31,7 +31,7 @@ def test_the_design_wind_is_the_envs_own_but_on_the_first_task(task, given, desi
 
 def test_a_wind_that_no_tube_holds_is_sailed_uncertified_with_the_shipped_primitives():
     env = CertifiedBaseline(gym.make("ShipWind-v0", task=BREEZY, wind_scale=3.0))
-    assert env.planner.library is ship_library._shipped()
+    assert env.planner.library is ship_library._shipped(ship_library.SHIPPED)
     _, info = env.reset(seed=0)
     assert not info["certified"]
     assert "holds up to 0.5" in info["reason"]

@@ -1,0 +1,129 @@
+"""Bounds that imply stricter ones, and so hold for ever: steps 8 and 9 of docs/imperfect.md."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from robust_planner.errors import NoCertificate
+from robust_planner.proof.imperfect.cell import ASKEW, Cell, Loop, Plant, Reach
+from robust_planner.proof.imperfect.feedback import feedbacks
+from robust_planner.proof.imperfect.loads import NO_ERRORS, THRUSTS, Errors, Loads, Masses, any_axes
+from robust_planner.tubes.mechanics import Gains
+from ship_env.arrays import Floats
+
+_MASSES, _SURGES = 12, 5  # How many ranges each is cut into. Any choice is sound.
+_ROUNDING = 1 + 1e-6  # Dwarfs the rounding of these sums, which is not directed.
+_HEADROOM = 1.003  # Of a guess over its bound, so that the iteration ends.
+_MOST_ROUNDS = 80
+_NAMES = {
+    "position": ("position", "m"),
+    "heading": ("heading", "rad"),
+    "speed": ("speed", "m/s"),
+    "slip": ("sway", "m/s"),
+    "yaw": ("yaw rate", "rad/s"),
+}
+
+Place = tuple[int, int]
+"""Which range of mass, and which of surge speed."""
+
+
+def _norm(supports: Floats) -> float:
+    """From bounds in directions spread evenly over a quarter turn, and their mirror images."""
+    return float(supports.max() / math.cos(math.pi / 4 / (len(supports) - 1)))
+
+
+def check_errors(errors: Errors, most: Errors) -> None:
+    """Name a bound that is past the most that the proof allows, if one is."""
+    shares = np.nan_to_num(np.divide(errors, most), nan=np.inf)
+    if shares[-3:].max() >= 1:
+        name = THRUSTS[int(shares[-3:].argmax())]
+        raise NoCertificate(f"The feedback may need more than the whole {name} limit.")
+    if shares.max() >= 1:
+        field = Errors._fields[int(shares.argmax())]
+        name, unit = _NAMES.get(field.partition("_")[0], ("acceleration", "m/s²"))
+        raise NoCertificate(
+            f"The {name} error may pass {getattr(most, field):.2g} {unit}, which is the most that "
+            "the proof allows."
+        )
+
+
+class Closure:
+    """One ship with its faults, in one wind and at one pace, for any gains."""
+
+    def __init__(self, loads: Loads) -> None:
+        self.loads, error = loads, loads.faults.model_error
+        ends = np.linspace(1 / (1 + error), 1 / (1 - error), 1 + (_MASSES if error else 1))
+        self._masses = [Masses(low, high, error) for low, high in itertools.pairwise(ends.tolist())]
+        surges = np.linspace(loads.surges[0], loads.surges[1], _SURGES + 1)
+        self._surges = list(itertools.pairwise(surges.tolist()))
+        self.plant = functools.cache(self._make_plant)
+        self.places = list(itertools.product(range(len(self._masses)), range(_SURGES)))
+        self.likely = sorted(
+            {(0, _SURGES - 1), (0, _SURGES - 2), (len(self._masses) - 1, _SURGES - 1)}
+        )
+        """The cells that are most often the worst: the heaviest and the lightest, when fast."""
+
+    def _make_plant(self, place: Place, rough: bool) -> Plant:
+        return Plant(self.loads, self._masses[place[0]], self._surges[place[1]], rough)
+
+    def loop(self, position: Gains, heading: Gains) -> Loop:
+        return Loop(self.loads, *feedbacks(self.loads.ship, self.loads.faults, position, heading))
+
+    def cell(self, loop: Loop, place: Place, rough: bool = False) -> Cell:
+        return Cell(self.plant(place, rough), loop)
+
+    def implied(self, loop: Loop, guess: Errors, reaches: Iterable[Reach]) -> Errors:
+        """The bounds at every instant, from the worst of these cells' bounds at samples."""
+        loads, h = self.loads, self.loads.ship.time_step
+        outputs, change, coupling = (np.max(part, axis=0) for part in zip(*reaches, strict=True))
+        found = {kind: outputs[rows] for kind, rows in loop.rows.items()}
+        # Between samples the errors keep near their chords, and the nominal's axes turn a little.
+        pose = h * h / 8 * change[3:]
+        parts = h * h * coupling, loads.bend * self._masses[-1].high * found["gap"]
+        _, planar, angular = sum(map(any_axes, parts), np.zeros(3))
+        speed = _norm(found["rate"]) + planar
+        off = planar + h * loads.fastest[2] * speed
+        slip = found["slip"].max() + off + loads.fastest[0] * h * h * change[5]
+        # The command is turned onto the measured heading, and not the nominal one.
+        turn, command = guess.heading + loads.faults.heading_noise, found["command"]
+        turned = np.append(max(turn - ASKEW, 0) * command[::-1] + turn**2 / 2 * command, 0.0)
+        reserve = found["thrust"] + np.abs(loads.ship.mass) @ turned + loads.slop
+        bounds = [
+            _norm(found["position"]) + math.hypot(*pose[:2]),
+            found["heading"][0] + pose[2],
+            *(speed, found["rate"][0] + off, found["rate"][-1] + off, slip),
+            found["yaw_rate"][0] + angular,
+            *command,
+            *(found["push"] + h * loads.fastest[2] * np.append(found["push"][1::-1], 0.0)),
+            *reserve,
+        ]
+        return Errors(*(_ROUNDING * np.array(bounds)).tolist())
+
+    def _settle(self, loop: Loop, cells: list[Cell], guess: Errors) -> Errors:
+        for _ in range(_MOST_ROUNDS):
+            errors = self.implied(loop, guess, [cell.reach(guess) for cell in cells])
+            if np.less(errors, guess).all():
+                return guess
+            guess = Errors(*np.maximum(_HEADROOM * np.array(errors), guess).tolist())
+            check_errors(guess, self.loads.most)
+        raise NoCertificate("The bounds on the errors do not settle.")
+
+    def solve(self, position: Gains, heading: Gains) -> Errors:
+        """Bounds that, if they have held so far, imply stricter ones in every cell.
+
+        It settles them on a few cells, and adds those that then prove to be worse.
+        """
+        loop, guess = self.loop(position, heading), NO_ERRORS
+        worst = {place: self.cell(loop, place) for place in self.likely}
+        while True:
+            guess = self._settle(loop, list(worst.values()), guess)
+            reaches = [self.cell(loop, place).reach(guess) for place in self.places]
+            if np.less(self.implied(loop, guess, reaches), guess).all():
+                return guess
+            leaders = {self.places[i] for i in np.argmax(list(map(np.hstack, reaches)), axis=0)}
+            if leaders <= worst.keys():
+                raise NoCertificate("The bounds on the errors do not settle.")
+            worst |= {place: self.cell(loop, place) for place in sorted(leaders - worst.keys())}

@@ -1,0 +1,115 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from oracles import BOAT
+
+from robust_planner import Gains, NoCertificate, Plan, certify, falsify
+from robust_planner.proof.imperfect.closure import Closure
+from robust_planner.proof.imperfect.design import TASK, TASK_CHOICE, Designer
+from robust_planner.proof.imperfect.gain_search import chatter
+from robust_planner.proof.imperfect.loads import Loads
+from robust_planner.proof.imperfect.pace import pace_of
+from robust_planner.proof.plan import surely_arrives
+from robust_planner.proof.tightening import tighter
+from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario
+from ship_env.tasks.imperfect import IMPERFECT
+
+FAULTS = IMPERFECT.imperfections
+GAINS = TASK_CHOICE.position_gains, TASK_CHOICE.heading_gains
+
+
+def lying_still(certificate, steps=400):
+    width = 9 if certificate.imperfections.thrust_lag else 6
+    scenario = Scenario((-500, -500, 500, 500), (0, 0, 0), (0, 0, 0))
+    return Plan(certificate, scenario, np.zeros((steps + 1, width)), np.zeros((steps, 3)))
+
+
+def test_the_tasks_tube_closes_within_12_m_and_within_the_arrival():
+    found = certify(wind_scale=0.25, imperfections=FAULTS)
+    assert found.clearance - SUPPLY_VESSEL.radius < 12
+    assert (found.thrust + found.tube.thrust_reserve <= SUPPLY_VESSEL.thrust_limits).all()
+    assert surely_arrives(found, IMPERFECT.arrival)
+    assert (found.imperfections, tighter(found)) == (FAULTS, ())
+
+
+def test_the_search_finds_as_good_a_tube_as_the_one_that_is_shipped():
+    shipped = certify(wind_scale=0.25, imperfections=FAULTS)
+    found = Designer(TASK, shipped.residual).design()
+    assert found.loads.pace.share == shipped.pace
+    assert found.errors.speed == pytest.approx(shipped.tube.speed, rel=0.08)
+
+
+@pytest.mark.parametrize("name", FAULTS.to_dict())
+def test_each_fault_alone_has_a_tube_that_holds_and_is_not_idle(name):
+    """Three times the task's, in a light wind, so that it is this fault's share that is tried.
+    A ship that lies still feels little of its model's error."""
+    faults = Imperfections(**{name: getattr(FAULTS, name) * (1 if name == "model_error" else 3)})
+    found = certify(SUPPLY_VESSEL, 0.02, Gains(0.08, 0.2), Gains(0.15, 0.3), faults, pace=0.3)
+    reached = falsify(lying_still(found), places=1).reached
+    assert max(reached.values()) <= 1
+    assert max(reached["position"], reached["heading"]) > (0.25 if name == "model_error" else 0.4)
+
+
+def test_velocity_noise_alone_moves_the_ship_as_far_as_the_closed_form_says():
+    """A steady error n in the rate is balanced by k1 k2 e = (k1 + k2) n."""
+    faults = Imperfections(velocity_noise=0.01)
+    found = certify(SUPPLY_VESSEL, 0.0, Gains(0.1, 0.5), Gains(0.3, 0.9), faults, pace=0.1)
+    assert 1 < found.tube.position / (0.01 * (1 / 0.1 + 1 / 0.5)) < 1.25
+
+
+def test_another_ship_has_a_tube_that_holds():
+    faults = dataclasses.replace(FAULTS.scaled(BOAT.scale), model_error=0.0)
+    found = certify(BOAT, 0.25, imperfections=faults, pace=0.4)
+    reached = falsify(lying_still(found), places=1).reached
+    assert 0.4 < reached["position"] <= max(reached.values()) <= 1
+
+
+def test_the_chatter_that_the_search_expects_is_that_of_the_controller():
+    found, random = certify(wind_scale=0.25, imperfections=FAULTS), np.random.default_rng(0)
+    loads = Loads(SUPPLY_VESSEL, 0.25, FAULTS, pace_of(SUPPLY_VESSEL, found.pace), found.residual)
+    control, commands = lying_still(found).controller(), []
+    for _ in range(3000):
+        discs = np.sqrt(random.random(2)) * np.exp(1j * random.uniform(0, math.tau, 2))
+        x, u = 0.5 * discs * (FAULTS.position_noise, FAULTS.velocity_noise)
+        psi, r = random.uniform(-0.5, 0.5, 2) * (FAULTS.heading_noise, FAULTS.yaw_rate_noise)
+        commands.append(control([x.real, x.imag, psi, u.real, u.imag, r]))
+    measured = np.sqrt(np.mean(np.diff(commands, axis=0) ** 2, axis=0))
+    expected = chatter(Closure(loads), *GAINS) * SUPPLY_VESSEL.thrust_limits
+    assert measured == pytest.approx(expected, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("wind", "changes", "gains", "cause"),
+    [
+        (2.0, {}, GAINS, "The wind alone takes 126% of the sway thrust limit"),
+        (0.25, {"velocity_noise": 0.2}, GAINS, "more than the whole sway thrust limit"),
+        (0.25, {"thrust_lag": 1e-9}, GAINS, "too short to bound"),
+        (0.25, {"thrust_lag": 0}, (Gains(1, 4), GAINS[1]), "unstable at a step of 0.5 s"),
+        (0.25, {}, (Gains(0.02, 0.02), GAINS[1]), "error may pass"),
+        (0.25, {"model_error": 0.0, "yaw_rate_noise": 0.0013}, GAINS, r"may need \d+% of the yaw"),
+        (0.6, {"model_error": 0.0}, (None, GAINS[1]), "with the best gains found, about .* thrust"),
+    ],
+)
+def test_where_no_tube_closes_the_error_names_the_limit(wind, changes, gains, cause):
+    with pytest.raises(NoCertificate, match=cause):
+        certify(SUPPLY_VESSEL, wind, *gains, dataclasses.replace(FAULTS, **changes), pace=0.6)
+
+
+def test_no_faults_is_the_perfect_ships_own_certificate():
+    assert certify(imperfections=Imperfections()) is certify()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"imperfections": {"thrust_lag": 1}}, "must be ship_env.Imperfections"),
+        ({"pace": 0.5}, "pace needs imperfections"),
+        ({"imperfections": FAULTS, "pace": 1.5}, "pace must be"),
+        ({"imperfections": FAULTS, "position_gains": (1, 2)}, "position_gains must be Gains"),
+    ],
+)
+def test_bad_arguments_are_named(options, cause):
+    with pytest.raises(InputError, match=cause):
+        certify(**options)

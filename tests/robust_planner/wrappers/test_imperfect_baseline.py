@@ -1,0 +1,221 @@
+import copy
+import dataclasses
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from robust_planner import CertifiedBaseline, NoCertificate, Planner, SafetyShield
+from robust_planner.wrappers import wrapping
+from ship_env import ENV_ID, Circle, InputError, Scenario
+from ship_env.tasks.imperfect import IMPERFECT
+
+FAULTS, SEED = IMPERFECT.imperfections, 1_000_000_000
+SHORT = Scenario((0, 0, 600, 400), (80, 190, 0.3), (510, 215, -0.4), [Circle(300, 200, 45)])
+
+
+def baseline(name=IMPERFECT.id, planner=None, **options):
+    return CertifiedBaseline(gym.make(name, **options), planner=planner)
+
+
+def sail(env, steps=10_000):
+    """Each step's info and action, to the episode's end."""
+    infos, actions = [], []
+    for _ in range(steps):
+        actions.append(env.baseline_action())
+        *_, terminated, truncated, info = env.step(actions[-1])
+        infos.append(info)
+        if terminated or truncated:
+            break
+    return infos, np.array(actions)
+
+
+@pytest.fixture(scope="module")
+def planner():
+    return Planner(wind_scale=0.25, imperfections=FAULTS)
+
+
+@pytest.mark.parametrize(("wind", "noise"), [("gusty", "random"), ("adversarial", "adversarial")])
+def test_it_arrives_certified_within_its_tube_by_the_plans_own_controller(wind, noise):
+    env = baseline(wind=wind, noise=noise)
+    env.reset(seed=SEED)
+    plan, core, ended = env.plan, env.unwrapped, False
+    control = plan.controller()
+    assert plan.states[0, :6].tolist() == core.measured_state.tolist()
+    while not ended:
+        action = env.baseline_action()
+        assert action == pytest.approx(
+            control(core.measured_state) / core.ship.thrust_limits, abs=1e-7
+        )
+        *_, ended, _, info = env.step(action)
+        error = core.state[:3] - plan.states[env.plan_step, :3]
+        assert info["certified"]
+        assert np.hypot(*error[:2]) < plan.tube.position
+        assert abs(error[2]) < plan.tube.heading
+    assert info["is_success"]
+
+
+def test_in_a_calm_the_noise_changes_no_command_by_15_percent_a_step():
+    env = baseline(wind="none")
+    env.reset(seed=SEED)
+    chatter = np.sqrt(np.mean(np.diff(sail(env)[1], axis=0) ** 2, axis=0))
+    assert 0.02 < chatter.min() <= chatter.max() < 0.15
+
+
+def test_each_ship_of_a_vector_is_steered_as_a_single_one():
+    envs, env = (
+        CertifiedBaseline(gym.make_vec(IMPERFECT.id, 3, scenario=SHORT)),
+        baseline(scenario=SHORT),
+    )
+    envs.reset(seed=SEED)
+    env.reset(seed=SEED + 1)
+    for action in sail(env)[1]:
+        assert envs.baseline_action()[1].tolist() == action.tolist()
+        info = envs.step(envs.baseline_action())[4]
+    assert info["is_success"][1]
+    for _ in range(60):
+        info = envs.step(envs.baseline_action())[4]
+    assert info["certified"].all()
+    assert envs.unwrapped.bridge.episode(1) == 2
+
+
+class Blindfold(gym.Wrapper):
+    """Between the env's own steps, all that no instrument shows reads as NaN."""
+
+    def _swap(self, call, *arguments, **options):
+        if hasattr(self, "_kept"):
+            for field, kept in zip(self._fields(), self._kept, strict=True):
+                field[...] = kept
+        result = call(*arguments, **options)
+        self._kept = [field.copy() for field in self._fields()]
+        for field in self._fields():
+            field[...] = np.nan
+        return result
+
+    def _fields(self):
+        ships = self.unwrapped.bridge.situation.ships
+        hidden = "current", "mass_factor", "damping_factor", "model", "excess"
+        noise = ships["noise"]["slow"], ships["noise"]["fast"]
+        return ships["state"], *(ships["truth"][name] for name in hidden), *noise
+
+    def reset(self, **options):
+        return self._swap(self.env.reset, **options)
+
+    def step(self, action):
+        return self._swap(self.env.step, action)
+
+
+def test_it_reads_nothing_of_the_truth_even_to_take_over():
+    runs = []
+    for env in (gym.make(IMPERFECT.id), Blindfold(gym.make(IMPERFECT.id))):
+        env = CertifiedBaseline(env)
+        env.reset(seed=SEED)
+        first = sail(env, 150)[1]
+        for _ in range(12):
+            env.step(np.array([0.5, 1, -1], np.float32))
+        infos, second = sail(env, 150)
+        runs.append((first.tolist(), second.tolist(), [info["certified"] for info in infos]))
+    assert np.isnan(env.unwrapped.state).all()
+    assert runs[0] == runs[1]
+    assert (runs[0][2][0], runs[0][2][-1]) == (False, True)
+
+
+@pytest.mark.parametrize("lag", [0.0, 1.0])
+def test_it_notices_the_least_foreign_action_and_plans_again_with_the_thrust_there_is(planner, lag):
+    own, faults = planner.certificate, dataclasses.replace(FAULTS, thrust_lag=lag, model_error=0)
+    gains = {"position_gains": own.position_gains, "heading_gains": own.heading_gains}
+    planner = Planner(wind_scale=0.25, imperfections=faults, pace=own.pace, **gains)
+    env = baseline(planner=planner, scenario=SHORT, imperfections=faults)
+    env.reset(seed=SEED)
+    assert sail(env, 20)[0][-1]["certified"]
+    info = env.step(env.baseline_action() + np.float32([0, 2e-5, 0]))[4]
+    assert "not the baseline's" in info["reason"]
+    env.baseline_action()
+    assert env.plan.states[0, 6:].tolist() == env.unwrapped.bridge.thrust()[: 3 * int(lag)].tolist()
+    infos = sail(env)[0]
+    assert all(info["certified"] for info in infos)
+    assert infos[-1]["is_success"]
+
+
+class Nudge(gym.Wrapper):
+    def step(self, action):
+        if self.unwrapped.bridge.time() == 5:
+            self.unwrapped.state = self.unwrapped.state + np.eye(6)[1] / 1000
+        return self.env.step(action)
+
+
+class Twice(gym.Wrapper):
+    def step(self, action):
+        if self.unwrapped.bridge.time() == 5:
+            self.env.step(action)
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize("wrapper", [Nudge, Twice])
+def test_it_notices_what_the_noise_would_hide(wrapper):
+    env = CertifiedBaseline(wrapper(gym.make(IMPERFECT.id, scenario=SHORT)))
+    env.reset(seed=SEED)
+    flags = [info["certified"] for info in sail(env, 40)[0]]
+    assert (flags.index(False), flags[-1]) == (10, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"thrust_lag": 0.5}, "thrust_lag is 0.5 s, and the tube holds only for 1 s"),
+        ({"current": 0.6}, "current may reach 0.6, and the tube holds up to 0.5"),
+        ({"yaw_rate_noise": 0.001}, "yaw_rate_noise may reach 0.001"),
+        ({"position_noise": 0.1, "model_error": 0}, ""),
+    ],
+)
+def test_a_certificate_covers_only_a_ship_as_good_with_the_same_lag(planner, changes, reason):
+    env = baseline(planner=planner, imperfections=dataclasses.replace(FAULTS, **changes))
+    for info in (env.reset(seed=SEED)[1], sail(env, 5)[0][-1]):
+        assert info["certified"] == (not reason)
+        assert reason in info["reason"]
+
+
+def test_a_perfect_ships_certificate_and_an_imperfect_ones_do_not_cover_each_other(planner):
+    for env in (baseline(planner=Planner()), baseline(ENV_ID, planner, wind_scale=0.25)):
+        assert "thrust_lag" in env.reset(seed=SEED)[1]["reason"]
+    with pytest.raises(InputError, match="for an imperfect ship"):
+        SafetyShield(gym.make(ENV_ID), planner.certificate)
+
+
+def test_on_the_first_task_it_designs_for_the_envs_wind_and_imperfections(planner):
+    env = baseline(ENV_ID, wind_scale=0.25, imperfections=FAULTS)
+    assert env.planner.certificate is planner.certificate
+
+
+def no_tube(ship, wind_scale, imperfections, certify=wrapping.certify):
+    if imperfections:
+        raise NoCertificate("The sway thrust.")
+    return certify(ship, wind_scale)
+
+
+@pytest.mark.parametrize("closes", [True, False])
+def test_in_a_berth_that_no_tube_fits_it_says_so_and_holds_station(closes, monkeypatch):
+    if not closes:
+        monkeypatch.setattr(wrapping, "certify", no_tube)
+    env = baseline("ShipWindBerth-v0", wind_scale=0.25, imperfections=FAULTS, noise="adversarial")
+    for seed in range(SEED, SEED + 3):
+        info = env.reset(seed=seed)[1]
+        assert ("At the goal" if closes else "No tube closes") in info["reason"]
+        infos = sail(env, 400)[0]
+        assert not any(info["certified"] or info["collision"] for info in infos)
+        assert infos[-1]["refused"]
+
+
+def test_a_copy_sails_on_the_same():
+    env = baseline()
+    env.reset(seed=SEED)
+    sail(env, 30)
+    twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    actions = sail(env, 200)[1].tolist()
+    assert all(sail(twin, 200)[1].tolist() == actions for twin in twins)
+
+
+def test_sensor_range_is_refused():
+    with pytest.raises(InputError, match="no certificate for an imperfect ship"):
+        CertifiedBaseline(gym.make(IMPERFECT.id), sensor_range=300)
