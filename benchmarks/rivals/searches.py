@@ -245,13 +245,11 @@ SEARCHES = {
         ),
         "vo": Search(
             {
-                "horizon": (70.0, 100.0, [140.0], 200.0, 300.0),
-                "passing": (65.0, [80.0], 95.0),
-                "duty": (4.0, 10.0, [20.0], 50.0),
-                "risk": (100.0, [160.0], 220.0),
-                "clinging": (0.0, 8.0, [20.0], 40.0),
-                "slowing": (0.4, [1.0], 2.0),
-                "urgency": (700.0, [2000.0], 6000.0),
+                "duty": (10.0, [20.0], 50.0, 120.0),
+                "foresight": (100.0, 200.0, [400.0], 600.0),
+                "clinging": (0.0, 8.0, [20.0]),
+                "slowing": (1.0, [2.0]),
+                **fixed(horizon=100.0, passing=80.0, risk=160.0, urgency=2000.0),
                 # With 0.1 it is quicker here, but wavers in front of a vessel that is dead astern.
                 **fixed(steadiness=0.3),
                 **fixed(fairing=0, response=2.0),

@@ -25,7 +25,8 @@ COSTS = {"collision": 3000, "timeout": 1000, "refused": 1000}
 # Collisions are too rare to show in a few dozen episodes, so a near miss costs up to this. On
 # `wind`, `margin` is run on enough episodes to need no such stand-in.
 NEAR_MISS_COST = 300
-RULE_COST = 60  # For each rule of the road that is broken in an encounter.
+# For each rule of the road that is broken in an encounter. Keeping them is what `vo` is for.
+RULE_COST, VO_RULE_COST = 60, 180
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,7 +68,8 @@ def costed(policy, waters, seeds):
         for kept in (each.rule_13, each.rule_14, each.rule_15, each.rule_17)
         if kept is False
     )
-    return [(row, cost(row) + RULE_COST * broken[row.seed]) for row in rows]
+    each_rule = VO_RULE_COST if policy.name == "vo" else RULE_COST
+    return [(row, cost(row) + each_rule * broken[row.seed]) for row in rows]
 
 
 def cost(row):

@@ -127,11 +127,11 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
         )
         self._passing = passing_for(ship, settings.passing, settings.keep_right)
         self._weakest = settings.braking * min(surge * ship.model.w11, sway * ship.model.w22)
-        self._radar: Radar | None = None
+        self._radar = Radar(self._world)
         self.interventions = self.solver_failures = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        self._radar, self.interventions, self.solver_failures = None, 0, 0
+        self.interventions = self.solver_failures = 0
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Array) -> Any:
@@ -161,7 +161,6 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
 
     def vessel_conditions(self, state: Floats, load: Floats) -> Floats:
         """The same for the vessels on radar, and then some that are always met."""
-        self._radar = self._radar or Radar(self._world)
         contacts, model = self._radar.sweep(state), self._world.ship.model
         rows = np.full((len(contacts) + _MOST_VESSELS, 4), _ALWAYS_MET)
         if len(contacts):

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 from ship_env.errors import number, whole
-from ship_env.tasks.registry import BUILT_IN
 from ship_env.tasks.task import Task
 
 from ..drivers import Driver
 
 _Rival = TypeVar("_Rival", bound="Rival")
+TUNED_TASKS = ("wind", "berth", "maze", "traffic", "imperfect")
 _EXACTING = 5.0  # m. Our choice: a task whose arrival is nearer than this is one of berthing.
 
 
@@ -29,8 +29,8 @@ def setting(default: float, low: float, high: float) -> Any:
 
 
 def most_like(task: Task) -> str:
-    """The built-in task whose settings serve this one."""
-    if task.name in (each.name for each in BUILT_IN):
+    """The tuned task whose settings serve this one."""
+    if task.name in TUNED_TASKS:
         return task.name
     if task.vessels_seen:
         return "traffic"

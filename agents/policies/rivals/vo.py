@@ -26,7 +26,7 @@ from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
 from .parts.follower import Follower, FollowingRival, Order
-from .parts.radar import MAP_AND_RADAR, Contact, Radar, times_to_reach
+from .parts.radar import MAP_AND_RADAR, Contact, Radar, dot, times_to_reach
 from .parts.shore import clearances
 from .settings import setting
 
@@ -50,12 +50,14 @@ class Vo(FollowingRival):
 
     Attributes:
         passing: the water to keep between a vessel and the circle around our hull.
-        horizon: it heeds what would happen within this time.
+        horizon: it heeds an obstacle that it would enter within this time.
         urgency: the weight of the obstacles.
         duty: the cost of breaking a rule.
         clinging: the cost of having the same velocity as a vessel that a rule applies to.
         risk: a rule applies to a vessel that would pass within this distance.
-        memory: and goes on applying for this long afterwards, so that the ship does not waver.
+        foresight: and do so within this time.
+        memory: it goes on applying until the two have drawn apart for this long, so that the ship
+            does not waver.
         steadiness: the weight of a change from the last choice.
         slowing: the weight of a change in speed along the follower's course, against one across.
         turn: the time in which it means to bring the bow onto a chosen course.
@@ -76,9 +78,10 @@ class Vo(FollowingRival):
     passing: float = setting(80.0, 0, 1000)
     horizon: float = setting(100.0, 10, 2000)
     urgency: float = setting(2000.0, 0, 1e6)
-    duty: float = setting(10.0, 0, 1e6)
-    clinging: float = setting(20.0, 0, 1e6)
+    duty: float = setting(20.0, 0, 1e6)
+    clinging: float = setting(0.0, 0, 1e6)
     risk: float = setting(160.0, 0, 2000)
+    foresight: float = setting(400.0, 10, 2000)
     memory: float = setting(20.0, 0, 1000)
     steadiness: float = setting(0.3, 0, 100)
     slowing: float = setting(2.0, 0.01, 100)
@@ -139,12 +142,14 @@ class _Officer:
         velocities = np.concatenate([[preferred, 0], ahead * self._fan])
         # What would happen after the arrival does not matter.
         left = math.dist(state[:2], self._world.scenario.goal[:2]) / self._top / self._root
-        horizon = min(settings.horizon, left + _SETTLING)
+        horizon, foresight = np.minimum([settings.horizon, settings.foresight], left + _SETTLING)
+        present = complex(state[3], state[4]) * cmath.rect(1, state[2])
+        like_present = int(np.abs(velocities - present).argmin())
 
         times = times_to_reach(state, contacts, velocities, self._distances) / self._root
-        at_risk = times[:, 0, [0, self._nearest(velocities, state)]].min(axis=1) < horizon
+        at_risk = times[:, 0, [0, like_present]].min(axis=1) < foresight
         costs = self._obstacle(times[:, 1:].min(axis=0, initial=np.inf), horizon).sum(axis=0)
-        costs += self._encounter_costs(state, velocities, contacts, at_risk)
+        costs += self._encounter_costs(state, present, velocities, contacts, at_risk)
         is_left = self._follower.course.is_left
         if not (costs[0] or is_left):
             return None
@@ -163,17 +168,11 @@ class _Officer:
         best = int(costs.argmin())
         return complex(velocities[best]) if best else None
 
-    @staticmethod
-    def _nearest(velocities: Array, state: Floats) -> int:
-        """Which of them is most like the ship's present one."""
-        present = complex(state[3], state[4]) * cmath.rect(1, state[2])
-        return int(np.abs(velocities - present).argmin())
-
     def _obstacle(self, times: Floats, horizon: float) -> Floats:
         return (times < horizon) * self._settings.urgency / (times + _REACTION)
 
     def _encounter_costs(
-        self, state: Floats, velocities: Array, contacts: Floats, at_risk: Array
+        self, state: Floats, present: complex, velocities: Array, contacts: Floats, at_risk: Array
     ) -> Floats:
         """An encounter keeps the kind that it began with, until it is forgotten."""
         now, own = self._world.bridge.time() / self._root, Pose(*state[:3].tolist())
@@ -182,11 +181,12 @@ class _Officer:
         for row, is_risk in zip(contacts.tolist(), at_risk.tolist(), strict=True):
             vessel = Contact(*row)
             motion, duty = complex(vessel.vx, vessel.vy), duties.get(vessel.number)
-            if is_risk and abs(motion) >= encounters.UNDER_WAY * self._root:
-                duty = duty or _Duty(encounters.classify(own, Pose(*row[:3])), own.heading, now)
-                duties[vessel.number] = duty._replace(until=now + settings.memory)
+            offset = complex(vessel.x - own.x, vessel.y - own.y)
+            if duty is None and is_risk and abs(motion) >= encounters.UNDER_WAY * self._root:
+                duty = _Duty(encounters.classify(own, Pose(*row[:3])), own.heading, now)
             if duty is not None:
-                offset = complex(vessel.x - own.x, vessel.y - own.y)
+                if is_risk or dot(present - motion, offset) > 0:
+                    duties[vessel.number] = duty._replace(until=now + settings.memory)
                 costs += settings.duty * _breaks(duty, offset, motion, velocities)
                 sameness = 1 - np.abs(velocities[1:] - motion) / (_ABREAST * self._top)
                 costs[1:] += settings.clinging * np.maximum(sameness, 0)

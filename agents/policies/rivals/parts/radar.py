@@ -84,14 +84,17 @@ def _keep_in_range(rows: Floats, hulls: Floats, state: Floats, reach: float, kep
 
 
 class Radar:
-    """For the episode that an env has begun. Of the scenario's traffic it reads only the sizes."""
+    """On an env's ship. Of the scenario's traffic it reads only the sizes."""
 
     def __init__(self, world: Any) -> None:
         self._bridge, self._reach = world.bridge, RADAR_RANGE * world.ship.scale
-        self._hulls = np.array([(each.half_keel, each.radius) for each in world.scenario.traffic])
+        self._episode, self._hulls = -1, np.empty((0, 2))
 
     def sweep(self, state: Floats) -> Floats:
         """A `Contact`'s row for each vessel in range."""
+        if (episode := self._bridge.episode()) != self._episode:
+            hulls = [(each.half_keel, each.radius) for each in self._bridge.scenario().traffic]
+            self._episode, self._hulls = episode, np.array(hulls)
         kept = np.empty((len(self._hulls), len(Contact._fields)))
         if not len(kept):
             return kept

@@ -193,6 +193,10 @@ def test_a_users_task_takes_the_settings_of_the_one_that_is_most_like_it(traits,
     assert rival("cbf").on(task) == rival("cbf").on(TASKS[like])
 
 
+def test_a_harder_level_takes_the_settings_of_its_task():
+    assert rival("mpc").on(TASKS["berth-hard"]) == rival("mpc").on(TASKS["berth"])
+
+
 @pytest.mark.parametrize("task", ["berth", "maze", "imperfect"])
 @pytest.mark.parametrize("name", ["mpc", "cbf", "vo", "reactive"])
 def test_a_rival_does_a_task_without_the_true_state(name, task, monkeypatch):

@@ -100,8 +100,12 @@ def test_the_radar_shows_only_vessels_that_are_present_and_in_range():
     traffic = [still(1751), still(600, since=50), still(1749)]
     env = gym.make(TRAFFIC, scenario=Scenario((0, 0, 2000, 2000), START, GOAL, traffic=traffic))
     env.reset(seed=0)
-    (row,) = Radar(env.unwrapped).sweep(env.unwrapped.measured_state)
+    radar = Radar(env.unwrapped)
+    (row,) = radar.sweep(env.unwrapped.measured_state)
     assert Contact(*row) == (1749, 1000, 0, 0, 0, 40, 10, 2)
+    env.reset(options={"scenario": meeting("head-on")})
+    (row,) = radar.sweep(env.unwrapped.measured_state)
+    assert Contact(*row)[-3:] == (37, 8, 0)
 
 
 def test_times_to_reach_agree_with_shapely():
