@@ -38,6 +38,7 @@ class Margin(Rival):
         planner = Planner(
             world.ship,
             wind_scale=design.wind_scale,
+            imperfections=design.imperfections,
             margin=settings.margin * world.ship.scale,
             off_lattice=bool(settings.off_lattice),
         )
