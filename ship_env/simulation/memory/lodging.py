@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ship_env.arrays import Array
+from ship_env.errors import ScenarioError
 from ship_env.maps.geometry import EDGE_PIECES, PIECE
 from ship_env.maps.obstacles import from_pieces
 from ship_env.maps.scenario import Scenario
@@ -142,12 +143,24 @@ def _installed(
     return Memory(memory.rules, memory.ships, pieces, boxes, neighbours, seaway)
 
 
+def _drawn_vessels(traffic: Traffic) -> tuple[Vessel, ...]:
+    """A `Vessel` turns by the short way, so it cannot stand for a drawing that does not."""
+    vessels = from_traffic(traffic)
+    for number, vessel in enumerate(vessels):
+        if vessel.rows[:, 3].tolist() != [row[3] for row in vessel.track]:
+            raise ScenarioError(
+                f"The task's generator turns vessel {number} by π or more from one fix to the "
+                "next. Give add_fix headings that run on without a jump."
+            )
+    return vessels
+
+
 def drawn_scenario(memory: Memory, index: int) -> Scenario:
     """What a compiled generator has drawn for a ship."""
     ship = memory.ships[index]
     traffic: tuple[Vessel, ...] = ()
     pieces, boxes = _pair_at((memory.pieces, memory.boxes), ship["place"].tolist())
     if memory.seaway is not None:
-        traffic = from_traffic(Traffic(*_pair_at(memory.seaway[:2], ship["lanes"].tolist())))
+        traffic = _drawn_vessels(Traffic(*_pair_at(memory.seaway[:2], ship["lanes"].tolist())))
     route = tuple(ship["start"].tolist()), tuple(ship["goal"].tolist())
     return Scenario(boxes[0].tolist(), *route, from_pieces(pieces[EDGE_PIECES:]), traffic=traffic)

@@ -50,7 +50,8 @@ def _first_touch(
     apart = rules.half_keel + rules.radius + vessel.length / 2 + rules.scale
     leg = leg_at(track, began)
     while leg < len(track.fixes) - 1 and track.fixes[leg].time <= ship.steps * duration:
-        time = max(track.fixes[leg].time - began, 0.0)
+        # Rounding can put a leg that begins on the step's last instant just past it.
+        time = min(max(track.fixes[leg].time - began, 0.0), duration)
         end = min(track.fixes[leg + 1].time - began, duration)
         speed = own_speed + keel_speed_on_leg(track, leg, half_keel)
         while time <= end:

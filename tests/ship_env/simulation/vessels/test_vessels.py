@@ -9,9 +9,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import shapely
-from oracles import announced, flow, hull_gaps, keels
+from oracles import BOAT, announced, flow, hull_gaps, keels
 
 from ship_env import InputError, Scenario, ScenarioError, ShipWindEnv, Task, Vessel
+from ship_env.kernels.compiled import kernel
+from ship_env.maps.generators.sheet import Generator, add_fix, add_vessel, finish
 from ship_env.vector import ShipWindVectorEnv
 
 TASK = Task("busy", "Busy-v0", "ship_env.maps.generators.rocks:ROCKS", vessels_seen=4)
@@ -107,6 +109,35 @@ def test_info_tells_land_from_vessels():
     while not (result := env.step(np.array([1, 0, 0])))[2]:
         assert result[4]["hit"] == ""
     assert (result[4]["hit"], result[4]["hit_vessel"]) == ("land", -1)
+
+
+def test_a_vessel_that_appears_on_a_sample_is_named_however_the_step_rounds():
+    for step in range(1, 14):
+        sudden = Vessel(3, 1, [(step * BOAT.time_step, 0, 0, 1), (99, 0, 0, 1)])
+        env, _ = make(sudden, ship=BOAT)
+        sail(env, step - 1)
+        assert env.step(STILL)[4]["hit"] == "vessel"
+
+
+@kernel
+def draw_across_due_west(sheet):
+    """Its headings are as `atan2` gives them."""
+    for axis in range(3):
+        sheet.plot.start[axis] = sheet.plot.goal[axis] = 100.0
+    add_vessel(sheet, 300.0, 20.0, 0.0)
+    add_fix(sheet, 0.0, 520.0, 420.0, 3.1)
+    add_fix(sheet, 500.0, 480.0, 420.0, -3.1)
+    return finish(sheet, 1000.0, 600.0)
+
+
+def test_a_drawn_vessel_that_turns_the_long_way_is_not_announced_as_turning_the_short_way():
+    env = ShipWindEnv(task=dataclasses.replace(TASK, maps=f"{__name__}:SPINNING"))
+    env.reset(seed=0)
+    with pytest.raises(ScenarioError, match="turns vessel 0 by π or more"):
+        env.bridge.scenario()
+
+
+SPINNING = Generator(draw_across_due_west, 1000.0, pieces=8, vessels=1, fixes=2)
 
 
 def test_the_rays_see_hulls():
