@@ -202,6 +202,9 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
 
     def _report(self, observations: Array, info: dict[str, Any], applied: Array) -> dict[str, Any]:
         self._observations.recent.append(observations)
+        return self._add_flags(info, applied)
+
+    def _add_flags(self, info: dict[str, Any], applied: Array) -> dict[str, Any]:
         helm = self._helm
         flags = {"certified": helm.certified, "reason": helm.reasons, "refused": helm.refused}
         return add_to_batch(info, flags, applied)
@@ -222,11 +225,8 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         applied[self._core.bridge.situation.ships["ended"]] = 0  # These are reset, not stepped.
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_info" in info:
-            final = info["final_info"]
-            last = final.get("applied_action", applied)
-            reasons, refused = helm.last_words(last, final["collision"], info["_final_info"])
-            flags = {"certified": reasons == "", "reason": reasons, "refused": refused}
-            add_to_batch(final, flags, applied)
+            helm.last_words(info["_final_info"])
+            self._add_flags(info["final_info"], applied)
             applied[info["_final_info"]] = 0
         helm.catch_up(True, terminated | truncated, threads)
         info = self._report(observations, info, applied)

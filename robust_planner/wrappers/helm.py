@@ -16,8 +16,8 @@ from robust_planner.proof.plan import Plan
 from robust_planner.wrappers.departures import Departures
 from robust_planner.wrappers.pilot import NEVER, NO_COURSE, Course, HoldingPilot, Pilot
 from robust_planner.wrappers.tracking import (
-    SAME_ACTION,
     WINDOW,
+    Tracks,
     aim,
     find_repeats,
     is_round,
@@ -44,7 +44,6 @@ _OFF_COURSE = "The last step was not the baseline's. baseline_action() will plan
 _NO_TUBE = "The plan ignores the tube."
 _RADAR = "It knows no vessel's track, but only where those in range are and how they move."
 _STRAYED = "Vessel {} has been further from its announced track than its deviation."
-_STRUCK = "The last step ended in contact, and vessels may leave their allowance in this env."
 _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for the slowest.
 
 
@@ -207,14 +206,13 @@ class Helm:
         """Renew none of the coming step's actions."""
         self._fleet.tracks["own"] = False
 
-    def last_words(self, applied: Array, collision: Array, ended: Array) -> tuple[Array, Array]:
-        """`reasons` and `refused` after a step whose end the env's reset has already wiped."""
-        followed = np.asarray((abs(applied - self.actions) <= SAME_ACTION).all(axis=1))
-        reasons, refused = self.reasons.copy(), self.refused & followed
-        for index in np.flatnonzero(ended & (~followed | (collision & self.certified))).tolist():
-            struck = followed[index] and self._bridge.settings.stray_scale > 1
-            reasons[index] = self._standing_reason(index) or (_STRUCK if struck else _OFF_COURSE)
-        return reasons, refused
+    def last_words(self, ended: Array) -> None:
+        """Judge the last step of each ship that the env has reset at once, before `catch_up`."""
+        for index in np.flatnonzero(ended).tolist():
+            one, record = slice(index, index + 1), self._bridge.finished(index)
+            fleet = Tracks(*(rows[one] for rows in self._fleet))
+            self._survey.call(fleet, record, self._bridge.moves[one], True, False)
+            self._judge(index)
 
     def _attend(self, wanted: Any, ended: Any, threads: int, ahead: bool = False) -> None:
         """See to the flagged ships. Those that are `wanted` get a course if they have left theirs.

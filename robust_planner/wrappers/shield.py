@@ -12,7 +12,7 @@ from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.forecast import shipping_around
 from robust_planner.wrappers.shielding import choosing
 from robust_planner.wrappers.shielding.fallbacks import LONGEST_WAY
-from robust_planner.wrappers.shielding.guards import make_guards, with_fallback
+from robust_planner.wrappers.shielding.guards import Guards, make_guards, with_fallback
 from robust_planner.wrappers.shielding.last_resort import along_plan, planner_for
 from robust_planner.wrappers.wrapping import (
     add_to_batch,
@@ -82,6 +82,17 @@ class _Filter:
         if self._review.call(self._shield, self._bridge.situation, stepped):
             for index in np.flatnonzero(self.flags("stranded")).tolist():
                 self._ask_planner(index)
+
+    def review_finished(self, ended: Array) -> None:
+        """Judge the last step of each ship that the env has reset at once, before `review`."""
+        (limits, *rows), situation = self._shield, self._bridge.situation
+        for index in np.flatnonzero(ended).tolist():
+            one = Guards(limits, *(each[index : index + 1] for each in rows))
+            record = self._bridge.finished(index)
+            if record["episodes"][0] == one.guards["episode"][0]:
+                self._review.call(one, situation._replace(ships=record), True)
+            else:  # It never saw that episode, whose map is gone.
+                one.guards["certified"] = False
 
     def _ask_planner(self, index: int) -> None:
         self._planner = self._planner or planner_for(self.certificates[0])
@@ -215,8 +226,8 @@ class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(safe)
         if "final_info" in info:
             final, ended = info["final_info"], info["_final_info"]
-            # The reset has wiped the state that would vouch for it.
-            self._report(final, intervened, applied, flags("certified") & ~final["collision"])
+            self._filter.review_finished(ended)
+            self._report(final, intervened, applied, flags("certified"))
             intervened[ended], applied[ended] = False, 0
         self._filter.review(stepped=True)
         info = self._report(info, intervened, applied, flags("certified"))

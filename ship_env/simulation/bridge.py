@@ -83,6 +83,11 @@ class Bridge:
             self._situation = Situation(memory.ships, memory.pieces, memory.boxes, memory.seaway)
         return self._situation
 
+    def finished(self, index: int) -> Array:
+        """After a same-step autoreset, the ship's record as its last step left it: an array of
+        one, like `Situation.ships`. Its map and its traffic are gone."""
+        return self._fleet.finished[index]
+
     def episode(self, index: int = 0) -> int:
         """How many episodes the ship has begun."""
         return self._fleet.episode(index)

@@ -43,6 +43,7 @@ class Fleet:
 
     Attributes:
         draws_in_python: whether scenarios need Python, so that no kernel may reset a ship.
+        finished: by ship, its record as the last `reset` found it, as an array of one.
         moves: how often each ship has been put in another state.
     """
 
@@ -57,6 +58,7 @@ class Fleet:
         self.memory = make_memory(settings, size, generator)
         self.schedule.prepare(self.memory.ships)
         self.moves = np.zeros(size, np.int64)
+        self.finished: dict[int, Array] = {}
         self._lodgings = Lodgings(self.source)
         self.memory = self._lodgings.settle(self.memory)
         self._scenarios: dict[int, tuple[int, Scenario]] = {}  # Each with its episode's number.
@@ -157,7 +159,9 @@ class Fleet:
 
     def reset(self, indices: Iterable[int], source: Source, observations: Array) -> None:
         """`begin` on one source, with no other option."""
-        self.begin({index: self.order_for(index, {}, source) for index in indices}, observations)
+        orders = {index: self.order_for(index, {}, source) for index in indices}
+        self.finished |= {index: self.memory.ships[index : index + 1].copy() for index in orders}
+        self.begin(orders, observations)
 
     def observe(self, chosen: Array, observations: Array) -> None:
         """Write the chosen ships' present observations."""
