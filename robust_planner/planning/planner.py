@@ -102,7 +102,9 @@ class Planner:
         self._room = self.clearance + (self.searched.clearance - self.certificate.clearance)
         self._limits = _limits_of(self.searched, self._room)
         self._leaves_lattice = margin is None or bool(off_lattice)
-        self._tightens = margin is None and position_gains is None and heading_gains is None
+        # The tighter tubes of an imperfect ship's stand-in would be a perfect ship's.
+        chosen = margin is None and position_gains is None and heading_gains is None
+        self._tightens = chosen and not imperfections
         if not isinstance(within, Arrival | None):
             raise InputError(f"within must be a ship_env.Arrival or None, not {show(within)}.")
         self._too_wide = _too_wide(self.certificate, within) if within and self._tightens else 0

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from oracles import Land, imperfect_flow
 
-from robust_planner import Plan, Planner, PlanRejected, falsify
+from robust_planner import NoPath, Plan, Planner, PlanRejected, falsify
 from robust_planner.planning.lagging import follow, lead_of
 from robust_planner.planning.manoeuvres import stop_from
 from robust_planner.planning.refinement import refine
@@ -17,6 +17,7 @@ from robust_planner.proof import adversary
 from robust_planner.proof.stretches import nominal_rows
 from robust_planner.proof.theorem import uncertified_control
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario
+from ship_env.physics.dynamics import resistance
 from ship_env.tasks.imperfect import IMPERFECT
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "plan-format-2-imperfect.npz"
@@ -100,6 +101,46 @@ def test_the_tube_holds_from_a_start_under_way_at_full_thrust(planner):
     for bound in range(6):
         attack = stretch.worst(nominal_rows(plan, 0, 10), bound, np.array([0.0, 0.6, 0.8]))
         assert (adversary.replay(plan, 0, attack) < bounds).all()
+
+
+def weaving(certificate, steps):
+    """At the top speed, and from side to side as hard as its thrust allows. It never stops."""
+    most, rows, commands = 0.98 * certificate.velocity[1], [np.zeros(9)], []
+    rows[0][3] = most[0]
+    for step in range(steps):
+        ahead, side = lead_of(SUPPLY_VESSEL, 1.0, rows[-1])[3:], (-1) ** (step // 40)
+        wanted = SUPPLY_VESSEL.mass @ (0.8 * (most * (1, 0.9 * side, side) - ahead))
+        wanted += resistance(SUPPLY_VESSEL.model, *ahead)
+        commands.append(np.clip(wanted, -certificate.thrust, certificate.thrust))
+        state, thrust = np.split(rows[-1], [6])
+        rows.append(imperfect_flow(state, thrust, commands[-1], 0, [0.5], 1, (0, 0), (1, 1))[0])
+    return Plan(certificate, Scenario((-500, -500, 500, 500), (0, 0, 0), (0, 0, 0)), rows, commands)
+
+
+def test_the_tube_holds_on_a_motion_at_the_edge_of_the_envelope(planner):
+    own, steps = planner.certificate, 110
+    motion = weaving(own, steps + 1)
+    assert "does not end at rest" in motion.reason  # So every step has passed.
+    assert (abs(motion.states[:, 3:6]).max(axis=0) > 0.75 * own.velocity[1]).all()
+    stretch = adversary._Stretch(own, adversary._loop(own), steps)
+    bounds = own.tube.position, own.tube.heading, own.tube.speed, *own.tube.thrust_reserve
+    for bound in range(6):
+        attack = stretch.worst(nominal_rows(motion, 0, steps), bound, np.array([0.48, 0.64, 0.6]))
+        reached = adversary.replay(motion, 0, attack) / bounds
+        assert 0.3 < reached[bound] <= reached.max() < 1
+
+
+def strait(width):
+    """Its middle lies between the lattice's lines."""
+    shores = [Circle(400, 203 + side * (150 + width / 2), 150) for side in (-1, 1)]
+    return Scenario((0, 50, 800, 350), (80, 200, 0), (720, 200, 0), shores)
+
+
+def test_narrow_water_is_searched_in_the_one_tube_that_is_proved(planner):
+    """A perfect ship's tighter tubes would pass both, by motions that the verifier rejects."""
+    assert planner.plan(strait(2 * planner.clearance + 2)).certified
+    with pytest.raises(NoPath, match="wide enough"):
+        planner.plan(strait(2 * planner.clearance - 6))
 
 
 @pytest.mark.parametrize(
