@@ -37,6 +37,7 @@ class Departures:
                 plan
                 and not plan.time
                 and plan.scenario.start == start
+                and not plan.states[0, 6:].any()  # An episode begins with no thrust.
                 and plan.scenario == scenario
             ):
                 return plan

@@ -8,7 +8,7 @@ import pytest
 
 from robust_planner import CertifiedBaseline, NoCertificate, Planner, SafetyShield
 from robust_planner.wrappers import wrapping
-from ship_env import ENV_ID, Circle, InputError, Scenario
+from ship_env import ENV_ID, Circle, Imperfections, InputError, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
 
 FAULTS, SEED = IMPERFECT.imperfections, 1_000_000_000
@@ -78,6 +78,20 @@ def test_each_ship_of_a_vector_is_steered_as_a_single_one():
         info = envs.step(envs.baseline_action())[4]
     assert info["certified"].all()
     assert envs.unwrapped.bridge.episode(1) == 2
+
+
+def test_ships_in_one_state_share_no_plan_unless_their_thrust_is_the_same(planner):
+    faults = Imperfections(thrust_lag=FAULTS.thrust_lag)
+    envs = gym.make_vec(IMPERFECT.id, 2, scenario=SHORT, imperfections=faults)
+    envs.reset(seed=SEED)
+    envs.step(np.full((2, 3), 0.2, np.float32))
+    envs.unwrapped.set_attr("state", np.array(SHORT.start))
+    envs.reset(options={"reset_mask": np.array([False, True])})
+    envs = CertifiedBaseline(envs, planner=planner)
+    envs.baseline_action()
+    thrusts = [envs.unwrapped.bridge.thrust(index).tolist() for index in range(2)]
+    assert thrusts[0] != thrusts[1]
+    assert [plan.states[0, 6:].tolist() for plan in envs.plans] == thrusts
 
 
 class Blindfold(gym.Wrapper):
