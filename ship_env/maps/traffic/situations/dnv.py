@@ -13,6 +13,7 @@ from ship_env.errors import InputError, number, show
 from ship_env.formats.files import naming
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.projection import Projection
+from ship_env.maps.traffic.situations.dnv_keys import PLAIN_KEYS, fields_of, unread_keys
 from ship_env.maps.traffic.situations.situation import (
     NAUTICAL_MILE,
     Leg,
@@ -29,19 +30,8 @@ _FASTEST = 200.0  # Knots.
 _MOST_TARGETS, _MOST_WAYPOINTS = 500, 500
 _FURTHEST = 5 * MAX_EXTENT  # m from the own ship.
 _SAME_COURSE = math.radians(2.0)
+_SAME_PLACE_TWICE = 50.0, 0.03  # m, and a share of the range: the generator's Earth is flat.
 _AT_REST = ("at anchor", "moored", "aground", 1, 5, 6)
-_PLAIN_KEYS = {"title", "description", "starttime", "ownship", "targetship", "targetships"}
-_PLAIN_KEYS |= {"version", "schemaversion", "trafficgenversion", "$schema"}
-_PLAIN_KEYS |= {"inputfilename", "commonvector", "latlon0"}
-_SHIP_KEYS = {"static", "initial", "startpose", "waypoints", "id"}
-
-
-def _fields(name: str, value: Any) -> dict[str, Any]:
-    """An object's keys that have a value. One that is absent has none."""
-    if not isinstance(value, Mapping | None):
-        raise InputError(f"{name} must be an object with keys, not {show(value)}.")
-    pairs = (value or {}).items()
-    return {str(key).lower().replace("_", ""): each for key, each in pairs if each is not None}
 
 
 def _either(fields: Mapping[str, Any], *keys: str) -> Any:
@@ -69,13 +59,13 @@ class _Ship:
     """One ship's entry, with its parts found."""
 
     def __init__(self, entry: Any) -> None:
-        self.fields = fields = _fields("A ship", entry)
-        self.initial = _fields("initial", _either(fields, "initial", "startpose"))
-        self.static = _fields("static", fields.get("static"))
-        self.position = _fields("position", self.initial.get("position"))
+        self.fields = fields = fields_of("A ship", entry)
+        self.initial = fields_of("initial", _either(fields, "initial", "startpose"))
+        self.static = fields_of("static", fields.get("static"))
+        self.position = fields_of("position", self.initial.get("position"))
         entries = _list("waypoints", fields.get("waypoints"), _MOST_WAYPOINTS)
-        self.waypoints = [_fields("A waypoint", each) for each in entries]
-        self.places = [_fields("position", each.get("position", each)) for each in self.waypoints]
+        self.waypoints = [fields_of("A waypoint", each) for each in entries]
+        self.places = [fields_of("position", each.get("position", each)) for each in self.waypoints]
         self.delay = number("initDelay", self.static.get("initdelay", 0), 0, 1e6)
         if not (self.position or self.places):
             raise InputError("It has neither an initial position nor waypoints.")
@@ -113,6 +103,15 @@ class _Frame:
             )
         return place
 
+    def discord(self, position: Mapping[str, Any]) -> float:
+        """Metres between a position's degrees and its north and east, if they are not one place."""
+        degrees = _degrees(position) if self._in_metres else None
+        if self.projection is None or degrees is None or not any(degrees):
+            return 0.0
+        place, (least, share) = self.place(position), _SAME_PLACE_TWICE
+        apart = abs(complex(*self.projection.to_local(*degrees)) - place)
+        return apart if apart > least + share * abs(place) else 0.0
+
     def direction(self, name: str, course: Any, place: complex) -> complex | None:
         """True north leans on the map, away from its central meridian."""
         if course is None:
@@ -132,9 +131,9 @@ def _speed(value: Any) -> float | None:
 
 def _leg_speed(waypoint: Mapping[str, Any], doubts: list[str]) -> float | None:
     """`leg.data.sog` goes before `leg.sog`. Older layouts have `data` in the waypoint itself."""
-    leg = _fields("leg", waypoint.get("leg"))
-    data = _fields("data", leg.get("data", waypoint.get("data")))
-    sog = _fields("data.sog", data.pop("sog", None))
+    leg = fields_of("leg", waypoint.get("leg"))
+    data = fields_of("data", leg.get("data", waypoint.get("data")))
+    sog = fields_of("data.sog", data.pop("sog", None))
     if data:
         doubts.append(f"has leg data that is not followed: {', '.join(map(show, data))}")
     if any(map(sog.get, ("interpstart", "interpend", "mbeforelegchange", "mafterlegchange"))):
@@ -197,7 +196,7 @@ def _route(ship: _Ship, frame: _Frame, doubts: list[str]) -> list[Waypoint]:
 
 def _size(ship: _Ship) -> tuple[float | None, float | None, complex]:
     """a, b, c and d run from the reference point to the bow, the stern, port and starboard."""
-    sizes = ship.static | _fields("dimensions", ship.static.get("dimensions"))
+    sizes = ship.static | fields_of("dimensions", ship.static.get("dimensions"))
     length, beam, a, b, c, d = (
         _optional(key, sizes.get(key), 0, 2000) for key in ("length", "width", "a", "b", "c", "d")
     )
@@ -232,8 +231,9 @@ def _voyage(ship: _Ship, frame: _Frame, time: float, doubts: list[str]) -> Voyag
         for name, stated in (("course", course), ("heading", heading)):
             if stated and (off := abs(cmath.phase(stated / legs[0].direction))) > _SAME_COURSE:
                 doubts.append(f"points along its track, {math.degrees(off):.0f}° off its {name}")
-    if unread := sorted(set(ship.fields) - _SHIP_KEYS):
-        doubts.append(f"has keys that are not read: {', '.join(map(show, unread))}")
+    if apart := max(map(frame.discord, ship.positions)):
+        doubts.append(f"is placed by its north and east, {apart:.0f} m from its degrees")
+    doubts += unread_keys(ship.fields)
     return Voyage(legs, *_size(ship), ends)
 
 
@@ -248,7 +248,7 @@ def _size_doubts(voyage: Voyage, is_own: bool) -> Iterator[str]:
 
 def read_situation(data: Any, name: str) -> Situation:
     """The situation in a file's parsed JSON. `name` is the file's."""
-    fields = _fields("A traffic situation", data)
+    fields = fields_of("A traffic situation", data)
     entries = _either(fields, "targetships", "targetship")
     if entries is None and ("encounters" in fields or "encounter" in fields):
         raise InputError(
@@ -271,7 +271,7 @@ def read_situation(data: Any, name: str) -> Situation:
         doubts += [f"{label} {doubt}." for doubt in dict.fromkeys(own)]
     if len(ships) == 1:
         doubts.append("The situation has no target ships.")
-    if unread := sorted(set(fields) - _PLAIN_KEYS):
+    if unread := sorted(set(fields) - PLAIN_KEYS):
         hint = " Wind and current are the env's own arguments." * ("environment" in unread)
         doubts.append(f"These keys are not read: {', '.join(map(show, unread))}.{hint}")
     title = " ".join(str(fields.get("title", "")).split())

@@ -264,3 +264,28 @@ def test_a_generators_input_and_an_own_ship_at_rest_are_refused(load):
         load(data={"ownShip": OWN, "encounters": [{"desiredEncounterType": "head-on"}]})
     with pytest.raises(ScenarioError, match="at rest"):
         load(TARGET, own=newest(waypoint(0, 0, 0), waypoint(900, 0, 0)))
+
+
+FIRST, LAST = TARGET["waypoints"]
+UNREAD = {
+    "waypoint keys that are not read: 'sog'": {"waypoints": [FIRST, LAST | {"sog": 15}]},
+    "leg keys that are not read: 'speed'": {"waypoints": [FIRST, LAST | {"leg": {"speed": 15}}]},
+    "initial keys that are not read: 'lat', 'lon'": {"initial": at(0, 900)},
+    "dimensions keys that are not read: 'beam'": {
+        "static": {"dimensions": {"length": 100, "width": 20, "beam": 30}}
+    },
+}
+
+
+@pytest.mark.parametrize("doubt", UNREAD)
+def test_a_key_that_is_not_read_is_named_at_any_depth(load, doubt):
+    with pytest.warns(UserWarning, match=f"Target ship 1 has {doubt}") as caught:
+        load(TARGET | UNREAD[doubt])
+    assert len(caught) == 1
+
+
+def test_degrees_that_contradict_the_metres_are_a_warning(load):
+    target = oldest(*BOTH[1])
+    target["start_pose"]["position"] |= at(RUN, -RUN, ("longitude", "latitude"))
+    with pytest.warns(UserWarning, match=r"Target ship 1 .*north and east, 23\d\d m from"):
+        load(data=LAYOUTS["oldest"] | {"target_ship": [target]})
