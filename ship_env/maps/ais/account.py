@@ -9,12 +9,14 @@ ELSEWHERE, OTHER_TIME = "outside the window", "outside the period"
 BASE_STATION, AID, OTHER_STATION = "base station", "aid to navigation", "aircraft or beacon"
 REPEATED, SAME_TIME = "repeated row", "another report at the same time"
 JUMP, LONE = "position jump", "lone report"
-HARMLESS = (ELSEWHERE, OTHER_TIME, BASE_STATION, AID, OTHER_STATION, REPEATED, SAME_TIME)
+STATIC = "static report"
+HARMLESS = (ELSEWHERE, OTHER_TIME, BASE_STATION, AID, OTHER_STATION, REPEATED, SAME_TIME, STATIC)
 
 NO_SIZE, HALF_SIZE = "vessels of the default size", "vessels with a length or a beam alone"
 NO_HEADING = "tracks at rest with no heading, which point north"
 BY_COURSE, BY_TRACK = "headings from the course", "headings from the track"
 HELD = "headings held from another report"
+ZERO_HEADING = "tracks whose heading of 0 is taken as missing"
 NEGATIVE_COURSE = "negative courses with 409.6 added"
 GAPS, SHARED = "gaps with the vessel absent", "identities that are in two places at once"
 CENTRED = "vessels moved from the antenna to the centre"

@@ -1,23 +1,37 @@
 """The times of an AIS table, read one stretch of rows after another by the same rules."""
 
+import contextlib
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, show
-from ship_env.formats.cells import Column, Mask, Question, filled, label
+from ship_env.errors import FileFormatError, InputError, show
+from ship_env.formats.cells import Column, Mask, Question, filled, label, mentions
 from ship_env.formats.clocks import CLOCK
 from ship_env.formats.dates import ORDERS
-from ship_env.formats.time_parts import join_parts, with_halves
-from ship_env.formats.times import TIMES_OF_DAY, Times, elapsed_unit, parse_times
+from ship_env.formats.time_parts import is_clock, join_parts, with_halves
+from ship_env.formats.times import TIMES_OF_DAY, TimeOptions, Times, elapsed_unit, parse_times
 from ship_env.formats.zones import find_zone, is_repeated, stated_zone, to_utc
 from ship_env.maps.ais.account import Account
 from ship_env.maps.ais.columns import Provider
 from ship_env.maps.ais.request import Request
 
 _GIVE_ORDER = "may have the day or the month first. Give date_order='dmy' or 'mdy'."
+_UNIX = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d*)?")  # From 2001 to 2033, in s, ms, µs or ns.
+_ZEROS, _FINER = ("0", "0.0"), {16: "µs", 19: "ns"}
+
+
+def _unix_times(column: Column, first: str, options: TimeOptions) -> Times:
+    """They may be finer than milliseconds, as pandas has them, and 0 where they are missing."""
+    cells = ["" if cell in _ZEROS else cell for cell in column.cells]
+    unit = _FINER.get(len(first)) if first.isdigit() and not options.time_unit else None
+    if unit is None:
+        return parse_times(column._replace(cells=cells), options)
+    cells = [cell[:13] if len(cell) == len(first) and cell.isdigit() else cell for cell in cells]
+    return parse_times(column._replace(cells=cells), options)._replace(form=f"Unix time in {unit}")
 
 
 class Clock:
@@ -38,6 +52,7 @@ class Clock:
         self._request, self._account, self._options = request, account, request.times
         self._provider = provider
         self.dated: bool | None = None
+        self._first = next((c for c in filled(next(iter(parts.values()))) if c not in _ZEROS), "")
         header = " ".join(map(label, parts.values()))
         self._zone, self._source = stated_zone(header, titles, request.times.zone)
         if provider is not None:
@@ -49,19 +64,52 @@ class Clock:
         if self._options.date_order is None:
             self._options = dataclasses.replace(self._options, date_order=order)
 
+    def _order_shown(self, parts: Mapping[str, Column], times: Times) -> str | None:
+        """The order that these dates are the first to show. 1/1/2023 shows none."""
+        order = next((each for each, words in ORDERS.items() if words in times.form), None)
+        if order is None or self._options.date_order:
+            return None
+        rival = dataclasses.replace(self._options, date_order="mdy" if order == "dmy" else "dmy")
+        with contextlib.suppress(FileFormatError):
+            if np.array_equal(self._parse(parts, rival).seconds, times.seconds, equal_nan=True):
+                return None
+        return order
+
+    def _settle_digits(self, clock: Column, beside_date: bool) -> None:
+        """Without its leading zeros, hhmmss looks like hhmm for an hour after midnight."""
+        wide = [row for row, cell in enumerate(clock.cells) if re.match(r"\d{5}", cell)]
+        if wide and not self._options.time_unit and not mentions(clock, "hhmm(ss)?|hrmn"):
+            if self.dated is not None:
+                problem = "has more digits than the times above. Give time_unit='hhmmss' or 's'."
+                raise clock.refusal(wide[0], problem, "time_unit")
+            if is_clock(clock) or not beside_date:
+                self._options = dataclasses.replace(self._options, time_unit="hhmmss")
+
+    def _parse(self, parts: Mapping[str, Column], options: TimeOptions) -> Times:
+        if "time" not in parts:
+            times = join_parts(parts, options)
+        elif _UNIX.fullmatch(self._first):
+            times = _unix_times(parts["time"], self._first, options)
+        else:
+            times = parse_times(parts["time"], options)
+        return with_halves(times, parts["half"]) if "half" in parts else times
+
     def read(self, parts: Mapping[str, Column]) -> Floats:
         """Seconds, in UTC where the zone is known. NaN is missing."""
         column = next(iter(parts.values()))
         if not any(filled(column)):
             return np.full(len(column.cells), np.nan)
-        options = self._options
-        times = parse_times(column, options) if "time" in parts else join_parts(parts, options)
-        times = with_halves(times, parts["half"]) if "half" in parts else times
+        if "digits" in parts:
+            self._settle_digits(parts["digits"], "date" in parts)
+        times = self._parse(parts, self._options)
+        if np.isnan(times.seconds).all():
+            return times.seconds
         self._check(column, times)
-        self._settle_order(next((o for o, words in ORDERS.items() if words in times.form), None))
-        if self.dated is None:
+        if (order := self._order_shown(parts, times)) or self.dated is None:
+            self._settle_order(order)
             names = ", ".join(show(each.name) for each in parts.values())
             self._account.columns["time"] = f"{names}, as {times.form}"
+        if self.dated is None:
             self._begin(times)
             self._check_seconds(column)
         local = np.where(times.in_utc, np.nan, times.seconds)
@@ -84,9 +132,12 @@ class Clock:
         if times.form.startswith("one day"):
             raise column.refusal(row, _GIVE_ORDER, "date_order")
         if not (times.dated or self._options.time_unit or elapsed_unit(column)):
-            # In a decoded AIS message, "timestamp" is only the second of the minute.
-            problem = "is no date. If it is elapsed time, give time_unit='s' or another unit."
-            raise column.refusal(row, problem, "time_unit")
+            problem = (
+                "is no date. A decoded AIS message has only the second of the minute: name the "
+                "time of reception, as in columns={'time': ...}. If it is elapsed time, give "
+                "time_unit='s' or another unit."
+            )
+            raise column.refusal(row, problem, "columns", "time_unit")
         if self.dated not in (None, times.dated):
             raise column.refusal(row, "is another kind of time than in the rows above.")
 

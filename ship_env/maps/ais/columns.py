@@ -32,14 +32,15 @@ _OF_A_SHIP = "(vessel|ship)?"
 # For each role, its names without case or punctuation. An earlier pattern goes before a later.
 _NAMES = {
     "id": (
-        "(source|ship|vessel)?mmsi(no|nr|number)?|userid",
-        "(vessel|ship|track|target)id",
+        "(source|ship|vessel)?mmsi(no|nr|number)?|userid|ssvid",
+        "(vessel|ship|craft|track|target)id",
         "imo(no|nr|number)?",
         "id|ship|vessel|(ship|vessel)?name",
     ),
     "time": (
+        "timestampexternal|dtposutc",  # Digitraffic's and exactEarth's, which have other times too.
         "(base|position|pos|msg|report)?(datetime|timestamp)(utc|gmt)?|(msg|utc)time|timeutc",
-        "(unix|epoch)?(time|t|ts)(s|ms|utc|gmt)?|epoch|utc|date|elapsed|seconds",
+        "(unix|epoch)?(time|t|ts|tstamp|timestamp)([mun]?s|utc|gmt)?|epoch|utc|date|elapsed|seconds",
     ),
     "lon": (f"(lon|long|lng|longitude){_DEGREES}",),
     "lat": (f"(lat|latitude){_DEGREES}",),
@@ -50,7 +51,7 @@ _NAMES = {
     "beam": (f"{_OF_A_SHIP}(width|beam|breadth){_METRES}",),
 }
 _NAMES |= {
-    f"to_{side}": (f"(dim|dimension|size|ref)?((to)?{side}|{letter}){_METRES}",)
+    f"to_{side}": (f"(dim|dimension|size|ref|referencepoint)?((to)?{side}|{letter}){_METRES}",)
     for letter, side in zip("abcd", ("bow", "stern", "port", "starboard"), strict=True)
 }
 _MEANINGS = {"id": "each vessel's identity", "lon": "the longitude", "lat": "the latitude"}

@@ -23,11 +23,14 @@ _SHORTEST_TRIP = 60.0  # m
 _BERTH, _DRIFT = 30.0, 10.0  # m: the most scatter and the most drift of a vessel that is moored.
 _FASTEST_TURN = 20.0  # Degrees a second.
 _LEEWAY = 60.0  # Degrees between a course that is believed and the track.
+_ASKEW = 30.0  # Degrees off the track.
 
 
 class Poses(NamedTuple):
     fixes: Floats  # Rows of time, longitude, latitude and compass degrees that have no jumps.
-    askew: Mask  # For each heading reported under way, whether it is far off the track's line.
+    # The reports "under way", those of them with a "heading", with a "heading askew" of the track,
+    # and the same for the course.
+    tally: dict[str, int]
 
 
 def runs(mask: Mask) -> Iterator[tuple[int, int]]:
@@ -64,13 +67,33 @@ def _moor(fixes: Floats, places: Array, resting: Mask) -> None:
             fixes[start : stop + 1, 1:3] = np.median(fixes[start : stop + 1, 1:3], axis=0)
 
 
-def _headings(reports: Array, travel: Array, account: Account) -> tuple[Floats | None, Mask]:
+def _tally(headings: Floats, courses: Floats, track: Floats) -> dict[str, int]:
+    tally = {"under way": len(track)}
+    for role, angles in (("heading", headings), ("course", courses)):
+        off = np.abs(wrapped(angles - track))[~np.isnan(angles)]
+        # A ferry with two bows sails either way, so only the line counts.
+        tally |= {role: len(off), f"{role} askew": int((np.minimum(off, 180 - off) > _ASKEW).sum())}
+    return tally
+
+
+def _is_stuck_at_zero(headings: Floats, track: Floats, under_way: Mask) -> bool:
+    """Some databases write 0 for a vessel that has no compass."""
+    if not (headings == 0).any() or (headings > 0).any():
+        return False
+    return bool(2 * (np.abs(wrapped(track[under_way])) > _ASKEW).sum() > under_way.sum())
+
+
+def _headings(
+    reports: Array, travel: Array, account: Account
+) -> tuple[Floats | None, dict[str, int]]:
     before, after = np.append(travel[0], travel), np.append(travel, travel[-1])
     along = np.where(np.abs(before + after) > 0.1, before + after, after)
     track = np.where(along != 0, 90 - np.degrees(np.angle(along)), np.nan)
     headings, under_way = reports["heading"].astype(float), (before != 0) & (after != 0)
-    # A ferry with two bows sails either way, so only the line counts.
-    off_line = np.abs(np.sin(np.radians(headings - track)))[under_way & ~np.isnan(headings)]
+    if _is_stuck_at_zero(headings, track, under_way):
+        account.mend(causes.ZERO_HEADING)
+        headings[:] = np.nan
+    tally = _tally(headings[under_way], reports["course"][under_way], track[under_way])
     believed = under_way & (np.abs(wrapped(reports["course"] - track)) <= _LEEWAY)
     for rule, values in (
         (causes.BY_COURSE, np.where(believed, reports["course"], np.nan)),
@@ -82,10 +105,10 @@ def _headings(reports: Array, travel: Array, account: Account) -> tuple[Floats |
     known = np.flatnonzero(~np.isnan(headings))
     if not len(known):
         account.mend(causes.NO_HEADING)
-        return None, off_line > 0.5
+        return None, tally
     account.mend(causes.HELD, len(headings) - len(known))
     latest = np.maximum(np.searchsorted(known, np.arange(len(headings)), "right") - 1, 0)
-    return headings[known[latest]], off_line > 0.5
+    return headings[known[latest]], tally
 
 
 def _gently(times: Floats, headings: Floats) -> Floats:
@@ -106,11 +129,11 @@ def poses_of(reports: Array, centre: complex, account: Account) -> Poses:
     travel = _travel(times, places)
     fixes = np.column_stack([times, lon, lat, np.zeros(len(times))])
     _moor(fixes, places, travel == 0)
-    headings, askew = _headings(reports, travel, account)
+    headings, tally = _headings(reports, travel, account)
     if headings is not None:
         fixes[:, 3] = _gently(times, headings)
         shift = centre * np.exp(1j * np.radians(90 - fixes[:, 3])) / DEGREE
         fixes[:, 1] += shift.real / np.maximum(np.cos(np.radians(lat)), 1e-3)
         fixes[:, 2] = np.clip(fixes[:, 2] + shift.imag, -90, 90)
     fixes[:, 1] = wrapped(fixes[:, 1])
-    return Poses(fixes, askew)
+    return Poses(fixes, tally)

@@ -26,7 +26,9 @@ from ship_env.maps.ais.columns import (
     names_a_vessel,
     provider_of,
 )
+from ship_env.maps.ais.doubts import Angles
 from ship_env.maps.ais.request import SIZES, Request
+from ship_env.maps.ais.statics import Statics
 from ship_env.maps.ais.window import Window
 
 # Angles are compass degrees, and sizes metres. NaN is missing.
@@ -89,6 +91,9 @@ class _Sieve:
         parts = {part: table.preview[index] for part, index in choice.time.items()}
         self.clock = Clock(parts, table.titles, provider, request, account)
         self.identities = values.Identities(table.preview[choice.roles["id"]])
+        self.statics = Statics(table.preview[choice.roles["id"]])
+        # A provider's rules settle the unit of its angles.
+        self.angles = {} if provider else {role: Angles(role) for role in ("course", "heading")}
         self.extent = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
         self.period = [np.inf, -np.inf]
         account.provider = provider and provider.name
@@ -106,23 +111,22 @@ class _Sieve:
             if not kept.any():
                 return np.empty(0, REPORT)
             columns, reports = _only(columns, kept), reports[kept]
-        if "course" in columns:
-            reports["course"], unwrapped = values.angles(columns["course"], self._wraps)
-            account.mend(causes.NEGATIVE_COURSE, unwrapped)
-        else:
-            reports["course"] = np.nan
-        reports["heading"] = (
-            values.angles(columns["heading"])[0] if "heading" in columns else np.nan
-        )
+        reports["course"] = reports["heading"] = np.nan
+        for role in filter(columns.__contains__, ("course", "heading")):
+            compass = values.angles(columns[role], self._wraps and role == "course")
+            reports[role] = compass.degrees
+            account.mend(causes.NEGATIVE_COURSE, compass.unwrapped)
+            if role in self.angles:
+                self.angles[role].note(compass.degrees, compass.strays)
         for size in SIZES:
-            reports[size] = (
-                values.lengths(columns[size]).clip(-1, 1e6) if size in columns else np.nan
-            )
+            reports[size] = values.sizes(columns, size)
         return reports
 
     def _by_place(self, columns: dict[str, Column], reports: Array, kept: Mask) -> None:
         lon, lat = reports["lon"], reports["lat"]
         self._account.leave_out(causes.NO_POSITION, np.isnan(lon), kept)
+        if not kept.all() and columns.keys() & SIZES:
+            self.statics.note(_only(columns, ~kept))
         if self._window is not None and kept.any():
             seen = np.column_stack([lon[kept], lat[kept]])
             self.extent[0] = np.minimum(self.extent[0], seen.min(axis=0))
@@ -191,4 +195,8 @@ def read_reports(path: str | Path, request: Request, account: Account) -> Report
         account.remarks = table.notes
     if not count:
         raise _nothing_left(sieve, request, account)
-    return Reports(np.concatenate(parts), sieve.identities.names, bool(sieve.clock.dated))
+    rows, names = np.concatenate(parts), sieve.identities.names
+    sieve.statics.fill(rows, names, account)
+    for angles in sieve.angles.values():
+        angles.drop_if_foreign(rows, account)
+    return Reports(rows, names, bool(sieve.clock.dated))

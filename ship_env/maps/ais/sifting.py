@@ -86,10 +86,18 @@ def _side_by_side(chains: list[Array]) -> bool:
     return any(later[0] < earlier[1] for earlier, later in itertools.pairwise(spans))
 
 
-def stretches(reports: Array, gap: float, account: Account) -> Iterator[Array]:
-    """Stretches of two reports or more, from one identity's, which are in order of time."""
+def stretches(reports: Array, gap: float, in_minutes: bool, account: Account) -> Iterator[Array]:
+    """Stretches of two reports or more, from one identity's, which are in order of time.
+
+    Args:
+        in_minutes: whether the times have no seconds, so that a vessel sails on within one time.
+    """
     distances, intervals = _legs(reports)
     reports = _without(causes.REPEATED, (distances == 0) & (intervals == 0), reports, account)
+    if in_minutes:
+        distances, intervals = _legs(reports)
+        same = (intervals == 0) & (distances <= _SCATTER + _FASTEST * 60)
+        reports = _without(causes.SAME_TIME, same, reports, account)
     chains = sorted(_chains(reports, gap), key=len, reverse=True)
     account.count(causes.JUMP, sum(len(chain) for chain in chains[1:] if len(chain) < _FEWEST))
     chains[1:] = [chain for chain in chains[1:] if len(chain) >= _FEWEST]

@@ -3,6 +3,8 @@
 import contextlib
 import math
 import re
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,8 @@ _COUNTRY = "(20[1-9]|2[1-9]\\d|[3-6]\\d\\d|7[0-6]\\d|77[0-5])"
 _FORMS = (rf"{_COUNTRY}\d{{4}}", rf"99{_COUNTRY}\d{{4}}", rf"111{_COUNTRY}\d{{3}}|97[024]\d{{6}}")
 _ROUNDED = re.compile(r"\d([.,]\d{0,7})?e\+?0*([89]|1\d)")
 _WRAP = 409.6  # Degrees: 12 bits of tenths.
+# AIS's own codes for no angle, and those that databases put in their place.
+_NO_ANGLE = (360, 409.5, 511, -1, -99, -999, -9999, 999, 9999)
 _FOOT = 0.3048  # m
 _DEGREES, _METRES = "°|deg", "m"
 
@@ -69,19 +73,28 @@ def positions(lon: Column, lat: Column) -> tuple[Floats, Floats]:
     return np.where(known, east - 360 * (east > 180), np.nan), np.where(known, north, np.nan)
 
 
-def angles(column: Column, wrapped: bool = False) -> tuple[Floats, int]:
-    """Compass degrees, NaN for 360, 511 and all else that is none, and how many were unwrapped."""
-    values = _degrees(column, to_numbers(column, _DEGREES))
+class Compass(NamedTuple):
+    degrees: Floats  # NaN for 360, 511 and all else that is no angle.
+    unwrapped: int
+    strays: Floats  # The values that are neither an angle nor a code for none.
+
+
+def angles(column: Column, wrapped: bool = False) -> Compass:
+    written = to_numbers(column, _DEGREES)
+    values = _degrees(column, written)
     negative = (values < 0) & wrapped
     values = np.where(negative, np.round(values + _WRAP, 6), values)
     known = (values >= 0) & (values < 360)
-    return np.where(known, values, np.nan), int((negative & known).sum())
+    strays = written[~known & ~np.isnan(written) & ~np.isin(written, _NO_ANGLE)]
+    return Compass(np.where(known, values, np.nan), int((negative & known).sum()), strays)
 
 
-def lengths(column: Column) -> Floats:
-    if _in_feet(column):
-        return _FOOT * to_numbers(column, "ft")
-    return to_numbers(column, _METRES)
+def sizes(columns: Mapping[str, Column], role: str) -> Floats:
+    """Metres, which are all NaN where no column has this role."""
+    if (column := columns.get(role)) is None:
+        return np.full(len(columns["id"].cells), np.nan)
+    metres = _FOOT * to_numbers(column, "ft") if _in_feet(column) else to_numbers(column, _METRES)
+    return metres.clip(-1, 1e6)
 
 
 def stated_stations(column: Column) -> Floats:
@@ -98,7 +111,7 @@ class Identities:
     """Gives each vessel a number, in the order in which they come."""
 
     def __init__(self, column: Column) -> None:
-        self._is_mmsi = re.search("mmsi|user.?id", column.name.lower()) is not None
+        self._is_mmsi = re.search("mmsi|user.?id|ssvid", column.name.lower()) is not None
         self._numbers: dict[str, int] = {}
         self._cells: dict[str, float] = {}
         self._stations: list[int] = []

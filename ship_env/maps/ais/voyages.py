@@ -1,6 +1,7 @@
 """From all the reports to tracks on the Earth, each with its hull."""
 
 import itertools
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,13 @@ from ship_env.arrays import Array, Floats
 from ship_env.errors import FileFormatError
 from ship_env.maps.ais import account as causes
 from ship_env.maps.ais.account import Account
+from ship_env.maps.ais.doubts import in_whole_minutes, warn_of_doubts
 from ship_env.maps.ais.poses import poses_of
 from ship_env.maps.ais.reader import Reports
 from ship_env.maps.ais.request import FLAGS, LONGEST, WIDEST, Request
 from ship_env.maps.ais.sifting import stretches
 
 _BEAM_POWER = 2 / 3  # Our choice: it gives 10 m to a tug of 30 m, and 34 m to a ship of 200 m.
-_TELLING = 10  # Headings, before most of them being askew is worth a warning.
 
 
 class Voyages(NamedTuple):
@@ -69,15 +70,17 @@ def _by_vessel(reports: Reports) -> list[tuple[str, Array]]:
 
 
 def follow(reports: Reports, request: Request, account: Account) -> Voyages:
-    tracks, sizes, identities, headings, askew = [], [], [], 0, 0
+    tracks, sizes, identities, in_minutes = [], [], [], in_whole_minutes(reports.rows)
+    tally: Counter[str] = Counter()
     for name, rows in _by_vessel(reports):
         own = reports.rows[rows]
-        if not (found := list(stretches(own, request.gap, account))):
+        if not (found := list(stretches(own, request.gap, in_minutes, account))):
             continue
+        tally["vessels"] += 1
         length, beam, centre = _hull(own, request.default_length, account)
         for stretch in found:
             poses = poses_of(stretch, centre, account)
-            headings, askew = headings + len(poses.askew), askew + int(poses.askew.sum())
+            tally.update(poses.tally)
             tracks.append(poses.fixes)
             sizes.append((length, beam))
             identities.append(name)
@@ -87,11 +90,6 @@ def follow(reports: Reports, request: Request, account: Account) -> Voyages:
             f"No vessel has two reports within {request.gap:g} s of each other. "
             f"{account.losses()} {FLAGS.added_to(advice, 'gap')}"
         )
-    if headings >= _TELLING and 2 * askew > headings:
-        doubt = (
-            f"{askew / headings:.0%} of the headings under way are over 30° off the track. If they "
-            "are not compass degrees, leave them unread with columns={'heading': None}."
-        )
-        account.warnings.append(FLAGS.added_to(doubt, "columns"))
+    warn_of_doubts(reports.rows, tally, request, account)
     starts = np.cumsum([0, *map(len, tracks)])
     return Voyages(np.concatenate(tracks), starts, np.array(sizes), tuple(identities))

@@ -146,6 +146,7 @@ def test_a_window_may_cross_the_antimeridian(load):
     assert vessel.rows[:, 1:] == pytest.approx(np.array([[-300, 100, 0], [300, 100, 0]]), abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*No size was found")
 def test_arguments_settle_what_a_file_leaves_open(load):
     layout = "boat,seen,e,n", "anna,{time:%m/%d/%Y} 06:{time:%M:%S},{lon},{lat}"
     columns = {"id": "Boat", "time": "seen", "lon": "e", "lat": "n"}
@@ -160,6 +161,7 @@ def test_arguments_settle_what_a_file_leaves_open(load):
     assert record.voyages.sizes.tolist() == [[64, 16]]
 
 
+@pytest.mark.filterwarnings("ignore:.*No size was found")
 def test_a_date_order_that_early_rows_show_holds_for_later_ones(load):
     layout = "mmsi,time,lon,lat" + ",x" * 60, "{id},{time:%d/%m/%Y %H:%M:%S},{lon},{lat}"
     midnight = (27 * 24 + 19) * 3600  # At the end of 31 March.
@@ -167,6 +169,7 @@ def test_a_date_order_that_early_rows_show_holds_for_later_ones(load):
     assert record.duration == 3499
 
 
+@pytest.mark.filterwarnings("ignore:.*No size was found")
 def test_numbers_are_unix_time_or_need_a_unit(load):
     rows = "\n5,{},12,56\n5,{},12.001,56\n"
     record = load("id,t,lon,lat" + rows.format(1614834000, 1614834060))
