@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -150,7 +150,12 @@ class Pilot:
     def _plan_from(self, state: Floats) -> Plan:
         assert self._scenario.goal is not None
         scenario = self._scenario.with_route(state.tolist(), self._scenario.goal)
-        return self._planner.plan(scenario, thrust=self._thrust())
+        return self._planner.plan(scenario, **self._lagging())
+
+    def _lagging(self) -> dict[str, Any]:
+        """Only what the plan needs, since a user's own planner may take nothing but a scenario."""
+        lag = self._planner.certificate.imperfections.thrust_lag
+        return {"thrust": self._thrust()} if lag else {}
 
     def _lead(self, state: Floats) -> Floats:
         """Where a search for the ship in this state begins."""

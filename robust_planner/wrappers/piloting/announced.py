@@ -49,7 +49,7 @@ class TrafficPilot(Pilot):
             scenario.with_route(state.tolist(), scenario.goal),
             self._bridge.settings.task.arrival,
         )
-        plan = self._planner.plan(scenario, time=self._time, arrival=arrival, thrust=self._thrust())
+        plan = self._planner.plan(scenario, time=self._time, arrival=arrival, **self._lagging())
         self._pause = _FIRST_PAUSE
         return plan
 
