@@ -146,8 +146,8 @@ def _torch_for_small_networks() -> Iterator[None]:
 
 def _in_full(settings: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of those that are left out. The task comes first, as it changes others."""
-    defaults = {name: getattr(Recipe, name) for name in LATER_SETTINGS} | {"features": []}
-    return defaults | settings
+    defaults: dict[str, Any] = {name: getattr(Recipe, name) for name in LATER_SETTINGS}
+    return defaults | {"features": []} | settings
 
 
 def _read_state(path: Path, settings: dict[str, Any]) -> tuple[Tally, list[dict[str, Any]]]:

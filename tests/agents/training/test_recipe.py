@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from ship_env import InputError
+from ship_env import TASKS, InputError
+from shipwind import shipped_agents
 from shipwind.policies.array_agent import LEARNERS
 from shipwind.seeds import TRAINING_SEEDS
 from shipwind.training import Recipe
+
+MANUAL = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -73,7 +76,7 @@ def says(cell, value):
 
 
 def test_the_manual_gives_every_setting_with_its_tuned_values():
-    page = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
+    page = MANUAL.split("### By task")[0]
     rows = re.findall(r"^\| `(\w+)` \|(.*)\|[^|]*\|$", page.split("## Recipes")[1], re.MULTILINE)
     assert {name for name, _ in rows} == {f.name for f in dataclasses.fields(Recipe)[2:]} - {"task"}
     for name, cells in rows:
@@ -84,3 +87,19 @@ def test_the_manual_gives_every_setting_with_its_tuned_values():
                     Recipe.tuned(learner, **{name: value})
             else:
                 assert says(cell, value), (name, learner)
+
+
+def test_the_manual_gives_the_recipe_of_every_other_shipped_agent():
+    table = MANUAL.split("### By task")[1].split("\n\n")[2].splitlines()
+    (_, *names), _, *rows = ([cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table)
+    shipped = {
+        f"{task}/{k}" for task in list(TASKS)[1:] for k, v in shipped_agents(task).items() if v
+    }
+    assert set(names) == shipped
+    for column, name in enumerate(names, 1):
+        task, learner = name.split("/")
+        recipe, first = Recipe.tuned(learner, task), names.index(f"{task.split('-')[0]}/ppo") + 1
+        cells = {row[0]: row[column] or row[first] for row in rows}
+        assert all(says(cell, getattr(recipe, setting)) for setting, cell in cells.items()), name
+        rest = {setting: getattr(Recipe, setting) for setting in cells}
+        assert dataclasses.replace(recipe, **rest) == Recipe(learner, task=task)
