@@ -112,7 +112,8 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
     with the next map. Assigning any other argument raises.
 
     Args:
-        scenario: None for a new random one at each reset, "paper", a `Scenario`, or a path.
+        scenario: None for a new random one at each reset, a `Scenario`, a path, or a built-in name,
+            which is "paper" or one like "imazu-07".
         wind: "none", "steady", "gusty", "adversarial", or a callable `(time, state) -> load` in
             the body frame. A load outside the bound is scaled back onto it. A wind that has a
             method `for_episode(generator, ship)` is asked for such a callable in each episode.

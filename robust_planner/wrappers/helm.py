@@ -25,6 +25,7 @@ from robust_planner.wrappers.tracking import (
     survey,
 )
 from robust_planner.wrappers.wrapping import (
+    beyond_allowance,
     beyond_faults,
     beyond_tube,
     check_ship,
@@ -43,7 +44,6 @@ from ship_env.simulation.settings import Settings
 _OFF_COURSE = "The last step was not the baseline's. baseline_action() will plan again."
 _NO_TUBE = "The plan ignores the tube."
 _RADAR = "It knows no vessel's track, but only where those in range are and how they move."
-_STRAYED = "Vessel {} has been further from its announced track than its deviation."
 _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for the slowest.
 
 
@@ -329,7 +329,7 @@ class Helm:
         if self._radar:
             return _RADAR
         if (vessel := self._fleet.tracks["strayed"][index]) >= 0:
-            return _STRAYED.format(vessel)
+            return beyond_allowance(vessel)
         certificate = self.courses[index].certificate or self.planner.certificate
         if self._faults != certificate.imperfections and (
             reason := beyond_faults(certificate, self._faults)

@@ -16,6 +16,7 @@ from robust_planner.wrappers.shielding.guards import Guards, make_guards, with_f
 from robust_planner.wrappers.shielding.last_resort import along_plan, planner_for
 from robust_planner.wrappers.wrapping import (
     add_to_batch,
+    beyond_allowance,
     beyond_tube,
     check_ship,
     check_wrappable,
@@ -66,7 +67,7 @@ class _Filter:
     def reason(self, wind: float, strayed: int) -> str:
         """Why a ship with these flags is not certified."""
         if strayed != NO_VESSEL:
-            return f"Vessel {strayed} has left the allowance around its announced track."
+            return beyond_allowance(strayed)
         return beyond_tube(self.certificates[0], wind) or self._no_stop
 
     def choose(self, actions: Floats, threads: int = 1) -> None:

@@ -124,6 +124,11 @@ def beyond_tube(certificate: Certificate, wind: float) -> str:
     )
 
 
+def beyond_allowance(vessel: int) -> str:
+    """Why no certificate holds once this vessel has broken its assumption."""
+    return f"Vessel {vessel} has been further from its announced track than its deviation."
+
+
 def wind_excess(certificate: Certificate, settings: Settings) -> str:
     """`beyond_tube` for an env's settings, which one episode's options may override."""
     check_ship(certificate, settings.ship)

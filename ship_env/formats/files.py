@@ -19,7 +19,7 @@ MAX_VALUES = 4_000_000  # In JSON that is held whole.
 HEAD = 2**16  # Characters, within which a title must end.
 FENCE = r"(?m)^```\w*[ \t]*$"  # Around text that was copied from Markdown.
 
-_BLOCK = 2**16
+BLOCK = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,17 +71,17 @@ def text_blocks(path: str | Path) -> Iterator[str]:
     """A file's text with plain newlines, in short stretches that may end in mid-line."""
     check_size(path)
     with Path(path).open("rb") as file:
-        data = file.read(_BLOCK)
+        data = file.read(BLOCK)
         for magic, kind in _ARCHIVES.items():
             if data.startswith(magic):
                 raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
-        decoder, size, line = io.IncrementalNewlineDecoder(_decoder(data), translate=True), 0, 1
+        decoder, size, line = io.IncrementalNewlineDecoder(decoder_for(data), translate=True), 0, 1
         while data:
             if (size := size + len(data)) > MAX_FILE_BYTES:  # A pipe tells no size beforehand.
                 raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
-            following = file.read(_BLOCK)
+            following = file.read(BLOCK)
             try:
-                text = _without_strays(decoder.decode(data, final=not following))
+                text = without_strays(decoder.decode(data, final=not following))
             except UnicodeDecodeError as error:
                 cause = f"The file is truncated or is not text ({error.reason})."
                 raise FileFormatError(cause) from None
@@ -94,7 +94,7 @@ def text_blocks(path: str | Path) -> Iterator[str]:
             data, line = following, line + text.count("\n")
 
 
-def _decoder(head: bytes) -> codecs.IncrementalDecoder:
+def decoder_for(head: bytes) -> codecs.IncrementalDecoder:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return codecs.getincrementaldecoder(encoding)()
@@ -105,14 +105,14 @@ def _decoder(head: bytes) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder("utf-8")("surrogateescape")
 
 
-def _without_strays(text: str) -> str:
+def without_strays(text: str) -> str:
     # Numbers and keys are ASCII in every Windows code page, so only names can differ.
     has_strays = not text.isascii() and re.search("[\udc80-\udcff]", text)
     return text.translate(_STRAY_BYTES) if has_strays else text
 
 
 def _decode(data: bytes) -> str:
-    return _without_strays(_decoder(data).decode(data, final=True))
+    return without_strays(decoder_for(data).decode(data, final=True))
 
 
 def readings_of(name: str) -> list[str]:

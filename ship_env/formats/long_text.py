@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ship_env.errors import FileFormatError, show
-from ship_env.formats.files import _BLOCK, _decoder, _without_strays
+from ship_env.formats.files import BLOCK, decoder_for, without_strays
 
 _LONGEST_CARRY = 2**21  # Characters. A table refuses a line of half as many.
 _UNREAD = {
@@ -61,15 +61,15 @@ def _unpacked(path: str | Path) -> Iterator[Any]:
 
 
 def _blocks(file: IO[bytes]) -> Iterator[str]:
-    data = file.read(_BLOCK)
+    data = file.read(BLOCK)
     for magic, kind in _UNREAD.items():
         if data.startswith(magic):
             raise FileFormatError(f"The file is {kind}.")
-    decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
+    decoder = io.IncrementalNewlineDecoder(decoder_for(data), translate=True)
     while data:
-        following = file.read(_BLOCK)
+        following = file.read(BLOCK)
         try:
-            text = _without_strays(decoder.decode(data, final=not following))
+            text = without_strays(decoder.decode(data, final=not following))
         except UnicodeDecodeError as error:
             cause = f"The file is truncated or is not text ({error.reason})."
             raise FileFormatError(cause) from None

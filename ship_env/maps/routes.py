@@ -18,18 +18,18 @@ SHORTEST_ROUTE = 600.0
 _OPEN_LINES_KEPT = 0.25  # Of routes whose straight line is open, so that most are blocked.
 _SPACING = 20.0
 _MOST_NODES = 4e6
-_BLOCKED = -1
+BLOCKED = -1
 
 
 @formula
-def _spacing_for(area: float, scale: float) -> float:
+def spacing_for(area: float, scale: float) -> float:
     return max(_SPACING * scale, math.sqrt(area / _MOST_NODES))
 
 
 @formula
 def _spacing(world: Map, scale: float) -> float:
     bounds = world.boxes[0]
-    return _spacing_for((bounds.xmax - bounds.xmin) * (bounds.ymax - bounds.ymin), scale)
+    return spacing_for((bounds.xmax - bounds.xmin) * (bounds.ymax - bounds.ymin), scale)
 
 
 @formula
@@ -67,15 +67,15 @@ def _mark_shores(world: Map, scale: float, waters: Array) -> None:
 
 def blank_waters(size: tuple[float, float], scale: float) -> Array:
     """Room for `label_waters` on a map of this size."""
-    spacing = _spacing_for(size[0] * size[1], scale)
+    spacing = spacing_for(size[0] * size[1], scale)
     columns, rows = (math.ceil(side / spacing) + 1 for side in size)
     return np.empty((rows, columns), np.int32)
 
 
 @formula
 def _root(waters: Array, node: int) -> int:
-    """The label of a node's body of water, or `_BLOCKED`."""
-    while node != _BLOCKED and waters.flat[node] != node:
+    """The label of a node's body of water, or `BLOCKED`."""
+    while node != BLOCKED and waters.flat[node] != node:
         node = waters.flat[node]
     return node
 
@@ -89,15 +89,15 @@ def label_waters(world: Map, scale: float, waters: Array) -> None:
     _mark_shores(world, scale, waters)
     # Nodes link to the first of their run along a row, and runs join those that they lie against.
     for row in range(rows):
-        shores, run, joined = 0, _BLOCKED, False
+        shores, run, joined = 0, BLOCKED, False
         for column in range(columns):
             node = row * columns + column
             shores += waters.flat[node]
             if shores or not (0 < row < rows - 1 and 0 < column < columns - 1):
-                waters.flat[node], run, joined = _BLOCKED, _BLOCKED, False
+                waters.flat[node], run, joined = BLOCKED, BLOCKED, False
                 continue
-            run = waters.flat[node] = node if run == _BLOCKED else run
-            touches = waters.flat[node - columns] != _BLOCKED
+            run = waters.flat[node] = node if run == BLOCKED else run
+            touches = waters.flat[node - columns] != BLOCKED
             if touches and not joined:
                 own, other = _root(waters, run), _root(waters, node - columns)
                 waters.flat[max(own, other)] = min(own, other)
@@ -131,7 +131,7 @@ def draw_route(ship: Record, world: Map, waters: Array, scale: float, tries: int
     room = PASSAGE_RADIUS * scale + spacing * math.sqrt(0.5)  # To slide to the nearest node.
     for _ in range(tries):
         x0, y0, start_label = _draw_point(stream, world, waters, spacing)
-        if start_label == _BLOCKED:
+        if start_label == BLOCKED:
             continue
         x1, y1, goal_label = _draw_point(stream, world, waters, spacing)
         if (

@@ -27,7 +27,8 @@ PROVIDERS = (
     ),
 )
 
-_DEGREES, _METRES = "(deg|degrees?|dd|wgs84|rad|radians?)?", "(m|meters?|metres?|ft|feet)?"
+_DEGREES = "(deg|degrees?|dd|wgs84|rad|radians?)?"
+_METRES = "([dcm]?m|(deci|centi|milli)?met(er|re)s?|ft|feet)?"
 _OF_A_SHIP = "(vessel|ship)?"
 # For each role, its names without case or punctuation. An earlier pattern goes before a later.
 _NAMES = {

@@ -15,7 +15,7 @@ from ship_env.formats.files import naming
 from ship_env.formats.times import TimeOptions
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.ais.account import HARMLESS, Account
-from ship_env.maps.ais.placing import Placed
+from ship_env.maps.ais.on_chart.placing import Placed
 from ship_env.maps.ais.reader import read_reports, show_time
 from ship_env.maps.ais.request import DEFAULT_LENGTH, DEVIATION, FLAGS, GAP, Request, as_moment
 from ship_env.maps.ais.voyages import Voyages, follow
@@ -26,7 +26,7 @@ from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
 
 if TYPE_CHECKING:
-    from ship_env.maps.ais.episodes import Episodes
+    from ship_env.maps.ais.on_chart.episodes import Episodes
 
 _DEFAULTS = {"gap": GAP, "default_length": DEFAULT_LENGTH, "deviation": DEVIATION}
 _REMEMBERED = 8  # Charts, or routes on them. Our choice.
@@ -206,7 +206,7 @@ class RecordedTraffic:
 
         Its name says when that is, and for how long the episode has traffic.
         """
-        from ship_env.maps.ais.episodes import Episodes  # SciPy is slow to import.
+        from ship_env.maps.ais.on_chart.episodes import Episodes  # SciPy is slow to import.
 
         placed = self.place(scenario)
         key = id(placed), scenario.start, scenario.goal, ship

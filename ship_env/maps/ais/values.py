@@ -34,8 +34,15 @@ _ROUNDED = re.compile(r"\d([.,]\d{0,7})?e\+?0*([89]|1\d)")
 _WRAP = 409.6  # Degrees: 12 bits of tenths.
 # AIS's own codes for no angle, and those that databases put in their place.
 _NO_ANGLE = (360, 409.5, 511, -1, -99, -999, -9999, 999, 9999)
-_FOOT = 0.3048  # m
-_DEGREES, _METRES = "°|deg", "m"
+_DEGREES = "°|deg"
+# Each unit of length with its words, and its size in metres. A column that names none is in metres.
+_LENGTHS = {
+    "feet": ("ft|feet", 0.3048),
+    "decimetres": ("dm|decimet(er|re)s?", 0.1),
+    "centimetres": ("cm|centimet(er|re)s?", 0.01),
+    "millimetres": ("mm|millimet(er|re)s?", 0.001),
+    "metres": ("m", 1.0),
+}
 
 
 def _numbers(column: Column, suffix: str) -> Floats:
@@ -51,14 +58,15 @@ def _in_radians(column: Column) -> bool:
     return mentions(column, "rad|radians?")
 
 
-def _in_feet(column: Column) -> bool:
-    return mentions(column, "ft|feet")
+def _length_unit(column: Column) -> str:
+    named = (unit for unit, (words, _) in _LENGTHS.items() if mentions(column, words))
+    return next(named, "metres")
 
 
 def unit_of(role: str, column: Column) -> str:
     if role in ("lon", "lat", "course", "heading"):
         return ", in radians" if _in_radians(column) else ", in degrees"
-    return "" if role in ("id", "station") else ", in feet" if _in_feet(column) else ", in metres"
+    return "" if role in ("id", "station") else f", in {_length_unit(column)}"
 
 
 def _degrees(column: Column, values: Floats) -> Floats:
@@ -93,8 +101,8 @@ def sizes(columns: Mapping[str, Column], role: str) -> Floats:
     """Metres, which are all NaN where no column has this role."""
     if (column := columns.get(role)) is None:
         return np.full(len(columns["id"].cells), np.nan)
-    metres = _FOOT * to_numbers(column, "ft") if _in_feet(column) else to_numbers(column, _METRES)
-    return metres.clip(-1, 1e6)
+    words, metres = _LENGTHS[_length_unit(column)]
+    return (metres * to_numbers(column, words)).clip(-1, 1e6)
 
 
 def stated_stations(column: Column) -> Floats:

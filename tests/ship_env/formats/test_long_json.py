@@ -55,7 +55,7 @@ def test_it_refuses_what_the_plain_parser_refuses(saved, content):
 
 @pytest.mark.parametrize("way", SAVED)
 def test_it_reads_the_same_however_it_was_saved(saved, way, monkeypatch):
-    monkeypatch.setattr(files, "_BLOCK", 401)
+    monkeypatch.setattr(files, "BLOCK", 401)
     data = {"names": ["Søby"] * 300}
     found = read_long_json(saved(SAVED[way](json.dumps(data, indent=1, ensure_ascii=False)), 99))
     assert isinstance(found["names"], LongList)

@@ -26,6 +26,10 @@ OTHERS = {
         "name\ttimestamp\tlng\tlat\theading\tlength\twidth",
         "Anna Marie\t{time:%Y-%m-%d}T06:{time:%M:%S}+01:00\t{lon}\t{lat}\t{heading}\t80\t12",
     ),
+    "decimetres and centimetres": (
+        "id,time (UTC),lon,lat,heading,length (dm),beam_cm",
+        "7,{time},{lon},{lat},{heading},800,1200",
+    ),
     "feet and radians": (
         "id,time (UTC),lon,lat,heading (rad),length (ft),beam_ft",
         "7,{time},{lon},{lat},1.570796,262.467,39.37",

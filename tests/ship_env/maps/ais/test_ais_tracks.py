@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ais_samples import DANISH, OLD, Report, chart, sailing, table
 
-from ship_env.maps.ais.placing import TOLERANCE
+from ship_env.maps.ais.on_chart.placing import TOLERANCE
 
 SEA = chart()
 NORTH = sailing((0, -1000), (0, 5), range(0, 420, 30))

@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from ship_env.arrays import Array, Floats
 from ship_env.formats.cells import Mask
-from ship_env.maps.ais.placing import distance_to_legs
+from ship_env.maps.ais.on_chart.placing import distance_to_legs
 from ship_env.maps.geometry import on_land
-from ship_env.maps.routes import _BLOCKED, PASSAGE_RADIUS, _spacing_for, blank_waters, label_waters
+from ship_env.maps.routes import BLOCKED, PASSAGE_RADIUS, blank_waters, label_waters, spacing_for
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
 
@@ -55,8 +55,8 @@ class Fairways:
         self._map, self._ship = chart.map, ship
         waters = blank_waters(chart.size, ship.scale)
         label_waters(chart.map, ship.scale, waters)
-        self._free = waters != _BLOCKED  # Of the shores. The inside of wide land is free too.
-        self._spacing = _spacing_for(chart.size[0] * chart.size[1], ship.scale)
+        self._free = waters != BLOCKED  # Of the shores. The inside of wide land is free too.
+        self._spacing = spacing_for(chart.size[0] * chart.size[1], ship.scale)
         self._corner = complex(*chart.bounds[:2])
 
     def _nodes(self, points: Array) -> tuple[Array, Array]:

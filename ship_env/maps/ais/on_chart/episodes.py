@@ -12,8 +12,8 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError
-from ship_env.maps.ais.fairways import FURTHEST_END, NEAREST_END, Fairways
-from ship_env.maps.ais.placing import Placed, distance_to_legs
+from ship_env.maps.ais.on_chart.fairways import FURTHEST_END, NEAREST_END, Fairways
+from ship_env.maps.ais.on_chart.placing import Placed, distance_to_legs
 from ship_env.maps.geometry import keel_at
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
