@@ -5,7 +5,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: compare test test-lowest lint docs benchmark clients results
+.PHONY: compare test test-lowest lint docs benchmark clients results results-wind results-suite
 
 compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
@@ -35,8 +35,27 @@ clients:
 	$(MAKE) VENV=.venv-clients .venv-clients/.clients
 	.venv-clients/bin/python -m benchmarks.clients $(ARGS)
 
-# The runs behind docs/results.md. The first is the README's table.
-results: $(VENV)/.base
+results: results-wind results-suite
+
+# The runs behind docs/results-suite.md. DNV, CHART and AIS name outside data, if you have it.
+results-suite: $(VENV)/.base
+	$(BIN)/shipwind compare --task berth maze --episodes 1000 --wind gusty adversarial --policies baseline
+	$(BIN)/shipwind compare --task berth maze --episodes 1000 --policies ppo@all ppo-shielded@all wind/ppo
+	$(BIN)/shipwind compare --task berth maze --episodes 200 --policies mpc cbf margin reactive
+	$(BIN)/shipwind compare --task berth-hard --episodes 1000 --policies baseline berth/ppo ppo@all
+	$(BIN)/shipwind compare --task traffic --episodes 1000 --policies baseline
+	$(BIN)/shipwind compare --task traffic --episodes 1000 --policies baseline \
+		--wind adversarial --stray adversarial
+	$(BIN)/shipwind compare --task traffic --episodes 200 --policies vo mpc cbf reactive hold-course
+	$(BIN)/shipwind compare --scenario imazu --episodes 1 --policies baseline vo hold-course
+	$(if $(DNV),$(BIN)/shipwind compare --scenario "$(DNV)" --episodes 1 --policies baseline)
+	$(if $(AIS),$(BIN)/shipwind compare --scenario "$(CHART)" --traffic "$(AIS)" --episodes 100 \
+		--policies baseline)
+	$(BIN)/python -m benchmarks.safety.shield
+	$(BIN)/python -m benchmarks.safety.imperfect episodes
+
+# The runs behind docs/results.md.
+results-wind: $(VENV)/.base
 	$(BIN)/shipwind compare --episodes 1000 --wind gusty adversarial --policies baseline \
 		baseline-refined baseline-sensing no-tube margin mpc cbf reactive \
 		ppo@all sac@all ppo-lagrangian@all ppo-shielded@all ppo+shield ppo+cbf
