@@ -1,8 +1,8 @@
 """What the agent sees and earns. Every figure is our choice, stated for the default ship."""
 
-import dataclasses
 import math
-from typing import NamedTuple
+from collections import namedtuple
+from typing import Any, NamedTuple
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Record, formula
@@ -18,9 +18,15 @@ _ASHORE = 8.0  # What a metre outside a fairway counts for, in metres along it.
 _FAR_ASHORE = 50.0  # m. From here it counts for much more, so that no fairway draws across land.
 _PRECISION_REACH = 4.0  # Tolerances from the goal at which precision counts half.
 
+
+def _for_kernels(settings: Any) -> Any:
+    """A named tuple, which a compiled caller can take as a default argument."""
+    return namedtuple(type(settings).__name__, vars(settings))(**vars(settings))
+
+
 # Those of `ShipWind-v0`.
-_ARRIVAL, _REWARD = Arrival(), Reward()
-ARRIVAL_DISTANCE, ARRIVAL_HEADING, ARRIVAL_SPEED = dataclasses.astuple(_ARRIVAL)
+_ARRIVAL, _REWARD = _for_kernels(Arrival()), _for_kernels(Reward())
+ARRIVAL_DISTANCE, ARRIVAL_HEADING, ARRIVAL_SPEED = _ARRIVAL
 PROGRESS_PER_METRE, ALIGNMENT_VALUE, REST_VALUE = _REWARD.per_metre, _REWARD.alignment, _REWARD.rest
 TIME_REWARD, SPEEDING_REWARD = _REWARD.time, _REWARD.speeding
 COLLISION_REWARD, ARRIVAL_REWARD = _REWARD.collision, _REWARD.arrival

@@ -3,6 +3,7 @@
 import math
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
@@ -130,3 +131,12 @@ def test_going_to_and_fro_earns_no_progress():
 )
 def test_arrival_needs_position_heading_and_rest(distance, degrees, speed, arrived):
     assert task.has_arrived(distance, math.radians(degrees), speed) == arrived
+
+
+def test_a_compiled_caller_gets_the_default_tasks_figures():
+    @numba.njit
+    def judge(*errors):
+        return task.potential(*errors), task.has_arrived(*errors)
+
+    assert judge(0.0, 0.0, 0.0) == (5.0, True)
+    assert judge(60.0, 0.0, 0.0) == (pytest.approx(1.9), False)
