@@ -79,7 +79,7 @@ class CertifiedBaseline(
         refine: bool = False,
         radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindEnv, traffic=True, imperfect=True)
+        check_wrappable("CertifiedBaseline", env, ShipWindEnv)
         gym.utils.RecordConstructorArgs.__init__(
             self,
             sensor_range=sensor_range,
@@ -184,7 +184,7 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         refine: bool = False,
         radar: bool = False,
     ) -> None:
-        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv, traffic=True, imperfect=True)
+        check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv)
         gym.vector.VectorWrapper.__init__(self, env)
         self._core: ShipWindVectorEnv = env.unwrapped
         self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)

@@ -91,6 +91,14 @@ def _making_room(limits: Record, waters: Waters, state: State) -> Triple:
     return as_action(limits, as_thrust(limits, _action_towards(limits, waters, state, velocity)))
 
 
+@kernel
+def drifting(limits: Record, waters: Waters, state: State, speed: float) -> State:
+    """The state with up to this speed added, towards any land that is near."""
+    ahead, to_port, _ = _way_out(limits, waters, state)
+    x, y, psi, u, v, r = state
+    return State(x, y, psi, u - speed * ahead, v - speed * to_port, r)
+
+
 class _Manoeuvre(NamedTuple):
     action: Triple  # An axis with NaN brakes.
     steps: int  # For which it is held.

@@ -65,7 +65,7 @@ def _planner_for(settings: Settings, ignore_tube: bool, planner: Any, refine: bo
         raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
     if refine and not planner.refine:
         raise InputError("refine=True cannot change a given planner. Pass Planner(refine=True).")
-    check_ship(planner.certificate, ship, imperfect=True)
+    check_ship(planner.certificate, ship)
     return planner
 
 

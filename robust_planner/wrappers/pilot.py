@@ -73,8 +73,9 @@ class Pilot:
         self._committed_at: int | None = None  # The step of the course, which may be negative.
         self._recovering = False
         self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
-        self._limits = planner.searched.limits()
-        self._limits["clearance"] = max(planner.clearance, planner.searched.clearance)
+        searched = searched_for(planner.certificate)
+        self._limits = searched.limits()
+        self._limits["clearance"] = max(planner.clearance, searched.clearance)
 
     @property
     def _world(self) -> Map:

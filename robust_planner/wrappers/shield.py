@@ -1,5 +1,6 @@
 """`SafetyShield`, for the single and the vector env."""
 
+import math
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -12,11 +13,12 @@ from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.forecast import shipping_around
 from robust_planner.wrappers.shielding import choosing
 from robust_planner.wrappers.shielding.fallbacks import LONGEST_WAY
-from robust_planner.wrappers.shielding.guards import Guards, make_guards, with_fallback
+from robust_planner.wrappers.shielding.guards import Guards, make_guards, note_faults, with_fallback
 from robust_planner.wrappers.shielding.last_resort import along_plan, planner_for
 from robust_planner.wrappers.wrapping import (
     add_to_batch,
     beyond_allowance,
+    beyond_faults,
     beyond_tube,
     check_ship,
     check_wrappable,
@@ -46,15 +48,19 @@ class _Filter:
             raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
         if not isinstance(tighten, bool | np.bool_):
             raise InputError(f"tighten must be True or False, not {show(tighten)}.")
-        self._bridge, ship = env.unwrapped.bridge, env.unwrapped.ship
-        widest = certificate or default_certificate(self._bridge.settings)
+        self._bridge = env.unwrapped.bridge
+        settings = self._bridge.settings
+        ship, traffic = settings.ship, settings.has_traffic
+        widest = certificate or default_certificate(settings)
         check_ship(widest, ship)
         self.certificates = (widest, *(tighter(widest) if tighten else ()))
         limits = np.concatenate([each.limits() for each in self.certificates], dtype=LIMITS)
-        traffic = self._bridge.settings.has_traffic
+        self._worse_ship = beyond_faults(widest, settings.imperfections)
+        covered = -math.inf if self._worse_ship else widest.wind_scale
         self._shield = make_guards(
-            limits, self._bridge.size, widest.wind_scale, ship.radius, LONGEST_WAY * traffic
+            limits, self._bridge.size, covered, ship.radius, LONGEST_WAY * traffic, widest.law()
         )
+        note_faults(self._shield, ship, settings.imperfections)
         self._choose = BoundKernel(choosing.choose_in_traffic if traffic else choosing.choose)
         self._review = BoundKernel(choosing.review_in_traffic if traffic else choosing.review)
         self._no_stop = _NO_STOP.format(_IN_A_LANE * traffic)
@@ -68,10 +74,11 @@ class _Filter:
         """Why a ship with these flags is not certified."""
         if strayed != NO_VESSEL:
             return beyond_allowance(strayed)
-        return beyond_tube(self.certificates[0], wind) or self._no_stop
+        return self._worse_ship or beyond_tube(self.certificates[0], wind) or self._no_stop
 
     def choose(self, actions: Floats, threads: int = 1) -> None:
-        arguments = self._shield, self._bridge.situation, actions, np.zeros(1, np.int64)
+        bridge = self._bridge
+        arguments = self._shield, bridge.situation, bridge.moves, actions, np.zeros(1, np.int64)
         if threads == 1:
             self._choose.call(*arguments)
         else:
@@ -80,7 +87,7 @@ class _Filter:
             baseline.take_as_given()
 
     def review(self, stepped: bool) -> None:
-        if self._review.call(self._shield, self._bridge.situation, stepped):
+        if self._review.call(self._shield, self._bridge.situation, self._bridge.moves, stepped):
             for index in np.flatnonzero(self.flags("stranded")).tolist():
                 self._ask_planner(index)
 
@@ -91,16 +98,18 @@ class _Filter:
             one = Guards(limits, *(each[index : index + 1] for each in rows))
             record = self._bridge.finished(index)
             if record["episodes"][0] == one.guards["episode"][0]:
-                self._review.call(one, situation._replace(ships=record), True)
+                moves = self._bridge.moves[index : index + 1]
+                self._review.call(one, situation._replace(ships=record), moves, True)
             else:  # It never saw that episode, whose map is gone.
                 one.guards["certified"] = False
 
     def _ask_planner(self, index: int) -> None:
-        self._planner = self._planner or planner_for(self.certificates[0])
         scenario, shipping = self._bridge.scenario(index), shipping_around(self._bridge, index)
         assert shipping is not None
-        if scenario.start != tuple(self.flags("state")[index].tolist()) or shipping.time:
-            return  # A wrapper further in has moved it since the reset.
+        if shipping.time:  # A wrapper further in has stepped since the reset, so there is thrust.
+            return
+        self._planner = self._planner or planner_for(self.certificates[0])
+        scenario = scenario.with_route(self.flags("state")[index].tolist(), scenario.goal)
         if found := along_plan(self._planner, self.certificates, scenario, shipping):
             self._shield = with_fallback(self._shield, index, *found)
 
@@ -136,6 +145,9 @@ class SafetyShield(
     may carry on, turn off or back away before it brakes. `certified` then holds for ever, while
     each vessel keeps within its deviation, and is false from the step in which one does not.
 
+    Of an imperfect ship it reads only the measured state and the thrust. That ship's certificate
+    allows far less speed and turning, so the shield changes more actions.
+
     Adds to `info`:
         certified, reason: the reason is empty when it is certified.
         intervened: the agent's action was changed.
@@ -143,9 +155,13 @@ class SafetyShield(
 
     Args:
         certificate: from `certify`. It sets the wind that is certified and the tube in open water.
-            By default it is for the env's ship and `wind_scale`, and on `ShipWind-v0` for the full
-            wind bound.
-        tighten: in narrow water, go on to tighter tubes for the same wind.
+            By default it is for the env's ship, `imperfections` and `wind_scale`. For a perfect
+            ship on `ShipWind-v0`, it is for the full wind bound.
+        tighten: in narrow water, go on to tighter tubes for the same wind. An imperfect ship has
+            none.
+
+    Raises:
+        NoCertificate: no tube closes for the env's ship. It names the limit that fails.
     """
 
     def __new__(
@@ -158,7 +174,7 @@ class SafetyShield(
     def __init__(
         self, env: Any, certificate: Certificate | None = None, tighten: bool = True
     ) -> None:
-        check_wrappable("SafetyShield", env, ShipWindEnv, traffic=True)
+        check_wrappable("SafetyShield", env, ShipWindEnv)
         gym.utils.RecordConstructorArgs.__init__(self, certificate=certificate, tighten=tighten)
         gym.Wrapper.__init__(self, env)
         self._filter = _Filter(env, certificate, tighten)
@@ -195,7 +211,7 @@ class VectorSafetyShield(_Shielding, gym.vector.VectorWrapper):
     def __init__(
         self, env: Any, certificate: Certificate | None = None, tighten: bool = True
     ) -> None:
-        check_wrappable("SafetyShield", env, ShipWindVectorEnv, traffic=True)
+        check_wrappable("SafetyShield", env, ShipWindVectorEnv)
         gym.vector.VectorWrapper.__init__(self, env)
         self._filter, self._core = _Filter(env, certificate, tighten), env.unwrapped
 

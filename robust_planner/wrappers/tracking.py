@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_planner.proof.controller import LIMITS, as_triple, thrust_at
 from robust_planner.proof.imperfect.law import LAW, MEMORY, command_at
-from robust_planner.wrappers.wrapping import as_action, took_command, took_step
+from robust_planner.wrappers.wrapping import as_action, took_action
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel, record_type
 from ship_env.physics.dynamics import Triple, as_state, store_state
@@ -77,16 +77,6 @@ def aim(fleet: Tracks, index: int) -> None:
     action[0], action[1], action[2] = as_triple(track.action)
 
 
-@formula
-def _took_action(limits: Record, track: Record, ship: Record) -> bool:
-    """Whether the last step was the baseline's. It notes the thrust for the next."""
-    action, before = as_triple(track.action), as_triple(track.thrust)
-    if not track.imperfect:
-        return took_step(limits, ship, as_state(track.state), action)
-    track.thrust[0], track.thrust[1], track.thrust[2] = thrust_of(ship)
-    return took_command(limits, track.left, ship, before, action)
-
-
 @kernel
 def survey(fleet: Tracks, ships: Array, moves: Array, stepped: bool, asked: bool) -> int:
     """Catch up with the env. Returns how many ships are flagged.
@@ -105,7 +95,8 @@ def survey(fleet: Tracks, ships: Array, moves: Array, stepped: bool, asked: bool
         elif track.on_course:
             if stepped:
                 track.step += 1
-                track.on_course = _took_action(fleet.limits[index], track, ship)
+                track.on_course = took_action(fleet.limits[index], track, ship)
+                track.thrust[0], track.thrust[1], track.thrust[2] = thrust_of(ship)
                 store_state(track.memory, as_state(track.next_memory))
                 store_state(track.state, state)
                 aim(fleet, index)

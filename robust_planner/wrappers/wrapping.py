@@ -11,6 +11,7 @@ import numpy as np
 from robust_planner.errors import NoCertificate
 from robust_planner.planning.manoeuvres import next_state, thrust_towards
 from robust_planner.proof.certificate import Certificate, certify
+from robust_planner.proof.controller import as_triple
 from robust_planner.proof.imperfect.law import COMMAND_TOLERANCE
 from ship_env.arrays import Array
 from ship_env.errors import InputError
@@ -47,23 +48,11 @@ def wrappers_of(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def check_wrappable(
-    name: str, env: Any, core: type, traffic: bool = False, imperfect: bool = False
-) -> None:
-    """Refuse anything but our own env, under wrappers that leave actions alone.
-
-    Args:
-        traffic: the wrapper keeps clear of other vessels.
-        imperfect: it can steer an imperfect ship.
-    """
+def check_wrappable(name: str, env: Any, core: type) -> None:
+    """Refuse anything but our own env, under wrappers that leave actions alone."""
     if not isinstance(getattr(env, "unwrapped", None), core):
         hint = _OTHER_VECTORS if hasattr(env, "num_envs") else ""
         raise InputError(f"{name} needs a ShipWind-v0 env, not {type(env).__name__}.{hint}")
-    settings = env.unwrapped.settings
-    if settings.imperfections and not imperfect:
-        raise InputError(f"{name} has no certificate for an imperfect ship.")
-    if settings.has_traffic and not traffic:
-        raise InputError(f"{name} has no certificate for other vessels.")
     for wrapper in wrappers_of(env):
         if isinstance(wrapper, _CHANGE_ACTIONS) and not isinstance(wrapper, _KEEP_ACTIONS):
             raise InputError(
@@ -89,12 +78,9 @@ def default_certificate(settings: Settings) -> Certificate:
     return certify(settings.ship, winds[-1], imperfections=faults)
 
 
-def check_ship(certificate: Certificate, ship: Ship, imperfect: bool = False) -> None:
-    """Only a wrapper with the control law of an `imperfect` ship may use its certificate."""
+def check_ship(certificate: Certificate, ship: Ship) -> None:
     if certificate.ship != ship:
         raise InputError("The certificate is for another ship than the env's.")
-    if certificate.imperfections and not imperfect:
-        raise InputError("The certificate is for an imperfect ship, which this cannot steer.")
 
 
 def beyond_faults(certificate: Certificate, faults: Imperfections) -> str:
@@ -130,9 +116,13 @@ def beyond_allowance(vessel: int) -> str:
 
 
 def wind_excess(certificate: Certificate, settings: Settings) -> str:
-    """`beyond_tube` for an env's settings, which one episode's options may override."""
+    """Why the certificate does not cover an env's settings, or an empty string where it does.
+
+    One episode's options may override them.
+    """
     check_ship(certificate, settings.ship)
-    return beyond_tube(certificate, settings.strongest_wind)
+    faults = beyond_faults(certificate, settings.imperfections)
+    return faults or beyond_tube(certificate, settings.strongest_wind)
 
 
 def add_to_batch(info: dict[str, Any], flags: dict[str, Array], applied: Array) -> dict[str, Any]:
@@ -183,16 +173,23 @@ def took_step(limits: Record, ship: Record, before: State, action: Triple) -> bo
 
 
 @formula
-def took_command(limits: Record, left: float, ship: Record, before: Triple, action: Triple) -> bool:
-    """Whether an imperfect ship's thrust is where one step of `action` leads from `before`.
+def took_action(limits: Record, seen: Record, ship: Record) -> bool:
+    """Whether the env's ship has taken the action that was meant for its last step.
+
+    Noise hides where an imperfect ship is, so its thrust shows this. That cannot show a ship that
+    was moved, or every repeated step: the caller must compare the bridge's counts of both.
 
     Args:
-        left: the share of the gap between thrust and command that the env leaves after a step.
+        seen: the `state` and the `thrust` before the step, and the `action`. Also whether the ship
+            is `imperfect`, and the share of the gap to the command that a step has `left`.
     """
+    action = as_triple(seen.action)
+    if not seen.imperfect:
+        return took_step(limits, ship, as_state(seen.state), action)
     command, thrust, same = as_thrust(limits, action), thrust_of(ship), True
     for axis in range(3):
-        reached = command[axis] + left * (before[axis] - command[axis])
-        most = (1 - left) * COMMAND_TOLERANCE / 2 * limits.thrust_limits[axis]
+        reached = command[axis] + seen.left * (seen.thrust[axis] - command[axis])
+        most = (1 - seen.left) * COMMAND_TOLERANCE / 2 * limits.thrust_limits[axis]
         same &= abs(reached - thrust[axis]) <= most
     return same
 

@@ -6,6 +6,7 @@ import functools
 from robust_planner.errors import PlanningError, PlanRejected, StartBlocked
 from robust_planner.planning.among_traffic.voyage import Voyage, refuge
 from robust_planner.planning.ends import refusal
+from robust_planner.planning.lagging import searched_for
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.verifier import check_traffic
@@ -62,7 +63,7 @@ class TrafficPilot(Pilot):
         if not isinstance(error, StartBlocked):
             course, self._pause = course._replace(review=self._pause), 2 * self._pause
         assert course.certificate is not None
-        scenario, ship = self._known(), self._planner.searched.ship
+        scenario, ship = self._known(), searched_for(self._planner.certificate).ship
         with contextlib.suppress(PlanRejected):
             check_traffic(course.certificate.limits(), scenario.tracks, course.states, self._time)
             return course

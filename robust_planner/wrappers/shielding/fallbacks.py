@@ -7,15 +7,14 @@ from robust_planner.planning.manoeuvres import (
     BEYOND_LIMITS,
     BLOCKED,
     DONE,
-    brake,
     in_envelope,
-    next_state,
     room_after,
     thrust_towards,
 )
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit
 from robust_planner.wrappers.forecast import Shipping
 from robust_planner.wrappers.shielding.guards import Guards
+from robust_planner.wrappers.shielding.sailing import Trial, brake_from, lead_at, sail_step
 from robust_planner.wrappers.ways import ALL_WAYS, USUAL_WAYS, Way, velocity_on, way_from
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import Record, as_int, formula, kernel
@@ -31,16 +30,6 @@ HELD, ONE_MORE, USUAL, EVERY = range(4)
 LONGEST_WAY = 480
 _STRIDE = 8  # Between the places on a way at which a stop is tried.
 _SHORTEN_EVERY = 4
-
-
-class Trial(NamedTuple):
-    """A motion in the making. Its first sample is at the present time."""
-
-    world: Map
-    states: Floats
-    thrusts: Floats
-    last: int  # The sample up to which it is made and checked.
-    room: float  # What is spare there, to land.
 
 
 @formula
@@ -65,10 +54,10 @@ def _visitor(limits: Record, shipping: Shipping, place: Floats, step: int, suspe
 
 
 @kernel
-def _stop(limits: Record, shipping: Shipping | None, trial: Trial) -> int:
+def _stop(limits: Record, nominal: Record, shipping: Shipping | None, trial: Trial) -> int:
     """Brake from the trial's last sample. Returns the step at which it is at rest, or why not."""
     states = trial.states
-    end = brake(limits, trial.world, states, trial.thrusts, trial.last, trial.room)
+    end = brake_from(limits, nominal, trial)
     if shipping is None:
         return end
     if end > 0 and _visitor(limits, shipping, states[end], end, as_int(0)) != NOBODY:
@@ -90,7 +79,7 @@ def _guess_stop(limits: Record, state: State, place: Floats) -> int:
 
 @kernel
 def _follow(
-    limits: Record, shipping: Shipping, trial: Trial, way: Way, most: int
+    limits: Record, nominal: Record, shipping: Shipping, trial: Trial, way: Way, most: int
 ) -> tuple[int, int]:
     """Follow a way for at most `most` steps, and brake as soon as the ship could stay.
 
@@ -100,21 +89,20 @@ def _follow(
     state, suspect = as_state(states[first]), as_int(0)
     for last in range(first + _STRIDE, first + most + 1, _STRIDE):
         for step in range(last - _STRIDE, last):
-            thrust = thrust_towards(limits, limits.thrust, state, velocity_on(limits, way, state))
-            before, state = state, next_state(limits, state, thrust)
+            ahead = lead_at(nominal, states[step])
+            thrust = thrust_towards(limits, limits.thrust, ahead, velocity_on(limits, way, ahead))
+            before, state = state, sail_step(limits, nominal, states, thrusts, step, thrust)
             room = room_after(limits, world, room, before, state)
             if not (room >= 0 and in_envelope(limits, state)):
                 return as_int(MET), as_int(0)
-            thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust
-            store_state(states[step + 1], state)
         if not _sails_clear(limits, shipping, states, last - _STRIDE, last):
             break
-        at_rest = last + _guess_stop(limits, state, states[last + 1])
+        at_rest = last + _guess_stop(limits, lead_at(nominal, states[last]), states[last + 1])
         visitor = _visitor(limits, shipping, states[last + 1], at_rest, suspect)
         if visitor != NOBODY:
             suspect = visitor
             continue
-        end = _stop(limits, shipping, Trial(world, states, thrusts, last, room))
+        end = _stop(limits, nominal, shipping, Trial(world, states, thrusts, last, room))
         if end > 0:
             return end, last - first
     return as_int(MET), as_int(0)
@@ -144,7 +132,7 @@ def _find_way(limits: Record, guard: Record, shipping: Shipping, trial: Trial, e
             way = Way(guard.way[0], guard.way[1], guard.way[2])
         else:
             way = _next_way(guard, state) if effort == ONE_MORE else way_from(state, number)
-        end, steps = _follow(limits, shipping, trial, way, most)
+        end, steps = _follow(limits, guard.nominal, shipping, trial, way, most)
         if end > 0:
             guard.way[0], guard.way[1], guard.way[2] = way
             guard.way_steps = steps
@@ -157,7 +145,7 @@ def come_to_rest(
     limits: Record, guard: Record, shipping: Shipping | None, trial: Trial, effort: int
 ) -> int:
     """Finish a trial where it can lie for ever. Returns its steps, or why that cannot be done."""
-    end = _stop(limits, shipping, trial)
+    end = _stop(limits, guard.nominal, shipping, trial)
     if end > 0:
         guard.way_steps = 0
     if shipping is None:
@@ -177,8 +165,9 @@ class Opening(NamedTuple):
 
     tube: int
     start: State
+    thrust: Triple  # At the start. It is read only where it lags.
     room: float
-    thrust: Triple
+    command: Triple
 
 
 @kernel
@@ -186,18 +175,18 @@ def adopt(
     shield: Guards, index: int, world: Map, shipping: Shipping | None, opening: Opening, effort: int
 ) -> int:
     """Make a motion with this opening the fallback, if one is certified. Then it returns `DONE`."""
-    tube, start, room, thrust = opening
+    tube, start, thrust, room, command = opening
     limits, guard = shield.limits[tube], shield.guards[index]
     states, thrusts = shield.states[index, 1 - guard.slot], shield.thrusts[index, 1 - guard.slot]
-    after = next_state(limits, start, thrust)
+    store_state(states[0], start)
+    if guard.nominal.law.lag:
+        states[0, 6], states[0, 7], states[0, 8] = thrust
+    after = sail_step(limits, guard.nominal, states, thrusts, as_int(0), command)
     if not in_envelope(limits, after):
         return BEYOND_LIMITS
     room = room_after(limits, world, room, start, after)
     if room < 0:
         return BLOCKED
-    store_state(states[0], start)
-    store_state(states[1], after)
-    thrusts[0, 0], thrusts[0, 1], thrusts[0, 2] = thrust
     if not _opens_clear(limits, shipping, states):
         return MET
     trial = Trial(world, states, thrusts, as_int(1), room)

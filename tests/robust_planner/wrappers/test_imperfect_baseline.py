@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from robust_planner import CertifiedBaseline, NoCertificate, Planner, SafetyShield
+from robust_planner import CertifiedBaseline, NoCertificate, Planner
 from robust_planner.wrappers import wrapping
 from ship_env import ENV_ID, Circle, Imperfections, InputError, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
@@ -193,8 +193,6 @@ def test_a_certificate_covers_only_a_ship_as_good_with_the_same_lag(planner, cha
 def test_a_perfect_ships_certificate_and_an_imperfect_ones_do_not_cover_each_other(planner):
     for env in (baseline(planner=Planner()), baseline(ENV_ID, planner, wind_scale=0.25)):
         assert "thrust_lag" in env.reset(seed=SEED)[1]["reason"]
-    with pytest.raises(InputError, match="for an imperfect ship"):
-        SafetyShield(gym.make(ENV_ID), planner.certificate)
 
 
 def test_on_the_first_task_it_designs_for_the_envs_wind_and_imperfections(planner):

@@ -17,7 +17,7 @@ from benchmarks.safety.helmsmen import RECKLESS, goal_seeker, lying_still
 from robust_planner import SafetyShield
 from robust_planner.proof.verifier import check_motion
 from robust_planner.wrappers.shielding.guards import with_fallback
-from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario, Vessel
+from ship_env import SUPPLY_VESSEL, Scenario, Vessel
 from shipwind.seeds import VALIDATION_SEEDS
 
 ID, H = "ShipWindTraffic-v0", SUPPLY_VESSEL.time_step
@@ -282,8 +282,3 @@ def test_a_seed_gives_one_episode_on_a_used_env_and_in_a_copy():
     np.testing.assert_array_equal(observations(env, 150), first[:150])
     for twin in copy.deepcopy(env), pickle.loads(pickle.dumps(env)):
         np.testing.assert_array_equal(observations(twin, 153), first[150:])
-
-
-def test_an_imperfect_ship_is_refused():
-    with pytest.raises(InputError, match="no certificate for an imperfect ship"):
-        SafetyShield(gym.make(ID, imperfections=Imperfections(thrust_lag=1)))
