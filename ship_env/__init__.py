@@ -53,6 +53,7 @@ __all__ = [
 ]
 
 ENV_ID = "ShipWind-v0"
+"""The id of the task `wind`, for `gym.make`. `TASKS` has every task."""
 
 # Each is imported on first use, so that registering the env does not load Numba.
 _MODULES = {

@@ -1,17 +1,20 @@
 """The one env class, which serves every task. Its docstring is the contract of `ShipWind-v0`."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ship_env.arrays import Array, Floats
+from ship_env.drawing.marks import Overlay
+from ship_env.drawing.viewer import Viewed
 from ship_env.errors import finite_array, whole
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.dynamics import State
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import WindFunction
@@ -20,15 +23,11 @@ from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.episode import step_first_ship
 from ship_env.simulation.fleet import Fleet, Order
 from ship_env.simulation.sensing import RAYS
-from ship_env.simulation.settings import RENDER_MODES, ScenarioLike, check_render_mode
+from ship_env.simulation.settings import RENDER_MODES, ScenarioLike
 from ship_env.simulation.specs import read_settings
-from ship_env.simulation.task import FIRST_RAY, RewardTerms
+from ship_env.simulation.task import FIRST_RAY, GOAL_DISTANCE, RewardTerms
 from ship_env.simulation.vessels.sailing import HITS, NO_VESSEL
 from ship_env.tasks.task import Task
-
-if TYPE_CHECKING:
-    from ship_env.drawing.marks import Overlay
-    from ship_env.drawing.viewer import Viewer
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
@@ -41,7 +40,7 @@ def action_space() -> gym.spaces.Box:
 
 def observation_space(rays: int = RAYS, size: int | None = None) -> gym.spaces.Box:
     low = np.full(size or FIRST_RAY + rays, -1.0, np.float32)
-    low[2] = low[FIRST_RAY : FIRST_RAY + rays] = 0.0
+    low[GOAL_DISTANCE] = low[FIRST_RAY : FIRST_RAY + rays] = 0.0
     return gym.spaces.Box(low, np.ones_like(low))
 
 
@@ -56,16 +55,7 @@ def action_values(action: Any) -> list[float]:
     return finite_array("The action", action, (3,)).tolist()
 
 
-def make_viewer(render_mode: str | None, fps: int) -> "Viewer | None":
-    check_render_mode(render_mode)
-    if render_mode is None:
-        return None
-    from ship_env.drawing.viewer import Viewer
-
-    return Viewer(render_mode, fps)
-
-
-class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
+class ShipWindEnv(SettingsAsAttributes, Viewed, gym.Env[Array, Array]):
     """Steer a ship to a goal pose among obstacles, in bounded wind.
 
     This is `ShipWind-v0`. Each module of `ship_env.tasks` says how its task differs.
@@ -154,33 +144,25 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         settings = read_settings(*world, task, imperfections, noise, traffic, stray, stray_scale)
         self.fleet = Fleet(settings, 1)
         self.bridge = Bridge(self.fleet)
+        """What a controller may read of the episode, beyond the observation."""
         self.action_space = action_space()
         self.observation_space = observation_space(settings.rays, settings.observation_size)
         self.overlay: Overlay | None = None
         """A plan to draw. Each reset clears it."""
-        self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
         self._observation_size = self.settings.observation_size
         self._step = BoundKernel(step_first_ship)
         self._asks_wind, self._has_traffic = callable(wind), settings.has_traffic
         self._seeded_from: np.random.Generator | None = None
         self._running = False
+        self.render_mode = render_mode
 
     def _assign(self, name: str, value: Any) -> None:
         self.fleet.assign(name, {0: value})
         self._asks_wind = callable(self.fleet.episode_settings(0).wind)
 
-    @property
-    def render_mode(self) -> str | None:
-        return None if self._viewer is None else self._viewer.mode
-
-    @render_mode.setter
-    def render_mode(self, mode: str | None) -> None:
-        if mode != self.render_mode:
-            viewer = make_viewer(mode, self.metadata["render_fps"])
-            self.close()
-            self._viewer = viewer
-            if viewer is not None and self._seeded_from is not None:
-                viewer.follow(self.fleet, 0)
+    def _catch_up(self) -> None:
+        if self._viewer is not None and self._seeded_from is not None:
+            self._viewer.follow(self.fleet, 0)
 
     @property
     def max_episode_steps(self) -> int:
@@ -236,6 +218,7 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Begin an episode. A seed fixes its map, wind and noise, and those of the later ones."""
         order = Order(self.fleet.source)
         if options is not None:
             order = self.fleet.order_for(0, options, self.fleet.source_for(options))
@@ -250,11 +233,12 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         if self._viewer is not None:
             self._show()
         record, ship = self.fleet.memory.ships[0], self.fleet.settings.ship
+        start = State(*record["state"].tolist())
         info = {
             "cost": 0.0,
             "collision": False,
             "is_success": False,
-            "overspeed": math.hypot(*record["state"].tolist()[3:5]) > ship.speed_limit,
+            "overspeed": math.hypot(start.u, start.v) > ship.speed_limit,
             "clearance": float(record["gap"]["distance"]) - ship.radius,
             "wind_load": np.zeros(3),
             "reward_terms": dict.fromkeys(RewardTerms._fields, 0.0),
@@ -264,6 +248,7 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         return observations[0], info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Hold an action for one time step. After `terminated`, it raises `ResetNeeded`."""
         surge, sway, yaw = action_values(action)
         if not self._running:
             raise ResetNeeded("No episode is running. Call reset() before step().")
@@ -316,6 +301,7 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
             self.render()
 
     def render(self) -> Any:
+        """A uint8 frame of shape (640, 960, 3), or with `human`, None and a frame in the window."""
         if self._viewer is None:
             gym.logger.warn("render() needs a render_mode, such as render_mode='rgb_array'.")
             return None
@@ -323,5 +309,4 @@ class ShipWindEnv(SettingsAsAttributes, gym.Env[Array, Array]):
         return self._viewer.draw(self.fleet, 0, self.overlay)
 
     def close(self) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
+        self._close_viewer()

@@ -64,6 +64,25 @@ def check_keys(what: str, given: Iterable[Any], allowed: Collection[str]) -> Non
             raise InputError(unknown(what, key, allowed))
 
 
+def require_keys(what: str, given: Collection[Any], required: Iterable[str]) -> None:
+    """Refuse the first of `required` that is not given. `what` is the thing that lacks it."""
+    for key in required:
+        if key not in given:
+            raise InputError(f"The {what} has no {key!r}.")
+
+
+def check_choice(what: str, value: Any, allowed: Collection[str]) -> None:
+    """Refuse all but one of some names."""
+    if not (isinstance(value, str) and value in allowed):
+        raise InputError(unknown(what, value, allowed))
+
+
+def check_class(name: str, value: Any, kind: type) -> None:
+    """Refuse all but an instance of one of the classes that `ship_env` exports."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a ship_env.{kind.__name__}, not {show(value)}.")
+
+
 def _is_finite_number(value: Any) -> bool:
     if isinstance(value, bool) or not isinstance(value, float | Real):
         return False
@@ -89,10 +108,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, low: int = 1) -> int:
-    """`value` as an integer of at least `low`."""
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """`value` as an integer from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {show(value)}.")
+    if int(value) > high:
+        raise InputError(f"{name} must be at most {high}, not {show(value)}.")
     return int(value)
 
 

@@ -10,7 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ship_env.arrays import Array, Floats
-from ship_env.env import METADATA, action_space, make_viewer, observation_space
+from ship_env.drawing.viewer import Viewed
+from ship_env.env import METADATA, action_space, observation_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import available_cores, share_work
@@ -41,7 +42,7 @@ _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 _NO_LIMIT = 2**62
 
 
-class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
+class ShipWindVectorEnv(SettingsAsAttributes, Viewed, VectorEnv[Array, Array, Array]):
     """Many `ShipWindEnv`s in one compiled, threaded step. It takes all of their arguments.
 
     Ship i under seed s runs the very episodes of a single env under seed s + i. Each option
@@ -49,6 +50,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
     with one for each ship. Options last for one episode, so an autoreset goes back to the settings.
 
     Args:
+        num_envs: the number of ships, each in an episode of its own.
         max_episode_steps: the time limit, which this env applies itself. None or -1 for none.
             By default it is the task's.
         autoreset_mode: a `gymnasium.vector.AutoresetMode`, or its value.
@@ -56,7 +58,6 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
     """
 
     metadata: dict[str, Any] = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _viewer = None  # Some Gymnasiums close an env whose arguments were refused.
 
     def __init__(
         self,
@@ -93,11 +94,11 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         self.single_observation_space = observation_space(settings.rays, settings.observation_size)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._viewer = make_viewer(render_mode, self.metadata["render_fps"])
         self._observation_size = settings.observation_size
         self._step = BoundKernel(step_batch)
         self._report_starts = BoundKernel(report_starts)
         self._started = False
+        self.render_mode = render_mode
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario":  # It would only hide the method.
@@ -145,19 +146,6 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         if threads is None:
             threads = max(min(available_cores(), self.num_envs // _SHIPS_PER_THREAD), 1)
         self._threads = whole("threads", threads)
-
-    @property
-    def render_mode(self) -> str | None:
-        return None if self._viewer is None else self._viewer.mode
-
-    @render_mode.setter
-    def render_mode(self, mode: str | None) -> None:
-        if mode != self.render_mode:
-            viewer = make_viewer(mode, self.metadata["render_fps"])
-            self.close_extras()
-            self._viewer = viewer
-            if self._started:
-                self._show(np.zeros(self.num_envs, bool))
 
     @property
     def states(self) -> Floats:
@@ -237,7 +225,8 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         if isinstance(seed, np.ndarray):
             return self._seeds(seed.tolist())
         if not isinstance(seed, list | tuple | range):
-            return range(whole("seed", seed, 0), whole("seed", seed, 0) + self.num_envs)
+            first = whole("seed", seed, 0)
+            return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seed)}.")
         return [None if each is None else whole("seed", each, 0) for each in seed]
@@ -269,6 +258,7 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         return batch.observations, self._info(batch, mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Step every ship, by actions of shape (num_envs, 3)."""
         actions = finite_array("The actions", actions, (self._size, 3))
         self._require_reset()
         fleet, batch = self.fleet, blank_batch(self._size, self._observation_size)
@@ -318,6 +308,10 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         masks = {"_final_obs": ended, "_final_info": ended.copy()}
         return {"final_obs": last, "final_info": final_info, **masks}
 
+    def _catch_up(self) -> None:
+        if self._started:
+            self._show(np.zeros(self.num_envs, bool))
+
     def _show(self, collision: Array) -> None:
         if self._viewer is not None:
             for index in range(self.num_envs):
@@ -341,5 +335,4 @@ class ShipWindVectorEnv(SettingsAsAttributes, VectorEnv[Array, Array, Array]):
         return self._viewer.draw(self.fleet, range(self.num_envs)[index], None)
 
     def close_extras(self, **kwargs: Any) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
+        self._close_viewer()

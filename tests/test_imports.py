@@ -54,6 +54,7 @@ env = gym.make("ship_env:ShipWind-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 heavy = {"casadi", "pygame", "matplotlib", "torch", "shapely", "pyproj", "robust_planner"}
+heavy |= {"ship_env.weather", "ship_env.formats.tables", "ship_env.maps.traffic.situations"}
 assert not heavy & set(sys.modules), heavy & set(sys.modules)
 assert variables == dict(os.environ)
 """

@@ -37,6 +37,7 @@ from ship_env.drawing.scenery import (
 from ship_env.drawing.vessels import ANNOUNCED, VESSEL, paint_tracks, paint_vessel
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
+from ship_env.physics.dynamics import State
 from ship_env.physics.ship import KNOT, Ship
 from ship_env.simulation.fleet import Fleet
 from ship_env.simulation.sensing import hull_reach, ray_angles
@@ -107,9 +108,10 @@ class Painter:
 
         gap = 0.0 if track.collision else max(record["gap"]["distance"] - self._ship.radius, 0.0)
         decimals = 1 if self._ship.length < 20 else 0
+        state = State(*moment.state)
         readings = {
             "time": f"{record['steps'] * self._ship.time_step:.{decimals}f} s",
-            "speed": f"{math.hypot(*moment.state[3:5]) / KNOT:.1f} knots",
+            "speed": f"{math.hypot(state.u, state.v) / KNOT:.1f} knots",
             "clearance": "collision" if track.collision else f"{gap:.{2 * decimals}f} m",
             "wind load": f"{share:.0%} of the bound",
         }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ship_env.arrays import Array
 from ship_env.drawing.marks import Overlay, Track
 from ship_env.simulation.fleet import Fleet
+from ship_env.simulation.settings import check_render_mode
 
 if TYPE_CHECKING:
     from ship_env.drawing.frame import Painter
@@ -57,3 +58,31 @@ class Viewer:
         if self._window is not None:
             self._window.close()
         self._window, self._painters = None, {}
+
+
+class Viewed:
+    """The render mode of the single and the vector env."""
+
+    metadata: dict[str, Any]
+    _viewer: Viewer | None = None  # Some Gymnasiums close an env whose arguments were refused.
+
+    @property
+    def render_mode(self) -> str | None:
+        """None, "human" or "rgb_array". Assigning it takes effect at once."""
+        return None if self._viewer is None else self._viewer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        check_render_mode(mode)
+        if mode != self.render_mode:
+            self._close_viewer()
+            self._viewer = None if mode is None else Viewer(mode, self.metadata["render_fps"])
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Tell a new viewer of the episodes that are running."""
+        raise NotImplementedError
+
+    def _close_viewer(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()

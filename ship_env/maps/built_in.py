@@ -1,7 +1,9 @@
 """The scenarios that have a name."""
 
-from ship_env.errors import InputError, ScenarioError, show, unknown
-from ship_env.maps.scenario import PAPER, Scenario, layout_scenario
+from pathlib import Path
+
+from ship_env.errors import ScenarioError, check_class, unknown
+from ship_env.maps.scenario import Scenario, with_warnings
 from ship_env.maps.traffic.situations import imazu
 from ship_env.maps.traffic.situations.fit import lay_out
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
@@ -14,11 +16,10 @@ def built_in(name: str, ship: Ship = SUPPLY_VESSEL) -> Scenario:
     """The scenario with one of `NAMES`. An Imazu problem is fitted to the ship."""
     if name not in NAMES:
         raise ScenarioError(unknown("scenario", name, NAMES))
-    if not isinstance(ship, Ship):
-        raise InputError(f"ship must be a ship_env.Ship, not {show(ship)}.")
+    check_class("ship", ship, Ship)
     if name == "paper":
-        return Scenario.load(PAPER)
-    return layout_scenario(lay_out(imazu.imazu_situation(name), ship))
+        return Scenario.load(Path(__file__).with_name("paper.json"))
+    return with_warnings(lay_out(imazu.imazu_situation(name), ship))
 
 
 def imazu_problems(ship: Ship = SUPPLY_VESSEL) -> tuple[Scenario, ...]:

@@ -32,6 +32,8 @@ def _ring(name: str, points: Any) -> Ring:
 
 @dataclass(frozen=True)
 class Circle:
+    """Land within `radius` of (x, y), in metres."""
+
     x: float
     y: float
     radius: float
@@ -44,12 +46,16 @@ class Circle:
             object.__setattr__(self, name, checked)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its entry in a scenario file."""
         return {"circle": [self.x, self.y, self.radius]}
 
 
 @dataclass(frozen=True)
 class Polygon:
-    """Land inside `outline` and outside `holes`. Rings may be wound either way, closed or not."""
+    """Land inside `outline` and outside `holes`.
+
+    A ring is at least three points (x, y), in metres. It may be wound either way, closed or not.
+    """
 
     outline: Ring
     holes: tuple[Ring, ...] = ()
@@ -62,9 +68,11 @@ class Polygon:
 
     @property
     def rings(self) -> tuple[Ring, ...]:
+        """The outline, and then the holes."""
         return (self.outline, *self.holes)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its entry in a scenario file."""
         outline, *holes = ([list(point) for point in ring] for ring in self.rings)
         return {"polygon": outline, "holes": holes}
 

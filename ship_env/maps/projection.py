@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ship_env.errors import InputError, check_keys, number, numbers, show, unknown
+from ship_env.errors import InputError, check_keys, number, numbers, require_keys, show, unknown
 from ship_env.maps.obstacles import MAX_COORDINATE
 
 _KIND = "transverse mercator"
@@ -74,8 +74,7 @@ class Projection:
         if not isinstance(data, Mapping):
             raise InputError(f"projection must be an object with keys, not {show(data)}.")
         check_keys("projection key", data, keys)
-        if missing := [key for key in keys if key not in data]:
-            raise InputError(f"The projection has no {missing[0]!r}.")
+        require_keys("projection", data, keys)
         if not isinstance(data["kind"], str) or data["kind"].lower() != _KIND:
             raise InputError(unknown("projection", data["kind"], [_KIND]))
         return cls(data["centre"], data["offset"])

@@ -116,16 +116,20 @@ def _draw_point(
 
 
 @formula
+def line_between(x0: float, y0: float, x1: float, y1: float) -> Keel:
+    length = max(math.hypot(x1 - x0, y1 - y0), 1e-9)
+    return Keel((x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length / 2)
+
+
+@formula
 def _is_blocked(world: Map, x0: float, y0: float, x1: float, y1: float) -> bool:
-    length = math.hypot(x1 - x0, y1 - y0)
-    line = Keel((x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length / 2)
-    return keel_clearance(world, line, 1.0) <= 0
+    return keel_clearance(world, line_between(x0, y0, x1, y1), 1.0) <= 0
 
 
 @kernel
-def draw_route(ship: Record, world: Map, waters: Array, scale: float, tries: int) -> bool:
-    """Set `ship.start` and `ship.goal` from `ship.map_stream`, if a pair can be found."""
-    stream, bounds, spacing = ship.map_stream, world.boxes[0], _spacing(world, scale)
+def draw_route(plot: Record, world: Map, waters: Array, scale: float, tries: int) -> bool:
+    """Set `plot.start` and `plot.goal` from `plot.map_stream`, if a pair can be found."""
+    stream, bounds, spacing = plot.map_stream, world.boxes[0], _spacing(world, scale)
     diagonal = math.hypot(bounds.xmax - bounds.xmin, bounds.ymax - bounds.ymin)
     shortest = min(SHORTEST_ROUTE * scale, 0.45 * diagonal)
     room = PASSAGE_RADIUS * scale + spacing * math.sqrt(0.5)  # To slide to the nearest node.
@@ -142,7 +146,7 @@ def draw_route(ship: Record, world: Map, waters: Array, scale: float, tries: int
             and not on_land(world, x0, y0)
             and (uniform(stream, 0.0, 1.0) < _OPEN_LINES_KEPT or _is_blocked(world, x0, y0, x1, y1))
         ):
-            start, goal = ship.start, ship.goal
+            start, goal = plot.start, plot.goal
             start[0], start[1], start[2] = x0, y0, uniform(stream, -math.pi, math.pi)
             start[3] = start[4] = start[5] = 0.0
             goal[0], goal[1], goal[2] = x1, y1, uniform(stream, -math.pi, math.pi)

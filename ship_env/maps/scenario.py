@@ -1,4 +1,4 @@
-"""A map with a start and a goal, and its file."""
+"""A map with a start and a goal, and the ways to read one."""
 
 import functools
 import math
@@ -6,37 +6,31 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from ship_env.errors import InputError, ScenarioError, check_keys, numbers, scenario_errors, show
-from ship_env.formats.files import check_format, naming, write_json
-from ship_env.formats.long_json import LongList, in_memory
+from ship_env.errors import InputError, ScenarioError, numbers, scenario_errors, show
+from ship_env.formats.files import naming, write_json
 from ship_env.limits import MAX_EXTENT, MAX_VERTICES, TIME_LIMIT, check_vertices
 from ship_env.maps.charts.kinds import Source, open_source
 from ship_env.maps.generators.rocks import MAP_SIZE
 from ship_env.maps.geometry import CONTACT, Map, hull_clearance, keel_at, make_map
-from ship_env.maps.obstacles import (
-    MAX_COORDINATE,
-    Circle,
-    Obstacle,
-    Polygon,
-    obstacle_from_dict,
-    to_pieces,
-)
+from ship_env.maps.obstacles import MAX_COORDINATE, Circle, Obstacle, Polygon, to_pieces
 from ship_env.maps.projection import Projection
+from ship_env.maps.stored import FORMAT as FORMAT  # Released under this module too.
+from ship_env.maps.stored import stored_arguments, stored_data, with_format
 from ship_env.maps.traffic.tracks import Traffic, make_traffic
 from ship_env.maps.traffic.vessel import Vessel, as_vessels
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
-if TYPE_CHECKING:
-    from ship_env.maps.charts.chart import Chart
-    from ship_env.maps.traffic.situations.fit import Layout
 
-FORMAT = 2
-# Each key, and the format that brought it. A scenario is saved in the oldest that holds it.
-_KEYS = {"format": 1, "name": 1, "bounds": 1, "start": 1, "goal": 1, "obstacles": 1}
-_KEYS |= {"projection": 2, "traffic": 2}
-PAPER = Path(__file__).with_name("paper.json")
+class Draft(Protocol):
+    """What a reader gives: a named tuple that has some of a `Scenario`'s attributes."""
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        """What the user should be told of how it was read."""
+
+    def _asdict(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -47,6 +41,8 @@ class Scenario:
         bounds: xmin, ymin, xmax, ymax. Touching them is a collision.
         start: x, y, ψ, u, v, r. A start given as a pose alone is at rest.
         goal: x, y, ψ. Without a start and a goal, the env draws a pair at each reset.
+        obstacles: each a `Circle` or a `Polygon`. They may overlap, and reach past the bounds.
+        name: for frames and reports.
         projection: where the map lies on the Earth, if it was made from a chart.
         traffic: other vessels, each on an announced track. Time 0 is the start of the episode.
     """
@@ -102,6 +98,7 @@ class Scenario:
 
     @property
     def size(self) -> tuple[float, float]:
+        """Its width and height."""
         xmin, ymin, xmax, ymax = self.bounds
         return xmax - xmin, ymax - ymin
 
@@ -173,32 +170,12 @@ class Scenario:
         data["obstacles"] = [obstacle.to_dict() for obstacle in self.obstacles]
         if self.traffic:
             data["traffic"] = [vessel.to_dict() for vessel in self.traffic]
-        return {"format": max(_KEYS[key] for key in data)} | data
+        return with_format(data)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
-        with scenario_errors():
-            check_format("scenario", data, FORMAT)
-            check_keys("scenario key", data, _KEYS)
-            for key in data:
-                if _KEYS[key] > data.get("format", FORMAT):
-                    raise InputError(f"A scenario with {key!r} must have format {_KEYS[key]}.")
-            if "bounds" not in data:
-                raise InputError("The scenario has no 'bounds', [xmin, ymin, xmax, ymax].")
-            entries = data.get("obstacles", [])
-            if not isinstance(entries, list | tuple):
-                raise InputError(f"obstacles must be a list, not {show(entries)}.")
-            _check_entries(entries)
-            projection = data.get("projection")
-            projection = None if projection is None else Projection.from_dict(projection)
-            obstacles = []
-            for index, entry in enumerate(entries):
-                with naming(f"obstacles[{index}]"):
-                    obstacles.append(obstacle_from_dict(entry))
-        name = "" if data.get("name") is None else data["name"]
-        route = data.get("start"), data.get("goal")
-        traffic = () if data.get("traffic") is None else data["traffic"]
-        return cls(data["bounds"], *route, tuple(obstacles), name, projection, traffic)
+        """The scenario in a file's parsed JSON. An unknown key, or a newer format, is refused."""
+        return cls(**stored_arguments(data))
 
     @classmethod
     def load(cls, path: str | Path, ship: Ship = SUPPLY_VESSEL, fit: bool = True) -> "Scenario":
@@ -210,16 +187,10 @@ class Scenario:
                 change. docs/traffic-data.md has the rules.
         """
         with naming(path):
-            source = open_source(path)
-            if is_situation(source):
-                return layout_scenario(situation_layout(source, ship, fit))
-            return (
-                _warned(_chart(source))
-                if source.is_chart
-                else cls.from_dict(_scenario_data(source))
-            )
+            return _read(cls, open_source(path), ship, fit)
 
     def save(self, path: str | Path) -> None:
+        """Write it as JSON, in the oldest format that holds it."""
         write_json(path, self.to_dict())
 
     @classmethod
@@ -237,7 +208,7 @@ class Scenario:
         """Read a chart and project it to metres. Warnings say what was left out or assumed.
 
         It takes GeoJSON and its sequences, Overpass JSON and KML, and with the extra `charts`
-        also Shapefile, GeoPackage and S-57. docs/waters.md has the rules. Not for navigation.
+        also Shapefile, GeoPackage and S-57. docs/charts.md has the rules. Not for navigation.
 
         Args:
             start, goal: (longitude, latitude, heading in radians anticlockwise from east).
@@ -252,7 +223,7 @@ class Scenario:
         """
         with naming(path):
             arguments = start, goal, window, shapes, layer, draught, crs
-            return _warned(_chart(open_source(path), *arguments))
+            return with_warnings(_chart(open_source(path), *arguments))
 
     @classmethod
     def from_geojson(
@@ -264,7 +235,7 @@ class Scenario:
     ) -> "Scenario":
         """`from_chart`, with its first four arguments."""
         with naming(path):
-            return _warned(_chart(open_source(path), start, goal, window))
+            return with_warnings(_chart(open_source(path), start, goal, window))
 
 
 def read_chart(
@@ -275,74 +246,44 @@ def read_chart(
     window: Sequence[float] | None = None,
 ) -> Scenario:
     """The scenario for parsed GeoJSON. `Scenario.from_chart` documents the arguments."""
-    return _warned(_chart(Source.of_json(data, name), start, goal, window))
+    return with_warnings(_chart(Source.of_json(data, name), start, goal, window))
 
 
 def read_source(
     source: Source, ship: Ship = SUPPLY_VESSEL, fit: bool = True, **arguments: Any
 ) -> Scenario:
     """The scenario in an opened file. The arguments are those of `load` and of `from_chart`."""
-    if is_situation(source):
-        return layout_scenario(situation_layout(source, ship, fit))
-    if source.is_chart:
-        return _warned(_chart(source, **arguments))
-    return Scenario.from_dict(_scenario_data(source))
+    return _read(Scenario, source, ship, fit, **arguments)
 
 
-def is_situation(source: Source) -> bool:
-    """Whether a file is one of DNV's traffic situations."""
-    keys = source.data if isinstance(source.data, dict) and not source.is_chart else ()
-    return "ownship" in keys or "own_ship" in keys
+def from_draft(draft: Draft) -> Scenario:
+    """The scenario that a reader has found. Telling the user its doubts is left to the caller."""
+    parts = draft._asdict().items()
+    return Scenario(**{key: value for key, value in parts if key in Scenario.__dataclass_fields__})
 
 
-def situation_layout(source: Source, ship: Ship, fit: bool) -> "Layout":
-    # Every kernel that knows a scenario would otherwise depend on these modules.
-    from ship_env.maps.traffic.situations.dnv import read_situation
-    from ship_env.maps.traffic.situations.fit import lay_out
-
-    if not isinstance(ship, Ship):
-        raise InputError(f"ship must be a ship_env.Ship, not {show(ship)}.")
-    with scenario_errors():
-        return lay_out(read_situation(in_memory(source.data), source.name), ship, fit)
-
-
-def layout_scenario(layout: "Layout") -> Scenario:
-    for text in layout.doubts:
-        warnings.warn(f"{layout.name}: {text}", stacklevel=3)
-    route = layout.start, layout.goal
-    return Scenario(layout.bounds, *route, (), layout.name, layout.projection, layout.traffic)
-
-
-def chart_scenario(chart: "Chart") -> Scenario:
-    route = chart.start, chart.goal
-    return Scenario(chart.bounds, *route, chart.obstacles, chart.name, chart.projection)
-
-
-def _chart(source: Source, *given: Any, **named: Any) -> "Chart":
-    from ship_env.maps.charts.chart import project_chart  # Shapely and pyproj are slow to import.
-
-    return project_chart(source, *given, **named)
-
-
-def _warned(chart: "Chart") -> Scenario:
-    scenario = chart_scenario(chart)
-    for text in chart.report.warnings:
-        warnings.warn(f"{chart.name}: {text}", stacklevel=3)
+def with_warnings(draft: Draft, stacklevel: int = 3) -> Scenario:
+    """The same, with a warning for each doubt."""
+    scenario = from_draft(draft)
+    for text in draft.doubts:
+        warnings.warn(f"{scenario.name}: {text}", stacklevel=stacklevel)
     return scenario
 
 
-def _scenario_data(source: Source) -> Any:
-    if isinstance(source.data, dict) and isinstance(source.data.get("obstacles"), list | LongList):
-        _check_entries(source.data["obstacles"])
-    return in_memory(source.data)
+def _read(
+    kind: type[Scenario], source: Source, ship: Ship, fit: bool, **arguments: Any
+) -> Scenario:
+    # Imported here, or every kernel that knows a scenario would depend on the readers.
+    from ship_env.maps.traffic.situations.files import is_situation, situation_layout
+
+    if source.is_chart:
+        return with_warnings(_chart(source, **arguments), 4)
+    if is_situation(source.data):
+        return with_warnings(situation_layout(source.data, source.name, ship, fit), 4)
+    return kind.from_dict(stored_data(source.data))
 
 
-def _check_entries(entries: Iterable[Any]) -> None:
-    """Count unchecked obstacles, so that a huge file is refused before it is gone through."""
-    count = 0
-    for entry in entries:
-        rings = [entry.get("polygon")] if isinstance(entry, Mapping) else []
-        if rings and isinstance(entry.get("holes"), list):
-            rings += entry["holes"]
-        count += max(sum(len(ring) for ring in rings if isinstance(ring, list | LongList)), 1)
-        check_vertices(count, MAX_VERTICES)
+def _chart(source: Source, *given: Any, **named: Any) -> Draft:
+    from ship_env.maps.charts.chart import project_chart  # Shapely and pyproj are slow to import.
+
+    return project_chart(source, *given, **named)

@@ -62,12 +62,14 @@ class Imperfections:
         return Imperfections(**{k: value * math.pow(scale, _POWERS[k]) for k, value in values})
 
     def to_dict(self) -> dict[str, float]:
+        """The form that `from_dict` takes."""
         return dataclasses.asdict(self)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Imperfections":
+        """From some of the attributes. The others are 0, and an unknown key is refused."""
         if not isinstance(data, Mapping):
-            raise InputError(f"imperfections must be ship_env.Imperfections, not {show(data)}.")
+            raise InputError(f"imperfections must be a ship_env.Imperfections, not {show(data)}.")
         check_keys("imperfection", data, _MOST)
         return cls(**data)
 

@@ -12,7 +12,16 @@ from typing import Any
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, check_keys, finite_array, number, numbers, positive, show
+from ship_env.errors import (
+    InputError,
+    check_keys,
+    finite_array,
+    number,
+    numbers,
+    positive,
+    require_keys,
+    show,
+)
 from ship_env.formats.files import check_format, naming, read_json, write_json
 from ship_env.physics.dynamics import Model
 
@@ -129,10 +138,12 @@ class Ship:
 
     @property
     def radius(self) -> float:
+        """Half the beam: how far the hull reaches from its keel."""
         return self.beam / 2
 
     @property
     def half_keel(self) -> float:
+        """From the centre to either end of the keel."""
         return (self.length - self.beam) / 2
 
     @property
@@ -168,20 +179,21 @@ class Ship:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Ship":
+        """The ship with these attributes. An unknown key, or a missing one, is refused."""
         check_format("ship", data, FORMAT)
         fields = dataclasses.fields(cls)
         check_keys("ship key", data, ["format", *(field.name for field in fields)])
-        for field in fields:
-            if field.default is dataclasses.MISSING and field.name not in data:
-                raise InputError(f"The ship has no {field.name!r}.")
+        require_keys("ship", data, (f.name for f in fields if f.default is dataclasses.MISSING))
         return cls(**{key: value for key, value in data.items() if key != "format"})
 
     @classmethod
     def load(cls, path: str | Path) -> "Ship":
+        """Read a JSON file of the form that `save` writes. An error names the file."""
         with naming(path):
             return cls.from_dict(read_json(path))
 
     def save(self, path: str | Path) -> None:
+        """Write it as JSON. A file that is there is replaced only by a whole new one."""
         write_json(path, self.to_dict())
 
 
@@ -203,3 +215,4 @@ def _supply_vessel() -> Ship:
 
 
 SUPPLY_VESSEL = _supply_vessel()
+"""The default ship: Fossen's supply vessel of 76.2 m, with the paper's thrust and wind."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import claim, formula, kernel, prefetch
+from ship_env.physics.dynamics import as_state
 from ship_env.simulation.beginning import ROCKS_ADDRESS, reset_ship
 from ship_env.simulation.episode import step_ship, total
 from ship_env.simulation.records import Memory, map_at
@@ -15,8 +16,10 @@ from ship_env.simulation.task import OBSERVATION_SIZE, RewardTerms
 from ship_env.simulation.vessels.sailing import HITS, NO_VESSEL
 
 _HITS = np.array(HITS, object)
+# Our choices.
 _SHIPS_PER_CLAIM = 8
 _PATIENCE = 20_000  # Looks at the other threads, for some 100 µs. Sleeping would take longer.
+_FETCHED_NEIGHBOURS, _FETCHED_BOXES, _FETCHED_PIECES = 64, 64, 128  # The most, of one ship.
 _CACHE_LINE = 64  # Bytes.
 
 
@@ -51,7 +54,8 @@ def blank_batch(size: int, observation_size: int = OBSERVATION_SIZE) -> Batch:
 @formula
 def _report_start(memory: Memory, index: int, batch: Batch) -> None:
     rules, ship = memory.rules[0], memory.ships[index]
-    batch.overspeed[index] = math.hypot(ship.state[3], ship.state[4]) > rules.speed_limit
+    state = as_state(ship.state)
+    batch.overspeed[index] = math.hypot(state.u, state.v) > rules.speed_limit
     batch.clearance[index] = ship.gap.distance - rules.radius
 
 
@@ -92,11 +96,11 @@ def _prefetch_rows(array: Array, most: int) -> None:
 def _prefetch_ship(memory: Memory, index: int) -> None:
     """Each ship's neighbours and map lie in pages where the processor does not look."""
     rules, ship = memory.rules[0], memory.ships[index]
-    _prefetch_rows(memory.neighbours[index][: ship.neighbours], 64)
+    _prefetch_rows(memory.neighbours[index][: ship.neighbours], _FETCHED_NEIGHBOURS)
     if soon_lists_neighbours(rules, ship):
         world = map_at(memory, ship.place)
-        _prefetch_rows(world.boxes, 64)
-        _prefetch_rows(world.pieces, 128)
+        _prefetch_rows(world.boxes, _FETCHED_BOXES)
+        _prefetch_rows(world.pieces, _FETCHED_PIECES)
 
 
 def blank_claims(threads: int) -> Array:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Record, call_at, formula, kernel
+from ship_env.kernels.compiled import Record, as_int, call_at, formula, kernel
 from ship_env.kernels.streams import branch, next_bits
 from ship_env.maps.generators.rocks import MAX_PIECES, draw_rocks
 from ship_env.maps.generators.sheet import Sheet, wipe
@@ -19,8 +19,8 @@ from ship_env.simulation.instruments import draw_noise
 from ship_env.simulation.records import RANDOM_MAP, RANDOM_ROUTE, Memory, map_at
 from ship_env.simulation.vessels.sailing import NO_VESSEL, Seaway, launch_vessels, move_vessels
 
-MAX_BOXES = tree_size(MAX_PIECES)
-TRIES_ON_CHART = 2_000_000
+MAX_BOXES = tree_size(MAX_PIECES)  # Of a map of `ShipWind-v0`.
+TRIES_ON_CHART = 2_000_000  # At a random route. Our choice.
 ROCKS_ADDRESS = 0  # The default generator is linked in, and so needs no address.
 
 
@@ -51,8 +51,7 @@ def _draw_map(memory: Memory, index: int, waters: Array, generator: int) -> None
     ship, slot = memory.ships[index], memory.rules[0].slot
     plot = ship.plot
     sheet = Sheet(plot, waters, *slots_of(memory, memory.seaway, index))
-    plot.map_stream.state, plot.density = ship.map_stream.state, ship.coming.density
-    usable = False
+    plot.density, usable = ship.coming.density, False
     while not usable:
         wipe(plot)
         usable = draw_rocks(sheet) if generator == ROCKS_ADDRESS else call_at(generator, sheet)
@@ -115,14 +114,16 @@ def reset_ship(
 ) -> None:
     """Begin the ship's next episode. Its draws depend on the seed and the episode count alone."""
     rules, ship, source = memory.rules[0], memory.ships[index], sources[0]
-    ship.map_stream.state = next_bits(ship.episode_stream)
+    ship.plot.map_stream.state = next_bits(ship.episode_stream)
     ship.wind_key = next_bits(ship.episode_stream)
     if source.kind == RANDOM_MAP:
         _draw_map(memory, index, waters, generator)
     else:
         _copy_scenario(source, ship)
     if source.kind == RANDOM_ROUTE:  # The source's own route stays if none is found.
-        draw_route(ship, map_at(memory, ship.place), waters, rules.scale, TRIES_ON_CHART)
+        world, tries = map_at(memory, ship.place), as_int(TRIES_ON_CHART)
+        if draw_route(ship.plot, world, waters, rules.scale, tries):
+            _take_route(ship.plot, ship)
     store_state(ship.state, as_state(ship.start))
     ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])
     ship.load[0] = ship.load[1] = ship.load[2] = 0.0

@@ -17,6 +17,7 @@ NOISE = record_type(stream=STREAM, slow=("f8", 6), fast=("f8", 6))
 _SLOW_SHARE = 0.5
 _MEMORY = math.exp(-1 / 120)
 _FRESH = math.sqrt(1 - _MEMORY**2)
+_POSITION, _VELOCITY = 0, 3  # In a state, where two values in a disc and one for yaw begin.
 _WITHIN = 1 - 1e-9  # Keeps rounding from taking an error past its bound.
 
 
@@ -33,7 +34,7 @@ def draw_noise(noise: Record, afresh: bool) -> None:
     for i in range(6):
         slow[i] = drift[i] if afresh else _MEMORY * slow[i] + _FRESH * drift[i]
         noise.fast[i] = fast[i]
-    for i in (0, 3):
+    for i in (_POSITION, _VELOCITY):
         size = max(math.sqrt(slow[i] ** 2 + slow[i + 1] ** 2), 1.0)
         slow[i], slow[i + 1] = slow[i] / size, slow[i + 1] / size
         slow[i + 2] = min(max(slow[i + 2], -1.0), 1.0)

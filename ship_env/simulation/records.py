@@ -89,7 +89,6 @@ SHIP = record_type(
     next_load=("f8", 3),  # The wind of the coming step, where a callable gives it.
     start=("f8", 6),
     episode_stream=STREAM,
-    map_stream=STREAM,
     wind_key="u8",
     episodes="i8",
     strongest_wind="f8",  # `Situation` documents it.

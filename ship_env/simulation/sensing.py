@@ -20,7 +20,7 @@ from ship_env.maps.geometry import (
     point_distance,
     skip,
 )
-from ship_env.physics.dynamics import State, Triple, over_mass, times_mass
+from ship_env.physics.dynamics import State, Triple, as_state, over_mass, times_mass
 from ship_env.physics.true_motion import force_at, state_within_step, through_water
 
 # Our choices, in metres for the default ship.
@@ -86,8 +86,9 @@ def _list_within(ship: Record, world: Map, reach: float, room: Array) -> float:
 @formula
 def soon_lists_neighbours(rules: Record, ship: Record) -> bool:
     """Whether the next step may take the ship so far that its list is made again."""
-    moved = math.sqrt((ship.state[0] - ship.anchor_x) ** 2 + (ship.state[1] - ship.anchor_y) ** 2)
-    stride = rules.time_step * (abs(ship.state[3]) + abs(ship.state[4]))
+    state = as_state(ship.state)
+    moved = math.sqrt((state.x - ship.anchor_x) ** 2 + (state.y - ship.anchor_y) ** 2)
+    stride = rules.time_step * (abs(state.u) + abs(state.v))
     return bool(moved + stride > _SLACK * rules.scale)
 
 

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ship_env.errors import InputError, ScenarioError, number, show, unknown, whole
+from ship_env.errors import (
+    InputError,
+    ScenarioError,
+    check_choice,
+    check_class,
+    number,
+    show,
+    unknown,
+    whole,
+)
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAX_DENSITY
 from ship_env.maps.generators.sheet import Generator
@@ -25,8 +34,8 @@ from ship_env.tasks.wind import WIND
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 RENDER_MODES = ["human", "rgb_array"]
 MAX_STRAY_SCALE = 100.0  # Our choice.
-_PAST_THE_BOW = 1.01
-_THE_TASKS: Any = None
+_PAST_THE_BOW = 1.01  # The shortest `ray_range`, in half lengths. Our choice.
+_THE_TASKS: Any = None  # A default that gives way to the task's own value.
 _USE_TRAFFIC = "Use ShipWindTraffic-v0, which is the task 'traffic'."
 
 
@@ -77,13 +86,10 @@ class Settings:
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
             allowed = [*WINDS, "a callable (time, state)", "RecordedWind.load(path)"]
             raise InputError(unknown("wind", self.wind, allowed))
-        if not isinstance(self.ship, Ship):
-            raise InputError(f"ship must be a ship_env.Ship, not {show(self.ship)}.")
+        check_class("ship", self.ship, Ship)
         for name, high in (("wind_scale", MAX_WIND_SCALE), ("density", MAX_DENSITY)):
             object.__setattr__(self, name, number(name, getattr(self, name), 0, high))
-        object.__setattr__(self, "rays", whole("rays", self.rays))
-        if self.rays > MAX_RAYS:
-            raise InputError(f"rays must be at most {MAX_RAYS}, not {show(self.rays)}.")
+        object.__setattr__(self, "rays", whole("rays", self.rays, 1, MAX_RAYS))
         if self.ray_range is not None:
             # Rays start at the centre, and every one must reach past the hull.
             span = _PAST_THE_BOW * self.ship.length / 2, MAX_EXTENT * self.ship.scale
@@ -97,17 +103,13 @@ class Settings:
         if self.imperfections is None:
             own = self.task.imperfections.scaled(self.ship.scale)
             object.__setattr__(self, "imperfections", own)
-        if not isinstance(self.imperfections, Imperfections):
-            given = show(self.imperfections)
-            raise InputError(f"imperfections must be ship_env.Imperfections, not {given}.")
-        if not (isinstance(self.noise, str) and self.noise in NOISES):
-            raise InputError(unknown("noise", self.noise, NOISES))
+        check_class("imperfections", self.imperfections, Imperfections)
+        check_choice("noise", self.noise, NOISES)
         if self.noise != "random" and not self.imperfections.noisy:
             raise InputError(f"noise={self.noise!r} needs imperfections with a bound on noise.")
 
     def _settle_traffic(self) -> None:
-        if not (isinstance(self.stray, str) and self.stray in STRAYS):
-            raise InputError(unknown("stray", self.stray, STRAYS))
+        check_choice("stray", self.stray, STRAYS)
         scale = number("stray_scale", self.stray_scale, 0, MAX_STRAY_SCALE)
         object.__setattr__(self, "stray_scale", scale)
         if self.scenario is not None:
@@ -160,5 +162,5 @@ class Settings:
 
 
 def check_render_mode(mode: Any) -> None:
-    if mode is not None and mode not in RENDER_MODES:
-        raise InputError(unknown("render_mode", mode, RENDER_MODES))
+    if mode is not None:
+        check_choice("render_mode", mode, RENDER_MODES)

@@ -16,18 +16,15 @@ from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
+from ship_env.physics.wind import WindFunction
 from ship_env.simulation.settings import Settings, as_scenario
-from ship_env.simulation.stored_wind import record_from_dict, record_to_dict
 from ship_env.tasks.task import Task
-from ship_env.weather.record import RecordedWind
 
 
 def _plain(name: str, value: Any) -> Any:
     """A value as JSON holds it."""
     if isinstance(value, Scenario | Ship | Task | Imperfections):
         return value.to_dict()
-    if type(value) is RecordedWind:
-        return _plain(name, record_to_dict(value))
     if isinstance(value, enum.Enum):
         return _plain(name, value.value)
     if isinstance(value, np.ndarray | np.generic):
@@ -40,6 +37,12 @@ def _plain(name: str, value: Any) -> Any:
         return [_plain(name, each) for each in value]
     if value is None or isinstance(value, str | int | float):
         return value
+    # Here and in `_read_wind`, or every env would load the readers of wind files as it starts.
+    from ship_env.weather.record import RecordedWind
+    from ship_env.weather.stored import record_to_dict
+
+    if type(value) is RecordedWind:
+        return _plain(name, record_to_dict(value))
     raise InputError(
         f"JSON cannot hold the argument {name}, which is {show(value)}. Pickle the spec instead, "
         "or pass that argument again when the env is made."
@@ -95,10 +98,16 @@ def _read_scenario(data: Mapping[str, Any]) -> Scenario:
     return Scenario.from_dict(data)
 
 
+def _read_wind(data: Mapping[str, Any]) -> WindFunction:
+    from ship_env.weather.stored import record_from_dict
+
+    return record_from_dict(data)
+
+
 _READERS: dict[str, Any] = {
     "scenario": _read_scenario,
     "ship": Ship.from_dict,
-    "wind": record_from_dict,
+    "wind": _read_wind,
     "imperfections": Imperfections.from_dict,
 }
 

@@ -11,8 +11,8 @@ from ship_env.physics.dynamics import State, wrap_angle
 from ship_env.simulation.sensing import RAYS
 from ship_env.tasks.task import Arrival, Reward
 
-FIRST_RAY = 13
-OBSERVATION_SIZE = FIRST_RAY + RAYS
+GOAL_DISTANCE, GOAL_READINGS, FIRST_RAY = 2, 7, 13  # Places in what `observe` writes.
+OBSERVATION_SIZE = FIRST_RAY + RAYS  # Of `ShipWind-v0`.
 _FAR, _NEAR = 500.0, 40.0  # m: the distances at which the goal's two readings reach a half.
 _ASHORE = 8.0  # What a metre outside a fairway counts for, in metres along it.
 _FAR_ASHORE = 50.0  # m. From here it counts for much more, so that no fairway draws across land.

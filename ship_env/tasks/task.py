@@ -8,12 +8,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ship_env.errors import InputError, check_keys, number, positive, show, whole
+from ship_env.errors import (
+    InputError,
+    check_class,
+    check_keys,
+    number,
+    positive,
+    require_keys,
+    show,
+    whole,
+)
 from ship_env.limits import TIME_LIMIT
 from ship_env.physics.imperfections import PERFECT, Imperfections
 
 MAX_WIND_SCALE = 100.0  # Our choice, far past what any thrust can hold.
-_MOST_SEEN = 64
+_MOST_SEEN = 64  # Vessels in an observation. Our choice.
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,10 @@ class Reward:
         + precision / (1 + e / 4)
 
     Attributes:
+        per_metre, alignment, rest, reach, precision: as above. `reach` is in metres.
         time: for each step.
         speeding: for each step and each m/s above the speed limit.
+        collision, arrival: for the step that ends the episode so.
     """
 
     per_metre: float = 0.01
@@ -74,6 +85,7 @@ class Task:
         id: for `gym.make`, as in "ShipWindSlalom-v0".
         maps: a function `(generator, ship) -> Scenario`, which draws all that is random from the
             NumPy generator. Or "module:name" of such a function, or of a compiled `Generator`.
+        arrival, reward: when the ship has arrived, and what each step earns.
         wind_scale, imperfections: what the env takes where it is given none.
         time_limit: in steps.
         vessels_seen: how many other vessels the observation has room for. With 0, the task has no
@@ -110,16 +122,14 @@ class Task:
                 f"{show(self.maps)}."
             )
         for name, kind in _PARTS.items():
-            if not isinstance(getattr(self, name), kind):
-                given = show(getattr(self, name))
-                raise InputError(f"{name} must be a ship_env.{kind.__name__}, not {given}.")
+            check_class(name, getattr(self, name), kind)
         if not isinstance(self.summary, str):
             raise InputError(f"summary must be text, not {show(self.summary)}.")
         scale = number("wind_scale", self.wind_scale, 0, MAX_WIND_SCALE)
         object.__setattr__(self, "wind_scale", scale)
         object.__setattr__(self, "time_limit", whole("time_limit", self.time_limit))
-        object.__setattr__(self, "vessels_seen", whole("vessels_seen", self.vessels_seen, 0))
-        number("vessels_seen", self.vessels_seen, 0, _MOST_SEEN)
+        seen = whole("vessels_seen", self.vessels_seen, 0, _MOST_SEEN)
+        object.__setattr__(self, "vessels_seen", seen)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """It never changes, and Gymnasium copies an env's arguments for every wrapper."""
@@ -151,11 +161,10 @@ class Task:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Task":
+        """The task with these attributes. An unknown key, or a missing one, is refused."""
         check_keys("task key", data, cls.__dataclass_fields__)
+        require_keys("task", data, ("name", "id", "maps"))
         values = dict(data)
-        for name in ("name", "id", "maps"):
-            if name not in values:
-                raise InputError(f"The task has no {name!r}.")
         for name, kind in _PARTS.items():
             if isinstance(values.get(name), Mapping):
                 check_keys(f"{name} key", values[name], kind.__dataclass_fields__)

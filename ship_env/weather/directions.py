@@ -50,6 +50,7 @@ _VARIABLE = ("calm", "vr", "vrb", "var", "vbl", "variable")
 _WMO_VARIABLE = 99.0  # In tens of degrees.
 _SECTOR_CODES = (_WMO_VARIABLE, 255.0)  # The second is a logger's empty byte.
 _NEGATIVE_CODES = (-1.0, -9.0)
+_FULL_TURN = math.tau + 0.01  # Radians. 2π may have been rounded up.
 _SETTLE = "Give direction_unit='degrees', 'tens', '16 sectors' or '16 sectors from 1'."
 
 
@@ -132,7 +133,7 @@ def _check_degrees(column: Column, known: Floats, account: Account) -> None:
     """Refuse, or with little to go by doubt, unlabelled numbers that are unlike degrees."""
     name = show(column.name)
     if (known % 1).any():
-        if np.abs(known).max() < math.tau + 0.01:
+        if np.abs(known).max() < _FULL_TURN:
             raise Question(
                 f"{name} never passes 2π, so it may be in radians. Give direction_unit='radians' "
                 "or 'degrees'.",
@@ -158,7 +159,7 @@ def _check_degrees(column: Column, known: Floats, account: Account) -> None:
 def _in_radians(column: Column, values: Floats, suspect: Mask, unit: DirectionUnit) -> Floats:
     counted = np.clip(values, -1e6, 1e6) - unit.north
     radians = counted if unit is RADIANS else np.radians(counted * (360 / unit.turn))
-    wrong = np.abs(radians) > math.tau + 0.01
+    wrong = np.abs(radians) > _FULL_TURN
     if "sectors" in unit.name:
         wrong |= (counted < 0) | (values > unit.turn)
     if (wrong & ~suspect).any():

@@ -4,7 +4,7 @@ import math
 
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
-AIR_DENSITY = 1.224  # kg/m³
+AIR_DENSITY = 1.224  # kg/m³, as in Fossen's Marine Systems Simulator.
 # Blendermann's coefficients: drag abeam, ahead and astern, and the cross-force parameter.
 _ABEAM, _AHEAD, _ASTERN, _CROSS_FORCE = 0.90, 0.55, 0.80, 0.55
 _LEVER = 0.18  # How far the centre of pressure moves to windward, in lengths per radian.

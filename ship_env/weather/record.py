@@ -16,6 +16,7 @@ from ship_env.errors import InputError, number, show
 from ship_env.formats.cells import Mask
 from ship_env.formats.files import naming, read_text
 from ship_env.formats.times import DAY, TimeOptions, timestamp
+from ship_env.formats.zones import HOUR
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.weather.account import Account
 from ship_env.weather.loads import Windage, speed_at_bound
@@ -229,7 +230,7 @@ class RecordedWind:
 
 
 def _span(seconds: float) -> str:
-    for size, unit in ((DAY, "days"), (3600, "hours"), (60, "minutes")):
+    for size, unit in ((DAY, "days"), (HOUR, "hours"), (60, "minutes")):
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{seconds:.0f} s"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
-from ship_env.errors import InputError, show, unknown
+from ship_env.errors import InputError, check_choice, show
 from ship_env.formats.accounts import Flags
 from ship_env.formats.cells import Question, key
 from ship_env.formats.times import TimeOptions
@@ -63,8 +63,7 @@ class Request:
             _is_no_text(self.station) or not str(self.station).strip()
         ):
             raise InputError(f"station must be a name or a number, not {show(self.station)}.")
-        if not (isinstance(self.suspect, str) and self.suspect in _SUSPECT):
-            raise InputError(unknown("choice for suspect readings", self.suspect, _SUSPECT))
+        check_choice("choice for suspect readings", self.suspect, _SUSPECT)
         if self.unit is not None:
             speed_unit_called(self.unit)
         if self.direction_unit is not None:

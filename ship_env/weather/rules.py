@@ -8,6 +8,7 @@ from ship_env.formats.cells import stem
 from ship_env.formats.tables import Table
 from ship_env.formats.time_parts import Parts
 
+HEAD = 2**16  # Characters at the top of a file in which its provider must show. Our choice.
 _FLAGS = r"(wind[ _]?)?((speed|spd|direction|dir|ws|wd)[ _]?)?(flag|(qc|quality)([ _]?flag)?)"
 # Words only: each source has its own meanings for letters and numbers.
 _SUSPECT = ("suspect", "questionable", "doubtful", "estimated", "bad", "invalid", "fail", "failed")
@@ -55,4 +56,5 @@ class Rules:
 
 
 def stems(table: Table) -> list[str]:
+    """The header's names, in the form that the patterns of `Rules` are for."""
     return list(map(stem, table.names))

@@ -11,9 +11,9 @@ from ship_env.errors import InputError, show
 from ship_env.kernels.compiled import BoundKernel, Record, formula, kernel
 from ship_env.physics.dynamics import State, as_state
 from ship_env.simulation.bridge import Situation, map_of
+from ship_env.simulation.task import GOAL_READINGS
 from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
 
-_GOAL_READINGS = 7  # The first observations, which would give the true goal away.
 _POSITION, _HEADING, _VELOCITY, _CONTACT = slice(0, 2), slice(2, 4), slice(4, 6), 6
 _GOAL_SIZE = 7
 # Our choices, for the default ship: the default map spans -1 to 1, and so do usual speeds.
@@ -58,7 +58,8 @@ class _Goals:
         high = np.ones(_GOAL_SIZE, np.float32)
         high[_POSITION] = high[_VELOCITY] = _MOST
         low = np.where(np.arange(_GOAL_SIZE) == _CONTACT, np.float32(0), -high)
-        rest = gym.spaces.Box(own.low[_GOAL_READINGS:], own.high[_GOAL_READINGS:])
+        # The first observations would give the true goal away.
+        rest = gym.spaces.Box(own.low[GOAL_READINGS:], own.high[GOAL_READINGS:])
         self.space: gym.Space[Any] = gym.spaces.Dict(
             observation=rest,
             achieved_goal=gym.spaces.Box(low, high),
@@ -71,7 +72,7 @@ class _Goals:
         achieved, desired = np.empty(shape, np.float32), np.zeros(shape, np.float32)
         self._write.call(self._bridge.situation, self._scale, achieved, desired)
         achieved[:, _CONTACT] = collided
-        rest = observations[:, _GOAL_READINGS:].copy()
+        rest = observations[:, GOAL_READINGS:].copy()
         return {"achieved_goal": achieved, "desired_goal": desired, "observation": rest}
 
 
@@ -103,6 +104,7 @@ class _GoalRules:
         return np.where(achieved[..., _CONTACT] > 0.5, -1.0, arrived)[()]
 
     def compute_terminated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
+        """Whether it is an arrival or a collision."""
         return self.compute_reward(achieved_goal, desired_goal) != 0
 
     def compute_truncated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
@@ -123,6 +125,9 @@ class GoalConditioned(_GoalRules, SingleView, gym.utils.RecordConstructorArgs):
     collision is part of the achieved goal, so a relabelled one still costs, with no need of `info`.
     `info["reward_terms"]` stays the env's. Given the native vector env, this returns a vector
     wrapper.
+
+    With noise, the achieved goal is the measured one, and a step's reward follows the truth. So
+    within the noise of a tolerance, `compute_reward` can differ from it.
     """  # noqa: E501
 
     def __new__(cls, env: Any = None) -> Any:

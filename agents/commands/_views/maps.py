@@ -23,14 +23,8 @@ from ship_env.maps.built_in import NAMES, built_in
 from ship_env.maps.charts.chart import Chart, project_chart
 from ship_env.maps.charts.kinds import open_source
 from ship_env.maps.obstacles import Circle
-from ship_env.maps.scenario import (
-    Scenario,
-    chart_scenario,
-    is_situation,
-    layout_scenario,
-    read_source,
-    situation_layout,
-)
+from ship_env.maps.scenario import Scenario, from_draft, read_source
+from ship_env.maps.traffic.situations.files import is_situation, situation_layout
 
 from ...conditions.charts import ChartFile
 from .text import Rows, listing, printable
@@ -73,12 +67,12 @@ def _read(file: ChartFile, ship: Ship) -> tuple[Scenario, Chart | None, Rows, Se
     source = file.check(open_source(file.path))
     if source.is_chart:
         chart = project_chart(source, **dict(file.arguments))
-        return chart_scenario(chart), chart, _chart_rows(chart), chart.report.warnings
-    if is_situation(source):
-        layout = situation_layout(source, ship, fit=True)
+        return from_draft(chart), chart, _chart_rows(chart), chart.doubts
+    if is_situation(source.data):
+        layout = situation_layout(source.data, source.name, ship, fit=True)
         fit = "distances × {:.3g}, speeds × {:.3g}, hulls × {:.3g}".format(*layout.factors)
         rows = [("Kind", "a DNV traffic situation"), ("Name", layout.name), ("Fit", fit)]
-        return layout_scenario(layout._replace(doubts=())), None, rows, layout.doubts
+        return from_draft(layout), None, rows, layout.doubts
     scenario = read_source(source)
     return scenario, None, [("Kind", "a scenario file"), ("Name", scenario.name)], ()
 

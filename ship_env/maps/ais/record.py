@@ -94,7 +94,7 @@ class RecordedTraffic:
 
         The file may be of any length, and zipped. What neither it nor its provider's rules settle
         is refused, and the error names the argument that settles it. Every row that is left out is
-        counted in `account`. docs/traffic-data.md has the rules and the limits.
+        counted in `account`. docs/ais.md has the rules and the limits.
 
         Args:
             window: a chart, or (west, south, east, north) in degrees. Reports more than 2 km

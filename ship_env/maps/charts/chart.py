@@ -40,6 +40,10 @@ class Chart(NamedTuple):
     area: Window
     depths: list[Feature]
 
+    @property
+    def doubts(self) -> list[str]:
+        return self.report.warnings
+
     def depth_areas(self) -> list[tuple[Any, float | None]]:
         """Each as a polygon in metres, with its least depth."""
         shapes, owners = areas_of(self.depths, self.area)

@@ -15,7 +15,8 @@ from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
 from ship_env.maps.charts.window import GIVE_CRS, METRES_PER_DEGREE, Window
 
-_WGS84 = "EPSG:4326"
+WGS84 = "EPSG:4326"
+_WGS84_RADIUS = 6_378_137.0  # m, at the equator.
 # Our choices.
 _LARGEST_SHIFT = 1500.0  # m between a datum and WGS 84.
 _LONGEST_EDGE = 200.0  # m. A straight edge of a projection bends little in degrees over this.
@@ -35,14 +36,14 @@ class Datum:
         self.name, self.is_projected = crs.name, crs.is_projected
         self._unit = crs.axis_info[0].unit_conversion_factor  # In metres or radians.
         self.in_degrees = crs.is_geographic and math.isclose(self._unit, math.radians(1))
-        self.is_wgs84 = crs.equals(_WGS84, ignore_axis_order=True)
+        self.is_wgs84 = crs.equals(WGS84, ignore_axis_order=True)
         self._step: Any = None
         self.doubt = ""
 
     @functools.cached_property
     def _rough(self) -> Any:
         try:
-            return pyproj.Transformer.from_crs(self._crs, _WGS84, always_xy=True)
+            return pyproj.Transformer.from_crs(self._crs, WGS84, always_xy=True)
         except pyproj.exceptions.ProjError:
             raise self._no_way() from None
 
@@ -111,14 +112,14 @@ class Datum:
         for place in (AreaOfInterest(lon, lat, lon, lat), None):
             with warnings.catch_warnings(action="ignore"):  # Of grids that are not installed.
                 group = TransformerGroup(
-                    self._crs, _WGS84, always_xy=True, area_of_interest=place, allow_ballpark=False
+                    self._crs, WGS84, always_xy=True, area_of_interest=place, allow_ballpark=False
                 )
             if group.transformers:
                 if place is None:
                     self.doubt = f"The chart lies outside the area that {show(self.name)} is for."
                 return group.transformers[0]
         ellipsoid = self._crs.ellipsoid
-        if ellipsoid is None or abs(ellipsoid.semi_major_metre - 6_378_137) > 0.5:
+        if ellipsoid is None or abs(ellipsoid.semi_major_metre - _WGS84_RADIUS) > 0.5:
             raise self._no_way()
         self.doubt = (
             f"The crs {show(self.name)} names no known datum, and is taken to be on WGS 84."

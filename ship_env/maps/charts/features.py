@@ -12,20 +12,14 @@ import shapely
 from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
 from ship_env.limits import MAX_EMPTY, MAX_VERTICES
-from ship_env.maps.charts.datums import Datum
+from ship_env.maps.charts.datums import WGS84, Datum
 from ship_env.maps.charts.meanings.roles import LINE, POINT, POLYGON, Meaning, Role
 from ship_env.maps.charts.paths import LONG, crop, thinned, tidied
 from ship_env.maps.charts.shapes import NEAR, make_shape
-from ship_env.maps.charts.window import (
-    GIVE_WINDOW,
-    Request,
-    Window,
-    corners,
-)
+from ship_env.maps.charts.window import GIVE_WINDOW, Request, Window, corners
 
 NO_SHAPE = "no shape"
-# Our choices.
-COAST_REACH = 10_000.0  # m. A coastline this near says whether a window is at sea.
+COAST_REACH = 10_000.0  # m. Our choice: a coastline this near says whether a window is at sea.
 
 
 @dataclass
@@ -76,7 +70,7 @@ class Features:
         self._spans: dict[Datum, tuple[float, ...]] = {}
         self._boxes: dict[tuple[Datum, bool], list[tuple[float, ...]]] = {}
 
-    def datum(self, stated: Any = "EPSG:4326") -> Datum:
+    def datum(self, stated: Any = WGS84) -> Datum:
         """The coordinate system that the file states, unless the user has named another."""
         stated = stated if self.request.crs is None else self.request.crs
         if repr(stated) not in self._datums:
@@ -88,7 +82,7 @@ class Features:
             box = Window(*corners("bbox", bbox))
             if datum.in_degrees or max(map(abs, box)) <= 360:
                 box = Window.checked("bbox", bbox)
-                datum = datum if datum.in_degrees else Datum("EPSG:4326")
+                datum = datum if datum.in_degrees else Datum(WGS84)
             if box.has_area:
                 self.area = datum.within(box)
 

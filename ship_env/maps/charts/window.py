@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, ScenarioError, number, numbers, show, unknown
+from ship_env.errors import InputError, ScenarioError, check_choice, number, numbers, show
 from ship_env.formats.files import naming
 from ship_env.limits import MAX_EXTENT
 
@@ -124,8 +124,8 @@ class Request:
                 raise ScenarioError(f"The window {window} has no area.")
             window.check_holds(route, "window")
             window.check_size("window")
-        if shapes is not None and not (isinstance(shapes, str) and shapes in SHAPES):
-            raise InputError(unknown("shapes", shapes, SHAPES))
+        if shapes is not None:
+            check_choice("shapes", shapes, SHAPES)
         layers = () if layer is None else (layer,) if isinstance(layer, str) else layer
         if not isinstance(layers, list | tuple) or not all(isinstance(x, str) for x in layers):
             raise InputError(f"layer must be a layer's name, or a list of them, not {show(layer)}.")

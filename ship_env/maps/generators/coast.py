@@ -14,10 +14,10 @@ from ship_env.maps.generators.shipping import (
     SIDE,
     add_shipping,
     distance_from,
-    line_between,
     reach_of,
 )
 from ship_env.maps.geometry import EDGE_PIECES, Keel, hull_gap
+from ship_env.maps.routes import line_between
 from ship_env.maps.traffic.tracks import Traffic, track_of
 from ship_env.physics.dynamics import wrap_angle
 

@@ -3,9 +3,9 @@
 import math
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Record, formula, kernel
+from ship_env.kernels.compiled import Record, as_int, formula, kernel
 from ship_env.kernels.streams import uniform
-from ship_env.maps.generators.sheet import Generator, Sheet, survey
+from ship_env.maps.generators.sheet import Generator, Sheet, enlarge_pieces, survey
 from ship_env.maps.geometry import EDGE_PIECES, set_piece
 from ship_env.maps.routes import draw_route, label_waters
 from ship_env.physics.dynamics import rotate
@@ -96,9 +96,7 @@ def draw_obstacles(stream: Record, pieces: Array, density: float, scale: float) 
             area += math.pi * radius**2
         count += added
         owner += 1
-    for piece in pieces[EDGE_PIECES:count]:
-        a, b = (scale * piece.ax, scale * piece.ay), (scale * piece.bx, scale * piece.by)
-        set_piece(piece, a, b, scale * piece.radius, piece.owner)
+    enlarge_pieces(pieces[EDGE_PIECES:count], scale)
     return count
 
 
@@ -109,7 +107,7 @@ def draw_rocks(sheet: Sheet) -> bool:
     plot.pieces = draw_obstacles(plot.map_stream, sheet.pieces, plot.density, plot.scale)
     world = survey(sheet, side, side)
     label_waters(world, plot.scale, sheet.waters)
-    return draw_route(plot, world, sheet.waters, plot.scale, _TRIES)
+    return draw_route(plot, world, sheet.waters, plot.scale, as_int(_TRIES))
 
 
 ROCKS = Generator(draw_rocks, MAP_SIZE, MAX_PIECES)

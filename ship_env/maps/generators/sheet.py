@@ -154,7 +154,7 @@ def survey(sheet: Sheet, width: float, height: float) -> Map:
 
 
 @formula
-def _enlarge_pieces(pieces: Array, scale: float) -> None:
+def enlarge_pieces(pieces: Array, scale: float) -> None:
     for piece in pieces:
         a, b = (scale * piece.ax, scale * piece.ay), (scale * piece.bx, scale * piece.by)
         set_piece(piece, a, b, scale * piece.radius, piece.owner)
@@ -175,8 +175,8 @@ def finish(sheet: Sheet, width: float, height: float) -> bool:
     """Convert the drawing to the env's ship by Froude's scaling. Returns whether it all fits."""
     plot, scale = sheet.plot, sheet.plot.scale
     if scale != 1:
-        _enlarge_pieces(sheet.pieces[EDGE_PIECES : plot.pieces], scale)
-        _enlarge_pieces(sheet.fairways[: plot.fairways], scale)
+        enlarge_pieces(sheet.pieces[EDGE_PIECES : plot.pieces], scale)
+        enlarge_pieces(sheet.fairways[: plot.fairways], scale)
         _enlarge_traffic(sheet.vessels[: plot.vessels], sheet.fixes[: plot.fixes], scale)
         for axis in range(2):
             plot.start[axis] *= scale

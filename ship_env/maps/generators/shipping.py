@@ -11,6 +11,7 @@ from ship_env.kernels.compiled import Record, formula
 from ship_env.kernels.streams import uniform
 from ship_env.maps.generators.sheet import Sheet, add_fix, add_vessel
 from ship_env.maps.geometry import Keel, hull_gap
+from ship_env.maps.routes import line_between
 from ship_env.maps.traffic.tracks import (
     Pose,
     Track,
@@ -50,12 +51,6 @@ class Passage(NamedTuple):
 @formula
 def either_sign(stream: Record) -> float:
     return math.copysign(1.0, uniform(stream, -1.0, 1.0))
-
-
-@formula
-def line_between(x0: float, y0: float, x1: float, y1: float) -> Keel:
-    length = max(math.hypot(x1 - x0, y1 - y0), 1e-9)
-    return Keel((x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length / 2)
 
 
 @formula

@@ -68,8 +68,8 @@ def make_memory(settings: Settings, size: int, generator: Generator | None) -> M
     """With slots for each ship, where a compiled generator will draw its scenarios."""
     rules = _make_rules(settings)
     if generator is not None:
-        pieces, fairways, vessels, fixes = generator[2:]
-        rules["slot"] = pieces, fairways, tree_size(pieces), vessels, fixes
+        land = generator.pieces, generator.fairways, tree_size(generator.pieces)
+        rules["slot"] = *land, generator.vessels, generator.fixes
     pieces, fairways, boxes, vessels, fixes = rules["slot"][0].tolist()
     seaway = None
     if settings.has_traffic:

@@ -24,7 +24,7 @@ from ship_env.simulation.vessels.watch import OUTLINE_PIECES
 
 Pair: TypeAlias = tuple[Array, Array]
 Place: TypeAlias = tuple[int, int, int, int]
-_MOST_NEIGHBOURS = 2_000_000  # In a whole fleet, which is about 100 MB.
+_MOST_NEIGHBOURS = 2_000_000  # In a whole fleet. Our choice, which is about 100 MB.
 
 
 def _pair_at(held: Pair, place: Place) -> Pair:

@@ -8,12 +8,14 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.errors import ScenarioError, show
 from ship_env.maps.generators.rocks import MAP_SIZE
+from ship_env.maps.generators.sheet import PLOT
 from ship_env.maps.geometry import CONTACT, hull_gap, keel_at
 from ship_env.maps.routes import PASSAGE_RADIUS, blank_waters, draw_route, label_waters
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.dynamics import State
 from ship_env.physics.ship import Ship
 from ship_env.simulation.beginning import TRIES_ON_CHART
-from ship_env.simulation.records import FIXED, RANDOM_MAP, RANDOM_ROUTE, SHIP, SOURCE
+from ship_env.simulation.records import FIXED, RANDOM_MAP, RANDOM_ROUTE, SOURCE
 
 _FASTEST_START = 25.0  # Times the speed limit. Our choice: far past the top speed.
 
@@ -32,17 +34,19 @@ class Source(NamedTuple):
 
 def check_state(name: str, state: Any, scenario: Scenario, ship: Ship) -> None:
     scenario.check_afloat(name, state, ship)
-    speed = math.hypot(state[3], state[4]) + abs(state[5]) * ship.length / 2
+    u, v, r = velocity = state[3:]
+    speed = math.hypot(u, v) + abs(r) * ship.length / 2
     if speed > _FASTEST_START * ship.speed_limit:
         raise ScenarioError(
-            f"The {name}'s velocity {show(state[3:])} moves the hull at {speed:g} m/s, and the "
+            f"The {name}'s velocity {show(velocity)} moves the hull at {speed:g} m/s, and the "
             f"most allowed is {_FASTEST_START * ship.speed_limit:.0f} m/s."
         )
 
 
 def _check_start_among_vessels(scenario: Scenario, ship: Ship) -> None:
     assert scenario.start is not None
-    keel = keel_at(scenario.start[0], scenario.start[1], scenario.start[2], ship.half_keel)
+    start = State(*scenario.start)
+    keel = keel_at(start.x, start.y, start.psi, ship.half_keel)
     for number, vessel in enumerate(scenario.traffic):
         if vessel.track[0][0] <= 0 <= vessel.track[-1][0]:
             x, y, heading = vessel.pose_at(0.0).tolist()
@@ -67,16 +71,13 @@ def make_source(scenario: Scenario | None, ship: Ship, side: float = MAP_SIZE) -
             "a vessel's way."
         )
     else:
-        waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, SHIP)
+        waters, probe = blank_waters(scenario.size, ship.scale), np.zeros(1, PLOT)
         label_waters(scenario.map, ship.scale, waters)
         if not draw_route(probe[0], scenario.map, waters, ship.scale, TRIES_ON_CHART):
             raise ScenarioError(
                 f"The map has no stretch of water {2 * PASSAGE_RADIUS * ship.scale:.3g} m wide "
                 "that is long enough for random routes. Give a start and a goal."
             )
-        record["kind"], record["start"], record["goal"] = (
-            RANDOM_ROUTE,
-            probe["start"],
-            probe["goal"],
-        )
+        record["kind"] = RANDOM_ROUTE
+        record["start"], record["goal"] = probe["start"], probe["goal"]
     return Source(scenario, record, waters)

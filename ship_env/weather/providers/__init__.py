@@ -23,14 +23,14 @@ from ship_env.weather.providers import (
     toa5,
 )
 from ship_env.weather.request import Request
-from ship_env.weather.rules import Rules
+from ship_env.weather.rules import Rules, stems
 
 _PROVIDERS = (toa5, canada, meteostat, ndbc, asos, lcd, knmi, dwd, open_meteo, pvgis, era5)
 
 
 def is_known(names: Sequence[str]) -> bool:
-    stems = list(map(stem, names))
-    return any(provider.recognises(stems) for provider in _PROVIDERS)
+    plain = list(map(stem, names))
+    return any(provider.recognises(plain) for provider in _PROVIDERS)
 
 
 def own_table(text: str, request: Request) -> tuple[str, int]:
@@ -45,7 +45,7 @@ def own_table(text: str, request: Request) -> tuple[str, int]:
 
 
 def rules_for(table: Table, request: Request) -> Rules:
-    stems = list(map(stem, table.names))
+    names = stems(table)
     # A logger's owner names its columns freely, so only its first line tells.
-    likely = (each for each in _PROVIDERS if each is toa5 or each.recognises(stems))
+    likely = (each for each in _PROVIDERS if each is toa5 or each.recognises(names))
     return next(filter(None, (each.rules(table, request) for each in likely)), Rules())

@@ -15,13 +15,12 @@ from ship_env.formats.headers import split
 from ship_env.formats.tables import Table
 from ship_env.formats.zones import DAY
 from ship_env.weather.request import Request
-from ship_env.weather.rules import Rules
+from ship_env.weather.rules import HEAD, Rules
 
 _SPEED, _DIRECTION = r"wind[ _]?speed[ _]\d+(m|hpa)", r"wind[ _]?direction[ _]\d+(m|hpa)"
 _OFFSET = re.compile("utc[ _]offset[ _]seconds", re.I)
 _HEADER = re.compile(r'^ *"?(location_id"? *[,;\t|] *"?)?time"? *[,;\t|].*', re.I | re.M)
 _NOT_MEANS = r"(?!\w*_(max|min)\b)"
-_HEAD = 2**16  # Characters.
 
 
 def recognises(names: Sequence[str]) -> bool:
@@ -30,7 +29,7 @@ def recognises(names: Sequence[str]) -> bool:
 
 def own_table(text: str, request: Request) -> tuple[str, int] | None:
     """The longest of the tables that have the wind, under the table of locations."""
-    if not _OFFSET.search(text, 0, _HEAD):
+    if not _OFFSET.search(text, 0, HEAD):
         return None
     headers = list(itertools.islice(_HEADER.finditer(text), 20))
     if len({key(header[0]) for header in headers}) < 2:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from ship_env.errors import FileFormatError
 from ship_env.formats.tables import Table
 from ship_env.weather.request import Request
-from ship_env.weather.rules import Rules, stems
+from ship_env.weather.rules import HEAD, Rules, stems
 
 _TYPICAL_YEAR = "A typical year takes each month from another year. Each keeps its own dates here."
+_TIME = re.compile(r"\d{8}:\d{4}")
 _LEGEND = re.compile(r'^ *"?(P|G\w*\(\w\)|H_sun|T2m|RH|IR\(h\)|W[SD]10m|SP|Int): ', re.I | re.M)
 
 
@@ -20,16 +21,15 @@ def recognises(names: Sequence[str]) -> bool:
 
 
 def own_table(text: str, request: Request) -> tuple[str, int] | None:
-    row = re.compile(r"\d{8}:\d{4}")
-    first = row.search(text, 0, 2**16)
+    first = _TIME.search(text, 0, HEAD)
     legend = _LEGEND.search(text, first.end()) if first else None
-    return (text[: legend.start()], 0) if legend and not row.search(text, legend.end()) else None
+    return (text[: legend.start()], 0) if legend and not _TIME.search(text, legend.end()) else None
 
 
 def rules(table: Table, request: Request) -> Rules | None:
     names = stems(table)
     times = table.preview[names.index("time")]
-    if not any(re.fullmatch(r"\d{8}:\d{4}", cell) for cell in times.cells) and not (
+    if not any(_TIME.fullmatch(cell) for cell in times.cells) and not (
         "(utc)" in times.name.lower() and "t2m" in names
     ):
         return None

@@ -133,6 +133,11 @@ def test_the_shields_kernels_depend_on_the_ships_equations():
     assert ROOT / "ship_env" / "physics" / "dynamics.py" in found
 
 
+def test_no_kernel_that_knows_a_scenario_depends_on_the_readers_of_others_files():
+    found = {path.name for path in dependencies(ROOT / "ship_env" / "simulation" / "bridge.py")}
+    assert "scenario.py" in found and not found & {"chart.py", "dnv.py", "fit.py", "reader.py"}
+
+
 def test_a_kernel_outside_our_packages_is_not_cached(run_python):
     source = "from ship_env.kernels.compiled import kernel\n@kernel\ndef f(x): return x\nf(1)"
     (run_python.folder / "mine.py").write_text(source)

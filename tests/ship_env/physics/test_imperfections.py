@@ -135,7 +135,7 @@ def test_contact_within_a_step_agrees_with_shapely():
         (lambda: Imperfections(model_error=1), "model_error must be"),
         (lambda: Imperfections(current=float("nan")), "current must be"),
         (lambda: ShipWindEnv(imperfections={"lag": 1}), "Did you mean|Unknown imperfection"),
-        (lambda: ShipWindEnv(imperfections=1.0), "must be ship_env.Imperfections"),
+        (lambda: ShipWindEnv(imperfections=1.0), "must be a ship_env.Imperfections"),
         (lambda: ShipWindEnv(noise="adversarial"), "needs imperfections"),
         (lambda: ShipWindEnv(task="imperfect", noise="loud"), "Unknown noise"),
     ],

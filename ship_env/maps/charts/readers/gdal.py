@@ -12,7 +12,7 @@ import shapely
 
 from ship_env.errors import FileFormatError, ScenarioError, show
 from ship_env.formats.files import naming
-from ship_env.maps.charts.datums import Datum
+from ship_env.maps.charts.datums import WGS84, Datum
 from ship_env.maps.charts.features import Features
 from ship_env.maps.charts.kinds import GEOPACKAGE, S57, SHAPEFILE, Source
 from ship_env.maps.charts.meanings.nautical import layer_class
@@ -24,8 +24,8 @@ from ship_env.maps.charts.window import GIVE_CRS
 
 _DRIVERS = {SHAPEFILE: "ESRI Shapefile", GEOPACKAGE: "GPKG", S57: "S57"}
 _KINDS = (POINT, LINE, POLYGON)  # By their dimensions.
-_PAGE = 50_000  # Features that are read at once.
-_CELL_DATUMS = {1: "EPSG:4322", 2: "EPSG:4326", 3: "EPSG:4230"}  # By S-57's codes.
+_PAGE = 50_000  # Features that are read at once. Our choice.
+_CELL_DATUMS = {1: "EPSG:4322", 2: WGS84, 3: "EPSG:4230"}  # By S-57's codes.
 
 
 def read_with_gdal(source: Source, features: Features) -> None:
@@ -101,7 +101,7 @@ def _cell_datum(pyogrio: Any, path: Path, features: Features) -> str:
     code = header.get("DSPM_HDAT", 2)
     if code not in _CELL_DATUMS and features.request.crs is None:
         raise ScenarioError(f"The cell's datum has the code {code}, which is unknown. {GIVE_CRS}")
-    return _CELL_DATUMS.get(code, "EPSG:4326")
+    return _CELL_DATUMS.get(code, WGS84)
 
 
 class _Layer:

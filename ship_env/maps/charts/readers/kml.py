@@ -24,7 +24,7 @@ from ship_env.maps.charts.meanings.tags import Tags
 _SHAPES = {"point": POINT, "linestring": LINE, "linearring": LINE, "polygon": POLYGON}
 _FOLDERS = ("folder", "document")
 _NO_SHAPES = ("groundoverlay", "photooverlay", "track", "model")
-_LONGEST_TEXT = 2**16
+_LONGEST_TEXT = 2**16  # Characters of a name, a value or one position. Our choice.
 
 
 def read_kml(source: Source, features: Features) -> None:

@@ -24,7 +24,7 @@ from ship_env.maps.charts.readers.multipolygons import ASK, assembled
 
 _POSITION = "A position, lon and lat,"
 _KINDS = ("node", "way", "relation", "area", "count")  # The last two have no shape.
-_LARGEST_ID = 2**63
+_LARGEST_ID = 2**63  # Ids are kept as int64.
 _NO_MEANING = {"created_by", "source", "note", "fixme"}
 
 

@@ -31,7 +31,7 @@ from ship_env.maps.generators.harbour.quays import (
     build_quay,
     moor_hull,
 )
-from ship_env.maps.generators.rocks import MAX_DENSITY
+from ship_env.maps.generators.rocks import MAX_DENSITY, MAX_PIECES
 from ship_env.maps.generators.sheet import Generator, Sheet, add_fairway, finish, survey
 from ship_env.maps.geometry import Keel, Map, keel_clearance
 from ship_env.physics.dynamics import wrap_angle
@@ -182,4 +182,4 @@ def draw_harbour(sheet: Sheet) -> bool:
     return finish(sheet, width, height)
 
 
-HARBOUR = Generator(draw_harbour, _LONGEST_MAP, pieces=341, fairways=4)
+HARBOUR = Generator(draw_harbour, _LONGEST_MAP, pieces=MAX_PIECES, fairways=4)

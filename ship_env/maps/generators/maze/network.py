@@ -29,7 +29,7 @@ BASIN = record_type(
 )
 _MARGIN, _SPACING, _DARTS = 95.0, 195.0, 150
 _RADII, _HALF_WIDTHS = (58.0, 72.0), (15.0, 30.0)
-_USUAL_HALF_BEAM = 9.4
+_USUAL_HALF_BEAM = 9.4  # The default ship's.
 _PRESSING_ON = 0.6  # How often digging goes on from the newest basin, which makes long ways.
 _BLIND_SHARE, _BLIND_LENGTHS = 0.5, (0.6, 1.0)  # Of dead ends, and of their channel's length.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ship_env.errors import InputError, check_keys, finite_array, number, show, whole
+from ship_env.errors import InputError, check_keys, finite_array, number, require_keys, show, whole
 from ship_env.formats.files import check_format
 from ship_env.weather.account import Account
 from ship_env.weather.reader import Readings
@@ -52,8 +52,7 @@ def _account(data: Any) -> Account | None:
 def record_from_dict(data: Mapping[str, Any]) -> RecordedWind:
     check_format("wind record", data, FORMAT)
     check_keys("wind record key", data, _KEYS)
-    if absent := [key for key in _KEYS if key not in data]:
-        raise InputError(f"The wind record has no {absent[0]!r}.")
+    require_keys("wind record", data, _KEYS)
     if not (isinstance(data["times"], list) and data["times"] and isinstance(data["name"], str)):
         raise InputError(f"A wind record needs a name and a list of times, not {show(data)}.")
     times, speeds, towards = (finite_array(k, data[k], (len(data["times"]),)) for k in _COLUMNS)
