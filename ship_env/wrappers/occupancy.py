@@ -15,7 +15,7 @@ from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
 from ship_env.wrappers.raster import Lens, draw_images
 
 SIZE = 64
-_SIZES = (8, 1024)
+_SIZES = (8, 1024)  # Our choice.
 _HORIZON = 20.0  # s, for the default ship. Our choice: the speed that arrival allows is a pixel.
 
 
@@ -23,14 +23,14 @@ class _Camera:
     def __init__(self, env: Any, size: int, reach: float | None, with_vector: bool) -> None:
         self._bridge = bridge_of("OccupancyImage", env)
         ship = self._bridge.settings.ship
-        self._size = size = whole("size", size, _SIZES[0])
-        if size > _SIZES[1]:
-            raise InputError(f"size must be at most {_SIZES[1]}, not {show(size)}.")
+        self._size = size = whole("size", size, *_SIZES)
         reach = RAY_RANGE * ship.scale if reach is None else reach
         pixel = 2 * number("reach", reach, ship.length / 2, MAX_EXTENT * ship.scale) / size
         horizon = _HORIZON * math.sqrt(ship.scale)
         self._lens = Lens(pixel, ship.half_keel / pixel, ship.radius / pixel, horizon)
         self._with_vector = with_vector
+        # The true centre is a hull's radius from land, and so noise past that can put it ashore.
+        self._may_seem_ashore = self._bridge.settings.imperfections.position_noise >= ship.radius
         self.space: gym.Space[Any] = gym.spaces.Box(0, 255, (3, size, size), np.uint8)
         if with_vector:
             if not isinstance(space_of(env), gym.spaces.Box):
@@ -42,7 +42,8 @@ class _Camera:
         ships, size = len(collided), self._size
         images = np.zeros((ships, 3, size, size), np.uint8)
         layers = images, images.reshape(ships, -1), np.zeros(size * size, np.uint8)
-        self._draw.call(self._bridge.situation, self._lens, collided, *layers)
+        ashore = collided | self._may_seem_ashore
+        self._draw.call(self._bridge.situation, self._lens, ashore, *layers)
         return {"image": images, "vector": observations} if self._with_vector else images
 
 
@@ -51,12 +52,12 @@ class OccupancyImage(SingleView, gym.utils.RecordConstructorArgs):
 
     | Channel | Shows |
     |---|---|
-    | 0 | 255 where any part of the pixel is land or off the map, and else 0. Nothing is hidden behind land |
+    | 0 | 255 where any part of the pixel is land or off the map, and else 0. Nothing is hidden behind land. Other vessels' hulls are 255 too, with soft edges |
     | 1 | A slope that rises towards the goal, from 64 at the ship, and the hull on the goal, with the bow brightest |
-    | 2 | The hull, dim, and bright where its present velocities would take it in 20 s |
+    | 2 | The hull, dim, and bright where its present velocities would take it in 20 s. Likewise each other vessel |
 
-    So the image alone is enough to steer by. Given the native vector env, this returns a vector
-    wrapper.
+    So the image alone is enough to steer by, though it does not show the wind. It is drawn from the
+    measured state. Given the native vector env, this returns a vector wrapper.
 
     Args:
         size: the pixels along a side.

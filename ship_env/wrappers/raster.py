@@ -11,8 +11,11 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Record, formula, kernel
-from ship_env.maps.geometry import Keel, Map, in_keel_frame, keel_at, leaf_pieces, next_leaf, skip
-from ship_env.simulation.bridge import Situation, map_of
+from ship_env.maps.geometry import Keel, Map, in_keel_frame, leaf_pieces, next_leaf, skip
+from ship_env.maps.traffic.tracks import half_keel_of
+from ship_env.physics.dynamics import State, as_state
+from ship_env.simulation.bridge import Situation, map_of, traffic_of
+from ship_env.simulation.vessels.sailing import Seaway
 
 Point: TypeAlias = tuple[float, float]
 LAND, GOAL, MOTION = range(3)
@@ -20,6 +23,7 @@ _FULL = np.uint8(255)
 # Off the round numbers on which the walls of a drawn map lie, so that no test below is a tie.
 _OFF_AXIS, _IN_ROW = 1e-6 * math.pi, 0.5 + 1e-6 * math.e
 _SLOPE = 0.25  # The goal channel's brightness at the ship, and the most that it differs from that.
+_DIM, _BRIGHT, _SOLID = (0.3, 0.3), (0.6, 1.0), (1.0, 1.0)  # A hull's shades at stern and bow.
 
 
 class Lens(NamedTuple):
@@ -165,31 +169,60 @@ def _draw_goal(lens: Lens, goal: Point, turn: float, layer: Array) -> None:
         for column in range(len(line)):
             run = np.float32(np.int32(column)) - first
             line[column] = np.int32(peak - gain * np.sqrt(run * run + rise))
-    _draw_hull(lens, goal, turn, (0.6, 1.0), layer)
+    _draw_hull(lens, goal, turn, _BRIGHT, layer)
 
 
 @formula
-def _draw_motion(lens: Lens, ship: Record, layer: Array) -> None:
+def _draw_motion(lens: Lens, state: State, layer: Array) -> None:
     """The hull, and where its present velocity and rate of turn would take it."""
-    middle, (u, v, r) = len(layer) / 2, (ship.measured[3], ship.measured[4], ship.measured[5])
-    stride = lens.horizon / lens.pixel
-    _draw_hull(lens, (middle, middle), 0.0, (0.3, 0.3), layer)
-    _draw_hull(
-        lens, (middle - stride * v, middle - stride * u), lens.horizon * r, (0.6, 1.0), layer
-    )
+    middle, stride = len(layer) / 2, lens.horizon / lens.pixel
+    later = middle - stride * state.v, middle - stride * state.u
+    _draw_hull(lens, (middle, middle), 0.0, _DIM, layer)
+    _draw_hull(lens, later, lens.horizon * state.r, _BRIGHT, layer)
+
+
+@formula
+def _draw_vessels(
+    lens: Lens,
+    frame: Keel,
+    psi: float,
+    seaway: Seaway | None,
+    index: int,
+    ship: Record,
+    image: Array,
+) -> None:
+    """Each is an obstacle, and shows its motion as our hull does."""
+    if seaway is None:
+        return
+    vessels = traffic_of(seaway, ship).vessels
+    for number in range(len(vessels)):
+        vessel, seen = vessels[number], seaway.sightings[index, number]
+        if seen.present:
+            half_keel, radius = half_keel_of(vessel) / lens.pixel, vessel.beam / 2 / lens.pixel
+            own, turn = Lens(lens.pixel, half_keel, radius, lens.horizon), seen.heading - psi
+            now = _place(frame, seen.x, seen.y)
+            later = _place(frame, seen.x + lens.horizon * seen.vx, seen.y + lens.horizon * seen.vy)
+            _draw_hull(own, now, turn, _SOLID, image[LAND])
+            _draw_hull(own, now, turn, _DIM, image[MOTION])
+            _draw_hull(own, later, turn, _BRIGHT, image[MOTION])
 
 
 @kernel
 def draw_images(
-    situation: Situation, lens: Lens, collided: Array, images: Array, flat: Array, inside: Array
+    situation: Situation, lens: Lens, ashore: Array, images: Array, flat: Array, inside: Array
 ) -> None:
-    """Fill in blank `images`, which `flat` shows with one row a ship. `inside` is a blank layer."""
+    """Fill in blank `images`, which `flat` shows with one row a ship. `inside` is a blank layer.
+
+    `ashore` says of each ship whether its measured centre may be on land.
+    """
     for index in range(len(images)):
         ship, image = situation.ships[index], images[index]
-        x, y, psi = ship.measured[0], ship.measured[1], ship.measured[2]
-        keel = keel_at(x, y, psi, 0.0)
-        frame = Keel(x, y, keel.cos / lens.pixel, keel.sin / lens.pixel, images.shape[2] / 2)
-        world, afloat = map_of(situation, ship), not collided[index]
+        state = as_state(ship.measured)
+        cos, sin = math.cos(state.psi) / lens.pixel, math.sin(state.psi) / lens.pixel
+        frame = Keel(state.x, state.y, cos, sin, images.shape[2] / 2)
+        world, afloat = map_of(situation, ship), not ashore[index]
         _draw_land(world, frame, lens.pixel, afloat, image[LAND], flat[index], inside)
-        _draw_goal(lens, _place(frame, ship.goal[0], ship.goal[1]), ship.goal[2] - psi, image[GOAL])
-        _draw_motion(lens, ship, image[MOTION])
+        goal = _place(frame, ship.goal[0], ship.goal[1])
+        _draw_goal(lens, goal, ship.goal[2] - state.psi, image[GOAL])
+        _draw_vessels(lens, frame, state.psi, situation.seaway, index, ship, image)
+        _draw_motion(lens, state, image[MOTION])

@@ -6,7 +6,16 @@ import pytest
 import shapely
 from oracles import BOAT, Land
 
-from ship_env import ENV_ID, Circle, InputError, OccupancyImage, Polygon, Scenario
+from ship_env import (
+    ENV_ID,
+    Circle,
+    Imperfections,
+    InputError,
+    OccupancyImage,
+    Polygon,
+    Scenario,
+    Vessel,
+)
 
 
 def box(x0, y0, x1, y1):
@@ -40,7 +49,7 @@ LAKE = Scenario(
 
 def assert_shows_the_land(image, env, reach):
     """A pixel is marked if it touches land, by Shapely, to within a thousandth of its side."""
-    size, (x, y, psi) = len(image), env.unwrapped.state[:3]
+    size, (x, y, psi) = len(image), env.unwrapped.measured_state[:3]
     offsets = reach - (np.arange(size) + 0.5) * 2 * reach / size
     centres = (offsets[:, None] + 1j * offsets).ravel()
     land, touched = Land(env.unwrapped.scenario), []
@@ -93,6 +102,16 @@ def test_a_ship_whose_centre_has_run_aground_sees_the_same_land(start):
     assert 0 < assert_shows_the_land(image[0], env, 250) < 1
 
 
+def test_noise_that_shows_the_ship_ashore_does_not_swap_land_and_water():
+    quay = Scenario((-256, -256, 256, 256), (0, 0, 0), (99, 0, 0), [Polygon(box(-90, 12, 90, 200))])
+    noisy = gym.make(ENV_ID, scenario=quay, imperfections=Imperfections(position_noise=100))
+    env, ashore = OccupancyImage(noisy, 24), 0
+    for seed in range(8):
+        assert_shows_the_land(env.reset(seed=seed)[0][0], env, 250)
+        ashore += Land(quay).distance(shapely.Point(env.unwrapped.measured_state[:2])) <= 0
+    assert ashore
+
+
 def centre_of(bright):
     """Metres ahead and to port, at 5 m a pixel."""
     return 250 - 5 * (np.argwhere(bright).mean(axis=0) + 0.5)
@@ -113,6 +132,21 @@ def test_the_goal_and_the_motion_are_where_the_docs_say():
     goal = env.reset(options={"scenario": far})[0][1]
     assert abs(int(goal[50, 50]) - 64) <= 1
     assert (np.diff(goal[50].astype(int)) >= 0).all() and goal[50, -1] - goal[50, 0] > 80
+
+
+def test_another_vessel_shows_where_it_is_and_where_it_is_going():
+    west = math.pi
+    crossing = Vessel(60, 12, [(0, 1000, 1020, west), (100, 500, 1020, west)])
+    absent = Vessel(60, 12, [(50, 800, 800, 0), (100, 900, 800, 0)])
+    scenario = Scenario((0, 0, 9e3, 9e3), (900, 900, math.pi / 2), (2e3, 2e3, 0))
+    among = scenario.with_traffic([crossing, absent])
+    env = OccupancyImage(gym.make("ShipWindTraffic-v0", scenario=among, stray="none"), size=100)
+    land, _, motion = env.reset(seed=0)[0]
+    np.testing.assert_allclose(centre_of(land > 127), (120, -100), atol=2.5)
+    hull = shapely.LineString([(0, 0), (48, 0)]).buffer(6)
+    assert land.sum() / 255 * 5**2 == pytest.approx(hull.area, rel=0.1)
+    assert np.ptp(np.argwhere(land > 127), axis=0).tolist() == [1, 11]  # It lies across our bow.
+    np.testing.assert_allclose(centre_of(motion[:35] > 120), (120, 0), atol=2.5)
 
 
 def test_the_vector_can_be_kept():
