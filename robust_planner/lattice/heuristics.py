@@ -7,6 +7,13 @@ from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import kernel
 
 TABLE_RADIUS = 50  # Cells. Our choice: turns matter little further out than this.
+_NO_WAY = 1e6  # More steps than any route has.
+
+
+def sorted_by(edges: Array, field: str, classes: int) -> tuple[Array, Array]:
+    """The edges in the order of their "start" or "end", and where those of each class begin."""
+    ordered = edges[np.argsort(edges[field], kind="stable")]
+    return ordered, np.searchsorted(ordered[field], np.arange(classes + 1))
 
 
 def pace_and_extras(edges: Array, classes: int) -> tuple[float, Floats]:
@@ -14,7 +21,7 @@ def pace_and_extras(edges: Array, classes: int) -> tuple[float, Floats]:
     moving = edges[edges["grid_length"] > 0]
     pace = float((moving["steps"] / moving["grid_length"]).min(initial=1.0))
     left_over = np.maximum(edges["steps"] - pace * edges["grid_length"], 0.0)
-    extras = np.full(classes, 1e6)
+    extras = np.full(classes, _NO_WAY)
     extras[0] = 0.0
     for _ in range(classes):
         np.minimum.at(extras, edges["start"], left_over + extras[edges["end"]])
@@ -51,7 +58,6 @@ def free_space_table(edges: Array, classes: int) -> Array:
     # A route that leaves the searched square costs at least this.
     limit = min(int(radius / max(top_speed(edges), 1e-9)), np.iinfo(np.uint16).max)
     table = np.full((2 * radius + 1, 2 * radius + 1, classes), limit, np.uint16)
-    by_end = edges[np.argsort(edges["end"], kind="stable")]
-    first = np.searchsorted(by_end["end"], np.arange(classes + 1))
+    by_end, first = sorted_by(edges, "end", classes)
     _search_backwards(table, by_end, first, make_buckets(limit + 1, 4 * table.size))
     return table[TABLE_RADIUS:-TABLE_RADIUS, TABLE_RADIUS:-TABLE_RADIUS].copy()

@@ -18,6 +18,7 @@ from ship_env.maps.scenario import Scenario
 
 RESIDUAL = 1e-6
 """The most by which any entry of a plan's next state differs from the model's step."""
+# Our choices.
 _PARTS = 8  # Of a step, at which clearance is measured.
 _ENTRY_CLASSES = 3  # Those nearest the start are tried.
 
@@ -44,6 +45,7 @@ class LatticePlanner:
         moves: the primitives to solve for. One that the model cannot make is left out.
         cell: the lattice's spacing, in metres.
         tube: the most that any point of the body strays from the nominal, in metres.
+        exact: find the quickest route on the lattice, which takes longer.
         progress: called with the moves done and the moves in all.
     """
 
@@ -90,6 +92,9 @@ class LatticePlanner:
         keel = keel_at(state[0], state[1], heading, float(model.half_keel))
         return keel_clearance(world, keel, 2 * self._clearance) - model.radius - self.tube
 
+    def _fits(self, world: Map, state: Floats) -> bool:
+        return not on_land(world, state[0], state[1]) and self._room(world, state) > 0
+
     def verify(self, scenario: Scenario, trajectory: Trajectory) -> None:
         """Raise `PlanRejected` unless the trajectory keeps to the model and its tube is clear."""
         model, (states, inputs) = self.model, trajectory
@@ -108,8 +113,8 @@ class LatticePlanner:
             room = min(self._room(scenario.map, state) for state in between)
             if not room > self._travel(between).max() / 2:
                 raise PlanRejected("clearance", f"at step {step}, the tube meets an obstacle.")
-        if on_land(scenario.map, states[0, 0], states[0, 1]):
-            raise PlanRejected("clearance", "it lies inside an obstacle.")
+        if not self._fits(scenario.map, states[-1]):  # Every step may be clear of a shore, inland.
+            raise PlanRejected("clearance", "the tube meets an obstacle, or lies inside one.")
 
     def _legs(
         self, scenario: Scenario, start: Floats, goal: Floats
@@ -134,13 +139,13 @@ class LatticePlanner:
     def plan(self, scenario: Scenario, start: Any, goal: Sequence[float]) -> Trajectory:
         """A verified motion from the state `start` to the position `goal`, in the first class.
 
-        Only the scenario's bounds and obstacles are read.
+        Only the scenario's bounds and obstacles are read, so it keeps clear of no vessel.
         """
         classes, world = self.library.classes, scenario.map
         start, (x, y) = finite_array("start", start, classes[0].shape), numbers("goal", goal, 2)
         end = np.concatenate([(x, y), classes[0, 2:]])
         for error, name, state in ((StartBlocked, "start", start), (GoalBlocked, "goal", end)):
-            if on_land(world, state[0], state[1]) or self._room(world, state) <= 0:
+            if not self._fits(world, state):
                 raise error(f"The body and its tube do not fit at the {name}, {show(state[:2])}.")
         legs = list(self._legs(scenario, start, end[:2])) if self._within_bounds(start) else []
         if not legs:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from robust_planner.errors import PlanningError
-from robust_planner.lattice.heuristics import free_space_table, pace_and_extras
+from robust_planner.lattice.fields import NODES_PER_CELL
+from robust_planner.lattice.heuristics import free_space_table, pace_and_extras, sorted_by
 from ship_env.arrays import Array, Floats
 from ship_env.errors import positive
 from ship_env.formats.archives import open_archive, write_archive
@@ -48,8 +49,7 @@ class Library:
             edges[name] = column
         edges["first_state"] = _firsts(edges["steps"] + 1)
         edges["first_input"], edges["first_disc"] = _firsts(edges["steps"]), _firsts(edges["discs"])
-        self.edges = edges[np.argsort(edges["start"], kind="stable")]
-        self.first_edge = np.searchsorted(self.edges["start"], np.arange(len(self.classes) + 1))
+        self.edges, self.first_edge = sorted_by(edges, "start", len(self.classes))
         self._states, self._inputs = (
             np.array(arrays[k].T, float, order="C") for k in ("states", "inputs")
         )
@@ -63,7 +63,7 @@ class Library:
             raise ValueError("its table has the wrong shape")
         self.pace, self.extras = pace_and_extras(self.edges, len(self.classes))
         offsets = np.abs([self.edges["dx"], self.edges["dy"]])
-        self.reach = int(max(offsets.max(), np.abs(self.disc_nodes).max() // 2) + 1)
+        self.reach = int(max(offsets.max(), np.abs(self.disc_nodes).max() // NODES_PER_CELL) + 1)
         """No primitive touches anything this many cells from its start."""
 
     def _check_edges(self) -> None:
@@ -89,6 +89,7 @@ class Library:
         radius: float,
         made_for: Mapping[str, Any],
     ) -> "Library":
+        """A library of these primitives, of which at least one must leave its cell."""
         if not any(any(primitive.offset) for primitive in primitives):
             raise PlanningError("No move could be solved within the model's bounds.")
         edges = [
@@ -136,10 +137,12 @@ class Library:
         return states, inputs, steps
 
     def save(self, path: str | Path) -> None:
+        """Write an .npz file."""
         header = {"cell": self.cell, "radius": self.radius, "made_for": self.made_for}
         write_archive(path, _KIND, FORMAT, header, self._arrays)
 
     @classmethod
     def load(cls, path: str | Path) -> "Library":
+        """Read what `save` wrote. It need not be trusted, since every plan is verified."""
         with open_archive(path, _KIND, FORMAT) as (header, arrays):
             return cls(header, arrays)

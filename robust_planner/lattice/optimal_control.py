@@ -14,7 +14,9 @@ import numpy as np
 from robust_planner.lattice.model import NominalModel
 from ship_env.arrays import Floats
 
-_INTERVALS = 14
+# Our choices.
+_INTERVALS = 14  # Of the coarse problem.
+_FIRST_GUESSES = (40, 120, 10)  # Durations in steps, from which it starts in turn.
 _EFFORT_WEIGHT = 0.01  # Against time: just enough to single out one of the quickest motions.
 _INSIDE = 1e-4  # The share of each range that is left unused, so that no solution rounds past it.
 _LONGEST = 2000  # Steps.
@@ -102,7 +104,7 @@ class MotionSolver:
             return self._solve(guess, start, end, coarse=True)
         line = np.linspace(start, np.where(np.isnan(end), start, end), _INTERVALS + 1)
         inputs = np.tile(self._model.input_bounds.mean(axis=0), (_INTERVALS, 1))
-        tries = (self.quickest(start, end, Motion(line, inputs, steps)) for steps in (40, 120, 10))
+        tries = (self.quickest(start, end, Motion(line, inputs, steps)) for steps in _FIRST_GUESSES)
         return next(filter(None, tries), None)
 
     def on_grid(self, coarse: Motion) -> Motion | None:

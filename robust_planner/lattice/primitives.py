@@ -59,6 +59,7 @@ def motions_to_cells(solver: MotionSolver, start: Floats, end: Floats, cell: flo
 def solve_move(
     solver: MotionSolver, model: NominalModel, classes: Floats, move: Move, cell: float
 ) -> Primitive | None:
+    """The move's primitive, or None where no motion within the model's bounds was found."""
     start = classes[move.start]
     end = ending_for(model, start, classes[move.end])
     if move.offset is None:

@@ -16,7 +16,7 @@ from robust_planner.lattice.fields import (
     stamp_pieces,
     to_nodes,
 )
-from robust_planner.lattice.heuristics import top_speed
+from robust_planner.lattice.heuristics import sorted_by, top_speed
 from robust_planner.lattice.library import Library
 from ship_env.arrays import Array
 from ship_env.maps.geometry import Map
@@ -89,6 +89,7 @@ def lay_graph(library: Library, problem: Problem, window: Array) -> astar.Graph:
 
 
 def guide_for(library: Library, problem: Problem, graph: astar.Graph) -> astar.Guide:
+    """The heuristic on this graph. Only that of an exact search is a lower bound."""
     spacing, per_cell = library.cell / NODES_PER_CELL, NODES_PER_CELL
     room = graph.room.reshape(-1, graph.columns * per_cell)
     # Every point of a clear route has a node this near, which is then open.
@@ -109,8 +110,7 @@ def guide_for(library: Library, problem: Problem, graph: astar.Graph) -> astar.G
 
 def _goal_is_shut_in(graph: astar.Graph, entries: Array, few: int) -> bool:
     """Whether under `few` states lead to the goal, and no entry is among them."""
-    by_end = graph.edges[np.argsort(graph.edges["end"], kind="stable")]
-    first = np.searchsorted(by_end["end"], np.arange(graph.classes + 1))
+    by_end, first = sorted_by(graph.edges, "end", graph.classes)
     seen = np.zeros(len(graph.room) // NODES_PER_CELL**2 * graph.classes, bool)
     count = astar.flood_backwards(graph, by_end, first, seen, np.empty(few, np.int64))
     return count < few and not seen[astar.number_of(graph, *entries.T[:3])].any()

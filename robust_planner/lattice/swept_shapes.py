@@ -15,10 +15,9 @@ import shapely
 from robust_planner.lattice.fields import NODES_PER_CELL, STEP_LENGTHS
 from ship_env.arrays import Array, Floats
 
-# As shares of the node spacing: how closely the outline is sampled, and how far a disc may reach
-# past it for there to be fewer discs.
-_OUTLINE_SAMPLES, _OVERREACH = 0.05, 0.1
-_INNER_SAMPLES = 0.4
+# Our choices, as shares of the node spacing.
+_OUTLINE_SAMPLES, _INNER_SAMPLES = 0.05, 0.4  # How closely the shape is sampled.
+_OVERREACH = 0.1  # How far a disc may reach past the outline, for there to be fewer discs.
 
 
 def _grid(bounds: tuple[float, ...], spacing: float) -> Array:

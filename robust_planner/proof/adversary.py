@@ -16,7 +16,18 @@ from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.imperfect.feedback import feedbacks
 from robust_planner.proof.imperfect.law import MEMORY, feedback_thrust
 from robust_planner.proof.plan import Plan
-from robust_planner.proof.stretches import BOUNDS, errors_between, nominal_rows
+from robust_planner.proof.stretches import (
+    BOUNDS,
+    COMMAND,
+    QUICK_STEPS,
+    ROUNDS,
+    STATE,
+    THRUST,
+    as_applied,
+    errors_between,
+    first_gust,
+    nominal_rows,
+)
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import kernel
 from ship_env.physics.dynamics import Model, Motion, State, as_state, rotate, runge_kutta_between
@@ -25,10 +36,8 @@ from ship_env.physics.true_motion import TRUTH, follow_command, left_after, stat
 
 # Our choices.
 _GUSTS = 2  # In a step.
-_ROUNDS = 8
 _SETTLING_TIMES = 6.0  # The length of a stretch, in the position loop's slowest time constants.
-_QUICK_STEPS = 80  # The other errors forget what is older.
-_LONGEST = 2000
+_LONGEST = 2000  # Steps of a stretch.
 
 
 class Attack(NamedTuple):
@@ -73,7 +82,7 @@ def _loop(certificate: Certificate) -> tuple[Any, Any]:
         casadi.SX.sym("n", 6),
         casadi.SX.sym("t", 4),
     )
-    state, thrust, lag = whole[:6], whole[6:9], faults.thrust_lag
+    state, thrust, lag = whole[STATE], whole[THRUST], faults.thrust_lag
 
     position, heading = feedbacks(
         ship, faults, certificate.position_gains, certificate.heading_gains
@@ -84,7 +93,7 @@ def _loop(certificate: Certificate) -> tuple[Any, Any]:
     measured = state + noise * _noise_bounds(faults)
     seen = State(*casadi.vertsplit(_in_world(measured) - _in_world(planned)))
     added, memory = feedback_thrust(
-        law, (casadi.cos(measured[2]), casadi.sin(measured[2])), seen, whole[9:]
+        law, (casadi.cos(measured[2]), casadi.sin(measured[2])), seen, whole[THRUST.stop :]
     )
     command = planned[6:] + casadi.vertcat(*added)
 
@@ -139,13 +148,14 @@ class _Stretch:
             "slope", [nominal, thrust, choice, wind, noise, truth], [value, slopes]
         )
 
-    def worst(self, rows: Floats, bound: int, first_gust: Floats) -> Attack:
-        """`rows` are the nominal's. The first gust gives the side from which to begin."""
-        given = np.hstack([rows[:, :6], rows[:, -3:]]).T, rows[0, 6:9], np.eye(len(BOUNDS))[bound]
-        wind = np.tile(first_gust, (self.steps, _GUSTS, 1))
+    def worst(self, rows: Floats, bound: int, gust: Floats) -> Attack:
+        """`rows` are the nominal's. `gust` gives the side from which to begin."""
+        planned = np.hstack([rows[:, STATE], rows[:, COMMAND]])
+        given = planned.T, rows[0, THRUST], np.eye(len(BOUNDS))[bound]
+        wind = np.tile(gust, (self.steps, _GUSTS, 1))
         attack = best = Attack(wind, np.zeros((self.steps + 2, 6)), np.zeros(4))
         most = -1.0
-        for _ in range(_ROUNDS):
+        for _ in range(ROUNDS):
             flat = attack.wind.reshape(-1, 3).T, attack.noise.T, attack.truth
             value, slopes = self._slope(*given, *flat)
             if abs(float(value) - most) <= 1e-3 * most:
@@ -184,16 +194,16 @@ def replay(plan: Plan, first: int, attack: Attack) -> Floats:
     time /= attack.wind.shape[1]
     loads = attack.wind * certificate.ship.wind_bound * certificate.wind_scale
     noise, control = attack.noise * _noise_bounds(certificate.imperfections), plan.controller(first)
-    truth = _truth(certificate, attack.truth, rows[0, 6:9])
-    exact = _truth(certificate, np.zeros(4), rows[0, 6:9])
-    state, calm, errors, commands = rows[0, :6] - noise[0], np.zeros(3), [], []
+    truth = _truth(certificate, attack.truth, rows[0, THRUST])
+    exact = _truth(certificate, np.zeros(4), rows[0, THRUST])
+    state, calm, errors, commands = rows[0, STATE] - noise[0], np.zeros(3), [], []
     for step, row in enumerate(rows):
-        command = (control(state + noise[step + 1]) / limits).astype(np.float32) * limits
-        commands.append(abs(command - row[-3:]))
-        nominal = row[:6]
+        command = as_applied(control(state + noise[step + 1]), limits)
+        commands.append(abs(command - row[COMMAND]))
+        nominal = row[STATE]
         for load in loads[step] if step < len(loads) else ():
             true = _sail(truth, state, command, load, time)
-            planned = _sail(exact, nominal, row[-3:], calm, time)
+            planned = _sail(exact, nominal, row[COMMAND], calm, time)
             state, nominal = np.array(true), np.array(planned)
             errors.append(errors_between(true, planned))
     return np.concatenate([np.max(errors, axis=0), np.max(commands, axis=0)])
@@ -205,13 +215,13 @@ def worst_errors(plan: Plan, places: int) -> Floats:
     gains, blend = certificate.position_gains, float(certificate.law()["position"]["blend"][0])
     steps = min(math.ceil(_SETTLING_TIMES / min(gains.k1 * h, gains.k2 * h, blend)), _LONGEST)
     loop, worst = _loop(certificate), np.zeros(len(BOUNDS))
-    long, quick = _Stretch(certificate, loop, steps), _Stretch(certificate, loop, _QUICK_STEPS)
+    long, quick = _Stretch(certificate, loop, steps), _Stretch(certificate, loop, QUICK_STEPS)
     ends = np.linspace(0, len(plan.thrusts), places + 2)[1:-1]
     for place, end in enumerate(ends.astype(int).tolist()):
-        first_gust = (-1) ** place * np.array([0.48, 0.64, 0.6])
         for bound, name in enumerate(BOUNDS):
             stretch = long if name == "position" else quick
             first = max(end - stretch.steps, 0)
-            attack = stretch.worst(nominal_rows(plan, first, stretch.steps), bound, first_gust)
+            rows = nominal_rows(plan, first, stretch.steps)
+            attack = stretch.worst(rows, bound, first_gust(place))
             worst = np.maximum(worst, replay(plan, first, attack))
     return worst

@@ -17,18 +17,25 @@ from robust_planner.lattice.model import NominalModel
 from robust_planner.proof import adversary
 from robust_planner.proof.certificate import Certificate, Tube
 from robust_planner.proof.plan import Plan
-from robust_planner.proof.ship_mechanics import ship_system
-from robust_planner.proof.stretches import BOUNDS, errors_between, nominal_rows
-from robust_planner.tubes.mechanics import Group
+from robust_planner.proof.ship_mechanics import ship_groups, ship_system
+from robust_planner.proof.stretches import (
+    BOUNDS,
+    COMMAND,
+    QUICK_STEPS,
+    ROUNDS,
+    STATE,
+    as_applied,
+    errors_between,
+    first_gust,
+    nominal_rows,
+)
 from ship_env.arrays import Floats
 from ship_env.errors import whole
 from ship_env.physics.dynamics import State, advance
 
 # Our choices.
 _GUSTS = 3  # In a step.
-_ROUNDS = 8
 _SETTLING_TIMES = 5.0  # The length of a stretch, in the position loop's slowest time constants.
-_QUICK_STEPS = 80  # The other errors forget older wind.
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Falsification:
 
     @property
     def broken(self) -> list[str]:
+        """The names of the bounds that were passed."""
         return [name for name, share in self.reached.items() if not share <= 1]
 
 
@@ -47,7 +55,7 @@ class _Stretch:
 
     def __init__(self, certificate: Certificate, steps: int) -> None:
         ship, system = certificate.ship, ship_system(certificate.ship, certificate.wind_scale)
-        groups = Group((0, 1), certificate.position_gains), Group((2,), certificate.heading_gains)
+        groups = ship_groups(certificate.position_gains, certificate.heading_gains)
         controller = system.controller(groups)
         free = [[-np.inf] * 6, [np.inf] * 6]
         flow = NominalModel(system.rates, 1.0, free, [[-1] * 3, [1] * 3], 1.0, substeps=1).step
@@ -75,11 +83,11 @@ class _Stretch:
         )
         self.steps = steps
 
-    def worst_wind(self, nominal: Floats, bound: int, first_gust: Floats) -> Floats:
-        """(gusts, 3) as shares of the wind bound's semi-axes."""
-        wind = best = np.tile(first_gust, (_GUSTS * self.steps, 1))
+    def worst_wind(self, nominal: Floats, bound: int, gust: Floats) -> Floats:
+        """(gusts, 3) as shares of the wind bound's semi-axes, from a steady `gust` on."""
+        wind = best = np.tile(gust, (_GUSTS * self.steps, 1))
         most = -1.0
-        for _ in range(_ROUNDS):
+        for _ in range(ROUNDS):
             value, slope = self._slope(nominal.T, wind.T, np.eye(len(BOUNDS))[bound])
             if float(value) <= most * 1.0001:
                 break
@@ -97,14 +105,14 @@ def replay(plan: Plan, first: int, wind: Floats) -> Floats:
     ship, rows = plan.certificate.ship, nominal_rows(plan, first, len(wind))
     limits, time = np.array(ship.thrust_limits), ship.time_step / wind.shape[1]
     loads = wind * ship.wind_bound * plan.certificate.wind_scale
-    state, worst = State(*rows[0, :6].tolist()), np.zeros(len(BOUNDS))
+    state, worst = State(*rows[0, STATE].tolist()), np.zeros(len(BOUNDS))
     for step, row in enumerate(rows):
-        thrust = (plan.control(first + step, state) / limits).astype(np.float32) * limits
-        worst[3:] = np.maximum(worst[3:], abs(thrust - row[6:]))
-        nominal = State(*row[:6].tolist())
+        thrust = as_applied(plan.control(first + step, state), limits)
+        worst[3:] = np.maximum(worst[3:], abs(thrust - row[COMMAND]))
+        nominal = State(*row[STATE].tolist())
         for load in loads[step] if step < len(wind) else ():
             state = advance(ship.model, state, tuple((thrust + load).tolist()), time)
-            nominal = advance(ship.model, nominal, tuple(row[6:].tolist()), time)
+            nominal = advance(ship.model, nominal, tuple(row[COMMAND].tolist()), time)
             worst[:3] = np.maximum(worst[:3], errors_between(state, nominal))
     return worst
 
@@ -113,20 +121,24 @@ def _worst_errors(plan: Plan, places: int) -> Floats:
     certificate = plan.certificate
     slowest = min(certificate.position_gains.k1, certificate.position_gains.k2)
     long = _Stretch(certificate, math.ceil(_SETTLING_TIMES / slowest / certificate.ship.time_step))
-    quick, worst = _Stretch(certificate, _QUICK_STEPS), np.zeros(len(BOUNDS))
-    ends = np.linspace(_QUICK_STEPS, len(plan.thrusts) + long.steps / 2, places)
+    quick, worst = _Stretch(certificate, QUICK_STEPS), np.zeros(len(BOUNDS))
+    ends = np.linspace(QUICK_STEPS, len(plan.thrusts) + long.steps / 2, places)
     for place, end in enumerate(ends.astype(int).tolist()):
-        first_gust = (-1) ** place * np.array([0.48, 0.64, 0.6])
         for bound, name in enumerate(BOUNDS):
             stretch = quick if name in ("heading", "yaw thrust") else long
             first = max(end - stretch.steps, 0)
-            wind = stretch.worst_wind(nominal_rows(plan, first, stretch.steps), bound, first_gust)
+            rows = nominal_rows(plan, first, stretch.steps)
+            wind = stretch.worst_wind(rows, bound, first_gust(place))
             worst = np.maximum(worst, replay(plan, first, wind.reshape(-1, _GUSTS, 3)))
     return worst
 
 
 def falsify(plan: Plan, tube: Tube | None = None, places: int = 6) -> Falsification:
-    """Attack every bound of `tube`, by default the plan's own, at places spread along the plan."""
+    """Attack every bound of `tube`, by default the plan's own, at places spread along the plan.
+
+    It chooses the wind, and for an imperfect ship the noise, the current and the model error too.
+    A broken bound is a counterexample. An unbroken one proves nothing.
+    """
     attack = adversary.worst_errors if plan.certificate.imperfections else _worst_errors
     worst, tube = attack(plan, whole("places", places)), tube or plan.tube
     shares = worst / [tube.position, tube.heading, tube.speed, *tube.thrust_reserve]

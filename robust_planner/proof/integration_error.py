@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from robust_planner.errors import NoCertificate
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import (
     Model,
@@ -21,10 +22,12 @@ from ship_env.physics.dynamics import (
 )
 from ship_env.physics.ship import Ship
 
+# Our choices. Any is sound.
 _TERMS = 24
 _REACH = 2.0  # Later terms are bounded by the series' value at this many steps (Cauchy).
 _MOST_SUBSTEPS = 24
 _SPARE = 0.01  # The share by which a substep may begin outside the exact flow's bounds.
+_DIFFERING = slice(5, None)  # The powers in which the step and the flow may differ.
 
 
 class _Majorant:
@@ -114,7 +117,8 @@ def integration_error(model: Model, velocity: Floats, force: Floats, time: float
         for substeps in range(1, most + 1):
             near = _stepped(model, start, pushed, time * np.eye(1, _TERMS, 1)[0], substeps)
             far = _stepped(model, start, pushed, np.array([_REACH * time]), substeps)[:, 0]
-            errors.append((flow + near)[:, 5:].sum(axis=1) + (flow_far + far) / _REACH**_TERMS)
+            summed = (flow + near)[:, _DIFFERING].sum(axis=1)
+            errors.append(summed + (flow_far + far) / _REACH**_TERMS)
     return _by_state(np.max(errors, axis=0))
 
 
@@ -132,7 +136,7 @@ def _largest_model(model: Model, error: float) -> Model:
 def _decay(lag: float, time: float) -> tuple[float, Floats, float]:
     """The longest substep that the env takes. Then, of exp(-t / lag) over any substep, bounds on
     the coefficients of the parabola through its ends and middle, and on the mean distance between
-    the two. docs/imperfect.md derives them."""
+    the two. docs/certificate-imperfect.md derives them."""
     if not lag:
         return time, np.zeros(3), 0.0
     longest = min(time, 0.2002 * (lag + time))
@@ -177,7 +181,7 @@ def lagging_error(
         far = _far(model, start, forces(1.0, at_reach), max(whole, _REACH * time))
         if not np.isfinite(far).all():
             return np.full(6, np.inf)
-        local = (flow + stepped(series))[:, 5:].sum(axis=1)
+        local = (flow + stepped(series))[:, _DIFFERING].sum(axis=1)
         local += (far + stepped(at_reach)[:, 0]) / _REACH**_TERMS
         still = _series(np.zeros((len(start), 1)))
         local += time * _terms(motion_rates(model, still, tuple(off_parabola * gap)))[:, 0]
@@ -188,3 +192,16 @@ def lagging_error(
     if not (errors[3:] <= _SPARE * start[3:] / (1 + _SPARE)).all():
         return np.full(6, np.inf)
     return _by_state(errors)
+
+
+def step_jump(residual: Floats, inexact: Floats) -> Floats:
+    """How far the true and the nominal motion together may leave the exact flow in a step.
+
+    Both are integrated. The residual's extra tenth is for rounding, and for checking true steps.
+    """
+    return 1.1 * residual + 2 * inexact
+
+
+def step_too_long(ship: Ship) -> NoCertificate:
+    """The error for a ship whose integration error has no bound."""
+    return NoCertificate(f"The time step of {ship.time_step:g} s is too long for so quick a ship.")

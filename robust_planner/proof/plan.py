@@ -12,7 +12,7 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate, Tube, certify
 from robust_planner.proof.controller import control
-from robust_planner.proof.imperfect.law import MEMORY, next_command
+from robust_planner.proof.imperfect.law import MEMORY, next_command, row_width
 from robust_planner.proof.verifier import check_plan, check_traffic
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
@@ -106,7 +106,7 @@ class Plan:
             np.array(states, float, order="C"),
             np.array(thrusts, float, order="C"),
         )
-        width = 9 if certificate.imperfections.thrust_lag else 6
+        width = row_width(certificate.imperfections.thrust_lag > 0)
         if self._thrusts.shape[1:] != (3,) or self._states.shape != (len(self._thrusts) + 1, width):
             raise InputError(
                 f"A plan needs states of shape (n + 1, {width}) and thrusts of shape (n, 3), not "
@@ -126,28 +126,32 @@ class Plan:
 
     @property
     def reason(self) -> str:
-        """Why it did not, or else an empty string."""
+        """Why the plan is not certified, or else an empty string."""
         return self._fault
 
     @property
     def certificate(self) -> Certificate:
+        """The tube, and the conditions that the motion was verified against."""
         return self._certificate
 
     @property
     def scenario(self) -> Scenario:
+        """The map, the vessels, the start and the goal that it was verified for."""
         return self._scenario
 
     @property
     def states(self) -> Floats:
+        """A read-only row for each step: x, y, ψ, u, v and r, and then the thrust if that lags."""
         return _read_only(self._states)
 
     @property
     def thrusts(self) -> Floats:
-        """As they are commanded, in N, N and N·m."""
+        """A read-only row for each step but the last: the nominal command, in N, N and N·m."""
         return _read_only(self._thrusts)
 
     @property
     def joints(self) -> tuple[int, ...]:
+        """The steps at which one primitive or leg ends and the next begins."""
         return self._joints
 
     @property
@@ -157,16 +161,17 @@ class Plan:
 
     @property
     def arrival(self) -> Arrival | None:
+        """The tolerances within which the episode was taken to end, if any were given."""
         return self._arrival
 
     @property
     def times(self) -> Floats:
-        """That of each state."""
+        """The time of each state, in seconds."""
         return self._time + self._certificate.ship.time_step * np.arange(len(self._states))
 
     @functools.cached_property
     def encounters(self) -> tuple[Encounter, ...]:
-        """Those of the nominal motion, with every vessel on its track."""
+        """The nominal motion's encounters, with every vessel on its announced track."""
         vessels, ship = self._scenario.traffic, self._certificate.ship
         return tuple(find_encounters(vessels, self.times, self._states[:, :6], ship))
 
@@ -182,6 +187,7 @@ class Plan:
 
     @property
     def tube(self) -> Tube:
+        """How far the true ship can stray from `states`, if the plan is certified."""
         return self._certificate.tube
 
     @property
@@ -227,6 +233,7 @@ class Plan:
         return plot_plan(self, axes)
 
     def save(self, path: str | Path) -> None:
+        """Write an .npz file with the ship, the gains, the scenario and the motion."""
         certificate = self._certificate
         header = {
             "ship": certificate.ship.to_dict(),

@@ -20,7 +20,7 @@ from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
 
-_LAND, _SHORE, _WATER, PLAN_COLOUR, _TUBE, _VESSEL, _TRACK = (
+LAND_COLOUR, SHORE_COLOUR, _WATER, PLAN_COLOUR, _TUBE, _VESSEL, _TRACK = (
     "#" + bytes(colour).hex() for colour in (LAND, SHORE, WATER, PLAN, TUBE, VESSEL, ANNOUNCED)
 )
 _HULL_SPACING = 1.6  # Ship lengths.
@@ -50,18 +50,24 @@ def _keels(states: Floats, half_keel: float) -> Floats:
     return np.stack([states[:, :2] + along, states[:, :2] - along], axis=1)
 
 
-def _fill(axes: Axes, shapes: Array, **style: Any) -> None:
+def shape_patch(shapes: Array, **style: Any) -> PathPatch | None:
+    """Shapely's polygons as one patch, or None where there are none."""
     # Matplotlib leaves a hole open only where it is wound against its outline.
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapes)))
     paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
-    if paths:
-        axes.add_patch(PathPatch(Path.make_compound_path(*paths), **style))
+    return PathPatch(Path.make_compound_path(*paths), **style) if paths else None
+
+
+def _fill(axes: Axes, shapes: Array, **style: Any) -> None:
+    if patch := shape_patch(shapes, **style):
+        axes.add_patch(patch)
 
 
 def plot_map(scenario: Scenario, axes: Axes) -> None:
     """The water and the land, to scale."""
     xmin, ymin, xmax, ymax = scenario.bounds
-    _fill(axes, land_shapes(scenario), facecolor=_LAND, edgecolor=_SHORE, lw=0.7, gid="land")
+    colours = {"facecolor": LAND_COLOUR, "edgecolor": SHORE_COLOUR}
+    _fill(axes, land_shapes(scenario), **colours, lw=0.7, gid="land")
     axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), xlabel="x (m)", ylabel="y (m)")
     axes.set(aspect="equal", facecolor=_WATER)
 

@@ -5,9 +5,13 @@ from typing import Any
 import casadi
 import numpy as np
 
-from robust_planner.tubes.mechanics import EulerLagrange
+from robust_planner.errors import NoCertificate
+from robust_planner.tubes.mechanics import EulerLagrange, Gains, Group
+from ship_env.arrays import Floats
 from ship_env.physics.dynamics import resistance
 from ship_env.physics.ship import Ship
+
+THRUSTS = ("surge thrust", "sway thrust", "yaw thrust")
 
 
 def _rotation(angle: Any) -> Any:
@@ -25,3 +29,18 @@ def ship_system(ship: Ship, wind_scale: float = 1.0) -> EulerLagrange:
         input_limits=ship.thrust_limits,
         disturbance_bound=tuple(wind_scale * bound for bound in ship.wind_bound),
     )
+
+
+def ship_groups(position: Gains, heading: Gains) -> tuple[Group, Group]:
+    """x and y share their gains, and the heading has its own."""
+    return Group((0, 1), position), Group((2,), heading)
+
+
+def spare_thrust(ship: Ship, wind_scale: float) -> Floats:
+    """What the wind leaves of each limit. Raises `NoCertificate` where it leaves nothing."""
+    spare = np.array(ship.thrust_limits) - wind_scale * np.array(ship.wind_bound)
+    if spare.min() <= 0:
+        axis = int(np.argmin(spare / ship.thrust_limits))
+        share = 1 - spare[axis] / ship.thrust_limits[axis]
+        raise NoCertificate(f"The wind alone takes {share:.0%} of the {THRUSTS[axis]} limit.")
+    return spare

@@ -1,14 +1,32 @@
-"""What the falsifier measures along a stretch of a plan, for a perfect and an imperfect ship."""
+"""What the attacks on a perfect and an imperfect ship share: stretches of a plan, and errors."""
 
 import math
 
 import numpy as np
 
 from robust_planner.proof.plan import Plan
+from robust_planner.proof.ship_mechanics import THRUSTS
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import State, rotate
 
-BOUNDS = ("position", "heading", "speed", "surge thrust", "sway thrust", "yaw thrust")
+BOUNDS = ("position", "heading", "speed", *THRUSTS)
+# The columns of `nominal_rows`. A thrust that does not lag is its command.
+STATE, THRUST, COMMAND = slice(6), slice(6, 9), slice(-3, None)
+
+# Our choices.
+ROUNDS = 8  # The most times that an attack is improved.
+QUICK_STEPS = 80  # A stretch for the errors that soon forget what drove them.
+_FIRST_GUST = np.array([0.48, 0.64, 0.6])  # On the bound, with a part along every axis.
+
+
+def first_gust(place: int) -> Floats:
+    """Where an attack begins, as shares of the wind bound. Places take the two sides in turn."""
+    return np.asarray((-1) ** place * _FIRST_GUST)
+
+
+def as_applied(thrust: Floats, limits: Floats) -> Floats:
+    """What is left of a thrust that reaches the env as a float32 action."""
+    return np.asarray((thrust / limits).astype(np.float32) * limits)
 
 
 def nominal_rows(plan: Plan, first: int, steps: int) -> Floats:

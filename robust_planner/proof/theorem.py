@@ -16,10 +16,10 @@ from robust_planner.proof.controller import control, set_gains
 from robust_planner.proof.plan import Plan
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, finite_array, number, positive, show, whole
+from ship_env.errors import InputError, check_class, finite_array, number, positive, show, whole
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
-PAPER_GAMMA = 0.009  # 1/s²
+PAPER_GAMMA = 0.009  # The paper's Γ, in 1/s².
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,7 @@ def theorem_bounds(
     gamma: float = PAPER_GAMMA,
 ) -> TheoremBounds:
     """Theorem 1 for winds up to `wind_scale` times the ship's bound. It needs Γ < k1 k2."""
-    if not isinstance(ship, Ship):
-        raise InputError(f"ship must be a ship_env.Ship, not {show(ship)}.")
+    check_class("ship", ship, Ship)
     _check_gains(gains)
     wind_scale, gamma = number("wind_scale", wind_scale, 0), positive("gamma", gamma)
     # 0.1 * 0.1 rounds to just above 0.01.

@@ -8,7 +8,12 @@ import math
 from collections.abc import Collection
 
 from robust_planner.errors import PlanRejected
-from robust_planner.proof.imperfect.law import THRUST_RESIDUAL, lagging_step
+from robust_planner.proof.imperfect.law import (
+    FIRST_THRUST,
+    THRUST_RESIDUAL,
+    lagging_step,
+    row_width,
+)
 from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel
@@ -27,18 +32,21 @@ _FAULTS = {
     _DYNAMICS: ("dynamics", "the next state is not where the thrust leads"),
 }
 _ROUNDING = 8 * 2.0**-52  # Of a step's arithmetic, relative to the pose.
+_PRECISE = 20  # Our choice: a residual must be so many times that rounding.
 
 
 @formula
 def _state_fault(limits: Record, world: Map, row: Floats) -> int:
-    if not math.sqrt(row[3] ** 2 + row[4] ** 2) <= limits.speed:
+    state = as_state(row)
+    velocity = state.u, state.v, state.r
+    if not math.sqrt(state.u**2 + state.v**2) <= limits.speed:
         return _SPEED
     for axis in range(3):
-        if not limits.velocity[0, axis] <= row[3 + axis] <= limits.velocity[1, axis]:
+        if not limits.velocity[0, axis] <= velocity[axis] <= limits.velocity[1, axis]:
             return _ENVELOPE
-        if not _ROUNDING * abs(row[axis]) <= limits.residual[axis] / 20:
+        if not _ROUNDING * abs(row[axis]) <= limits.residual[axis] / _PRECISE:
             return _PRECISION
-    keel = keel_at(row[0], row[1], row[2], limits.half_keel)
+    keel = keel_at(state.x, state.y, state.psi, limits.half_keel)
     if not keel_clearance(world, keel, limits.clearance) >= limits.clearance:
         return _CLEARANCE
     return _PASSED
@@ -58,9 +66,9 @@ def _step_fault(
         reached, lagged = lagging_step(law[0], row, force)
         for axis in range(3):
             most = limits.thrust_limits[axis]
-            if not abs(row[6 + axis]) <= (1 + THRUST_RESIDUAL) * most:
+            if not abs(row[FIRST_THRUST + axis]) <= (1 + THRUST_RESIDUAL) * most:
                 return _THRUST
-            if not abs(lagged[axis] - following[6 + axis]) <= THRUST_RESIDUAL * most:
+            if not abs(lagged[axis] - following[FIRST_THRUST + axis]) <= THRUST_RESIDUAL * most:
                 return _DYNAMICS
     for i in range(6):
         if not abs(reached[i] - following[i]) <= limits.residual[i]:
@@ -98,7 +106,8 @@ def check_motion(
             ends with the thrust, and `thrusts` are the commands.
     """
     lagging = law if law is not None and law["lag"][0] else None
-    if states.shape != (len(thrusts) + 1, 6 if lagging is None else 9) or thrusts.shape[1:] != (3,):
+    width = row_width(lagging is not None)
+    if states.shape != (len(thrusts) + 1, width) or thrusts.shape[1:] != (3,):
         raise PlanRejected("shape", f"{states.shape} states do not fit {thrusts.shape} thrusts.")
     fault, step = _first_fault(limits, lagging, world, states, thrusts)
     if fault == _DYNAMICS and (step in joints or step + 1 in joints):

@@ -12,7 +12,7 @@ from robust_planner.errors import NoCertificate
 from robust_planner.tubes.intervals import Enclosure, around_zero, magnitude, split
 from robust_planner.tubes.mechanics import EulerLagrange, Group
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, show
+from ship_env.errors import InputError, show, whole
 
 # How finely boxes are cut. Finer is tighter and slower, and any choice is sound.
 _POSE_PARTS, _VELOCITY_PARTS, _ERROR_PARTS, _SLICES = 4, 2, 4, 8
@@ -49,6 +49,8 @@ class Envelope:
                 )
         if not (np.isfinite(self.velocity).all() and (self.input >= 0).all()):
             raise InputError("The envelope needs finite velocities, and inputs of at least 0.")
+        if self.heading is not None and whole("heading", self.heading, 2) >= len(self.input):
+            raise InputError(f"heading must be below {len(self.input)}, not {self.heading}.")
 
 
 class ErrorModel:
@@ -112,7 +114,7 @@ class ErrorModel:
             return
         state, force = np.linspace(0.3, 0.9, 2 * n), np.array(self.system.input_limits) / 3
         before = self.system.acceleration(state, force).full().ravel()
-        same = any(set(group.coordinates) == {0, 1} for group in self.groups) and heading > 1
+        same = any(set(group.coordinates) == {0, 1} for group in self.groups)
         for angle in (0.7, 2.0, 4.1):
             turned = state + angle * np.eye(2 * n)[heading]
             after = self.system.acceleration(turned, force).full().ravel()
@@ -160,12 +162,12 @@ class ErrorModel:
     def _boxes(self, nominal: Floats, error: Floats, rate: Floats, extra: Floats) -> Floats:
         n = self.system.size
         radii = [error @ self._members, rate @ self._members, extra, self.system.disturbance_bound]
-        whole = np.hstack([nominal, around_zero(np.concatenate(radii))])
+        box = np.hstack([nominal, around_zero(np.concatenate(radii))])
         parts = np.ones(7 * n, int)
         parts[:n] = np.where(nominal[1, :n] > nominal[0, :n], _POSE_PARTS, 1)
         parts[n : 2 * n] = _VELOCITY_PARTS
         parts[3 * n : 4 * n] = np.where(self._matters, _ERROR_PARTS, 1)
-        return split(whole, parts.tolist())
+        return split(box, parts.tolist())
 
     def _mean_slopes(self, slopes: Enclosure, boxes: Floats) -> Floats:
         """f(ε) - f(0) = (∫ f'(t ε) dt) ε over 0 ≤ t ≤ 1. This bounds the integral in each box."""

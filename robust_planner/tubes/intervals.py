@@ -16,6 +16,7 @@ from ship_env.errors import InputError
 
 _Ends = tuple[Any, Any]
 _ROUNDING = 1e-15  # Over four units in the last place, which covers NumPy's functions too.
+SUM_ROUNDING = 1 + 1e-6  # A factor on a bound that is summed plainly. It dwarfs the sum's rounding.
 
 
 def _product(a: _Ends, b: _Ends) -> _Ends:
@@ -112,10 +113,12 @@ class Enclosure:
 
 
 def around_zero(radius: Floats) -> Floats:
+    """The interval from -radius to radius."""
     return np.array([-radius, radius])
 
 
 def magnitude(interval: Floats) -> Floats:
+    """The largest size of a value in it."""
     return np.asarray(np.abs(interval).max(axis=0))
 
 

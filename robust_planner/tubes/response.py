@@ -13,6 +13,7 @@ from robust_planner.errors import NoCertificate
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 
+# Our choices. Any is sound.
 _NEGLIGIBLE = 1e-3  # Past this, powers of A are bounded entry by entry instead of summed.
 _MOST_STEPS = 2**15
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from robust_planner.errors import NoCertificate
 from robust_planner.tubes.error_model import Envelope, ErrorModel
+from robust_planner.tubes.intervals import SUM_ROUNDING
 from robust_planner.tubes.mechanics import EulerLagrange, Group
 from robust_planner.tubes.response import Inputs, Response
 from ship_env.arrays import Floats
 from ship_env.errors import finite_array, positive
 
 _FLOAT32_ROUNDING = 2.0**-24  # Of an action within ±1.
-_ROUNDING = 1 + 1e-6  # Dwarfs the rounding of these sums, which is not directed.
+# Our choices. Any is sound.
 _HEADROOM, _RESERVE_HEADROOM = 1.005, 1.04  # Of a guess over its bound, so that the iteration ends.
 _MOST_ROUNDS = 60
 _JOINT_STEPS = 48  # Older disturbance is bounded group by group, which is cruder but cheaper.
@@ -96,7 +97,7 @@ class TubeDesign:
             # Between samples, e leaves its chord by at most h²/8 times the most of |e''|.
             error.append(e + h * h / 8 * (a + given.disturbance + given.rounding + given.drift * h))
             rate.append(de)
-        return _ROUNDING * np.array(error), _ROUNDING * np.array(rate)
+        return SUM_ROUNDING * np.array(error), SUM_ROUNDING * np.array(rate)
 
     def _reserve(self, guess: _Guess, inputs: list[Inputs]) -> Floats:
         """τ - τ̄ is linear in (e, e') with coefficients in known boxes. Its bound is convex in
@@ -114,7 +115,7 @@ class TubeDesign:
             ):
                 total += response.bound(outputs[:, group.coordinates], given, skip=steps)
             reserve[row] = total.max()
-        return _ROUNDING * (reserve + self._rounding)
+        return SUM_ROUNDING * (reserve + self._rounding)
 
     def _joint_response(self, outputs: Floats, error: Floats, steps: int) -> Floats:
         """The latest steps' disturbance drives all groups at once, and cannot be worst for each."""
@@ -181,6 +182,9 @@ def design_tube(
     """Bounds for `system.controller(groups)`, applied at each sample and held.
 
     Args:
+        groups: they name each coordinate once, and the bounds are in their order.
+        envelope: the bounds hold only for a nominal motion that keeps to it.
+        time_step: the seconds between samples.
         jump: for all or for each entry of (x, q), how far the true and the nominal motion
             together may leave the exact flow in a step, by residuals and integration error.
 

@@ -1,4 +1,5 @@
-"""The tube of a ship with lag, noise, a current and model error. docs/imperfect.md is the proof.
+"""The tube of a ship with lag, noise, a current and model error.
 
-It may import `tubes` and, of `proof`, only `integration_error`. `certificate` builds on it.
+docs/certificate-imperfect.md is the proof. It may import `tubes` and, of `proof`, only
+`integration_error` and `ship_mechanics`. `certificate` builds on it.
 """

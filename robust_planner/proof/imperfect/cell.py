@@ -1,4 +1,4 @@
-"""The most that the errors can be at a sample: steps 5 to 7 of docs/imperfect.md.
+"""The most that the errors can be at a sample: steps 5 to 7 of docs/certificate-imperfect.md.
 
 A cell is a range of the true mass, and of the nominal's surge speed at that sample. Looking back
 from the sample, along the axes that the nominal then has, the loop is a known linear system plus a
@@ -13,16 +13,9 @@ from scipy.linalg import expm
 from scipy.signal import lfilter
 
 from robust_planner.errors import NoCertificate
+from robust_planner.proof.imperfect.bounds import Errors
 from robust_planner.proof.imperfect.feedback import Feedback, correct
-from robust_planner.proof.imperfect.loads import (
-    LINEAR,
-    WINDY,
-    Channel,
-    Errors,
-    Loads,
-    Masses,
-    any_axes,
-)
+from robust_planner.proof.imperfect.loads import LINEAR, WINDY, Channel, Loads, Masses, any_axes
 from ship_env.arrays import Floats
 
 # Any choice of these is sound. More is tighter and slower.
@@ -34,7 +27,8 @@ _MOST_STEPS = 2**14
 ASKEW = 0.06  # rad: the thrust is bounded for a ship that is turned so far from the nominal.
 
 _HALF = math.pi / 2 / _CURRENTS
-_MOTION, _RATE, _SIZE = slice(6), slice(3, 6), 12
+_MOTION, _RATE, _PUSH, _SIZE = slice(6), slice(3, 6), slice(6, 9), 12  # In the loop's state.
+_COMMAND = slice(9, None)  # Within a step, the held command stands in the guess's place.
 
 
 class Reach(NamedTuple):
@@ -87,10 +81,10 @@ class Loop:
             "rate": bearings(3, _RATE_BEARINGS),
             "slip": state[4] - np.outer(loads.surges, state[2]),
             "yaw_rate": state[5:6],
-            "push": state[6:9],
+            "push": state[_PUSH],
             "command": self.command[:2],
             "thrust": loads.ship.mass @ (self.command + ASKEW * sideways),
-            "gap": self.command - state[6:9],
+            "gap": self.command - state[_PUSH],
         }
         ends = np.cumsum([len(rows) for rows in kinds.values()]).tolist()
         self.rows = dict(zip(kinds, map(slice, [0, *ends], ends), strict=False))
@@ -121,10 +115,10 @@ class Plant:
         rates = np.zeros((_YOUNG + 1, _SIZE, _SIZE))  # Of (e, e', push, command).
         rates[:, :3, _RATE], rates[:, _RATE, 2:6] = np.eye(3), self.linear
         if lag:
-            rates[:, _RATE, 6:9] = masses.middle * np.eye(3)
-            rates[:, 6:9, 6:] = np.hstack([-np.eye(3), np.eye(3)]) / lag
+            rates[:, _RATE, _PUSH] = masses.middle * np.eye(3)
+            rates[:, _PUSH, _PUSH.start :] = np.hstack([-np.eye(3), np.eye(3)]) / lag
         else:
-            rates[:, _RATE, 9:] = masses.middle * np.eye(3)
+            rates[:, _RATE, _COMMAND] = masses.middle * np.eye(3)
         self.flow = expm(h * rates)[:, _MOTION]
         self.largest = np.abs(rates[:, _MOTION, _MOTION]).max(axis=0)
         self.growth = expm(h * self.largest)
@@ -140,9 +134,10 @@ class Plant:
 
     def closed(self, loop: Loop) -> Steps:
         sensed = np.zeros((_YOUNG + 1, _SIZE, _SIZE))
-        sensed[:, _MOTION], sensed[:, 6:] = self.flow[..., 9:] @ loop.command, loop.memory
+        sensed[:, _MOTION] = self.flow[..., _COMMAND] @ loop.command
+        sensed[:, _PUSH.start :] = loop.memory
         whole = sensed.copy()
-        whole[:, _MOTION, :9] += self.flow[..., :9]
+        whole[:, _MOTION, : _PUSH.stop] += self.flow[..., : _PUSH.stop]
         return Steps(whole, sensed)
 
 

@@ -1,4 +1,7 @@
-"""Bounds that imply stricter ones, and so hold for ever: steps 8 and 9 of docs/imperfect.md."""
+"""Bounds that imply stricter ones, and so hold for ever.
+
+These are steps 8 and 9 of docs/certificate-imperfect.md.
+"""
 
 import functools
 import itertools
@@ -8,23 +11,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from robust_planner.errors import NoCertificate
+from robust_planner.proof.imperfect.bounds import NO_ERRORS, Errors, check_errors
 from robust_planner.proof.imperfect.cell import ASKEW, Cell, Loop, Plant, Reach
 from robust_planner.proof.imperfect.feedback import feedbacks
-from robust_planner.proof.imperfect.loads import NO_ERRORS, THRUSTS, Errors, Loads, Masses, any_axes
+from robust_planner.proof.imperfect.loads import Loads, Masses, any_axes
+from robust_planner.tubes.intervals import SUM_ROUNDING
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 
 _MASSES, _SURGES = 12, 5  # How many ranges each is cut into. Any choice is sound.
-_ROUNDING = 1 + 1e-6  # Dwarfs the rounding of these sums, which is not directed.
 _HEADROOM = 1.003  # Of a guess over its bound, so that the iteration ends.
 _MOST_ROUNDS = 80
-_NAMES = {
-    "position": ("position", "m"),
-    "heading": ("heading", "rad"),
-    "speed": ("speed", "m/s"),
-    "slip": ("sway", "m/s"),
-    "yaw": ("yaw rate", "rad/s"),
-}
+_UNSETTLED = "The bounds on the errors do not settle."
 
 Place = tuple[int, int]
 """Which range of mass, and which of surge speed."""
@@ -33,21 +31,6 @@ Place = tuple[int, int]
 def _norm(supports: Floats) -> float:
     """From bounds in directions spread evenly over a quarter turn, and their mirror images."""
     return float(supports.max() / math.cos(math.pi / 4 / (len(supports) - 1)))
-
-
-def check_errors(errors: Errors, most: Errors) -> None:
-    """Name a bound that is past the most that the proof allows, if one is."""
-    shares = np.nan_to_num(np.divide(errors, most), nan=np.inf)
-    if shares[-3:].max() >= 1:
-        name = THRUSTS[int(shares[-3:].argmax())]
-        raise NoCertificate(f"The feedback may need more than the whole {name} limit.")
-    if shares.max() >= 1:
-        field = Errors._fields[int(shares.argmax())]
-        name, unit = _NAMES.get(field.partition("_")[0], ("acceleration", "m/s²"))
-        raise NoCertificate(
-            f"The {name} error may pass {getattr(most, field):.2g} {unit}, which is the most that "
-            "the proof allows."
-        )
 
 
 class Closure:
@@ -100,7 +83,7 @@ class Closure:
             *(found["push"] + h * loads.fastest[2] * np.append(found["push"][1::-1], 0.0)),
             *reserve,
         ]
-        return Errors(*(_ROUNDING * np.array(bounds)).tolist())
+        return Errors(*(SUM_ROUNDING * np.array(bounds)).tolist())
 
     def _settle(self, loop: Loop, cells: list[Cell], guess: Errors) -> Errors:
         for _ in range(_MOST_ROUNDS):
@@ -109,7 +92,7 @@ class Closure:
                 return guess
             guess = Errors(*np.maximum(_HEADROOM * np.array(errors), guess).tolist())
             check_errors(guess, self.loads.most)
-        raise NoCertificate("The bounds on the errors do not settle.")
+        raise NoCertificate(_UNSETTLED)
 
     def solve(self, position: Gains, heading: Gains) -> Errors:
         """Bounds that, if they have held so far, imply stricter ones in every cell.
@@ -125,5 +108,5 @@ class Closure:
                 return guess
             leaders = {self.places[i] for i in np.argmax(list(map(np.hstack, reaches)), axis=0)}
             if leaders <= worst.keys():
-                raise NoCertificate("The bounds on the errors do not settle.")
+                raise NoCertificate(_UNSETTLED)
             worst |= {place: self.cell(loop, place) for place in sorted(leaders - worst.keys())}

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.errors import NoCertificate
+from robust_planner.proof.imperfect.bounds import Errors
 from robust_planner.proof.imperfect.closure import Closure
 from robust_planner.proof.imperfect.gain_search import Trial, search_gains
-from robust_planner.proof.imperfect.loads import THRUSTS, Errors, Loads
+from robust_planner.proof.imperfect.loads import Loads
 from robust_planner.proof.imperfect.pace import PACES, pace_of
+from robust_planner.proof.imperfect.request import Request
+from robust_planner.proof.ship_mechanics import THRUSTS
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.ship import SUPPLY_VESSEL
 from ship_env.tasks.imperfect import IMPERFECT
 
 # Our choices. The search's estimate leaves out so much of each thrust limit, or else the proof
@@ -23,18 +25,9 @@ _SPARE, _MORE_SPARE, _SEARCHES = 0.017, 0.004, 2
 _LEAST_SURGE = 1.15  # Times the drag at the pace's cruise speed.
 
 
-class Request(NamedTuple):
-    """The arguments of `certify`, checked."""
-
-    ship: Ship
-    wind_scale: float
-    position_gains: Gains | None
-    heading_gains: Gains | None
-    imperfections: Imperfections
-    pace: float | None
-
-
 class Design(NamedTuple):
+    """Gains, and the errors that are proved for them."""
+
     loads: Loads
     position_gains: Gains
     heading_gains: Gains
@@ -75,6 +68,8 @@ def _checked(design: Design) -> Design:
 
 
 class Designer:
+    """Answers one request, and keeps what it has worked out for each pace."""
+
     def __init__(self, request: Request, residual: Floats) -> None:
         self._request, self._residual = request, residual
         self._given = request.position_gains, request.heading_gains

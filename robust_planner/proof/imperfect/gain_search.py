@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.imperfect.closure import Closure, check_errors
-from robust_planner.proof.imperfect.loads import NO_ERRORS, THRUSTS, Errors
+from robust_planner.proof.imperfect.bounds import BESIDE_RESERVE, NO_ERRORS, Errors, check_errors
+from robust_planner.proof.imperfect.closure import Closure
+from robust_planner.proof.ship_mechanics import THRUSTS
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 from ship_env.tasks.task import Arrival
@@ -19,6 +20,7 @@ _FIRST = np.array([0.027, 0.3, 0.11, 0.46])  # k1 and k2 for position and headin
 _FIRST_LAG = 2.0  # In steps. With a longer lag, the search starts from softer gains.
 _STRIDE, _LAST_STRIDE, _MOST_TRIALS = 0.25, 0.015, 60  # The strides are in the gains' logarithms.
 _MOST_ROUNDS, _SETTLED = 12, 0.002
+_ECHOES = 12  # The steps for which one measurement's noise is followed.
 _WILD = 0.9  # Of `Loads.most`: guesses stop here, so that hopeless gains still show the way.
 _MOST_CHATTER = 0.12  # The command's change from step to step, as a root mean square.
 _MARGIN, _NORM = 12.0, 6  # The margin's goal, in m for the default ship, and the norm's order.
@@ -44,7 +46,7 @@ class Trial(NamedTuple):
 
     def check(self, too_much: Callable[[Floats, str], NoCertificate]) -> None:
         """Raise `NoCertificate` if it is of no use to try the proof."""
-        if self.excess[:3].max() > 0 and not self.failure:
+        if self.excess[: len(THRUSTS)].max() > 0 and not self.failure:
             raise too_much(self.thrust, "would need, with the best gains found, about")
         if self.failure:
             raise NoCertificate(self.failure)
@@ -68,7 +70,7 @@ def chatter(closure: Closure, position: Gains, heading: Gains) -> Floats:
     )
     thrust = loads.ship.mass @ loop.command
     answers, state = [np.zeros((3, 6)), thrust[:, :6] * spread], step.sensed[0, :, :6] * spread
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_ECHOES):
         answers.append(thrust @ state)
         state = step.whole[0] @ state
     changes = np.diff(answers, axis=0)
@@ -115,7 +117,7 @@ class _Search:
                 f"The noise would change the {THRUSTS[int(noise.argmax())]} by {noise.max():.0%} "
                 f"of its limit from step to step, and at most {_MOST_CHATTER:.0%} is allowed."
             )
-        wildest = np.divide(errors, loads.most)[:-3].max()
+        wildest = np.divide(errors, loads.most)[BESIDE_RESERVE].max()
         excess = np.append(thrust - 1, [noise.max() - _MOST_CHATTER, wildest - _WILD])
         margin, scale = errors.position + loads.ship.half_keel * errors.heading, loads.ship.scale
         shares = margin / (_MARGIN * scale), errors.speed / (Arrival.speed * math.sqrt(scale))

@@ -32,6 +32,7 @@ COMMAND_TOLERANCE = 1e-5
 THRUST_RESIDUAL = 1e-6
 """How far a nominal thrust may be from where the last command leads, likewise."""
 MEMORY = 6  # How many numbers the law remembers. All are 0 at the start of a nominal motion.
+FIRST_THRUST = len(State._fields)  # Where the thrust lags, a nominal row is a state and then that.
 
 _FEEDBACK = record_type(**dict.fromkeys(Feedback._fields, "f8"))
 LAW = record_type(
@@ -43,6 +44,11 @@ LAW = record_type(
     position=_FEEDBACK,
     heading=_FEEDBACK,
 )
+
+
+def row_width(lags: bool) -> int:
+    """The columns of a nominal motion's states."""
+    return FIRST_THRUST + 3 if lags else FIRST_THRUST
 
 
 def make_law(ship: Ship, lag: float, position: Feedback, heading: Feedback) -> Array:
@@ -117,7 +123,8 @@ class _Lagging(NamedTuple):
 @formula
 def lagging_step(law: Record, row: Floats, command: Triple) -> tuple[State, Triple]:
     """Where a nominal state and thrust, nine numbers in a row, are a step later."""
-    excess = row[6] - command[0], row[7] - command[1], row[8] - command[2]
+    thrust = row[FIRST_THRUST:]
+    excess = thrust[0] - command[0], thrust[1] - command[1], thrust[2] - command[2]
     truth = _Lagging(True, law.lag, (0.0, 0.0), excess, law.model)
     state = state_within_step(law.model, truth, as_state(row), command, law.time_step)
     return state, (

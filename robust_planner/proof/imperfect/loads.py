@@ -1,4 +1,4 @@
-"""All that accelerates the error besides the feedback: steps 1 to 4 of docs/imperfect.md.
+"""What accelerates the error besides the feedback: steps 1 to 4 of docs/certificate-imperfect.md.
 
 In the nominal's own frame it is a sum of channels. Each is a fixed direction in (surge, sway, yaw)
 times a signal whose size is bounded while the errors keep within a guess.
@@ -11,48 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_planner.errors import NoCertificate
+from robust_planner.proof.imperfect.bounds import Errors, most_errors
 from robust_planner.proof.imperfect.law import COMMAND_TOLERANCE, THRUST_RESIDUAL
 from robust_planner.proof.imperfect.pace import Pace
-from robust_planner.proof.integration_error import lagging_error
+from robust_planner.proof.integration_error import lagging_error, step_jump, step_too_long
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import resistance
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
 from ship_env.physics.true_motion import left_after
 
-THRUSTS = ("surge thrust", "sway thrust", "yaw thrust")
 _SHORTEST_LAG = 1e-6  # Of a step. The env cuts a step no finer than 1e-9 of it.
-
-
-class Errors(NamedTuple):
-    """Bounds at every instant. Those `ahead` and `across` are along the nominal's own axes."""
-
-    position: float
-    heading: float
-    speed: float
-    speed_ahead: float
-    speed_across: float
-    slip: float  # |speed across - ū × heading error|, which is nearly the error in sway.
-    yaw_rate: float
-    command_ahead: float  # These two bound the feedback's command, as an acceleration.
-    command_across: float
-    push_ahead: float  # These three bound its lagging effect.
-    push_across: float
-    push_round: float
-    surge_thrust: float  # These three bound the command less the nominal one.
-    sway_thrust: float
-    yaw_thrust: float
-
-    @property
-    def push(self) -> Floats:
-        return np.array([self.push_ahead, self.push_across, self.push_round])
-
-    @property
-    def reserve(self) -> Floats:
-        return np.array(self[-3:])
-
-
-NO_ERRORS = Errors(*[0.0] * len(Errors._fields))
 
 
 class Channel(enum.IntEnum):
@@ -99,16 +68,6 @@ class Masses(NamedTuple):
     def off(self) -> float:
         """The most |μ - 1|."""
         return max(self.high - 1, 1 - self.low)
-
-
-def most_errors(ship: Ship) -> Errors:
-    """Past these the proof gives up. The integration error is bounded within them. Our choices."""
-    speed, (surge, sway, yaw) = ship.speed_limit / 5, ship.thrust_limits
-    push = 2 * np.abs(np.linalg.inv(ship.mass)) @ ship.thrust_limits
-    return Errors(
-        *(2 * ship.length, 0.3, speed, speed, speed, 2 * speed, 3 * speed / ship.length),
-        *(*push[:2], *push, surge, sway, yaw),
-    )
 
 
 class Remainder(NamedTuple):
@@ -159,7 +118,7 @@ class Loads:
         self._munk, self._turn, self._sway_turn, self._spin = self._products()
         self.most = most_errors(ship)
         inexact, self._water_speed = self._integration_error(wind_scale)
-        self.jump = 1.1 * residual + 2 * inexact
+        self.jump = step_jump(residual, inexact)
         self._widen(limits + self.slop)
         self.thrust = pace.thrust + self.slop
         self.surge_rate = self._rates(self.fastest, self.thrust)[0] + self.jump[3] / h
@@ -191,9 +150,7 @@ class Loads:
         velocity = np.array([math.hypot(u, v) + off, v + u * most.heading + off, r + most.yaw_rate])
         error = lagging_error(ship, wind_scale, faults.model_error, faults.thrust_lag, velocity)
         if not np.isfinite(error).all():
-            raise NoCertificate(
-                f"The time step of {ship.time_step:g} s is too long for so quick a ship."
-            )
+            raise step_too_long(ship)
         return error, velocity[0]
 
     def _passive(self, velocity: Floats) -> Floats:
@@ -305,6 +262,7 @@ class Loads:
         return np.asarray(first[::-1] + (noise + rate * (lag + self.ship.time_step)) ** 2 * command)
 
     def remainder(self, masses: Masses, errors: Errors) -> Remainder:
+        """What holds for these masses, as long as the errors keep within these bounds."""
         if masses not in self._extremes:
             self._extremes[masses] = self.directions(masses, self.surges)
         directions, current = self._extremes[masses], self.faults.current

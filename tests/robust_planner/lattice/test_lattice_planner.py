@@ -14,6 +14,7 @@ from robust_planner import (
     PlanningError,
     PlanRejected,
     StartBlocked,
+    Trajectory,
 )
 from ship_env import Circle, InputError, Scenario
 
@@ -72,6 +73,13 @@ def test_a_damaged_trajectory_is_rejected(planner):
     ):
         with pytest.raises(PlanRejected, match=check):
             planner.verify(scenario, damaged)
+
+
+@pytest.mark.parametrize("place", [(3.3, 3), (6, 3), (-5, 3)], ids=["near", "inside", "outside"])
+def test_a_trajectory_without_a_step_must_be_clear_too(planner, place):
+    planner.verify(YARD, Trajectory(np.array([(3.1, 3, 0, 0)]), np.zeros((0, 2))))
+    with pytest.raises(PlanRejected, match="clearance"):
+        planner.verify(YARD, Trajectory(np.array([(*place, 0, 0)], float), np.zeros((0, 2))))
 
 
 @pytest.mark.parametrize(

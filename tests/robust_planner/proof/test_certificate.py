@@ -1,5 +1,7 @@
+import copy
 import dataclasses
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -123,8 +125,18 @@ def test_the_limit_that_fails_is_named(options, cause):
     [{"wind_scale": math.nan}, {"wind_scale": -1}, {"position_gains": (1, 2)}, {"ship": 3}],
 )
 def test_bad_input_is_named(options):
-    with pytest.raises(InputError, match=next(iter(options))):
-        certify(**options)
+    for call in (certify,) if "wind_scale" in options else (certify, strongest_wind):
+        with pytest.raises(InputError, match=next(iter(options))):
+            call(**options)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_vouches_for_the_same_limits_and_cannot_be_edited(copied):
+    own = copied(certify())
+    assert own.limits() == certify().limits()
+    for array in (own.velocity, own.thrust, own.residual, own.drift, own.tube.thrust_reserve):
+        with pytest.raises(ValueError, match="read-only"):
+            array *= 2
 
 
 def test_the_strongest_wind_is_the_last_that_closes():

@@ -87,3 +87,9 @@ def test_a_pose_that_matters_needs_bounds():
 def test_groups_must_cover_the_coordinates():
     with pytest.raises(InputError, match="each of the 1 coordinates once"):
         design_tube(pendulum(), GROUPS * 2, SWING, 0.05)
+
+
+@pytest.mark.parametrize("heading", [-1, 1, 4, 2.5])
+def test_a_heading_that_is_no_index_after_the_position_is_named(heading):
+    with pytest.raises(InputError, match="heading must be"):
+        Envelope(np.zeros((2, 4)), np.zeros((2, 4)), np.ones(4), heading)
