@@ -15,6 +15,15 @@ BOAT = Ship(
     thrust_limits=(25.0, 25.0, 15.0),
     wind_bound=(3.0, 10.0, 4.0),
 )
+# The boat of examples/other_ship.py.
+SURVEY_BOAT = Ship(
+    mass=[[680, 0, 0], [0, 1050, 40], [0, 40, 1500]],
+    damping=[[55, 0, 0], [0, 190, 15], [0, 10, 420]],
+    length=5.0,
+    beam=1.9,
+    thrust_limits=(300, 260, 480),
+    wind_bound=(45, 120, 130),
+)
 
 
 def flow(state, force, times, ship=SUPPLY_VESSEL):

@@ -1,6 +1,7 @@
 """`shipwind certify`."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,20 +31,33 @@ def _chosen(certificate: "Certificate") -> dict[str, Any]:
 
 
 def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
+    """The most of each bound that was reached. A map without a plan is left out, and counted."""
     from rich.console import Console
     from rich.progress import track
 
-    from robust_planner import Planner, PlanningError, falsify
+    from robust_planner import Planner, PlanningError, PlanRejected, falsify
     from ship_env import ShipWindEnv
 
     planner = Planner(wind_scale=certificate.wind_scale, **_chosen(certificate))
     env, reached = ShipWindEnv(ship=certificate.ship), dict[str, float]()
+    refusals = []
     for seed in track(range(plans), "Attacking plans", console=Console(stderr=True)):
         env.reset(seed=seed)
-        found = falsify(planner.plan(env.scenario))
+        try:
+            plan = planner.plan(env.scenario)
+        except PlanRejected:
+            raise  # That is a fault of ours, and no want of room.
+        except PlanningError as refusal:
+            refusals.append(f"On seed {seed}: {refusal}")
+            continue
+        found = falsify(plan)
         if found.broken:
             raise PlanningError(f"On seed {seed}, an attack broke the {found.broken[0]} bound.")
         reached = {key: max(share, reached.get(key, 0.0)) for key, share in found.reached.items()}
+    if refusals:
+        warnings.warn(
+            f"{len(refusals)} of {plans} maps had no plan to attack. {refusals[0]}", stacklevel=1
+        )
     return reached
 
 

@@ -34,12 +34,6 @@ class _Run:
     or runs/TASK/LEARNER-seedN for another task than wind."""
     resume: bool = False
     """Go on from the folder's checkpoint, if it has one. The other options must be the same."""
-    wind: str = "gusty"
-    """none, steady, gusty, adversarial, or a wind record's file."""
-    wind_scale: float | None = None
-    """The wind's strength, where 1 is the ship's bound. The default is the task's own."""
-    density: float | None = None
-    """The share of a random map that obstacles cover."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +78,7 @@ def run(options: Options) -> None:
 
     from ..conditions.worlds import worlds_of
 
-    given: tuple[Any, ...] = options.wind_scale, options.density, options.task
-    scales, densities, tasks = (None if each is None else [each] for each in given)
-    conditions = options.conditions([options.wind], scales, densities, tasks)
+    conditions = options.one_world(options.task)
     recipe = _recipe(options, worlds_of(conditions)[0].settings.task)
     if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
         raise InputError(f"Training needs {missing[0]}. In a clone, run: pip install '.[train]'")

@@ -26,6 +26,7 @@ from .running.workers import Batch, run_locally
 from .scores import folder
 from .scores.description import describe_run
 from .scores.results import Results
+from .scores.settings import count_of
 from .scores.summary import summarise
 
 # Our choices. A given map is often far larger than a random one, and its episodes differ less.
@@ -84,7 +85,7 @@ def compare(
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         lineup = try_out(worlds, loaded, seeds[0])
         run = describe_run(worlds, loaded, lineup, seeds)
-        total = folder.count_of(run["settings"])
+        total = count_of(run["settings"])
         name = f"compare-{digest(json.dumps(run['settings']).encode())[:8]}"
         path = Path("results", name) if out is None else Path(out)
         journal = stack.enter_context(folder.claim(path, run))

@@ -75,12 +75,22 @@ class SharedOptions(AisOptions, WindOptions, ChartOptions, _Disturbances):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _OneMap:
+class _OneOfEach:
+    wind: str = "gusty"
+    """none, steady, gusty, adversarial, or a wind record's file."""
+    wind_scale: float | None = None
+    """The wind's strength, where 1 is the ship's bound. The default is the task's own."""
+    density: float | None = None
+    """The share of a random map that obstacles cover."""
     scenario: str | None = None
     """A scenario file, a chart, a DNV traffic situation, "paper", or imazu-01 to imazu-22. The
     default is a random map for each seed."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorldOptions(SharedOptions, _OneMap):
-    pass
+class WorldOptions(SharedOptions, _OneOfEach):
+    """For a command that takes one wind and one map."""
+
+    def one_world(self, task: str | None) -> "Conditions":
+        given: tuple[Any, ...] = self.wind_scale, self.density, task
+        return self.conditions([self.wind], *(None if each is None else [each] for each in given))

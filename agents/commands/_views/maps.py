@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path as Outline
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from robust_planner.proof.plotting import LAND_COLOUR, SHORE_COLOUR, shape_patch
 from ship_env import SUPPLY_VESSEL, RecordedTraffic, Ship, Vessel
-from ship_env.drawing.scenery import LAND, SHORE, land_shapes
+from ship_env.drawing.scenery import land_shapes
 from ship_env.formats.files import naming
 from ship_env.maps.built_in import NAMES, built_in
 from ship_env.maps.charts.chart import Chart, project_chart
@@ -31,7 +31,6 @@ from .text import Rows, listing, printable
 from .traffic import traffic_text
 from .vessels import draw_vessels, vessel_rows
 
-_LAND, _SHORE = ("#" + bytes(colour).hex() for colour in (LAND, SHORE))
 _WATER, _DRYING, _UNKNOWN, _DANGER = "#9ecae8", "#a9c78f", "#b0b0b0", "#b2182b"
 _MOST_BANDS = 8
 
@@ -137,10 +136,10 @@ def _picture(
     for own in axes:
         _frame(own, scenario)
     axes[0].set_facecolor(_WATER)
-    _fill(axes[0], land, facecolor=_LAND, edgecolor=_SHORE, lw=0.5)
+    _fill(axes[0], land, facecolor=LAND_COLOUR, edgecolor=SHORE_COLOUR, lw=0.5)
     legend: list[Any] = [
         Patch(color=_WATER, label="Sailable"),
-        Patch(color=_LAND, label="Not sailable"),
+        Patch(color=LAND_COLOUR, label="Not sailable"),
     ]
     small = 0.004 * max(width, height)
     dots = [(o.x, o.y) for o in scenario.obstacles if isinstance(o, Circle) and o.radius < small]
@@ -189,7 +188,7 @@ def _draw_depths(axes: Axes, areas: list[tuple[Any, float | None]]) -> list[Patc
     shapes = np.array([shape for shape, _ in areas], object)
     depths = np.array([depth for _, depth in areas], float)
     legend = []
-    axes.set_facecolor(_LAND)
+    axes.set_facecolor(LAND_COLOUR)
     for chosen, colour, label in (
         (depths < 0, _DRYING, "Dries"),
         (np.isnan(depths), _UNKNOWN, "No depth stated"),
@@ -213,7 +212,5 @@ def _draw_depths(axes: Axes, areas: list[tuple[Any, float | None]]) -> list[Patc
 
 
 def _fill(axes: Axes, shapes: Any, **style: Any) -> None:
-    # Matplotlib leaves a hole open only where it is wound against its outline.
-    rings = shapely.get_rings(shapely.orient_polygons(shapes))
-    if paths := [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]:
-        axes.add_artist(PathPatch(Outline.make_compound_path(*paths), **style))
+    if patch := shape_patch(shapes, **style):
+        axes.add_artist(patch)  # Unlike add_patch, it does not go through every vertex for limits.

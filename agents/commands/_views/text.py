@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 
 Rows = list[tuple[str, str]]
+NO_PROVIDER = "none that is known, so the general rules apply"
 
 
 def printable(text: str) -> str:

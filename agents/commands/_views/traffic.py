@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from ship_env import RecordedTraffic
 from ship_env.maps.ais.window import wrapped
 
-from .text import Rows, listing, printable
+from .text import NO_PROVIDER, Rows, listing, printable
 from .vessels import HULL, TRACK
 
-_MOST_POINTS = 300_000
+_MOST_POINTS = 300_000  # Our choice. Longer tracks are thinned, so that drawing is quick.
 
 
 def _counts(name: str, counts: dict[str, int]) -> Rows:
@@ -29,7 +29,7 @@ def traffic_text(record: RecordedTraffic, more: Rows) -> str:
     shortest, longest = voyages.sizes[:, 0].min(), voyages.sizes[:, 0].max()
     rows = [
         ("Kind", "an AIS table"),
-        ("Provider", account.provider or "none that is known, so the general rules apply"),
+        ("Provider", account.provider or NO_PROVIDER),
         *((role.capitalize().replace("_", " "), how) for role, how in account.columns.items()),
         ("Time zone", account.zone),
         ("Rows", f"{account.rows:,}, of which {len(voyages.fixes):,} are on tracks"),

@@ -11,6 +11,7 @@ from ship_env.weather.account import Account
 from ship_env.weather.loads import speed_at_bound
 
 from .._options.winds import WindOptions
+from .text import NO_PROVIDER, printable
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
 _STRETCHES = 2000  # A longer record is drawn by the extremes of so many stretches.
@@ -39,7 +40,7 @@ def _text(wind: RecordedWind, account: Account) -> str:
 
     left_out = [f"{count:,}: {cause}" for cause, count in account.left_out.items()]
     facts = {
-        "Provider": [account.provider or "none that is known, so the general rules apply"],
+        "Provider": [account.provider or NO_PROVIDER],
         "Station": [] if account.station is None else [repr(account.station)],
         **{role.capitalize(): [how] for role, how in account.columns.items()},
         "Time zone": [account.zone],
@@ -54,14 +55,14 @@ def _text(wind: RecordedWind, account: Account) -> str:
         for name, values in facts.items()
         for index, value in enumerate(values)
     ]
-    return "\n".join([f"{wind.name} is a wind record.", *lines, wind.describe()])
+    return "\n".join(map(printable, [f"{wind.name} is a wind record.", *lines, wind.describe()]))
 
 
 def _picture(wind: RecordedWind, account: Account) -> Figure:
     times, speeds, directions, dated, _ = wind.readings
     figure = Figure(figsize=(9, 5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    title = ", ".join(filter(None, (wind.name, account.provider, account.station)))
+    title = printable(", ".join(filter(None, (wind.name, account.provider, account.station))))
     above.set_title(title if len(title) < 90 else f"{title[:89]}…", parse_math=False)
     if dated and _DRAWN_YEARS[0] < times[0] <= times[-1] < _DRAWN_YEARS[1]:
         x = dates.date2num(np.round(1e3 * times).astype("int64").astype("datetime64[ms]"))

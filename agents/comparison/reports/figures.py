@@ -16,9 +16,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..running.rows import OUTCOMES, Episode, condition_of
-from ..scores.folder import condition_key
+from ..scores.settings import condition_key, task_of
 from ..scores.summary import both_arrived
-from ..scores.wording import task_of, title
+from ..scores.wording import title
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

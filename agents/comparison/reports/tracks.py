@@ -72,6 +72,7 @@ def failure_tracks(
 def collision_tracks(
     episodes: Sequence[Episode], conditions: Conditions, policies: Sequence[Policy]
 ) -> list[Track]:
+    """`failure_tracks` of the collisions alone."""
     collisions = [episode for episode in episodes if episode.outcome == "collision"]
     return failure_tracks(collisions, conditions, policies)
 

@@ -24,7 +24,7 @@ from ...policies.fit import Misfit
 from ...policies.loading import Policy
 from ...policies.sb3_models import Sb3Model
 from ...policies.user_code import blame
-from .rows import Decisions, Encounter, Episode, Finished
+from .rows import CONDITION, Decisions, Encounter, Episode, Finished
 from .witness import Log, Stop, Voucher, Witness, layers, vouchers_in
 
 # Threads of one Dask worker would share the cached envs and the global random generators.
@@ -213,8 +213,7 @@ class Runner:
 
     def _which(self, log: Log) -> dict[str, Any]:
         """The columns that all of an episode's rows share."""
-        names = "task", "wind", "wind_scale", "density"
-        condition = dict(zip(names, self._world.condition, strict=True))
+        condition = dict(zip(CONDITION, self._world.condition, strict=True))
         return {
             "policy": self._policy.name,
             "seed": log.seed,

@@ -10,12 +10,13 @@ from ship_env.maps.traffic.encounters import KINDS
 from ship_env.simulation.vessels.sailing import HITS
 
 OUTCOMES = ("success", "collision", "timeout", "refused")
+CONDITION = ("task", "wind", "wind_scale", "density")  # The names of `World.condition`'s parts.
 # A spreadsheet runs a cell that starts with one of the first four, unless the last is put in front.
 _GUARDED = ("=", "+", "-", "@", "'")
 
 
 class Episode(NamedTuple):
-    """docs/comparing.md gives each field's meaning. None is a value that does not apply."""
+    """docs/reports.md gives each field's meaning. None is a value that does not apply."""
 
     policy: str
     seed: int

@@ -13,6 +13,7 @@ from ...conditions.worlds import World, content_digest
 from ...policies.loading import Policy
 from ...policies.parcels import digest, product_digest
 from ...policies.sb3_models import Sb3Model
+from ..running.rows import CONDITION
 from ..running.trials import Lineup
 
 _LIBRARIES = (
@@ -69,7 +70,7 @@ def _joined(digests: list[str]) -> str:
 
 def _condition(group: list[World], digests: dict[str, str], lineup: Lineup) -> dict[str, Any]:
     """`group` holds a world for each case, or the one for random maps."""
-    world, keys = group[0], ("task", "wind", "wind_scale", "density")
+    world = group[0]
     unfit = lineup.unfit[world.condition]
     cases = [
         {"name": each.case_name, "digest": digests[each.case_name], "max_steps": each.max_steps}
@@ -78,7 +79,7 @@ def _condition(group: list[World], digests: dict[str, str], lineup: Lineup) -> d
         if each.case is not None
     ]
     return (
-        dict(zip(keys, world.condition, strict=True))
+        dict(zip(CONDITION, world.condition, strict=True))
         | {"digest": world.wind.digest, "max_steps": max(each.max_steps for each in group)}
         | {key: value for key, value in world.extras.items() if not key.startswith("task")}
         | {"has_vessels": world.settings.has_traffic, "cases": cases}

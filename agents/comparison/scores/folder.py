@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from types import NoneType
 from typing import Any
 
 import filelock
@@ -31,6 +30,7 @@ from ..running.rows import (
     header,
     to_lines,
 )
+from .settings import case_names, count_of, difference, has_vessels, is_sound, keys_of, version_of
 
 FORMAT = 2
 RUN, EPISODES, SUMMARY, TABLE, REPORT = (
@@ -47,76 +47,6 @@ ENCOUNTERS, ENCOUNTERS_FORMAT = "encounters.csv", 1  # Only a run among other ve
 FIGURES = ("outcomes", "collisions-wind", "collisions-density", "time-safety", "voyage-times")
 _KIND = "comparison"
 MOST_EPISODES = 10_000_000  # In all. Our choice: their rows are held in memory.
-# What a reader of run.json relies on. A tuple lists choices.
-_SHAPE = {
-    "settings": {
-        **dict.fromkeys(("first_seed", "episodes", "max_steps"), int),
-        "scenario": (NoneType, {"name": str}),
-        "conditions": [{"wind": str, "wind_scale": float, "density": float | None}],
-        "policies": [{"name": str, "learner": str | None, "sees": str, "shielded": bool}],
-    },
-    "versions": dict,
-    "sources": list,
-    "notes": [str],
-}
-_TASK_SHAPE = {  # What format 2 adds.
-    "settings": {
-        "tasks": [{"name": str, "id": str, "summary": str}],
-        "conditions": [
-            {
-                "task": str,
-                "max_steps": int,
-                "has_vessels": bool,
-                "cases": [{"name": str}],
-                "unfit": [{"name": str, "reason": str}],
-            }
-        ],
-    }
-}
-
-
-def version_of(settings: dict[str, Any]) -> int:
-    return 2 if "tasks" in settings else 1
-
-
-def condition_key(condition: dict[str, Any]) -> tuple[Any, ...]:
-    """As `World.condition` gives it, for a condition of the settings or of the summary."""
-    return condition.get("task", "wind"), *(condition[k] for k in ("wind", "wind_scale", "density"))
-
-
-def case_names(settings: dict[str, Any], condition: dict[str, Any]) -> list[str]:
-    """What the column `scenario` holds in a condition."""
-    cases = condition.get("cases", [settings["scenario"]] if settings["scenario"] else [])
-    return [case["name"] for case in cases] or [""]
-
-
-def fit_policies(settings: dict[str, Any], condition: dict[str, Any]) -> list[dict[str, Any]]:
-    unfit = {each["name"] for each in condition.get("unfit", ())}
-    return [each for each in settings["policies"] if each["name"] not in unfit]
-
-
-def count_of(settings: dict[str, Any]) -> int:
-    return int(settings["episodes"]) * sum(
-        len(fit_policies(settings, each)) * len(case_names(settings, each))
-        for each in settings["conditions"]
-    )
-
-
-def keys_of(settings: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """The key of every episode that the settings ask for, in the order of the finished file."""
-    seeds = range(settings["first_seed"], settings["first_seed"] + settings["episodes"])
-    return [
-        (*key, policy["name"], seed, task, case)
-        for condition in settings["conditions"]
-        for task, *key in [condition_key(condition)]
-        for policy in fit_policies(settings, condition)
-        for case in case_names(settings, condition)
-        for seed in seeds
-    ]
-
-
-def _has_vessels(settings: dict[str, Any]) -> bool:
-    return any(condition.get("has_vessels") for condition in settings["conditions"])
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -129,22 +59,9 @@ def read_run(folder: Path) -> dict[str, Any]:
         for name, newest in (("decisions", DECISIONS_FORMAT), ("encounters", ENCOUNTERS_FORMAT)):
             if name in run:
                 check_format(name, run[name], newest)
-        is_sound = _fits(run, _SHAPE) and version_of(run["settings"]) == run.get("format", 1)
-        is_sound = is_sound and (version_of(run["settings"]) == 1 or _fits(run, _TASK_SHAPE))
-        if not is_sound or not 0 < count_of(run["settings"]) <= MOST_EPISODES:
+        if not is_sound(run) or not 0 < count_of(run["settings"]) <= MOST_EPISODES:
             raise FileFormatError(f"The {_KIND} file is damaged.")
     return run
-
-
-def _fits(value: Any, shape: Any) -> bool:
-    if isinstance(shape, dict):
-        has_keys = isinstance(value, dict) and value.keys() >= shape.keys()
-        return has_keys and all(_fits(value[key], part) for key, part in shape.items())
-    if isinstance(shape, list):
-        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
-    if isinstance(shape, tuple):
-        return any(_fits(value, choice) for choice in shape)
-    return isinstance(value, shape)
 
 
 def read_episodes(folder: Path, settings: dict[str, Any]) -> dict[tuple[Any, ...], Episode]:
@@ -161,7 +78,7 @@ def read_decisions(folder: Path, settings: dict[str, Any]) -> dict[tuple[Any, ..
 def read_encounters(folder: Path, settings: dict[str, Any]) -> dict[Any, list[Encounter]]:
     """The saved encounters by their episode's key."""
     found: dict[Any, list[Encounter]] = {}
-    if _has_vessels(settings):
+    if has_vessels(settings):
         for row in _read_rows(folder / ENCOUNTERS, Encounter, encounter_from_line, settings):
             found.setdefault(row.key, []).append(row)
     return found
@@ -204,7 +121,7 @@ class Journal:
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         self._folder, self._keys, self._version = folder, keys_of(settings), version_of(settings)
-        self._has_vessels = _has_vessels(settings)
+        self._has_vessels = has_vessels(settings)
         self.encounters = read_encounters(folder, settings)
         saved = read_episodes(folder, settings).items()
         self.episodes = {key: row for key, row in saved if is_whole(row, self.encounters)}
@@ -269,7 +186,7 @@ def claim(folder: Path, run: dict[str, Any]) -> Iterator[Journal]:
             _check_unused(folder)
             version = version_of(run["settings"])
             files = {"decisions": {"format": min(version, DECISIONS_FORMAT)}}
-            if _has_vessels(run["settings"]):
+            if has_vessels(run["settings"]):
                 files["encounters"] = {"format": ENCOUNTERS_FORMAT}
             write_json(folder / RUN, {"kind": _KIND, "format": version, **run} | files)
         yield Journal(folder, run["settings"])
@@ -290,23 +207,6 @@ def _check_unused(folder: Path) -> None:
 def _check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     if stored != wanted:
         raise InputError(
-            f"{folder} holds results made with other settings: {_difference(stored, wanted)}. "
+            f"{folder} holds results made with other settings: {difference(stored, wanted)}. "
             "Choose another folder, or none to get a new one."
         )
-
-
-def _difference(stored: Any, wanted: Any, name: str = "a setting") -> str:
-    """The first thing in which two unequal settings differ, in words."""
-    if isinstance(stored, dict) and isinstance(wanted, dict):
-        key = next(key for key in wanted | stored if stored.get(key, ...) != wanted.get(key, ...))
-        if key == "digest":
-            owner = show(wanted.get("name") or wanted.get("wind") or name)
-            return f"the content or behaviour of {owner} differs"
-        if key == "code":
-            return "ShipWind's own code has changed"
-        return _difference(stored.get(key, "unset"), wanted.get(key, "unset"), key)
-    if isinstance(stored, list) and isinstance(wanted, list):
-        if len(stored) != len(wanted):
-            return f"the number of {name} was {len(stored)} and is now {len(wanted)}"
-        return next(_difference(a, b, name) for a, b in zip(stored, wanted, strict=True) if a != b)
-    return f"{name} was {show(stored)} and is now {show(wanted)}"

@@ -17,12 +17,12 @@ from .folder import (
     ENCOUNTERS,
     EPISODES,
     is_whole,
-    keys_of,
     read_decisions,
     read_encounters,
     read_episodes,
     read_run,
 )
+from .settings import keys_of
 from .summary import summarise, summarise_decisions
 from .tables import UNWRAPPED, Timings, print_tables, print_timings
 

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from .cells import NOTHING, UNFIT, Cell, Table, percent, reasons
+from .settings import task_of
 from .statistics import exact_interval
-from .wording import task_of
 
 _OUTCOMES = ("success", "collision")
 _WHOLE_PERCENTS = 100  # Up to so many episodes, a whole per cent shows each one.

@@ -11,7 +11,7 @@ import numpy as np
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
 from ..running.rows import OUTCOMES, Decisions, Encounter, Episode, condition_of
-from .folder import case_names, condition_key, fit_policies, version_of
+from .settings import case_names, condition_key, fit_policies, version_of
 from .statistics import exact_interval, paired_test, seed_interval, upper_bound
 
 FORMAT = 2
@@ -24,7 +24,7 @@ _REPEATED_EXTRAS = ("noise", "stray", "stray_scale", "imperfections", "traffic")
 def summarise(
     run: dict[str, Any], episodes: Sequence[Episode], encounters: Sequence[Encounter] = ()
 ) -> dict[str, Any]:
-    """`episodes` are all of the run's, in the order of `folder.keys_of`.
+    """`episodes` are all of the run's, in the order of `settings.keys_of`.
 
     A run of format 1 gives the summary that was stored with it, which knows of no tasks.
     """

@@ -9,10 +9,11 @@ from rich.text import Text
 
 from ..running.rows import OUTCOMES
 from .cells import NOTHING, Cell, Table, percent, share, span, with_unfit
+from .settings import task_of
 from .suite import suite_table
 from .terminal import print_prose, print_table
 from .voyages import case_table, encounter_table, rule_table, voyage_table
-from .wording import heading, introduction, is_suite, notes, task_of, title
+from .wording import heading, introduction, is_suite, notes, title
 
 Timings: TypeAlias = dict[str, dict[str, Any]]  # One condition's part of `Results.timings`.
 UNWRAPPED = 10_000  # A console's width at which no row of a table is broken.

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...conditions.worlds import describe
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
+from .settings import task_of
 
 _SIGHTS = {
     WHOLE_MAP: "Sees the whole map",
@@ -14,10 +15,6 @@ _SIGHTS = {
 
 def is_suite(summary: dict[str, Any]) -> bool:
     return len(summary["settings"].get("tasks", ())) > 1
-
-
-def task_of(condition: dict[str, Any]) -> str:
-    return condition.get("task", "wind")
 
 
 def title(condition: dict[str, Any]) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from charting import box, collection, feature, line, polygon
+from command_line import shipwind
 from PIL import Image
 
 from ship_env import Circle, Scenario
-from shipwind.cli import main
 from shipwind.commands import compare, play, train
 from shipwind.commands._parsing import parse
 from shipwind.comparison.reports.tracks import replay_command
@@ -22,10 +22,6 @@ HARBOUR = collection(
     feature(polygon(box(10, 0, 40, 10)), {"OBJL": 42, "DRVAL1": 2}),
     feature(line((0, 5), (40, 5)), {"OBJL": 53}),
 )
-
-
-def shipwind(words):
-    return main(shlex.split(words))
 
 
 @pytest.fixture(autouse=True)

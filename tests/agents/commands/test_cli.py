@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from command_line import shipwind
 
 from ship_env import RecordedWind, Scenario
 from shipwind import Conditions, Results
@@ -15,10 +16,6 @@ from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
 
 QUICK = "compare --policies random --episodes 2 --max-steps 10 --workers 1 --out out"
-
-
-def shipwind(line):
-    return main(shlex.split(line))
 
 
 def test_help_and_version(capsys):

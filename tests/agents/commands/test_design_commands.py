@@ -1,10 +1,11 @@
 import pytest
 from oracles import BOAT
 
-from robust_planner import Planner, certify
+from robust_planner import Falsification, NoPath, Planner, certify
 from robust_planner.lattice.library import Library
 from robust_planner.planning import ship_lattice
 from robust_planner.planning.ship_library import cache_path, mismatch
+from robust_planner.proof.falsifier import BOUNDS
 from shipwind.cli import main
 
 
@@ -14,6 +15,28 @@ def test_certify_prints_the_bounds_and_the_strongest_wind(capsys):
     assert f"position      {certify().tube.position:.3g} m; reached 8" in text
     assert "sway thrust" in text
     assert "up to 1.2" in text
+
+
+@pytest.mark.filterwarnings("default:.*no plan to attack")
+@pytest.mark.parametrize("maps", [1, 2])
+def test_a_map_without_a_plan_is_counted_and_costs_no_certificate(maps, monkeypatch, capsys):
+    seen = []
+
+    def plan(planner, scenario):
+        seen.append(scenario)
+        if len(seen) == 1:
+            raise NoPath("Too narrow.")
+
+    monkeypatch.setattr(Planner, "plan", plan)
+    monkeypatch.setattr("robust_planner.strongest_wind", lambda **_: 1.0)
+    monkeypatch.setattr(
+        "robust_planner.falsify", lambda _: Falsification(dict.fromkeys(BOUNDS, 0.5))
+    )
+    assert main(["certify", "--falsify", str(maps)]) == 0
+    output = capsys.readouterr()
+    assert f"1 of {maps} maps had no plan to attack. On seed 0: Too narrow." in output.err
+    assert "A plan keeps" in output.out
+    assert output.out.count("reached 50.0%") == (maps - 1) * len(BOUNDS)
 
 
 @pytest.mark.parametrize(

@@ -2,17 +2,16 @@
 
 import inspect
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 from ais_samples import chart, sailing, table
+from command_line import shipwind
 from PIL import Image, ImageColor
 
 from ship_env import SUPPLY_VESSEL, RecordedTraffic
 from ship_env.maps.ais.request import FLAGS
-from shipwind.cli import main
 from shipwind.commands._options.ais import AisOptions
 from shipwind.commands._views.vessels import HULL, inspect_set
 
@@ -26,10 +25,6 @@ def files(tmp_path, monkeypatch):
     Path("own.txt").write_text(table(REPORTS, ("boat,time,e,n", "a,{time},{lon},{lat}")))
     chart((0, 500, 900, 900)).save("sea.json")
     chart(centre=(20, 56)).save("far.json")
-
-
-def shipwind(words):
-    return main(shlex.split(words))
 
 
 def hull_pixels(path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from charting import collection, feature, polygon
+from command_line import shipwind
 
 from ship_env import RecordedTraffic, Scenario
 from shipwind import Results
@@ -21,10 +22,6 @@ AIS = (
     "--scenario sound.geojson --traffic 'a day.csv' --traffic-columns id=boat length=loa "
     "--traffic-zone UTC --traffic-since '2021-03-04 05:01' --traffic-deviation 25"
 )
-
-
-def shipwind(line):
-    return main(shlex.split(line))
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +47,8 @@ def test_ais_is_cut_to_the_chart_chooses_the_task_and_is_given_again_by_a_replay
     assert (world.settings.task.name, world.settings.traffic) == ("traffic", expected)
     assert len(set(expected.voyages.identities)) == 1
     replay = shlex.split(replay_command(conditions, world, *load_policies("random"), 3))
-    assert worlds_of(play.conditions_of(parse("", play.Options, replay[2:]))) == [world]
+    options = parse("", play.Options, replay[2:])
+    assert worlds_of(options.one_world(options.task)) == [world]
 
 
 def test_a_comparison_says_what_was_read_and_notices_another_reading(no_report, capsys):

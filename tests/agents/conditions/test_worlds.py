@@ -156,6 +156,6 @@ def test_a_replay_gives_its_own_world_again_from_the_shell_and_from_python(monke
         for world in worlds_of(conditions):
             words = shlex.split(replay_command(conditions, world, named, 3))
             options = parse("play", play.Options, words[2:])
-            assert worlds_of(play.conditions_of(options)) == [world]
+            assert worlds_of(options.one_world(options.task)) == [world]
             names = {package_name(): shipwind, "policy": None, "scenario": world.case_name}
             assert worlds_of(eval(replay_command(conditions, world, unnamed, 3), names)) == [world]

@@ -15,16 +15,17 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
-def test_the_stored_sample_gives_its_stored_summary():
-    results = Results.load(SAMPLE)
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("sample-2")], ids=["1", "2"])
+def test_a_stored_sample_gives_its_stored_summary(sample):
+    results = Results.load(sample)
     rounded = {"parse_float": lambda text: round(float(text), 7)}  # As any SciPy gives.
-    stored = json.loads((SAMPLE / "summary.json").read_text(), **rounded)
+    stored = json.loads((sample / "summary.json").read_text(), **rounded)
     assert json.loads(json.dumps(results.summary), **rounded) == stored
-    assert results.episodes[0][:3] == ("=first", 0, "collision")
 
 
 def test_the_releases_rows_are_of_the_task_wind_which_has_only_land():
     rows = Results.load(SAMPLE).episodes
+    assert rows[0][:3] == ("=first", 0, "collision")
     assert {(row.task, row.scenario, row.encounters) for row in rows} == {("wind", "", None)}
     assert [row.hit for row in rows] == ["land" * (row.outcome == "collision") for row in rows]
 

@@ -10,6 +10,7 @@ import casadi
 import numpy as np
 import pytest
 import shapely
+from oracles import SURVEY_BOAT
 from voyages import ROCK, random_scenario, wall
 
 from robust_planner import Plan, Planner, certify
@@ -17,19 +18,11 @@ from robust_planner.planning.manoeuvres import DONE, steer
 from robust_planner.planning.refinement import least_time, refine, rounds
 from robust_planner.proof.falsifier import replay
 from robust_planner.proof.tightening import tighter
-from ship_env import Circle, InputError, Polygon, Scenario, Ship
+from ship_env import Circle, InputError, Polygon, Scenario
 from ship_env.physics.dynamics import State
 from shipwind.seeds import VALIDATION_SEEDS
 
 OPEN = (0, 0, 1000, 1000)
-BOAT = Ship(
-    mass=[[680, 0, 0], [0, 1050, 40], [0, 40, 1500]],
-    damping=[[55, 0, 0], [0, 190, 15], [0, 10, 420]],
-    length=5.0,
-    beam=1.9,
-    thrust_limits=(300, 260, 480),
-    wind_bound=(45, 120, 130),
-)
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +163,7 @@ def test_leaving_a_quay_with_no_room_to_spare():
 
 def test_another_ship():
     scenario = Scenario((0, 0, 60, 40), (8, 20, 0.5), (52, 20, -0.5), [Circle(30, 20, 4)])
-    assert_gains(by_way_of(certify(BOAT), scenario, (30, 31, 0)), 0.6)
+    assert_gains(by_way_of(certify(SURVEY_BOAT), scenario, (30, 31, 0)), 0.6)
 
 
 def test_more_clearance_is_kept_if_asked_for():
