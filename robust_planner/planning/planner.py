@@ -35,6 +35,14 @@ from ship_env.simulation.settings import as_scenario
 from ship_env.tasks.task import Arrival
 
 
+class _Draft(Plan):
+    """What a search finds for an imperfect ship. It is judged by its stand-in's limits alone, so
+    it must never leave the planner."""
+
+    def verify(self) -> None:
+        self._check_motion()
+
+
 class Planner:
     """Plans the quickest certified motions for one ship. It holds nothing between plans.
 
@@ -95,12 +103,12 @@ class Planner:
         self._library: Library | None = None
         if library is not None:
             self._library = Library.load(os.fspath(library))
-            if problem := mismatch(self._library, self.searched):
+            if problem := mismatch(self._library, self._searched):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
         elif not imperfections:  # An imperfect ship's wide tube may never get to need one.
-            self._library = library_for(self.searched)
-        self._room = self.clearance + (self.searched.clearance - self.certificate.clearance)
-        self._limits = _limits_of(self.searched, self._room)
+            self._library = library_for(self._searched)
+        self._room = self.clearance + (self._searched.clearance - self.certificate.clearance)
+        self._limits = _limits_of(self._searched, self._room)
         self._leaves_lattice = margin is None or bool(off_lattice)
         # The tighter tubes of an imperfect ship's stand-in would be a perfect ship's.
         chosen = margin is None and position_gains is None and heading_gains is None
@@ -120,7 +128,7 @@ class Planner:
 
     @property
     def library(self) -> Library:
-        return library_for(self.searched) if self._library is None else self._library
+        return library_for(self._searched) if self._library is None else self._library
 
     @library.setter
     def library(self, library: Library) -> None:
@@ -195,7 +203,8 @@ class Planner:
             certificate, passage = self._search(
                 scenario.map, np.array(scenario.start), scenario.goal
             )
-        plan = self._judged(Plan(certificate, scenario, *passage, time=time, arrival=arrival))
+        kind = _Draft if self.certificate.imperfections else Plan
+        plan = self._judged(kind(certificate, scenario, *passage, time=time, arrival=arrival))
         if self.refine:
             from robust_planner.planning.refinement import refine
 
@@ -205,7 +214,8 @@ class Planner:
     def passage(self, world: Map, start: Floats, goal: Sequence[float]) -> Passage:
         """The search alone, in the planner's own tube, among whatever pieces `world` holds.
 
-        It leaves the lattice only where that is too large to search.
+        It leaves the lattice only where that is too large to search. It verifies nothing, and knows
+        nothing of a lag.
         """
         try:
             return self._on_lattice(self._limits, world, start, goal, hasty=False)
@@ -229,28 +239,28 @@ class Planner:
             tube, passage = self._search(world, np.array(scenario.start), scenario.goal)
             return Found(tube, self._limits_in(tube), passage)
 
-        voyage = Voyage(self.searched.ship, self.library, scenario, time, arrival, self.rules)
+        voyage = Voyage(self._searched.ship, self.library, scenario, time, arrival, self.rules)
         found = among_traffic(voyage, find_route)
         return found.certificate, found.passage
 
     def _limits_in(self, tube: Certificate) -> Array:
-        return self._limits if tube is self.searched else _limits_of(tube)
+        return self._limits if tube is self._searched else _limits_of(tube)
 
     def _search(
         self, world: Map, start: Floats, goal: Sequence[float]
     ) -> tuple[Certificate, Passage]:
         """On the lattice in the planner's own tube, then in a tighter one, and then off it."""
         if not self._leaves_lattice:
-            return self.searched, self.passage(world, start, goal)
+            return self._searched, self.passage(world, start, goal)
         hasty, gave_up = not self.exact, False
         try:
             if not self._too_wide:
-                return self.searched, self._on_lattice(self._limits, world, start, goal, hasty)
+                return self._searched, self._on_lattice(self._limits, world, start, goal, hasty)
         except PlanningError as error:
             gave_up = hasty and isinstance(error, SearchLimit)
         tubes = self._tubes_that_fit(world, start, goal)
         with_primitives = [tube for tube in tubes if mismatch(self.library, tube) is None]
-        if with_primitives and (tube := with_primitives[-1]) is not self.searched:
+        if with_primitives and (tube := with_primitives[-1]) is not self._searched:
             with contextlib.suppress(PlanningError):
                 return tube, self._on_lattice(_limits_of(tube), world, start, goal, hasty=True)
         try:
@@ -261,14 +271,14 @@ class Planner:
             if gave_up:
                 with contextlib.suppress(PlanningError):
                     passage = self._on_lattice(self._limits, world, start, goal, hasty=False)
-                    return self.searched, passage
+                    return self._searched, passage
             raise
 
     def _tubes_that_fit(
         self, world: Map, start: Floats, goal: Sequence[float]
     ) -> list[Certificate]:
         """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
-        ship, own = self.searched.ship, self.searched
+        ship, own = self._searched.ship, self._searched
         tubes = (own, *tighter(own)) if self._tightens else (own,)
         refusals = [refusal(ship, self._limits_in(tube), world, start, goal) for tube in tubes]
         if None not in refusals:
@@ -280,7 +290,7 @@ class Planner:
     def _on_lattice(
         self, limits: Array, world: Map, start: Floats, goal: Sequence[float], hasty: bool
     ) -> Passage:
-        if error := refusal(self.searched.ship, limits, world, start, goal):
+        if error := refusal(self._searched.ship, limits, world, start, goal):
             raise error
         anchor, clearance = (goal[0], goal[1], goal[2]), float(limits["clearance"][0])
         problem = Problem(world, anchor, clearance, self.exact, hasty)
@@ -292,7 +302,7 @@ class Planner:
         # SciPy's splines and Shapely are slow to import, and most plans need neither.
         from robust_planner.planning.off_lattice.passage import off_lattice
 
-        index, motion = off_lattice(self.searched.ship, tubes, world, start, goal)
+        index, motion = off_lattice(self._searched.ship, tubes, world, start, goal)
         return index, Passage(*motion, [])
 
 

@@ -95,6 +95,9 @@ class Certificate:
         """A new `LIMITS` record, for kernels."""
         if not self._proved:
             raise InputError("This certificate was edited by hand. Get one from certify().")
+        return self._record()
+
+    def _record(self) -> Array:
         limits = np.zeros(1, LIMITS)
         limits["model"] = tuple(self.ship.model)
         for name in ("time_step", "half_keel", "thrust_limits"):
@@ -118,22 +121,27 @@ def _vouched(certificate: Certificate) -> Certificate:
     return certificate
 
 
-def stand_in(certificate: Certificate, **limits: Any) -> Certificate:
+class StandIn(Certificate):
+    """Limits for a search to keep to. It proves nothing, so no plan under it is certified."""
+
+    def limits(self) -> Array:
+        return self._record()
+
+
+def stand_in(certificate: Certificate, **limits: Any) -> StandIn:
     """An imperfect ship's certificate in the form that searches take: for a perfect ship in a calm,
-    which cruises at its pace, and with these limits. A motion that is found under it is no plan
-    until the real certificate has passed it."""
+    which cruises at its pace, and with these limits."""
     ship, h = certificate.ship, certificate.ship.time_step
-    return _vouched(
-        dataclasses.replace(
-            certificate,
-            ship=dataclasses.replace(ship, cruise_speed=certificate.pace * ship.cruise_speed),
-            wind_scale=0.0,
-            position_gains=_candidates("", None, _POSITION_RATES, h)[0],
-            heading_gains=_candidates("", None, _HEADING_RATES, h)[0],
-            imperfections=PERFECT,
-            pace=1.0,
-            **limits,
-        )
+    given = (each.name for each in dataclasses.fields(Certificate) if each.init)
+    return dataclasses.replace(
+        StandIn(**{name: getattr(certificate, name) for name in given}),
+        ship=dataclasses.replace(ship, cruise_speed=certificate.pace * ship.cruise_speed),
+        wind_scale=0.0,
+        position_gains=_candidates("", None, _POSITION_RATES, h)[0],
+        heading_gains=_candidates("", None, _HEADING_RATES, h)[0],
+        imperfections=PERFECT,
+        pace=1.0,
+        **limits,
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from robust_planner.errors import PlanRejected
-from robust_planner.proof.certificate import Certificate, Tube, certify
+from robust_planner.proof.certificate import Certificate, StandIn, Tube, certify
 from robust_planner.proof.controller import control
 from robust_planner.proof.imperfect.law import MEMORY, next_command, row_width
 from robust_planner.proof.verifier import check_plan, check_traffic
@@ -197,6 +197,11 @@ class Plan:
 
     def verify(self) -> None:
         """Raise `PlanRejected`, which names the check, unless the plan is certified."""
+        if isinstance(self._certificate, StandIn):
+            raise PlanRejected("certificate", "its limits are a search's, and prove no tube.")
+        self._check_motion()
+
+    def _check_motion(self) -> None:
         motion = self._states, self._thrusts, self._joints
         check_plan(self._limits, self._scenario, *motion, self._certificate.law())
         if self._scenario.traffic:
@@ -206,7 +211,7 @@ class Plan:
     def with_motion(self, states: Any, thrusts: Any) -> "Plan":
         """Another motion for the same voyage, under the same certificate."""
         timing: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
-        return Plan(self._certificate, self._scenario, states, thrusts, **timing)
+        return type(self)(self._certificate, self._scenario, states, thrusts, **timing)
 
     def controller(self, step: int = 0) -> Controller:
         """A new controller, for a ship that is in the state of this step, to within the noise."""

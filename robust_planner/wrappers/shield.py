@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from robust_planner.planning.planner import Planner
-from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.certificate import Certificate, StandIn
 from robust_planner.proof.controller import LIMITS
 from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.forecast import shipping_around
@@ -44,7 +44,7 @@ class _Filter:
     """The fallbacks of one env's ships."""
 
     def __init__(self, env: Any, certificate: Certificate | None, tighten: bool) -> None:
-        if not isinstance(certificate, Certificate | None):
+        if not isinstance(certificate, Certificate | None) or isinstance(certificate, StandIn):
             raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
         if not isinstance(tighten, bool | np.bool_):
             raise InputError(f"tighten must be True or False, not {show(tighten)}.")
