@@ -81,4 +81,5 @@ def growth(coarse):
 
 
 def vertices(scenario):
+    """Of its obstacles. The map's four edges are pieces too."""
     return len(scenario.map.pieces) - 4

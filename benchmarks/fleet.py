@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.stepping import ROUNDS, single
-from benchmarks.table import HEADER, Row
+from benchmarks.table import HEADER, Row, head, print_line
 from robust_planner import CertifiedBaseline
 from ship_env import ENV_ID
 from ship_env.kernels.threads import available_cores
@@ -70,12 +70,11 @@ def main():
     if options.rate:
         print(f"{HEADER}\n{baseline_row()}")
         return
-    print(f"| Wind | Episodes | Certified | Arrived | Collided | Minutes |\n{'|---' * 6}|")
+    print(head("Wind", "Episodes", "Certified", "Arrived", "Collided", "Minutes"))
     for k, wind in enumerate(WINDS):
         episodes, began = (options.episodes + k) // len(WINDS), time.perf_counter()
         counts = count_episodes(wind, episodes, k * options.ships, options.ships, options.threads)
-        cells = wind, *(f"{n:,}" for n in counts), f"{(time.perf_counter() - began) / 60:.1f}"
-        print("|", " | ".join(cells), "|", flush=True)
+        print_line(wind, *(f"{n:,}" for n in counts), f"{(time.perf_counter() - began) / 60:.1f}")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from statistics import median
 
 import gymnasium as gym
 
+from benchmarks.table import head, print_line
 from ship_env import ENV_ID, GoalConditioned, NumericInfo, OccupancyImage
 
 SHIPS, ROUNDS = 64, 15
@@ -40,7 +41,7 @@ def timer(env, steps):
 
 
 def main():
-    print(f"| Observation | Single env | {SHIPS} ships |\n|---|---|---|")
+    print(head("Observation", "Single env", f"{SHIPS} ships"))
     timers = {
         name: (
             timer(wrap(gym.make(ENV_ID, **arguments)), 2000),
@@ -54,7 +55,7 @@ def main():
             median(run() / reference() for _ in range(ROUNDS))
             for run, reference in zip(runs, plain, strict=True)
         )
-        print(f"| {name} | " + " | ".join(f"{ratio:.1f}" for ratio in ratios) + " |")
+        print_line(name, *(f"{ratio:.1f}" for ratio in ratios))
 
 
 if __name__ == "__main__":

@@ -29,11 +29,11 @@ def open_grid(side=200):
     return (straight + np.sqrt(2) * sparse.kron(line, line)).tocsr()
 
 
-def _dijkstra_seconds(grid):
+def dijkstra_seconds(grid):
     return timed(lambda: dijkstra(grid, indices=0))[0]
 
 
-def _outcome(planner, scenario):
+def plan_or_refusal(planner, scenario):
     """A verified plan, or why there is none."""
     try:
         return planner.plan(scenario)
@@ -41,7 +41,7 @@ def _outcome(planner, scenario):
         return error
 
 
-def _time_row(name, seconds, reference, **target):
+def time_row(name, seconds, reference, **target):
     return Row(name, f"{1000 * seconds:,.1f} ms", seconds / reference, "× Dijkstra", **target)
 
 
@@ -51,21 +51,23 @@ def default_map_rows(maps):
     planners, grid = (Planner(), Planner(exact=True)), open_grid()
     references, seconds, costs = [], [], []
     for index in range(maps + 1):
-        references.append(_dijkstra_seconds(grid))
+        references.append(dijkstra_seconds(grid))
         # Each planner gets a scenario whose map is still to be built.
-        runs = [timed(_outcome, planner, replace(envs.scenario(index))) for planner in planners]
+        runs = [
+            timed(plan_or_refusal, planner, replace(envs.scenario(index))) for planner in planners
+        ]
         seconds.append([spent for spent, _ in runs])
         costs.append([getattr(outcome, "cost", np.nan) for _, outcome in runs])
     # The first map only warms the planners up.
     reference, (default, exact), costs = np.median(references), np.transpose(seconds[1:]), costs[1:]
-    yield _time_row("Dijkstra", reference, reference)
-    yield _time_row("Default plan, verified: median", np.median(default), reference, most=4)
-    yield _time_row("The same: 95th percentile", np.percentile(default, 95), reference, most=15)
+    yield time_row("Dijkstra", reference, reference)
+    yield time_row("Default plan, verified: median", np.median(default), reference, most=4)
+    yield time_row("The same: 95th percentile", np.percentile(default, 95), reference, most=15)
     both = np.array(costs)[np.isfinite(costs).all(axis=1)]
     excess = 100 * (both[:, 0].mean() / both[:, 1].mean() - 1)
     planned = f"{len(both)} of {maps} maps planned by both"
     yield Row("The same: mean cost", planned, excess, "% over exact", most=5)
-    yield _time_row("Exact plan: median", np.median(exact), reference, most=15)
+    yield time_row("Exact plan: median", np.median(exact), reference, most=15)
 
 
 def task_plan_rows(maps, tasks=("berth", "maze")):
@@ -77,11 +79,11 @@ def task_plan_rows(maps, tasks=("berth", "maze")):
         envs.reset(seed=0)
         references, seconds = [], []
         for index in range(maps + 1):
-            references.append(_dijkstra_seconds(grid))
+            references.append(dijkstra_seconds(grid))
             seconds.append(timed(planner.plan, replace(envs.scenario(index)))[0])
         reference, (median, slow) = np.median(references), np.percentile(seconds[1:], (50, 95))
-        yield _time_row(f"`{task.name}`: plan, verified: median", median, reference, most=60)
-        yield _time_row("The same: 95th percentile", slow, reference)
+        yield time_row(f"`{task.name}`: plan, verified: median", median, reference, most=60)
+        yield time_row("The same: 95th percentile", slow, reference)
 
 
 def walled_off(scenario):
@@ -95,19 +97,19 @@ def _plan_on_coasts(coasts):
     planner, grid, rows, refusals = Planner(), open_grid(), [], []
 
     def measure(scenario):
-        runs = [timed(_outcome, planner, replace(scenario)) for _ in range(3)]
-        reference = np.median([_dijkstra_seconds(grid) for _ in range(9)])
+        runs = [timed(plan_or_refusal, planner, replace(scenario)) for _ in range(3)]
+        reference = np.median([dijkstra_seconds(grid) for _ in range(9)])
         return np.median([seconds for seconds, _ in runs]), reference, runs[0][1]
 
     for coast in coasts:
         *times, outcome = measure(coast)
         if isinstance(outcome, PlanningError):
             raise outcome
-        rows.append(_time_row(f"Plan on {coast.name}", *times, most=125))
+        rows.append(time_row(f"Plan on {coast.name}", *times, most=125))
         *times, outcome = measure(walled_off(coast))
         if not isinstance(outcome, NoPath):
             raise RuntimeError(f"The walled-off goal on {coast.name} gave {outcome!r}.")
-        refusals.append(_time_row("Refusal of a walled-off goal, slowest coast", *times, most=125))
+        refusals.append(time_row("Refusal of a walled-off goal, slowest coast", *times, most=125))
     rows.append(max(refusals, key=lambda row: row.value))
     if STATUS.exists():
         peak = int(re.search(r"VmHWM:\s*(\d+)", STATUS.read_text())[1]) * 1024 / 1e6

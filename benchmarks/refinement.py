@@ -5,7 +5,7 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
-from benchmarks.planning import _dijkstra_seconds, _outcome, _time_row, open_grid
+from benchmarks.planning import dijkstra_seconds, open_grid, plan_or_refusal, time_row
 from benchmarks.table import Row, timed
 from robust_planner import Planner, PlanningError
 from robust_planner.planning.refinement import refine
@@ -17,17 +17,15 @@ def refinement_rows(maps=100):
     envs.reset(seed=0)
     planner, grid, runs = Planner(), open_grid(), []
     for index in range(maps + 1):
-        searching, plan = timed(_outcome, planner, replace(envs.scenario(index)))
+        searching, plan = timed(plan_or_refusal, planner, replace(envs.scenario(index)))
         if not isinstance(plan, PlanningError):
             refining, refined = timed(refine, plan)
-            runs.append((_dijkstra_seconds(grid), searching + refining, plan.cost, refined.cost))
+            runs.append((dijkstra_seconds(grid), searching + refining, plan.cost, refined.cost))
     # The first map only warms the planner up.
     references, seconds, before, after = np.transpose(runs[1:])
     reference, quicker = np.median(references), after < before
-    yield _time_row(
-        "Refined plan, with its search: median", np.median(seconds), reference, most=200
-    )
-    yield _time_row("The same: 95th percentile", np.percentile(seconds, 95), reference)
+    yield time_row("Refined plan, with its search: median", np.median(seconds), reference, most=200)
+    yield time_row("The same: 95th percentile", np.percentile(seconds, 95), reference)
     counted = f"{quicker.sum()} of {len(quicker)} plans"
     yield Row("The same: plans made quicker", counted, 100 * quicker.mean(), "%")
     means = f"{after.mean():.0f} s against {before.mean():.0f} s"

@@ -1,10 +1,25 @@
-"""The rows of the benchmark's table."""
+"""Markdown tables, and the rows of the one that `python -m benchmarks` prints."""
 
 import math
 import time
 from typing import NamedTuple
 
-HEADER = "| Measure | Measured | Result | Target | Met |\n|---|---|---|---|---|"
+
+def line(*cells):
+    return "| " + " | ".join(str(cell).replace("|", "\\|") for cell in cells) + " |"
+
+
+def head(*names):
+    """A table's first two lines."""
+    return f"{line(*names)}\n{'|---' * len(names)}|"
+
+
+def print_line(*cells):
+    """At once, since the next may take minutes."""
+    print(line(*cells), flush=True)
+
+
+HEADER = head("Measure", "Measured", "Result", "Target", "Met")
 
 
 class Row(NamedTuple):
@@ -23,8 +38,7 @@ class Row(NamedTuple):
             target = f"≥ {self.least:g}" if self.least > -math.inf else f"≤ {self.most:g}"
             met = "yes" if self.least <= self.value <= self.most else "**no**"
         value = f"{self.value:.3g}" if self.value < 100 else f"{self.value:,.0f}"
-        cells = self.measure, self.measured, f"{value} {self.unit}", target, met
-        return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+        return line(self.measure, self.measured, f"{value} {self.unit}", target, met)
 
 
 def timed(function, *arguments):

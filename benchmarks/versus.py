@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.table import head, print_line
+
 # It reads a map's number, and answers with the seconds that planning took and the plan's length.
 WORKER = """
 import dataclasses, sys, time
@@ -50,14 +52,14 @@ def main():
             rows += [plan(worker, index) for index in range(options.maps)[first : first + _TURN]]
     for worker in workers:
         worker.communicate()
-    print("| Default plan | This | The other | Ratio |\n|---|---|---|---|")
+    print(head("Default plan", "This", "The other", "Ratio"))
     seconds, costs = np.transpose(found, (2, 0, 1))
     for name, (ours, theirs), unit in (
         ("Median time", 1000 * np.median(seconds, axis=1), "ms"),
         ("95th percentile", 1000 * np.percentile(seconds, 95, axis=1), "ms"),
         ("Mean length of the voyage", costs.mean(axis=1), "s"),
     ):
-        print(f"| {name} | {ours:.1f} {unit} | {theirs:.1f} {unit} | {ours / theirs:.3f} |")
+        print_line(name, f"{ours:.1f} {unit}", f"{theirs:.1f} {unit}", f"{ours / theirs:.3f}")
 
 
 if __name__ == "__main__":

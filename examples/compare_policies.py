@@ -10,7 +10,8 @@ from shipwind import Conditions, Shielded, compare
 def straight(observation):
     """Head for the goal, and leave the rocks to luck or to the shield."""
     error = np.append(2.0 * observation[3:5], np.arctan2(observation[6], observation[5]))
-    return error - 4.0 * observation[7:10] - observation[10:13]
+    velocity, wind = observation[7:10], observation[10:13]
+    return error - 4.0 * velocity - wind
 
 
 results = compare(

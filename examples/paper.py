@@ -22,6 +22,7 @@ from ship_env.drawing.scenery import land_shapes
 SHIP, BOUNDS = SUPPLY_VESSEL, theorem_bounds()
 NOMINAL, ACTUAL = "#005EAA", "#D55E00"
 LIMIT = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+CLOSE_UP = 96  # m, the side of the inset.
 LOADS = ("Surge (MN)", "Sway (MN)", "Yaw (MN·m)")
 STYLE = {"font.size": 9, "axes.titlesize": 9, "legend.frameon": False, "lines.linewidth": 1.1}
 
@@ -133,9 +134,10 @@ def draw_close_up(voyage, axes):
     draw_voyage(voyage, 0.0, close)
     close.plot(*shapely.shortest_line(keel, land).coords[1], "kx", ms=8, mew=1.8, label="Contact")
     close.legend(handles=close.lines[-1:], loc="lower right", handletextpad=0, borderpad=0)
-    close.set(xlim=(x - 48, x + 48), ylim=(y - 48, y + 48), xticks=[], yticks=[])
+    west, south = x - CLOSE_UP / 2, y - CLOSE_UP / 2
+    close.set(xlim=(west, west + CLOSE_UP), ylim=(south, south + CLOSE_UP), xticks=[], yticks=[])
     close.set(xlabel="", ylabel="")
-    axes.add_patch(plt.Rectangle((x - 48, y - 48), 96, 96, fill=False, linewidth=0.8, zorder=3))
+    axes.add_patch(plt.Rectangle((west, south), CLOSE_UP, CLOSE_UP, fill=False, lw=0.8, zorder=3))
 
 
 def motion_figure(bare, robust):

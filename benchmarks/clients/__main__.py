@@ -5,6 +5,8 @@ import importlib
 import importlib.metadata
 import sys
 
+from benchmarks.table import head, print_line
+
 CLIENTS = ("torchrl", "tianshou", "sb3-contrib")
 
 
@@ -12,9 +14,7 @@ def main():
     parser = argparse.ArgumentParser("python -m benchmarks.clients", description=__doc__)
     parser.add_argument("--only", choices=CLIENTS, help="one client (default: all)")
     only, failed = parser.parse_args().only, False
-    print(
-        "| Client | Method | Env | Steps | Cost read | Collisions | Passed |\n" + "|---" * 7 + "|"
-    )
+    print(head("Client", "Method", "Env", "Steps", "Cost read", "Collisions", "Passed"))
     for client in [only] if only else CLIENTS:
         module = importlib.import_module(f"benchmarks.clients.with_{client.replace('-', '_')}")
         for run in module.trainings():
@@ -23,11 +23,9 @@ def main():
             passed = run.learned and run.cost == run.collisions and expected
             failed |= not passed
             verdict = "yes" if passed else "**no**"
-            print(
-                f"| {client} {importlib.metadata.version(client)} | {run.method} | {run.env} | "
-                f"{run.steps:,} | {run.cost:g} | {run.collisions} | {verdict} |",
-                flush=True,
-            )
+            name = f"{client} {importlib.metadata.version(client)}"
+            counts = f"{run.steps:,}", f"{run.cost:g}", run.collisions
+            print_line(name, run.method, run.env, *counts, verdict)
     return failed
 
 

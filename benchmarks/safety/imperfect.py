@@ -11,22 +11,15 @@ import math
 import gymnasium as gym
 import numpy as np
 
+from benchmarks.table import head, print_line
 from robust_planner import CertifiedBaseline, NoCertificate, certify, strongest_wind
+from ship_env import SUPPLY_VESSEL
 from ship_env.tasks.imperfect import IMPERFECT
 
 CONDITIONS = (("gusty", "random"), ("adversarial", "adversarial"), ("none", "random"))
 # The lag in seconds, and the noise as a multiple of the task's.
 FAULTS = ((1, 1), (2, 1), (1, 2), (0, 1), (1, 0), (5, 1))
-_SHIPS = 250
-
-
-def _print(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _head(*cells):
-    _print(*cells)
-    print("|---" * len(cells) + "|")
+_SHIPS = 250  # At once. More do not fit the processor's cache.
 
 
 def _nominal_poses(plans):
@@ -68,17 +61,16 @@ def sail(wind, noise, seeds):
 
 
 def episodes(seeds):
-    _head(
-        *("Wind", "Noise", "Arrived, certified throughout", "Collided", "Mean time"),
-        *("Position", "Heading", "Largest command", "Chatter"),
-    )
+    outcomes = "Arrived, certified throughout", "Collided", "Mean time"
+    print(head("Wind", "Noise", *outcomes, "Position", "Heading", "Largest command", "Chatter"))
     for wind, noise in CONDITIONS:
         parts = [sail(wind, noise, seeds[k : k + _SHIPS]) for k in range(0, len(seeds), _SHIPS)]
         run = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         arrived = run["is_success"] > 0
-        _print(
+        seconds = run["steps"][arrived].mean() * SUPPLY_VESSEL.time_step
+        print_line(
             *(wind, noise, f"{(arrived & run['certified']).sum()}/{len(seeds)}"),
-            *(f"{run['collision'].sum():.0f}", f"{run['steps'][arrived].mean() / 2:.0f} s"),
+            *(f"{run['collision'].sum():.0f}", f"{seconds:.0f} s"),
             *(f"{run[key].max():.0%}" for key in ("off", "turned", "most")),
             ", ".join(f"{share:.1%}" for share in run["chatter"].max(axis=0)),
         )
@@ -91,7 +83,7 @@ def with_faults(lag, noise):
 
 
 def tubes():
-    _head("Lag", "Noise", "Pace", "Margin", "Position", "Heading", "Speed", "Strongest wind")
+    print(head("Lag", "Noise", "Pace", "Margin", "Position", "Heading", "Speed", "Strongest wind"))
     for lag, noise in FAULTS:
         faults = with_faults(lag, noise)
         try:
@@ -104,7 +96,7 @@ def tubes():
         except NoCertificate as failure:
             cells = "None", str(failure), "", "", ""
         wind = strongest_wind(imperfections=faults)
-        _print(f"{lag:g} s", f"× {noise:g}", *cells, f"{wind:.2f}" if wind else "None")
+        print_line(f"{lag:g} s", f"× {noise:g}", *cells, f"{wind:.2f}" if wind else "None")
 
 
 def main():

@@ -8,10 +8,12 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
+from benchmarks.safety.voyage import sail
+from benchmarks.table import head, print_line
 from robust_planner import CertifiedBaseline, falsify
 from ship_env import ENV_ID, SUPPLY_VESSEL, Polygon, Scenario
 
-SIDE = 1200.0
+SIDE = 1200.0  # m. Our choice.
 
 
 def _placed(blocks, start, goal, angle, offset, name):
@@ -69,29 +71,25 @@ def cases(channels, seed=0):
             yield reversed_route(scenario)
 
 
-def sail(scenario):
-    """The plan, whether the ship arrived certified at every step, and its least clearance."""
-    env = CertifiedBaseline(gym.make(ENV_ID, scenario=scenario, wind="adversarial"))
-    _, info = env.reset(seed=0)
-    plan, certified, least, ended = env.plan, info["certified"], info["clearance"], False
-    while not ended:
-        *_, terminated, truncated, info = env.step(env.baseline_action())
-        certified, least = certified and info["certified"], min(least, info["clearance"])
-        ended = terminated or truncated
-    return plan, certified and info["is_success"], least
-
-
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.safety.narrows", description=__doc__)
     parser.add_argument("--channels", type=int, default=24, help="how many (default: 24)")
-    print("| Case | Arrived certified | Plan | Margin | Least clearance | Falsifier |")
-    print("|---|---|---|---|---|---|")
-    for scenario in cases(parser.parse_args().channels):
-        plan, arrived, least = sail(scenario)
-        margin = plan.certificate.clearance - SUPPLY_VESSEL.radius
-        reached = max(falsify(plan).reached.values())
-        figures = f"{plan.cost:.0f} s | {margin:.2f} m | {least:.2f} m | {reached:.1%} of a bound"
-        print(f"| {scenario.name} | {'yes' if arrived else 'NO'} | {figures} |", flush=True)
+    channels = parser.parse_args().channels
+    print(head("Case", "Arrived certified", "Plan", "Margin", "Least clearance", "Falsifier"))
+    for scenario in cases(channels):
+        env = CertifiedBaseline(gym.make(ENV_ID, scenario=scenario, wind="adversarial"))
+        voyage = sail(env, seed=0)
+        if (plan := voyage.plan) is None:
+            print_line(scenario.name, "NO", "None", "", f"{voyage.least_clearance:.2f} m", "")
+            continue
+        print_line(
+            scenario.name,
+            "yes" if voyage.certified and voyage.arrived else "NO",
+            f"{plan.cost:.0f} s",
+            f"{plan.certificate.clearance - SUPPLY_VESSEL.radius:.2f} m",
+            f"{voyage.least_clearance:.2f} m",
+            f"{max(falsify(plan).reached.values()):.1%} of a bound",
+        )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.safety.helmsmen import goal_seeker, lying_still
 from benchmarks.safety.shield import make_fleet, sail
+from benchmarks.table import head, print_line
 from robust_planner import SafetyShield
 
 STEPS = 1400
@@ -19,7 +20,8 @@ BROKEN = {
 
 
 def counts(broken, policy, seeds):
-    """Collisions of both, only the bare and only the shielded policy, and then their arrivals."""
+    """The episodes that lost the certificate, the collisions of both, only the bare and only the
+    shielded policy, and then the arrivals of each."""
     wind, arguments, options = BROKEN[broken]
     envs = make_fleet("traffic", len(seeds), wind, max_episode_steps=STEPS, **arguments)
     bare, behind = (sail(each, seeds, policy, options) for each in (envs, SafetyShield(envs)))
@@ -35,14 +37,12 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.episodes)
-    print(
-        "| Broken | Policy | Lost the certificate | Both collide | Only bare | Only shielded "
-        f"| Arrived: bare | Arrived: shielded |\n{'|---' * 8}|"
-    )
+    collisions = "Both collide", "Only bare", "Only shielded"
+    arrivals = "Arrived: bare", "Arrived: shielded"
+    print(head("Broken", "Policy", "Lost the certificate", *collisions, *arrivals))
     for broken in BROKEN:
         for name, policy in POLICIES.items():
-            cells = broken, name, *counts(broken, policy, seeds)
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
+            print_line(broken, name, *counts(broken, policy, seeds))
 
 
 if __name__ == "__main__":

@@ -5,8 +5,10 @@ M and D are the published linear terms. The thrust limits and the wind bounds ar
 
 import gymnasium as gym
 
+from benchmarks.safety.voyage import sail
 from robust_planner import CertifiedBaseline
-from ship_env import Scenario, Ship
+from ship_env import TASKS, Ship
+from shipwind.conditions.tasks import time_limit
 
 SHIPS = {
     # NTNU's autonomous ferry. Its mass is not quite symmetric, so a warning says what is used.
@@ -31,16 +33,10 @@ SHIPS = {
 
 if __name__ == "__main__":
     for name, ship in SHIPS.items():
-        side = 1000 * ship.scale  # That of a random map. A slow ship needs longer to cross it.
-        limit = Scenario((0, 0, side, side)).time_limit(ship)
+        limit = time_limit(TASKS["wind"], None, ship)
         env = gym.make("ShipWind-v0", ship=ship, wind="adversarial", max_episode_steps=limit)
-        env, arrivals = CertifiedBaseline(env), 0
-        for seed in range(10):
-            _, info = env.reset(seed=seed)
-            certified, done = info["certified"], False
-            while not done:
-                _, _, terminated, truncated, info = env.step(env.baseline_action())
-                certified, done = certified and info["certified"], terminated or truncated
-            arrivals += certified and info["is_success"]
+        env = CertifiedBaseline(env)
+        voyages = [sail(env, seed) for seed in range(10)]
+        arrivals = sum(each.certified and each.arrived for each in voyages)
         tube = env.planner.certificate.tube
         print(f"{name}: a tube of {tube.position:.3f} m. Arrived certified in {arrivals} of 10.")
