@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 DOCS, README = ROOT / "docs", ROOT / "README.md"
 PACKAGES = ("ship_env", "robust_planner", "shipwind")
 CODE_OR_LINK = re.compile(r"(?ms)^```.*?^```$|`[^`\n]*`|\]\(([^):#\s]+)(#[^)\s]*)?\)")
+PART_OR_PAGE = re.compile(r"(?m)^\| (?:\*\*(.+?)\*\*|\[(.+?)\]\(docs/([\w-]+\.md)\))")
 
 
 class SharedEntries(griffe.Extension):
@@ -84,11 +85,15 @@ def contracts_page():
 
 
 def on_config(config):
-    """The README's table of pages is the menu."""
+    """The README's table of pages is the menu. A row in bold begins a part."""
     manual = README.read_text(encoding="utf-8").partition("## Manual")[2]
-    pages = re.findall(r"(?m)^\| \[(.+?)\]\(docs/([\w-]+\.md)\)", manual)
+    config.nav = [{"Home": "index.md"}]
+    for part, title, page in PART_OR_PAGE.findall(manual):
+        if part:
+            config.nav.append({part: (pages := [])})
+        else:
+            pages.append({title: page})
     reference = [{"Tasks": "api/tasks.md"}, *({name: f"api/{name}.md"} for name in PACKAGES)]
-    config.nav = [{"Home": "index.md"}, *({title: page} for title, page in pages)]
     config.nav.append({"API reference": reference})
 
 
