@@ -107,3 +107,10 @@ def test_the_picture_of_a_long_record_keeps_its_peak():
     Path("long.csv").write_text("time,speed_mps,dir\n" + "".join(rows))
     drawn = inspect_wind("long.csv", WindOptions())[1].axes[0].lines[0].get_ydata()
     assert len(drawn) <= 4000 and max(drawn) == 45
+
+
+def test_inspecting_passes_no_control_character_on():
+    Path("\x1b[2J.csv").write_text(PIERS)
+    text, figure = inspect_wind("\x1b[2J.csv", WindOptions(**ANSWERS))
+    assert text.startswith(" [2J.csv is a wind record.")
+    assert (text.replace("\n", "") + figure.axes[0].get_title()).isprintable()
