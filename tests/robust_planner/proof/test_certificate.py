@@ -3,16 +3,17 @@ import dataclasses
 import math
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import BOAT, flow
 
-from robust_planner import Gains, Group, NoCertificate, certify, strongest_wind
-from robust_planner.proof.certificate import PAPER_GAINS
+from robust_planner import Gains, Group, NoCertificate, Plan, SafetyShield, certify, strongest_wind
+from robust_planner.proof.certificate import PAPER_GAINS, stand_in
 from robust_planner.proof.controller import control
 from robust_planner.proof.integration_error import integration_error
 from robust_planner.proof.ship_mechanics import ship_system
-from ship_env import SUPPLY_VESSEL, InputError
+from ship_env import ENV_ID, SUPPLY_VESSEL, InputError, Scenario
 from ship_env.physics.dynamics import State, advance
 
 LIMITS, WIND = np.array(SUPPLY_VESSEL.thrust_limits), np.array(SUPPLY_VESSEL.wind_bound)
@@ -137,6 +138,16 @@ def test_a_copy_vouches_for_the_same_limits_and_cannot_be_edited(copied):
     for array in (own.velocity, own.thrust, own.residual, own.drift, own.tube.thrust_reserve):
         with pytest.raises(ValueError, match="read-only"):
             array *= 2
+
+
+def test_a_stand_in_certifies_nothing():
+    proved, unproved = certify(), stand_in(certify())
+    at_rest = Scenario((0, 0, 600, 600), (300, 300, 0), (300, 300, 0))
+    motion = [at_rest.start], np.zeros((0, 3))
+    assert Plan(proved, at_rest, *motion).certified
+    assert "prove no tube" in Plan(unproved, at_rest, *motion).reason
+    with pytest.raises(InputError, match="must come from certify"):
+        SafetyShield(gym.make(ENV_ID), unproved)
 
 
 def test_the_strongest_wind_is_the_last_that_closes():
