@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.lattice.library import EDGE, Library
-from robust_planner.planning.among_traffic.timetable import Footprints
+from robust_planner.planning.among_traffic.timetable import MARK, Footprints
 from ship_env.arrays import Array
 
 _SPACING = 0.3  # Cells between the points of the keel that are marked. Our choice.
@@ -23,7 +23,7 @@ class Moves(NamedTuple):
 
     def on_grid(self, columns: int) -> Footprints:
         marks = self.prints.marks.copy()
-        marks[:, 0] = self.cells[:, 1] * columns + self.cells[:, 0]
+        marks["cell"] = self.cells[:, 1] * columns + self.cells[:, 0]
         return self.prints._replace(marks=marks)
 
 
@@ -51,9 +51,12 @@ def moves_of(library: Library, half_keel: float) -> Moves:
     np.minimum.at(first, places, steps)
     np.maximum.at(last, places, steps)
     marked = np.flatnonzero(last >= 0)
+    marked = marked[np.lexsort((-first[marked], marked // math.prod(shape[1:])))]
     owner, *cells = np.unravel_index(marked, shape)
+    marks = np.zeros(len(marked), MARK)
+    marks["first"], marks["last"] = first[marked], last[marked]
     prints = Footprints(
-        np.column_stack([0 * marked, first[marked], last[marked]]),
+        marks,
         np.searchsorted(owner, np.arange(len(edges) + 1)),
         counts.astype(np.int64) - 1,
         np.maximum.reduceat(states[:, 2], firsts),

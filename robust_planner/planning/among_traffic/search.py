@@ -29,7 +29,7 @@ from robust_planner.planning.among_traffic.timetable import (
     next_gap,
 )
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Record, as_int, formula, kernel, record_type
+from ship_env.kernels.compiled import Record, as_int, formula, kernel, prefetch, record_type
 
 LABEL = record_type(
     **dict.fromkeys(("column", "row", "kind", "first", "last", "paid"), "i4"),
@@ -183,7 +183,8 @@ def search(
     for number in range(1, count + 1):
         _expand(space, aim, effort, labels, queue, number)
     while is_open(queue) and count + 1 < len(labels.all):
-        entry = pop(queue)
+        entry, priority = pop(queue), queue.cursor[0].least
+        prefetch(queue.entries, queue.heads[priority] * queue.entries.itemsize)
         number, step, pays = as_int(entry.item), as_int(entry.cost), entry.via < 0
         move = as_int(~entry.via if pays else entry.via)
         parent, edge = labels.all[number], graph.edges[move]
@@ -198,12 +199,16 @@ def search(
         cell = parent.row * graph.columns + parent.column
         gap = next_gap(table, prints, move, cell, (step, latest), waived)
         if pays:
-            paid, waived = paid + _price(space.prices, gap.zones), waived | gap.zones
-            gap = next_gap(table, prints, move, cell, (step, latest), waived)
+            while gap.zones:
+                paid, waived = paid + _price(space.prices, gap.zones), waived | gap.zones
+                gap = next_gap(table, prints, move, cell, (step, latest), waived)
+            rank, price = _rank(space, aim, effort.weight, parent, edge, step), paid - parent.paid
+            if gap.first == step and rank + price > priority:  # More zones have come to light.
+                _offer(queue, rank, price, number, move, step)
+                continue
         else:
             if gap.zones:
-                rank = _rank(space, aim, effort.weight, parent, edge, step)
-                _offer(queue, rank, _price(space.prices, gap.zones), number, move, step)
+                _offer(queue, priority, _price(space.prices, gap.zones), number, move, step)
             later = gap.first if gap.first > step else gap.last + 1
             if later <= latest:
                 rank = _rank(space, aim, effort.weight, parent, edge, later)

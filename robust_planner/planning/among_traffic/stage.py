@@ -36,9 +36,11 @@ from ship_env.arrays import Array, Floats
 _EFFORTS = (
     Effort(1.5, 3, 30, 15_000),
     Effort(3.0, 4, 40, 30_000),
+    Effort(10.0, 6, 80, 30_000),
     Effort(6.0, 3, 30, 80_000),
     Effort(3.0, 1, 6, 400_000),
 )
+IN_A_CROWD = 2  # The effort to begin with there. More careful ones run out of labels.
 _NEAR_GOAL = 8  # Cells, within which every state is told from its neighbours.
 _HEMMED_IN = 3000  # A search that runs out of labels within this many never got away.
 _QUEUED = 12  # Moves in the queue for each label.
@@ -171,10 +173,10 @@ class Stage:
         space, frame = self._laid = self._laid or self._lay(entries)
         graph, tables = space.graph, {}
         entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
-        shape, status = (len(space.exact) // graph.columns, graph.columns), FOUND
+        shape, grain_exhausted = (len(space.exact) // graph.columns, graph.columns), math.inf
         for haste in range(min(outlook.haste, len(_EFFORTS) - 2), len(_EFFORTS)):
             effort, last = _EFFORTS[haste], haste == len(_EFFORTS) - 1
-            if status == EXHAUSTED and not last:
+            if effort.grain >= grain_exhausted and not last:
                 continue
             if outlook.labels_left <= 0:
                 break
@@ -193,8 +195,10 @@ class Stage:
             if status == FOUND:
                 outlook.haste = haste
                 return _Route(*trace(space, labels, count, aim))
-            if last and status == EXHAUSTED and count - len(entries) < _HEMMED_IN:
-                return None
+            if status == EXHAUSTED:
+                grain_exhausted = effort.grain
+                if last and count - len(entries) < _HEMMED_IN:
+                    return None
         raise SearchLimit(NOT_FOUND)
 
     def _goal_aim(self, space: Space, table: Timetable, step: int) -> Aim:

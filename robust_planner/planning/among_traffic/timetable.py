@@ -25,6 +25,8 @@ SWEEP = record_type(
 )
 # Between two steps, the bow may not point to port of `heading`.
 BAN = record_type(first="i8", last="i8", heading="f8", zone="i8")
+# A cell, counted from a move's start, and the first and the last step at which the keel is there.
+MARK = record_type(cell="i4", first="i4", last="i4")
 _SPAN = record_type(first="i4", last="i4", zone="i4")
 _NEVER_TAKEN, _ALWAYS_TAKEN, _FIRST_FREE = 2, 1, 3
 _END = 2**31 - 1  # The first step of the span that ends a list, which is in order of that.
@@ -36,7 +38,7 @@ class Footprints(NamedTuple):
     """The cells that each move's keel passes over.
 
     Attributes:
-        marks: rows of a cell, counted from the move's start, and its first and last step there.
+        marks: every move's, from its end to its start, since its start is known to be clear.
         first_mark, steps, port: by move. `port` is its heading where that is furthest to port.
     """
 
@@ -64,7 +66,8 @@ class Timetable(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """The steps at which a move may begin, and the zones that alone keep it from the step asked."""
+    """The steps at which a move may begin, and zones that keep it from the step asked. They are
+    none where a hull was found to, and need not be all."""
 
     first: int
     last: int
@@ -174,21 +177,27 @@ def next_gap(
     table: Timetable, prints: Footprints, move: int, cell: int, steps: tuple[int, int], waived: int
 ) -> Gap:
     """The run of `steps` from their first on at which a move from a cell is clear, of all but the
-    `waived` zones. If it is not clear at the first, the gap begins later, and no run before it."""
+    `waived` zones. If it is not clear at the first, the gap begins later, and no run before it.
+
+    In a crowd most moves are barred at all their steps, and it looks no further once that shows.
+    """
     gap = Gap(steps[0], steps[1], as_int(0))
     for ban in table.bans:
-        if not waived >> ban.zone & 1 and wrap_angle(prints.port[move] - ban.heading) > 0:
-            gap = _narrowed(gap, steps[0], ban.first - prints.steps[move], ban.last, ban.zone)
-    for mark in range(prints.first_mark[move], prints.first_mark[move + 1]):
-        other, enters, leaves = prints.marks[mark, 0], prints.marks[mark, 1], prints.marks[mark, 2]
-        if not table.lists[cell + other]:
-            table.lists[cell + other] = _list_spans(table, cell + other)
-        place = np.uint64(table.lists[cell + other])
-        while table.spans[place].first - leaves <= gap.last:
+        first = ban.first - prints.steps[move]
+        applies = (ban.last >= steps[0]) & (first <= steps[1]) & ~(waived >> ban.zone) & 1
+        if applies and wrap_angle(prints.port[move] - ban.heading) > 0:
+            gap = _narrowed(gap, steps[0], first, ban.last, ban.zone)
+    for mark in prints.marks[prints.first_mark[move] : prints.first_mark[move + 1]]:
+        if gap.first > steps[1]:
+            break
+        other = np.uint64(cell + mark.cell)
+        if not table.lists[other]:
+            table.lists[other] = _list_spans(table, cell + mark.cell)
+        place = np.uint64(table.lists[other])
+        while table.spans[place].first - mark.last <= gap.last:
             span = table.spans[place]
-            if span.last - enters >= steps[0] and (
-                span.zone == HULL or not waived >> span.zone & 1
-            ):
-                gap = _narrowed(gap, steps[0], span.first - leaves, span.last - enters, span.zone)
+            first, last = span.first - mark.last, span.last - mark.first
+            if last >= steps[0] and (span.zone == HULL or not waived >> span.zone & 1):
+                gap = _narrowed(gap, steps[0], first, last, span.zone)
             place += np.uint64(1)
     return Gap(gap.first, gap.last, max(gap.zones, 0))

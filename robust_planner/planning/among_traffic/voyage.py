@@ -13,7 +13,7 @@ from robust_planner.planning.among_traffic.narrows import Section, itineraries, 
 from robust_planner.planning.among_traffic.outlook import NOT_FOUND, Outlook
 from robust_planner.planning.among_traffic.rules import Zones
 from robust_planner.planning.among_traffic.search import Aim
-from robust_planner.planning.among_traffic.stage import Stage
+from robust_planner.planning.among_traffic.stage import IN_A_CROWD, Stage
 from robust_planner.planning.among_traffic.sweeps import hulls_of, with_moored
 from robust_planner.planning.among_traffic.timetable import FOREVER
 from robust_planner.planning.on_lattice import Passage
@@ -31,7 +31,7 @@ from ship_env.tasks.task import Arrival
 # Our choices, made on validation seeds.
 _ROUNDS = 4  # Searches, each with the zones of the encounters that the last one had.
 _LATER_LABELS = 45_000  # For all rounds after the first, and fewer in a crowd.
-_CROWD = 9  # For every so many encounters on the route, the search is hastier from the start.
+_CROWD = 9  # Encounters on the route.
 _NONE = np.zeros(0, int)
 
 
@@ -95,7 +95,8 @@ def _timed(voyage: Voyage, outlook: Outlook, route: Found) -> Passage:
         return _first_way(outlook, route)[1]
     found, sections = [(passage, _broken(encounters))] if is_clear else [], None
     zones.add(encounters, passage.states)
-    outlook.haste = crowd = len(encounters) // _CROWD
+    if crowd := len(encounters) // _CROWD:
+        outlook.haste = IN_A_CROWD
     for _ in range(_ROUNDS):
         try:
             if sections is None:

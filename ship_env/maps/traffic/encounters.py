@@ -14,9 +14,9 @@ import numpy as np
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import hull_gap, in_keel_frame, keel_at
-from ship_env.maps.traffic.tracks import Pose
+from ship_env.maps.traffic.tracks import FIX, Pose, Track, leg_at, pose_on_leg, rates_on_leg
 from ship_env.maps.traffic.vessel import Vessel
-from ship_env.physics.dynamics import wrap_angle
+from ship_env.physics.dynamics import rotate, wrap_angle
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
 KINDS = ("head-on", "give-way", "stand-on", "overtaking", "overtaken")
@@ -30,6 +30,7 @@ UNDER_WAY = 0.5  # m/s
 RISK_LENGTHS = 2.0  # Between the circles around the two hulls.
 SAFE_LENGTHS = 1.0  # Between the hulls.
 PORT_TURN = math.radians(10.0)
+_ROUNDING = 1e-9  # m
 
 
 class Encounter(NamedTuple):
@@ -38,7 +39,7 @@ class Encounter(NamedTuple):
     Attributes:
         vessel: its place in the scenario's traffic.
         kind: one of `KINDS`. The second and third are crossings, named by our ship's part.
-        began, closest: the times at which it began, and at which the hulls were nearest.
+        began, closest: the times at which it began, and at which the hulls first were nearest.
         passing_distance: the least water between the hulls, in metres.
         kept: whether each rule that applies was kept. It is empty if the voyage ended, or the
             vessel vanished, before the two had passed or come too near.
@@ -81,24 +82,27 @@ def classify(own: Pose, other: Pose) -> int:
     return GIVE_WAY if seen < 0 else STAND_ON
 
 
-def announced_rows(vessel: Vessel, times: Floats) -> Floats:
-    """x, y, heading, vx and vy on the track at each time, or NaN where the vessel is absent."""
-    rows = vessel.rows
-    legs = np.clip(np.searchsorted(rows[:, 0], times, "right") - 1, 0, len(rows) - 2)
-    change = np.diff(rows[:, :3], axis=0)[legs]
-    poses = vessel.pose_at(times)
-    return np.column_stack([poses, change[:, 1:] / change[:, :1] + 0 * poses[:, :1]])
+@kernel
+def _announce(track: Track, times: Floats, rows: Floats) -> None:
+    """Fill in x, y, heading, vx and vy on the track, at times when the vessel is present."""
+    for i in range(len(times)):
+        leg = leg_at(track, times[i])
+        pose, rates = pose_on_leg(track, leg, times[i]), rates_on_leg(track, leg)
+        rows[i, 0], rows[i, 1], rows[i, 2] = pose
+        rows[i, 3], rows[i, 4] = rates.x, rates.y
 
 
-def _at_risk(ship: Ship, vessel: Vessel, states: Floats, rows: Floats) -> Floats:
-    pace = math.sqrt(ship.scale)
-    offset = rows[:, 0] - states[:, 0] + 1j * (rows[:, 1] - states[:, 1])
-    velocity = rows[:, 3] + 1j * rows[:, 4]
-    relative = velocity - (states[:, 3] + 1j * states[:, 4]) * np.exp(1j * states[:, 2])
-    until = -(offset * relative.conj()).real / np.maximum(abs(relative) ** 2, 1e-12)
-    nearest = abs(offset + relative * np.minimum(until, HORIZON * pace))
-    reach = (ship.length + vessel.length) / 2 + RISK_LENGTHS * ship.length
-    return (abs(velocity) >= UNDER_WAY * pace) & (until > 0) & (nearest < reach)
+@kernel
+def _first_at_risk(own: Floats, rows: Floats, reach: float, pace: float) -> int:
+    """The row at which an encounter begins, or else the number of rows. `own` has their form."""
+    for i in range(len(rows)):
+        x, y = rows[i, 0] - own[i, 0], rows[i, 1] - own[i, 1]
+        vx, vy = rows[i, 3] - own[i, 3], rows[i, 4] - own[i, 4]
+        until = min(-(x * vx + y * vy) / max(vx * vx + vy * vy, 1e-12), HORIZON * pace)
+        comes_near = until > 0 and (x + vx * until) ** 2 + (y + vy * until) ** 2 < reach**2
+        if comes_near and math.hypot(rows[i, 3], rows[i, 4]) >= UNDER_WAY * pace:
+            return i
+    return len(rows)
 
 
 @kernel
@@ -141,7 +145,8 @@ def _encounter(
     times, states, rows = voyage
     kind, gaps = classify(Pose(*states[0, :3]), Pose(*rows[0, :3])), np.empty(len(times))
     _keel_distances(states, ship.half_keel, rows, vessel.half_keel, gaps)
-    at = len(gaps) - 1 if struck else int(gaps.argmin())
+    # While a hull slides past a ship at rest, only rounding tells one gap from the next.
+    at = len(gaps) - 1 if struck else int((gaps <= gaps.min() + _ROUNDING).argmax())
     distance = 0.0 if struck else max(float(gaps[at]) - ship.radius - vessel.radius, 0.0)
     safe, kept = distance >= SAFE_LENGTHS * ship.length, {}
     if at < len(gaps) - 1 or not safe:
@@ -173,15 +178,18 @@ def find_encounters(
             on their tracks. The kind always follows from the track, since straying is no manoeuvre.
         struck: the vessel that the voyage ended against, as in `info["hit_vessel"]`.
     """
-    times, states, found = np.asarray(times, float), np.asarray(states, float), []
+    times, states, found = np.array(times, float), np.array(states, float, order="C"), []
+    _, _, heading, surge, sway = states.T[:5]
+    own = np.column_stack([states[:, :3], *rotate(np.cos(heading), np.sin(heading), surge, sway)])
     for number, vessel in enumerate(vessels):
-        if vessel.track[0][0] > times[-1] or vessel.track[-1][0] < times[0]:
-            continue
-        rows = announced_rows(vessel, times)
-        risk = _at_risk(ship, vessel, states, rows)
-        if risk.any():
-            during = np.logical_or.accumulate(risk) & ~np.isnan(rows[:, 0])
-            rows = rows[during]
+        track = Track(vessel.rows.view(FIX).reshape(-1), vessel.track[0][0], vessel.track[-1][0])
+        first, end = times.searchsorted(track.begin), times.searchsorted(track.end, "right")
+        rows = np.empty((end - first, 5))
+        _announce(track, times[first:end], rows)
+        reach = (ship.length + vessel.length) / 2 + RISK_LENGTHS * ship.length
+        began = _first_at_risk(own[first:end], rows, reach, math.sqrt(ship.scale))
+        if began < len(rows):
+            during, rows = slice(first + began, end), rows[began:]
             if traffic is not None:
                 rows[1:, :3] = traffic[during, number, :3][1:]
             voyage = times[during], states[during], rows
