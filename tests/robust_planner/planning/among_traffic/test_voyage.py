@@ -81,6 +81,12 @@ def test_it_lets_a_fast_convoy_pass(planner):
     assert not plan.broken_rules
 
 
+def test_it_finds_a_way_through_a_crowd(planner):
+    ways = np.random.default_rng(0).uniform((500, 0, 1.5), (1150, math.tau, 5), (20, 3))
+    crowd = [steady((x, 500), (x - 150) / 3, heading, speed) for x, heading, speed in ways]
+    assert len(planned(planner, OPEN, *crowd).encounters) >= 9
+
+
 def test_it_stands_aside_for_a_vessel_that_overtakes_it(planner):
     plan = planned(planner, OPEN, steady(**MEETING, heading=0, speed=7))
     assert (plan.encounters[0].kind, plan.broken_rules) == ("overtaken", ())

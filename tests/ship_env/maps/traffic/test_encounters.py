@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ship_env import Vessel
+from ship_env import SUPPLY_VESSEL, Vessel
 from ship_env.maps.traffic.encounters import KINDS, classify, find_encounters
 from ship_env.maps.traffic.tracks import Pose
 
@@ -104,3 +104,12 @@ def test_distant_moored_and_absent_vessels_are_no_encounters():
     moored = Vessel(60, 14, [(0, 900, 60, 0), (900, 900, 60, 0)])
     gone = Vessel(60, 14, [(-90, 900, 0, 3), (-10, 600, 0, 3)])
     assert find_encounters([meeting(180, aside=400), moored, gone], TIMES, STRAIGHT) == []
+
+
+@pytest.mark.parametrize("degrees", [17, 101, 230])
+def test_a_hull_that_slides_past_a_ship_at_rest_is_nearest_when_it_first_comes_abeam(degrees):
+    heading, vessel = math.radians(degrees), meeting(degrees)
+    beside = 900 - 100 * math.sin(heading), 100 * math.cos(heading)
+    (found,) = find_encounters([vessel], TIMES, [(*beside, heading, 0, 0, 0)] * len(TIMES))
+    abeam = 300 - (vessel.half_keel + SUPPLY_VESSEL.half_keel) / 3
+    assert found.closest == TIMES[abeam <= TIMES][0]
