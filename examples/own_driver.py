@@ -14,14 +14,14 @@ from ship_env.physics.dynamics import rotate, wrap_angle
 class Sidestep(shipwind.Driver):
     """Makes for whichever nearby point is nearest the goal and has open water on the way."""
 
-    sees = "map and true state"
+    sees = "whole map"
 
     def begin(self, env, seed):
         world = env.unwrapped
         scenario, ship, goal = world.scenario, world.ship, complex(*world.scenario.goal[:2])
 
         def act(observation):
-            x, y, heading, u, v, r = world.state
+            x, y, heading, u, v, r = world.measured_state
             here = complex(x, y)
             stride = (goal - here) * min(1, ship.length / abs(goal - here))
             for turn in (0, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9, 1.3, -1.3, 1.7, -1.7):
