@@ -113,8 +113,16 @@ def both_winds(task, count, parts=1, **adversarial):
     return [(each, count // parts) for _ in range(parts) for each in waters]
 
 
-def reckless(task):
-    return (("steer-at-the-rocks", Waters("adversarial", task=task, max_steps=300), 8),)
+def imperfect(count, channels=0):
+    """So many episodes in each wind. Channels keep a rival with the map from giving up all care."""
+    hostile = {"task": "imperfect", "noise": "adversarial"}
+    suite = both_winds("imperfect", count, 2, noise="adversarial", density=0.3)
+    narrow = [(Waters(wind, width=26, **hostile), channels) for wind in ("adversarial", "gusty")]
+    return suite + narrow * bool(channels)
+
+
+def reckless(task, **more):
+    return (("steer-at-the-rocks", Waters("adversarial", task=task, max_steps=300, **more), 8),)
 
 
 def fixed(**values):
@@ -145,6 +153,8 @@ CLOSE_CBF = {
 }
 OPEN_WATER = fixed(astern=1.0, rejoin=100.0)
 AMONG_VESSELS = both_winds("traffic", 12, 2, stray="adversarial")
+MORE_VESSELS = both_winds("traffic", 24, 2, stray="adversarial")
+OBSERVER = {"lead": (0.0, 0.5, [1.0], 1.5), "drift_memory": (1.0, 2.0, [4.0], 10.0, 30.0)}
 
 SEARCHES = {
     "wind": {
@@ -255,22 +265,68 @@ SEARCHES = {
                 **fixed(fairing=0, response=2.0),
                 **OPEN_WATER,
             },
-            AMONG_VESSELS,
+            MORE_VESSELS,
         ),
+        "margin": Search({"margin": (1.0, 2.0, [3.5], 6.0, 12.0)}, MORE_VESSELS),
         "reactive": Search(
-            {"shyness": (30.0, [60.0], 100.0, 150.0), "push": ([0.6], 1.0, 1.6)},
-            both_winds("traffic", 12, 2),
+            {
+                "passing": (40.0, 60.0, [80.0], 110.0),
+                "horizon": (40.0, 60.0, [100.0], 160.0),
+                "shyness": (13.0, [60.0], 150.0),
+                "push": (0.6, [1.6]),
+                "docking": (40.0, 60.0, [90.0]),
+            },
+            MORE_VESSELS,
         ),
     },
     "imperfect": {
+        "mpc": Search(
+            {
+                **OBSERVER,
+                "margin": (2.5, 4.0, [6.0], 9.0),
+                "effort": (0.9, [1.4], 2.0),
+                "caution": (2.5, 5.0, [10.0]),
+                "pace": (0.9, [0.95], 0.98),
+                "berth": (14.0, 20.0, [30.0], 45.0),
+                "stage": (2.0, [3.0], 4.0),
+            },
+            imperfect(12, channels=2),
+        ),
         "cbf": Search(
-            {"margin": (1.0, [2.0], 4.0), "barrier_time": (2.0, [3.0], 5.0)},
-            both_winds("imperfect", 6, density=0.3),
-            reckless("imperfect"),
+            {
+                **OBSERVER,
+                "margin": (1.0, 1.5, [2.0], 3.0, 4.0),
+                "braking": (0.1, [0.2], 0.3, 0.45, 0.6),
+                "barrier_time": (1.4, [2.0], 3.0),
+                "effort": (0.8, [1.1], 1.4),
+                "berth": (20.0, 30.0, 45.0, [60.0]),
+                "pace": (0.9, [0.95], 0.98),
+            },
+            imperfect(12, channels=2),
+            reckless("imperfect", noise="adversarial"),
         ),
         "vo": Search(
-            {"effort": (0.45, [0.6], 0.8, 1.1), **fixed(response=2.0, pull=8.0, look_ahead=3.0)},
-            both_winds("imperfect", 6, density=0.3),
+            {
+                **OBSERVER,
+                "effort": (0.6, 0.8, [1.1], 1.4),
+                "response": (0.5, [1.0], 2.0),
+                "berth": (20.0, 30.0, 45.0, [60.0]),
+                "caution": (2.5, 5.0, [10.0], 20.0),
+                "pace": (0.9, [0.95], 0.98),
+            },
+            imperfect(20, channels=2),
+        ),
+        "margin": Search({"margin": (1.0, 2.0, 2.5, 3.0, [3.5], 4.5, 6.0)}, imperfect(80)),
+        "reactive": Search(
+            {
+                **OBSERVER,
+                "berth": (9.0, 13.0, 18.0, 24.0, [30.0]),
+                "braking": (0.25, [0.4], 0.6),
+                "turn": (8.0, [12.0], 18.0),
+                "docking": (40.0, 60.0, [90.0]),
+                "response": (1.0, [2.0]),
+            },
+            imperfect(40),
         ),
     },
 }

@@ -11,7 +11,7 @@ import itertools
 from collections import Counter
 from statistics import fmean
 
-from benchmarks.rivals.searches import FILTER, SEARCHES, STAKES
+from benchmarks.rivals.searches import FILTER, OBSERVER, SEARCHES, STAKES
 from benchmarks.rivals.voyages import sail
 from ship_env import TASKS
 from shipwind.policies.drivers import Driver
@@ -46,7 +46,7 @@ def parts(name, task, settings):
     search = SEARCHES[task][name]
     jobs = [(Policy(name, settings, ""), waters, count) for waters, count in search.suite]
     for other, waters, count in search.behind:
-        own = Cbf(**{key: getattr(settings, key) for key in FILTER})
+        own = Cbf(**{key: getattr(settings, key) for key in FILTER | OBSERVER})
         policy = _loaded(other)
         jobs.append((dataclasses.replace(policy, driver=Behind(policy.driver, own)), waters, count))
     for index, (policy, waters, count) in enumerate(jobs):
@@ -130,9 +130,6 @@ def main(arguments=None):
     parser.add_argument("--rounds", type=int, default=1, help="passes over all the settings")
     options = parser.parse_args(arguments)
     for task, name in itertools.product(options.task, options.rivals):
-        if name not in SEARCHES[task]:
-            print(f"{name} has no search on {task}, and keeps the settings of wind.\n")
-            continue
         best, rows = tune(name, task, options.rounds)
         chosen = {key: getattr(best, key) for key in SEARCHES[task][name].choices}
         report(f"{name} on {task}: {chosen}\nTuned:", rows)

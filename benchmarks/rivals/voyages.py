@@ -20,6 +20,7 @@ class Waters(NamedTuple):
     width: float | None = None
     task: str = "wind"
     stray: str | None = None
+    noise: str | None = None
     max_steps: int | None = None
 
 

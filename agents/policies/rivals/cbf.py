@@ -29,6 +29,8 @@ from ship_env.env import action_values
 from ..drivers import Act, Env
 from .parts.barriers import Limits, fill_shore_rows, fill_vessel_rows
 from .parts.follower import Follower, FollowingRival
+from .parts.helm import felt_wind
+from .parts.observer import Observer
 from .parts.qp import Qp
 from .parts.radar import MAP_AND_RADAR, Radar, passing_for
 from .parts.shore import gap_table
@@ -86,11 +88,12 @@ class Cbf(FollowingRival):
 
     def begin(self, env: Any, seed: int) -> Act:
         world = env.unwrapped
-        follower = Follower(world, self.on(world.task))
+        settings = self.on(world.task)
+        follower, observer = Follower(world, settings), Observer(world, settings)
 
         def follow(observation: Array) -> Array:
-            state = world.measured_state
-            return follower.action(state, follower.order(state), observation)
+            state, load = observer.read(world, felt_wind(observation))
+            return follower.action(state, follower.order(state), load)
 
         return follow
 
@@ -127,17 +130,19 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
         )
         self._passing = passing_for(ship, settings.passing, settings.keep_right)
         self._weakest = settings.braking * min(surge * ship.model.w11, sway * ship.model.w22)
-        self._radar = Radar(self._world)
+        self._settings, self._radar = settings, Radar(self._world)
+        self._observer = Observer(self._world, settings)
         self.interventions = self.solver_failures = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self.interventions = self.solver_failures = 0
+        self._observer = Observer(self._world, self._settings)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Array) -> Any:
         wanted = np.array([min(max(share, -1.0), 1.0) for share in action_values(action)])
-        state, felt = self._world.measured_state, self._world.bridge.situation.ships["load"][0]
-        shore, vessels = self.shore_conditions(state, felt), self.vessel_conditions(state, felt)
+        state, load = self._sense()
+        shore, vessels = self.shore_conditions(state, load), self.vessel_conditions(state, load)
         spare = shore[:, 3] - shore[:, :3] @ wanted
         leeway = vessels[:, 3] - vessels[:, :3] @ wanted
         if spare.min() < 0 or leeway.min() < 0:
@@ -147,8 +152,17 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
             self.interventions += 1
         return self.env.step(action)
 
+    def _sense(self) -> tuple[Floats, Floats]:
+        """The state to keep safe, and the load on the ship in N, N and N·m."""
+        world = self._world
+        wind = world.bridge.situation.ships["load"][0]
+        if not world.imperfections:
+            return world.measured_state, wind
+        state, load = self._observer.read(world, wind / world.ship.thrust_limits)
+        return state, load * world.ship.thrust_limits
+
     def shore_conditions(self, state: Floats, load: Floats) -> Floats:
-        """Rows (e, m), such that in this wind load an action a meets each where e · a ≤ m."""
+        """Rows (e, m), such that under this load an action a meets each where e · a ≤ m."""
         ship, limits = self._world.ship, self._limits
         u, v, r = state[3:].tolist()
         # As far as the ship could need to stop, and then some.

@@ -27,6 +27,7 @@ class Margin(Rival):
     by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
         "berth": {"margin": 2.4, "off_lattice": 1},
         "maze": {"margin": 4.5, "off_lattice": 1},
+        "traffic": {"margin": 2},
     }
 
     margin: float = setting(3.5, 0, 50)

@@ -29,6 +29,7 @@ from ship_env.physics.ship import Ship
 from ..drivers import Act
 from .parts.course import Course, RouteRival
 from .parts.helm import felt_wind
+from .parts.observer import Observer
 from .parts.qp import Qp, buffered
 from .parts.radar import MAP_AND_RADAR, Radar, fill_lines, passing_for
 from .parts.shore import gaps_around
@@ -144,7 +145,7 @@ class _Controller:
     def __init__(self, mpc: Mpc, world: Any) -> None:
         self._mpc, self._world, ship = mpc, world, world.ship
         self._course, self._radar = Course(world.scenario, ship, mpc), Radar(world)
-        root = math.sqrt(ship.scale)
+        self._observer, root = Observer(world, mpc), math.sqrt(ship.scale)
         self._predict = _prediction(ship, mpc.stages, mpc.stage * root, threading.get_ident())
         self._passing = passing_for(ship, mpc.passing, mpc.keep_right)
         # The QP's lengths are in units of 10 m, for the default ship.
@@ -166,10 +167,10 @@ class _Controller:
         self.solver_failures = 0
 
     def __call__(self, observation: Array) -> Array:
-        felt = felt_wind(observation)
+        state, felt = self._observer.read(self._world, felt_wind(observation))
         self._wind += max(self._forgetting, 1 / max(self._steps, 1)) * (felt - self._wind)
         if self._steps % self._period == 0:
-            self._solve(self._world.measured_state)
+            self._solve(state)
             self._push = self._actions[0] + self._wind
         self._steps += 1
         return self._push - felt

@@ -2,7 +2,8 @@
 
 It looks along many directions for how far a corridor of the ship's width stays open, and takes
 the one that ends nearest the goal, preferring the way that it already goes. It sails no faster
-than it can stop in that corridor, and edges away from whatever comes near the hull.
+than it can stop in that corridor, and edges away from whatever comes near the hull. Where that
+velocity leads near one of the vessels that it observes, it takes the nearest that does not.
 """
 
 import math
@@ -21,11 +22,16 @@ from ship_env.simulation.task import FIRST_RAY
 
 from ..drivers import Act
 from .parts.approach import Approach
+from .parts.evasion import LAYERS, SETTLING, imminence
 from .parts.helm import action_for, felt_wind
-from .settings import Rival, setting
+from .parts.observer import Observer, ObservingRival
+from .parts.radar import observed_contacts, times_to_reach
+from .settings import setting
 
 # Our choices.
 _BEARINGS = np.linspace(-math.pi, math.pi, 72, endpoint=False)
+_SPEEDS = np.array([1 / 3, 2 / 3, 1])  # Shares of the top speed, for dodging. It may also stop.
+_URGENCY, _STEADINESS = 2000.0, 0.3  # Weights, as for `vo`.
 _LOOK_EVERY = 4  # Steps.
 _TRACK_LENGTH, _TRACK_EVERY = 400, 2  # In looks.
 _STILL = 0.6  # So far into the shyness, the hull may close no further.
@@ -44,7 +50,7 @@ _NARROW = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reactive(Rival):
+class Reactive(ObservingRival):
     """It knows its own ship, and reads nothing of the world but the observation.
 
     It has no solver, and builds no map. It remembers its own track.
@@ -67,12 +73,14 @@ class Reactive(Rival):
         recall: how many past returns it keeps near the hull, since a corner can lie between rays.
         stalled: below this share of the speed limit, it tires of the place that it makes for too.
         lanes: with 1, it enters the goal by a straight lane that it has not seen to be shut.
+        passing: the water to keep between a vessel and the circle around our hull.
+        horizon: it dodges a vessel that it would come so near to within this time.
     """
 
     by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
         "berth": dict(_NARROW, shyness=6, push=0.1, foresight=12, lanes=1),
         "maze": dict(_NARROW, persistence=240, shyness=11, push=0.2, foresight=4),
-        "traffic": {"shyness": 150, "push": 1.6},
+        "traffic": {"shyness": 60, "push": 1.6},
     }
 
     pace: float = setting(0.95, 0.05, 1)
@@ -92,16 +100,22 @@ class Reactive(Rival):
     recall: int = setting(0, 0, 10_000)
     stalled: float = setting(0.0, 0, 1)
     lanes: int = setting(0, 0, 1)
+    passing: float = setting(80.0, 0, 1000)
+    horizon: float = setting(100.0, 0, 2000)
 
     def begin(self, env: Any, seed: int) -> Act:
-        return _Steersman(self.on(env.unwrapped.task), env.unwrapped.ship)
+        return _Steersman(self.on(env.unwrapped.task), env.unwrapped)
 
 
 class _Steersman:
     """One episode's `act`. Points are complex numbers in the body frame: ahead + i · to port."""
 
-    def __init__(self, settings: Reactive, ship: Ship) -> None:
-        self._settings, self._ship, self._steps = settings, ship, 0
+    def __init__(self, settings: Reactive, world: Any) -> None:
+        self._settings, self._steps, ship = settings, 0, world.ship
+        self._ship: Ship = ship
+        self._observer, self._lags = Observer(world, settings), world.imperfections.thrust_lag > 0
+        self._action, self._top = np.zeros(3), settings.pace * ship.speed_limit
+        self._braking = settings.braking * ship.thrust_limits[0] / ship.model.m11
         self._hull = np.array(
             [hull_reach(ship.half_keel, ship.radius, i) for i in range(RAYS)], float
         )
@@ -117,7 +131,11 @@ class _Steersman:
             self._wanted = self._decide(observation.astype(float), complex(*velocity[:2]))
         self._steps += 1
         response = max(self._settings.response * math.sqrt(ship.scale), ship.time_step)
-        return action_for(ship, velocity, self._wanted, response, felt_wind(observation))
+        thrust = observation[-3:].astype(float) if self._lags else self._action
+        state = np.array([0, 0, 0, *velocity])
+        state, load = self._observer.update(state, thrust, felt_wind(observation))
+        self._action = action_for(ship, state[3:].tolist(), self._wanted, response, load)
+        return self._action
 
     def _decide(self, observation: Floats, motion: complex) -> tuple[float, float, float]:
         """The velocity to sail at."""
@@ -143,18 +161,45 @@ class _Steersman:
             way, run = self._choose(points, goal, distance, here, to_fixed)
             if abs(motion) < settings.stalled * ship.speed_limit:
                 self._track.append(here + min(run, distance) * way * to_fixed)
-        braking = settings.braking * ship.thrust_limits[0] / ship.model.m11
-        speed = min(settings.pace * ship.speed_limit, math.sqrt(2 * braking * run))
-        if is_in_lane or distance < settings.docking * scale:
-            error, speed = to_goal_heading, min(speed, distance / (8 * math.sqrt(scale)))
-        else:
-            error = wrap_angle(2 * np.angle(way)) / 2  # Bow or stern first, whichever is nearer.
+        speed = min(self._top, math.sqrt(2 * self._braking * run))
+        if is_docking := is_in_lane or distance < settings.docking * scale:
+            speed = min(speed, distance / (8 * math.sqrt(scale)))
+        if dodge := self._dodge(observation, points, speed * way, motion, distance):
+            (way, speed), is_docking = dodge, False
+        # Under way, it goes bow or stern first, whichever is nearer.
+        error = to_goal_heading if is_docking else wrap_angle(2 * np.angle(way)) / 2
         speed *= 0.4 + 0.6 * way.real**2  # Sideways, the thrust is soon used up.
         quickest = 0.8 * ship.speed_limit / ship.length
         turning = min(max(error / (settings.turn * math.sqrt(scale)), -quickest), quickest)
         if settings.recall:
             points = self._with_recalled(points, here, to_fixed)
         return self._edge_away(points, complex(speed * way), float(turning))
+
+    def _dodge(
+        self, observation: Floats, points: Array, wanted: complex, motion: complex, distance: float
+    ) -> tuple[complex, float] | None:
+        """Another direction and speed, or None where the wanted velocity is the best."""
+        settings, ship, root = self._settings, self._ship, math.sqrt(self._ship.scale)
+        if not len(contacts := observed_contacts(observation, ship, motion)):
+            return None
+        # What would happen after the arrival does not matter.
+        horizon = min(settings.horizon, distance / self._top / root + SETTLING)
+        distances = ship.length / 2 + settings.passing * ship.scale * LAYERS
+
+        def danger(velocities: Array) -> Floats:
+            times = times_to_reach(np.zeros(2), contacts, velocities, distances).min(axis=0)
+            return _URGENCY * imminence(times / root, horizon).sum(axis=0)
+
+        if not danger(np.array([wanted]))[0]:
+            return None
+        most = np.sqrt(2 * self._braking * self._runs(points, self._ways))
+        fan = np.minimum(self._top * _SPEEDS[:, None], most) * self._ways
+        velocities = np.append([wanted, 0], fan)
+        changes = np.abs(velocities - wanted) ** 2 + _STEADINESS * np.abs(velocities - motion) ** 2
+        if not (best := int((danger(velocities) + changes / ship.scale).argmin())):
+            return None
+        speed = float(abs(velocities[best]))
+        return complex(velocities[best]) / speed if speed else 1 + 0j, speed
 
     def _with_recalled(self, points: Array, here: complex, to_fixed: complex) -> Array:
         """The returns, and earlier ones near the ship, with at most one in each small square."""
@@ -194,11 +239,7 @@ class _Steersman:
         """A direction, and how far the ship can go that way."""
         settings, ship, scale = self._settings, self._ship, self._ship.scale
         ways = np.append(self._ways, goal)
-        seen = points[None, :] * ways.conj()[:, None]
-        half_width = ship.radius + settings.berth * scale
-        blocks = (seen.real > 0) & (np.abs(seen.imag) < half_width)
-        stops = seen.real - ship.half_keel - np.sqrt(np.abs(half_width**2 - seen.imag**2))
-        runs = np.where(blocks, stops, np.inf).min(axis=1, initial=np.inf).clip(0)
+        runs = self._runs(points, ways)
         courses, aim = ways * to_fixed, here + goal * distance * to_fixed
         self._track.append(here)
         sight = settings.sight * scale
@@ -218,6 +259,14 @@ class _Steersman:
             best = int(scores.argmax())
         self._course = complex(courses[best])
         return complex(ways[best]), float(runs[best])
+
+    def _runs(self, points: Array, ways: Array) -> Floats:
+        """How far the corridor in each direction stays open."""
+        ship, seen = self._ship, points[None, :] * ways.conj()[:, None]
+        half_width = ship.radius + self._settings.berth * ship.scale
+        blocks = (seen.real > 0) & (np.abs(seen.imag) < half_width)
+        stops = seen.real - ship.half_keel - np.sqrt(np.abs(half_width**2 - seen.imag**2))
+        return np.where(blocks, stops, np.inf).min(axis=1, initial=np.inf).clip(0)
 
     def _visits(self, places: Array) -> Array:
         """How often the ship has lately been near each place."""

@@ -25,21 +25,19 @@ from ship_env.maps.traffic.tracks import Pose
 from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
+from .parts.evasion import LAYERS, SETTLING, handling_of, imminence, steer, times_ashore
 from .parts.follower import Follower, FollowingRival, Order
+from .parts.helm import felt_wind
+from .parts.observer import Observer
 from .parts.radar import MAP_AND_RADAR, Contact, Radar, dot, times_to_reach
-from .parts.shore import clearances
 from .settings import setting
 
 # Our choices, for the default ship.
 _COURSES = np.linspace(-math.pi, math.pi, 48, endpoint=False)  # From the follower's.
 _SPEEDS = np.array([0.25, 0.5, 0.75, 1.0])  # Shares of the top speed. It may also stop.
-_LAYERS = np.array([1.0, 0.5, 0.1])  # Shares of `passing`. Each has an obstacle of its own.
 _PERIOD = 2.0  # s between choices.
-_REACTION = 10.0  # s. Keeps an obstacle's cost finite at its edge.
 _ABREAST = 0.7  # Of the top speed. A smaller relative speed counts as keeping pace.
 _LAND_HORIZON, _LAND_MARGIN = 40.0, 12.0  # s and m.
-_SETTLING = 30.0  # s that an arrival takes, beyond the run to the goal.
-_MOST_SWAY = 0.35  # Of the speed limit. With more, the ship could not turn against its own drift.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +65,7 @@ class Vo(FollowingRival):
     by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
         "berth": {"effort": 0.8, "caution": 5, "look_ahead": 2, "pull": 5},
         "maze": {"berth": 30, "caution": 5, "look_ahead": 2, "pull": 5},
-        "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2},
+        "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2, "clinging": 20},
         "imperfect": {"response": 2},
     }
 
@@ -103,13 +101,14 @@ class _Officer:
     """One episode's `act`."""
 
     def __init__(self, settings: Vo, world: Any) -> None:
-        self._settings, self._world, self._ship = settings, world, world.ship
+        self._settings, self._world, self._observer = settings, world, Observer(world, settings)
         self._follower, self._radar = Follower(world, settings), Radar(world)
         self._scale, self._root = world.ship.scale, math.sqrt(world.ship.scale)
+        self._handling = handling_of(world.ship, settings.turn)
         self._top = settings.pace * world.ship.speed_limit
         self._fan = self._top * np.outer(_SPEEDS, np.exp(1j * _COURSES)).ravel()
         # From our centre to a vessel's hull: where there is a risk, and then each obstacle.
-        waters = np.append(settings.risk, settings.passing * _LAYERS) * self._scale
+        waters = np.append(settings.risk, settings.passing * LAYERS) * self._scale
         self._distances = world.ship.length / 2 + waters
         self._period = max(round(_PERIOD * self._root / world.ship.time_step), 1)  # In steps.
         self._duties: dict[float, _Duty] = {}
@@ -117,40 +116,37 @@ class _Officer:
         self._steps = 0
 
     def __call__(self, observation: Array) -> Array:
-        state = self._world.measured_state
-        order = self._follower.order(state)
-        if self._steps % self._period == 0 and self._world.scenario.traffic:
-            self._evasion = self._choose(state, order.velocity)
+        state, load = self._observer.read(self._world, felt_wind(observation))
+        is_due = self._steps % self._period == 0 and self._world.scenario.traffic
         self._steps += 1
+        if is_due or self._evasion is None:
+            order = self._follower.order(state)
+        if is_due:
+            self._evasion = self._choose(state, order.velocity)
         if self._evasion is not None:
-            order = self._steer(self._evasion, float(state[2]))
-        return self._follower.action(state, order, observation)
-
-    def _steer(self, velocity: complex, heading: float) -> Order:
-        """Bow first, as other ships would expect, unless it only stops or backs away slowly."""
-        bow, limit = cmath.rect(1, heading), self._ship.speed_limit
-        wanted, most, quickest = velocity / bow, _MOST_SWAY * limit, limit / self._ship.length
-        is_backing = wanted.real <= 0 and abs(wanted) <= most
-        turning = 0.0 if is_backing else cmath.phase(wanted) / (self._settings.turn * self._root)
-        wanted = complex(wanted.real, min(max(wanted.imag, -most), most))
-        return Order(wanted * bow, min(max(turning, -quickest), quickest))
+            order = Order(*steer(self._handling, self._evasion, float(state[2])))
+        return self._follower.action(state, order, load)
 
     def _choose(self, state: Floats, preferred: complex) -> complex | None:
-        """The cheapest velocity, or None where that is the preferred one."""
+        """The cheapest velocity, or None where the follower may steer."""
         settings, contacts = self._settings, self._radar.sweep(state)
+        is_left = self._follower.course.is_left
+        # With land between the ship and its course, the follower's pull has no bound.
+        if is_adrift := is_left and abs(preferred) > self._world.ship.speed_limit:
+            preferred *= self._top / abs(preferred)
         ahead = cmath.rect(1, cmath.phase(preferred) if preferred else state[2])
         velocities = np.concatenate([[preferred, 0], ahead * self._fan])
         # What would happen after the arrival does not matter.
         left = math.dist(state[:2], self._world.scenario.goal[:2]) / self._top / self._root
-        horizon, foresight = np.minimum([settings.horizon, settings.foresight], left + _SETTLING)
+        horizon, foresight = np.minimum([settings.horizon, settings.foresight], left + SETTLING)
         present = complex(state[3], state[4]) * cmath.rect(1, state[2])
         like_present = int(np.abs(velocities - present).argmin())
 
         times = times_to_reach(state, contacts, velocities, self._distances) / self._root
         at_risk = times[:, 0, [0, like_present]].min(axis=1) < foresight
-        costs = self._obstacle(times[:, 1:].min(axis=0, initial=np.inf), horizon).sum(axis=0)
+        soonest = times[:, 1:].min(axis=0, initial=np.inf)
+        costs = settings.urgency * imminence(soonest, horizon).sum(axis=0)
         costs += self._encounter_costs(state, present, velocities, contacts, at_risk)
-        is_left = self._follower.course.is_left
         if not (costs[0] or is_left):
             return None
 
@@ -159,17 +155,20 @@ class _Officer:
         if self._evasion is not None:
             wavering = np.abs(velocities[1:] - self._evasion) / self._root
             costs[1:] += settings.steadiness * wavering**2
-        if (runs := self._runs(state, cmath.phase(ahead) + _COURSES)) is not None:
-            # On its route, the follower keeps off the land by turning where the route does.
-            own = runs[len(runs) // 2] if is_left else np.inf
-            runs = np.concatenate([[own, np.inf], np.tile(runs, len(_SPEEDS))])
-            aground = runs / np.maximum(np.abs(velocities), 1e-9) / self._root
-            costs += len(_LAYERS) * self._obstacle(aground, min(_LAND_HORIZON, left))
-        best = int(costs.argmin())
-        return complex(velocities[best]) if best else None
+        ashore = self._land_costs(state, velocities, min(_LAND_HORIZON, left))
+        ashore[0] *= is_left  # On its route, the follower keeps off the land by turning with that.
+        best = int((costs + ashore).argmin())
+        # Off its route, the follower would swing the hull in another way than was just tried.
+        is_own = best or is_adrift or (is_left and ashore.any())
+        return complex(velocities[best]) if is_own else None
 
-    def _obstacle(self, times: Floats, horizon: float) -> Floats:
-        return (times < horizon) * self._settings.urgency / (times + _REACTION)
+    def _land_costs(self, state: Floats, velocities: Array, horizon: float) -> Floats:
+        """Each of the land's obstacles weighs as much as all of a vessel's."""
+        land, waters = self._world.scenario.map, _LAND_MARGIN * self._scale * LAYERS
+        limit = horizon * self._root
+        times = times_ashore(land, self._handling, state, velocities, waters, limit)
+        costs = imminence(times / self._root, limit / self._root).sum(axis=0)
+        return len(LAYERS) * self._settings.urgency * costs
 
     def _encounter_costs(
         self, state: Floats, present: complex, velocities: Array, contacts: Floats, at_risk: Array
@@ -191,20 +190,6 @@ class _Officer:
                 sameness = 1 - np.abs(velocities[1:] - motion) / (_ABREAST * self._top)
                 costs[1:] += settings.clinging * np.maximum(sameness, 0)
         return costs
-
-    def _runs(self, state: Floats, courses: Floats) -> Floats | None:
-        """How far the ship can sail on each course, or None where no land is near."""
-        ship, land, margin = self._ship, self._world.scenario.map, _LAND_MARGIN * self._scale
-        sight = _LAND_HORIZON * self._root * self._top
-        water = clearances(land, ship, state[None, :3], 2 * sight)[0]
-        if water > sight + ship.length / 2:
-            return None
-        steps = np.arange(0, sight, ship.length / 2)
-        places = np.outer(np.exp(1j * courses), steps + ship.length / 2).ravel()
-        headings = courses.repeat(len(steps))
-        poses = np.column_stack([state[0] + places.real, state[1] + places.imag, headings])
-        is_shut = clearances(land, ship, poses, margin) < 0.9 * min(margin, water)
-        return np.where(is_shut.reshape(len(courses), -1), steps, np.inf).min(axis=1)
 
 
 def _breaks(duty: _Duty, offset: complex, motion: complex, velocities: Array) -> Array | bool:

@@ -14,7 +14,8 @@ from ship_env.physics.dynamics import Triple, resistance, rotate, times_mass, wr
 from ship_env.physics.ship import Ship
 
 from ...drivers import WHOLE_MAP
-from ..settings import Rival, setting
+from ..settings import setting
+from .observer import ObservingRival
 from .poses import eased, faired, headings_along
 from .progress import locate, sample
 from .route import find_route
@@ -27,7 +28,7 @@ _BRAKING = 0.3  # The share of the surge thrust that a ship which has left it co
 
 
 @dataclass(frozen=True, kw_only=True)
-class RouteRival(Rival):
+class RouteRival(ObservingRival):
     """A rival that reads the map, and follows a `Course`.
 
     Attributes:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ship_env.arrays import Array, Floats
+from ship_env.arrays import Floats
 
 from ..settings import setting
 from .course import Course, RouteRival
-from .helm import action_for, felt_wind
+from .helm import action_for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +53,8 @@ class Follower:
         back = complex(here[0] - x, here[1] - y)
         return Order(onward + back / self._pull, later[5] + (here[2] - psi) / self._pull)
 
-    def action(self, state: Floats, order: Order, observation: Array) -> Floats:
+    def action(self, state: Floats, order: Order, load: Floats) -> Floats:
         _, _, psi, *velocity = state.tolist()
         wanted = order.velocity * cmath.rect(1, -psi)
         wanted_body = wanted.real, wanted.imag, order.turning
-        return action_for(self._ship, velocity, wanted_body, self._response, felt_wind(observation))
+        return action_for(self._ship, velocity, wanted_body, self._response, load)

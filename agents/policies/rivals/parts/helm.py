@@ -17,11 +17,11 @@ def felt_wind(observation: Array) -> Floats:
 
 
 def action_for(
-    ship: Ship, velocity: Sequence[float], wanted: Sequence[float], response: float, wind: Floats
+    ship: Ship, velocity: Sequence[float], wanted: Sequence[float], response: float, load: Floats
 ) -> Floats:
-    """The action that cancels drag and wind, and closes on a velocity in `response` seconds."""
+    """The action that cancels drag and load, and closes on a velocity in `response` seconds."""
     u, v, r = velocity
     change = (wanted[0] - u) / response, (wanted[1] - v) / response, (wanted[2] - r) / response
     push, drag = times_mass(ship.model, change), resistance(ship.model, u, v, r)
-    axes = zip(push, drag, ship.thrust_limits, wind.tolist(), strict=True)
-    return np.array([min(max((a + b) / most - load, -1.0), 1.0) for a, b, most, load in axes])
+    axes = zip(push, drag, ship.thrust_limits, load.tolist(), strict=True)
+    return np.array([min(max((a + b) / most - share, -1.0), 1.0) for a, b, most, share in axes])

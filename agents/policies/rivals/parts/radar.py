@@ -13,10 +13,12 @@ from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import Keel, hull_gap, keel_at
 from ship_env.physics.ship import Ship
-from ship_env.simulation.vessels.watch import RADAR_RANGE
+from ship_env.simulation.task import OBSERVATION_SIZE
+from ship_env.simulation.vessels.watch import RADAR_RANGE, VESSEL_READINGS
 
 MAP_AND_RADAR = "the map, and vessels on radar"
 _FINE_ON_THE_BOW = math.radians(10.0)  # Our choice: so far to port, a vessel may still be head-on.
+_HALFWAY, _FASTEST = 500.0, 3.0  # The observation's units: metres, and speed limits.
 _ANY_NEARER = 0.999  # Of the present distance.
 
 
@@ -99,6 +101,23 @@ class Radar:
         if not len(kept):
             return kept
         return kept[: _keep_in_range(self._bridge.traffic(), self._hulls, state, self._reach, kept)]
+
+
+def observed_contacts(observation: Floats, ship: Ship, motion: complex) -> Floats:
+    """The same for the vessels in an observation, in the frame of a ship with this velocity.
+
+    They are numbered as they come there, the nearest first.
+    """
+    rows, fastest = [], _FASTEST * ship.speed_limit
+    for first in range(OBSERVATION_SIZE, len(observation) - VESSEL_READINGS + 1, VESSEL_READINGS):
+        nearness, x, y, u, v, cos, sin, long, wide = observation[first:][:VESSEL_READINGS].tolist()
+        if nearness:
+            distance = _HALFWAY * ship.scale * (1 / nearness - 1)
+            length, beam = ship.length * long / (1 - long), ship.beam * wide / (1 - wide)
+            pose = distance * x, distance * y, math.atan2(sin, cos)
+            velocity = motion.real + fastest * u, motion.imag + fastest * v
+            rows.append((*pose, *velocity, max(length - beam, 0) / 2, beam / 2, len(rows)))
+    return np.array(rows, float).reshape(-1, len(Contact._fields))
 
 
 def passing_for(ship: Ship, margin: float, keep_right: float) -> Passing:

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
+from blindfold import Blindfold
 
 from benchmarks.rivals import __main__ as benchmark
 from benchmarks.rivals import tuning
@@ -24,9 +25,7 @@ from ship_env import (
     Polygon,
     Scenario,
     Ship,
-    ShipWindEnv,
 )
-from ship_env.simulation.bridge import Bridge
 from ship_env.tasks.task import Arrival, Task
 from shipwind import Filtered
 from shipwind.policies.rivals import RIVALS, rival
@@ -127,7 +126,8 @@ def test_the_filter_counts_the_steps_that_no_action_can_save(run):
 
 
 def test_the_reactive_rival_reads_only_its_ship_and_the_observation():
-    env = SimpleNamespace(unwrapped=SimpleNamespace(ship=SUPPLY_VESSEL, task=TASKS["wind"]))
+    stated = {"ship": SUPPLY_VESSEL, "task": TASKS["wind"], "imperfections": Imperfections()}
+    env = SimpleNamespace(unwrapped=SimpleNamespace(**stated))
     observation = np.zeros(45, np.float32)
     observation[[0, 2, 3, 5]] = 1, 0.5, 0.9, 1
     assert rival("reactive").begin(env, 0)(observation).tolist() == [1, 0, 0]
@@ -166,7 +166,7 @@ def test_the_published_settings_are_the_rivals_and_among_those_that_tuning_tries
         assert {
             row[0].strip(" `"): float(row[column].strip() or row[1]) for row in rows
         } == settings
-        choices = SEARCHES[task][name].choices if name in SEARCHES[task] else {}
+        choices = SEARCHES[task][name].choices
         for key, value in settings.items():
             assert value in np.hstack(choices.get(key, [usual[key]])), (task, key)
 
@@ -199,14 +199,9 @@ def test_a_harder_level_takes_the_settings_of_its_task():
 
 @pytest.mark.parametrize("task", ["berth", "maze", "imperfect"])
 @pytest.mark.parametrize("name", ["mpc", "cbf", "vo", "reactive"])
-def test_a_rival_does_a_task_without_the_true_state(name, task, monkeypatch):
-    def forbidden(*_):
-        raise AssertionError("It read the true state.")
-
-    env = rival(name).wrap(gym.make(TASKS[task].id))
+def test_a_rival_does_a_task_without_the_true_state(name, task):
+    env = rival(name).wrap(Blindfold(gym.make(TASKS[task].id)))
     observation, _ = env.reset(seed=VALIDATION_SEEDS[6])
-    monkeypatch.setattr(Bridge, "state", forbidden)
-    monkeypatch.setattr(ShipWindEnv, "state", property(forbidden))
     act, endings = rival(name).begin(env, 0), ()
     while not any(endings):
         observation, _, *endings, info = env.step(act(observation))

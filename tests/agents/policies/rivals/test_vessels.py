@@ -12,19 +12,23 @@ from ship_env import SUPPLY_VESSEL as SHIP
 from ship_env import Circle, Scenario, Vessel
 from ship_env.maps.geometry import keel_at
 from ship_env.maps.traffic.encounters import find_encounters
-from ship_env.physics.dynamics import State, advance
+from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals import rival
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
+from shipwind.policies.rivals.parts.evasion import handling_of, steer, times_ashore
+from shipwind.policies.rivals.parts.helm import action_for
 from shipwind.policies.rivals.parts.radar import (
     Contact,
     Radar,
     dot,
     edge_to_pass,
     fill_lines,
+    observed_contacts,
     passing_for,
     times_to_reach,
 )
 from shipwind.policies.rivals.vo import Vo
+from shipwind.seeds import VALIDATION_SEEDS
 
 TRAFFIC = "ShipWindTraffic-v0"
 START, GOAL, MEETING = (200, 1000, 0, 3.5, 0, 0), (1400, 1000, 0), 700 + 1000j
@@ -85,9 +89,42 @@ def test_a_rival_gives_way_without_running_aground(name):
     assert info["is_success"]
 
 
+def test_a_trial_manoeuvre_sweeps_the_bow_ashore_when_the_ship_itself_does():
+    """The rock lies off both courses, but in the way of a bow that swings to starboard."""
+    scenario = Scenario((0, 0, 2000, 2000), (200, 1000, 0), GOAL, [Circle(236, 950, 10)])
+    handling, state = handling_of(SHIP, 8.0), np.array([200.0, 1000, 0, 0, 0, 0])
+    velocities = np.array([-2j, 2j])
+    assert all(scenario.clearance((200, y, -math.pi / 2), SHIP) > 15 for y in range(900, 1000, 5))
+    (times,) = times_ashore(scenario.map, handling, state, velocities, np.array([12.0]), 40.0)
+    for velocity, time in zip(velocities.tolist(), times, strict=True):
+        now, steps = State(*state), 0
+        while steps < 80 and scenario.clearance(now[:3], SHIP) >= 12:
+            wanted, turning = steer(handling, velocity, now.psi)
+            wanted *= cmath.rect(1, -now.psi)
+            order = wanted.real, wanted.imag, turning
+            action = action_for(SHIP, now[3:], order, 2.0, np.zeros(3))
+            now, steps = (
+                advance(SHIP.model, now, tuple(action * SHIP.thrust_limits), 0.5),
+                steps + 1,
+            )
+        assert time == pytest.approx(steps / 2, abs=4)
+    assert times[0] < 20 and times[1] == 40
+
+
+@pytest.mark.parametrize("seed", [500_032, 500_065, 500_155])
+def test_vo_comes_back_from_behind_an_island_afloat_and_within_the_speed_limit(seed):
+    env = gym.make(TRAFFIC).unwrapped
+    observation, _ = env.reset(seed=VALIDATION_SEEDS[seed])
+    act, endings = rival("vo").begin(env, 0), ()
+    while not any(endings):
+        observation, _, *endings, info = env.step(act(observation))
+        assert math.hypot(*env.state[3:5]) < 1.1 * SHIP.speed_limit
+    assert info["is_success"]
+
+
 @pytest.mark.parametrize("kind", ["head-on", "give-way", "overtaken"])
-@pytest.mark.parametrize("name", ["mpc", "cbf", "hold-course"])
-def test_the_mpc_and_the_filter_keep_clear_of_a_vessel(name, kind):
+@pytest.mark.parametrize("name", ["mpc", "cbf", "reactive", "hold-course"])
+def test_the_other_rivals_and_the_filter_keep_clear_of_a_vessel(name, kind):
     wrapper = BarrierFilter if name == "hold-course" else None
     info, (encounter,) = voyage(rival(name), meeting(kind), wrapper)
     assert info["is_success"] and encounter.passing_distance > 50
@@ -106,6 +143,25 @@ def test_the_radar_shows_only_vessels_that_are_present_and_in_range():
     env.reset(options={"scenario": meeting("head-on")})
     (row,) = radar.sweep(env.unwrapped.measured_state)
     assert Contact(*row)[-3:] == (37, 8, 0)
+
+
+def test_the_observations_vessels_are_the_radars_in_the_ships_own_frame():
+    env = gym.make(TRAFFIC).unwrapped
+    observation, _ = env.reset(seed=VALIDATION_SEEDS[0])
+    x, y, psi, u, v, _ = env.state
+    found, bow = (
+        observed_contacts(observation.astype(float), SHIP, complex(u, v)),
+        cmath.rect(1, psi),
+    )
+    on_radar = Radar(env).sweep(env.state)
+    assert len(found) == min(len(on_radar), 4) > 1
+    for vessel in map(Contact._make, found):
+        place = complex(x, y) + bow * complex(vessel.x, vessel.y)
+        motion, heading = bow * complex(vessel.vx, vessel.vy), vessel.heading + psi
+        row = min(on_radar, key=lambda row, place=place: abs(complex(*row[:2]) - place))
+        heading = row[2] + wrap_angle(heading - row[2])
+        expected = place.real, place.imag, heading, motion.real, motion.imag, *vessel[5:7]
+        assert row[:7] == pytest.approx(expected, abs=1e-3)
 
 
 def test_times_to_reach_agree_with_shapely():
