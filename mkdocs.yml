@@ -24,7 +24,7 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: ["docs/hooks.py:SharedEntries"]
+            extensions: ["docs/hooks.py:Docstrings"]
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -32,6 +32,7 @@ plugins:
             show_signature_annotations: true
             merge_init_into_class: true
             members_order: source
+            inherited_members: true
             filters: ["!^_"]
             docstring_section_style: list
             docstring_options: {warnings: false}
