@@ -11,7 +11,7 @@ from shipwind.policies.array_agent import LEARNERS
 from shipwind.seeds import TRAINING_SEEDS
 from shipwind.training import Recipe
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs" / "recipes.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,8 @@ def says(cell, value):
 
 
 def test_the_manual_gives_every_setting_with_its_tuned_values():
-    page = MANUAL.split("### By task")[0]
-    rows = re.findall(r"^\| `(\w+)` \|(.*)\|[^|]*\|$", page.split("## Recipes")[1], re.MULTILINE)
+    page = MANUAL.split("## By task")[0]
+    rows = re.findall(r"^\| `(\w+)` \|(.*)\|[^|]*\|$", page, re.MULTILINE)
     assert {name for name, _ in rows} == {f.name for f in dataclasses.fields(Recipe)[2:]} - {"task"}
     for name, cells in rows:
         for learner, cell in zip(LEARNERS, map(str.strip, cells.split("|")), strict=True):
@@ -90,7 +90,7 @@ def test_the_manual_gives_every_setting_with_its_tuned_values():
 
 
 def test_the_manual_gives_the_recipe_of_every_other_shipped_agent():
-    table = MANUAL.split("### By task")[1].split("\n\n")[2].splitlines()
+    table = MANUAL.split("## By task")[1].split("\n\n")[2].splitlines()
     (_, *names), _, *rows = ([cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table)
     shipped = {
         f"{task}/{k}" for task in list(TASKS)[1:] for k, v in shipped_agents(task).items() if v
