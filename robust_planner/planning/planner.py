@@ -122,11 +122,6 @@ class Planner:
         return self._certificate
 
     @property
-    def searched(self) -> Certificate:
-        """What the searches keep to: `certificate`, or for an imperfect ship its `stand_in`."""
-        return self._searched
-
-    @property
     def library(self) -> Library:
         return library_for(self._searched) if self._library is None else self._library
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
+from robust_planner.wrappers.commission import Commission
 from robust_planner.wrappers.helm import Helm
 from robust_planner.wrappers.strangers import ObservationCheck, as_array
 from robust_planner.wrappers.wrapping import add_to_batch, check_wrappable
@@ -25,16 +26,16 @@ class _Steering:
 
     @property
     def planner(self) -> Planner:
-        return self._helm.planner
+        return self._helm.commission.planner
 
     @property
     def sensor_range(self) -> float | None:
-        return self._helm.sensor_range
+        return self._helm.commission.sensor_range
 
     @sensor_range.setter
     def sensor_range(self, sensor_range: float | None) -> None:
         """It takes effect with each ship's next episode."""
-        self._helm.set_sensor_range(sensor_range)
+        self._helm.commission.set_sensor_range(sensor_range)
 
     def take_as_given(self) -> None:
         """Renew no repeated action in the coming step. A shield outside must know what is done."""
@@ -90,7 +91,9 @@ class CertifiedBaseline(
         )
         gym.Wrapper.__init__(self, env)
         self._core: ShipWindEnv = env.unwrapped
-        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
+        self._helm = Helm(
+            Commission(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
+        )
         self._observations = ObservationCheck()
         self._given, self._applied = np.zeros((1, 3)), np.zeros((1, 3), np.float32)
 
@@ -113,7 +116,7 @@ class CertifiedBaseline(
 
     def _draw(self) -> None:
         course = self._helm.courses[0]
-        tube = (course.certificate or self.planner.certificate).tube
+        tube = self._helm.certificate(0).tube
         shown = self._helm.on_course(0) and len(course.states) and not course.refused
         states = course.states[:, :6]
         self._core.overlay = Overlay(states, tube.position, tube.heading) if shown else None
@@ -187,7 +190,9 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv)
         gym.vector.VectorWrapper.__init__(self, env)
         self._core: ShipWindVectorEnv = env.unwrapped
-        self._helm = Helm(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
+        self._helm = Helm(
+            Commission(self._core.bridge, sensor_range, ignore_tube, planner, refine, radar)
+        )
         self._observations = ObservationCheck()
 
     @property

@@ -43,7 +43,7 @@ class Departures:
                 return plan
         return None
 
-    def keep(self, index: int, plan: Plan | None) -> None:
+    def keep(self, plan: Plan | None) -> None:
         """Note the plan with which a ship is about to set out."""
         self._last = plan
 

@@ -1,7 +1,6 @@
 """The baseline of every ship of an env. The single and the vector wrapper both steer by it."""
 
 import collections
-import dataclasses
 import functools
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,12 +8,12 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from robust_planner.errors import NoCertificate
 from robust_planner.planning.lagging import lead_of
-from robust_planner.planning.planner import Planner
+from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.plan import Plan
+from robust_planner.wrappers.commission import Commission
 from robust_planner.wrappers.departures import Departures
-from robust_planner.wrappers.pilot import NEVER, NO_COURSE, Course, HoldingPilot, Pilot
+from robust_planner.wrappers.pilot import NEVER, NO_COURSE, Course, Pilot
 from robust_planner.wrappers.tracking import (
     WINDOW,
     Tracks,
@@ -24,49 +23,13 @@ from robust_planner.wrappers.tracking import (
     make_tracks,
     survey,
 )
-from robust_planner.wrappers.wrapping import (
-    beyond_allowance,
-    beyond_faults,
-    beyond_tube,
-    check_ship,
-    default_certificate,
-)
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, number, show
 from ship_env.kernels.compiled import BoundKernel
 from ship_env.kernels.threads import share_work
-from ship_env.maps.scenario import Scenario
-from ship_env.physics.imperfections import PERFECT
 from ship_env.physics.true_motion import left_after
-from ship_env.simulation.bridge import Bridge
-from ship_env.simulation.settings import Settings
 
 _OFF_COURSE = "The last step was not the baseline's. baseline_action() will plan again."
-_NO_TUBE = "The plan ignores the tube."
-_RADAR = "It knows no vessel's track, but only where those in range are and how they move."
 _PLANS_PER_THREAD = 12  # Our choice. With fewer at once, threads often wait for the slowest.
-
-
-def _planner_for(settings: Settings, ignore_tube: bool, planner: Any, refine: bool) -> Planner:
-    ship = settings.ship
-    if planner is None:
-        if refine and ignore_tube:
-            raise InputError("Give refine or ignore_tube, not both: refining keeps the tube clear.")
-        wind, margin = default_certificate(settings).wind_scale, 0.0 if ignore_tube else None
-        return Planner(
-            ship,
-            wind_scale=wind,
-            margin=margin,
-            refine=refine,
-            within=settings.task.arrival,
-            imperfections=settings.imperfections,
-        )
-    if ignore_tube or not isinstance(planner, Planner):
-        raise InputError(f"planner must be a Planner, without ignore_tube, not {show(planner)}.")
-    if refine and not planner.refine:
-        raise InputError("refine=True cannot change a given planner. Pass Planner(refine=True).")
-    check_ship(planner.certificate, ship)
-    return planner
 
 
 def _of(flags: Any, index: int) -> bool:
@@ -99,63 +62,28 @@ class Helm:
         reasons, certified, refused: for each ship, what `info` is to say.
     """
 
-    def __init__(
-        self,
-        bridge: Bridge,
-        sensor_range: float | None,
-        ignore_tube: bool,
-        planner: Planner | None,
-        refine: bool,
-        radar: bool = False,
-    ) -> None:
-        size = bridge.size
-        for name, flag in (("refine", refine), ("radar", radar)):
-            if not isinstance(flag, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {show(flag)}.")
-        self._has_traffic, self._radar = bridge.settings.has_traffic, bool(radar)
-        if radar and not self._has_traffic:
-            raise InputError(f"{bridge.settings.task.id} has no other vessels for a radar to show.")
-        settings, self._faults = bridge.settings, bridge.settings.imperfections
-        self._no_tube = ""
-        try:
-            self.planner = _planner_for(settings, ignore_tube, planner, bool(refine))
-        except NoCertificate as failure:
-            if not self._faults:
-                raise
-            # A perfect ship's tube still shows how much room to keep.
-            self._no_tube = f"No tube closes for this ship's imperfections. {failure}"
-            perfect = dataclasses.replace(settings, imperfections=PERFECT, noise="random")
-            self.planner = _planner_for(perfect, False, None, False)
-        self.set_sensor_range(sensor_range)
+    def __init__(self, commission: Commission) -> None:
+        self.commission, bridge = commission, commission.bridge
+        size, settings = bridge.size, bridge.settings
+        self._lag = settings.imperfections.thrust_lag
         self.reasons = np.full(size, _OFF_COURSE, object)
         self.certified, self.refused = np.zeros(size, bool), np.zeros(size, bool)
         self.courses = [NO_COURSE] * size
         self._bridge, self._fleet = bridge, make_tracks(size)
-        self._fleet.tracks["timed"] = self._has_traffic
-        self._fleet.tracks["imperfect"] = bool(self._faults)
-        self._fleet.tracks["left"] = left_after(self._faults.thrust_lag, settings.ship.time_step)
+        self._fleet.tracks["timed"] = settings.has_traffic
+        self._fleet.tracks["imperfect"] = bool(settings.imperfections)
+        self._fleet.tracks["left"] = left_after(self._lag, settings.ship.time_step)
         self._pilots: list[Pilot | None] = [None] * size
         self._survey, self._find_repeats = BoundKernel(survey), BoundKernel(find_repeats)
         self._aim = BoundKernel(aim)
-        ahead = size > 1 and not (radar or self._no_tube)
-        self._departures = Departures(bridge, self.planner) if ahead else None
-
-    def set_sensor_range(self, reach: float | None) -> None:
-        if reach is not None:
-            reach = number("sensor_range", reach, self.planner.certificate.ship.length)
-            if self._has_traffic:
-                raise InputError(
-                    "sensor_range does not go with other vessels: a stop inside the water that has "
-                    "been seen may lie on a track. radar=True limits what is known of them."
-                )
-            if self._faults or self.planner.certificate.imperfections:
-                raise InputError("sensor_range has no certificate for an imperfect ship.")
-            if self.planner.refine:
-                raise InputError("Refining a plan needs the whole map. Leave out sensor_range.")
-        self.sensor_range = reach
+        self._departures = Departures(bridge, commission.planner) if size > 1 else None
 
     def on_course(self, index: int) -> bool:
         return bool(self._fleet.tracks["on_course"][index])
+
+    def certificate(self, index: int) -> Certificate:
+        """The one whose gains track the ship's course."""
+        return self.courses[index].certificate or self.commission.planner.certificate
 
     def plan(self, index: int) -> Plan | None:
         pilot = self._pilots[index]
@@ -214,13 +142,16 @@ class Helm:
             self._survey.call(fleet, record, self._bridge.moves[one], True, False)
             self._judge(index)
 
+    def _departures_in_use(self) -> Departures | None:
+        return self._departures if self.commission.plans_whole_voyages else None
+
     def _attend(self, wanted: Any, ended: Any, threads: int, ahead: bool = False) -> None:
         """See to the flagged ships. Those that are `wanted` get a course if they have left theirs.
 
         A ship is off course while its pilot thinks, so an interrupt leaves nothing stale in force.
         """
         tracks, ships = self._fleet.tracks, self._bridge.situation.ships
-        departures = self._departures if self.sensor_range is None else None
+        departures = self._departures_in_use()
         jobs: list[Callable[[], object]] = []
         unplanned = 0
         for index in tracks["flagged"].nonzero()[0].tolist():
@@ -248,32 +179,18 @@ class Helm:
             _run_all(jobs, threads)
 
     def _begin(self, index: int, plan: Plan | None = None) -> None:
-        track = self._fleet.tracks[index]
-        departures = self._departures if self.sensor_range is None else None
+        track, departures = self._fleet.tracks[index], self._departures_in_use()
         plan = plan or (departures.take(index) if departures else None)
         scenario = plan.scenario if plan else self._bridge.scenario(index)
-        pilot = self._new_pilot(index, scenario)
-        if self._no_tube:
-            pilot = HoldingPilot(pilot, self._no_tube)
+        pilot = self.commission.pilot_for(index, scenario)
         course = pilot.adopt(plan) if plan else pilot.set_out(self._bridge.measured_state(index))
         if departures and not plan:
-            departures.keep(index, pilot.plan(course))
+            departures.keep(pilot.plan(course))
         self._pilots[index] = pilot
         track["wind"] = self._bridge.strongest_wind(index)
         track["own"] &= not is_round(track["given"])
         track["episode"] = self._bridge.episode(index)
         self._follow(index, course)
-
-    def _new_pilot(self, index: int, scenario: Scenario) -> Pilot:
-        if not self._has_traffic:
-            thrust = functools.partial(self._bridge.thrust, index)
-            return Pilot(self.planner, scenario, self.sensor_range, thrust)
-        # Tasks without traffic need not load the kernels of its search.
-        from robust_planner.wrappers.piloting.announced import TrafficPilot
-        from robust_planner.wrappers.piloting.radar import RadarPilot
-
-        kind = RadarPilot if self._radar else TrafficPilot
-        return kind(self.planner, scenario, self._bridge, index)
 
     def _pilot(self, index: int) -> Pilot:
         pilot = self._pilots[index]
@@ -291,8 +208,8 @@ class Helm:
 
     def _follow(self, index: int, course: Course) -> None:
         track, state = self._fleet.tracks[index], self._bridge.measured_state(index)
-        certificate = course.certificate or self.planner.certificate
         self.courses[index], track["step"], track["state"] = course._replace(fresh=False), 0, state
+        certificate = self.certificate(index)
         self._fleet.limits[index] = certificate.limits()[0]
         self._fleet.laws[index] = certificate.law()[0]
         if course.fresh:
@@ -302,8 +219,8 @@ class Helm:
         track["thrust"], track["moves"] = self._bridge.thrust(index), self._bridge.moves[index]
         if not len(course.states):
             load = self._bridge.situation.ships["load"][index].copy()
-            if lag := self._faults.thrust_lag:
-                state = lead_of(certificate.ship, lag, np.append(state, track["thrust"]))
+            if self._lag:
+                state = lead_of(certificate.ship, self._lag, np.append(state, track["thrust"]))
             track["action"] = self._pilot(index).evade(state, load)
         self._load(index)
 
@@ -322,27 +239,13 @@ class Helm:
         track["on_course"] = True
         self._judge(index)
 
-    def _standing_reason(self, index: int) -> str:
-        """Why no course of this episode can be certified, or an empty string."""
-        if self.planner.clearance < self.planner.certificate.clearance:
-            return _NO_TUBE
-        if self._radar:
-            return _RADAR
-        if (vessel := self._fleet.tracks["strayed"][index]) >= 0:
-            return beyond_allowance(vessel)
-        certificate = self.courses[index].certificate or self.planner.certificate
-        if self._faults != certificate.imperfections and (
-            reason := beyond_faults(certificate, self._faults)
-        ):
-            return reason
-        return beyond_tube(certificate, self._fleet.tracks["wind"][index])
-
     def _judge(self, index: int) -> None:
+        track = self._fleet.tracks[index]
         course, on_course = self.courses[index], self.on_course(index)
         reason = course.reason if on_course else _OFF_COURSE
         refused = on_course and course.refused
         if not refused:
-            reason = self._standing_reason(index) or reason
+            assumed = self.certificate(index), track["wind"], track["strayed"]
+            reason = self.commission.standing_reason(*assumed) or reason
         self.reasons[index], self.certified[index] = reason, not reason
-        self.refused[index] = refused
-        self._fleet.tracks["flagged"][index] = False
+        self.refused[index], track["flagged"] = refused, False

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from robust_planner.errors import PlanRejected
-from robust_planner.planning.manoeuvres import stop_from
+from robust_planner.planning.lagging import follow, searched_for
 from robust_planner.planning.planner import Passage, Planner
 from robust_planner.proof.verifier import check_motion
+from robust_planner.wrappers.leads import search_start, stop_within
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import kernel
 from ship_env.maps.geometry import EDGE_PIECES, make_map, point_distance
@@ -50,12 +51,14 @@ class Lookout:
 
     def __init__(self, planner: Planner, scenario: Scenario, sensor_range: float) -> None:
         assert scenario.goal is not None
-        self._planner, self._range = planner, sensor_range
-        self._bounds, self._goal = scenario.bounds, scenario.goal
-        ship = planner.certificate.ship
-        self._limits = planner.certificate.limits()
-        self._limits["clearance"] = planner.clearance
-        self._sight = sensor_range - ship.half_keel - planner.clearance  # For the ship's centre.
+        self._planner, self._bounds, self._goal = planner, scenario.bounds, scenario.goal
+        own, searched = planner.certificate, searched_for(planner.certificate)
+        ship, room = own.ship, planner.clearance + (searched.clearance - own.clearance)
+        self._limits, self._law, self._searched = own.limits(), own.law(), searched.limits()
+        self._limits["clearance"], self._searched["clearance"] = planner.clearance, room
+        # Around the measured position, so much is sure to be within range of the true one.
+        self._range = sensor_range - own.imperfections.position_noise
+        self._sight = self._range - ship.half_keel - room  # For the ship's centre.
         self._pieces = _split(scenario.map.pieces[EDGE_PIECES:], _LONGEST_PIECE * ship.length)
         self._known = np.zeros(len(self._pieces), bool)
         self.world = make_map(self._pieces[:0], self._bounds)
@@ -64,7 +67,7 @@ class Lookout:
         self._centre = np.zeros(2)
 
     def look(self, position: Sequence[float] | Floats) -> bool:
-        """Learn what is in range of the true position. Returns whether anything was new."""
+        """Learn what is in range of the measured position. Returns whether anything was new."""
         self._centre = np.array(position[:2])
         news = _reveal(self._pieces, self._known, position[0], position[1], self._range)
         if news:
@@ -79,28 +82,33 @@ class Lookout:
         """A verified motion from `nominal` to rest, or None if the last one should stay in force.
 
         Args:
+            nominal: a row of a nominal motion, which has the thrust too where that lags.
             steps_done: how far along the last commitment `nominal` lies, or None if off it.
 
         Raises:
             PlanningError: there is no route from here among the known obstacles.
         """
-        route = self._rest_of_route(nominal, steps_done) or self._planner.passage(
-            self.world, nominal, self._goal
-        )
+        own = self._planner.certificate
+        route = self._rest_of_route(nominal, steps_done) or self._new_route(nominal)
         seen = self.in_sight(route.states)
         last = len(route.thrusts) if seen.all() else int(seen.argmin()) - 1
         for steps in range(last, 0, -_STRIDE):
             stop = route.states[steps:], route.thrusts[steps:]
             if steps < len(route.thrusts):
-                stop = stop_from(self._limits, self.world, route.states[steps]) or stop
+                stop = stop_within(own, self._searched, self.world, route.states[steps]) or stop
             if self.in_sight(stop[0]).all():
                 states = np.vstack([route.states[:steps], stop[0]])
                 thrusts = np.vstack([route.thrusts[:steps], stop[1]])
                 with contextlib.suppress(PlanRejected):
-                    check_motion(self._limits, self.world, states, thrusts)
+                    check_motion(self._limits, self.world, states, thrusts, law=self._law)
                     self._route, self._on_route = route, steps
                     return states, thrusts
         return None
+
+    def _new_route(self, nominal: Floats) -> Passage:
+        own = self._planner.certificate
+        found = self._planner.passage(self.world, search_start(own, nominal), self._goal)
+        return Passage(*follow(own, nominal, found.states, found.thrusts), [])
 
     def _rest_of_route(self, nominal: Floats, steps_done: int | None) -> Passage | None:
         """What lies ahead on the route, if the ship is still on it and nothing new blocks it."""
@@ -110,7 +118,7 @@ class Lookout:
         if not np.array_equal(rest.states[0], nominal):  # The nominal motion must never jump.
             return None
         try:
-            check_motion(self._limits, self.world, rest.states, rest.thrusts)
+            check_motion(self._limits, self.world, rest.states, rest.thrusts, law=self._law)
         except PlanRejected:
             return None
         return rest

@@ -1,6 +1,5 @@
 """Decides which nominal motion the baseline follows in one episode, and when to plan again."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,13 +8,13 @@ import numpy as np
 
 from robust_planner.errors import PlanningError, StartBlocked
 from robust_planner.planning.ends import refusal
-from robust_planner.planning.lagging import follow, lead_of, searched_for
-from robust_planner.planning.manoeuvres import stop_from
+from robust_planner.planning.lagging import searched_for
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.tightening import tighter
 from robust_planner.wrappers.evasion import can_make_room, work_clear
+from robust_planner.wrappers.leads import search_start, stop_within
 from robust_planner.wrappers.lookout import Lookout
 from robust_planner.wrappers.wrapping import is_slow
 from ship_env.arrays import Array, Floats
@@ -86,7 +85,7 @@ class Pilot:
         if self._lookout is None or course.reason:
             return self._plan
         scenario = self._scenario.with_route(
-            course.states[0].tolist(), course.states[-1, :3].tolist()
+            course.states[0, :6].tolist(), course.states[-1, :3].tolist()
         )
         return Plan(self._planner.certificate, scenario, course.states, course.thrusts)
 
@@ -102,7 +101,7 @@ class Pilot:
             if self._lookout is None:
                 return self.adopt(self._plan_from(state))
             self._lookout.look(state)
-            if motion := self._lookout.commit(state, None):
+            if motion := self._lookout.commit(self._row(state), None):
                 self._committed_at = self._patience = 0
                 return Course(*motion, review=_LOOK_EVERY)
             raise StartBlocked("No certified stop fits inside the water that can be seen.")
@@ -116,8 +115,7 @@ class Pilot:
             self._wait -= step
             if self._wait <= 0:
                 return self.set_out(state)
-            if self._lookout is not None:
-                self._lookout.look(state)
+            self.look(state)
             return course
         done = min(step, len(course.thrusts))
         onward = course._replace(states=course.states[done:], thrusts=course.thrusts[done:])
@@ -141,7 +139,12 @@ class Pilot:
         if motion is None:
             return onward
         self._committed_at = 0
-        return Course(*motion, review=_LOOK_EVERY)
+        return Course(*motion, review=_LOOK_EVERY, fresh=False)
+
+    def look(self, state: Floats) -> None:
+        """Learn what has come within `sensor_range`, if there is one."""
+        if self._lookout is not None:
+            self._lookout.look(state)
 
     def evade(self, state: Floats, load: Floats) -> Triple:
         """The action that brakes and makes room, among the obstacles that are known."""
@@ -158,21 +161,13 @@ class Pilot:
         lag = self._planner.certificate.imperfections.thrust_lag
         return {"thrust": self._thrust()} if lag else {}
 
-    def _lead(self, state: Floats) -> Floats:
-        """Where a search for the ship in this state begins."""
-        own = self._planner.certificate
-        if not own.imperfections.thrust_lag:
-            return state
-        return lead_of(own.ship, own.imperfections.thrust_lag, np.append(state, self._thrust()))
+    def _row(self, state: Floats) -> Floats:
+        """The first row of a nominal motion, for the ship in this state."""
+        lag = self._planner.certificate.imperfections.thrust_lag
+        return np.append(state, self._thrust()) if lag else state
 
-    def _followed(
-        self, state: Floats, found: tuple[Floats, Floats] | None
-    ) -> tuple[Floats, Floats] | None:
-        """The nominal motion for one that was found from `_lead`."""
-        with contextlib.suppress(PlanningError):
-            start = np.append(state, self._thrust())
-            return found and follow(self._planner.certificate, start, *found)
-        return None
+    def _lead(self, state: Floats) -> Floats:
+        return search_start(self._planner.certificate, self._row(state))
 
     def adopt(self, plan: Plan) -> Course:
         """The course of a plan that starts at the measured state."""
@@ -213,8 +208,8 @@ class Pilot:
             and not can_make_room(self._limits, self._world, own.ship.radius, state)
         )
         for certificate in tubes if refused else ():
-            found = stop_from(searched_for(certificate).limits(), self._world, self._lead(state))
-            if stop := self._followed(state, found):
+            limits = searched_for(certificate).limits()
+            if stop := stop_within(certificate, limits, self._world, self._row(state)):
                 return Course(
                     *stop, reason, True, NEVER if lasting else _RETRY_AT_REST, certificate
                 )
@@ -236,10 +231,11 @@ class HoldingPilot(Pilot):
         return None
 
     def set_out(self, state: Floats) -> Course:
+        self._pilot.look(state)
         return self._course
 
     def review(self, course: Course, step: int, state: Floats) -> Course:
-        return self._course
+        return self.set_out(state)
 
     def evade(self, state: Floats, load: Floats) -> Triple:
         return self._pilot.evade(state, load)

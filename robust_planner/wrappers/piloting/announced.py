@@ -12,6 +12,7 @@ from robust_planner.proof.plan import Plan
 from robust_planner.proof.verifier import check_traffic
 from robust_planner.wrappers.evasion import work_clear
 from robust_planner.wrappers.forecast import Shipping, shipping_around
+from robust_planner.wrappers.leads import followed
 from robust_planner.wrappers.pilot import NO_COURSE, Course, Pilot
 from ship_env.arrays import Floats
 from ship_env.maps.scenario import Scenario
@@ -70,7 +71,8 @@ class TrafficPilot(Pilot):
         voyage = Voyage(ship, self._planner.library, scenario, self._time)
         lead = self._lead(state)
         way = None if self._refusal_at_start(lead) else refuge(voyage, self._limits, lead)
-        if motion := self._followed(state, way and (way.states, way.thrusts)):
+        found = way and (way.states, way.thrusts)
+        if motion := followed(self._planner.certificate, self._row(state), found):
             return course._replace(states=motion[0], thrusts=motion[1], certificate=None)
         self._wait = course.review
         return NO_COURSE._replace(reason=course.reason, refused=True, review=1)

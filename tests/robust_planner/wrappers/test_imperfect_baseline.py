@@ -5,10 +5,13 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from voyages import Blindfold, Nudge, Stutter, wall
 
-from robust_planner import CertifiedBaseline, NoCertificate, Planner
+from robust_planner import CertifiedBaseline, NoCertificate, Planner, PlanRejected
+from robust_planner.proof.plan import Controller
+from robust_planner.proof.verifier import check_motion
 from robust_planner.wrappers import wrapping
-from ship_env import ENV_ID, Circle, Imperfections, InputError, Scenario
+from ship_env import ENV_ID, Circle, Imperfections, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
 
 FAULTS, SEED = IMPERFECT.imperfections, 1_000_000_000
@@ -94,32 +97,6 @@ def test_ships_in_one_state_share_no_plan_unless_their_thrust_is_the_same(planne
     assert [plan.states[0, 6:].tolist() for plan in envs.plans] == thrusts
 
 
-class Blindfold(gym.Wrapper):
-    """Between the env's own steps, all that no instrument shows reads as NaN."""
-
-    def _swap(self, call, *arguments, **options):
-        if hasattr(self, "_kept"):
-            for field, kept in zip(self._fields(), self._kept, strict=True):
-                field[...] = kept
-        result = call(*arguments, **options)
-        self._kept = [field.copy() for field in self._fields()]
-        for field in self._fields():
-            field[...] = np.nan
-        return result
-
-    def _fields(self):
-        ships = self.unwrapped.bridge.situation.ships
-        hidden = "current", "mass_factor", "damping_factor", "model", "excess"
-        noise = ships["noise"]["slow"], ships["noise"]["fast"]
-        return ships["state"], *(ships["truth"][name] for name in hidden), *noise
-
-    def reset(self, **options):
-        return self._swap(self.env.reset, **options)
-
-    def step(self, action):
-        return self._swap(self.env.step, action)
-
-
 def test_it_reads_nothing_of_the_truth_even_to_take_over():
     runs = []
     for env in (gym.make(IMPERFECT.id), Blindfold(gym.make(IMPERFECT.id))):
@@ -152,21 +129,7 @@ def test_it_notices_the_least_foreign_action_and_plans_again_with_the_thrust_the
     assert infos[-1]["is_success"]
 
 
-class Nudge(gym.Wrapper):
-    def step(self, action):
-        if self.unwrapped.bridge.time() == 5:
-            self.unwrapped.state = self.unwrapped.state + np.eye(6)[1] / 1000
-        return self.env.step(action)
-
-
-class Twice(gym.Wrapper):
-    def step(self, action):
-        if self.unwrapped.bridge.time() == 5:
-            self.env.step(action)
-        return self.env.step(action)
-
-
-@pytest.mark.parametrize("wrapper", [Nudge, Twice])
+@pytest.mark.parametrize("wrapper", [Nudge, Stutter])
 def test_it_notices_what_the_noise_would_hide(wrapper):
     env = CertifiedBaseline(wrapper(gym.make(IMPERFECT.id, scenario=SHORT)))
     env.reset(seed=SEED)
@@ -228,6 +191,29 @@ def test_a_copy_sails_on_the_same():
     assert all(sail(twin, 200)[1].tolist() == actions for twin in twins)
 
 
-def test_sensor_range_is_refused():
-    with pytest.raises(InputError, match="no certificate for an imperfect ship"):
-        CertifiedBaseline(gym.make(IMPERFECT.id), sensor_range=300)
+def test_with_a_sensor_range_it_follows_one_unbroken_motion_by_one_controller(planner):
+    """A wall comes into range on the way, so it must plan again from a nominal with thrust."""
+    walled = Scenario((0, 0, 900, 500), (80, 200, 0), (800, 200, 0), [wall(450, -9, 470, 240)])
+    hostile = {"wind": "adversarial", "noise": "adversarial"}
+    env = CertifiedBaseline(gym.make(IMPERFECT.id, scenario=walled, **hostile), sensor_range=250)
+    env.reset(seed=SEED)
+    core, own, rows, ended = env.unwrapped, planner.certificate, [], False
+    while not ended:
+        course = env._helm.courses[0]
+        step = env.plan_step - course.passed
+        command = course.thrusts[step] if step < len(course.thrusts) else np.zeros(3)
+        action = env.baseline_action()
+        rows.append((course.states[step], command, core.measured_state, core.state, action))
+        *_, terminated, truncated, info = env.step(action)
+        assert info["certified"]
+        ended = terminated or truncated
+    assert info["is_success"] and env.plan.certified
+    states, commands, measured, true, actions = map(np.array, zip(*rows, strict=True))
+    rest = np.append(states[-1, :3], np.zeros(6))
+    with pytest.raises(PlanRejected, match=f"at step {len(states) - 1}, the next state"):
+        check_motion(own.limits(), walled.map, np.vstack([states, rest]), commands, law=own.law())
+    control = Controller(own, states, commands[:-1], 0)
+    expected = np.array([control(each) for each in measured[:-1]]) / core.ship.thrust_limits
+    np.testing.assert_allclose(actions[:-1], expected, atol=1e-6)
+    assert np.hypot(*(true - states[:, :6]).T[:2]).max() < own.tube.position
+    assert abs(states[states[:, 0] < 190, 1] - 200).max() < 1

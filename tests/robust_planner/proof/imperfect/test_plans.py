@@ -10,10 +10,11 @@ import pytest
 from oracles import Land, imperfect_flow
 
 from robust_planner import NoPath, Plan, Planner, PlanRejected, falsify
-from robust_planner.planning.lagging import follow, lead_of
+from robust_planner.planning.lagging import follow, lead_of, searched_for
 from robust_planner.planning.manoeuvres import stop_from
 from robust_planner.planning.refinement import refine
 from robust_planner.proof import adversary
+from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.stretches import nominal_rows
 from robust_planner.proof.theorem import uncertified_control
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario
@@ -91,7 +92,7 @@ def test_the_tube_holds_from_a_start_under_way_at_full_thrust(planner):
     start, thrust = np.array([0, 0, 0, 1.6, 0.05, 0.004]), LIMITS * (1, -0.5, -1)
     world = Scenario((-500, -500, 500, 500), start.tolist(), (0, 0, 0))
     lead = lead_of(SUPPLY_VESSEL, 1.0, np.append(start, thrust))
-    found = stop_from(planner.searched.limits(), world.map, lead)
+    found = stop_from(searched_for(planner.certificate).limits(), world.map, lead)
     states, commands = follow(planner.certificate, np.append(start, thrust), *found)
     scenario = world.with_route(start.tolist(), states[-1, :3].tolist())
     plan = Plan(planner.certificate, scenario, states, commands)
@@ -232,3 +233,10 @@ def test_the_stored_sample_opens_and_steers_as_it_did():
     control, off = plan.controller(), np.array([0.3, -0.2, 0.002, 0.01, 0.02, -0.0004])
     commands = [control(plan.states[step, :6] + off) for step in range(20)]
     assert commands[-1] == pytest.approx([260236.07, -169896.31, 1849550.94], rel=1e-6)
+
+
+def test_nothing_that_a_planner_hands_out_rests_on_its_stand_in(planner):
+    plan = planner.plan(ROUND_A_ROCK)
+    assert type(plan) is Plan and plan.certificate is planner.certificate
+    public = [getattr(planner, name) for name in dir(planner) if not name.startswith("_")]
+    assert [each for each in public if isinstance(each, Certificate)] == [planner.certificate]
