@@ -3,6 +3,7 @@
 Each takes the env, just reset, and its seeds, and returns `act(observations) -> actions`.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -12,11 +13,13 @@ from robust_planner.planning.off_lattice.passage import off_lattice
 from ship_env.physics.dynamics import resistance, times_mass
 from ship_env.simulation.sensing import RAY_ANGLES
 from ship_env.simulation.task import FIRST_RAY
+from shipwind import ArrayAgent, shipped_agents
 
 # All of these are our choices, for the default ship.
 _RESPONSE = 2.0  # s, in which a helmsman closes on the velocity that it wants.
 _ROOM = 1.0  # m that a geometric path keeps around the hull.
 _PACE = np.array([2.0, 0.5, 0.02])  # The tracker's most surge, sway and yaw rate.
+_WIDE_ROOM, _SLOW_PACE = 12.0, np.array([1.8, 0.1, 0.012])  # The same for an imperfect ship.
 _SLOWING = 0.02  # m/s²
 _SPACING, _WINDOW = 0.5, 8  # Of a path's poses, in m, and how many the tracker looks ahead.
 _GAINS = np.array([0.1, 0.1, 0.15])  # 1/s
@@ -94,10 +97,10 @@ def goal_seeker(envs, seeds, speed=3.0):
     return act
 
 
-def _geometric_path(ship, scenario):
+def _geometric_path(ship, scenario, room):
     """Evenly spaced poses that keep the bare hull off land, or just the start if none is found."""
     limits, start = certify(ship).limits(), np.array(scenario.start)
-    limits["clearance"] = ship.radius + _ROOM
+    limits["clearance"] = ship.radius + room
     try:
         poses = off_lattice(ship, [limits], scenario.map, start, scenario.goal)[1][0][:, :3]
     except PlanningError:
@@ -108,23 +111,23 @@ def _geometric_path(ship, scenario):
     return np.column_stack([np.interp(even, along, values) for values in poses.T])
 
 
-def _rates_along(path):
-    """The pose's rate at each row, within `_PACE`, and slowing in time for what is ahead."""
+def _rates_along(path, pace):
+    """The pose's rate at each row, within `pace`, and slowing in time for what is ahead."""
     tangents = np.gradient(path, axis=0) / _SPACING
-    paces = 1 / np.maximum((abs(_in_body(tangents, path[:, 2])) / _PACE).max(axis=1), 1e-9)
+    paces = 1 / np.maximum((abs(_in_body(tangents, path[:, 2])) / pace).max(axis=1), 1e-9)
     paces[-1] = 0
     gained = 2 * _SLOWING * _SPACING * np.arange(len(path))
     squares = np.minimum.accumulate((paces**2 + gained)[::-1])[::-1] - gained
     return tangents * np.sqrt(squares.clip(0))[:, None]
 
 
-def path_tracker(envs, seeds):
-    """Follows a geometric path at up to 2 m/s, from wherever on it the ship is nearest."""
+def path_tracker(envs, seeds, room=_ROOM, pace=_PACE):
+    """Follows a geometric path at up to this pace, from wherever on it the ship is nearest."""
     core, ships = envs.unwrapped, np.arange(len(seeds))
-    each = [_geometric_path(core.ship, core.scenario(ship)) for ship in ships]
+    each = [_geometric_path(core.ship, core.scenario(ship), room) for ship in ships]
     last = np.cumsum([len(path) for path in each]) - 1
     rows = np.append(0, last[:-1] + 1)
-    poses, rates = np.vstack(each), np.vstack([_rates_along(path) for path in each])
+    poses, rates = np.vstack(each), np.vstack([_rates_along(path, pace) for path in each])
 
     def act(observations):
         states = core.measured_states
@@ -133,7 +136,22 @@ def path_tracker(envs, seeds):
         nearest = ((errors * (1, 1, core.ship.half_keel)) ** 2).sum(axis=2).argmin(axis=1)
         rows[:] = ahead[ships, nearest]
         wanted = rates[rows] + _GAINS * errors[ships, nearest]
-        velocities = _in_body(wanted, states[:, 2]).clip(-1.5 * _PACE, 1.5 * _PACE)
+        velocities = _in_body(wanted, states[:, 2]).clip(-1.5 * pace, 1.5 * pace)
         return _actions_for(core, states, velocities)
+
+    return act
+
+
+careful_tracker = functools.partial(path_tracker, room=_WIDE_ROOM, pace=_SLOW_PACE)
+
+
+def wind_ppo(envs, seeds):
+    """The shipped agent of `ShipWind-v0`, which has met neither imperfections nor the shield."""
+    agent, state = ArrayAgent.load(shipped_agents()["ppo"][0]), None
+
+    def act(observations):
+        nonlocal state
+        actions, state = agent.predict(observations[:, : FIRST_RAY + len(RAY_ANGLES)], state)
+        return actions
 
     return act

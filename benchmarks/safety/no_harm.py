@@ -6,14 +6,17 @@ import math
 import gymnasium as gym
 import numpy as np
 
+from benchmarks.safety.shield import make_fleet
+from benchmarks.table import head, print_line
 from robust_planner import SafetyShield
-from ship_env import ENV_ID
 from ship_env.simulation.sensing import RAY_ANGLES
 from ship_env.simulation.task import FIRST_RAY
+from ship_env.tasks.registry import as_task
 from shipwind import ArrayAgent, shipped_agents
 
 STEPS = 300
 CLEAR = 10.0  # m of open water.
+_RAYS = slice(FIRST_RAY, FIRST_RAY + len(RAY_ANGLES))
 
 
 def near_land(scenario, generator):
@@ -37,9 +40,9 @@ def too_fast(scenario, generator):
     return (*pose, *velocity) if scenario.clearance(pose) > CLEAR else None
 
 
-def draw_starts(draw, seeds):
+def draw_starts(draw, seeds, task):
     """On each seed's random map, the first draw at which the shield reports no certificate."""
-    env, scenarios = SafetyShield(gym.make(ENV_ID)), []
+    env, scenarios = SafetyShield(gym.make(as_task(task).id)), []
     for seed in seeds:
         env.reset(seed=seed)
         drawn, generator = env.unwrapped.scenario, np.random.default_rng(seed).spawn(1)[0]
@@ -53,7 +56,7 @@ def draw_starts(draw, seeds):
 
 
 def _to_nearest(observations):
-    angle = RAY_ANGLES[observations[:, FIRST_RAY:].argmax(axis=1)]
+    angle = RAY_ANGLES[observations[:, _RAYS].argmax(axis=1)]
     return np.column_stack([np.cos(angle), np.sin(angle), np.sin(angle)])
 
 
@@ -70,7 +73,7 @@ def policies(ships):
 
     def ppo(step, seen):
         if step % agent.hold == 0:
-            held[0] = agent.act(seen)
+            held[0] = agent.act(seen[:, : _RAYS.stop])
         return held[0]
 
     return {
@@ -96,11 +99,12 @@ def sail(envs, scenarios, seeds, policy):
     return collided, clear, certified
 
 
-def rows(seeds, wind, wind_scale=1.0):
+def rows(seeds, wind, task="wind"):
     """Counts for each policy. Half of the starts are too near land, and half too fast."""
     half = len(seeds) // 2
-    scenarios = draw_starts(near_land, seeds[:half]) + draw_starts(too_fast, seeds[half:])
-    bare = gym.make_vec(ENV_ID, len(seeds), wind=wind, wind_scale=wind_scale, threads=1)
+    scenarios = draw_starts(near_land, seeds[:half], task)
+    scenarios += draw_starts(too_fast, seeds[half:], task)
+    bare = make_fleet(task, len(seeds), wind)
     shielded = SafetyShield(bare)
     for name, policy in policies(len(seeds)).items():
         alone, clear_alone, _ = sail(bare, scenarios, seeds, policy)
@@ -111,17 +115,16 @@ def rows(seeds, wind, wind_scale=1.0):
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.safety.no_harm", description=__doc__)
+    parser.add_argument("--task", choices=("wind", "imperfect"), default="wind")
     parser.add_argument("--starts", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.starts)
-    print(
-        "| Wind | Policy | Both collide | Only bare | Only shielded | Clear: bare "
-        f"| Clear: shielded | Certified again |\n{'|---' * 8}|"
-    )
+    paired = "Both collide", "Only bare", "Only shielded"
+    print(head("Wind", "Policy", *paired, "Clear: bare", "Clear: shielded", "Certified again"))
     for wind in ("gusty", "adversarial"):
-        for row in rows(seeds, wind):
-            print("|", " | ".join(map(str, (wind, *row))), "|", flush=True)
+        for row in rows(seeds, wind, options.task):
+            print_line(wind, *row)
 
 
 if __name__ == "__main__":

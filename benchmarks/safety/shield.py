@@ -7,14 +7,21 @@ from typing import NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from benchmarks.safety.helmsmen import RECKLESS, goal_seeker, path_tracker
+from benchmarks.safety.helmsmen import (
+    RECKLESS,
+    careful_tracker,
+    goal_seeker,
+    path_tracker,
+    wind_ppo,
+)
+from benchmarks.table import head, print_line
 from robust_planner import CertifiedBaseline, SafetyShield
 from ship_env.tasks.registry import as_task
 
 _SHIPS = 250  # At once. More do not fit the processor's cache.
-_HEADER = (
-    "| Task | Policy | Wind | Episodes | Began certified | Always certified | Arrived | Collided "
-    f"| Steps changed | µs a step |\n{'|---' * 10}|"
+_HEADER = head(
+    *("Task", "Policy", "Wind", "Episodes", "Began certified", "Always certified", "Arrived"),
+    *("Collided", "Steps changed", "µs a step", "µs bare"),
 )
 
 
@@ -22,14 +29,25 @@ def _baseline(envs, seeds):
     return lambda observations: envs.env.baseline_action()
 
 
-POLICIES = RECKLESS | {"tracker": path_tracker, "seeker": goal_seeker, "baseline": _baseline}
+POLICIES = RECKLESS | {
+    "tracker": path_tracker,
+    "careful-tracker": careful_tracker,
+    "seeker": goal_seeker,
+    "wind/ppo": wind_ppo,
+    "baseline": _baseline,
+}
 # For each task: a policy, its wind, and its share of the episodes. Those that plan cost the most.
+_WINDS = ("gusty", "adversarial")
+_CAPABLE = ("baseline", "careful-tracker", "tracker", "wind/ppo")
 _HOSTILE = [(name, "adversarial", 1) for name in RECKLESS]
 RUNS = {
     "berth": [*_HOSTILE, ("tracker", "gusty", 0.2), ("baseline", "gusty", 0.2)],
     "maze": [*_HOSTILE, ("tracker", "gusty", 0.1), ("baseline", "gusty", 0.1)],
-    "traffic": [
-        (name, wind, 1) for name in (*RECKLESS, "seeker") for wind in ("gusty", "adversarial")
+    "traffic": [(name, wind, 1) for name in (*RECKLESS, "seeker") for wind in _WINDS],
+    "imperfect": [
+        *((name, wind, 1) for name in RECKLESS for wind in _WINDS),
+        *((name, "gusty", 0.1) for name in _CAPABLE),
+        ("baseline", "adversarial", 0.1),
     ],
 }
 
@@ -46,10 +64,12 @@ class Episodes(NamedTuple):
 
 
 def make_fleet(task, ships, wind, **arguments):
-    """Adversarial wind goes with adversarial straying."""
+    """Adversarial wind goes with adversarial straying and noise."""
     task = as_task(task)
     if wind == "adversarial" and task.vessels_seen:
         arguments.setdefault("stray", "adversarial")
+    if wind == "adversarial" and arguments.get("imperfections", task.imperfections).noisy:
+        arguments.setdefault("noise", "adversarial")
     return gym.make_vec(task.id, ships, wind=wind, threads=1, **arguments)
 
 
@@ -104,8 +124,11 @@ def main():
                 result, seconds = run(task, policy, wind, seeds, not options.bare)
                 counts = (f"{each:,}" for each in (count, *(int(f.sum()) for f in result[:4])))
                 changed = f"{result.changed.sum() / result.steps.sum():.1%}"
-                cells = task, policy, wind, *counts, changed, f"{1e6 * seconds:.1f}"
-                print("|", " | ".join(cells), "|", flush=True)
+                bare = ""
+                if policy in RECKLESS and not options.bare:
+                    bare = f"{1e6 * run(task, policy, wind, seeds[:_SHIPS], False)[1]:.1f}"
+                cells = task, policy, wind, *counts, changed, f"{1e6 * seconds:.1f}", bare
+                print_line(*cells)
 
 
 if __name__ == "__main__":

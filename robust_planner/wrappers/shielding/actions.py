@@ -1,6 +1,6 @@
 """Which action one ship takes. While it is certified, each is that of a fallback."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from robust_planner.planning.lagging import lead
 from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, DONE, in_envelope, next_state
@@ -10,10 +10,11 @@ from robust_planner.wrappers.evasion import Waters, drifting, least_harm
 from robust_planner.wrappers.forecast import Shipping
 from robust_planner.wrappers.shielding.fallbacks import HELD, MET, ONE_MORE, USUAL, Opening, adopt
 from robust_planner.wrappers.shielding.guards import Guards
-from robust_planner.wrappers.shielding.sailing import lead_at
+from robust_planner.wrappers.shielding.sailing import lead_at, thrust_in
 from robust_planner.wrappers.shielding.substitutes import (
+    IMPERFECT_YIELDS,
     INSIDE,
-    SUBSTITUTES,
+    YIELDS,
     aim_of,
     clipped,
     kept_inside,
@@ -57,7 +58,8 @@ def _measured_lead(limits: Record, guard: Record, load: Triple) -> State:
     if not guard.lag:
         return state
     force = thrust[0] + load[0], thrust[1] + load[1], thrust[2] + load[2]
-    return lead(limits.model, guard.lag, state[:] + force)
+    row: Any = state[:] + force
+    return lead(limits.model, guard.lag, row)
 
 
 @kernel
@@ -109,7 +111,7 @@ def _go_on(
     within its nominal thrust."""
     guard = shield.guards[index]
     row = shield.states[index, guard.slot, guard.step]
-    thrust = as_triple(row[6:]) if guard.nominal.law.lag else command
+    thrust = thrust_in(row) if guard.nominal.law.lag else command
     opening = Opening(guard.tube, as_state(row), thrust, 0.0, command)
     return adopt(shield, index, world, shipping, opening, effort)
 
@@ -123,8 +125,8 @@ def _fall_back(
     limits = shield.limits[guard.tube]
     # The agent steers the nominal motion instead, or else an onshore wind could pin the ship.
     nominal = as_state(shield.states[index, guard.slot, guard.step])
-    for k in range(SUBSTITUTES - 1 if guard.tube else 1):
-        thrust = substitute(limits, limits.thrust, nominal, wanted, aim, k)
+    for k in range(len(YIELDS) - 1 if guard.tube else 1):
+        thrust = substitute(limits, limits.thrust, nominal, wanted, aim, YIELDS[k])
         if _go_on(shield, index, here.world, shipping, thrust, as_int(HELD)) == DONE:
             break
     states, thrusts = shield.states[index, guard.slot], shield.thrusts[index, guard.slot]
@@ -175,8 +177,8 @@ def _through_the_law(
         return action
     guard.pressed |= outcome == MET
     ahead = lead_at(guard.nominal, shield.states[index, guard.slot, guard.step])
-    for k in range(SUBSTITUTES - 1):
-        command = substitute(limits, limits.thrust, ahead, rest, aim, k)
+    for k in range(len(IMPERFECT_YIELDS)):
+        command = substitute(limits, limits.thrust, ahead, allowed, aim, IMPERFECT_YIELDS[k])
         tries = effort if k == 0 and not guard.pressed else HELD
         outcome = _go_on(shield, index, here.world, shipping, command, tries)
         guard.pressed |= outcome == MET
@@ -220,8 +222,8 @@ def safe_action(
         if outcome == DONE:
             return action
         ahead = _measured_lead(limits, guard, _NO_LOAD)
-        for k in range(SUBSTITUTES):
-            other = as_action(limits, substitute(limits, most, ahead, wanted, aim, k))
+        for k in range(len(YIELDS)):
+            other = as_action(limits, substitute(limits, most, ahead, wanted, aim, YIELDS[k]))
             # Where only the envelope was in the way, the first substitute stands for the agent.
             tries = effort if k == 0 and not guard.pressed else HELD
             if other != action:

@@ -14,7 +14,13 @@ from robust_planner.planning.manoeuvres import (
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit
 from robust_planner.wrappers.forecast import Shipping
 from robust_planner.wrappers.shielding.guards import Guards
-from robust_planner.wrappers.shielding.sailing import Trial, brake_from, lead_at, sail_step
+from robust_planner.wrappers.shielding.sailing import (
+    Trial,
+    brake_from,
+    lead_at,
+    sail_step,
+    store_thrust,
+)
 from robust_planner.wrappers.ways import ALL_WAYS, USUAL_WAYS, Way, velocity_on, way_from
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import Record, as_int, formula, kernel
@@ -180,7 +186,7 @@ def adopt(
     states, thrusts = shield.states[index, 1 - guard.slot], shield.thrusts[index, 1 - guard.slot]
     store_state(states[0], start)
     if guard.nominal.law.lag:
-        states[0, 6], states[0, 7], states[0, 8] = thrust
+        store_thrust(states[0], thrust)
     after = sail_step(limits, guard.nominal, states, thrusts, as_int(0), command)
     if not in_envelope(limits, after):
         return BEYOND_LIMITS

@@ -20,7 +20,14 @@ from robust_planner.planning.manoeuvres import (
     room_after,
     thrust_towards,
 )
-from robust_planner.proof.imperfect.law import LAW, THRUST_RESIDUAL, lagging_step
+from robust_planner.proof.controller import as_triple
+from robust_planner.proof.imperfect.law import (
+    FIRST_THRUST,
+    LAW,
+    THRUST_RESIDUAL,
+    lagging_step,
+    row_width,
+)
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel, record_type
 from ship_env.maps.geometry import Map
@@ -66,7 +73,17 @@ def blank_motions(
     """States and thrusts, with room to follow a way and then to brake under any of the limits."""
     steps = way_steps + max(map(braking_steps, limits[:, None]))
     steps += math.ceil(_SETTLING * lag / limits["time_step"][0])
-    return np.zeros((*count, steps + 1, 9 if lag else 6)), np.zeros((*count, steps, 3))
+    return np.zeros((*count, steps + 1, row_width(lag > 0))), np.zeros((*count, steps, 3))
+
+
+@formula
+def thrust_in(row: Floats) -> Triple:
+    return as_triple(row[FIRST_THRUST:])
+
+
+@formula
+def store_thrust(row: Floats, thrust: Triple) -> None:
+    row[FIRST_THRUST], row[FIRST_THRUST + 1], row[FIRST_THRUST + 2] = thrust
 
 
 @formula
@@ -78,7 +95,7 @@ def lead_at(nominal: Record, row: Floats) -> State:
 @kernel
 def _step_with_lag(law: Record, states: Floats, step: int, command: Triple) -> State:
     state, thrust = lagging_step(law, states[step], command)
-    states[step + 1, 6], states[step + 1, 7], states[step + 1, 8] = thrust
+    store_thrust(states[step + 1], thrust)
     return state
 
 
@@ -112,17 +129,17 @@ def _round_to_rest(limits: Record, row: Floats, first: int, last: int) -> bool:
     still = True
     for axis in range(first, last + 1):
         still &= abs(row[3 + axis]) <= limits.residual[3 + axis] / 2
-        still &= abs(row[6 + axis]) <= THRUST_RESIDUAL * limits.thrust_limits[axis] / 2
+        still &= abs(row[FIRST_THRUST + axis]) <= THRUST_RESIDUAL * limits.thrust_limits[axis] / 2
     if still:
         for axis in range(first, last + 1):
-            row[3 + axis] = row[6 + axis] = 0.0
+            row[3 + axis] = row[FIRST_THRUST + axis] = 0.0
     return still
 
 
 @formula
 def _braking_command(limits: Record, law: Record, row: Floats) -> Triple:
-    ahead = lead(law.model, law.lag, row)
-    du, dv, dr = velocity_rates(law.model, row[3], row[4], row[5], (row[6], row[7], row[8]))
+    now, ahead = as_state(row), lead(law.model, law.lag, row)
+    du, dv, dr = velocity_rates(law.model, now.u, now.v, now.r, thrust_in(row))
     aim = (
         _stopping_aim(law, ahead.u, du),
         _stopping_aim(law, ahead.v, dv),
@@ -134,10 +151,10 @@ def _braking_command(limits: Record, law: Record, row: Floats) -> Triple:
 @kernel
 def _run_out(limits: Record, nominal: Record, trial: Trial) -> int:
     """Brake from a sample with no sway, yaw or thrust for either. The exact flow is known from
-    there on, and costs a tenth of what the integrator does."""
+    there on, and costs much less than the integrator."""
     world, states, thrusts, first, room = trial
     law, flow, model, most = nominal.law, nominal.straight, limits.model, limits.thrust[0]
-    state, thrust = as_state(states[first]), states[first, 6]
+    state, thrust = as_state(states[first]), states[first, FIRST_THRUST]
     cos, sin = math.cos(state.psi), math.sin(state.psi)
     for step in range(first, len(thrusts)):
         rate = model.w11 * (thrust - model.d11 * state.u)
@@ -158,7 +175,7 @@ def _run_out(limits: Record, nominal: Record, trial: Trial) -> int:
             return BLOCKED
         row = states[step + 1]
         store_state(row, state)
-        row[6], row[7], row[8] = thrust, 0.0, 0.0
+        store_thrust(row, (thrust, 0.0, 0.0))
         thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = command, 0.0, 0.0
         if _round_to_rest(limits, row, 0, 0):
             return step + 1

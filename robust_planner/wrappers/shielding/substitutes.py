@@ -14,8 +14,12 @@ from ship_env.physics.dynamics import State, Triple
 # Our choices. A substitute aims this far inside the envelope, so that the wind seldom pushes the
 # ship out of it. Then, nearest first, these shares of each axis give way to the fallback's aim.
 INSIDE = 0.9
-_YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 1, 1), (1, 1, 1)])
-SUBSTITUTES = len(_YIELDS)
+YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 1, 1), (1, 1, 1)])
+# An imperfect ship's nominal swings its ends faster than it can move sideways. So it gets off a
+# quay only if its yaw gives way alone.
+IMPERFECT_YIELDS = np.array(
+    [(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1)]
+)
 _AIM_AHEAD = 4  # Steps along a fallback's way.
 
 
@@ -57,11 +61,10 @@ def aim_of(shield: Guards, index: int) -> Triple:
 
 @kernel
 def substitute(
-    limits: Record, most: Floats, state: State, wanted: Triple, aim: Triple, number: int
+    limits: Record, most: Floats, state: State, wanted: Triple, aim: Triple, shares: Floats
 ) -> Triple:
-    """One of the `SUBSTITUTES`, within `most`. The first yields only to the envelope, and the last
-    keeps nothing of what is `wanted`."""
-    safer, shares = thrust_towards(limits, most, state, aim), _YIELDS[number]
+    """A thrust within `most`, in which these shares of what is `wanted` give way to the `aim`."""
+    safer = thrust_towards(limits, most, state, aim)
     thrust = (
         wanted[0] + shares[0] * (safer[0] - wanted[0]),
         wanted[1] + shares[1] * (safer[1] - wanted[1]),
