@@ -8,7 +8,7 @@ import re
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ship_env.errors import FileFormatError, InputError, show
 
@@ -33,9 +33,12 @@ _CODE_PAGES = (*range(1250, 1259), 874, 932, 936, 949, 950)
 _USUAL_KEYS = frozenset(("type", "id", "properties", "geometry", "coordinates", "lat", "lon"))
 _NESTS = (dict, list)
 _ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or spreadsheet",
-    b"\x1f\x8b": "gzip-compressed",
-    b"\xd0\xcf\x11\xe0": "an old Office document",
+    magic: f"{kind}. Unpack it, or save it as text"
+    for magic, kind in (
+        (b"PK\x03\x04", "a zip archive or spreadsheet"),
+        (b"\x1f\x8b", "gzip-compressed"),
+        (b"\xd0\xcf\x11\xe0", "an old Office document"),
+    )
 }
 
 
@@ -71,30 +74,38 @@ def text_blocks(path: str | Path) -> Iterator[str]:
     """A file's text with plain newlines, in short stretches that may end in mid-line."""
     check_size(path)
     with Path(path).open("rb") as file:
-        data = file.read(BLOCK)
-        for magic, kind in _ARCHIVES.items():
-            if data.startswith(magic):
-                raise FileFormatError(f"The file is {kind}. Unpack it, or save it as text.")
-        decoder, size, line = io.IncrementalNewlineDecoder(decoder_for(data), translate=True), 0, 1
-        while data:
-            if (size := size + len(data)) > MAX_FILE_BYTES:  # A pipe tells no size beforehand.
-                raise FileFormatError(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MiB.")
-            following = file.read(BLOCK)
-            try:
-                text = without_strays(decoder.decode(data, final=not following))
-            except UnicodeDecodeError as error:
-                cause = f"The file is truncated or is not text ({error.reason})."
-                raise FileFormatError(cause) from None
-            if "\0" in text:
-                line += text.count("\n", 0, text.index("\0"))
-                raise FileFormatError(
-                    f"The file is not text, or is damaged: line {line} has a zero byte."
-                )
-            yield text.replace("\ufeff", "")  # Joined files have a mark at each joint.
-            data, line = following, line + text.count("\n")
+        yield from decoded_blocks(file, _ARCHIVES, MAX_FILE_BYTES)
 
 
-def decoder_for(head: bytes) -> codecs.IncrementalDecoder:
+def decoded_blocks(
+    file: IO[bytes], refused: Mapping[bytes, str], most_bytes: int | None = None
+) -> Iterator[str]:
+    """The same for an open file. `refused` says what a file is that begins with these bytes."""
+    data = file.read(BLOCK)
+    for magic, kind in refused.items():
+        if data.startswith(magic):
+            raise FileFormatError(f"The file is {kind}.")
+    decoder, size, line = io.IncrementalNewlineDecoder(_decoder_for(data), translate=True), 0, 1
+    while data:
+        size += len(data)
+        if most_bytes is not None and size > most_bytes:  # A pipe tells no size beforehand.
+            raise FileFormatError(f"The file is over the limit of {most_bytes >> 20} MiB.")
+        following = file.read(BLOCK)
+        try:
+            text = _without_strays(decoder.decode(data, final=not following))
+        except UnicodeDecodeError as error:
+            cause = f"The file is truncated or is not text ({error.reason})."
+            raise FileFormatError(cause) from None
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise FileFormatError(
+                f"The file is not text, or is damaged: line {line} has a zero byte."
+            )
+        yield text.replace("\ufeff", "")  # Joined files have a mark at each joint.
+        data, line = following, line + text.count("\n")
+
+
+def _decoder_for(head: bytes) -> codecs.IncrementalDecoder:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return codecs.getincrementaldecoder(encoding)()
@@ -105,14 +116,14 @@ def decoder_for(head: bytes) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder("utf-8")("surrogateescape")
 
 
-def without_strays(text: str) -> str:
+def _without_strays(text: str) -> str:
     # Numbers and keys are ASCII in every Windows code page, so only names can differ.
     has_strays = not text.isascii() and re.search("[\udc80-\udcff]", text)
     return text.translate(_STRAY_BYTES) if has_strays else text
 
 
 def _decode(data: bytes) -> str:
-    return without_strays(decoder_for(data).decode(data, final=True))
+    return _without_strays(_decoder_for(data).decode(data, final=True))
 
 
 def readings_of(name: str) -> list[str]:

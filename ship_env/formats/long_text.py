@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ship_env.errors import FileFormatError, show
-from ship_env.formats.files import BLOCK, decoder_for, without_strays
+from ship_env.formats.files import decoded_blocks
 
 _LONGEST_CARRY = 2**21  # Characters. A table refuses a line of half as many.
 _UNREAD = {
@@ -60,37 +60,14 @@ def _unpacked(path: str | Path) -> Iterator[Any]:
             raise FileFormatError(f"The archive is truncated or damaged ({error}).") from None
 
 
-def _blocks(file: IO[bytes]) -> Iterator[str]:
-    data = file.read(BLOCK)
-    for magic, kind in _UNREAD.items():
-        if data.startswith(magic):
-            raise FileFormatError(f"The file is {kind}.")
-    decoder = io.IncrementalNewlineDecoder(decoder_for(data), translate=True)
-    while data:
-        following = file.read(BLOCK)
-        try:
-            text = without_strays(decoder.decode(data, final=not following))
-        except UnicodeDecodeError as error:
-            cause = f"The file is truncated or is not text ({error.reason})."
-            raise FileFormatError(cause) from None
-        yield text.replace("\ufeff", "")  # Joined files have a mark at each joint.
-        data = following
-
-
 def text_lines(path: str | Path) -> Generator[str, None, None]:
     """Each line with its ending, decoded as `files.read_text` does it, but with no limit."""
-    carry, count, empty = "", 0, True
+    carry, empty = "", True
     with _unpacked(path) as file:
-        for text in _blocks(file):
-            if "\0" in text:
-                line = count + 1 + text.count("\n", 0, text.index("\0"))
-                raise FileFormatError(
-                    f"The file is not text, or is damaged: line {line} has a zero byte."
-                )
+        for text in decoded_blocks(file, _UNREAD):
             lines, empty = io.StringIO(carry + text).readlines(), empty and not text.strip()
             unfinished = lines and not lines[-1].endswith("\n") and len(lines[-1]) < _LONGEST_CARRY
             carry = lines.pop() if unfinished else ""
-            count += len(lines)
             yield from lines
     if empty:
         raise FileFormatError("The file is empty.")
