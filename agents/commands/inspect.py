@@ -22,9 +22,8 @@ _MAP, _WIND, _AIS = "a map", "a wind record", "an AIS table"
 _TABLES = (".csv", ".gz", ".zip")
 _PICTURES = (".png", ".pdf", ".svg")
 # Keys that only a chart or a scenario has. JSON without any is left to the wind readers.
-_MAP_KEYS = re.compile(
-    r'(?i)"(type|features|elements|bounds|obstacles|coordinates|own_?ship|target_?ships?)"\s*:'
-)
+_MAP_KEYS = re.compile(r'(?i)"(type|features|elements|bounds|obstacles|coordinates)"\s*:')
+_SITUATION_KEYS = re.compile(r'(?i)"(own_?ship|target_?ships?)"\s*:')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,5 +142,7 @@ def _kind(options: Options) -> str:
     head = next(text_blocks(path), "")
     head = head[json_start(head) :].lstrip()
     if head.startswith("{") and _MAP_KEYS.search(head):
+        return _MAP
+    if head.startswith(("{", "[")) and _SITUATION_KEYS.search(head):
         return _MAP
     return _AIS if told else _WIND

@@ -59,6 +59,9 @@ def test_a_situation_shows_its_fit_and_its_vessels(capsys):
     said = capsys.readouterr().out
     assert all(each in said for each in ("speeds × 0.5", "6.0 knots", "head-on", "has no size"))
     assert hull_pixels("case.json.inspect.png") > 20
+    Path("cases.json").write_text(json.dumps([situation] * 3))
+    assert shipwind("inspect cases.json") == 2
+    assert "a list of 3 entries, and a scenario is one traffic situation" in capsys.readouterr().err
 
 
 def test_the_sheet_has_every_imazu_problem():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from ais_samples import degrees
 
-from ship_env import SUPPLY_VESSEL, Scenario, ScenarioError, imazu_problems
+from ship_env import SUPPLY_VESSEL, InputError, Scenario, ScenarioError, imazu_problems
 from ship_env.physics.ship import KNOT
 
 SHIP = SUPPLY_VESSEL
@@ -179,6 +179,16 @@ def test_each_layout_is_told_by_its_content(load, layout):
     )
     assert true.traffic[0].length == 100
     assert_fitted(load(data=LAYOUTS[layout], ship=SMALL), SMALL, miss=2)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("padding", [0, 400_000], ids=["short", "long"])
+def test_a_list_of_one_situation_is_read_and_a_longer_one_is_refused(load, layout, padding):
+    situation = LAYOUTS[layout] | {"description": " " * padding}
+    assert load(data=[situation]) == load(data=situation)
+    for entries in ([situation, situation], [{"version": 1}, situation]):
+        with pytest.raises(InputError, match=r"case\.json: The file is a list of 2 entries"):
+            load(data=entries)
 
 
 def test_a_leg_is_described_at_its_end(load):
