@@ -6,7 +6,7 @@ import numpy as np
 from oracles import announced, hull_gaps
 from voyages import wall
 
-from ship_env import Scenario, Vessel
+from ship_env import SUPPLY_VESSEL, Scenario, Vessel
 
 OPEN = Scenario((0, 0, 1400, 1000), (150, 500, 0, 3, 0, 0), (1250, 500, 0))
 
@@ -29,11 +29,11 @@ def strait(width, angle=0.0, start=(120, 0, 0)):
     return Scenario((0, -400, 1100, 400), start, (950, 150, angle), banks)
 
 
-def least_gaps(scenario, times, states):
+def least_gaps(scenario, times, states, ship=SUPPLY_VESSEL):
     """For each vessel, the least water between our hull and its allowance, by Shapely."""
     return np.array(
         [
-            hull_gaps(states, announced(vessel, times), vessel).min() - vessel.deviation
+            hull_gaps(states, announced(vessel, times), vessel, ship).min() - vessel.deviation
             for vessel in scenario.traffic
         ]
     )

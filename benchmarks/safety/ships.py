@@ -3,11 +3,13 @@
 M and D are the published linear terms. The thrust limits and the wind bounds are our own choices.
 """
 
+import argparse
+
 import gymnasium as gym
 
 from benchmarks.safety.voyage import sail
 from robust_planner import CertifiedBaseline
-from ship_env import TASKS, Ship
+from ship_env import TASKS, Ship, imazu_problems
 from shipwind.conditions.tasks import time_limit
 
 SHIPS = {
@@ -31,12 +33,29 @@ SHIPS = {
     ),
 }
 
-if __name__ == "__main__":
+
+def _baseline(task, ship, scenario=None):
+    options = {"stray": "adversarial"} if task.vessels_seen else {}
+    options |= {"wind": "adversarial", "max_episode_steps": time_limit(task, scenario, ship)}
+    return CertifiedBaseline(gym.make(task.id, ship=ship, scenario=scenario, **options))
+
+
+def _arrivals(voyages):
+    return f"{sum(each.certified and each.arrived for each in voyages)} of {len(voyages)}"
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.safety.ships", description=__doc__)
+    parser.add_argument("--task", choices=("wind", "traffic"), default="wind")
+    task = TASKS[parser.parse_args().task]
     for name, ship in SHIPS.items():
-        limit = time_limit(TASKS["wind"], None, ship)
-        env = gym.make("ShipWind-v0", ship=ship, wind="adversarial", max_episode_steps=limit)
-        env = CertifiedBaseline(env)
-        voyages = [sail(env, seed) for seed in range(10)]
-        arrivals = sum(each.certified and each.arrived for each in voyages)
-        tube = env.planner.certificate.tube
-        print(f"{name}: a tube of {tube.position:.3f} m. Arrived certified in {arrivals} of 10.")
+        env = _baseline(task, ship)
+        tube, arrivals = env.planner.certificate.tube, _arrivals([sail(env, s) for s in range(10)])
+        print(f"{name}: a tube of {tube.position:.3f} m. Arrived certified in {arrivals}.")
+        if task.vessels_seen:
+            voyages = [sail(_baseline(task, ship, each), 0) for each in imazu_problems(ship)]
+            print(f"{name}: arrived certified in {_arrivals(voyages)} Imazu problems.")
+
+
+if __name__ == "__main__":
+    main()
