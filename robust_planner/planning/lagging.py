@@ -16,7 +16,7 @@ from robust_planner.proof.imperfect.law import THRUST_RESIDUAL, lagging_step
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Record, formula, kernel
-from ship_env.physics.dynamics import State, as_state, store_state, velocity_rates
+from ship_env.physics.dynamics import State, as_state, rotate, store_state, velocity_rates
 from ship_env.physics.ship import Ship
 
 # Our choices. The search leaves the rest of the thrust and of each velocity to the steering.
@@ -50,8 +50,7 @@ def lead(model: Record, lag: float, row: Floats) -> State:
     """From a state and its thrust, nine numbers in a row."""
     x, y, psi, u, v, r = as_state(row)
     du, dv, dr = velocity_rates(model, u, v, r, (row[6], row[7], row[8]))
-    cos, sin = math.cos(psi), math.sin(psi)
-    east, north = cos * u - sin * v, sin * u + cos * v
+    east, north = rotate(math.cos(psi), math.sin(psi), u, v)
     return State(
         x + lag * east, y + lag * north, psi + lag * r, u + lag * du, v + lag * dv, r + lag * dr
     )

@@ -85,12 +85,8 @@ def _list_legs(
                     status = steer(own, world, target, states, thrusts[:steps])
                 possible |= status != BEYOND_LIMITS
                 if status == DONE and count < len(legs):
-                    legs[count, 0], legs[count, 1], legs[count, 2], legs[count, 3] = (
-                        column,
-                        row,
-                        kind,
-                        steps,
-                    )
+                    leg = legs[count]
+                    leg[0], leg[1], leg[2], leg[3] = column, row, kind, steps
                     count += 1
             durations += possible
             steps = int(steps * _GROWTH) + 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.lattice.library import EDGE, Library
-from robust_planner.planning.among_traffic.timetable import MARK, Footprints
+from robust_planner.planning.among_traffic.timetable import FOREVER, MARK, Footprints
 from ship_env.arrays import Array
 
 _SPACING = 0.3  # Cells between the points of the keel that are marked. Our choice.
@@ -44,10 +44,8 @@ def moves_of(library: Library, half_keel: float) -> Moves:
     shape = len(edges), 2 * reach + 1, 2 * reach + 1
     places = np.ravel_multi_index((move[:, None], columns + reach, rows + reach), shape).ravel()
     steps = np.repeat((np.arange(len(states)) - firsts[move]).astype(np.int32), len(levers))
-    first, last = (
-        np.full(math.prod(shape), 2**30, np.int32),
-        np.full(math.prod(shape), -1, np.int32),
-    )
+    first = np.full(math.prod(shape), FOREVER, np.int32)
+    last = np.full_like(first, -1)
     np.minimum.at(first, places, steps)
     np.maximum.at(last, places, steps)
     marked = np.flatnonzero(last >= 0)

@@ -38,9 +38,8 @@ class Standstill:
     def sail(self, step: int, aim: Aim | None) -> Passage:
         wait = aim.opens - step - self.least_steps if aim else 0
         passage = with_waits(self._motion, [self.least_steps], [wait])
-        if (wait and passage.states[-1, 3:].any()) or not self._outlook.is_clear(
-            passage.states, step
-        ):
+        must_drift = wait and passage.states[-1, 3:].any()
+        if must_drift or not self._outlook.is_clear(passage.states, step):
             raise StartBlocked(NO_ESCAPE)
         return passage
 

@@ -23,10 +23,8 @@ from ship_env.physics.ship import Ship
 
 # Our choices, made on validation seeds. Times are in seconds, for the default ship.
 PRICES = {13: 240.0, 14: 600.0, 15: 600.0, 17: 240.0}  # The delay that keeping a rule is worth.
-_EARLIER, _LATER = (
-    60.0,
-    300.0,
-)  # Another motion may begin and end an encounter so much sooner or later.
+# Another motion may begin an encounter so much sooner, and end it so much later.
+_EARLIER, _LATER = 60.0, 300.0
 _STANDING_ON = 40.0  # After the ships were nearest.
 _ABEAM = 14.0  # Our lengths: the line of rule 14.
 _PORT_TURN = 0.85 * PORT_TURN  # The true ship's heading is not quite the nominal's.

@@ -159,10 +159,8 @@ class Stage:
         exact[rows.clip(0, len(exact) - 1), columns.clip(0, graph.columns - 1)] = True
         near = np.arange(-_NEAR_GOAL, _NEAR_GOAL + 1)
         exact[np.ix_(graph.goal_row + near, graph.goal_column + near)] = True
-        moves, at_rest = (
-            moves_of(library, self._outlook.ship.half_keel),
-            abs(library.classes[:, 3:]).max(axis=1) == 0,
-        )
+        moves = moves_of(library, self._outlook.ship.half_keel)
+        at_rest = abs(library.classes[:, 3:]).max(axis=1) == 0
         prints, prices = moves.on_grid(graph.columns), np.zeros(ZONES, int)
         graph = graph._replace(edges=moves.edges)
         return Space(graph, guide, prints, at_rest, exact.ravel(), prices), frame

@@ -86,10 +86,8 @@ def with_moored(
         track = rows[first : first + count]
         if track[0, 0] > span[0] or track[-1, 0] <= span[1]:
             continue
-        track, half = (
-            track[np.searchsorted(track[:, 0], span[0], "right") - 1 :],
-            (length - beam) / 2,
-        )
+        track = track[np.searchsorted(track[:, 0], span[0], "right") - 1 :]
+        half = (length - beam) / 2
         x, y, heading = (track[:, 1:].min(axis=0) + track[:, 1:].max(axis=0)) / 2
         away = np.hypot(track[:, 1] - x, track[:, 2] - y) + half * abs(track[:, 3] - heading)
         if away.max() <= _MOORED * ship.length:

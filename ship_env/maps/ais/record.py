@@ -19,7 +19,7 @@ from ship_env.maps.ais.on_chart.placing import Placed
 from ship_env.maps.ais.reader import read_reports, show_time
 from ship_env.maps.ais.request import DEFAULT_LENGTH, DEVIATION, FLAGS, GAP, Request, as_moment
 from ship_env.maps.ais.voyages import Voyages, follow
-from ship_env.maps.ais.window import Window
+from ship_env.maps.ais.window import Window, wrapped
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
@@ -62,12 +62,8 @@ class RecordedTraffic:
     ) -> None:
         self._epoch, self._dated = float(voyages.fixes[:, 0].min()), dated
         self.voyages = voyages._replace(fixes=voyages.fixes - (self._epoch, 0, 0, 0))
-        self.name, self.deviation, self.account, self.arguments = (
-            name,
-            deviation,
-            account,
-            arguments,
-        )
+        self.name, self.deviation = name, deviation
+        self.account, self.arguments = account, arguments
         self.duration = float(self.voyages.fixes[:, 0].max())
         """Seconds from the first report to the last."""
         # Each value holds its map, so that no other map can take that one's id.
@@ -194,7 +190,7 @@ class RecordedTraffic:
         """
         if chart is None:
             west, south, _, north = self.window
-            centre = (west + self.window.width / 2 + 180) % 360 - 180, (south + north) / 2
+            centre = wrapped(west + self.window.width / 2), (south + north) / 2
             half = MAX_EXTENT / 2
             chart = Scenario((-half, -half, half, half), projection=Projection(centre))
         return self.place(chart).vessels(0.0, self.duration)
