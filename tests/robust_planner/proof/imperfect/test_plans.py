@@ -88,15 +88,20 @@ def test_the_attack_uses_the_wind_the_noise_the_current_and_the_model(plan):
         assert adversary.replay(plan, 150, less)[0] < 0.995 * whole
 
 
-def test_the_tube_holds_from_a_start_under_way_at_full_thrust(planner):
-    start, thrust = np.array([0, 0, 0, 1.6, 0.05, 0.004]), LIMITS * (1, -0.5, -1)
-    world = Scenario((-500, -500, 500, 500), start.tolist(), (0, 0, 0))
-    lead = lead_of(SUPPLY_VESSEL, 1.0, np.append(start, thrust))
-    found = stop_from(searched_for(planner.certificate).limits(), world.map, lead)
-    states, commands = follow(planner.certificate, np.append(start, thrust), *found)
-    scenario = world.with_route(start.tolist(), states[-1, :3].tolist())
-    plan = Plan(planner.certificate, scenario, states, commands)
-    assert plan.certified
+@pytest.mark.parametrize("held", [False, True], ids=["dying away", "commanded once more"])
+def test_the_tube_holds_from_a_start_under_way_at_full_thrust(planner, held):
+    """The shield's first command may be any within the limits, though a plan's may not."""
+    start, thrust = np.array([0, 0, 0, 1.4, 0.07, 0.004]), LIMITS * (1, -0.5, -1)
+    world, own = Scenario((-500, -500, 500, 500), start.tolist(), (0, 0, 0)), planner.certificate
+    first = row = np.append(start, thrust)
+    if held:
+        row = imperfect_flow(start, thrust, thrust, 0, [0.5], 1.0, (0, 0), (1, 1))[0]
+    found = stop_from(searched_for(own).limits(), world.map, lead_of(SUPPLY_VESSEL, 1.0, row))
+    states, commands = follow(own, row, *found)
+    if held:
+        states, commands = np.vstack([first, states]), np.vstack([thrust, commands])
+    plan = Plan(own, world.with_route(start.tolist(), states[-1, :3].tolist()), states, commands)
+    assert "at step 0, the thrust" in plan.reason if held else plan.certified
     stretch = adversary._Stretch(plan.certificate, adversary._loop(plan.certificate), 10)
     bounds = plan.tube.position, plan.tube.heading, plan.tube.speed, *plan.tube.thrust_reserve
     for bound in range(6):

@@ -296,11 +296,16 @@ def test_a_seed_gives_one_episode_on_a_used_env_and_in_a_copy():
 
 
 @pytest.mark.parametrize("name", ["ShipWindBerth-v0", "ShipWindMaze-v0", "ShipWindTraffic-v0"])
-def test_on_the_other_tasks_nothing_that_is_certified_collides(name):
-    envs = SafetyShield(gym.make_vec(name, 4, max_episode_steps=400, **IN_TRAFFIC, **HOSTILE))
-    result = runs.sail(envs, VALIDATION_SEEDS[:4], RECKLESS["steer-at-the-rocks"])
-    assert (result.began_certified == result.always_certified).all()
-    assert not result.collided.any()
+def test_on_the_other_tasks_a_ship_that_has_got_its_certificate_keeps_it(name):
+    """In traffic each starts too fast for one, and in a harbour some start too near a quay."""
+    envs = SafetyShield(gym.make_vec(name, 4, **IN_TRAFFIC, **HOSTILE))
+    observations, info = envs.reset(seed=list(VALIDATION_SEEDS[:4]))
+    act = RECKLESS["steer-at-the-rocks"](envs, range(4))
+    for _ in range(400):
+        before = info["certified"]
+        observations, *_, info = envs.step(act(observations))
+        assert (info["certified"] >= before).all() and not info["collision"].any()
+    assert info["certified"].sum() >= (2 if "Berth" in name else 4)
 
 
 def test_among_vessels_every_action_is_the_laws_along_a_motion_that_is_clear_for_ever(certificate):
