@@ -43,32 +43,6 @@ class Twice(gym.Wrapper):
         return self.env.step(action)
 
 
-class Blindfold(gym.Wrapper):
-    """Between the env's own steps, all that no instrument shows reads as NaN."""
-
-    def _swap(self, call, *arguments, **options):
-        if hasattr(self, "_kept"):
-            for field, kept in zip(self._fields(), self._kept, strict=True):
-                field[...] = kept
-        result = call(*arguments, **options)
-        self._kept = [field.copy() for field in self._fields()]
-        for field in self._fields():
-            field[...] = np.nan
-        return result
-
-    def _fields(self):
-        ships = self.unwrapped.bridge.situation.ships
-        hidden = "current", "mass_factor", "damping_factor", "model", "excess"
-        noise = ships["noise"]["slow"], ships["noise"]["fast"]
-        return ships["state"], *(ships["truth"][name] for name in hidden), *noise
-
-    def reset(self, **options):
-        return self._swap(self.env.reset, **options)
-
-    def step(self, action):
-        return self._swap(self.env.step, action)
-
-
 class Nudge(gym.Wrapper):
     """Moves the ship by a millimetre before its eleventh step."""
 

@@ -5,7 +5,8 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from voyages import Blindfold, Nudge, Stutter, wall
+from blindfold import Blindfold
+from voyages import Nudge, Stutter, wall
 
 from robust_planner import CertifiedBaseline, NoCertificate, Planner, PlanRejected
 from robust_planner.proof.plan import Controller

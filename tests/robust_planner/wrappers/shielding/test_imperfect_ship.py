@@ -8,9 +8,10 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from blindfold import Blindfold
 from gymnasium.vector import AutoresetMode
 from oracles import Land, imperfect_flow
-from voyages import Blindfold, Nudge, Stutter, sail, wall
+from voyages import Nudge, Stutter, sail, wall
 
 from benchmarks.safety import no_harm
 from benchmarks.safety import shield as runs
