@@ -9,16 +9,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.planning import open_grid
 from benchmarks.rivals.voyages import Waters, sail
+from benchmarks.table import head, print_line
 from shipwind.policies.loading import load_policies
 from shipwind.policies.rivals import RIVALS
 from shipwind.seeds import TEST_SEEDS
 
 POLICIES = ["baseline", "margin", "mpc", "cbf"]
 WIDTHS = [21, 22, 23, 25, 28, 32, 40]
-
-
-def _head(*cells):
-    print("|", " | ".join(cells), "|\n" + "|---" * len(cells) + "|")
 
 
 def _cell(rows):
@@ -33,12 +30,12 @@ def _cell(rows):
 def channels(options):
     """Arrivals, collisions and the time to the goal, through straight channels of each width."""
     policies, seeds = load_policies(options.policies), TEST_SEEDS[: options.episodes]
-    _head("Wind", "Width", *(f"`{policy.name}`" for policy in policies))
+    print(head("Wind", "Width", *(f"`{policy.name}`" for policy in policies)))
     for wind in options.wind:
         for width in options.widths:
             waters = Waters(wind, options.wind_scale, width=width)
             cells = (_cell(sail(policy, waters, seeds)[0]) for policy in policies)
-            print("|", " | ".join([wind, f"{width:g} m", *cells]), "|", flush=True)
+            print_line(wind, f"{width:g} m", *cells)
 
 
 def _processor_time(function, *arguments, **keywords):
@@ -50,13 +47,14 @@ def _processor_time(function, *arguments, **keywords):
 def cost(options):
     """The processor time of a gusty episode on a random map, with its reset and the env's steps."""
     grid = open_grid()
-    _head("Policy", "An episode", "× Dijkstra")
+    print(head("Policy", "An episode", "× Dijkstra"))
     for policy in load_policies(options.policies):
         sail(policy, Waters("gusty"), TEST_SEEDS[:1])
         references = [_processor_time(dijkstra, grid, indices=0) for _ in range(15)]
         seeds = TEST_SEEDS[: options.episodes]
         seconds = _processor_time(sail, policy, Waters("gusty"), seeds) / len(seeds)
-        print(f"| `{policy.name}` | {1000 * seconds:.0f} ms | {seconds / median(references):.1f} |")
+        ratio = seconds / median(references)
+        print_line(f"`{policy.name}`", f"{1000 * seconds:.0f} ms", f"{ratio:.1f}")
 
 
 def main(arguments=None):

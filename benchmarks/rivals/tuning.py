@@ -116,7 +116,7 @@ def tune(name, task, rounds):
                     report(f"{key} = {value}:", tried := evaluate(name, task, other, rows))
                     if tried and mean(tried) < mean(rows) - STAKES[task].least_gain:
                         best, rows = other, tried
-                    elif len(values) > 1:  # A lone setting is tried at every value.
+                    elif len(values) > 1:  # A lone setting goes on past a worse value.
                         break
                 if getattr(best, key) != own[start]:
                     break

@@ -68,7 +68,7 @@ class Cbf(FollowingRival):
             _NARROW, berth=30, effort=0.8, margin=2, braking=0.8, barrier_time=1, doubt=0.1
         ),
         "traffic": {"astern": 1, "rejoin": 100, "pace": 0.9, "margin": 4},
-        "imperfect": {"margin": 4},
+        "imperfect": {"margin": 3, "braking": 0.45, "effort": 1.4, "berth": 45, "pace": 0.98},
     }
 
     berth: float = setting(60.0, 1, 200)

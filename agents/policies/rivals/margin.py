@@ -28,6 +28,7 @@ class Margin(Rival):
         "berth": {"margin": 2.4, "off_lattice": 1},
         "maze": {"margin": 4.5, "off_lattice": 1},
         "traffic": {"margin": 2},
+        "imperfect": {"margin": 4.5},
     }
 
     margin: float = setting(3.5, 0, 50)

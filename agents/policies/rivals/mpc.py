@@ -77,6 +77,7 @@ class Mpc(RouteRival):
             "margin": 13,
             "heading_weight": 120,
         },
+        "imperfect": {"lead": 0, "effort": 2, "caution": 2.5, "pace": 0.98, "berth": 20},
     }
 
     effort: float = setting(1.4, 0.05, 2)

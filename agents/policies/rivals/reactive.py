@@ -81,6 +81,7 @@ class Reactive(ObservingRival):
         "berth": dict(_NARROW, shyness=6, push=0.1, foresight=12, lanes=1),
         "maze": dict(_NARROW, persistence=240, shyness=11, push=0.2, foresight=4),
         "traffic": {"shyness": 60, "push": 1.6},
+        "imperfect": {"drift_memory": 2},
     }
 
     pace: float = setting(0.95, 0.05, 1)

@@ -108,7 +108,8 @@ def observed_contacts(observation: Floats, ship: Ship, motion: complex) -> Float
 
     They are numbered as they come there, the nearest first.
     """
-    rows, fastest = [], _FASTEST * ship.speed_limit
+    rows: list[tuple[float, ...]] = []
+    fastest = _FASTEST * ship.speed_limit
     for first in range(OBSERVATION_SIZE, len(observation) - VESSEL_READINGS + 1, VESSEL_READINGS):
         nearness, x, y, u, v, cos, sin, long, wide = observation[first:][:VESSEL_READINGS].tolist()
         if nearness:

@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from blindfold import Blindfold
+from oracles import SURVEY_BOAT
 
 from benchmarks.rivals import __main__ as benchmark
 from benchmarks.rivals import tuning
@@ -36,14 +37,6 @@ DOCS = Path(__file__).parents[4] / "docs" / "rivals.md"
 CONTENDERS = [name for name in RIVALS if name != "hold-course"]
 BOUNDS, START, GOAL = (0, 0, 700, 500), (100, 250, 0), (600, 250, 2.0)
 ROCK = Scenario(BOUNDS, START, GOAL, [Circle(350, 250, 50)])
-BOAT = Ship(
-    mass=[[680, 0, 0], [0, 1050, 40], [0, 40, 1500]],
-    damping=[[55, 0, 0], [0, 190, 15], [0, 10, 420]],
-    length=5.0,
-    beam=1.9,
-    thrust_limits=(300, 260, 480),
-    wind_bound=(45, 120, 130),
-)
 
 
 @pytest.mark.parametrize("name", CONTENDERS)
@@ -58,7 +51,7 @@ def test_a_rival_arrives_in_silence_and_repeats_itself(run, name, capfd):
 @pytest.mark.parametrize("name", ["mpc", "cbf", "reactive"])
 def test_a_rival_steers_other_ships(run, name):
     quick = Ship.from_dict(SUPPLY_VESSEL.to_dict() | {"time_step": 1.0})
-    for world in ({"ship": BOAT}, {"ship": quick, "scenario": ROCK}):
+    for world in ({"ship": SURVEY_BOAT}, {"ship": quick, "scenario": ROCK}):
         assert run(name, 1, max_steps=None, **world).episodes[0].outcome == "success"
 
 
