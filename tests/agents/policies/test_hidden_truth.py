@@ -23,7 +23,7 @@ EXAMPLE = Path(__file__).parents[3] / "examples" / "own_driver.py"
 # The rock is near enough for every filter and every margin to come into play.
 PLACES = (0, 0, 600, 400), (110, 190, 0.3), (400, 215, -0.4), [Circle(215, 215, 35)]
 ONCOMING = Vessel(40, 10, [(0, 500, 60, 3.14), (400, -700, 60, 3.14)])
-REFUSALS = {"baseline-sensing": "imperfect", "baseline-radar": "no other vessels"}
+REFUSALS = {"baseline-radar": "no other vessels"}
 AGENTS = [learner for learner, paths in shipped_agents("imperfect").items() if paths]
 
 
