@@ -310,12 +310,12 @@ SEARCHES = {
                 **OBSERVER,
                 "effort": (0.6, 0.8, [1.1], 1.4),
                 "response": (0.5, [1.0], 2.0),
-                # With 20 it is 2 s quicker, but ran aground in 1 of 500 other validation episodes.
-                "berth": (30.0, 45.0, [60.0]),
                 "caution": (2.5, 5.0, [10.0], 20.0),
                 "pace": (0.9, [0.95], 0.98),
+                # With 20 or 30 it is some 5% quicker, but ran aground in 2 of 800 validation episodes.
+                **fixed(berth=60.0),
             },
-            imperfect(100, channels=2),  # With no filter, it needs many to show its near misses.
+            imperfect(50, channels=2),
         ),
         "margin": Search({"margin": (1.0, 2.0, 2.5, 3.0, [3.5], 4.5, 6.0)}, imperfect(80)),
         "reactive": Search(

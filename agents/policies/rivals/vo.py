@@ -66,7 +66,7 @@ class Vo(FollowingRival):
         "berth": {"effort": 0.8, "caution": 5, "look_ahead": 2, "pull": 5},
         "maze": {"berth": 30, "caution": 5, "look_ahead": 2, "pull": 5},
         "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2, "clinging": 20},
-        "imperfect": {"effort": 1.4, "berth": 30, "pace": 0.98},
+        "imperfect": {"effort": 1.4, "pace": 0.98},
     }
 
     berth: float = setting(60.0, 1, 200)
