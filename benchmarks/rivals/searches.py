@@ -312,7 +312,7 @@ SEARCHES = {
                 "response": (0.5, [1.0], 2.0),
                 "caution": (2.5, 5.0, [10.0], 20.0),
                 "pace": (0.9, [0.95], 0.98),
-                # With 20 or 30 it is some 5% quicker, but ran aground in 2 of 800 validation episodes.
+                # With 20 or 30 it is quicker, but ran aground in 2 of 800 validation episodes.
                 **fixed(berth=60.0),
             },
             imperfect(50, channels=2),
