@@ -33,7 +33,7 @@ from shipwind.policies.rivals import RIVALS, rival
 from shipwind.policies.rivals.parts.qp import Qp
 from shipwind.seeds import VALIDATION_SEEDS
 
-DOCS = Path(__file__).parents[4] / "docs" / "rivals.md"
+DOCS = Path(__file__).parents[4] / "docs" / "rival-settings.md"
 CONTENDERS = [name for name in RIVALS if name != "hold-course"]
 BOUNDS, START, GOAL = (0, 0, 700, 500), (100, 250, 0), (600, 250, 2.0)
 ROCK = Scenario(BOUNDS, START, GOAL, [Circle(350, 250, 50)])
