@@ -25,15 +25,14 @@ _BY_LEARNER: dict[str, dict[str, Any]] = {
     "ppo-lagrangian": {"multiplier_rate": 0.1},
     "ppo-shielded": {"decisions": 5_000_000, "intervention_penalty": 0.005},
 }
-_NARROW_WATER = {
+_SHORT_RUN = {
     "checkpoints": 2,
     "validation_episodes": 500,
     "rollout": 16,
     "action_noise": 0.35,
     "entropy_bonus": 0.003,
-    "first_collision_share": 0.1,
-    "proximity_penalty": 0.2,
 }
+_NARROW_WATER = _SHORT_RUN | {"first_collision_share": 0.1, "proximity_penalty": 0.2}
 _BERTH = _NARROW_WATER | {
     "features": ("hull", "berth"),
     "decisions": 3_000_000,
@@ -47,6 +46,17 @@ _MAZE = _NARROW_WATER | {
     "collision_weight": 1.5,
     "proximity_reach": 5.0,
     "time_penalty": 0.02,
+}
+_TRAFFIC = _SHORT_RUN | {
+    "features": ("hull", "vessels"),
+    "decisions": 3_500_000,
+    "hold": 12,
+    "discount": 0.99,
+    "collision_weight": 3.0,
+    "first_collision_share": 0.5,
+    "proximity_penalty": 0.4,
+    "proximity_reach": 50.0,
+    "time_penalty": 0.05,
 }
 _GOING_ON = {  # From a trained actor, which a fresh critic or much noise would undo.
     "decisions": 1_000_000,
@@ -62,6 +72,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "berth": {"ppo": _BERTH, "ppo-shielded": _BERTH | _SHIELDED | {"start_from": "berth/ppo"}},
     "maze": {"ppo": _MAZE, "ppo-shielded": _MAZE | _SHIELDED | {"start_from": "maze/ppo"}},
     "berth-hard": {"ppo": _BERTH | _GOING_ON | {"start_from": "berth/ppo", "hold": 4}},
+    "traffic": {"ppo": _TRAFFIC},
 }
 
 
