@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ship_env.errors import InputError, check_keys, number, positive, show, whole
+from ship_env.errors import InputError, check_choice, check_keys, number, positive, show, whole
 from ship_env.tasks.registry import as_task
 from ship_env.tasks.task import Task
 from ship_env.tasks.wind import WIND
@@ -70,7 +70,7 @@ _STEADY_SHARE = 1 / 3
 class Recipe:
     """How to train. A decision is one action of one ship, which lasts `hold` steps of the env.
 
-    Penalties and bonuses change only what the learner is paid, never the env or the results.
+    Penalties change only what the learner is paid, never the env or the results.
     """
 
     learner: str = "ppo"
@@ -118,7 +118,7 @@ class Recipe:
     proximity_reach: float = 20.0
 
     def __post_init__(self) -> None:
-        check_keys("learner", [self.learner], LEARNERS)
+        check_choice("learner", self.learner, LEARNERS)
         for field in dataclasses.fields(self)[1:]:
             object.__setattr__(self, field.name, _checked(field, getattr(self, field.name)))
         if self.learner != "sac":
@@ -136,7 +136,7 @@ class Recipe:
         Where none is shipped, it is that of `ShipWind-v0`, with the features that suit the task.
         """
         task = as_task(task)
-        check_keys("learner", [learner], LEARNERS)
+        check_choice("learner", learner, LEARNERS)
         check_keys("recipe setting", changes, [field.name for field in dataclasses.fields(cls)[1:]])
         for name in changes:
             if learner not in _ONLY_FOR.get(name, LEARNERS):
@@ -174,13 +174,17 @@ class Recipe:
 
     def discount_at(self, share_done: float) -> float:
         """A short horizon teaches arriving quickly, and a long one the worth of a detour."""
-        weight = min(share_done / (1 - _STEADY_SHARE), 1.0)
+        weight = _ramp(share_done)
         return float(1 - (1 - self.first_discount) ** (1 - weight) * (1 - self.discount) ** weight)
 
     def collision_weight_at(self, share_done: float) -> float:
         """A learner that pays in full for its first collisions learns to lie still."""
-        left = max(1 - share_done / (1 - _STEADY_SHARE), 0.0)
-        return float(self.collision_weight * self.first_collision_share**left)
+        return float(self.collision_weight * self.first_collision_share ** (1 - _ramp(share_done)))
+
+
+def _ramp(share_done: float) -> float:
+    """From 0 at the start of a run to 1, where it stays for the last `_STEADY_SHARE`."""
+    return min(share_done / (1 - _STEADY_SHARE), 1.0)
 
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
@@ -192,10 +196,7 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
             raise InputError(f"{name} must be text, not {show(value)}.")
         return value
     if field.type is int:
-        value = whole(name, value, 0 if name in _MAY_BE_ZERO else 1)
-        if value > _MOST.get(name, math.inf):
-            raise InputError(f"{name} must be at most {_MOST[name]}, not {value}.")
-        return value
+        return whole(name, value, 0 if name in _MAY_BE_ZERO else 1, _MOST.get(name, math.inf))
     if name in _POSITIVE:
         return positive(name, value)
     if field.type is float:

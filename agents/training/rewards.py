@@ -14,6 +14,7 @@ from ..sb3_env import ShipWindVecEnv
 from .recipe import Recipe
 
 _CLOSE, _CLOSE_METRES = 0.087, 20.0  # Of the range finder's longest gap, and about what that is.
+_SURGE, _SWAY = 7, 8  # In the observation, as shares of 1.5 and 1 times the speed limit.
 
 
 @dataclass
@@ -37,7 +38,8 @@ def closeness(observations: Array, reach: float = _CLOSE_METRES) -> Array:
 
 def excess_speed(observations: Array) -> Array:
     """The speed above the limit, as a share of the limit."""
-    return np.maximum(np.hypot(1.5 * observations[:, 7], observations[:, 8]) - 1, 0)
+    surge, sway = 1.5 * observations[:, _SURGE], observations[:, _SWAY]
+    return np.maximum(np.hypot(surge, sway) - 1, 0)
 
 
 class TrainingRewards(VecEnvWrapper):
@@ -69,7 +71,6 @@ class TrainingRewards(VecEnvWrapper):
         for ship in ended:
             last[ship] = infos[ship]["terminal_observation"]
             rewards[ship] += infos[ship]["cost"] * surcharge
-        for ship in ended:
             self._count(infos[ship])
         rewards -= recipe.proximity_penalty * closeness(last, recipe.proximity_reach)
         rewards -= recipe.speeding_penalty * excess_speed(last)

@@ -177,7 +177,8 @@ class _Run(BaseCallback):
         super().__init__()
         recipe, world = job.recipe, job.world
         self._recipe, self._settings, self._folder = recipe, job.settings, folder
-        self._features, self._extras = job.features, world.extras
+        self._features = job.features
+        self._version = FORMAT if job.settings.keys() & {*LATER_SETTINGS, *world.extras} else 1
         self._tally, self._history, self._report = tally, history, report
         self._total = recipe.stops[-1]
         self._logged, self._logged_at = dataclasses.replace(tally), 0
@@ -239,8 +240,7 @@ class _Run(BaseCallback):
         tally = dataclasses.asdict(self._tally)
         state = {"settings": self._settings, "tally": tally, "history": self._history}
         unfinished = self._learner.num_timesteps < self._total
-        version = FORMAT if self._settings.keys() & {*LATER_SETTINGS, *self._extras} else 1
-        save_checkpoint(self._folder / CHECKPOINT, self._learner, state, unfinished, version)
+        save_checkpoint(self._folder / CHECKPOINT, self._learner, state, unfinished, self._version)
 
     def _on_rollout_start(self) -> None:
         decisions = self._learner.num_timesteps

@@ -1,6 +1,6 @@
 """The settings that trained the shipped agents, where they differ from `Recipe`'s defaults.
 
-All were chosen on validation seeds. docs/training.md gives the budget.
+All were chosen on validation seeds. docs/recipes.md gives the budget.
 """
 
 from typing import Any
@@ -58,6 +58,18 @@ _TRAFFIC = _SHORT_RUN | {
     "proximity_reach": 50.0,
     "time_penalty": 0.05,
 }
+_IMPERFECT = _SHORT_RUN | {
+    "features": ("hull", "trail", "thrust"),
+    "decisions": 4_000_000,
+    "validation_episodes": 1000,
+    "hold": 12,
+    "discount": 0.99,
+    "collision_weight": 2.0,
+    "first_collision_share": 0.3,
+    "proximity_penalty": 0.2,
+    "proximity_reach": 15.0,
+    "time_penalty": 0.2,
+}
 _GOING_ON = {  # From a trained actor, which a fresh critic or much noise would undo.
     "decisions": 1_000_000,
     "critic_head_start": 100_000,
@@ -68,11 +80,35 @@ _GOING_ON = {  # From a trained actor, which a fresh critic or much noise would 
     "first_collision_share": 1.0,
 }
 _SHIELDED = _GOING_ON | {"intervention_penalty": 0.005}
+_TRAFFIC_SHIELDED = _SHIELDED | {
+    "start_from": "traffic/ppo",
+    "decisions": 300_000,
+    "critic_head_start": 60_000,
+    "checkpoints": 1,
+    "learning_rate": 3e-4,
+}
+_IMPERFECT_SHIELDED = _SHIELDED | {  # The bare agents rely on speeds that this shield forbids.
+    "features": ("thrust",),
+    "start_from": "wind/ppo-shielded",
+    "decisions": 600_000,
+    "critic_head_start": 50_000,
+    "checkpoints": 1,
+    "validation_episodes": 500,
+    "hold": 12,
+    "rollout": 16,
+    "learning_rate": 1e-3,
+    "action_noise": 0.4,
+    "discount": 0.99,
+    "proximity_penalty": 0.1,
+    "time_penalty": 0.2,
+    "intervention_penalty": 0.002,
+}
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "berth": {"ppo": _BERTH, "ppo-shielded": _BERTH | _SHIELDED | {"start_from": "berth/ppo"}},
     "maze": {"ppo": _MAZE, "ppo-shielded": _MAZE | _SHIELDED | {"start_from": "maze/ppo"}},
     "berth-hard": {"ppo": _BERTH | _GOING_ON | {"start_from": "berth/ppo", "hold": 4}},
-    "traffic": {"ppo": _TRAFFIC},
+    "traffic": {"ppo": _TRAFFIC, "ppo-shielded": _TRAFFIC | _TRAFFIC_SHIELDED},
+    "imperfect": {"ppo": _IMPERFECT, "ppo-shielded": _IMPERFECT_SHIELDED},
 }
 
 
