@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from oracles import BOAT
+from oracles import BOAT, imperfect_flow
 
 from robust_planner import Gains, NoCertificate, Plan, certify, falsify
 from robust_planner.proof.imperfect.closure import Closure
@@ -11,7 +11,7 @@ from robust_planner.proof.imperfect.design import TASK, TASK_CHOICE, Designer
 from robust_planner.proof.imperfect.gain_search import chatter
 from robust_planner.proof.imperfect.loads import Loads
 from robust_planner.proof.imperfect.pace import pace_of
-from robust_planner.proof.plan import surely_arrives
+from robust_planner.proof.plan import Controller, surely_arrives
 from robust_planner.proof.tightening import tighter
 from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
@@ -57,6 +57,29 @@ def test_velocity_noise_alone_moves_the_ship_as_far_as_the_closed_form_says():
     faults = Imperfections(velocity_noise=0.01)
     found = certify(SUPPLY_VESSEL, 0.0, Gains(0.1, 0.5), Gains(0.3, 0.9), faults, pace=0.1)
     assert 1 < found.tube.position / (0.01 * (1 / 0.1 + 1 / 0.5)) < 1.25
+
+
+@pytest.mark.parametrize("lag", [0.0, 1.0])
+def test_the_reserve_holds_after_a_first_command_at_full_thrust(lag):
+    """At a slow pace in a calm, nearly all of the error comes from that command."""
+    faults = Imperfections(thrust_lag=lag, model_error=0.1)
+    found, h = certify(SUPPLY_VESSEL, 0.0, *GAINS, faults, pace=0.15), SUPPLY_VESSEL.time_step
+    commands = np.zeros((8, 3))
+    commands[0, 0] = SUPPLY_VESSEL.thrust_limits[0]
+
+    def step(row, command, mass):
+        return imperfect_flow(row[:6], row[6:], command, 0, [h], lag, (0, 0), (mass, 1))[0]
+
+    rows = [np.array([0, 0, 0, found.velocity[0, 0], 0, 0, *commands[0]])]
+    for command in commands:
+        rows.append(step(rows[-1], command, 1.0))
+    assert rows[-1][3] < found.velocity[1, 0]
+    control, true, shares = Controller(found, np.array(rows), commands, 0), rows[0], []
+    for planned in commands:
+        command = control(true[:6])
+        shares.append(abs(command - planned) / found.tube.thrust_reserve)
+        true = step(true, command, 0.9)
+    assert 0.5 < np.max(shares) < 1
 
 
 def test_another_ship_has_a_tube_that_holds():

@@ -64,6 +64,31 @@ def test_the_channels_hold_all_that_accelerates_the_error(ship):
     assert np.max(shares, axis=0)[:3].min() > 0.45
 
 
+@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT])
+@pytest.mark.parametrize("mass", [0.9, 1.0, 1.1])
+def test_the_opening_holds_all_that_full_thrust_adds(ship, mass):
+    """That is its own push, and the change in the channels from the speed that it can still add."""
+    loads, random, root = loads_of(ship), np.random.default_rng(0), math.sqrt(ship.scale)
+    speed, rate, masses = 0.4 * root, 0.012 / root, Masses(1 / mass, 1 / mass, 0.1)
+    errors = Errors(1, 0.05, 2 * speed, speed, speed, speed, rate, *[0.0] * 8)
+    remainder, excess = loads.remainder(masses, errors), ship.thrust_limits - loads.pace.thrust
+    run = excess[0] / ship.mass[0][0] * (ship.time_step + loads.faults.thrust_lag)
+    still, added = np.zeros(3), []
+    for _ in range(1000):
+        signs, surge = random.choice([-1.0, 1.0], 8), random.choice(loads.surges)
+        thrust, heading = signs[:3] * excess, signs[3] * errors.heading
+        push = acceleration(ship, heading, still, thrust, mass)
+        push -= acceleration(ship, 0, still, thrust)
+        later = np.clip(surge + signs[4] * run, *loads.surges)
+        change = loads.directions(masses, surge) - loads.directions(masses, later)
+        linear = heading, 0, signs[5] * errors.slip + surge * heading, signs[6] * rate
+        current = signs[7] * loads.faults.current
+        added.append(push + change[:, :4] @ linear + change[:, Channel.SLIP] * current)
+    shares = np.abs(added).max(axis=0)
+    shares /= remainder.opening + errors.heading * remainder.opening_turned
+    assert 0.8 < shares.min() <= shares.max() <= 1
+
+
 def test_the_wind_is_its_ellipsoid_on_the_lightest_ship():
     loads, masses = loads_of(SUPPLY_VESSEL), Masses(1.0, 1.1, 0.1)
     axes = loads.directions(masses, 1.0)[:, WINDY] * loads.wind_signals(masses)
