@@ -12,7 +12,9 @@ from robust_planner import CertifiedBaseline, NoCertificate, Planner, PlanReject
 from robust_planner.proof.plan import Controller
 from robust_planner.proof.verifier import check_motion
 from robust_planner.wrappers import wrapping
+from robust_planner.wrappers.lookout import Lookout
 from ship_env import ENV_ID, Circle, Imperfections, Scenario
+from ship_env.maps.geometry import EDGE_PIECES
 from ship_env.tasks.imperfect import IMPERFECT
 
 FAULTS, SEED = IMPERFECT.imperfections, 1_000_000_000
@@ -218,3 +220,13 @@ def test_with_a_sensor_range_it_follows_one_unbroken_motion_by_one_controller(pl
     np.testing.assert_allclose(actions[:-1], expected, atol=1e-6)
     assert np.hypot(*(true - states[:, :6]).T[:2]).max() < own.tube.position
     assert abs(states[states[:, 0] < 190, 1] - 200).max() < 1
+
+
+@pytest.mark.parametrize("beyond", [-0.01, 0.01])
+def test_it_sees_only_what_is_in_range_wherever_the_noise_has_put_the_ship(planner, beyond):
+    """A rock that it has not seen must also be clear of every pose that is in sight."""
+    lookout, own, shore = Lookout(planner, SHORT, 100), planner.certificate, 300 - 45
+    lookout.look((shore - (100 - FAULTS.position_noise) - beyond, 200))
+    assert len(lookout.world.pieces) - EDGE_PIECES == (beyond < 0)
+    at_clearance = np.array([[shore - own.clearance - own.ship.half_keel, 200]])
+    assert beyond < 0 or not lookout.in_sight(at_clearance)[0]
