@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from robust_planner.errors import PlanningError
+from robust_planner.planning.asking import plan_for
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
 from ship_env.arrays import Array
@@ -64,4 +65,4 @@ class Departures:
         self._early[index], settings = None, self._bridge.settings
         timing: dict[str, Any] = {"arrival": settings.task.arrival} if settings.has_traffic else {}
         with contextlib.suppress(PlanningError):  # The ship's pilot will meet it again.
-            self._early[index] = self._planner.plan(scenario, **timing)
+            self._early[index] = plan_for(self._planner, scenario, **timing)

@@ -90,6 +90,8 @@ class Lookout:
         """
         own = self._planner.certificate
         route = self._rest_of_route(nominal, steps_done) or self._new_route(nominal)
+        if not np.array_equal(route.states[0], nominal):  # A search proves nothing, not even this.
+            return None
         seen = self.in_sight(route.states)
         last = len(route.thrusts) if seen.all() else int(seen.argmin()) - 1
         for steps in range(last, 0, -_STRIDE):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_planner.errors import PlanningError, StartBlocked
+from robust_planner.planning.asking import plan_for
 from robust_planner.planning.ends import refusal
 from robust_planner.planning.lagging import searched_for
 from robust_planner.planning.planner import Planner
@@ -154,7 +155,7 @@ class Pilot:
     def _plan_from(self, state: Floats) -> Plan:
         assert self._scenario.goal is not None
         scenario = self._scenario.with_route(state.tolist(), self._scenario.goal)
-        return self._planner.plan(scenario, **self._lagging())
+        return plan_for(self._planner, scenario, **self._lagging())
 
     def _lagging(self) -> dict[str, Any]:
         """Only what the plan needs, since a user's own planner may take nothing but a scenario."""

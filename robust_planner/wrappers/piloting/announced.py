@@ -5,6 +5,7 @@ import functools
 
 from robust_planner.errors import PlanningError, PlanRejected, StartBlocked
 from robust_planner.planning.among_traffic.voyage import Voyage, refuge
+from robust_planner.planning.asking import plan_for
 from robust_planner.planning.ends import refusal
 from robust_planner.planning.lagging import searched_for
 from robust_planner.planning.planner import Planner
@@ -51,7 +52,8 @@ class TrafficPilot(Pilot):
             scenario.with_route(state.tolist(), scenario.goal),
             self._bridge.settings.task.arrival,
         )
-        plan = self._planner.plan(scenario, time=self._time, arrival=arrival, **self._lagging())
+        asked = {"time": self._time, "arrival": arrival, **self._lagging()}
+        plan = plan_for(self._planner, scenario, **asked)
         self._pause = _FIRST_PAUSE
         return plan
 
