@@ -89,17 +89,26 @@ def test_the_manual_gives_every_setting_with_its_tuned_values():
                 assert says(cell, value), (name, learner)
 
 
+def columns_by_task():
+    """Each agent's cells, by setting."""
+    part, columns = MANUAL.split("## By task")[1].split("\n## ")[0], {}
+    for table in re.findall(r"(?m)(?:^\|.*\n)+", part):
+        lines = ([cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table.splitlines())
+        (_, *names), _, *rows = lines
+        for column, name in enumerate(names, 1):
+            first = names.index(f"{re.split('[-/]', name)[0]}/ppo") + 1
+            columns[name] = {row[0]: row[column] or row[first] for row in rows}
+    return columns
+
+
 def test_the_manual_gives_the_recipe_of_every_other_shipped_agent():
-    table = MANUAL.split("## By task")[1].split("\n\n")[2].splitlines()
-    (_, *names), _, *rows = ([cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table)
-    shipped = {
+    columns = columns_by_task()
+    assert set(columns) == {
         f"{task}/{k}" for task in list(TASKS)[1:] for k, v in shipped_agents(task).items() if v
     }
-    assert set(names) == shipped
-    for column, name in enumerate(names, 1):
+    for name, cells in columns.items():
         task, learner = name.split("/")
-        recipe, first = Recipe.tuned(learner, task), names.index(f"{task.split('-')[0]}/ppo") + 1
-        cells = {row[0]: row[column] or row[first] for row in rows}
+        recipe = Recipe.tuned(learner, task)
         assert all(says(cell, getattr(recipe, setting)) for setting, cell in cells.items()), name
         rest = {setting: getattr(Recipe, setting) for setting in cells}
         assert dataclasses.replace(recipe, **rest) == Recipe(learner, task=task)
