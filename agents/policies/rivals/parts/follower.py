@@ -13,6 +13,8 @@ from ..settings import setting
 from .course import Course, RouteRival
 from .helm import action_for
 
+_STILL = 0.05  # m/s, for the default ship. Our choice.
+
 
 @dataclass(frozen=True, kw_only=True)
 class FollowingRival(RouteRival):
@@ -44,11 +46,17 @@ class Follower:
         self.course, root = Course(world.scenario, ship, settings), math.sqrt(ship.scale)
         self._times, self._pull = np.array([0, settings.look_ahead * root]), settings.pull * root
         self._response = max(settings.response * root, ship.time_step)
+        self._still, self._closing = _STILL * root, False
 
     def order(self, state: Floats) -> Order:
         """The course's own velocity, plus a pull towards it."""
         here, later = self.course.onward(state, self._times).tolist()
-        x, y, psi = state[:3].tolist()
+        x, y, psi, u, v, _ = state.tolist()
+        # Looking ahead stops the ship a little short of the end. It is then pulled on to there.
+        ending = self.course.now + self._times[1] >= self.course.times[-1]
+        self._closing = ending and (self._closing or math.hypot(u, v) < self._still)
+        if self._closing:
+            here = later
         onward = complex(later[3], later[4]) * cmath.rect(1, later[2])
         back = complex(here[0] - x, here[1] - y)
         return Order(onward + back / self._pull, later[5] + (here[2] - psi) / self._pull)

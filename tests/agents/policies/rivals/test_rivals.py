@@ -48,6 +48,12 @@ def test_a_rival_arrives_in_silence_and_repeats_itself(run, name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("name", ["cbf", "vo"])
+def test_a_follower_does_not_stop_short_of_an_exacting_goal(run, name):
+    results = run(name, 1, task="berth-hard", scenario=ROCK, max_steps=None)
+    assert results.episodes[0].outcome == "success"
+
+
 @pytest.mark.parametrize("name", ["mpc", "cbf", "reactive"])
 def test_a_rival_steers_other_ships(run, name):
     quick = Ship.from_dict(SUPPLY_VESSEL.to_dict() | {"time_step": 1.0})
