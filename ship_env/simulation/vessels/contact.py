@@ -32,6 +32,23 @@ def note_nearest_vessel(seaway: Seaway, index: int, ship: Record, keel: Keel) ->
 
 
 @formula
+def _centres_apart(rules: Record, vessel: Record) -> float:
+    """Hulls whose centres are this far apart cannot touch."""
+    return float(rules.half_keel + rules.radius + vessel.length / 2 + rules.scale)
+
+
+@formula
+def _stayed_far(
+    rules: Record, motion: tuple[State, Triple, float], vessel: Record, sighting: Record
+) -> bool:
+    """For a vessel that kept to one leg, and so to one velocity, throughout the step."""
+    before, _, own_speed = motion
+    closing = own_speed + abs(sighting.vx) + abs(sighting.vy)
+    reach = _centres_apart(rules, vessel) + closing * rules.time_step
+    return bool((sighting.x - before.x) ** 2 + (sighting.y - before.y) ** 2 > reach**2)
+
+
+@formula
 def _first_touch(
     rules: Record,
     ship: Record,
@@ -47,8 +64,7 @@ def _first_touch(
     last, offset = sighting.last_off_track, sighting.off_track
     drift = (offset[0] - last[0]) / duration, (offset[1] - last[1]) / duration
     own_speed += math.sqrt(drift[0] ** 2 + drift[1] ** 2)
-    apart = rules.half_keel + rules.radius + vessel.length / 2 + rules.scale
-    leg = leg_at(track, began)
+    apart, leg = _centres_apart(rules, vessel), leg_at(track, began)
     while leg < len(track.fixes) - 1 and track.fixes[leg].time <= ship.steps * duration:
         # Rounding can put a leg that begins on the step's last instant just past it.
         time = min(max(track.fixes[leg].time - began, 0.0), duration)
@@ -84,10 +100,13 @@ def struck_vessel(
     traffic, first, struck = traffic_at(seaway, ship.lanes), math.inf, NO_VESSEL
     began, now = (ship.steps - 1) * rules.time_step, ship.steps * rules.time_step
     for number in range(len(traffic.vessels)):
-        vessel = traffic.vessels[number]
+        vessel, sighting = traffic.vessels[number], seaway.sightings[index, number]
+        one_leg = sighting.present and traffic.fixes[vessel.first_fix + sighting.leg].time <= began
+        if one_leg and _stayed_far(rules, motion, vessel, sighting):
+            continue
         track = track_of(traffic, vessel)
         if track.begin <= now and began <= track.end:
-            time = _first_touch(rules, ship, motion, vessel, track, seaway.sightings[index, number])
+            time = _first_touch(rules, ship, motion, vessel, track, sighting)
             if time < first:
                 first, struck = time, number
     return struck
