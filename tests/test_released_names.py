@@ -3,6 +3,7 @@
 import importlib
 import json
 import pickle
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
@@ -12,8 +13,15 @@ from public_names import find, flags, parameters
 from ship_env.old_paths import MOVED, present_paths
 
 SAMPLES = Path(__file__).with_name("samples")
-MODULES = json.loads((SAMPLES / "names-0.1.0.json").read_text(encoding="utf-8"))
-COMMANDS = MODULES.pop("commands")
+MODULES = {
+    path.stem.removeprefix("names-"): json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(SAMPLES.glob("names-*.json"))
+}
+COMMANDS = {release: modules.pop("commands") for release, modules in MODULES.items()}
+
+
+def of_every_release(pinned):
+    return [(release, key) for release, keys in pinned.items() for key in keys]
 
 
 def still_takes(old, new):
@@ -45,10 +53,15 @@ def test_the_check_of_parameters(new, fits):
     assert still_takes(["a", "b=", "*, k="], new) == fits
 
 
-@pytest.mark.parametrize("path", MODULES)
-def test_a_released_module_has_its_names_and_parameters(path):
+def test_the_present_version_has_its_names_pinned():
+    project = tomllib.loads((SAMPLES.parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
+    assert project["project"]["version"] in MODULES
+
+
+@pytest.mark.parametrize(("release", "path"), of_every_release(MODULES))
+def test_a_released_module_has_its_names_and_parameters(release, path):
     module = importlib.import_module(path)
-    for name, old in MODULES[path].items():
+    for name, old in MODULES[release][path].items():
         value = find(module, name)
         assert old is None or still_takes(old, parameters(value)), name
         homes = map(importlib.import_module, present_paths(path))
@@ -56,10 +69,10 @@ def test_a_released_module_has_its_names_and_parameters(path):
         assert any(getattr(home, head, homes) is getattr(module, head) for home in homes), name
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_released_command_has_its_flags(command):
-    assert len(COMMANDS[command]) > 3
-    assert set(flags(command)) >= set(COMMANDS[command])
+@pytest.mark.parametrize(("release", "command"), of_every_release(COMMANDS))
+def test_a_released_command_has_its_flags(release, command):
+    assert len(COMMANDS[release][command]) > 3
+    assert set(flags(command)) >= set(COMMANDS[release][command])
 
 
 def test_a_module_that_moved_whole_is_the_same_module():
@@ -83,8 +96,9 @@ assert not hasattr(ship_env, "nothing") and not hasattr(agents, "nothing")
     assert "shipwind" in run_python("-m", "agents", "--version").stdout
 
 
-def test_a_stored_spec_makes_its_wrappers():
-    spec = gym.envs.registration.EnvSpec.from_json((SAMPLES / "spec-0.1.0.json").read_text())
+@pytest.mark.parametrize("release", MODULES)
+def test_a_stored_spec_makes_its_wrappers(release):
+    spec = gym.envs.registration.EnvSpec.from_json((SAMPLES / f"spec-{release}.json").read_text())
     assert gym.make(spec).reset(seed=0)[1]["certified"]
 
 
