@@ -18,7 +18,7 @@ from ship_env.tasks.imperfect import IMPERFECT
 
 CONDITIONS = (("gusty", "random"), ("adversarial", "adversarial"), ("none", "random"))
 # The lag in seconds, and the noise as a multiple of the task's.
-FAULTS = ((1, 1), (2, 1), (1, 2), (0, 1), (1, 0), (5, 1))
+FAULTS = [(lag, 1) for lag in (0, 0.5, 1, 2, 3, 5)] + [(1, noise) for noise in (0, 0.5, 2, 3)]
 _SHIPS = 250  # At once. More do not fit the processor's cache.
 
 
