@@ -68,8 +68,12 @@ def test_a_run_on_any_task_leaves_an_agent_that_gives_sb3s_own_actions(task, tmp
 
 
 def test_each_task_gets_features_for_all_that_it_shows():
-    assert Recipe.tuned("sac", "traffic").features == ("vessels",)
-    assert Recipe.tuned("ppo-lagrangian", "ShipWindImperfect-v0").features == ("thrust",)
+    assert Recipe.tuned("sac", "traffic").features == ("hull", "vessels")
+    lagging = Recipe.tuned("ppo-lagrangian", "ShipWindImperfect-v0")
+    assert lagging.features == ("hull", "trail", "thrust")
+    faults = TASKS["imperfect"].imperfections
+    own = dataclasses.replace(TASKS["traffic"], name="own", id="Own-v0", imperfections=faults)
+    assert Recipe.tuned("ppo", own).features == ("vessels", "thrust")
     assert Recipe.tuned("ppo", "wind") == Recipe()
 
 
