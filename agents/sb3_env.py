@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from ship_env import ENV_ID
 from ship_env.arrays import Array
 from ship_env.errors import InputError, show, whole
+from ship_env.simulation.schedule import CHANGEABLE
 from ship_env.vector import ShipWindVectorEnv
 
 _IN_TIME_STEPS = {"max_episode_steps": "time_limit"}
@@ -191,7 +192,7 @@ class ShipWindVecEnv(VecEnv):
         """Assign it as on a single env. What the ships share is set for all or for none."""
         ships, core = self._ships(indices), self._core
         attr_name = _IN_TIME_STEPS.get(attr_name, attr_name)
-        if attr_name in ("wind", "wind_scale", "density", "state"):
+        if attr_name in (*CHANGEABLE, "state"):
             core.set_attr(attr_name, [value] * len(ships), ships)
         elif attr_name in ("autoreset_mode", "action_space", "observation_space"):
             raise AttributeError(f"{attr_name} cannot be assigned. Make another ShipWindVecEnv.")

@@ -92,7 +92,7 @@ class VoyageLog:
         axes["speed"].set(ylabel="Speed (m/s)", ylim=(0, None), xlim=(0, times[-1]))
         axes["clearance"].plot(times, table["clearance_m"], **own)
         axes["clearance"].set(ylabel="Clearance (m)", ylim=(0, None))
-        for name, load, most in zip(_AXES, _LOAD, ship.thrust_limits, strict=True):
+        for name, load, most in zip(_AXES, _LOAD, ship.thrust_scales, strict=True):
             asked, applied = table[f"action_{name}_share"], table[f"applied_{name}_share"]
             lines = {"Wind load": (table[f"wind_{load}"] / most, _WIND)}
             lines["Action applied"] = applied, plotting.PLAN_COLOUR

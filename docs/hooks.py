@@ -176,7 +176,8 @@ def recipes_page():
     ]
     for task in ship_env.TASKS:
         learners = [name for name in DESIGNED if shipwind.shipped_agents(task)[name]]
-        parts += [f"## {task}", settings_table({k: Recipe.tuned(k, task) for k in learners})]
+        if learners:
+            parts += [f"## {task}", settings_table({k: Recipe.tuned(k, task) for k in learners})]
     raw = {name: Recipe.tuned(name, constrained=True) for name in ("ppo-raw", *CONSTRAINED)}
     return "\n\n".join([*parts, "## The raw track, on every task", settings_table(raw)])
 

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ship_env.maps.scenario import Scenario
     from ship_env.maps.traffic.vessel import Vessel
     from ship_env.physics.recorded_wind import RecordedWind
-    from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+    from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
+    from ship_env.physics.thrusters import Thruster
     from ship_env.wrappers.budget import RemainingBudget
     from ship_env.wrappers.goals import GoalConditioned
     from ship_env.wrappers.numeric_info import NumericInfo
@@ -47,7 +48,9 @@ __all__ = [
     "Ship",
     "ShipWindEnv",
     "Task",
+    "Thruster",
     "Vessel",
+    "as_ship",
     "imazu_problems",
     "register_task",
 ]
@@ -69,7 +72,9 @@ _MODULES = {
     "Scenario": "maps.scenario",
     "Ship": "physics.ship",
     "ShipWindEnv": "env",
+    "Thruster": "physics.thrusters",
     "Vessel": "maps.traffic.vessel",
+    "as_ship": "physics.ship",
     "imazu_problems": "maps.built_in",
 }
 

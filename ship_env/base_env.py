@@ -20,7 +20,7 @@ from ship_env.simulation.observation import ObservationLayout
 from ship_env.simulation.settings import Settings
 from ship_env.simulation.specs import StorableSpec
 from ship_env.tasks.registry import TaskSpec
-from ship_env.tasks.task import Task
+from ship_env.tasks.task import Arrival, Task
 
 RENDER_MODES = ["human", "rgb_array"]
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
@@ -98,6 +98,7 @@ class BaseEnv:
     wind = _changeable("wind")
     wind_scale = _changeable("wind_scale")
     density = _changeable("density")
+    beaufort = _changeable("beaufort")
     ship: Ship = _fixed("ship")
     rays: int = _fixed("rays")
     ray_range: float | None = _fixed("ray_range")
@@ -109,6 +110,9 @@ class BaseEnv:
     stray_scale: float = _fixed("stray_scale")
     hold: int = _fixed("hold")
     constrained: bool = _fixed("constrained")
+    arrival: Arrival | None = _fixed("arrival")
+    thruster_failure: str | tuple[int, float] = _fixed("thruster_failure")
+    current: tuple[float, float] | None = _fixed("current")
     cost_budget: float | None = _fixed("cost_budget")
 
     def __init__(self, settings: Settings, size: int, render_mode: str | None) -> None:
@@ -128,7 +132,7 @@ class BaseEnv:
 
     @settings.setter
     def settings(self, value: Any) -> None:
-        raise refuse_assignment("settings", "Assign wind, wind_scale or density.")
+        raise refuse_assignment("settings", "Assign wind, wind_scale, beaufort or density.")
 
     @property
     def spec(self) -> EnvSpec | None:

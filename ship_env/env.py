@@ -16,17 +16,16 @@ from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import State
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import WindFunction
 from ship_env.simulation.batch_state import ResetRequest, checked_options
 from ship_env.simulation.interlock import check_permits
 from ship_env.simulation.reward import RewardTerms
 from ship_env.simulation.sensing import RAYS
-from ship_env.simulation.settings import ScenarioLike
+from ship_env.simulation.settings import ScenarioLike, ShipLike
 from ship_env.simulation.specs import read_settings
 from ship_env.simulation.step import WHOLE_HOLD, step_first_ship
 from ship_env.simulation.vessels import HITS, NO_VESSEL
-from ship_env.tasks.task import Task
+from ship_env.tasks.task import Arrival, Task
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _NDARRAY, _empty = np.ndarray, np.empty  # Each look-up in NumPy's module costs 1% of a step.
@@ -95,9 +94,9 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
     episode. The terms `time`, `speeding` and `collision` are 0. `arrival` is multiplied by
     8 / (1 + t / T)², where t is the time taken, and T that of the start's d at the speed limit.
 
-    **Changes.** `reset(options=...)` takes `scenario`, `wind`, `wind_scale` and `density` for one
-    episode. Assigning `wind`, `wind_scale` or `render_mode` takes effect at once, and `density`
-    with the next map. Assigning any other argument raises.
+    **Changes.** `reset(options=...)` takes `scenario`, `wind`, `wind_scale`, `beaufort` and
+    `density` for one episode. Assigning `density` takes effect with the next map, and `wind`,
+    `wind_scale`, `beaufort` or `render_mode` at once. Assigning any other argument raises.
 
     Args:
         scenario: None for a new random one at each reset, a `Scenario`, a path, or a built-in name,
@@ -110,13 +109,14 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
             A measured wind acts in full whatever it is.
         render_mode: None, "human" or "rgb_array".
         density: the summed area of random obstacles, as a share of the map, from 0 to 0.35.
-        ship: a `Ship`.
+        ship: a `Ship`, its file, or "supply", "dp-supply" or "otter". None is the task's. With
+            thrusters, an action that they cannot attain is scaled down in its own direction.
         rays: how many rays the range finder has, from 1 to 1024.
         ray_range: how far they reach from the centre, in metres whatever the ship.
         task: a `Task`, or a registered one's name. Each id of `gym.make` sets its own.
         imperfections: an `Imperfections`. None is the task's, and so a perfect ship here. With
             noise, the observation is made from `measured_state`, and all else from the truth. With
-            a lag, the observation ends with the present thrust, as shares of the limits.
+            a lag, the observation goes on with the present thrust, as shares of the limits.
         noise: "random", or "adversarial", which hides how near the nearest obstacle is.
         traffic, stray, stray_scale: for other vessels, which any task can have. See
             `tasks.traffic`. The rays see them. To observe the nearest four as that task does, give
@@ -125,6 +125,15 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
             rewards and costs add up, `overspeed` is of any of them, and all else is of the last.
             `max_episode_steps` counts calls, and by default ends an episode after the same time.
         constrained: the constrained form, which each id gives with "Safe" in front.
+        arrival: an `Arrival`, in place of the task's.
+        beaufort: a force from 3 to 11, in place of `wind_scale`. None is the task's. Its mean load
+            comes from a direction that the seed draws, and `wind` gives the gusts around it:
+            "steady" has none. "none" and a measured wind replace the whole weather. With a force,
+            or with thrusters, the observation ends with the fields `forecast` and `failure`.
+        thruster_failure: "none", "random", "adversarial" or (index, seconds). None is the task's.
+            The allocator and the observation learn of it one step later.
+        current: the water's velocity, east and north in m/s, in place of a drawn one.
+            `imperfections.current` is widened to hold it.
     """  # noqa: E501
 
     metadata = METADATA
@@ -136,7 +145,7 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         wind_scale: float | None = None,
         render_mode: str | None = None,
         density: float = DEFAULT_DENSITY,
-        ship: Ship = SUPPLY_VESSEL,
+        ship: ShipLike = None,
         rays: int = RAYS,
         ray_range: float | None = None,
         task: Task | str = "wind",
@@ -147,6 +156,10 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         stray_scale: float = 1.0,
         hold: int = 1,
         constrained: bool = False,
+        arrival: Arrival | None = None,
+        beaufort: int | None = None,
+        thruster_failure: str | tuple[int, float] | None = None,
+        current: tuple[float, float] | None = None,
     ) -> None:
         settings = read_settings(locals())
         super().__init__(settings, 1, render_mode)

@@ -3,6 +3,7 @@
 from ship_env.errors import ScenarioError
 
 TIME_LIMIT = 2000  # Steps, on the default map.
+MIN_BEAUFORT, MAX_BEAUFORT = 3, 11
 # Our choices, far above real use.
 MAX_VERTICES = 500_000
 MAX_FIXES = 2_000_000  # Rows in all the tracks of a scenario.

@@ -18,7 +18,6 @@ from ship_env.kernels.threads import available_cores, share_work
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.wind import CALLABLE, WindFunction
 from ship_env.simulation.batch import (
     BatchResult,
@@ -33,10 +32,10 @@ from ship_env.simulation.interlock import check_permits
 from ship_env.simulation.records import NO_LIMIT
 from ship_env.simulation.schedule import CHANGEABLE, each_ship
 from ship_env.simulation.sensing import RAYS
-from ship_env.simulation.settings import ScenarioLike
+from ship_env.simulation.settings import ScenarioLike, ShipLike
 from ship_env.simulation.specs import read_settings
 from ship_env.simulation.step import WHOLE_HOLD, sense_chosen
-from ship_env.tasks.task import Task
+from ship_env.tasks.task import Arrival, Task
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
 
@@ -45,8 +44,8 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """Many `ShipWindEnv`s in one compiled, threaded step. It takes all of their arguments.
 
     Ship i under seed s runs the very episodes of a single env under seed s + i. Each option
-    of `reset`, and each assignment to `wind`, `wind_scale` or `density`, takes one value or a list
-    with one for each ship. Options last for one episode, so an autoreset goes back to the settings.
+    of `reset`, and each assignment to `wind`, `wind_scale`, `beaufort` or `density`, takes one
+    value or one for each ship. Options last for one episode, so an autoreset drops them.
 
     Args:
         num_envs: the number of ships, each in an episode of its own.
@@ -66,7 +65,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         wind_scale: float | None = None,
         render_mode: str | None = None,
         density: float = DEFAULT_DENSITY,
-        ship: Ship = SUPPLY_VESSEL,
+        ship: ShipLike = None,
         max_episode_steps: int | str | None = "task",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
@@ -80,6 +79,10 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         stray_scale: float = 1.0,
         hold: int = 1,
         constrained: bool = False,
+        arrival: Arrival | None = None,
+        beaufort: int | None = None,
+        thruster_failure: str | tuple[int, float] | None = None,
+        current: tuple[float, float] | None = None,
     ) -> None:
         self._size = whole("num_envs", num_envs)
         self.metadata = dict(self.metadata)
@@ -195,7 +198,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return (getattr(self, name),) * len(ships)
 
     def set_attr(self, name: str, values: Any, indices: Iterable[int] | None = None) -> None:
-        """Assign `wind`, `wind_scale`, `density` or `state` for each ship, or for each of some.
+        """Assign `wind`, `wind_scale`, `beaufort`, `density` or `state`, for all ships or some.
 
         `values` is one for all of them, or a list. Any other attribute is the whole env's.
         """

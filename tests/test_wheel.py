@@ -7,6 +7,8 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import ship_env
+
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("ship_env", "robust_planner", "agents")
 COMPARE = """
@@ -51,4 +53,4 @@ def test_the_wheel_holds_every_file_and_compares_from_an_empty_folder(tmp_path, 
     assert outcomes["baseline"] == "success"
     with (run_python.folder / "suite" / "episodes.csv").open(encoding="utf-8") as file:
         tasks = {row["task"] for row in csv.DictReader(file)}
-    assert tasks == {"wind", "berth", "maze", "traffic", "imperfect", "berth-hard"}
+    assert tasks == set(ship_env.TASKS)

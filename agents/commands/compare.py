@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class _Run:
     task: tuple[str, ...] | None = None
-    """wind, berth, maze, traffic, imperfect, berth-hard, or your own ship_env.Task as file.py:NAME
-    or module:NAME. Give several, or all. The default is wind, or traffic among other vessels."""
+    """wind, berth, maze, traffic, imperfect, berth-hard, gale, failure, or your own ship_env.Task
+    as file.py:NAME or module:NAME. Give several, or all. The default is wind, or traffic among
+    other vessels."""
     policies: tuple[str, ...] = ("baseline", "no-tube", "ppo")
     """baseline, baseline-refined, baseline-sensing, baseline-radar, no-tube; mpc, cbf (add @all
     for each from cautious to bold), vo, margin, reactive; ppo, ppo-raw, sac, ppo-shielded and the
@@ -45,6 +46,9 @@ class _Run:
     wind_scale: tuple[float, ...] | None = None
     """The wind's strength, where 1 is the ship's bound. The default is each task's own. Several
     give a sweep."""
+    beaufort: tuple[int, ...] | None = None
+    """Wind, wave drift and current of this force, from 3 to 11, in place of --wind-scale. Several
+    give a sweep, and each policy's rating."""
     density: tuple[float, ...] | None = None
     """The share of a random map that obstacles cover. Several give a sweep."""
     scenario: tuple[str, ...] | None = None

@@ -36,7 +36,7 @@ class _Subject:
     traffic: str | None = None
     """For a chart: an AIS table to draw over it."""
     ship: str | None = None
-    """For a traffic situation: the file of the ship to fit it to."""
+    """For a traffic situation: the ship to fit it to, by its name or its file."""
     out: str | None = None
     """The picture: a .png, .pdf or .svg. The default is the file's name with .inspect.png added,
     in the current folder."""
@@ -63,7 +63,7 @@ def run(options: Options) -> None:
 
 
 def _inspect(options: Options) -> tuple[str, "Figure | None"]:
-    from ship_env import SUPPLY_VESSEL, Ship
+    from ship_env import as_ship
     from ship_env.errors import InputError
     from ship_env.maps.built_in import NAMES, SETS
     from ship_env.storage import naming
@@ -95,7 +95,7 @@ def _inspect(options: Options) -> tuple[str, "Figure | None"]:
     from ._views.maps import inspect_map
     from ._views.vessels import inspect_set
 
-    ship = SUPPLY_VESSEL if options.ship is None else Ship.load(options.ship)
+    ship = as_ship(options.ship or "supply")
     if options.file in SETS:
         return inspect_set(options.file, ship)
     traffic = None if options.traffic is None else partial(_read_traffic, options, options.traffic)

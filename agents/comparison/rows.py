@@ -14,8 +14,8 @@ from ship_env.maps.traffic.encounters import KINDS
 from ship_env.simulation.vessels import HITS
 
 OUTCOMES = ("success", "collision", "timeout", "refused", "record_ended")
-CONDITION = ("task", "wind", "wind_scale", "density")  # The names of `World.condition`'s parts.
-Condition: TypeAlias = tuple[str, str, float, float | None]
+CONDITION = ("task", "wind", "wind_scale", "density", "beaufort")  # `World.condition`'s parts.
+Condition: TypeAlias = tuple[str, str, float, float | None, int | None]
 Group: TypeAlias = tuple[Condition, str]  # One policy in one condition: a row of a table.
 Key: TypeAlias = tuple[Group, str, int]  # With the scenario and the seed: one episode.
 
@@ -60,6 +60,7 @@ class Episode(NamedTuple):
     cost: float | None = None
     constrained: bool = False
     thrust_variation: float | None = None
+    beaufort: int | None = None
 
 
 class Decisions(NamedTuple):
@@ -78,6 +79,7 @@ class Decisions(NamedTuple):
     solver_failures: int | None
     task: str = "wind"
     scenario: str = ""
+    beaufort: int | None = None
 
 
 class EncounterRow(NamedTuple):
@@ -99,6 +101,7 @@ class EncounterRow(NamedTuple):
     rule_14: bool | None
     rule_15: bool | None
     rule_17c: bool | None
+    beaufort: int | None = None
 
 
 class EpisodeRows(NamedTuple):
@@ -127,6 +130,7 @@ class Failure(NamedTuple):
     scenario: str
     step: int | None = None
     cause: str = ""
+    beaufort: int | None = None
     traceback: str = ""
     is_misfit: bool = False
 
@@ -138,7 +142,7 @@ class Failure(NamedTuple):
 
 
 def group_of(row: Episode | Decisions | EncounterRow | Failure) -> Group:
-    return (row.task, row.wind, row.wind_scale, row.density), row.policy
+    return (row.task, row.wind, row.wind_scale, row.density, row.beaufort), row.policy
 
 
 def key_of(row: Episode | Decisions | EncounterRow) -> Key:

@@ -7,6 +7,7 @@ import contextlib
 import importlib.metadata
 import itertools
 import json
+import operator
 import platform
 from collections.abc import Mapping, Sequence
 from types import NoneType
@@ -45,7 +46,7 @@ _SHAPE = {
         "conditions": [
             {"task": str, "wind": str, "wind_scale": float, "density": float | None}
             | {"max_steps": int, "has_vessels": bool, "cases": [{"name": str}]}
-            | {"unfit": [{"name": str, "reason": str}]}
+            | {"beaufort": int | None, "unfit": [{"name": str, "reason": str}]}
         ],
         "policies": [
             {"name": str, "learner": str | None, "sees": str, "shielded": bool, "help": str}
@@ -78,6 +79,7 @@ def describe_run(
         "digest": _joined(list(digests.values())),
     }
     tasks = {world.settings.task.name: world.chosen for world in worlds}.values()
+    ships = dict.fromkeys(world.settings.ship for world in worlds)
     groups = [list(group) for _, group in itertools.groupby(worlds, lambda each: each.condition)]
     settings = {
         "version": importlib.metadata.version("shipwind"),
@@ -91,7 +93,7 @@ def describe_run(
             for task, content, _ in tasks
         ],
         "scenario": whole if cases else None,
-        "ship": {"digest": content_digest(worlds[0].settings.ship)},
+        "ship": {"digest": _joined([content_digest(ship) for ship in ships])},
         "max_steps": max(world.max_steps for world in worlds),
         "cost_budget": worlds[0].settings.cost_budget,
         "safe_distance": safe_distance if any(map(may_meet_vessels, worlds)) else None,
@@ -112,7 +114,7 @@ def describe_run(
 
 def may_meet_vessels(world: World) -> bool:
     """A user's own task may bring them on any map that it draws."""
-    return world.settings.has_traffic or world.settings.task not in BUILT_IN
+    return world.settings.has_traffic or world.chosen.task not in BUILT_IN
 
 
 def _repeats(cases: Mapping[str, Case]) -> dict[str, str]:
@@ -237,8 +239,10 @@ def _leaves_nothing_to_chance(world: World) -> bool:
     faults = settings.imperfections
     strays = settings.stray == "random" and settings.stray_scale > 0
     drawn = (
-        faults.current,
+        faults.current and settings.current is None,
         faults.model_error,
+        settings.forecast,
+        settings.thruster_failure == "random",
         faults.noisy and settings.noise == "random",
         strays and any(vessel.deviation for vessel in scenario.traffic),
     )
@@ -274,6 +278,8 @@ def _migrate(run: dict[str, Any]) -> None:
             source = without_suffixes(sources.get(policy["name"], ""))
             policy["help"] = DESIGNED if Shipped.named(source) or source.endswith(".npz") else ""
         run["notes"] += [_OLDER_RULES] * has_vessels(settings)
+    for each in (*settings["conditions"], *run["failures"]):
+        each.setdefault("beaufort", None)
 
 
 def _fits(value: Any, shape: Any) -> bool:
@@ -289,7 +295,7 @@ def _fits(value: Any, shape: Any) -> bool:
 
 def condition_key(condition: dict[str, Any]) -> Condition:
     """As `World.condition` gives it, for a condition of the settings or of the summary."""
-    return condition["task"], condition["wind"], condition["wind_scale"], condition["density"]
+    return operator.itemgetter(*CONDITION)(condition)
 
 
 def case_names(condition: dict[str, Any]) -> list[str]:

@@ -18,8 +18,11 @@ from .statistics import exact_interval, upper_bound
 _REPEATED = (
     *(*CONDITION, "measured", "constrained", "max_steps"),
     *("noise", "stray", "stray_scale", "imperfections", "traffic"),
+    *("arrival", "thruster_failure", "current"),
 )
 _VARIED = {"wind": "{}", "wind_scale": "{:g} x", "density": "density {:g}"}
+_VARIED["beaufort"] = "Beaufort {}"
+_LEAST_ARRIVALS, _MOST_COLLISIONS = 0.9, 0.01  # For a rating.
 _MOST_REASONS = 3  # Of one policy's refusals. Our choice, which keeps the summary small.
 
 
@@ -46,8 +49,36 @@ def summarise(run: dict[str, Any], rows: Iterable[EpisodeRows]) -> dict[str, Any
         "format": FORMAT,
         **about,
         "overall": overall,
+        "ratings": _ratings(conditions),
         "conditions": conditions,
     }
+
+
+def _ratings(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For each sweep of Beaufort forces, the highest up to which each method passes at every one.
+
+    A method that has no figures at a force does not pass there. None is below the lowest.
+    """
+    sweeps: dict[Any, list[dict[str, Any]]] = {}
+    for each in conditions:
+        if each["beaufort"]:
+            sweeps.setdefault((each["task"], each["wind"], each["density"]), []).append(each)
+    ratings = []
+    for (task, wind, density), sweep in sweeps.items():
+        sweep.sort(key=lambda each: each["beaufort"])
+        rated = dict.fromkeys(method["name"] for each in sweep for method in each["methods"])
+        passing = set(rated)
+        for each in sweep:
+            passing &= {
+                method["name"]
+                for method in each["methods"]
+                if method["success"]["rate"] >= _LEAST_ARRIVALS
+                and method["collision"]["rate"] <= _MOST_COLLISIONS
+            }
+            rated |= dict.fromkeys(passing, each["beaufort"])
+        about = {"task": task, "wind": wind, "density": density, "methods": rated}
+        ratings += [about | {"forces": [each["beaufort"] for each in sweep]}] * (len(sweep) > 1)
+    return ratings
 
 
 def _variant(condition: dict[str, Any], conditions: list[dict[str, Any]]) -> str:
@@ -55,7 +86,7 @@ def _variant(condition: dict[str, Any], conditions: list[dict[str, Any]]) -> str
     siblings = [each for each in conditions if each["task"] == condition["task"]]
     varied = [key for key in _VARIED if len({each[key] for each in siblings}) > 1]
     if condition["wind"] == "none" or "measured" in condition:  # No scale changes these.
-        varied = [key for key in varied if key != "wind_scale"]
+        varied = [key for key in varied if key not in ("wind_scale", "beaufort")]
     return ", ".join(_VARIED[key].format(condition[key]) for key in varied)
 
 

@@ -25,7 +25,7 @@ class ChartFile:
     def flags(self) -> dict[str, tuple[str, ...]]:
         """Each flag's words."""
         listed = ((k, v if isinstance(v, tuple | list) else (v,)) for k, v in self.arguments)
-        return {f"--{name}": tuple(map(_word, values)) for name, values in listed}
+        return {f"--{name}": tuple(map(as_word, values)) for name, values in listed}
 
     def refuse_arguments(self, what: str) -> None:
         """For a file that turns out to be no chart."""
@@ -37,7 +37,7 @@ class ChartFile:
         return read_map(self.path, ship, chart=dict(self.arguments) or None)
 
 
-def _word(value: Any) -> str:
+def as_word(value: Any) -> str:
     # As -1e-05, a number would be taken for a flag.
     return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
 

@@ -55,6 +55,9 @@ def _load(given: Task | str) -> ChosenTask:
         if callable(maps):  # A function travels to a worker that lacks its module. A path cannot.
             task = dataclasses.replace(task, maps=maps)
         facts = vars(task) | {"maps": maps, "contract": None}
+        for name in ("ship", "beaufort", "thruster_failure"):  # Stored digests are without these.
+            if facts[name] == getattr(Task, name):
+                del facts[name]
         return ChosenTask(task, Pickled.of(facts, "It").digest, source)
 
 

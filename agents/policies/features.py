@@ -11,6 +11,7 @@ Stored agents depend on every figure here: a change needs a new format in `array
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from ship_env.errors import InputError, check_keys, show, whole
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.physics.ship import SUPPLY_VESSEL
 from ship_env.simulation.observation import (
+    CONDITION_READINGS,
     DEFAULT_LAYOUT,
     VESSEL_READINGS,
     ObservationLayout,
@@ -61,6 +63,8 @@ _STATISTICS = [
 MEAN, DEVIATION = np.array(_STATISTICS, np.float32).T.copy()
 FEATURE_SIZE = len(MEAN)
 _GROUP_SIZES = {"hull": 23, "berth": 12, "trail": 22, "vessels": 1, "thrust": 3}
+_GROUP_SIZES["conditions"] = CONDITION_READINGS
+_CONDITION_SIGNS = np.array([1, -1, 1, 1, 1, -1, -1], np.float32)
 _PER_VESSEL = 13  # Further values of the group "vessels".
 _GROUP_DEVIATION = 0.3  # Our choice, for every feature of a group.
 GROUPS = tuple(_GROUP_SIZES)
@@ -69,9 +73,12 @@ GROUPS = tuple(_GROUP_SIZES)
 @functools.cache
 def layout_with_size(size: int) -> ObservationLayout | None:
     """For an observation that comes without its env: the one layout of that size with 32 rays."""
-    seen, rest = divmod(max(size - _LAYOUT.size, 0), VESSEL_READINGS)
-    layout = observation_layout(vessels_seen=seen, thrust=rest > 0)
-    return layout if layout.size == size else None
+    for thrust, conditions in itertools.product((False, True), repeat=2):
+        rest = size - _LAYOUT.size - 3 * thrust - CONDITION_READINGS * conditions
+        if rest >= 0 and not rest % VESSEL_READINGS:
+            seen = rest // VESSEL_READINGS
+            return observation_layout(vessels_seen=seen, thrust=thrust, conditions=conditions)
+    return None
 
 
 def checked_groups(name: str, groups: Any) -> tuple[str, ...]:
@@ -87,8 +94,9 @@ class FeatureSet:
     """What a network takes.
 
     Attributes:
-        groups: any of "hull", "berth", "trail" and "vessels", which their kernels describe, and
-            "thrust", which is the present thrust of a ship with lag, less what cancels the wind.
+        groups: any of "hull", "berth", "trail" and "vessels", which their kernels describe;
+            "thrust", which is the present thrust of a ship with lag, less what cancels the wind;
+            and "conditions", which is the observation's forecast and failure.
         vessels: how many of the nearest vessels the group "vessels" has room for.
     """
 
@@ -137,6 +145,8 @@ class FeatureSet:
             return f"It reads {self.vessels} other vessels, and is shown {layout.vessels_seen}."
         if "thrust" in self.groups and layout.thrust.start == layout.thrust.stop:
             return "It reads the thrust of a ship with lag, and this ship has none."
+        if "conditions" in self.groups and layout.forecast.start == layout.size:
+            return "It reads a forecast and a failure, which need beaufort or thrusters."
         return ""
 
     def of(self, observations: Array, wear: Array | None = None) -> Array:
@@ -155,6 +165,10 @@ class FeatureSet:
                 _fill_trail(basic, np.ascontiguousarray(wear, np.float32), part)
             elif name == "vessels":
                 _fill_vessels(np.ascontiguousarray(observations, np.float32), self.vessels, part)
+            elif name == "conditions":
+                is_mirrored = observations[:, [_GOAL_TO_PORT]] < 0
+                part[:] = observations[:, -CONDITION_READINGS:]
+                part *= np.where(is_mirrored, _CONDITION_SIGNS, 1)
             else:
                 layout = layout_with_size(observations.shape[1])
                 assert layout is not None

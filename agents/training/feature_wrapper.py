@@ -32,7 +32,8 @@ class _Translator:
                 "wrapper that changes it outside."
             )
         if groups is None:
-            readable = {"vessels": layout.vessels_seen, "thrust": layout.size > layout.thrust.start}
+            readable = {"vessels": layout.vessels_seen, "thrust": settings.imperfections.thrust_lag}
+            readable["conditions"] = layout.size - layout.forecast.start
             tuned = tuned_settings("ppo", settings.task)["features"]
             groups = [group for group in tuned if readable.get(group, True)]
         groups = checked_groups("groups", groups)
@@ -76,8 +77,8 @@ class Features(gym.ActionWrapper[Array, Array, Array], gym.utils.RecordConstruct
     wrappers outside. Given the native vector env, this returns a vector wrapper.
 
     Args:
-        groups: any of "hull", "berth", "trail", "vessels" and "thrust". By default they are those
-            of `ppo` on the env's task.
+        groups: any of "hull", "berth", "trail", "vessels", "thrust" and "conditions". By default
+            they are those of `ppo` on the env's task.
     """
 
     def __new__(cls, env: Any = None, groups: Sequence[str] | None = None) -> Any:

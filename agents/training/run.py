@@ -69,7 +69,9 @@ def train(
 
 def _describe(world: World) -> dict[str, Any]:
     scenario = world.settings.scenario
-    return dict(zip(("wind", "wind_scale", "density"), world.key, strict=True)) | {
+    *key, force = world.key
+    return dict(zip(("wind", "wind_scale", "density"), key, strict=True)) | {
+        **({"beaufort": force} if force else {}),
         "wind_content": world.wind.digest,
         "scenario": scenario and content_digest(scenario),
         "ship": content_digest(world.settings.ship),

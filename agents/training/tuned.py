@@ -6,6 +6,7 @@ in the reward. On `berth`, starting from nothing did better than starting from `
 
 from typing import Any
 
+from ship_env.physics.ship import as_ship
 from ship_env.tasks.task import Arrival, Task
 
 _BY_LEARNER: dict[str, dict[str, Any]] = {
@@ -108,6 +109,9 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "berth": {"ppo": _BERTH, "ppo-shielded": _BERTH | _SHIELDED | {"start_from": "berth/ppo"}},
     "maze": {"ppo": _MAZE, "ppo-shielded": _MAZE | _SHIELDED | {"start_from": "maze/ppo"}},
     "berth-hard": {"ppo": _BERTH | _GOING_ON | {"start_from": "berth/ppo", "hold": 4}},
+    # These two are untuned: each has the recipe of the task whose maps it takes.
+    "gale": {"ppo": _MAZE | {"features": ("hull", "trail", "thrust", "conditions")}},
+    "failure": {"ppo": _BERTH | {"features": ("hull", "berth", "thrust", "conditions")}},
     "traffic": {"ppo": _TRAFFIC, "ppo-shielded": _TRAFFIC | _TRAFFIC_SHIELDED},
     "imperfect": {"ppo": _IMPERFECT, "ppo-shielded": _IMPERFECT_SHIELDED},
 }
@@ -136,12 +140,13 @@ RAW_TRACK: dict[str, dict[str, Any]] = {
 
 
 def _features_for(task: Task) -> tuple[str, ...]:
-    fine = task.arrival.distance < Arrival().distance
+    fine, ship = task.arrival.distance < Arrival().distance, as_ship(task.ship)
     needed = {
         "hull": fine,
         "berth": fine,
         "vessels": task.vessels_seen > 0,
-        "thrust": task.imperfections.thrust_lag > 0,
+        "thrust": task.imperfections.thrust_lag or ship.thrust_lag,
+        "conditions": task.beaufort or ship.thrusters,
     }
     return tuple(group for group in needed if needed[group])
 

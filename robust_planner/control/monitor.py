@@ -81,7 +81,8 @@ def is_as_seen(status: Status, ship: ShipRecord) -> bool:
 @formula
 def is_covered(status: Status, ship: ShipRecord) -> bool:
     """Condition 3."""
-    return ship.strongest_wind <= status.covered and ship.strayed == NO_VESSEL
+    is_plain = not (ship.forecast.beaufort or ship.may_fail)
+    return is_plain and ship.strongest_wind <= status.covered and ship.strayed == NO_VESSEL
 
 
 @formula
@@ -230,6 +231,8 @@ class Monitor:
         """The assumption that this env breaks in every episode, if any."""
         if self.rank == NO_SAY:
             return _NO_SAY
+        if self._bridge.settings.forecast:
+            return "The proof does not cover weather by Beaufort force."
         covered, faults = certificate.imperfections, self._bridge.settings.imperfections
         return None if covered == faults else _beyond(covered, faults)
 

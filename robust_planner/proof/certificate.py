@@ -283,6 +283,10 @@ def certify(
         NoCertificate: names the limit that fails.
     """
     check_class("ship", ship, Ship)
+    if ship.is_underactuated:
+        raise NoCertificate("The ship is underactuated, and the proof needs all three axes.")
+    if ship.thrusters or ship.model.quadratic:
+        raise NoCertificate("The proof does not cover thrusters or quadratic damping.")
     wind_scale = number("wind_scale", wind_scale, 0)
     gains = zip(
         _candidates("position_gains", position_gains, _POSITION_RATES, ship.time_step),
@@ -293,7 +297,7 @@ def certify(
         raise InputError(
             f"imperfections must be ship_env.Imperfections, not {show(imperfections)}."
         )
-    if imperfections:
+    if imperfections := ship.with_own_lag(imperfections or PERFECT):
         pace = None if pace is None else number("pace", pace, _LEAST_PACE, 1)
         found = _design_imperfect(
             ship, wind_scale, position_gains, heading_gains, imperfections, pace

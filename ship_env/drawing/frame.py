@@ -1,7 +1,7 @@
 """One frame: the whole map, and beside it a close-up of the ship, readings and a legend."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,10 @@ from ship_env.drawing.scenery import (
 )
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
+from ship_env.physics.beaufort import FORCES, WIND_SPEEDS
 from ship_env.physics.dynamics import State
 from ship_env.physics.ship import KNOT, Ship
+from ship_env.physics.thrusters import forces_in
 from ship_env.physics.wind import load_size
 from ship_env.simulation.batch_state import BatchState
 from ship_env.simulation.observation import decode_ray
@@ -54,6 +56,7 @@ _TILE_STEP = 200  # Pixels that the close-up pans before its scenery is painted 
 # Hues after Okabe and Ito's palette, which suits colour-blind readers.
 HULL, TRAIL, GOAL = (28, 39, 56), (230, 130, 0), (0, 148, 108)
 WIND, COLLISION, RAY, ECHO = (150, 74, 160), (208, 32, 32), (190, 203, 215), (104, 120, 138)
+THRUST = (0, 158, 224)
 _PAPER, _INK, _FAINT = (255, 255, 255), (28, 39, 56), (104, 112, 122)
 
 
@@ -104,8 +107,8 @@ class Painter:
         close = frame.subsurface(CLOSE_UP_AREA)
         view = self._paint_close_up(close, moment.state, overlay)
         self._paint_moment(close, view, moment)
-        share = load_size(record["load"], self._ship.wind_bound)
-        self._paint_wind(close, view, moment.state, record["load"], share)
+        weather = self._paint_weather(close, view, record)
+        self._paint_thrusters(close, view, record)
         _scale_bar(close, (10, CLOSE_UP_AREA.height - 10), view, 90)
         pygame.draw.rect(frame, EDGE, CLOSE_UP_AREA, 1)
 
@@ -116,10 +119,9 @@ class Painter:
             "time": f"{record['steps'] * self._ship.time_step:.{decimals}f} s",
             "speed": f"{math.hypot(state.u, state.v) / KNOT:.1f} knots",
             "clearance": "collision" if trail.collision else f"{gap:.{2 * decimals}f} m",
-            "wind load": f"{share:.0%} of the bound",
         }
-        _paint_readings(frame, self._scenario.name, readings)
-        _paint_legend(frame, overlay is not None, batch.memory.seaway is not None)
+        _paint_readings(frame, self._scenario.name, readings | weather)
+        _paint_legend(frame, overlay is not None, batch.memory.seaway is not None, self._ship)
         return frame
 
     def _moment(self, batch: BatchState, index: int, trail: Wake) -> _Moment:
@@ -199,17 +201,40 @@ class Painter:
         if moment.contact is not None:
             ring(surface, view.pixels(moment.contact), 12, COLLISION, 2.5)
 
-    def _paint_wind(
-        self, surface: Surface, view: Viewport, state: Floats, load: Floats, share: float
-    ) -> None:
-        """Three arrows along the wind's force, on the windward side, that grow with the load."""
-        if load[:2].any():
-            toward = (*state[:2], state[2] + math.atan2(load[1], load[0]))
+    def _paint_weather(self, surface: Surface, view: Viewport, record: Any) -> dict[str, str]:
+        """Three arrows on the windward side, that grow with the load. Returns the reading."""
+        state, load, force = record["state"], record["load"], int(record["forecast"]["beaufort"])
+        share = load_size(load, self._ship.wind_bound)
+        bearing = state[2] + math.atan2(load[1], load[0])
+        reading = {"wind load": f"{share:.0%} of the bound"}
+        if force:
+            share, bearing = force / FORCES[-1], record["forecast"]["direction"] + math.pi
+            reading = {"weather": f"Beaufort {force}, {WIND_SPEEDS[force]:g} m/s"}
+        if force or load[:2].any():
+            toward = (*state[:2], bearing)
             near, far = 0.7, 0.8 + 0.6 * min(share, 1.5)
             for across in (-0.3, 0.0, 0.3):
                 shaft = np.array([(-far, across), (-near, across)]) * self._ship.length
                 tail, tip = view.pixels(placed(shaft, toward))
                 arrow(surface, tail, tip, WIND, 2.6)
+        return reading
+
+    def _paint_thrusters(self, surface: Surface, view: Viewport, record: Any) -> None:
+        """An arrow for each one's part in the thrust. Its length goes with the force's root."""
+        ship, failed = self._ship, int(record["failed"])
+        forces = forces_in(ship.thrusters, failed, tuple(record["truth"]["thrust"]))
+        for index, (thruster, force) in enumerate(zip(ship.thrusters, forces, strict=True)):
+            strongest = max(max(each.ahead, each.astern) for each in ship.thrusters)
+            reach = math.copysign(ship.length / 2 * math.sqrt(abs(force) / strongest), force)
+            shaft = np.outer((0, reach), thruster.column[:2]) + np.array([thruster.x, thruster.y])
+            tail, tip = view.pixels(placed(shaft, record["state"]))
+            if index == failed:
+                dot(surface, tail, 7, _PAPER)
+                for bar in np.array([(5, 5), (5, -5)]):
+                    stroke(surface, np.array([tail - bar, tail + bar]), COLLISION, 3.0)
+            else:
+                dot(surface, tail, 2, THRUST)
+                arrow(surface, tail, tip, THRUST, 2.2)
 
 
 def _observation(batch: BatchState, index: int) -> Floats:
@@ -251,7 +276,7 @@ def _paint_readings(frame: Surface, name: str, readings: dict[str, str]) -> None
         frame.blit(lettering(value, 15, colour), (left + 110, y))
 
 
-def _paint_legend(frame: Surface, with_plan: bool, with_traffic: bool) -> None:
+def _paint_legend(frame: Surface, with_plan: bool, with_traffic: bool, ship: Ship) -> None:
     entries: dict[str, tuple[Colour, int]] = {
         "hull": (HULL, 10),
         "goal": (GOAL, 2),
@@ -264,9 +289,11 @@ def _paint_legend(frame: Surface, with_plan: bool, with_traffic: bool) -> None:
         entries |= {"plan": (PLAN, 2), "hull and tube": ((red, green, blue), 12)}
     if with_traffic:
         entries |= {"other vessel": (VESSEL, 10), "its track": (ANNOUNCED, 2)}
-    top = CLOSE_UP_AREA.bottom + 168
+    if ship.thrusters:
+        entries |= {"thruster's force": (THRUST, 3), "failed thruster": (COLLISION, 3)}
+    top, pitch = CLOSE_UP_AREA.bottom + 168, 27 if len(entries) <= 10 else 23
     frame.fill(RAY, (CLOSE_UP_AREA.left, top - 10, CLOSE_UP_AREA.width, 1))
     for index, (label, (colour, thickness)) in enumerate(entries.items()):
-        x, y = CLOSE_UP_AREA.left + 4 + 160 * (index % 2), top + 14 + 27 * (index // 2)
+        x, y = CLOSE_UP_AREA.left + 4 + 160 * (index % 2), top + 14 + pitch * (index // 2)
         pygame.draw.rect(frame, colour, (x, y - thickness // 2, 26, thickness), border_radius=5)
         frame.blit(lettering(label, 14, _INK), (x + 34, y - 9))

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ship_env.errors import ScenarioError, check_class, unknown
+from ship_env.errors import ScenarioError, unknown
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.situations import lay_out
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
 from ship_env.storage import read_json
 
 SETS = {"imazu": tuple(f"imazu-{number:02}" for number in range(1, 23))}
@@ -16,7 +16,7 @@ def built_in(name: str, ship: Ship = SUPPLY_VESSEL) -> Scenario:
     """The scenario with one of `NAMES`. An Imazu problem is fitted to the ship."""
     if name not in NAMES:
         raise ScenarioError(unknown("scenario", name, NAMES))
-    check_class("ship", ship, Ship)
+    ship = as_ship(ship)
     if name == "paper":
         return Scenario.from_dict(read_json(Path(__file__).with_name("paper.json")))
     from ship_env.readers.situations.imazu import imazu_situation

@@ -7,19 +7,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ship_env.errors import InputError, check_class, scenario_errors
+from ship_env.errors import InputError, scenario_errors
 from ship_env.maps.obstacles import Circle, Obstacle, Polygon
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.situations import Factors, lay_out
-from ship_env.physics.ship import Ship
+from ship_env.physics.ship import Ship, as_ship
 from ship_env.storage import naming, parse_json
 
 if TYPE_CHECKING:
     from ship_env.readers.charts.chart import Chart
     from ship_env.readers.charts.source import MapSource
 
-DRAUGHT = 6.0  # m, of the supply vessel that the default ship is modelled on.
 AIR_DRAUGHT = 35.0  # m. Our choice, for the default ship and any smaller one.
 
 
@@ -44,7 +43,7 @@ def read_map(
     """As `Scenario.load`. With `chart`, the arguments of `from_chart`, it must be a chart."""
     from ship_env.readers.charts.source import SCENARIO, SITUATION, open_source
 
-    check_class("ship", ship, Ship)
+    ship = as_ship(ship)
     with naming(path), scenario_errors():
         source = open_source(path)
         if source.kind not in (SCENARIO, SITUATION):
@@ -71,7 +70,7 @@ def _read_chart(source: MapSource, ship: Ship, arguments: Mapping[str, Any]) -> 
     from ship_env.readers.charts.chart import read_chart
     from ship_env.readers.charts.window import ChartRequest
 
-    draughts = DRAUGHT * ship.scale, AIR_DRAUGHT * max(ship.scale, 1)
+    draughts = ship.keel_depth, AIR_DRAUGHT * max(ship.scale, 1)
     chart = read_chart(source, ChartRequest(*draughts, **arguments))
     polygons: list[Any] = chart.polygons
     obstacles: tuple[Obstacle, ...] = (

@@ -32,7 +32,7 @@ from ship_env.maps.geometry import (
     skip,
 )
 from ship_env.maps.scenario import Scenario
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
 
 # Our choices, above rounding and far below any gap that matters.
 _GRAZE = 1e-6  # The share of the disc's radius by which a way that only touches land may cut it.
@@ -62,7 +62,7 @@ def par(scenario: Scenario, ship: Ship = SUPPLY_VESSEL) -> float:
         which the env refuses too.
     """
     check_class("scenario", scenario, Scenario)
-    check_class("ship", ship, Ship)
+    ship = as_ship(ship)
     if scenario.start is None or scenario.goal is None:
         raise ScenarioError(
             "Par needs a start and a goal. After a reset, env.unwrapped.scenario has those drawn."

@@ -1,9 +1,10 @@
 """The ship's equations of motion, written once for Numba, CasADi and plain Python.
 
-    η' = R(ψ) ν          M ν' + C(ν) ν + D ν = τ + d
+    η' = R(ψ) ν          M ν' + C(ν) ν + D ν + Q |ν| ν = τ + d
 
 x is east, y north and ψ anticlockwise from east. Surge u is forward, sway v to port and the yaw
-rate r anticlockwise. Units are SI. A `model` is a `Model`, or a record with the same fields.
+rate r anticlockwise. Q is diagonal, and for the paper's ship 0. Units are SI. A `model` is a
+`Model`, or a record with the same fields.
 """
 
 import math
@@ -22,7 +23,7 @@ _CHANGE_PER_SUBSTEP = 0.09
 
 
 class Model(NamedTuple):
-    """The entries of M, D and W = M⁻¹ for a ship that is symmetric about its keel."""
+    """The entries of M, D, Q and W = M⁻¹ for a ship that is symmetric about its keel."""
 
     m11: float
     m22: float
@@ -39,6 +40,10 @@ class Model(NamedTuple):
     w33: float
     rate_at_rest: float  # 1/s: the fastest decay that damping causes.
     rate_per_speed: float  # 1/m: how fast the Munk moment couples sway and yaw, per m/s.
+    d_uu: float = 0.0  # Q.
+    d_vv: float = 0.0
+    d_rr: float = 0.0
+    quadratic: bool = False  # Whether any of Q is above 0. If not, the equations are polynomial.
 
 
 class State(NamedTuple):
@@ -75,15 +80,26 @@ def wrap_angle(angle: float) -> float:
 
 
 @formula
+def _signed_square(x: Scalar) -> Scalar:
+    """|x| x, without `abs`, which not every CasADi has."""
+    return x * x * (2.0 * (x > 0) - 1.0)
+
+
+@formula
 def resistance(model: Model, u: Scalar, v: Scalar, r: Scalar) -> Triple:
-    """C(ν)ν + Dν, in N, N and N·m."""
+    """C(ν)ν + Dν + Q|ν|ν, in N, N and N·m."""
     sway_momentum = model.m22 * v + model.m23 * r
     surge_momentum = model.m11 * u
-    return (
-        model.d11 * u - sway_momentum * r,
-        model.d22 * v + model.d23 * r + surge_momentum * r,
-        model.d32 * v + model.d33 * r + ((model.m22 - model.m11) * v + model.m23 * r) * u,
-    )
+    surge = model.d11 * u - sway_momentum * r
+    sway = model.d22 * v + model.d23 * r + surge_momentum * r
+    yaw = model.d32 * v + model.d33 * r + ((model.m22 - model.m11) * v + model.m23 * r) * u
+    if model.quadratic:
+        return (
+            surge + model.d_uu * _signed_square(u),
+            sway + model.d_vv * _signed_square(v),
+            yaw + model.d_rr * _signed_square(r),
+        )
+    return surge, sway, yaw
 
 
 @formula
@@ -114,7 +130,7 @@ def velocity_rates(model: Model, u: Scalar, v: Scalar, r: Scalar, force: Triple)
 
 
 class TrigState(NamedTuple):
-    """A state that carries cos ψ and sin ψ too, which makes the equations polynomial."""
+    """A state that carries cos ψ and sin ψ too, so that the equations need neither."""
 
     x: Scalar
     y: Scalar
@@ -167,12 +183,22 @@ def runge_kutta(model: Model, z: TrigState, force: Triple, time: Scalar) -> Trig
 
 
 @formula
+def drag_rate(model: Model, u: float, v: float, r: float) -> float:
+    """The fastest decay that Q causes at these speeds, in 1/s."""
+    sway_and_yaw = model.w22 * model.d_vv * v + model.w33 * model.d_rr * r
+    return 2 * max(model.w11 * model.d_uu * u, sway_and_yaw)
+
+
+@formula
 def substeps_for(model: Model, state: State, force: Triple, time: float) -> int:
     """At least one. A faster motion is also larger, so its substeps must change it less."""
     du, dv, dr = over_mass(model, force)
     speed = abs(state.u) + abs(state.v) + time * (abs(du) + abs(dv))
     turning = abs(state.r) + time * abs(dr)
     change = time * (model.rate_at_rest + model.rate_per_speed * speed + turning)
+    if model.quadratic:
+        surge, sway = abs(state.u) + time * abs(du), abs(state.v) + time * abs(dv)
+        change += time * drag_rate(model, surge, sway, turning)
     return 1 + int(min(change * (1 + change) / _CHANGE_PER_SUBSTEP, 1e4))
 
 

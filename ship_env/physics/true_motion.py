@@ -1,6 +1,6 @@
 """The motion of an imperfect ship: thrust that lags, a current, and a model that is off.
 
-    η' = R(ψ) w + c       m (M w' + C(w) w) + k D w = τ + d       τ' = (command - τ) / lag
+    η' = R(ψ) w + c     m (M w' + C(w) w) + k (D w + Q |w| w) = τ + d     τ' = (command - τ) / lag
 
 w = ν - R(ψ)ᵀc is the velocity through the water, and m and k are the model's two factors.
 """
@@ -58,6 +58,8 @@ def draw_truth(truth: TrueDynamics, stream: Stream, bounds: Imperfections, model
     true.w23, true.w33 = model.w23 / mass, model.w33 / mass
     true.d11, true.d22, true.d23 = damping * model.d11, damping * model.d22, damping * model.d23
     true.d32, true.d33 = damping * model.d32, damping * model.d33
+    true.d_uu, true.d_vv = damping * model.d_uu, damping * model.d_vv
+    true.d_rr, true.quadratic = damping * model.d_rr, model.quadratic
     true.rate_at_rest = model.rate_at_rest * damping / mass
     true.rate_per_speed = model.rate_per_speed
 
@@ -85,10 +87,15 @@ def force_at(truth: TrueDynamics, force: Triple, time: float) -> Triple:
 
 
 @formula
+def _current_at(truth: TrueDynamics, psi: float) -> tuple[float, float]:
+    """Ahead and to port."""
+    east, north = truth.current[0], truth.current[1]
+    return rotate(math.cos(psi), -math.sin(psi), east, north) if east or north else (0.0, 0.0)
+
+
+@formula
 def through_water(truth: TrueDynamics, state: State) -> State:
-    ahead, to_port = rotate(
-        math.cos(state.psi), -math.sin(state.psi), truth.current[0], truth.current[1]
-    )
+    ahead, to_port = _current_at(truth, state.psi)
     return State(state.x, state.y, state.psi, state.u - ahead, state.v - to_port, state.r)
 
 
@@ -110,7 +117,7 @@ def _advance_truly(truth: TrueDynamics, state: State, force: Triple, time: float
         z = runge_kutta_between(model, z, (first, middle, last), later - now)
         now, first = later, last
     psi = state.psi + z.psi
-    ahead, to_port = rotate(math.cos(psi), -math.sin(psi), east, north)
+    ahead, to_port = _current_at(truth, psi)
     x, y = state.x + z.x + time * east, state.y + z.y + time * north
     return State(x, y, psi, z.u + ahead, z.v + to_port, z.r)
 

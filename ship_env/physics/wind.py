@@ -23,6 +23,7 @@ _YAW_SHARE = 0.57
 _STRENGTHS = (0.5, 1.0)
 _GUST, _VEER, _TWIST = 0.3, 0.3, 0.2
 _MEMORY = math.exp(-1 / 30)
+_ON_A_FORECAST = 0.5  # The standard deviation of each axis's gust there, as a share of its bound.
 _UNIT_VARIANCE = math.sqrt(3.0)
 _FRESH = _UNIT_VARIANCE * math.sqrt(1 - _MEMORY**2)
 
@@ -31,7 +32,7 @@ class Weather(Struct):
     """One ship's wind."""
 
     kind: int
-    bound: Vector3  # The semi-axes, times `wind_scale`.
+    bound: Vector3  # The semi-axes, times `wind_scale`. With a forecast, those of the gusts.
     given: Vector3  # What a callable gave for the coming step.
     stream: Stream
     direction: float  # Where the mean wind blows to, in the world frame.
@@ -68,8 +69,17 @@ def _weather_share(weather: Weather, psi: float) -> Triple:
 
 
 @formula
-def next_load(weather: Weather, model: Model, psi: float, worst: Triple) -> Triple:
-    """The load for the coming step, in N, N and N·m. The gusts move on by one step.
+def _gust_share(weather: Weather) -> Triple:
+    """Where a forecast gives the mean, each of the three processes is one axis's gust."""
+    size = math.sqrt(weather.gust**2 + weather.veer**2 + weather.twist**2)
+    return _scaled((weather.gust, weather.veer, weather.twist), min(_ON_A_FORECAST * size, 1.0))
+
+
+@formula
+def next_load(
+    weather: Weather, model: Model, psi: float, worst: Triple, has_forecast: bool = False
+) -> Triple:
+    """The load for the coming step beyond any forecast, in N, N and N·m. The gusts then move on.
 
     An adversarial wind maximises `worst` · ν', the acceleration that it causes along `worst`.
     """
@@ -82,7 +92,7 @@ def next_load(weather: Weather, model: Model, psi: float, worst: Triple) -> Trip
         pull = over_mass(model, worst)
         share = _scaled((bound[0] * pull[0], bound[1] * pull[1], bound[2] * pull[2]), 1.0)
     else:
-        share = _weather_share(weather, psi)
+        share = _gust_share(weather) if has_forecast else _weather_share(weather, psi)
     if kind == GUSTY:
         weather.gust = _MEMORY * weather.gust + uniform(weather.stream, -_FRESH, _FRESH)
         weather.veer = _MEMORY * weather.veer + uniform(weather.stream, -_FRESH, _FRESH)

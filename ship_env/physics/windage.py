@@ -2,23 +2,20 @@
 
 import math
 
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.ship import Ship
 
 AIR_DENSITY = 1.224  # kg/m³, as in Fossen's Marine Systems Simulator.
 # Blendermann's coefficients: drag abeam, ahead and astern, and the cross-force parameter.
 _ABEAM, _AHEAD, _ASTERN, _CROSS_FORCE = 0.90, 0.55, 0.80, 0.55
 _LEVER = 0.18  # How far the centre of pressure moves to windward, in lengths per radian.
-# m². Our assumption for the default ship, as is that the lateral area is centred amidships.
-_FRONTAL_AREA, _LATERAL_AREA = 250.0, 600.0
 
 
 class Windage:
-    """A ship above the waterline. Its height is taken to scale with its length."""
+    """A ship above the waterline. We take its lateral area to be centred amidships."""
 
     def __init__(self, ship: Ship) -> None:
         self._length = ship.length
-        self._frontal = _FRONTAL_AREA * ship.scale * ship.beam / SUPPLY_VESSEL.beam
-        self._lateral = _LATERAL_AREA * ship.scale**2
+        self._frontal, self._lateral = ship.wind_areas
 
     def load(self, ahead: float, to_port: float) -> tuple[float, float, float]:
         """Surge, sway and yaw load in N, N and N·m, where the air moves past the hull at this

@@ -15,6 +15,9 @@ from ship_env.maps.generators.rocks import MAX_PIECES
 from ship_env.maps.generators.sheet import Generator
 from ship_env.maps.geometry import EDGE_PIECES, BoundingBox, Piece, tree_size
 from ship_env.maps.traffic.tracks import Fix, VesselRecord
+from ship_env.physics.beaufort import FORCES, mean_loads
+from ship_env.physics.thrusters import NO_THRUSTER, allocator_of
+from ship_env.simulation.failures import failure_fields
 from ship_env.simulation.noise import NOISES
 from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway, ShipRecord, Sighting
 from ship_env.simulation.sensing import make_fan
@@ -37,6 +40,7 @@ def _make_params(settings: Settings) -> Array:
     values = {
         "model": tuple(ship.model),
         "thrust_limits": ship.thrust_limits,
+        "thrust_scales": ship.thrust_scales,
         "time_step": ship.time_step,
         "half_keel": ship.half_keel,
         "radius": ship.radius,
@@ -49,7 +53,12 @@ def _make_params(settings: Settings) -> Array:
         "constrained": settings.constrained,
         "hold": settings.hold,
         "time_limit": min(task.time_limit, NO_LIMIT),
-        "imperfect": bool(settings.imperfections),
+        "imperfect": bool(settings.imperfections or ship.thrusters),
+        "has_thrusters": bool(ship.thrusters),
+        "allocator": allocator_of(ship.thrusters),
+        "failure": failure_fields(settings.thruster_failure, ship.time_step),
+        "has_current": settings.current is not None,
+        "current": settings.current or 0.0,
         "noisy": settings.imperfections.noisy,
         "noise": NOISES.index(settings.noise),
         "imperfections": dataclasses.astuple(settings.imperfections),
@@ -61,6 +70,9 @@ def _make_params(settings: Settings) -> Array:
         "stray_scale": settings.stray_scale,
         "fan": make_fan(settings.rays, layout.scales.ray_range, ship.half_keel, ship.radius),
     }
+    if layout.size > layout.forecast.start:
+        values["first_forecast"] = layout.forecast.start
+        values["mean_loads"] = [mean_loads(ship, force) for force in FORCES]
     for name, value in values.items():
         params[name] = value
     return params
@@ -69,6 +81,7 @@ def _make_params(settings: Settings) -> Array:
 def _allocate_ships(settings: Settings, size: int) -> Array:
     ships, ship = np.zeros(size, ShipRecord.dtype), settings.ship
     ships["ended"], ships["struck"], ships["strayed"] = True, NO_VESSEL, NO_VESSEL
+    ships["failed"], ships["may_fail"] = NO_THRUSTER, settings.thruster_failure != "none"
     plots = ships["plot"]
     plots["scale"], plots["cruise_speed"] = ship.scale, ship.cruise_speed / math.sqrt(ship.scale)
     plots["half_keel"], plots["radius"] = ship.half_keel / ship.scale, ship.radius / ship.scale

@@ -12,6 +12,7 @@ from ship_env.kernels.compiled import BoundKernel, formula
 from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple
+from ship_env.physics.thrusters import NO_THRUSTER
 from ship_env.simulation.allocate import fitting
 from ship_env.simulation.batch_state import BatchState
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at
@@ -26,12 +27,17 @@ class BatchView(NamedTuple):
             instruments show it), `goal`, `load` and `action` (the wind and the clipped action of
             the last step), `steps`, `cost`, `ended`, `idle`, `episodes` (how many have begun),
             `moves` (how often the state was assigned), `strayed` (the first vessel that has left
-            its allowance, or -1) and `strongest_wind`. `state` is the truth, which is for judges.
+            its allowance, or -1), `forecast`, `failed` (the thruster that is known to have failed,
+            or -1), `may_fail` (whether the settings allow that) and `strongest_wind`. `state` is
+            the truth, which is for judges.
             `strongest_wind` is the most that the wind can be in the present episode, as a multiple
             of the ship's bound, and 0 in a calm. A reset's options set it, and so does an
             autoreset. Assigning the env's wind changes it at once, between any two steps, but
             never to less than the wind could be in a step that the episode has already taken.
             For a measured wind it is the largest load so far, the last step's included.
+            Where `forecast.beaufort` is not 0, the load is that force's `mean_load` and a gust, and
+            `strongest_wind` is the most gust as a multiple of its `gust_bound`: 1, or 0 if steady.
+            The forecast has been the same since the reset, or else `strongest_wind` is infinite.
         pieces, boxes: every ship's map, which `map_of` picks out.
         seaway: every ship's announced traffic, which `records.traffic_of` picks out. It is None
             until the env has traffic. See `Bridge.has_traffic`.
@@ -158,9 +164,18 @@ class Bridge:
         return self._batch.memory.ships["measured"][index].copy()
 
     def thrust(self, index: int = 0) -> Floats:
-        """An imperfect ship's present thrust, in N, N and N·m, which its commands alone decide.
-        Without lag it is the last command. A perfect ship's is not kept, and reads as 0."""
+        """The present net thrust, in N, N and N·m. Without lag it is the last command, as it was
+        delivered. That of a perfect ship without thrusters is not kept, and reads as 0."""
         return self._batch.memory.ships["truth"]["thrust"][index].copy()
+
+    def forecast(self, index: int = 0) -> tuple[int, float]:
+        """The Beaufort force, or 0, and where its weather comes from, anticlockwise from east."""
+        return self._batch.memory.ships["forecast"][index].item()[:2]
+
+    def failed_thruster(self, index: int = 0) -> int | None:
+        """The thruster that is known to have failed in the ship's present episode."""
+        failed = int(self._batch.memory.ships["failed"][index])
+        return None if failed == NO_THRUSTER else failed
 
     @property
     def moves(self) -> Array:

@@ -14,8 +14,9 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula
 from ship_env.maps.geometry import Keel, in_keel_frame
-from ship_env.physics.dynamics import State, Triple
+from ship_env.physics.dynamics import State, Triple, rotate
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.thrusters import NO_THRUSTER
 from ship_env.simulation.interlock import clip
 from ship_env.simulation.records import ObservationScales, Params, ShipRecord
 from ship_env.simulation.sensing import RAY_RANGE, RAYS, hull_reach
@@ -23,6 +24,9 @@ from ship_env.simulation.sensing import RAY_RANGE, RAYS, hull_reach
 _OWN_FIELDS = 2, 1, 2, 2, 3, 3  # The sizes of the fields before the rays.
 FIRST_RAY = sum(_OWN_FIELDS)
 VESSEL_READINGS = 9  # For each vessel.
+_CONDITION_FIELDS = 3, 4  # The forecast's and the failure's, which come together.
+CONDITION_READINGS = sum(_CONDITION_FIELDS)
+_HURRICANE = 12.0  # The force that would read 1.
 
 
 class ObservationLayout(NamedTuple):
@@ -40,13 +44,15 @@ class ObservationLayout(NamedTuple):
     rays: slice  # Anticlockwise from the bow.
     vessels: slice  # `VESSEL_READINGS` for each vessel, the nearest first.
     thrust: slice  # Of a ship with lag, as shares of `thrust_limits`.
+    forecast: slice  # The unit vector to where the weather comes from, and its force / 12.
+    failure: slice  # 1 once a thruster has failed, and the shares that it gave at full ahead.
     scales: ObservationScales
-    thrust_limits: tuple[float, ...]
+    thrust_limits: tuple[float, ...]  # `Ship.thrust_scales`
     hull: Floats  # For each ray, the metres from the centre to the hull's side.
 
     @property
     def size(self) -> int:
-        return int(self.thrust.stop)
+        return int(self.failure.stop)
 
     @property
     def vessels_seen(self) -> int:
@@ -65,9 +71,11 @@ def observation_layout(
     ray_range: float | None = None,
     vessels_seen: int = 0,
     thrust: bool = False,
+    conditions: bool = False,
 ) -> ObservationLayout:
     """The layout of an env with these settings. The defaults are those of `ShipWind-v0`."""
-    sizes = *_OWN_FIELDS, rays, VESSEL_READINGS * vessels_seen, 3 * thrust
+    sizes = [*_OWN_FIELDS, rays, VESSEL_READINGS * vessels_seen, 3 * thrust]
+    sizes += [size * conditions for size in _CONDITION_FIELDS]
     fields = itertools.starmap(slice, itertools.pairwise(itertools.accumulate(sizes, initial=0)))
     scales = ObservationScales(  # Our choices.
         goal_distance=500.0 * ship.scale,
@@ -82,7 +90,7 @@ def observation_layout(
         beam=ship.beam,
     )
     hull = [hull_reach(ship.half_keel, ship.radius, ray, rays) for ray in range(rays)]
-    return ObservationLayout._make((*fields, scales, ship.thrust_limits, np.array(hull, float)))
+    return ObservationLayout._make((*fields, scales, ship.thrust_scales, np.array(hull, float)))
 
 
 DEFAULT_LAYOUT = observation_layout()
@@ -107,12 +115,28 @@ def encode_own(
         state.u / scales.surge,
         state.v / scales.sway,
         state.r / scales.yaw_rate,
-        ship.load[0] / params.thrust_limits[0],
-        ship.load[1] / params.thrust_limits[1],
-        ship.load[2] / params.thrust_limits[2],
+        ship.load[0] / params.thrust_scales[0],
+        ship.load[1] / params.thrust_scales[1],
+        ship.load[2] / params.thrust_scales[2],
     )
     for i in range(FIRST_RAY):
         observation[i] = clip(values[i])
+
+
+@formula
+def encode_conditions(params: Params, ship: ShipRecord, keel: Keel, row: Array) -> None:
+    """Write the fields `forecast` and `failure`. Each is all 0 while there is none."""
+    for i in range(CONDITION_READINGS):
+        row[i] = 0.0
+    forecast, allocator = ship.forecast, params.allocator
+    if forecast.beaufort:
+        ahead, to_port = rotate(keel.cos, -keel.sin, forecast.cos, forecast.sin)
+        row[0], row[1], row[2] = clip(ahead), clip(to_port), forecast.beaufort / _HURRICANE
+    if ship.failed != NO_THRUSTER:
+        row[3] = 1.0
+        for axis in range(3):
+            lost = allocator.columns[ship.failed, axis] * allocator.limits[ship.failed, 1]
+            row[4 + axis] = clip(lost / params.thrust_scales[axis])
 
 
 class RelativeVessel(NamedTuple):

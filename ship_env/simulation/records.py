@@ -10,8 +10,10 @@ from ship_env.kernels.streams import Stream
 from ship_env.maps.generators.sheet import Plot
 from ship_env.maps.geometry import Gap, Map
 from ship_env.maps.traffic.tracks import Traffic
+from ship_env.physics.beaufort import FORCES, TABLE_ROWS, Forecast
 from ship_env.physics.dynamics import Model
 from ship_env.physics.imperfections import Imperfections
+from ship_env.physics.thrusters import Allocator
 from ship_env.physics.true_motion import TrueDynamics
 from ship_env.physics.wind import Weather
 from ship_env.tasks.task import Arrival, Reward
@@ -61,11 +63,20 @@ class Slot(Struct):
     fixes: int
 
 
+class Failure(Struct):
+    """Which thruster fails, and in which step. No controller may read an episode's."""
+
+    kind: int  # See `failures`.
+    thruster: int
+    step: int
+
+
 class Params(Struct):
     """What never changes in an env."""
 
     model: Model
     thrust_limits: Vector3
+    thrust_scales: Vector3
     time_step: float
     half_keel: float
     radius: float
@@ -78,25 +89,33 @@ class Params(Struct):
     constrained: bool
     hold: int
     time_limit: int  # The task's, at which a hold ends.
-    imperfect: bool
+    imperfect: bool  # Or it has thrusters. Its thrust is then kept.
+    has_thrusters: bool
+    failure: Failure
+    has_current: bool  # One that is chosen.
+    current: Vector2
     noisy: bool
     noise: int
     imperfections: Imperfections
     vessels_seen: int
     first_vessel: int  # Indices in the observation.
     first_thrust: int
+    first_forecast: int  # Or 0, where the observation has none.
     scales: ObservationScales
     stray: int
     stray_scale: float
     slot: Slot
     fan: RayFan
+    allocator: Allocator
+    mean_loads: Annotated[Floats, ("f8", (len(FORCES), TABLE_ROWS, 3))]
 
 
 class EpisodeParams(Struct):
     """What may differ from ship to ship, and from episode to episode."""
 
     wind_kind: int
-    wind_bound: Vector3  # Times `wind_scale`.
+    beaufort: int
+    wind_bound: Vector3  # As in `Weather`.
     strongest_wind: float
     density: float
 
@@ -182,6 +201,10 @@ class ShipRecord(Struct):
     neighbours: int
     place: Place
     weather: Weather
+    forecast: Forecast
+    failed: int
+    may_fail: bool
+    failure: Failure
     load: Vector3
     action: Vector3
     moves: int

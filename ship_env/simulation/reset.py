@@ -13,9 +13,10 @@ from ship_env.maps.generators.routes import draw_route
 from ship_env.maps.generators.sheet import Plot, Sheet, wipe
 from ship_env.maps.geometry import tree_size
 from ship_env.maps.traffic.tracks import Fix, VesselRecord
-from ship_env.physics.dynamics import as_state, store_state
+from ship_env.physics.dynamics import as_state, store_state, wrap_angle
 from ship_env.physics.true_motion import draw_truth
 from ship_env.physics.wind import draw_weather
+from ship_env.simulation.failures import draw_failure
 from ship_env.simulation.noise import draw_noise
 from ship_env.simulation.records import (
     RANDOM_MAP,
@@ -99,6 +100,11 @@ def _take_wind(ship: ShipRecord, conditions: EpisodeParams, afresh: bool) -> Non
     if afresh:
         ship.weather.stream.state = ship.wind_key
         draw_weather(ship.weather, conditions.wind_kind)
+    forecast = ship.forecast
+    forecast.beaufort = conditions.beaufort
+    if forecast.beaufort:
+        forecast.direction = wrap_angle(ship.weather.direction + math.pi)
+        forecast.cos, forecast.sin = math.cos(forecast.direction), math.sin(forecast.direction)
     ship.weather.kind, ship.wind_since = conditions.wind_kind, ship.steps
     for axis in range(3):
         ship.weather.bound[axis] = conditions.wind_bound[axis]
@@ -111,6 +117,8 @@ def change_wind(ships: Array, index: int, conditions: Array) -> None:
     ship = ships[index]
     if ship.steps > ship.wind_since:
         ship.strongest_before = ship.strongest_wind
+    if conditions[0].beaufort != ship.forecast.beaufort and ship.episodes:
+        ship.strongest_before = math.inf
     _take_wind(ship, conditions[0], conditions[0].wind_kind != ship.weather.kind)
 
 
@@ -148,8 +156,11 @@ def reset_ship(
     ship.strongest_before = ship.cost = 0.0
     _take_wind(ship, ship.next_episode, True)
     if params.imperfect:
-        branch(ship.noise.stream, ship.wind_key, 0)
+        draw_failure(params, ship)
+        branch(ship.noise.stream, ship.wind_key, as_int(0))
         draw_truth(ship.truth, ship.noise.stream, params.imperfections, params.model)
+        if params.has_current:
+            ship.truth.current[0], ship.truth.current[1] = params.current[0], params.current[1]
         draw_noise(ship.noise, True)
     _reset_traffic(params, memory.seaway, index, ship)
     place_ship(memory, index, observation)

@@ -13,10 +13,10 @@ from ship_env.kernels.compiled import BoundKernel
 from ship_env.physics.wind import WindFunction, is_measured, load_size
 from ship_env.simulation.records import EpisodeParams
 from ship_env.simulation.reset import change_wind
-from ship_env.simulation.settings import Settings
+from ship_env.simulation.settings import NOT_BOTH, Settings
 from ship_env.tasks.task import MAX_WIND_SCALE
 
-CHANGEABLE = ("wind", "wind_scale", "density")
+CHANGEABLE = ("wind", "wind_scale", "density", "beaufort")
 # Of a measured wind, in thrust limits or wind bounds. Our choice: the integrator copes up to here.
 _MOST_LOAD = 10_000
 
@@ -38,15 +38,24 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """Checked settings with some changes, each of which will have an effect."""
     if "wind_scale" in changes:  # None is the task's only where an env is made.
         number("wind_scale", changes["wind_scale"], 0, MAX_WIND_SCALE)
+    if "beaufort" in changes:
+        changes = {"wind_scale": None, **changes}
     new = dataclasses.replace(settings, **changes)
+    if new.beaufort and changes.get("wind_scale") is not None:
+        raise InputError(NOT_BOTH)
+    if "beaufort" in changes and new.observation_size != settings.observation_size:
+        raise InputError(
+            "This ship's observation has a forecast if the env is made with beaufort=, and only "
+            "then. So its force can change, but not whether it has one."
+        )
     if "density" in changes and new.scenario is not None:
         raise InputError("A density applies only to random maps, so not with a scenario.")
     return new
 
 
 def _episode_params(settings: Settings) -> Array:
-    bound = [settings.wind_scale * axis for axis in settings.ship.wind_bound]
-    values = settings.wind_kind, bound, settings.strongest_wind, settings.density
+    bound = [settings.wind_scale * axis for axis in settings.wind_bound]
+    values = settings.wind_kind, settings.forecast, bound, settings.strongest_wind, settings.density
     return np.array([values], EpisodeParams.dtype)
 
 
@@ -74,6 +83,7 @@ class Schedule:
         self._change_wind = BoundKernel(change_wind)
         ships["next_episode"] = _episode_params(settings)
         ships["strongest_wind"] = settings.strongest_wind
+        ships["forecast"]["beaufort"] = settings.forecast
 
     def _episode(self, index: int) -> _Episode:
         """Kernels begin episodes unseen, and those have the standing settings."""
@@ -106,11 +116,12 @@ class Schedule:
         A wind changes at once, whatever the episode's options were. A density waits for a new map.
         """
         new = {index: changed(self.standing[index], {name: values[index]}) for index in values}
+        at_once = () if name == "density" else values
+        now = {index: changed(self.present(index), {name: values[index]}) for index in at_once}
         for index, settings in new.items():
             episode = self._episode(index)
-            if name != "density":
-                before, episode.asked = episode.settings, -1
-                episode.settings = changed(before, {name: values[index]})
+            if index in now:
+                before, episode.settings, episode.asked = episode.settings, now[index], -1
                 if episode.settings.wind is not before.wind:
                     episode.wind = None
                 self._change_wind.call(self._ships, index, _episode_params(episode.settings))
@@ -135,7 +146,7 @@ class Schedule:
             time = step * ship.time_step
             given = wind(time, ships["state"][index].copy())
             load = finite_array(f"The wind's load at {time:g} s", given, (3,))
-            size = load_size(load, ship.wind_bound)
+            size = load_size(load, settings.wind_bound)
             if is_measured(settings.wind) or is_measured(wind):
                 most = np.maximum(ship.wind_bound, ship.thrust_limits)
                 if load_size(load, most) > _MOST_LOAD:

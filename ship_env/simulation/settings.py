@@ -1,7 +1,8 @@
 """An env's arguments, checked."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,6 +13,7 @@ from ship_env.errors import (
     check_class,
     flag,
     number,
+    numbers,
     show,
     unknown,
     whole,
@@ -20,8 +22,9 @@ from ship_env.limits import MAX_EXTENT, MAX_HOLD
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAX_DENSITY
 from ship_env.maps.generators.sheet import Generator
 from ship_env.maps.scenario import Scenario
+from ship_env.physics.beaufort import gust_bound
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
+from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
 from ship_env.physics.wind import CALLABLE, WINDS, WindFunction, is_measured
 from ship_env.simulation.noise import NOISES
 from ship_env.simulation.observation import ObservationLayout, observation_layout
@@ -30,10 +33,12 @@ from ship_env.simulation.reward import COST_BUDGET
 from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.vessels import STRAYS
 from ship_env.tasks.registry import as_task
-from ship_env.tasks.task import MAX_WIND_SCALE, Task
+from ship_env.tasks.task import MAX_WIND_SCALE, Arrival, Task, checked_beaufort, checked_failure
 from ship_env.tasks.wind import WIND
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
+ShipLike: TypeAlias = Ship | str | os.PathLike[str] | None
+NOT_BOTH = "wind_scale does not apply where there is a Beaufort force. Change beaufort instead."
 MAX_STRAY_SCALE = 100.0  # Our choice.
 _PAST_THE_BOW = 1.01  # The shortest `ray_range`, in half lengths. Our choice.
 _THE_TASKS: Any = None  # A default that gives way to the task's own value.
@@ -62,14 +67,15 @@ def as_scenario(
 class Settings:
     """The arguments that `ShipWindEnv` documents, other than the render mode.
 
-    None for `wind_scale` or `imperfections` becomes the task's own, and a task's name the task.
+    None becomes the task's own value, and a name the task or the ship. `task` carries `arrival`,
+    and `imperfections` the ship's lag and room for `current`. With `beaufort`, `wind_scale` is 1.
     """
 
     scenario: Scenario | None = None
     wind: str | WindFunction = "gusty"
     wind_scale: float = _THE_TASKS
     density: float = DEFAULT_DENSITY
-    ship: Ship = SUPPLY_VESSEL
+    ship: Ship = _THE_TASKS
     rays: int = RAYS
     ray_range: float | None = None
     task: Task = WIND
@@ -80,17 +86,29 @@ class Settings:
     stray_scale: float = 1.0
     hold: int = 1
     constrained: bool = False
+    arrival: Arrival | None = None
+    beaufort: int | None = None
+    thruster_failure: str | tuple[int, float] = _THE_TASKS
+    current: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "task", as_task(self.task))
+        if self.arrival is not None:
+            object.__setattr__(self, "task", replace(self.task, arrival=self.arrival))
+        for name in ("ship", "beaufort", "thruster_failure"):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, getattr(self.task, name))
+        object.__setattr__(self, "ship", as_ship(self.ship))
+        object.__setattr__(self, "beaufort", checked_beaufort(self.beaufort))
         if self.wind_scale is None:
-            object.__setattr__(self, "wind_scale", self.task.wind_scale)
+            object.__setattr__(self, "wind_scale", 1.0 if self.beaufort else self.task.wind_scale)
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
             allowed = [*WINDS, "a callable (time, state)", "RecordedWind.load(path)"]
             raise InputError(unknown("wind", self.wind, allowed))
-        check_class("ship", self.ship, Ship)
         for name, high in (("wind_scale", MAX_WIND_SCALE), ("density", MAX_DENSITY)):
             object.__setattr__(self, name, number(name, getattr(self, name), 0, high))
+        if self.beaufort and self.wind_scale != 1:
+            raise InputError(NOT_BOTH)
         object.__setattr__(self, "rays", whole("rays", self.rays, 1, MAX_RAYS))
         if self.ray_range is not None:
             # Rays start at the centre, and every one must reach past the hull.
@@ -101,6 +119,7 @@ class Settings:
         object.__setattr__(self, "hold", whole("hold", self.hold, 1, MAX_HOLD))
         object.__setattr__(self, "constrained", flag("constrained", self.constrained))
         self._settle_imperfections()
+        self._settle_failure()
         self._settle_traffic()
 
     def _settle_imperfections(self) -> None:
@@ -108,9 +127,26 @@ class Settings:
             own = self.task.imperfections.scaled(self.ship.scale)
             object.__setattr__(self, "imperfections", own)
         check_class("imperfections", self.imperfections, Imperfections)
+        faults = self.ship.with_own_lag(self.imperfections)
+        if self.current is not None:
+            current = numbers("current, east and north,", self.current, 2)
+            object.__setattr__(self, "current", current)
+            faults = replace(faults, current=max(faults.current, math.hypot(*current)))
+        object.__setattr__(self, "imperfections", faults)
         check_choice("noise", self.noise, NOISES)
         if self.noise != "random" and not self.imperfections.noisy:
             raise InputError(f"noise={self.noise!r} needs imperfections with a bound on noise.")
+
+    def _settle_failure(self) -> None:
+        failure, count = checked_failure(self.thruster_failure), len(self.ship.thrusters)
+        object.__setattr__(self, "thruster_failure", failure)
+        if failure != "none" and not count:
+            raise InputError(
+                f"thruster_failure={failure!r} needs a ship with thrusters, such as 'dp-supply'. "
+                "For this one, give thruster_failure='none'."
+            )
+        if not isinstance(failure, str):
+            whole("The failing thruster", failure[0], 0, count - 1)
 
     def _settle_traffic(self) -> None:
         check_choice("stray", self.stray, STRAYS)
@@ -146,7 +182,8 @@ class Settings:
     @property
     def observation_layout(self) -> ObservationLayout:
         seen, lags = self.task.vessels_seen, self.imperfections.thrust_lag > 0
-        return observation_layout(self.ship, self.rays, self.ray_range, seen, lags)
+        conditions = bool(self.beaufort or self.ship.thrusters)
+        return observation_layout(self.ship, self.rays, self.ray_range, seen, lags, conditions)
 
     @property
     def observation_size(self) -> int:
@@ -157,9 +194,20 @@ class Settings:
         return WINDS.index(self.wind) if isinstance(self.wind, str) else CALLABLE
 
     @property
+    def forecast(self) -> int:
+        """The force whose mean load acts, or 0. A calm or a measured wind takes its place."""
+        return 0 if self.wind == "none" or is_measured(self.wind) else self.beaufort or 0
+
+    @property
+    def wind_bound(self) -> tuple[float, ...]:
+        """The ship's, or with a forecast that of the gusts around it."""
+        return gust_bound(self.ship, self.forecast) if self.forecast else self.ship.wind_bound
+
+    @property
     def strongest_wind(self) -> float:
-        """The most that the wind can be, as a multiple of the ship's bound.
+        """The most that the wind can be beyond any forecast, as a multiple of `wind_bound`.
 
         It is 0 for a measured wind, of which only the loads that have acted count.
         """
-        return 0.0 if self.wind == "none" or is_measured(self.wind) else self.wind_scale
+        is_still = self.wind == "none" or (self.forecast and self.wind == "steady")
+        return 0.0 if is_still or is_measured(self.wind) else self.wind_scale

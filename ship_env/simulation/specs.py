@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ship_env.errors import InputError, show
+from ship_env.errors import InputError, check_keys, show
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import Ship
+from ship_env.physics.ship import Ship, as_ship
 from ship_env.physics.wind import WindFunction
 from ship_env.simulation.settings import Settings, as_scenario
 from ship_env.storage import naming
-from ship_env.tasks.task import Task
+from ship_env.tasks.registry import as_task
+from ship_env.tasks.task import Arrival, Task
 
 
 def _plain(name: str, value: Any) -> Any:
     """A value as JSON holds it."""
     if isinstance(value, Scenario | Ship | Task | Imperfections):
         return value.to_dict()
+    if isinstance(value, Arrival):
+        return dataclasses.asdict(value)
     if isinstance(value, enum.Enum):
         return _plain(name, value.value)
     if isinstance(value, np.ndarray | np.generic):
@@ -103,7 +106,13 @@ def _read_wind(data: Mapping[str, Any]) -> WindFunction:
     return RecordedWind.from_dict(data)
 
 
+def _read_arrival(data: Mapping[str, Any]) -> Arrival:
+    check_keys("arrival key", data, Arrival.__dataclass_fields__)
+    return Arrival(**data)
+
+
 _READERS: dict[str, Any] = {
+    "arrival": _read_arrival,
     "scenario": _read_scenario,
     "ship": Ship.from_dict,
     "wind": _read_wind,
@@ -119,5 +128,6 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
             with naming(name):
                 arguments[name] = read(arguments[name])
     if arguments["scenario"] is not None:
-        arguments["scenario"] = as_scenario(arguments["scenario"], arguments["ship"])
+        ship = as_task(arguments["task"]).ship if arguments["ship"] is None else arguments["ship"]
+        arguments["scenario"] = as_scenario(arguments["scenario"], as_ship(ship))
     return Settings(**arguments)

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import as_int, formula, inlined, kernel
+from ship_env.limits import MIN_BEAUFORT
 from ship_env.maps.geometry import CONTACT, Keel, keel_at
+from ship_env.physics.beaufort import mean_load
 from ship_env.physics.dynamics import State, Triple, as_state, store_state
 from ship_env.physics.true_motion import follow_command, state_within_step
 from ship_env.physics.wind import next_load
+from ship_env.simulation.failures import delivered
 from ship_env.simulation.interlock import check_permit, clip
 from ship_env.simulation.noise import draw_noise, measure
-from ship_env.simulation.observation import FIRST_RAY, encode_own
+from ship_env.simulation.observation import FIRST_RAY, encode_conditions, encode_own
 from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway, ShipRecord, map_at
 from ship_env.simulation.reward import (
     RewardTerms,
@@ -104,8 +107,10 @@ def _observe(
         read_vessels(params, seaway, index, ship, state, keel, observation[params.first_vessel :])
     if params.imperfections.thrust_lag > 0:
         for axis in range(3):
-            share = ship.truth.thrust[axis] / params.thrust_limits[axis]
+            share = ship.truth.thrust[axis] / params.thrust_scales[axis]
             observation[params.first_thrust + axis] = clip(share)
+    if params.first_forecast:
+        encode_conditions(params, ship, keel, observation[params.first_forecast :])
 
 
 @kernel
@@ -160,7 +165,14 @@ def _move(memory: Memory, index: int, action: Triple) -> tuple[bool, Keel]:
     ship.action[0], ship.action[1], ship.action[2] = share
     # Along this, the hull's nearest point accelerates at the nearest obstacle.
     worst = ship.gap.ahead, ship.gap.to_port, ship.gap.lever * ship.gap.to_port
-    load = next_load(ship.weather, params.model, before.psi, worst)
+    if params.has_thrusters:
+        command = delivered(params, ship, command, worst)
+    forecast = ship.forecast
+    load = next_load(ship.weather, params.model, before.psi, worst, forecast.beaufort > 0)
+    if forecast.beaufort:
+        table = params.mean_loads[forecast.beaufort - MIN_BEAUFORT]
+        mean = mean_load(table, before.psi - forecast.direction)
+        load = mean[0] + load[0], mean[1] + load[1], mean[2] + load[2]
     ship.load[0], ship.load[1], ship.load[2] = load
     force = command[0] + load[0], command[1] + load[1], command[2] + load[2]
     if params.imperfect:

@@ -12,13 +12,15 @@ from ship_env.errors import InputError, show, unknown, whole
 from ship_env.limits import MAX_HOLD
 from ship_env.tasks.berth import BERTH
 from ship_env.tasks.berth_hard import BERTH_HARD
+from ship_env.tasks.failure import FAILURE
+from ship_env.tasks.gale import GALE
 from ship_env.tasks.imperfect import IMPERFECT
 from ship_env.tasks.maze import MAZE
 from ship_env.tasks.task import Task
 from ship_env.tasks.traffic import TRAFFIC
 from ship_env.tasks.wind import WIND
 
-BUILT_IN = (WIND, BERTH, MAZE, TRAFFIC, IMPERFECT, BERTH_HARD)
+BUILT_IN = (WIND, BERTH, MAZE, TRAFFIC, IMPERFECT, BERTH_HARD, GALE, FAILURE)
 _TASKS: dict[str, Task] = {}
 TASKS: Mapping[str, Task] = MappingProxyType(_TASKS)
 """Every registered task by its name, the built-in ones first."""

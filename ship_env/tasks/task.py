@@ -16,12 +16,14 @@ from ship_env.errors import (
     positive,
     require_keys,
     show,
+    unknown,
     whole,
 )
-from ship_env.limits import TIME_LIMIT
+from ship_env.limits import MAX_BEAUFORT, MIN_BEAUFORT, TIME_LIMIT
 from ship_env.physics.imperfections import PERFECT, Imperfections
 
 MAX_WIND_SCALE = 100.0  # Our choice, far past what any thrust can hold.
+FAILURES = ("none", "random", "adversarial")
 _MOST_SEEN = 64  # Vessels in an observation. Our choice.
 # A stored spec of 0.2.0 names these modules, if its task was derived from `berth` or `maze`.
 _MOVED = {
@@ -82,6 +84,19 @@ class Reward:
             object.__setattr__(self, name, check(f"The reward's {name}", value))
 
 
+def checked_beaufort(force: Any) -> int | None:
+    return None if force is None else whole("beaufort", force, MIN_BEAUFORT, MAX_BEAUFORT)
+
+
+def checked_failure(failure: Any) -> str | tuple[int, float]:
+    """One of `FAILURES`, or a thruster's index and the seconds at which it fails."""
+    if isinstance(failure, list | tuple) and len(failure) == 2:
+        return whole("The failing thruster", failure[0], 0), number("Its time", failure[1], 0)
+    if not (isinstance(failure, str) and failure in FAILURES):
+        raise InputError(unknown("thruster_failure", failure, [*FAILURES, "(index, seconds)"]))
+    return failure
+
+
 _PARTS: dict[str, Any] = {"arrival": Arrival, "reward": Reward, "imperfections": Imperfections}
 
 
@@ -95,7 +110,8 @@ class Task:
         maps: a function `(generator, ship) -> Scenario`, which draws all that is random from the
             NumPy generator. Or "module:name" of such a function, or of a compiled `Generator`.
         arrival, reward: when the ship has arrived, and what each step earns.
-        wind_scale, imperfections: what the env takes where it is given none.
+        wind_scale, imperfections, ship, beaufort, thruster_failure: what the env takes where it is
+            given none. `ship` is a `Ship` or a name.
         time_limit: in steps.
         vessels_seen: how many other vessels the observation has room for. Any task can have
             traffic, and with 0 only the rays show it.
@@ -114,6 +130,9 @@ class Task:
     imperfections: Imperfections = PERFECT
     summary: str = ""
     contract: str | None = dataclasses.field(default="", repr=False, compare=False)
+    ship: Any = "supply"
+    beaufort: int | None = None
+    thruster_failure: str | tuple[int, float] = "none"
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch(r"[a-z][a-z0-9-]*", self.name)):
@@ -139,6 +158,13 @@ class Task:
         object.__setattr__(self, "time_limit", whole("time_limit", self.time_limit))
         seen = whole("vessels_seen", self.vessels_seen, 0, _MOST_SEEN)
         object.__setattr__(self, "vessels_seen", seen)
+        object.__setattr__(self, "beaufort", checked_beaufort(self.beaufort))
+        object.__setattr__(self, "thruster_failure", checked_failure(self.thruster_failure))
+        if not isinstance(self.ship, str):
+            from ship_env.physics.ship import Ship, as_ship  # It loads Numba.
+
+            read: Any = Ship.from_dict if isinstance(self.ship, Mapping) else as_ship
+            object.__setattr__(self, "ship", read(self.ship))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """It never changes, and Gymnasium copies an env's arguments for every wrapper."""
@@ -178,7 +204,8 @@ class Task:
                 )
             maps = f"{module}:{name}"
         parts = {name: dataclasses.asdict(getattr(self, name)) for name in _PARTS}
-        return vars(self) | parts | {"maps": maps}
+        ship = self.ship if isinstance(self.ship, str) else self.ship.to_dict()
+        return vars(self) | parts | {"maps": maps, "ship": ship}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Task":

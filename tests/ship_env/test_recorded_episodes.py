@@ -49,6 +49,8 @@ def steer(observation, pace):
 def play(task, name):
     """The first and last steps of an episode, every 200th between, and the next one's start."""
     seed, arguments = (EPISODES if task == "wind" else OTHER_EPISODES)[name]
+    if ship_env.TASKS[task].beaufort and name == "near the goal":
+        arguments = arguments | {"wind_scale": None, "beaufort": 3}
     env = gym.make(ship_env.TASKS[task].id, **arguments)
     observation, _ = env.reset(seed=seed)
     if name == "near the goal":

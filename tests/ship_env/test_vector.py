@@ -79,6 +79,9 @@ def sail_alike(first, second, steps):
     ids=["random", "callable", "arriving", "chart", "boat", "rays"],
 )
 def test_it_matches_sync_vector_env_across_endings(env_id, mode, arguments):
+    if gym.make(env_id).unwrapped.beaufort:
+        failure = "none" if "ship" in arguments else "adversarial" if "rays" in arguments else None
+        arguments = arguments | {"wind_scale": None, "beaufort": 11, "thruster_failure": failure}
     native, sync = pair(env_id, mode, **arguments)
     assert_same(native.reset(seed=7), sync.reset(seed=7))
     endings = sail_alike(native, sync, 160)

@@ -1,5 +1,6 @@
 """The flags that make up `Conditions`: the ship, the wind, the map and the traffic."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
@@ -18,9 +19,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class ShipOptions:
     ship: str | None = None
-    """A ship file. The default is the supply vessel."""
+    """supply, dp-supply, otter or a ship file. The default is the task's."""
     thrust_lag: float | None = None
-    """The thrust's time constant, in s. Like the next six, it is 0 but on the task imperfect."""
+    """The thrust's time constant, in s. Like the next six, it is by default the task's own."""
     current: float | None = None
     """The most speed of an unknown current, in m/s."""
     model_error: float | None = None
@@ -46,6 +47,16 @@ class _EpisodeOptions(ShipOptions):
     """The constrained form of each task, in which speeding has a cost with a budget."""
     max_steps: int | None = None
     """The time limit. The default suits the task and the map's size."""
+    arrival_distance: float | None = None
+    """How near the goal counts as arrival, in m for a ship of 76 m. The default is the task's."""
+    arrival_heading: float | None = None
+    """The same for the heading, in radians."""
+    arrival_speed: float | None = None
+    """The same for the speed, in m/s."""
+    thruster_failure: tuple[str, ...] | None = None
+    """none, random, adversarial, or a thruster's index and the seconds at which it fails."""
+    current_velocity: tuple[float, float] | None = None
+    """A chosen current, east and north in m/s."""
     noise: Literal["random", "adversarial"] | None = None
     """For a task with noise: random (the default), or adversarial, which hides danger."""
     traffic: str | None = None
@@ -58,7 +69,7 @@ class _EpisodeOptions(ShipOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SharedOptions(AisOptions, WindOptions, ChartOptions, _EpisodeOptions):
-    """A command adds a field `scenario`, for one or for several."""
+    """A command adds the fields `scenario` and `beaufort`, for one or for several."""
 
     def conditions(
         self,
@@ -71,6 +82,7 @@ class SharedOptions(AisOptions, WindOptions, ChartOptions, _EpisodeOptions):
 
         given: Any = vars(self)["scenario"]
         is_one = isinstance(given, str | None)
+        arrival = {name: vars(self)[f"arrival_{name}"] for name in ("distance", "heading", "speed")}
         return Conditions(
             self.winds(winds),
             scales,
@@ -85,7 +97,19 @@ class SharedOptions(AisOptions, WindOptions, ChartOptions, _EpisodeOptions):
             self.stray,
             self.stray_scale,
             self.constrained,
+            {name: value for name, value in arrival.items() if value is not None} or None,
+            vars(self)["beaufort"],
+            self._failure(),
+            self.current_velocity,
         )
+
+    def _failure(self) -> Any:
+        """Words that are no index and time go on as text, which the env then judges."""
+        words = self.thruster_failure
+        with contextlib.suppress(ValueError):
+            index, seconds = words or ()
+            return int(index), float(seconds)
+        return None if words is None else " ".join(words)
 
     def _traffic(self) -> "TrafficFile | None":
         from ...conditions.traffic import TrafficFile
@@ -104,6 +128,8 @@ class _OneOfEach:
     """none, steady, gusty, adversarial, a wind record's file, or your function as file.py:NAME."""
     wind_scale: float | None = None
     """The wind's strength, where 1 is the ship's bound. The default is the task's own."""
+    beaufort: int | None = None
+    """Wind, wave drift and current of this force, from 3 to 11, in place of --wind-scale."""
     density: float | None = None
     """The share of a random map that obstacles cover."""
     scenario: str | None = None

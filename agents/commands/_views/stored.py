@@ -28,6 +28,7 @@ def _ship_rows(ship: Ship) -> Rows:
     return [
         ("Hull", f"{ship.length:g} by {ship.beam:g} m"),
         ("Thrust", loads(ship.thrust_limits)),
+        *[("Thrusters", str(len(ship.thrusters)))] * bool(ship.thrusters),
         ("Wind bound", loads(ship.wind_bound)),
         ("Speed", f"cruise {ship.cruise_speed:.3g} m/s, limit {ship.speed_limit:.3g} m/s"),
         ("Time step", f"{ship.time_step:.3g} s"),

@@ -68,8 +68,9 @@ def _text(wind: RecordedWind, account: WindReport) -> str:
 
 def _bounds() -> dict[float, str]:
     """Each `wind_scale` that a task has, from the lowest, and the names of those tasks."""
-    scales = sorted({task.wind_scale for task in BUILT_IN})
-    return {s: ", ".join(task.name for task in BUILT_IN if task.wind_scale == s) for s in scales}
+    tasks = [task for task in BUILT_IN if not task.beaufort]
+    scales = sorted({task.wind_scale for task in tasks})
+    return {s: ", ".join(task.name for task in tasks if task.wind_scale == s) for s in scales}
 
 
 def _picture(wind: RecordedWind, account: WindReport) -> Figure:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from ...conditions.worlds import describe
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
 from ...policies.loading import DESIGNED, RAW
+from ..settings import condition_key
 from ..summary import methods_of
-from .tables import ReportTable, Timings, contrast_table, method_table, tables
+from .tables import ReportTable, Timings, contrast_table, method_table, rating_table, tables
 
 _SIGHTS = {
     WHOLE_MAP: "Sees the whole map",
@@ -59,6 +60,11 @@ def _overall_title(overall: dict[str, Any]) -> str:
 def parts(summary: dict[str, Any], timings: Sequence[Timings] | None = None) -> list[Part]:
     settings, conditions = summary["settings"], summary["conditions"]
     by_task: dict[str, list[ReportSection]] = {}
+    for each in summary["ratings"]:
+        density = "" if each["density"] is None else f", density {each['density']:g}"
+        words = f"ratings in {each['wind']} wind{density}"
+        section = ReportSection(words, [rating_table(summary, each)])
+        by_task.setdefault(each["task"], []).extend([section] * bool(each["methods"]))
     for condition, own in zip(conditions, timings or [{}] * len(conditions), strict=True):
         section = ReportSection(title(condition), tables(summary, condition, own))
         by_task.setdefault(condition["task"], []).append(section)
@@ -88,7 +94,7 @@ def sections(
 
 def decision_sections(summary: dict[str, Any], timings: Sequence[Timings]) -> list[ReportSection]:
     """The tables of decision times, which differ from run to run."""
-    own = sections(summary, timings)[-len(timings) :]
+    own = sections(summary | {"ratings": []}, timings)[-len(timings) :]
     return [
         ReportSection(section.title, [section.tables[-1]._replace(is_folded=False)])
         for section, timed in zip(own, timings, strict=True)
@@ -107,16 +113,15 @@ def title(condition: dict[str, Any]) -> str:
 
 def weather(condition: dict[str, Any]) -> str:
     """The wind and the density."""
-    wind, scale, density = (condition[key] for key in ("wind", "wind_scale", "density"))
-    return describe(wind, scale, density, "measured" in condition)
+    return describe(*condition_key(condition)[1:], "measured" in condition)
 
 
 def _shared(summary: dict[str, Any]) -> list[str]:
     """What all the conditions have in common, in words."""
     first, *others = conditions = summary["conditions"]
-    keys = "wind", "wind_scale", "density"
+    keys = "wind", "wind_scale", "density", "beaufort"
     same = [all(each[key] == first[key] for each in others) for key in keys]
-    if same[0] and same[1]:
+    if same[0] and same[1] and same[3]:
         words = [weather(first if same[2] else first | {"density": None})]
     else:
         words = [f"{first['wind']} wind"] * same[0]
@@ -127,6 +132,13 @@ def _changes(condition: dict[str, Any]) -> list[str]:
     changes = condition.get("imperfections", {})
     words = ["the constrained form"] * ("constrained" in condition)
     words += [f"{name.replace('_', ' ')} {value:g}" for name, value in changes.items()]
+    words += [f"arrival {name} {value:g}" for name, value in condition.get("arrival", {}).items()]
+    if "current" in condition:
+        words.append("a current of {:g} m/s east and {:g} north".format(*condition["current"]))
+    if isinstance(failure := condition.get("thruster_failure"), list):
+        words.append("thruster {} failing at {:g} s".format(*failure))
+    elif failure:
+        words.append(f"{'no' if failure == 'none' else failure} thruster failure")
     if "noise" in condition:
         words.append(f"{condition['noise']} noise")
     if "traffic" in condition:

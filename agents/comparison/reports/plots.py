@@ -104,7 +104,7 @@ def plots(summary: dict[str, Any], curves: Mapping[tuple[str, str], Curve]) -> l
             )
             figures.append(("training", caption, _training(summary, trained)))
         for x, keys, sweep in (
-            ("wind", ("wind", "wind_scale"), _against_wind),
+            ("wind", ("wind", "wind_scale", "beaufort"), _against_wind),
             ("density", ("density",), _against_density),
         ):
             swept = {(each["task"], *(each[key] for key in keys)) for each in conditions}
@@ -341,11 +341,21 @@ def _against_wind(summary: dict[str, Any], measure: str) -> Figure:
     conditions = summary["conditions"]
     groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
     blowing = [each for each in conditions if each["wind"] != "none" and "measured" not in each]
+    forces = {each["task"]: each["beaufort"] for each in blowing}
+    if len({(each["task"], each["beaufort"]) for each in blowing}) > len(forces):
+        for each in blowing:
+            words = f"{_lead(conditions, each)}{each['wind']} wind{_density(each)}"
+            groups.setdefault(words, []).append((each["beaufort"], each))
+        figure = _sweep(summary, measure, groups, "Beaufort force")
+        for panel in figure.axes:
+            panel.set_xticks(sorted({each["beaufort"] for each in blowing}))
+        return figure
+    blowing = [each for each in blowing if not each["beaufort"]]
     if len({(each["task"], each["wind_scale"]) for each in blowing}) <= len(_tasks(blowing)):
         for each in conditions:
-            words = (
-                f"{_lead(conditions, each)}At {each['wind_scale']:g} x the bound{_density(each)}"
-            )
+            force = forces.get(each["task"])
+            strength = f"Beaufort {force}" if force else f"{each['wind_scale']:g} x the bound"
+            words = f"{_lead(conditions, each)}At {strength}{_density(each)}"
             name = each["wind"] + ", in full" * ("measured" in each)
             groups.setdefault(words, []).append((name, each))
         return _sweep(summary, measure, groups, "Wind")

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from typing import Any
 
+from ...conditions.charts import as_word
 from ...conditions.worlds import Conditions, World
 from ...policies.loading import Policy
 
@@ -17,7 +18,7 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
     is_named = isinstance(conditions.ship, str | os.PathLike | None)
     if not is_named or any(part is None for part in (*parts, *optional[0], *optional[1])):
         return _python_call(conditions, world, policy, seed)
-    _, scale, density = world.key
+    _, scale, density, force = _key(world)
     flags: dict[str, Any] = {"--policy": policy.source, "--seed": seed, "--task": _task(world)}
     flags["--loader"] = policy.loader
     flags |= world.wind.flags or {}
@@ -25,16 +26,26 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
     flags |= {"--scenario": case and case.source and case.source.path, "--ship": conditions.ship}
     flags |= case.source.flags if case and case.source else {}
     flags |= (recording and recording.flags) or {}
-    changes = world.changed_imperfections | world.disturbances
+    changes = {
+        "current_velocity" if k == "current" else k: v for k, v in world.disturbances.items()
+    }
+    changes |= {f"arrival_{name}": value for name, value in world.changed_arrival.items()}
+    changes |= world.changed_imperfections | {"beaufort": force}
     flags |= {f"--{name.replace('_', '-')}": value for name, value in changes.items()}
     words = ["shipwind", "play", *["--constrained"] * world.settings.constrained]
     for flag, value in flags.items():
-        if isinstance(value, tuple) and len(value) > 1:
-            words += [flag, *value]
+        if isinstance(value, tuple | list) and len(value) > 1:
+            words += [flag, *map(as_word, value)]
         elif value is not None:
             value = value[0] if isinstance(value, tuple) else value
             words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _key(world: World) -> tuple[str, float | None, float | None, int | None]:
+    """With a force, no wind scale is given. A calm keeps its force, for the observation's sake."""
+    (wind, scale, density, _), force = world.key, world.settings.beaufort
+    return wind, None if force else scale, density, force
 
 
 def _task(world: World) -> str | None:
@@ -45,11 +56,13 @@ def _task(world: World) -> str | None:
 
 def _python_call(conditions: Conditions, world: World, policy: Policy, seed: int) -> str:
     """A bare name stands for the user's own object."""
-    wind, scale, density = world.key
+    wind, scale, density, force = _key(world)
     arguments: dict[str, Any] = {
         "wind": repr(wind) if isinstance(world.wind.value, str) else "wind",
         "wind_scale": scale,
+        "beaufort": force,
         "density": density,
+        "arrival": world.changed_arrival or None,
         "scenario": world.case and "scenario",
         "ship": conditions.ship and "ship",
         "max_steps": conditions.max_steps,

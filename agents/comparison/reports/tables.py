@@ -195,6 +195,29 @@ def _method_row(block: dict[str, Any], method: dict[str, Any]) -> list[TableCell
     ]
 
 
+def rating_table(summary: dict[str, Any], rating: dict[str, Any]) -> ReportTable:
+    """For one of the summary's `ratings`."""
+    forces, rows = rating["forces"], []
+    methods = {
+        (each["beaufort"], method["name"]): method
+        for each in summary["conditions"]
+        if all(each[key] == rating[key] for key in ("task", "wind", "density"))
+        for method in each["methods"]
+    }
+    for name, force in sorted(rating["methods"].items(), key=lambda pair: -(pair[1] or 0)):
+        words = f"{force} or more" if force == forces[-1] else str(force or f"below {forces[0]}")
+        rows.append([TableCell(name), TableCell(words)])
+        for method in (methods.get((each, name)) for each in forces):
+            collide, arrive = _rates(method) if method else (TableCell(""), NOTHING)
+            rows[-1].append(TableCell(arrive.value, collide.value))
+    caption = (
+        "The rating is the highest of these Beaufort forces up to which a method arrives in 90% "
+        "and collides in at most 1%. Each force has its arrivals, and then its collisions."
+    )
+    heads = ["Method", "Rating", *map(str, forces)]
+    return ReportTable(caption, heads, rows).with_help(summary["settings"])
+
+
 def _ranges(numbers: list[int]) -> str:
     """Such as "1-3, 5"."""
     firsts = sorted(number for number in numbers if number - 1 not in numbers)

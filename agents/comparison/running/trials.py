@@ -64,7 +64,7 @@ def try_out(
     alike: dict[Any, list[World]] = {}
     for world in worlds:  # Whether a certificate exists depends on these alone.
         settings = world.settings
-        key = settings.task.name, settings.wind_scale, settings.strongest_wind
+        key = settings.task.name, settings.wind_scale, settings.strongest_wind, settings.forecast
         alike.setdefault(key, []).append(world)
     fitted: dict[str, dict[str, Policy]] = {policy.name: {} for policy in policies}
     unfit: dict[Condition, dict[str, str]] = {world.condition: {} for world in worlds}

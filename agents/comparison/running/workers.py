@@ -44,7 +44,7 @@ def has_user_code(world: World) -> bool:
     """Whether its task, wind, traffic, map or ship may depend on more than its digest covers."""
     settings = world.settings
     parts = world.wind.value, settings.traffic, settings.scenario, settings.ship
-    return settings.task not in BUILT_IN or any(type(part) not in _DATA for part in parts)
+    return world.chosen.task not in BUILT_IN or any(type(part) not in _DATA for part in parts)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The maps of `ShipWindMaze-v0`. Every size is our choice, in metres for the default ship.
+"""The maps of `maze` and `gale`. Every size is our choice, in metres for the default ship.
 
 1. Basins keep a spacing, and channels are edges of their Gabriel graph: two may be joined only if
    no third lies in the circle that has them as its diameter. That graph is connected, no two of
@@ -9,7 +9,7 @@
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, formula, kernel
@@ -29,10 +29,12 @@ from ship_env.physics.dynamics import rotate
 SIDE = 1200.0
 MOST_BASINS = 28
 _MARGIN, _SPACING, _DARTS = 95.0, 195.0, 150
-_RADII, _HALF_WIDTHS = (58.0, 72.0), (15.0, 30.0)
+_RADII = 58.0, 72.0
+_NARROWEST, _NARROWEST_IN_A_GALE, _WIDEST = 15.0, 18.0, 30.0  # Half of a channel's width.
 _USUAL_HALF_BEAM = 9.4  # The default ship's.
 _PRESSING_ON = 0.6  # How often digging goes on from the newest basin, which makes long ways.
 _BLIND_SHARE, _BLIND_LENGTHS = 0.5, (0.6, 1.0)  # Of dead ends, and of their channel's length.
+Widths: TypeAlias = tuple[float, float]  # The least half width, and what a beamier hull adds.
 
 
 class Basin(Struct):
@@ -111,17 +113,17 @@ def _find_neighbours(basins: Array) -> int:
 
 
 @formula
-def _join(stream: Stream, basins: Array, i: int, j: int, extra: float) -> None:
+def _join(stream: Stream, basins: Array, i: int, j: int, widths: Widths) -> None:
     a, b = basins[i], basins[j]
     a.joined |= 1 << j
     b.joined |= 1 << i
-    a.half_width[j] = b.half_width[i] = uniform(stream, *_HALF_WIDTHS) + extra
+    a.half_width[j] = b.half_width[i] = uniform(stream, widths[0], _WIDEST) + widths[1]
     a.bearing[j] = bearing = math.atan2(b.y - a.y, b.x - a.x)
     b.bearing[i] = bearing - math.copysign(math.pi, bearing)
 
 
 @formula
-def _dig_tree(stream: Stream, basins: Array, extra: float) -> None:
+def _dig_tree(stream: Stream, basins: Array, widths: Widths) -> None:
     newest = int(uniform(stream, 0.0, float(len(basins))))
     reached = open_ended = 1 << newest
     while open_ended:
@@ -132,20 +134,20 @@ def _dig_tree(stream: Stream, basins: Array, extra: float) -> None:
             open_ended ^= 1 << newest
             continue
         last, newest = newest, _any_of(stream, onward)
-        _join(stream, basins, last, newest, extra)
+        _join(stream, basins, last, newest, widths)
         reached |= 1 << newest
         open_ended |= 1 << newest
 
 
 @formula
-def _dig_loops(stream: Stream, basins: Array, spare: int, share: float, extra: float) -> None:
+def _dig_loops(stream: Stream, basins: Array, spare: int, share: float, widths: Widths) -> None:
     """Join a share of the `spare` pairs of neighbours that the tree left apart."""
     wanted = math.ceil(share * spare)
     for i in range(len(basins)):
         for j in range(i):
             if has(basins[i].neighbours & ~basins[i].joined, j):
                 if uniform(stream, 0.0, float(spare)) < wanted:
-                    _join(stream, basins, i, j, extra)
+                    _join(stream, basins, i, j, widths)
                     wanted -= 1
                 spare -= 1
 
@@ -161,13 +163,13 @@ def _stop_short(stream: Stream, basins: Array) -> None:
 
 
 @formula
-def draw_network(plot: Plot, room: Array) -> int:
+def draw_network(plot: Plot, room: Array, narrowest: float) -> int:
     """Draw basins and channels into `room`, an array of `Basin`. Returns the number of basins."""
     stream, extra = plot.map_stream, max(plot.radius - _USUAL_HALF_BEAM, 0.0)
     basins = room[: _scatter(stream, room, extra)]
     spare = _find_neighbours(basins) - (len(basins) - 1)
-    _dig_tree(stream, basins, extra)
-    _dig_loops(stream, basins, spare, (1 - plot.density / MAX_DENSITY) ** 4, extra)
+    _dig_tree(stream, basins, (narrowest, extra))
+    _dig_loops(stream, basins, spare, (1 - plot.density / MAX_DENSITY) ** 4, (narrowest, extra))
     _stop_short(stream, basins)
     return len(basins)
 
@@ -292,10 +294,10 @@ def _place(stream: Stream, pose: Array, basin: Basin) -> None:
 
 
 @kernel
-def draw_maze(sheet: Sheet) -> bool:
+def _draw(sheet: Sheet, narrowest: float) -> bool:
     plot, stream = sheet.plot, sheet.plot.map_stream
     room = sheet.waters.reshape(sheet.waters.size)[:_WORDS].view(_BASIN)
-    basins = room[: draw_network(plot, room)]
+    basins = room[: draw_network(plot, room, narrowest)]
     goal = int(uniform(stream, 0.0, float(len(basins))))
     if not basins[goal].radius:
         return False
@@ -309,4 +311,15 @@ def draw_maze(sheet: Sheet) -> bool:
     return finish(sheet, SIDE, SIDE)
 
 
+@kernel
+def draw_maze(sheet: Sheet) -> bool:
+    return _draw(sheet, _NARROWEST)
+
+
+@kernel
+def draw_wide_maze(sheet: Sheet) -> bool:
+    return _draw(sheet, _NARROWEST_IN_A_GALE)
+
+
 MAZE = Generator(draw_maze, SIDE, pieces=251, fairways=90)
+WIDE_MAZE = MAZE._replace(draw=draw_wide_maze)

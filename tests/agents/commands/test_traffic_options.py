@@ -1,6 +1,7 @@
 """The flags for tasks, cases and recorded traffic."""
 
 import json
+import math
 import re
 import shlex
 from pathlib import Path
@@ -17,6 +18,7 @@ from shipwind.commands._parsing import parse
 from shipwind.comparison.reports.replay import replay_command
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
+from shipwind.policies.rivals import rival
 
 QUICK = "compare --policies full-throttle --episodes 2 --max-steps 30 --workers 1 --out out"
 AIS = (
@@ -60,6 +62,21 @@ def test_a_comparison_says_what_was_read_and_notices_another_reading(no_report, 
     assert [row.encounters is None for row in rows] == [False] * 4
     assert shipwind(f"{QUICK} {AIS.replace('25', '20')} --task wind traffic") == 2
     assert "'a day.csv' differs" in capsys.readouterr().err
+
+
+def test_a_ship_docks_among_recorded_vessels_to_the_tolerances_of_the_flags():
+    flags = "--arrival-distance 1 --arrival-heading 0.02 --arrival-speed 0.1"
+    options = parse("", play.Options, shlex.split(f"{AIS} {flags}"))
+    (world,) = worlds_of(options.one_world(None))
+    env = world.make_env()
+    observation, info = env.reset(seed=0)
+    act, ended = rival("mpc").begin(env, 0), False
+    while not ended:
+        observation, _, *endings, info = env.step(act(observation))
+        ended = any(endings)
+    scenario, (x, y, _, u, v, _) = env.unwrapped.scenario, env.unwrapped.state
+    assert info["is_success"] and scenario.traffic
+    assert math.dist((x, y), scenario.goal[:2]) <= 1 and math.hypot(u, v) < 0.1
 
 
 def test_a_set_has_a_row_for_each_case(no_report, capsys):

@@ -58,15 +58,18 @@ def test_a_name_an_id_and_the_task_itself_are_the_same():
 def test_a_slower_ship_gets_more_steps_on_every_task():
     slow = dataclasses.replace(SUPPLY_VESSEL, cruise_speed=SUPPLY_VESSEL.cruise_speed / 2)
     limits = {name: world.max_steps for name, world in by_task(task="all", ship=slow).items()}
-    assert limits == {name: 2 * task.time_limit for name, task in TASKS.items()}
+    assert limits == {k: 2 * task.time_limit for k, task in TASKS.items() if k != "failure"}
 
 
 def test_what_only_some_tasks_have_goes_to_those():
     given = {"noise": "adversarial", "stray": "none", "stray_scale": 2.0}
-    worlds = by_task(task="all", **given)
+    worlds = by_task(task="all", wind_scale=0.3, thruster_failure="random", **given)
+    assert [each.settings.wind_scale for each in worlds.values()] == [0.3] * 6 + [1, 1]
     assert {name: each.disturbances for name, each in worlds.items() if each.disturbances} == {
         "traffic": {"stray": "none", "stray_scale": 2.0},
         "imperfect": {"noise": "adversarial"},
+        "gale": {"noise": "adversarial", "thruster_failure": "random"},
+        "failure": {"noise": "adversarial"},
     }
 
 
@@ -93,7 +96,7 @@ def test_a_dict_changes_each_tasks_imperfections_and_an_object_replaces_them():
 def test_a_set_a_folder_and_a_list_give_named_cases_and_vessels_choose_the_task():
     worlds = worlds_of(Conditions(scenario="imazu"))
     assert [world.case_name for world in worlds] == [f"imazu-{n:02}" for n in range(1, 23)]
-    assert {world.condition for world in worlds} == {("traffic", "gusty", 0.5, None)}
+    assert {world.condition for world in worlds} == {("traffic", "gusty", 0.5, None, None)}
     route = 3048 / (SUPPLY_VESSEL.cruise_speed * SUPPLY_VESSEL.time_step)
     assert min(world.max_steps for world in worlds) > 2 * route
     for file, name in (("b", "same"), ("a", "same"), ("c", "own")):
@@ -176,6 +179,8 @@ def test_a_replay_gives_its_own_world_again_from_the_shell_and_from_python(monke
     for conditions in (
         Conditions(task=["all", "mine.py:POND"], density=0.2, **rough),
         Conditions(scenario=["imazu-02", "imazu-05"], stray="adversarial"),
+        Conditions(task="gale", beaufort=[4, 9], thruster_failure=(2, 30), current=(-1e-5, 0.3)),
+        Conditions(["none", "steady"], beaufort=6, arrival={"distance": 2, "speed": 0.1}),
     ):
         for world in worlds_of(conditions):
             words = shlex.split(replay_command(conditions, world, named, 3))

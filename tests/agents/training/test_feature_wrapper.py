@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from robust_planner import SafetyShield
-from ship_env import ENV_ID, TASKS, Imperfections, InputError, RemainingBudget
+from ship_env import ENV_ID, TASKS, Imperfections, InputError, RemainingBudget, Scenario
 from shipwind import ArrayAgent, Driver, Features, Held, shipped_agents
 
 
@@ -25,7 +25,7 @@ def network_of(task):
     return agent, network
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [task for task in TASKS if shipped_agents(task)["ppo"]])
 def test_a_shipped_network_behind_it_acts_as_its_agent_does(task):
     agent, network = network_of(task)
     env = Features(gym.make(ENV_ID, task=task, hold=agent.hold))
@@ -40,6 +40,19 @@ def test_a_shipped_network_behind_it_acts_as_its_agent_does(task):
                 action, state = agent.predict(observation, state)
                 observation = plain.step(action)[0]
             np.testing.assert_allclose(env.unwrapped.state, plain.unwrapped.state, atol=1e-2)
+
+
+def test_the_forecast_and_the_failure_are_mirrored_with_the_rest():
+    sea, found = Scenario((-900, -900, 900, 900)), []
+    for side, thruster in ((1, 4), (-1, 5)):
+        scenario = sea.with_route((0, 0, 0), (500, 300 * side, 0))
+        env = Features(
+            gym.make(ENV_ID, task="failure", scenario=scenario, thruster_failure=(thruster, 0))
+        )
+        env.reset(seed=0)
+        found.append(0.3 * env.step(np.zeros(3))[0][-7:] * (1, side, 1, 1, 1, 1, 1))
+    np.testing.assert_allclose(*found, atol=1e-6)
+    assert found[0][2:] == pytest.approx((5 / 12, 1, 0.5, 0, 0.799 * 8 / 33.584))
 
 
 def test_a_driver_compares_such_a_network_as_it_was_trained(run):

@@ -20,7 +20,8 @@ def test_a_shipped_agent_has_the_tuned_recipe_and_sails_as_it_did(task, constrai
     agent, (learner, _, seed) = ArrayAgent.load(path), path.stem.rpartition("-seed")
     tuned = Recipe.tuned(learner, task, seed=int(seed), constrained=constrained).to_dict()
     assert (Recipe().to_dict() | agent.recipe).items() >= tuned.items()
-    assert (agent.recipe["wind"], agent.recipe["wind_scale"]) == ("gusty", TASKS[task].wind_scale)
+    weather = [agent.recipe["wind"], agent.recipe.get("beaufort") or agent.recipe["wind_scale"]]
+    assert weather == ["gusty", TASKS[task].beaufort or TASKS[task].wind_scale]
     assert (agent.task, path.stat().st_size < 105_000) == (task, True)
     assert (agent.results["training"]["collisions"] == 0) == agent.shielded
     if agent.raw:

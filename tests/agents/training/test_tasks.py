@@ -58,7 +58,11 @@ def test_a_run_on_any_task_leaves_an_agent_that_gives_sb3s_own_actions(task, tmp
     train(tiny(task), tmp_path, short(task))
     agent, model = ArrayAgent.load(tmp_path / "agent.npz"), PPO.load(tmp_path / "model.zip")
     assert (agent.task, agent.features.groups) == (task, tiny(task).features)
-    assert agent.recipe["wind_scale"] == TASKS[task].wind_scale
+    force, scale = TASKS[task].beaufort, TASKS[task].wind_scale
+    assert (agent.recipe.get("beaufort"), agent.recipe["wind_scale"]) == (
+        force,
+        1 if force else scale,
+    )
     assert version_of(tmp_path) == 3
     seen = given = gym.make_vec(TASKS[task].id, 5).reset(seed=0)[0]
     if agent.features.remembers:

@@ -1,11 +1,14 @@
 """`certified` follows the wind of each ship's present episode."""
 
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from voyages import ROCK
 
-from robust_planner import CertifiedBaseline, SafetyShield
+from robust_planner import CertifiedBaseline, NoCertificate, SafetyShield, certify
+from ship_env import SUPPLY_VESSEL, as_ship
 
 
 def make(wrap, ships, **options):
@@ -41,3 +44,20 @@ def test_an_ending_is_judged_by_its_own_episodes_wind(wrap):
     assert info["final_info"]["certified"].tolist() == [True, False]
     assert "1.5 times" in info["final_info"]["reason"][1]
     assert info["certified"].all()
+
+
+@pytest.mark.parametrize("wrap", [CertifiedBaseline, SafetyShield])
+def test_what_the_proof_does_not_cover_is_never_certified(wrap):
+    env = make(wrap, None, beaufort=3)
+    for info in env.reset(seed=0)[1], step(env):
+        assert not info["certified"] and "Beaufort" in info["reason"]
+    with pytest.raises(NoCertificate, match="needs all three axes"):
+        make(wrap, None, ship="otter")
+    with pytest.raises(NoCertificate, match="thrusters"):
+        make(wrap, None, task="failure")
+    for ship in (
+        as_ship("dp-supply"),
+        dataclasses.replace(SUPPLY_VESSEL, quadratic_damping=(1, 0, 0)),
+    ):
+        with pytest.raises(NoCertificate, match="quadratic"):
+            certify(ship)

@@ -136,7 +136,7 @@ def test_the_env_takes_a_path_and_refuses_a_start_on_land():
         ({"wind": "storm.csv"}, "RecordedWind"),
         ({"wind_scale": -1}, "wind_scale.*from 0 to 100, not -1"),
         ({"density": "high"}, "density.*'high'"),
-        ({"ship": "ferry"}, "ship_env.Ship, not 'ferry'"),
+        ({"ship": "ferry"}, "Unknown ship 'ferry'"),
     ],
 )
 def test_a_bad_setting_is_refused_by_its_value(arguments, cause):

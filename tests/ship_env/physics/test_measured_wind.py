@@ -22,7 +22,7 @@ class Storm:
 @pytest.mark.parametrize("vector", [False, True])
 def test_it_is_replayed_in_full_on_every_task(env_id, vector):
     make, action = (gym.make_vec, np.zeros((1, 3))) if vector else (gym.make, np.zeros(3))
-    env = make(env_id, wind=Storm(0.1, 1.7, 0.3, 2.5))
+    env = make(env_id, wind=Storm(0.1, 1.7, 0.3, 2.5), ship="supply", thruster_failure="none")
     for _ in range(2):
         env.reset(seed=0)
         assert env.unwrapped.bridge.strongest_wind() == 0

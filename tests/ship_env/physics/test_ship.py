@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from saving import SAVED, altered, damaged, seeded
 
-from ship_env import SUPPLY_VESSEL, InputError, Ship
+from ship_env import SUPPLY_VESSEL, InputError, Ship, as_ship
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "ship-1.json"
 DATA = json.loads(SAMPLE.read_text())
@@ -30,6 +30,15 @@ def test_the_stored_sample_pins_the_format(tmp_path):
     assert Ship.load(SAMPLE) == EXPECTED
     EXPECTED.save(tmp_path / "saved.json")
     assert (tmp_path / "saved.json").read_text() == SAMPLE.read_text()
+
+
+def test_the_stored_sample_of_format_2_pins_thrusters_drag_and_the_rest(tmp_path):
+    sample, otter = SAMPLE.with_name("ship-2.json"), as_ship("otter")
+    assert Ship.load(sample) == otter
+    otter.save(tmp_path / "saved.json")
+    assert (tmp_path / "saved.json").read_text() == sample.read_text()
+    named = [vars(thruster) for thruster in otter.thrusters]
+    assert Ship.from_dict(otter.to_dict() | {"thrusters": named}) == otter
 
 
 @pytest.mark.parametrize("way", SAVED)
@@ -56,7 +65,10 @@ def test_speeds_and_step_follow_froudes_scaling_where_left_out():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "newer format 2"),
+        ({"format": 3}, "newer format 3"),
+        ({"thrusters": [[0, 0, 0, 1, 1]]}, "not both"),
+        ({"quadratic_damping": [1, -1, 1]}, "at least 0"),
+        ({"windage": 3}, "2 finite numbers"),
         ({"lenght": 3}, "Did you mean 'length'"),
         ({"beam": 2}, "must not exceed length"),
         ({"mass": [1, 2, 3]}, r"mass must have shape \(3, 3\)"),

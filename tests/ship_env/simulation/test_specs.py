@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from oracles import BOAT
 
+import ship_env
 from robust_planner import CertifiedBaseline, SafetyShield, certify
 from ship_env import ENV_ID, TASKS, Circle, InputError, Polygon, RecordedWind, Scenario
 from ship_env.maps.projection import Projection
@@ -134,3 +135,20 @@ def test_a_damaged_spec_is_refused(name, damage, message):
     data["kwargs"][name] |= damage
     with pytest.raises(InputError, match=message):
         gym.make(EnvSpec.from_json(json.dumps(data)))
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_an_arrival_a_named_ship_and_its_weather_hold_and_survive_json(make):
+    own = dataclasses.replace(TASKS["gale"], name="own", ship=ship_env.as_ship("otter"))
+    near = ship_env.Scenario((0, 0, 900, 900), (400, 400, 0), (405, 400, 0))
+    real = {"ship": "dp-supply", "beaufort": 4, "thruster_failure": (1, 0), "current": (0.1, 0)}
+    for given, arrives in (
+        (real, True),
+        (real | {"arrival": ship_env.Arrival(distance=2)}, False),
+        ({"task": own, "arrival": ship_env.Arrival(distance=500, speed=9)}, True),
+    ):
+        env = make("ShipWind-v0", scenario=near, **given)
+        twin = make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+        assert twin.unwrapped.settings == env.unwrapped.settings
+        twin.reset(seed=0)
+        assert twin.step(np.zeros(twin.action_space.shape))[4]["is_success"] == arrives
