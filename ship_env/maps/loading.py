@@ -68,7 +68,7 @@ def read_map(
 
 def _read_chart(source: MapSource, ship: Ship, arguments: Mapping[str, Any]) -> MapFile:
     from ship_env.readers.charts.chart import read_chart
-    from ship_env.readers.charts.window import ChartRequest
+    from ship_env.readers.charts.request import ChartRequest
 
     draughts = ship.keel_depth, AIR_DRAUGHT * max(ship.scale, 1)
     chart = read_chart(source, ChartRequest(*draughts, **arguments))

@@ -7,7 +7,7 @@ import math
 import warnings
 from array import array
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_keys, finite_array, number, require_keys, show, whole
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.windage import Windage, speed_at_bound
-from ship_env.readers.report import Mask, Question, asking, either
+from ship_env.readers.moments import check_offset, moment, show_time, to_seconds
+from ship_env.readers.report import Mask, asking
 from ship_env.readers.wind.record import FLAGS, Codes, Readings, WindArguments, WindReport
 from ship_env.storage import check_format, naming
 
@@ -156,28 +157,16 @@ class RecordedWind:
         return self._times[-1]
 
     def _settle_start(self, start: Any) -> float:
-        seconds = start
-        if isinstance(start, str):
-            try:
-                seconds = float(start)
-            except ValueError:
-                try:
-                    seconds = datetime.fromisoformat(start.strip())
-                except ValueError:
-                    raise InputError(
-                        f"start must be seconds, or like '2016-03-10 06:00', not {show(start)}."
-                    ) from None
-        if isinstance(seconds, datetime):
+        given = moment("start", start)
+        offset = to_seconds(given)
+        if isinstance(given, datetime):
             if self._epoch is None:
                 raise InputError(
                     "The record has no certain dates, so give start in seconds, or date_order "
                     "where its date may have the day or the month first."
                 )
-            if seconds.utcoffset() and self.account and not self.account.in_utc:
-                cause = "start has an offset, and the zone of the file's clock is not known."
-                raise Question(cause, *either("zone", (str(seconds.tzinfo), "UTC")))
-            seconds = seconds.replace(tzinfo=seconds.tzinfo or UTC).timestamp() - self._epoch
-        offset = number("start", seconds)
+            check_offset("start", given, self.account is None or self.account.in_utc)
+            offset -= self._epoch
         if not 0 <= offset <= self.duration:
             raise InputError(
                 f"start {show(str(start))} is outside the record, which runs from "
@@ -192,9 +181,8 @@ class RecordedWind:
     def _show_time(self, offset: float) -> str:
         if self._epoch is None:
             return f"{offset:g} s"
-        moment = str(np.datetime64(round(self._epoch + offset), "s")).replace("T", " ")
-        zone = " UTC" if self.account and self.account.in_utc else ""
-        return f"{moment}{zone} ({offset:.0f} s)"
+        in_utc = self.account is not None and self.account.in_utc
+        return f"{show_time(self._epoch + offset, in_utc)} ({offset:.0f} s)"
 
     def for_episode(self, generator: np.random.Generator, ship: Ship) -> "RecordedWind":
         """The wind of one episode, for one ship.

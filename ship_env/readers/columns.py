@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import show
+from ship_env.errors import FileFormatError, show, unknown
 from ship_env.readers.report import Answer, Mask, Question
 
 STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
@@ -168,8 +168,12 @@ def called(columns: Sequence[Column], pattern: str | None) -> list[int]:
     return [i for i, each in enumerate(columns) if pattern and re.fullmatch(pattern, each.stem)]
 
 
-def named(columns: Sequence[Column], name: str) -> list[int]:
+def named(columns: Sequence[Column], role: str, name: str) -> list[int]:
     """The columns that a user means by a name, which may lack its capitals and its unit."""
     wanted = plain(name).lstrip("# ")
     found = [index for index, each in enumerate(columns) if plain(each.name) == wanted]
-    return found or called(columns, re.escape(wanted))
+    if found := found or called(columns, re.escape(wanted)):
+        return found
+    names = [column.name for column in columns if column.name]
+    hint = "" if name.isascii() else " If these are garbled, save the file as UTF-8."
+    raise FileFormatError(unknown(f"{role} column", name, names) + hint)

@@ -39,7 +39,7 @@ def traffic_text(record: RecordedTraffic, more: Rows) -> str:
         ("Tracks", f"{len(voyages.identities):,}"),
         ("Period", f"{record.show_time(0)} to {record.show_time(record.duration)}"),
         ("Silence", f"at most {_longest_silence(record):,.0f} s with no report"),
-        ("Place", str(record.window)),
+        ("Place", record.window.in_words()),
         *more,
         *(("Note", text) for text in account.notes),
         *(("Warning", text) for text in account.warnings),
@@ -53,7 +53,7 @@ def traffic_picture(record: RecordedTraffic) -> Figure:
     above, below = figure.subplots(2, height_ratios=(4, 1))
     figure.suptitle(printable(record.name)[:80], parse_math=False)
     tracks, window = record.voyages.tracks(), record.window
-    middle, step = window.west + window.width / 2, len(record.voyages.fixes) // _MOST_POINTS + 1
+    middle, step = window.centre[0], len(record.voyages.fixes) // _MOST_POINTS + 1
     lines = []
     for track in tracks:
         shown = np.vstack([track[:-1:step], track[-1]])
@@ -66,7 +66,7 @@ def traffic_picture(record: RecordedTraffic) -> Figure:
     above.add_collection(LineCollection(lines, colors=TRACK, lw=0.7, alpha=0.7, label="Track"))
     firsts = np.transpose([line[0] for line in lines])
     above.plot(*firsts, "o", color=HULL, ms=3, mew=0, label="Vessel, where first seen")
-    stretch = 1 / max(math.cos(math.radians((window.south + window.north) / 2)), 0.05)
+    stretch = 1 / max(math.cos(math.radians(window.centre[1])), 0.05)
     above.set_aspect(stretch, adjustable="datalim")
     above.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     above.ticklabel_format(useOffset=False, style="plain")

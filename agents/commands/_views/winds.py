@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ship_env import SUPPLY_VESSEL, RecordedWind
 from ship_env.arrays import Array, Floats
 from ship_env.physics.windage import speed_at_bound
+from ship_env.readers.moments import show_time
 from ship_env.readers.wind.record import WindReport
 from ship_env.tasks.registry import BUILT_IN
 
@@ -29,15 +30,11 @@ def inspect_wind(path: str, options: WindOptions) -> tuple[str, Figure]:
     return _text(wind, wind.account), _picture(wind, wind.account)
 
 
-def _moment(seconds: float) -> str:
-    return str(np.datetime64(round(seconds), "s")).replace("T", " ")
-
-
 def _text(wind: RecordedWind, account: WindReport) -> str:
     times, speeds, directions, dated, _ = wind.readings
 
     def reading(index: int) -> str:
-        when = _moment(times[index]) + " UTC" * account.in_utc if dated else f"{times[index]:g} s"
+        when = show_time(times[index]) + " UTC" * account.in_utc if dated else f"{times[index]:g} s"
         source = f"from {np.degrees(directions[index]):.0f}°" if speeds[index] else "calm"
         return f"{when}, {speeds[index]:.2f} m/s, {source}"
 
@@ -86,7 +83,7 @@ def _picture(wind: RecordedWind, account: WindReport) -> Figure:
         below.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(locator, "UTC", show_offset=False)
         )
-        days = " to ".join(dict.fromkeys(_moment(time)[:10] for time in times[[0, -1]]))
+        days = " to ".join(dict.fromkeys(show_time(time)[:10] for time in times[[0, -1]]))
         clock = "UTC" if account.in_utc else "the file's own clock"
         below.set_xlabel(f"{days}, in {clock}")
         margin = max(0.02 * np.ptp(x), 5 / 86_400 if len(x) > 1 else 1 / 24)

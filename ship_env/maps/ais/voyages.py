@@ -1,5 +1,3 @@
 """For pickles of 0.2.0."""
 
-from ship_env.maps.recorded_traffic.placing import Voyages
-
-__all__ = ["Voyages"]
+from ship_env.readers.ais.request import Voyages  # noqa: F401

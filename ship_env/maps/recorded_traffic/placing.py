@@ -1,26 +1,25 @@
-"""A record's tracks in degrees, and in the metres of one chart. Each figure is our choice."""
+"""A record's tracks in the metres of one chart. Each figure is our choice."""
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, ScenarioError, numbers, show
+from ship_env.errors import ScenarioError
 from ship_env.maps.geometry import Keel, hull_gap, keel_at
 from ship_env.maps.obstacles import Polygon
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
+from ship_env.readers.ais.request import MARGIN, Voyages
+from ship_env.readers.ais.tracks import SLOWEST, runs
+from ship_env.readers.charts.geometry import edges_of
+from ship_env.readers.earth import LonLatBox, wrapped
 
-# Degrees of latitude, or 2 km. A ferry at 40 knots sails 1.4 km between reports.
-_MARGIN = 2000 / 111_200
-_STILL = 0.25  # m/s, about half a knot.
 TOLERANCE = 2.0  # m that a hull may move, where reports on a straight line are dropped.
 _BLOCK = 512  # Reports that are thinned together, which keeps the work linear.
 _MOST_TURN = 3.0  # rad within a leg, which turns by the short way.
@@ -42,74 +41,14 @@ _LEG = np.dtype(
 )
 
 
-class TrafficWindow(NamedTuple):
-    """A box in degrees. Where west is above east, it crosses the antimeridian."""
-
-    west: float
-    south: float
-    east: float
-    north: float
-
-    def __str__(self) -> str:
-        return "longitude {0:.4f} to {2:.4f} and latitude {1:.4f} to {3:.4f}".format(*self)
-
-    @property
-    def width(self) -> float:
-        return self.east - self.west + 360 * (self.east < self.west)
-
-    @property
-    def centre(self) -> tuple[float, float]:
-        return math.remainder(self.west + self.width / 2, 360), (self.south + self.north) / 2
-
-    @classmethod
-    def around(cls, lon: Floats, lat: Floats) -> "TrafficWindow":
-        """The box of some places that lie within half the globe."""
-        east = lon[0] + (lon - lon[0] + 180) % 360 - 180
-        west, east = (math.remainder(each, 360) for each in (east.min(), east.max()))
-        return cls(west, float(lat.min()), east, float(lat.max()))
-
-    @classmethod
-    def of(cls, given: Scenario | Sequence[float]) -> "TrafficWindow":
-        """From a chart, or from west, south, east and north."""
-        if isinstance(given, Scenario):
-            if given.projection is None:
-                raise ScenarioError(
-                    "The scenario has no projection, so recorded traffic has no place on it. Give "
-                    "a chart, or a scenario that Scenario.from_chart has made."
-                )
-            xs, ys = np.linspace(given.bounds[:2], given.bounds[2:], 3).T
-            return cls.around(*(each.ravel() for each in given.to_lonlat(*np.meshgrid(xs, ys))))
-        window = cls(*numbers("window, a chart or (west, south, east, north),", given, 4))
-        if not (-90 <= window.south < window.north <= 90 and 0 < window.width <= 360):
-            raise InputError(
-                f"window must be (west, south, east, north) in degrees, not {show(given)}."
-            )
-        return window
-
-    def nearly_holds(self, lon: Floats, lat: Floats) -> Array:
-        """Which places lie inside, or within 2 km."""
-        polar = min(max(abs(self.south), abs(self.north)) + _MARGIN, 89.9)
-        run = _MARGIN / math.cos(math.radians(polar))
-        across = (lon - self.west + run) % 360 <= self.width + 2 * run
-        return across & (lat >= self.south - _MARGIN) & (lat <= self.north + _MARGIN)
-
-
-class Voyages(NamedTuple):
-    """Tracks, one after another. A vessel has several where it was lost in between."""
-
-    fixes: Floats  # (n, 4): seconds, and the longitude, latitude and compass degrees of the hull.
-    starts: Array  # Each track's first row, and then the number of rows.
-    sizes: Floats  # (tracks, 2): length and beam.
-    identities: tuple[str, ...]  # Each track's vessel.
-    unheaded: tuple[int, ...] = ()  # The tracks that lie at rest with no heading.
-
-    def tracks(self) -> list[Floats]:
-        return np.split(self.fixes, self.starts[1:-1])
-
-
-def _spans(mask: Array) -> list[tuple[int, int]]:
-    """The start and the stop of each run of true values."""
-    return [(run.start, run.stop) for (run,) in ndimage.find_objects(ndimage.label(mask)[0])]
+def window_of(chart: Scenario) -> LonLatBox:
+    if chart.projection is None:
+        raise ScenarioError(
+            "The scenario has no projection, so recorded traffic has no place on it. Give a chart, "
+            "or a scenario that Scenario.from_chart has made."
+        )
+    xs, ys = np.linspace(chart.bounds[:2], chart.bounds[2:], 3).T
+    return LonLatBox.around_points(*(e.ravel() for e in chart.to_lonlat(*np.meshgrid(xs, ys))))
 
 
 def _thinned(rows: Floats, lever: float) -> Floats:
@@ -139,7 +78,7 @@ def _projected(fixes: Floats, projection: Projection) -> Floats:
         time, lon, lat, compass = fixes[start : start + 2**16].T
         x, y = projection.to_local(lon, lat)
         # True north leans towards the central meridian, to first order by this much.
-        lean = ((lon - projection.centre[0] + 180) % 360 - 180) * np.sin(np.radians(lat))
+        lean = wrapped(lon - projection.centre[0]) * np.sin(np.radians(lat))
         rows[start : start + 2**16] = np.column_stack([time, x, y, np.radians(90 - compass + lean)])
     return rows
 
@@ -162,11 +101,10 @@ class _Land:
 
     @functools.cached_property
     def _shores(self) -> shapely.STRtree:
-        points, ring = shapely.get_coordinates(shapely.get_rings(self._shapes), return_index=True)
-        edges = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
+        edges = edges_of(shapely.get_rings(self._shapes))
         # Where the map cuts the land off, its edge is no shore.
         low, high = np.add(self._bounds[:2], 0.01), np.subtract(self._bounds[2:], 0.01)
-        cut = ((edges < low).all(axis=1) | (edges > high).all(axis=1)).any(axis=1)
+        cut = ((edges.max(axis=1) < low) | (edges.min(axis=1) > high)).any(axis=1)
         return shapely.STRtree(shapely.linestrings(edges[~cut]))
 
     def length_ashore(self, ends: Floats) -> Floats:
@@ -199,8 +137,8 @@ class _Land:
 
 def _rests(times: Floats, places: Array) -> Array:
     """Which legs are part of a rest. A short pause is none, unless it is all that is known."""
-    still = np.abs(np.diff(places)) < _STILL * np.diff(times)
-    for start, stop in _spans(still):
+    still = np.abs(np.diff(places)) < SLOWEST * np.diff(times)
+    for start, stop in runs(still):
         if times[stop] - times[start] < min(_PAUSE, times[-1] - times[0]):
             still[start:stop] = False
     return still
@@ -228,10 +166,10 @@ class Placed:
     """
 
     def __init__(self, voyages: Voyages, chart: Scenario, deviation: float) -> None:
-        window = TrafficWindow.of(chart)
+        window = window_of(chart)
         assert chart.projection is not None
         fixes, self._deviation = voyages.fixes, deviation
-        near = window.nearly_holds(fixes[:, 1], fixes[:, 2])
+        near = window.holds(fixes[:, 1], fixes[:, 2], MARGIN)
         legs = near[:-1] | near[1:]
         legs[voyages.starts[1:-1] - 1] = False
         used, rows = np.append(legs, False) | np.append(False, legs), np.zeros_like(fixes)
@@ -244,7 +182,7 @@ class Placed:
         self.tracks: list[Floats] = []
         self.sizes: list[tuple[float, float]] = []
         unheaded = set(voyages.unheaded)
-        for start, stop in _spans(legs):
+        for start, stop in runs(legs):
             index, own = np.searchsorted(voyages.starts, start, "right") - 1, rows[start : stop + 1]
             length, beam = voyages.sizes[index].tolist()
             if index in unheaded:

@@ -2,26 +2,27 @@
 
 import functools
 import hashlib
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ship_env.errors import InputError, ScenarioError, show
+from ship_env.errors import InputError, ScenarioError, numbers, show
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.projection import Projection
 from ship_env.maps.recorded_traffic.episodes import Episodes
-from ship_env.maps.recorded_traffic.placing import Placed, TrafficWindow, Voyages
+from ship_env.maps.recorded_traffic.placing import Placed, window_of
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
+from ship_env.readers.ais.request import AisReport, Request, Voyages
+from ship_env.readers.earth import LonLatBox
+from ship_env.readers.moments import show_time
 from ship_env.storage import naming
-
-if TYPE_CHECKING:
-    from ship_env.readers.ais.request import AisReport
 
 DEVIATION = 10.0  # m, which is where AIS draws the line between high and low accuracy.
 _REMEMBERED = 8  # Charts, or routes on them. Our choice.
@@ -31,6 +32,18 @@ def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
     memory[key] = value
     while len(memory) > _REMEMBERED:
         memory.pop(next(iter(memory)), None)
+
+
+def _box(window: Scenario | Sequence[float]) -> LonLatBox:
+    if isinstance(window, Scenario):
+        return window_of(window)
+    west, south, east, north = numbers("window, a chart or (west, south, east, north),", window, 4)
+    box = LonLatBox(west, south, east + 360 * (east < west), north)
+    if not (box.has_area and -90 <= south < north <= 90 and box.east - west <= 360):
+        raise InputError(
+            f"window must be (west, south, east, north) in degrees, not {show(window)}."
+        )
+    return box
 
 
 class RecordedTraffic:
@@ -51,7 +64,7 @@ class RecordedTraffic:
         dated: bool,
         name: str,
         deviation: float,
-        account: "AisReport",
+        account: AisReport,
         arguments: dict[str, Any],
     ) -> None:
         self._epoch, self._dated = float(voyages.fixes[:, 0].min()), dated
@@ -101,23 +114,15 @@ class RecordedTraffic:
                 taken to be 30 m long, and a table of them needs it.
             deviation: how many metres each vessel may stray from its track. The default is 10.
         """
-        from ship_env.readers.ais.reader import read_ais
-        from ship_env.readers.ais.request import Request
+        from ship_env.readers.ais.reader import read_ais  # It loads pandas.
 
         with naming(path):
-            box = None if window is None else TrafficWindow.of(window)
+            box = None if window is None else _box(window)
             named, times = {} if columns is None else columns, (zone, date_order, time_unit)
             request = Request(box, since, until, named, *times, gap, default_length, deviation)
-            tracks, dated, account = read_ais(path, request)
+            voyages, dated, account = read_ais(path, request)
         for warning in account.warnings:
             warnings.warn(f"{Path(path).name}: {warning}", stacklevel=2)
-        voyages = Voyages(
-            np.concatenate([track.fixes for track in tracks]),
-            np.cumsum([0, *(len(track.fixes) for track in tracks)]),
-            np.array([(track.length, track.beam) for track in tracks]),
-            tuple(track.identity for track in tracks),
-            tuple(index for index, track in enumerate(tracks) if not track.has_heading),
-        )
         given = vars(request) | {"window": box and list(box), "columns": dict(named) or None}
         arguments = {
             name: str(value) if name in ("since", "until") else np.asarray(value).tolist()
@@ -151,17 +156,16 @@ class RecordedTraffic:
         data = b"".join(np.rint(part).astype("<i8").tobytes() for part in parts)
         return hashlib.sha256(data).hexdigest()
 
-    @functools.cached_property
-    def window(self) -> TrafficWindow:
+    @property
+    def window(self) -> LonLatBox:
         """West, south, east and north of all the tracks, in degrees."""
-        return TrafficWindow.around(*self.voyages.fixes[:, 1:3].T)
+        return LonLatBox.around_points(*self.voyages.fixes[:, 1:3].T)
 
     def show_time(self, seconds: float) -> str:
         """The file's time, so long after the first report."""
         if not self._dated:
             return f"{self._epoch + seconds:g} s"
-        time = np.datetime64(int(self._epoch + seconds), "s")
-        return str(time).replace("T", " ") + " UTC" * self.account.in_utc
+        return show_time(int(self._epoch + seconds), self.account.in_utc)
 
     def describe(self) -> str:
         """The vessels, the period and the place, and what was left out or filled in."""
@@ -169,7 +173,7 @@ class RecordedTraffic:
         return (
             f"{self.name}: {vessels:,} vessel{'s' * (vessels != 1)} on {tracks:,} "
             f"track{'s' * (tracks != 1)}, from {self.show_time(0)} to "
-            f"{self.show_time(self.duration)}, in {self.window}. {self.account.remark()}"
+            f"{self.show_time(self.duration)}, in {self.window.in_words()}. {self.account.remark()}"
         )
 
     def place(self, chart: Scenario) -> Placed:
@@ -182,8 +186,8 @@ class RecordedTraffic:
         placed = Placed(self.voyages, chart, self.deviation)
         if not placed.legs["near"].any():
             raise ScenarioError(
-                f"No vessel of {self.name} comes onto the chart. The record covers {self.window}, "
-                f"and the chart {TrafficWindow.of(chart)}."
+                f"No vessel of {self.name} comes onto the chart. The record covers "
+                f"{self.window.in_words()}, and the chart {window_of(chart).in_words()}."
             )
         _remember(self._placed, key, (chart.map, placed))
         return placed
@@ -194,8 +198,9 @@ class RecordedTraffic:
         Without a chart, (0, 0) is the middle of the record, and the map is 100 km square.
         """
         if chart is None:
-            half = MAX_EXTENT / 2
-            chart = Scenario((-half, -half, half, half), projection=Projection(self.window.centre))
+            half, (lon, lat) = MAX_EXTENT / 2, self.window.centre
+            projection = Projection((math.remainder(lon, 360), lat))
+            chart = Scenario((-half, -half, half, half), projection=projection)
         return self.place(chart).vessels(0.0, self.duration)
 
     def for_episode(

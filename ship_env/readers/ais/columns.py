@@ -113,8 +113,8 @@ def _find(
         found = _matches(free, role)
     elif (name := request.columns[role]) is None:
         return None
-    elif not (found := named(columns, name)):
-        raise FileFormatError(f"No column is called {show(name)}: {_listed(columns)}.")
+    else:
+        found = named(columns, role, name)
     if len(found) > 1 and role != "speed":  # The speed is only a check, so any one will do.
         rivals = [columns[index] for index in found]
         answers = (request.naming(role, each.name) for each in rivals[:4])

@@ -5,14 +5,13 @@ Each figure is our choice.
 
 import math
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ship_env.errors import FileFormatError
 from ship_env.readers.ais import reports, tracks
 from ship_env.readers.ais.columns import likely, open_ais
-from ship_env.readers.ais.request import FLAGS, SIZES, AisReport, Request
+from ship_env.readers.ais.request import FLAGS, SIZES, AisReport, Request, Voyages
 from ship_env.readers.report import Question, asking
 
 _TELLING = 10  # Reports, before what they show counts.
@@ -25,27 +24,22 @@ _HARMLESS = (
 )
 
 
-class AisRecord(NamedTuple):
-    tracks: list[tracks.AisTrack]
-    dated: bool  # Whether the times count from 1970.
-    report: AisReport
-
-
-def read_ais(path: str | Path, request: Request) -> AisRecord:
+def read_ais(path: str | Path, request: Request) -> tuple[Voyages, bool, AisReport]:
+    """The tracks, whether their times count from 1970, and how the table was read."""
     report = AisReport()
     with asking(FLAGS):
         with open_ais(path, request.columns) as table:
             read = reports.Reports(table, request, report)
         tracker = tracks.TrackBuilder(read.rows, read.names, request, report)
-        for check in (_check_precision, _check_losses, _check_motion, _check_sizes):
-            check(read, tracker, request, report)
+        _check_precision(read, tracker, request)
+        _check_losses(read, tracker, request, report)
+        _check_motion(read, tracker, request)
+        _check_sizes(read, tracker, request, report)
     report.warn_of_losses(_HARMLESS)
-    return AisRecord(tracker.tracks, bool(read.clock.dated), report)
+    return tracker.voyages(), bool(read.clock.dated), report
 
 
-def _check_precision(
-    read: reports.Reports, tracker: tracks.TrackBuilder, request: Request, report: AisReport
-) -> None:
+def _check_precision(read: reports.Reports, tracker: tracks.TrackBuilder, request: Request) -> None:
     """Rounded times and positions put a vessel further off its track than the default allows."""
     if request.deviation is not None:
         return
@@ -96,9 +90,7 @@ def _check_losses(
         raise FileFormatError(f"No vessel has two reports that make a track. {report.losses()}")
 
 
-def _check_motion(
-    read: reports.Reports, tracker: tracks.TrackBuilder, request: Request, report: AisReport
-) -> None:
+def _check_motion(read: reports.Reports, tracker: tracks.TrackBuilder, request: Request) -> None:
     """Headings and speeds must agree with the positions."""
     for role, doubt in (
         ("heading", "are over 30° off the track, so they may be no compass degrees"),

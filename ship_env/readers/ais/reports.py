@@ -8,16 +8,18 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import FileFormatError, InputError, number, show
+from ship_env.errors import FileFormatError, InputError, show
 from ship_env.limits import MAX_FIXES
+from ship_env.readers import units
 from ship_env.readers.ais.columns import MARINE_CADASTRE, choose_columns, provider_of
-from ship_env.readers.ais.request import SIZES, AisReport, Request
+from ship_env.readers.ais.request import MARGIN, SIZES, AisReport, Request
 from ship_env.readers.columns import Column, Unreadable, is_missing, to_number
+from ship_env.readers.moments import check_offset, moment, show_time, to_seconds
 from ship_env.readers.report import Mask, Question
 from ship_env.readers.tables import Table
 from ship_env.readers.times import Clock, Published, TimeArguments
@@ -56,32 +58,23 @@ _NO_ANGLE = (360, 409.5, 511, -1, -99, -999, -9999, 999, 9999)
 _WRAP = 409.6  # Degrees: 12 bits of tenths, which MarineCadastre has read with a sign.
 _NO_SPEED = 102.2  # Knots, and more.
 
-# Each unit's words and its size. The last is that of a column that names none.
-_ANGLES = {"radians": ("rad|radians?", 180 / math.pi), "degrees": ("°|deg", 1.0)}
-_SPEEDS = {"m/s": ("m/s|mps", 1.0), "km/h": ("km/?h", 1 / 3.6), "knots": ("kn|kts?", 1852 / 3600)}
-_LENGTHS = {
-    "feet": ("ft|feet", 0.3048),
-    "decimetres": ("dm|decimet(er|re)s?", 0.1),
-    "centimetres": ("cm|centimet(er|re)s?", 0.01),
-    "millimetres": ("mm|millimet(er|re)s?", 0.001),
-    "metres": ("m", 1.0),
-}
-_UNITS = dict.fromkeys(("lon", "lat", "course", "heading"), _ANGLES) | {"speed": _SPEEDS}
-_UNITS |= dict.fromkeys(SIZES, _LENGTHS)
+# For each role, its units, and that of a column which names none.
+_UNITS = dict.fromkeys(("lon", "lat", "course", "heading"), (units.ANGLES, "degrees"))
+_UNITS |= dict.fromkeys(SIZES, (units.LENGTHS, "metres")) | {"speed": (units.SPEEDS, "knots")}
 
 Chunk = Mapping[str, Column]
 
 
 def _unit(role: str, column: Column) -> str:
-    units = _UNITS[role]
-    return next((name for name in units if column.mentions(units[name][0])), [*units][-1])
+    known, usual = _UNITS[role]
+    return next(iter(units.units_in(column.label, known)), usual)
 
 
 def _values(chunk: Chunk, role: str) -> Floats:
     """Degrees, m/s or metres. All are NaN where no column has this role."""
     if role not in chunk:
         return np.full(len(chunk["id"]), np.nan)
-    words, size = _UNITS[role][_unit(role, chunk[role])]
+    words, size = _UNITS[role][0][_unit(role, chunk[role])]
     return size * chunk[role].numbers(words).clip(-1e6, 1e6)
 
 
@@ -92,25 +85,6 @@ def _only(chunk: Chunk, rows: Mask) -> Chunk:
 def _stated_station(cell: str) -> int:
     found = (i for i, (words, _) in enumerate(STATIONS.values()) if re.search(words, cell))
     return next(found, _VESSEL if re.match("class [ab]", cell) else _UNSTATED)
-
-
-def show_time(seconds: float, dated: bool | None) -> str | float:
-    """A time as `since` and `until` take it."""
-    return str(np.datetime64(int(seconds), "s")).replace("T", " ") if dated else float(seconds)
-
-
-def _moment(name: str, given: str | datetime | float) -> datetime | float:
-    if isinstance(given, str):
-        with contextlib.suppress(ValueError):
-            return datetime.fromisoformat(given.strip()) if "-" in given[1:] else float(given)
-        raise InputError(f"{name} must be like '2020-06-30 06:00', not {show(given)}.")
-    return given if isinstance(given, datetime) else number(name, given)
-
-
-def _seconds(moment: datetime | float) -> float:
-    if isinstance(moment, datetime):
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return moment
 
 
 class _Identities:
@@ -155,9 +129,9 @@ class Reports:
     def __init__(self, table: Table, request: Request, report: AisReport) -> None:
         self._request, self._report = request, report
         given = (("since", request.since), ("until", request.until))
-        self._period = {name: _moment(name, value) for name, value in given if value is not None}
-        self._since = _seconds(self._period.get("since", -math.inf))
-        self._until = _seconds(self._period.get("until", math.inf))
+        self._period = {name: moment(name, value) for name, value in given if value is not None}
+        self._since = to_seconds(self._period.get("since", -math.inf))
+        self._until = to_seconds(self._period.get("until", math.inf))
         if self._since >= self._until:
             raise InputError("since must be before until.")
         self._provider = provider = provider_of(table.names)
@@ -191,7 +165,7 @@ class Reports:
                 lon, lat = (round(float(kept[name][0]), 2) for name in ("lon", "lat"))
                 box = tuple(round(x, 2) for x in (lon - 0.05, lat - 0.03, lon + 0.05, lat + 0.03))
                 first, last = self._extent["time"]
-                until = show_time((max(first, self._since) + last) / 2, self.clock.dated)
+                until = self._as_argument((max(first, self._since) + last) / 2)
                 raise Question(
                     f"There are more than {MAX_FIXES:,} reports to keep, which is the limit. Read "
                     "a smaller window or a shorter period, such as these.",
@@ -201,6 +175,10 @@ class Reports:
         if not count:
             raise self._nothing_left()
         return np.concatenate(parts)
+
+    def _as_argument(self, seconds: float) -> str | float:
+        """A time as `since` and `until` take it."""
+        return show_time(int(seconds)) if self.clock.dated else float(seconds)
 
     def _sift(self, chunk: Chunk) -> Array:
         """A chunk's reports. The test that leaves out most rows for the least work comes first."""
@@ -215,7 +193,7 @@ class Reports:
         for role in ("course", "heading", "speed", *SIZES):
             reports[role] = _values(chunk, role)
         speeds = reports["speed"]
-        speeds[(speeds < 0) | (speeds > 0.999 * _NO_SPEED * _SPEEDS["knots"][1])] = np.nan
+        speeds[(speeds < 0) | (speeds > 0.999 * _NO_SPEED * units.SPEEDS["knots"][1])] = np.nan
         return reports
 
     def _note_extent(self, name: str, values: Floats) -> None:
@@ -232,7 +210,7 @@ class Reports:
         if (window := self._request.window) is not None:
             for name in ("lon", "lat"):
                 self._note_extent(name, reports[name][kept])
-            self._report.leave_out(ELSEWHERE, ~window.nearly_holds(lon, lat), kept)
+            self._report.leave_out(ELSEWHERE, ~window.holds(lon, lat, MARGIN), kept)
 
     def _by_station(self, chunk: Chunk, reports: Array, kept: Mask) -> None:
         vessels, stations = chunk["id"].map(self._identities.read).T
@@ -254,25 +232,23 @@ class Reports:
         parts = {part: chunk[part] for part in self._parts}
         reports["time"] = times = self.clock.to_utc(self.clock.parse(parts), parts)
         self._report.leave_out(NO_TIME, np.isnan(times), kept)
-        for name, moment in self._period.items() if kept.any() else ():
-            if isinstance(moment, datetime) != self.clock.dated:
+        for name, given in self._period.items() if kept.any() else ():
+            if isinstance(given, datetime) != self.clock.dated:
                 form = "like '2020-06-30 06:00'" if self.clock.dated else "seconds"
                 raise InputError(f"{name} must be {form}, as the file's times are.")
-            if isinstance(moment, datetime) and moment.utcoffset() and not self._report.in_utc:
-                cause = f"{name} has an offset, and the file's zone is not known."
-                raise Question(cause, {"zone": "UTC"}, {"zone": str(moment.tzname())})
+            check_offset(name, given, self._report.in_utc)
         self._note_extent("time", times[kept])
         self._report.leave_out(OTHER_TIME, (times < self._since) | (times > self._until), kept)
 
     def _nothing_left(self) -> FileFormatError:
         hint, left_out = "", self._report.left_out
         if OTHER_TIME in left_out:
-            first, last = (show_time(each, self.clock.dated) for each in self._extent["time"])
+            first, last = map(self._as_argument, self._extent["time"])
             hint = f" The reports run from {first} to {last}."
-        elif ELSEWHERE in left_out:
+        elif ELSEWHERE in left_out and (window := self._request.window):
             box = (f"{self._extent[k][0]:.4f} to {self._extent[k][1]:.4f}" for k in ("lon", "lat"))
             hint = " The file covers longitude {} and latitude {},".format(*box)
-            hint += f" and the chart or window {self._request.window}."
+            hint += f" and the chart or window {window.in_words()}."
         elif NO_POSITION in left_out:
             hint = " Positions must be degrees of longitude and latitude."
         return FileFormatError(f"No report of a vessel is left. {self._report.losses()}{hint}")

@@ -1,32 +1,31 @@
-"""What a user says of an AIS table, and what they are told of it. This module loads no pandas."""
+"""What a user says of an AIS table, and what the reader makes of it. It loads no pandas."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
+from typing import NamedTuple
 
-from ship_env.arrays import Floats
+import numpy as np
+
+from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, check_keys, number, positive, show
-from ship_env.readers.report import Answer, Mask, ReadReport
+from ship_env.readers.earth import LonLatBox
+from ship_env.readers.report import Answer, ReadReport
 
 NEEDED = ("id", "time", "lon", "lat")
 SIZES = ("length", "beam", "to_bow", "to_stern", "to_port", "to_starboard")
 ROLES = (*NEEDED, "course", "heading", "speed", "station", *SIZES)
 LONGEST = 500.0  # m. No ship is longer, and AIS has 511 for "this or more".
 MOST_DEVIATION = 1000.0  # m. Our choice.
-
-
-class Area(Protocol):
-    """The part of the Earth that is read. Its `str` says which."""
-
-    def nearly_holds(self, lon: Floats, lat: Floats) -> Mask: ...
+# Degrees of arc, or 2 km, that are kept around a window. A ferry sails 1.4 km between reports.
+MARGIN = 2000 / 111_200
 
 
 @dataclass(frozen=True)
 class Request:
     """The arguments of `RecordedTraffic.load`, which documents them. None is not given."""
 
-    window: Area | None
+    window: LonLatBox | None
     since: str | datetime | float | None
     until: str | datetime | float | None
     columns: Mapping[str, str | None]
@@ -60,6 +59,19 @@ class Request:
 # The command line's flag for each argument.
 FLAGS = {name: f"--traffic-{name.replace('_', '-')}" for name in Request.__annotations__}
 FLAGS["window"] = "--window"
+
+
+class Voyages(NamedTuple):
+    """Tracks, one after another. A vessel has several where it was lost in between."""
+
+    fixes: Floats  # (n, 4): seconds, and the longitude, latitude and compass degrees of the hull.
+    starts: Array  # Each track's first row, and then the number of rows.
+    sizes: Floats  # (tracks, 2): length and beam.
+    identities: tuple[str, ...]  # Each track's vessel.
+    unheaded: tuple[int, ...] = ()  # The tracks that lie at rest with no heading.
+
+    def tracks(self) -> list[Floats]:
+        return np.split(self.fixes, self.starts[1:-1])
 
 
 @dataclass

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.readers.ais.request import LONGEST, AisReport, Request
+from ship_env.readers.ais.request import LONGEST, AisReport, Request, Voyages
+from ship_env.readers.earth import wrapped
 
 GAP = 400.0  # s. A slow vessel reports every 3 minutes, and may miss one.
 DEFAULT_LENGTH = 30.0  # m: a tug or a harbour ferry.
@@ -21,7 +22,7 @@ SAME_TIME, JUMP, LONE = "another report at the same time", "position jump", "lon
 REPEATED, NO_SIZE = "repeated row", "vessels of the default size"
 
 _DEGREE = 111_200.0  # m along a meridian, within 0.6% everywhere.
-_SLOWEST, _FASTEST = 0.25, 36.0  # m/s: half a knot, below which a vessel rests, and 70 knots.
+SLOWEST, _FASTEST = 0.25, 36.0  # m/s: half a knot, below which a vessel rests, and 70 knots.
 _HARDEST = 0.5  # m/s² that a vessel keeps up between reports.
 _SCATTER = 50.0  # m: two reports so near each other may be of the same place.
 _LONGEST_WAIT = 3600.0  # s between reports, for a vessel that has not moved.
@@ -50,11 +51,7 @@ class AisTrack(NamedTuple):
     has_heading: bool  # If not, it lies at rest, and its headings are 0.
 
 
-def _wrapped(degrees: Floats) -> Floats:
-    return (degrees + 180) % 360 - 180
-
-
-def _runs(mask: Array) -> Iterator[tuple[int, int]]:
+def runs(mask: Array) -> Iterator[tuple[int, int]]:
     """The start and the stop of each run of true values."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).tolist()
     return zip(edges[::2], edges[1::2], strict=True)
@@ -62,7 +59,7 @@ def _runs(mask: Array) -> Iterator[tuple[int, int]]:
 
 def _between(a: Array, b: Array) -> Array:
     """The step from each report of `a` to that of `b`."""
-    east = _wrapped(b["lon"] - a["lon"]) * np.cos(np.radians((a["lat"] + b["lat"]) / 2))
+    east = wrapped(b["lon"] - a["lon"]) * np.cos(np.radians((a["lat"] + b["lat"]) / 2))
     return _DEGREE * (east + 1j * (b["lat"] - a["lat"]))
 
 
@@ -112,10 +109,10 @@ def _alternates(reports: Array) -> Array:
     # Each report's offset from the line through its neighbours.
     offsets = np.diff(steps / intervals) / (1 / intervals[:-1] + 1 / intervals[1:])
     mirrored = np.abs(offsets[:-1] + offsets[1:]) < np.abs(offsets[1:]) / 4
-    turned = np.abs(_wrapped(np.diff(reports["course"])))[1:-1] > _ASKEW
+    turned = np.abs(wrapped(np.diff(reports["course"])))[1:-1] > _ASKEW
     even = np.pad(mirrored & (np.abs(offsets[1:]) > _BERTH) & ~turned, 1)
-    runs = np.convolve(even, np.ones(_EVEN), "valid") == _EVEN
-    return np.convolve(runs, np.ones(_EVEN + 2))[1:-1] > 0
+    streaks = np.convolve(even, np.ones(_EVEN), "valid") == _EVEN
+    return np.convolve(streaks, np.ones(_EVEN + 2))[1:-1] > 0
 
 
 def _zigzags(reports: Array, scatter: float) -> Array:
@@ -129,7 +126,7 @@ def _zigzags(reports: Array, scatter: float) -> Array:
     if sharp.sum() < 3:
         return np.zeros(len(steps), bool)
     bearings = np.where(np.isnan(reports["course"]), reports["heading"], reports["course"])
-    steady = np.abs(_wrapped(np.diff(bearings))) < 20
+    steady = np.abs(wrapped(np.diff(bearings))) < 20
     abrupt = np.abs(np.diff(steps / intervals)) > _HARDEST * (intervals[:-1] + intervals[1:]) / 2
     prompt = np.maximum(intervals[:-1], intervals[1:]) <= _PROMPT
     too_fast = lengths > scatter + 2.5 * speeds * intervals
@@ -188,8 +185,8 @@ def _travel(times: Floats, places: Array) -> Array:
     first = np.minimum(np.searchsorted(times, middles - _GLANCE), legs)
     last = np.maximum(np.searchsorted(times, middles + _GLANCE, "right") - 1, legs + 1)
     moved, lasting = places[last] - places[first], times[last] - times[first]
-    moving = np.abs(moved) > np.maximum(_JITTER, _SLOWEST * lasting)
-    for start, stop in _runs(moving):
+    moving = np.abs(moved) > np.maximum(_JITTER, SLOWEST * lasting)
+    for start, stop in runs(moving):
         trip = places[first[start] : last[stop - 1] + 1]
         if math.hypot(np.ptp(trip.real), np.ptp(trip.imag)) < _SHORTEST_TRIP:
             moving[start:stop] = False
@@ -202,7 +199,7 @@ def _moor(fixes: Floats, places: Array, resting: Array) -> None:
     def middle(some: Array) -> complex:
         return complex(np.median(some.real), np.median(some.imag))
 
-    for start, stop in _runs(resting):
+    for start, stop in runs(resting):
         own = places[start : stop + 1]
         third = max(len(own) // 3, 1)
         drift = abs(middle(own[:third]) - middle(own[-third:]))
@@ -217,7 +214,7 @@ def _rate_limited(times: Floats, headings: Floats) -> Floats:
         return headings
     followed = [float(headings[0])]
     for heading, limit in zip(headings[1:].tolist(), most.tolist(), strict=True):
-        turn = (heading - followed[-1] + 180) % 360 - 180
+        turn = wrapped(heading - followed[-1])
         followed.append(followed[-1] + min(max(turn, -limit), limit))
     return np.array(followed)
 
@@ -270,6 +267,12 @@ class TrackBuilder:
             if stop > start:
                 self._follow(name, rows[order[start:stop]])
 
+    def voyages(self) -> Voyages:
+        identities, lengths, beams, fixes, headed = zip(*self.tracks, strict=True)
+        starts, sizes = np.cumsum([0, *map(len, fixes)]), np.column_stack([lengths, beams])
+        unheaded = tuple(index for index, has_heading in enumerate(headed) if not has_heading)
+        return Voyages(np.concatenate(fixes), starts, sizes, identities, unheaded)
+
     def _follow(self, name: str, reports: Array) -> None:
         steps, intervals = _legs(reports)
         moves = (np.abs(steps) > _SCATTER) & (intervals > 0)
@@ -282,7 +285,7 @@ class TrackBuilder:
         self.tally["uneven"] += bool((np.abs(np.diff(steps)) > _LEAP).any())
         if usual > gap:
             self.sparse_intervals.append(usual)
-            sailed = moves & (np.abs(steps) > _SLOWEST * intervals)
+            sailed = moves & (np.abs(steps) > SLOWEST * intervals)
             self.tally["sparse"] += int(sailed.sum() > 1 and _usual(intervals) > gap)
         stretches = [
             stretch
@@ -376,7 +379,7 @@ class TrackBuilder:
             shift = centre * np.exp(1j * np.radians(90 - fixes[:, 3])) / _DEGREE
             fixes[:, 1] += shift.real / np.maximum(np.cos(np.radians(lat)), 1e-3)
             fixes[:, 2] = np.clip(fixes[:, 2] + shift.imag, -90, 90)
-        fixes[:, 1] = _wrapped(fixes[:, 1])
+        fixes[:, 1] = wrapped(fixes[:, 1])
         return fixes, headings is not None
 
     def _is_belied(self, role: str, belied: Array) -> bool:
@@ -392,21 +395,21 @@ class TrackBuilder:
         along = np.where(np.abs(before + after) > 0.1, before + after, after)
         track = np.where(along != 0, 90 - np.degrees(np.angle(along)), np.nan)
         under_way, speeds = (before != 0) & (after != 0), np.abs(np.append(travel, travel[-1]))
-        stated = under_way & (reports["speed"] > 2 * _SLOWEST)
+        stated = under_way & (reports["speed"] > 2 * SLOWEST)
         self._is_belied("speed", speeds[stated] > 2.5 * reports["speed"][stated])
         headings, courses = reports["heading"].astype(float), reports["course"].astype(float)
-        off_north = np.abs(_wrapped(track[under_way])) > _ASKEW
+        off_north = np.abs(wrapped(track[under_way])) > _ASKEW
         # Some databases write 0 for a vessel that has no compass.
         if np.fmax.reduce(headings) == 0 and 2 * off_north.sum() > len(off_north):
             self._report.mend("tracks whose heading of 0 is taken as missing")
             headings[:] = np.nan
         for role, angles in (("heading", headings), ("course", courses)):
             # A slow vessel may move sideways, and a ferry with two bows sails either way.
-            off = np.abs(_wrapped(angles - track))[under_way & (speeds > 1) & ~np.isnan(angles)]
+            off = np.abs(wrapped(angles - track))[under_way & (speeds > 1) & ~np.isnan(angles)]
             if self._is_belied(role, np.minimum(off, 180 - off) > _ASKEW):
                 self._report.mend(f"tracks that contradict their {role}, which is not used")
                 angles[:] = np.nan
-        courses[~under_way | (np.abs(_wrapped(courses - track)) > _LEEWAY)] = np.nan
+        courses[~under_way | (np.abs(wrapped(courses - track)) > _LEEWAY)] = np.nan
         for source, angles in (("course", courses), ("track", track)):
             rows = np.isnan(headings) & ~np.isnan(angles)
             headings[rows] = angles[rows]

@@ -9,18 +9,20 @@ import shapely
 from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError
 from ship_env.readers.charts.extent import choose_extent
-from ship_env.readers.charts.features import NO_SHAPE, ChartReport, FeatureSink
+from ship_env.readers.charts.features import NO_SHAPE, FeatureSink
 from ship_env.readers.charts.formats import read
 from ship_env.readers.charts.geometry import clipped
 from ship_env.readers.charts.parts import Parts, sort_out
+from ship_env.readers.charts.request import ChartReport, ChartRequest
 from ship_env.readers.charts.source import MapSource
-from ship_env.readers.charts.tags.meaning import DEPTHS, POINT, THIN_RADIUS
+from ship_env.readers.charts.tags.meaning import DEPTHS, LINE, POINT, THIN_RADIUS
 from ship_env.readers.charts.waters import areas_of, unsailable
-from ship_env.readers.charts.window import ChartRequest, LonLatBox, transverse_mercator
+from ship_env.readers.earth import LonLatBox, transverse_mercator
 from ship_env.readers.report import asking
 
 _FLAGS = {name: f"--{name}" for name in ("window", "shapes", "layer", "draught", "crs")}
 _LONGEST_EDGE = 0.005  # Degrees. An edge this long bends by under 2 cm in the projection.
+_FLAT = 1e-6  # m. A ring with less area for each metre of its length is a line.
 
 
 class Chart(NamedTuple):
@@ -99,7 +101,13 @@ class _MapFrame:
         return np.column_stack(self._project(*degrees.T.tolist())) + self.offset
 
     def projected(self, shapes: Array) -> Array:
-        return shapely.transform(shapely.segmentize(shapes, _LONGEST_EDGE), self.points)
+        """Of single points, lines and polygons. Given a polygon, `segmentize` may drop a spike."""
+        dense, (rings, owners) = shapes.copy(), shapely.get_rings(shapes, return_index=True)
+        is_line = shapely.get_dimensions(shapes) == LINE
+        dense[is_line] = shapely.segmentize(shapes[is_line], _LONGEST_EDGE)
+        if len(rings):
+            shapely.polygons(shapely.segmentize(rings, _LONGEST_EDGE), indices=owners, out=dense)
+        return shapely.transform(dense, self.points)
 
 
 def _rings(polygons: Array) -> list[list[Floats]]:
@@ -108,13 +116,18 @@ def _rings(polygons: Array) -> list[list[Floats]]:
 
 def _solid(shape: shapely.Geometry, radius: float) -> shapely.Geometry:
     """A projected line or polygon as a valid area."""
-    if shape.area > 1e-6 * shape.length:  # Rounding may have made its edges cross.
+    if shape.area > _FLAT * shape.length:  # Rounding may have made its edges cross.
         return (
             shape
             if shape.is_valid
             else shapely.make_valid(shape, method="structure", keep_collapsed=False)
         )
     line = shapely.LineString(shape.exterior.coords) if shape.area else shape
+    if line.is_closed and not (line.is_ring and shapely.Polygon(line).area > _FLAT * line.length):
+        # GEOS buffers a closed line as a ring, and may lose a side of one that doubles back.
+        points = shapely.get_coordinates(line)
+        turn = np.hypot(*(points - points[0]).T).argmax()
+        line = shapely.MultiLineString([points[: turn + 1], points[turn:]]) if turn else line
     cap = "flat" if radius > THIN_RADIUS else "square"
     return line.buffer(radius, cap_style=cap, join_style="mitre", mitre_limit=2.0)
 

@@ -12,7 +12,8 @@ import shapely
 from ship_env.arrays import Floats
 from ship_env.errors import ScenarioError
 from ship_env.readers.charts.geometry import edges_of, split
-from ship_env.readers.charts.window import GIVE_WINDOW, METRES_PER_DEGREE, LonLatBox, show_position
+from ship_env.readers.charts.request import GIVE_WINDOW
+from ship_env.readers.earth import METRES_PER_DEGREE, LonLatBox, show_position
 
 # Our choices.
 _GAP = 2 / METRES_PER_DEGREE  # Degrees. An end this near another, or the frame, is joined to it.

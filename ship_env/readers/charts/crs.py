@@ -1,5 +1,6 @@
 """From the coordinate reference system that a file states to longitude and latitude on WGS 84."""
 
+import functools
 import math
 import warnings
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
-from ship_env.readers.charts.window import GIVE_CRS, LonLatBox
+from ship_env.readers.charts.request import GIVE_CRS
+from ship_env.readers.earth import LonLatBox
 from ship_env.readers.report import Question
 
 WGS84 = "EPSG:4326"
@@ -19,6 +21,11 @@ _WGS84_RADIUS = 6_378_137.0  # m, at the equator.
 # Our choices.
 _LARGEST_SHIFT = 1500.0  # m between a datum and WGS 84.
 _LONGEST_EDGE = 200.0  # m. A straight edge of a projection bends little in degrees over this.
+
+
+@functools.lru_cache(16)  # It can take longer than reading a small chart.
+def _to_wgs84(crs: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
 
 
 class Crs:
@@ -31,7 +38,7 @@ class Crs:
     def __init__(self, stated: str | int, given: bool = False) -> None:
         try:
             crs = pyproj.CRS.from_user_input(stated).to_2d()
-            self._rough = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+            self._rough = _to_wgs84(crs)
         except (pyproj.exceptions.ProjError, UnicodeError):
             crs = None
         if crs is None or not (crs.is_geographic or crs.is_projected):

@@ -12,7 +12,8 @@ from ship_env.readers.charts.coastline import Coast
 from ship_env.readers.charts.features import Feature, FeatureSink
 from ship_env.readers.charts.geometry import edges_of, split
 from ship_env.readers.charts.parts import Parts
-from ship_env.readers.charts.window import GIVE_WINDOW, LonLatBox, show_position
+from ship_env.readers.charts.request import GIVE_WINDOW, check_holds, check_size, check_window
+from ship_env.readers.earth import LonLatBox, show_position, wrapped
 from ship_env.readers.report import Question, either
 
 # Our choices, in metres.
@@ -33,8 +34,7 @@ def choose_extent(parts: Parts, features: FeatureSink) -> tuple[LonLatBox, str]:
         area, called = bbox, "bbox"
     else:
         area, called = _as_drawn(parts, features), "chart"
-    area.check_holds(request.route, called)
-    area.check_size(called)
+    check_window(area, request.route, called)
     return area, called
 
 
@@ -48,7 +48,7 @@ def _is_the_extent(bbox: LonLatBox, parts: Parts, features: FeatureSink) -> bool
     if they were clipped to it: land then fills its corners, and has its shores inside it."""
     if not parts.all:
         return True
-    gaps = (np.subtract(features.span(), bbox) + 180) % 360 - 180
+    gaps = wrapped(np.subtract(features.span(), bbox))
     is_rounded = np.abs(gaps).max() < 0.001 and np.allclose(np.round(bbox, 3), bbox, 0, 1e-9)
     if np.abs(gaps * np.tile(bbox.metres_per_degree, 2)).max() > _SNUG and not is_rounded:
         return True
@@ -73,8 +73,8 @@ def _as_drawn(parts: Parts, features: FeatureSink) -> LonLatBox:
             f"The chart holds no land or water. For open water give a {GIVE_WINDOW}."
         )
     own = _around(parts.coast or parts.all)
-    own.check_size("chart")
-    own.grown(MAX_EXTENT / 2).check_holds(features.request.route, "chart's surroundings")
+    check_size(own, "chart")
+    check_holds(own.grown(MAX_EXTENT / 2), features.request.route, "chart's surroundings")
     with_sea = _around([*parts.coast, *parts.all], route).grown(_MARGIN)
     if parts.coast and len(ends := Coast([feature.shape for feature in parts.coast]).ends):
         return _between(ends, own, _around(parts.coast, route).grown(_OFFING))

@@ -3,10 +3,8 @@
 What lies far from the window is only counted, so that memory goes with the map and not the file.
 """
 
-import collections
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +14,18 @@ from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
 from ship_env.limits import MAX_EMPTY, MAX_VERTICES
 from ship_env.readers.charts.crs import WGS84, Crs
-from ship_env.readers.charts.geometry import clipped, needed, shifted, split, thinned
+from ship_env.readers.charts.geometry import (
+    clipped,
+    needed,
+    shifted,
+    split,
+    thinned,
+    without_empty_holes,
+)
+from ship_env.readers.charts.request import GIVE_CRS, GIVE_WINDOW, NEAR, ChartReport, ChartRequest
 from ship_env.readers.charts.tags import osm, s57
 from ship_env.readers.charts.tags.meaning import LINE, POINT, POLYGON, RING, Meaning, Role
-from ship_env.readers.charts.window import (
-    GIVE_CRS,
-    GIVE_WINDOW,
-    NEAR,
-    ChartRequest,
-    LonLatBox,
-    check_degrees,
-    corners,
-)
+from ship_env.readers.earth import LonLatBox, check_degrees, corners
 from ship_env.readers.report import Question
 
 Row = tuple[tuple[str, str], ...]  # A feature's properties, as the file spells them.
@@ -42,20 +40,6 @@ MAX_POSITIONS = 2 * MAX_VERTICES  # In one shape of a text, or in a file that ha
 _COAST_REACH = 10_000.0  # m. A coastline this near says whether a window is at sea.
 _LONG = 20_000  # Vertices, above which a shape is thinned before it is mended.
 _BLOCK = 2**18  # Characters of text that are worked on at once.
-
-
-@dataclass
-class ChartReport:
-    """What a chart was taken to be. `used` and `left_out` count shapes."""
-
-    kind: str = ""
-    layers: list[str] = field(default_factory=list)
-    systems: list[str] = field(default_factory=list)
-    window: str = ""
-    used: collections.Counter[str] = field(default_factory=collections.Counter)
-    left_out: collections.Counter[str] = field(default_factory=collections.Counter)
-    outside: int = 0
-    warnings: list[str] = field(default_factory=list)
 
 
 class Feature(NamedTuple):
@@ -179,6 +163,7 @@ class FeatureSink:
             self.expect_empty(self.report.left_out[NO_SHAPE])
         if not len(shapes):
             return
+        shapes = without_empty_holes(shapes)
         boxes = _checked_bounds(shapes, crs)
         self._widen(boxes, crs)
         meanings, which = self._meanings(shapes, [rows[owner] for owner in owners.tolist()], layer)

@@ -19,6 +19,15 @@ def split(shapes: Array) -> tuple[Array, Array]:
     return shapes[filled], owners[filled]
 
 
+def without_empty_holes(shapes: Array) -> Array:
+    """GEOS takes a polygon with a hole of no points for valid, and then crashes the process."""
+    shapes = shapes.copy()
+    for index in np.flatnonzero(shapely.get_num_interior_rings(shapes)):
+        outline, *holes = shapely.get_rings(shapes[index])
+        shapes[index] = shapely.Polygon(outline, [hole for hole in holes if not hole.is_empty])
+    return shapes
+
+
 def polygons_of(shape: Geometry) -> Array:
     parts = split(np.array([shape], object))[0]
     return parts[shapely.get_dimensions(parts) == 2]
@@ -54,7 +63,7 @@ def _mended(shape: Geometry) -> Geometry:
     land = shapely.make_valid(ordered, method="structure", keep_collapsed=False)
     # A spike or a ring with no area may be a pier, so it stays as a line.
     outline = shapely.make_valid(shapely.linestrings(shapely.get_coordinates(shape.exterior)))
-    spikes = outline - land.boundary if land.area else outline
+    spikes = outline - shapely.multipolygons(polygons_of(land)).boundary if land.area else outline
     if land.area and spikes.length:
         spikes -= land.buffer(1e-11 * np.abs(shape.bounds).max())
     return shapely.GeometryCollection([land, spikes])

@@ -12,8 +12,9 @@ from ship_env.readers.charts.coastline import Coast
 from ship_env.readers.charts.features import Feature, FeatureSink
 from ship_env.readers.charts.geometry import clipped, polygons_of
 from ship_env.readers.charts.parts import Parts
+from ship_env.readers.charts.request import GIVE_WINDOW, NEAR
 from ship_env.readers.charts.tags.meaning import DEPTHS, LINE, POLYGON, RING, Role, deep_enough
-from ship_env.readers.charts.window import GIVE_WINDOW, NEAR, LonLatBox, show_position
+from ship_env.readers.earth import LonLatBox, show_position
 from ship_env.readers.report import Question, either
 
 # Degrees, about 10 cm. Our choice: a narrower crack between two waters comes of rounding.

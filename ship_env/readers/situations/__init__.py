@@ -1,4 +1,4 @@
 """Encounters at sea as the field publishes them, read into legs in SI units.
 
-`maps.traffic.situation` fits them to a ship.
+`maps.situations` fits them to a ship.
 """

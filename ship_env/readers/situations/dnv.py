@@ -11,7 +11,7 @@ from typing import Any
 
 from ship_env.errors import FileFormatError, InputError, number, show
 from ship_env.limits import MAX_EXTENT
-from ship_env.readers.charts.window import transverse_mercator
+from ship_env.readers.earth import transverse_mercator
 from ship_env.readers.situations.situation import (
     KNOT,
     NAUTICAL_MILE,

@@ -20,10 +20,6 @@ def from_compass(degrees: float) -> complex:
     return cmath.rect(1.0, math.radians(90 - degrees))
 
 
-def dot(a: complex, b: complex) -> float:
-    return a.real * b.real + a.imag * b.imag
-
-
 class Leg(NamedTuple):
     """Straight sailing from a time and a place, until the next leg begins or else for ever."""
 

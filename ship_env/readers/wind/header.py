@@ -5,13 +5,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ship_env.errors import FileFormatError, show, unknown
+from ship_env.errors import FileFormatError, show
 from ship_env.readers.columns import BLANK, Column, called, named, plain, uncounted, word
 from ship_env.readers.report import Question, either
 from ship_env.readers.times import YEAR, TimeParts, companions, time_parts
+from ship_env.readers.units import MAGNETIC, STANDARD_HEIGHT, height_in
 from ship_env.readers.wind.providers import Rules
 from ship_env.readers.wind.record import WindArguments
-from ship_env.readers.wind.units import MAGNETIC, STANDARD_HEIGHT, height_in
 
 _USUAL = {
     "time": r"t|time|timestamp|date|datetime|datum|epoch|elapsed|seconds|minutes|hours|valid"
@@ -52,11 +52,7 @@ def expected_names(given: WindArguments) -> list[re.Pattern[str]]:
 
 def _candidates(columns: Sequence[Column], role: str, rules: Rules, name: str | None) -> list[int]:
     if name is not None:
-        if found := named(columns, name):
-            return found
-        names = [column.name for column in columns if column.name]
-        hint = "" if name.isascii() else " If these are garbled, save the file as UTF-8."
-        raise FileFormatError(unknown(f"{role} column", name, names) + hint)
+        return named(columns, role, name)
     for pattern in getattr(rules, role):
         if found := called(columns, pattern):
             return found

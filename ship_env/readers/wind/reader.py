@@ -8,11 +8,12 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.errors import FileFormatError, InputError, check_choice, number, show
+from ship_env.readers import units
 from ship_env.readers.columns import BLANK, Column, called, plain
 from ship_env.readers.report import Mask, Question
 from ship_env.readers.tables import Table, open_table, text_blocks
 from ship_env.readers.times import Clock, TimeArguments
-from ship_env.readers.wind import header, providers, stations, units, values
+from ship_env.readers.wind import header, providers, stations, values
 from ship_env.readers.wind.providers import Rules
 from ship_env.readers.wind.record import Readings, WindArguments, WindReport
 from ship_env.readers.zones import HOUR

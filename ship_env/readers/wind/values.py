@@ -9,14 +9,14 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import FileFormatError, InputError, show
+from ship_env.readers import units
 from ship_env.readers.columns import Column, Unreadable, is_missing, plain, to_number, word
 from ship_env.readers.report import Mask, Question, either
 from ship_env.readers.tables import Table
-from ship_env.readers.wind import units
+from ship_env.readers.units import DEGREES, RADIANS, STANDARD_HEIGHT, TENS
 from ship_env.readers.wind.header import FLAG, INVALID, VALID
 from ship_env.readers.wind.providers import Rules
 from ship_env.readers.wind.record import Codes, WindArguments, WindReport
-from ship_env.readers.wind.units import DEGREES, RADIANS, STANDARD_HEIGHT, TENS
 
 # What a file says of a reading's quality, from best to worst.
 GOOD, ESTIMATED, SUSPECT, BAD = range(4)
@@ -194,7 +194,7 @@ class WindValues:
             "as the lines above the header say": "" if rules.unit_doubt else legend,
         }
         for source, text in sources.items():  # noqa: B007
-            bases, fraction = units.speed_units_in(text), units.fraction_in(text)
+            bases, fraction = units.units_in(text, units.SPEEDS), units.fraction_in(text)
             if bases and fraction == 1 and not rules.provider and units.fraction_in(legend) != 1:
                 fraction = None  # The title has a scale that the header lacks.
             if bases or fraction != 1:

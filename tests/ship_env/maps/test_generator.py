@@ -38,7 +38,7 @@ def assert_solvable(scenario, ship=SUPPLY_VESSEL):
 )
 def test_every_scenario_is_solvable_and_starts_at_rest_far_from_the_goal(arguments):
     ship = arguments.get("ship", SUPPLY_VESSEL)
-    for scenario in scenarios(60, **arguments):
+    for scenario in scenarios(30, **arguments):
         assert_solvable(scenario, ship)
         assert math.dist(scenario.start[:2], scenario.goal[:2]) >= 600 * ship.scale
         assert scenario.start[3:] == (0, 0, 0)

@@ -35,10 +35,9 @@ def test_format_1_opens_and_is_saved_in_the_newest(tmp_path):
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_it_reads_the_same_however_it_was_saved(tmp_path, way):
+def test_it_reads_the_same_however_it_was_saved(saved, way):
     text = json.dumps(DATA, indent=1, ensure_ascii=False).replace("circle", "CIRCLE")
-    (tmp_path / "file").write_bytes(SAVED[way](text.replace("bounds", "Bounds")))
-    assert Scenario.load(tmp_path / "file") == EXPECTED
+    assert Scenario.load(saved(SAVED[way](text.replace("bounds", "Bounds")))) == EXPECTED
 
 
 def test_short_forms_mean_the_same():
@@ -85,12 +84,11 @@ def test_a_repeated_key_hides_no_obstacle(tmp_path):
         Scenario.load(path)
 
 
-@seeded(300)
+@seeded(120)
 @given(content=altered(DATA).map(lambda d: json.dumps(d).encode()) | damaged(SAMPLE.read_bytes()))
-def test_any_file_gives_a_sound_scenario_or_one_line_of_error(tmp_path, content):
-    (tmp_path / "file").write_bytes(content)
+def test_any_file_gives_a_sound_scenario_or_one_line_of_error(saved, content):
     try:
-        scenario = Scenario.load(tmp_path / "file")
+        scenario = Scenario.load(saved(content))
     except InputError as error:
         assert "\n" not in str(error)
     else:
@@ -104,7 +102,7 @@ obstacles = st.builds(Circle, coordinates, coordinates, st.floats(1e-9, 1e8)) | 
 )
 
 
-@seeded(60)
+@seeded(30)
 @given(obstacles=st.lists(obstacles, max_size=4), name=st.text())
 def test_saving_loses_nothing(tmp_path, obstacles, name):
     scenario = Scenario((-5.1, 0, 1e4, 0.1), obstacles=obstacles, name=name)

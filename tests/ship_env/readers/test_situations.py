@@ -154,11 +154,10 @@ LAYOUTS = {
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(saved):
     def load(*targets, own=OWN, data=None, **arguments):
         data = {"ownShip": own, "targetShips": targets} if data is None else data
-        (tmp_path / "case.json").write_text(json.dumps(data))
-        return Scenario.load(tmp_path / "case.json", **arguments)
+        return Scenario.load(saved(json.dumps(data), "case.json"), **arguments)
 
     return load
 

@@ -21,11 +21,9 @@ HEADER = "Ship,Knots,Course\n"
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(saved):
     def read(content, name="table"):
-        if content is not None:
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_table(tmp_path / name, EXPECTED) as table:
+        with open_table(saved(content, name), EXPECTED) as table:
             return table, *table.read([0, 2])
 
     return read
@@ -51,10 +49,10 @@ def test_the_rows_do_not_depend_on_where_the_blocks_end(monkeypatch, read, block
 
 
 @pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip", "zst", "tar", "tar.gz"])
-def test_it_reads_each_compression_that_pandas_writes(read, tmp_path, suffix):
+def test_it_reads_each_compression_that_pandas_writes(read, saved, suffix):
     frame = pd.DataFrame({"Ship": ["Åse"], "Knots": [5], "Course": [90]})
-    frame.to_csv(tmp_path / f"table.csv.{suffix}", index=False)
-    _, names, courses = read(None, f"table.csv.{suffix}")
+    frame.to_csv(path := saved("", f"table.csv.{suffix}"), index=False)
+    _, names, courses = read(path.read_bytes(), path.name)
     assert (list(names.cells), list(courses.numbers())) == (["Åse"], [90])
 
 

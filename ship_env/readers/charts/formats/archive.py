@@ -11,7 +11,15 @@ from ship_env.errors import FileFormatError
 from ship_env.limits import MAX_UNPACKED_BYTES
 from ship_env.readers.charts.features import FeatureSink
 from ship_env.readers.charts.formats.binary import parts_of
-from ship_env.readers.charts.source import FORMATS, ZIP, MapSource, charts_among, open_source
+from ship_env.readers.charts.source import (
+    FORMATS,
+    SCENARIO,
+    SITUATION,
+    ZIP,
+    MapSource,
+    charts_among,
+    open_source,
+)
 from ship_env.readers.charts.tags.s57 import layer_class
 from ship_env.storage import naming
 
@@ -44,8 +52,8 @@ def unzipped(path: Path, features: FeatureSink) -> Iterator[MapSource]:
                 (own := Path(folder, "chart")).mkdir()
                 _unpack(archive, {ending: members[part] for ending, part in parts.items()}, own)
                 source = open_source(own / f"chart{chart.suffix.lower()}")
-                if source.kind == ZIP:
-                    raise FileFormatError("This is another zip archive. Unpack it.")
+                if source.kind in (ZIP, SCENARIO, SITUATION):
+                    raise FileFormatError("This is no chart. Unpack the archive first.")
                 yield source._replace(name=chart.stem)
 
 

@@ -18,10 +18,10 @@ from ship_env.errors import FileFormatError, ScenarioError, show
 from ship_env.readers.charts.crs import WGS84
 from ship_env.readers.charts.features import KEYS, FeatureSink, Row
 from ship_env.readers.charts.formats.gdal import batches, plain, read_layer, staging
+from ship_env.readers.charts.request import GIVE_CRS
 from ship_env.readers.charts.source import GEOPACKAGE, S57, SHAPEFILE, MapSource
 from ship_env.readers.charts.tags.meaning import LINE, POINT, POLYGON
 from ship_env.readers.charts.tags.s57 import layer_class
-from ship_env.readers.charts.window import GIVE_CRS
 from ship_env.readers.report import Question, either
 
 P = TypeVar("P", bound=PurePath)

@@ -16,9 +16,9 @@ from ship_env.errors import FileFormatError, ScenarioError, show
 from ship_env.readers.charts.crs import WGS84, Crs
 from ship_env.readers.charts.features import KEYS, NO_SHAPE, FeatureSink
 from ship_env.readers.charts.formats.gdal import batches, read_layer, staging
+from ship_env.readers.charts.request import GIVE_CRS
 from ship_env.readers.charts.source import MapSource
 from ship_env.readers.charts.tags.s57 import layer_class
-from ship_env.readers.charts.window import GIVE_CRS
 from ship_env.storage import HEAD, check_values, decode_json, parse_json
 
 _FEATURES = re.compile(r'(?i)"features"\s*:\s*\[')

@@ -117,7 +117,8 @@ def _geometry(body: str, number: int, features: FeatureSink) -> tuple[str, int]:
             )
         count += len(positions.split())
         parts.append(f"<coordinates>{positions}</coordinates>")
-    geometry = "".join(parts)
+    # GDAL puts an empty point at (0, 0).
+    geometry = re.sub(r"<Point><coordinates>\s*</coordinates></Point>", "", "".join(parts))
     # Some programs put all the holes in one innerBoundaryIs.
     holes = r"(?<=<innerBoundaryIs>).*?(?=</innerBoundaryIs>)"
     apart = "</LinearRing></innerBoundaryIs><innerBoundaryIs><LinearRing>"

@@ -16,7 +16,7 @@ from ship_env.errors import FileFormatError, InputError, ScenarioError, show
 from ship_env.readers.charts.features import KEYS, FeatureSink, Row
 from ship_env.readers.charts.source import MapSource
 from ship_env.readers.charts.tags.meaning import LINE, POLYGON, Role
-from ship_env.readers.charts.window import show_position
+from ship_env.readers.earth import show_position
 from ship_env.storage import check_values, decode_json, naming
 
 Element = dict[str, Any]

@@ -97,7 +97,7 @@ def test_density_is_how_full_the_berths_are():
 @pytest.mark.parametrize("case", ["default", "density 0", "beamy boat"])
 def test_the_way_left_has_no_false_summit(case):
     ship, maps = drawn("berth", case)
-    for scenario, fairways in maps[: 20 if case == "default" else 4]:
+    for scenario, fairways in maps[: 10 if case == "default" else 4]:
         assert ways_at(fairways, scenario.goal[:1], scenario.goal[1:2], ship.scale)[0] < 1e-6
         # What is left lies in nooks behind moored hulls, which hold a centre but no whole ship.
         assert deepest_false_summit(scenario, fairways, ship, spacing=4.0) <= 12

@@ -20,35 +20,6 @@ from ship_env.simulation.bridge import map_of
 from ship_env.simulation.records import traffic_of
 from ship_env.vector import ShipWindVectorEnv
 
-ISLAND = ((300.0, 300.0), (400.0, 300.0), (350.0, 400.0))
-
-
-@kernel
-def draw_an_island_between_rocks(sheet):
-    for axis in range(3):
-        sheet.plot.start[axis], sheet.plot.goal[axis] = 100.0, 500.0
-    add_circle(sheet, 200.0, 450.0, 20.0)
-    for x, y in ISLAND:
-        add_corner(sheet, x, y)
-    close_ring(sheet)
-    add_circle(sheet, 700.0, 150.0, 30.0)
-    return finish(sheet, 800.0, 600.0)
-
-
-SKERRIES = Generator(draw_an_island_between_rocks, 800.0, pieces=9)
-
-
-def test_circles_and_polygons_come_back_at_the_ships_scale():
-    task = Task("skerries", "Skerries-v0", f"{__name__}:SKERRIES")
-    env = ShipWindEnv(task=task, ship=BOAT)
-    env.reset(seed=0)
-    first, island, last = env.scenario.obstacles
-    circles = [(rock.x, rock.y, rock.radius) for rock in (first, last)]
-    np.testing.assert_allclose(circles, BOAT.scale * np.array([(200, 450, 20), (700, 150, 30)]))
-    np.testing.assert_allclose(island.outline, BOAT.scale * np.array(ISLAND))
-    np.testing.assert_allclose(env.scenario.size, (BOAT.scale * 800, BOAT.scale * 600))
-
-
 # A generator that follows a script, so that one compiled kernel can draw every odd thing. The
 # script's number comes in by `density`.
 CORNER, CLOSE, HOLE, CIRCLE, VESSEL, FIX, FINISH, START, GIVE_UP = range(9)
@@ -69,6 +40,7 @@ LOSSLESS = {
     "through its first corner": [*ring(A, B, C, A, (150, 150), (100, 200)), *LAST, END],
     "a hole": [*ring(A, B, C), *ring((280, 220), (290, 220), (290, 240), end=HOLE), *LAST, END],
     "two from one corner": [*ring(A, B, C), *ring(A, (150, 150), (100, 200)), *LAST, END],
+    "between rocks": [(CIRCLE, 200, 450, 20), *LAST, ROCK, END],
     "an empty ring": [ROCK, *ring(), *LAST, END],
     "drawn after finish": [ROCK, END, *LAST],
     "vessels": [*LAST, HULL, *TRACK, HULL, *TRACK, END],
@@ -143,6 +115,16 @@ TASK = Task("scripted", "Scripted-v0", f"{__name__}:SCRIPTED", vessels_seen=1)
 
 def density_for(name):
     return list(_SCRIPTS).index(name) / 1000
+
+
+def test_circles_and_polygons_come_back_at_the_ships_scale():
+    env = ShipWindEnv(task=TASK, ship=BOAT, density=density_for("between rocks"))
+    env.reset(seed=0)
+    first, island, last = env.scenario.obstacles
+    circles = [(rock.x, rock.y, rock.radius) for rock in (first, last)]
+    np.testing.assert_allclose(circles, BOAT.scale * np.array([(200, 450, 20), (600, 100, 20)]))
+    np.testing.assert_allclose(island.outline, BOAT.scale * np.array(LAST[:3])[:, 1:])
+    np.testing.assert_allclose(env.scenario.size, (BOAT.scale * 800, BOAT.scale * 600))
 
 
 def segments(pieces):

@@ -7,12 +7,11 @@ from ship_env import RecordedTraffic
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(saved):
     """Loads text, or a list of reports, and checks that every row is accounted for."""
 
     def load(given, *arguments, **named):
-        path = tmp_path / "ais.csv"
-        path.write_text(given if isinstance(given, str) else table(given), encoding="utf-8")
+        path = saved(given if isinstance(given, str) else table(given), "ais.csv")
         record = RecordedTraffic.load(path, *arguments, **named)
         assert record.account.rows == len(record.voyages.fixes) + sum(
             record.account.left_out.values()

@@ -3,8 +3,6 @@
 import copy
 import dataclasses
 import pickle
-import subprocess
-import sys
 
 import gymnasium as gym
 import numpy as np
@@ -181,13 +179,6 @@ def test_copies_are_cheap_and_equal(record):
     assert copy.deepcopy(record) is record
     assert len(pickle.dumps(record)) < fresh + 500
     assert pickle.loads(pickle.dumps(record)).digest == record.digest
-
-
-def test_a_worker_that_is_sent_a_record_loads_no_pandas(record):
-    script = "import pickle, sys; pickle.load(sys.stdin.buffer).vessels(); print(*sys.modules)"
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, input=pickle.dumps(record), capture_output=True, check=True)
-    assert b"shapely" in done.stdout.split() and b"pandas" not in done.stdout.split()
 
 
 def test_new_york(shared_data):

@@ -250,6 +250,14 @@ def test_speeds_that_the_positions_contradict_are_a_question(load):
     assert load(reports, columns={"speed": None}).duration == 280
 
 
+@pytest.mark.parametrize(("unit", "speed"), [("m/s", 5), ("km/h", 18), ("mph", 11.2), ("kn", 9.7)])
+def test_a_speed_is_in_the_unit_that_its_column_names(load, unit, speed):
+    text = text_of(
+        f"mmsi,time,lon,lat,length,sog ({unit})", f"1,{{time}},{{lon}},{{lat}},80,{speed}"
+    )
+    assert load(text).account.columns["speed"].endswith(unit.replace("kn", "knots"))
+
+
 def stamped(header, *times):
     lines = (f"1,{time},{12 + row / 1000},56,80\n" for row, time in enumerate(times))
     return f"mmsi,{header},lon,lat,length\n" + "".join(lines)

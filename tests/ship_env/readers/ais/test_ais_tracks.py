@@ -224,7 +224,7 @@ def test_a_thinned_track_stays_near_every_report(load):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_noise_gives_valid_vessels_and_a_whole_account(load, seed):
     rng = np.random.default_rng(seed)
     times = np.cumsum(

@@ -7,12 +7,11 @@ from ship_env import FileFormatError, Scenario
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(saved):
     """Saves JSON data, and reads it as a chart."""
 
     def read(data, name="chart", **arguments):
-        (tmp_path / f"{name}.geojson").write_text(json.dumps(data))
-        return Scenario.from_chart(tmp_path / f"{name}.geojson", **arguments)
+        return Scenario.from_chart(saved(json.dumps(data), f"{name}.geojson"), **arguments)
 
     return read
 

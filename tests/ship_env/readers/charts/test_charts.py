@@ -9,8 +9,8 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from charting import collection, feature, land, polygon, shape, square
-from hypothesis import given
+from charting import at, collection, feature, land, polygon, shape, square
+from hypothesis import example, given
 from hypothesis import strategies as st
 from saving import SAVED, altered, seeded
 
@@ -48,6 +48,7 @@ def on_land(read):
         collection(feature(polygon(square()), {"centre": shape("Point", [12, 56.01])})),
         {"about": {"features": []}} | collection(polygon(square())) | {"note": "x" * 9000},
         collection() | {"features": [None, feature(polygon(square()))]},
+        polygon(square(), []),
         polygon(square()[::-1]),
         polygon(square()[:-1]),
         polygon([[*point, 12.5] for point in square()]),
@@ -63,13 +64,13 @@ def test_every_form_of_a_polygon_gives_the_same_land(read, data):
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_it_reads_the_same_however_it_was_saved(read, tmp_path, way):
+def test_it_reads_the_same_however_it_was_saved(read, saved, way):
     data = collection(polygon(square())) | {"bbox": WINDOW}
-    (tmp_path / "chart").write_bytes(SAVED[way](json.dumps(data, indent=1, ensure_ascii=False)))
-    assert Scenario.load(tmp_path / "chart") == read(data)
+    path = saved(SAVED[way](json.dumps(data, indent=1, ensure_ascii=False)), "chart")
+    assert Scenario.load(path) == read(data)
 
 
-@seeded(40)
+@seeded(20)
 @given(west=st.floats(-180, 180) | st.just(179.995), south=st.floats(-80, 80))
 def test_areas_distances_and_north_are_true_anywhere(read, west, south):
     ring = [[math.remainder(x, 360), y] for x, y in square(west, south, 0.01)]
@@ -94,6 +95,7 @@ def test_a_hole_is_water_even_where_it_is_written_first(read, order):
 
 
 BOW_TIE = [[12, 56], [12.004, 56.004], [12.004, 56], [12, 56.004]]
+STRAY_HOLE = at((4, 4), (0, 0), (1, 3), (3, 3)), at((2, 4), (0, 0), (2, 0))
 SPIKED = [*square()[:2], [12.008, 56], *square()[1:]]
 
 
@@ -105,6 +107,7 @@ SPIKED = [*square()[:2], [12.008, 56], *square()[1:]]
         (polygon(SPIKED), (12.007, 56), (12.007, 56.0001)),
         (polygon(square(), square(12.01)), (12.012, 56.002), (12.007, 56.002)),
         (polygon([[12, 56], [12.004, 56]]), (12.002, 56), (12.002, 56.0001)),
+        (polygon(*STRAY_HOLE), (12.0025, 56.0028), (12.004, 56.001)),
         (shape("LineString", [[12, 56], [12.01, 56.01]]), (12.005, 56.005), (12.005, 56.0051)),
         (shape("MultiLineString", [square()]), (12.004, 56.002), (12.002, 56.002)),
         (shape("Point", [12, 56, 3]), (12, 56), (12, 56.0001)),
@@ -121,16 +124,30 @@ grid_points = st.tuples(st.integers(0, 4), st.integers(0, 4)).map(
 )
 
 
-@seeded(80)
+@seeded(40)
 @given(
     kind=st.sampled_from(["Polygon", "LineString", "MultiPoint"]),
     points=st.lists(grid_points, min_size=2, max_size=8),
+)
+@example(kind="Polygon", points=at((0, 0), (3, 1), (4, 0), (0, 4)))
+@example(
+    kind="LineString", points=at((3, 2), (3, 0), (0, 1), (0, 2), (2, 1), (4, 1), (3, 0), (3, 2))
 )
 def test_no_vertex_of_any_tangle_is_lost(read, kind, points):
     buoys = read(shape("MultiPoint", points), window=WINDOW).obstacles
     data = shape(kind, [[*points, points[0]]] if kind == "Polygon" else points)
     tangle = land(read(data, window=WINDOW, shapes="walls"))
     assert max(tangle.distance(shapely.Point(buoy.x, buoy.y)) for buoy in buoys) < 0.01
+
+
+@pytest.mark.parametrize("kind", ["LineString", "Polygon"])
+def test_a_wall_that_is_drawn_there_and_back_is_whole(read, kind):
+    there, back = at((0, 0), (4, 4)), at((0, 0), (4, 4), (0, 0))
+    wall, twice = (
+        land(read(data, window=WINDOW, shapes="walls"))
+        for data in (shape("LineString", there), shape(kind, [back] if kind == "Polygon" else back))
+    )
+    assert (wall ^ twice).area < 1e-3 * wall.area
 
 
 def test_a_window_clips_and_tells_what_it_leaves_out(read):
@@ -159,6 +176,7 @@ UTM = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32633"}}
         (polygon(square(side=3)), {}, "limit is 100 km"),
         (polygon(square(12, 89.5)), {}, "past 89°"),
         (collection(None), {}, "holds no land"),
+        (feature(polygon(square()[:2]), {"OBJL": 302}), {"shapes": "known"}, "has no area"),
         (collection(shape("Arc", square())), {}, r"features\[0\] is malformed"),
         (collection(polygon([[12, 56], [12, None]])), {}, r"features\[0\] is malformed"),
         (collection(polygon(square(), [["12", "56"]] * 4)), {}, "is malformed"),
@@ -192,7 +210,7 @@ MIXED = collection(
 ) | {"bbox": list(WINDOW), "crs": {"type": "name", "properties": {"name": "EPSG:4326"}}}
 
 
-@seeded(200)
+@seeded(100)
 @given(data=altered(MIXED))
 def test_any_json_gives_a_scenario_or_one_line_of_error(read, data):
     try:

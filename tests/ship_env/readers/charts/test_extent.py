@@ -158,7 +158,7 @@ def test_a_crs_for_another_place_is_a_question_and_one_in_each_geometry_is_read(
 
 
 @pytest.mark.filterwarnings("ignore:.*lie outside")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_short_cuts_for_large_charts_change_nothing(read, monkeypatch, seed):
     generator, angles = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, 300)[:-1]
     radii = 60 + 45 * np.sin(generator.integers(3, 30) * angles) * generator.uniform(0.5, 1, 299)

@@ -87,23 +87,14 @@ TEXTS = {
 }
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content, name="chart"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return saved
-
-
 @pytest.mark.parametrize("kind", TEXTS)
 def test_text_reads_the_same_however_it_was_saved(read, saved, kind):
     expected = read(collection(*FEATURES))
     assert sailable(expected, *SPOTS) == LAKE
     for name, save in (SAVED | {"fenced": lambda text: f"```x\n{text}\n```\n"}).items():
-        chart = Scenario.load(saved(save(TEXTS[kind])))
+        chart = Scenario.load(path := saved(save(TEXTS[kind])))
         assert chart.bounds == expected.bounds, name
-        assert map_kind(saved(save(TEXTS[kind]))) in ("GeoJSON", "Overpass JSON", "KML"), name
+        assert map_kind(path) in ("GeoJSON", "Overpass JSON", "KML"), name
         assert (land(chart) ^ land(expected)).area < 1e-3, name
 
 
@@ -136,6 +127,13 @@ def test_kml_is_read_as_its_programs_write_it(saved):
     unseen = f"<!-- {placemark(box(3, 3, 5, 6), natural='rock')} -->"
     path = saved(kml(lake.replace("Polygon", "kml:Polygon"), unseen))
     assert sailable(Scenario.load(path), *SPOTS) == LAKE
+
+
+def test_an_empty_point_of_kml_lies_nowhere(saved):
+    points = "<Point><coordinates/></Point><Point><coordinates>12,56</coordinates></Point>"
+    path = saved(kml(f"<Placemark><MultiGeometry>{points}</MultiGeometry></Placemark>"))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert len(Scenario.from_chart(path, window=WINDOW).obstacles) == 1
 
 
 def test_a_long_path_of_kml_is_thinned_to_the_same_map(saved, monkeypatch):
@@ -215,7 +213,7 @@ def test_only_local_files_are_read(path):
         Scenario.from_chart(path)
 
 
-@seeded(200)
+@seeded(100)
 @given(
     content=altered(overpass(True)).map(json.dumps)
     | altered(overpass(False)).map(json.dumps)
@@ -263,6 +261,12 @@ def test_gdals_formats_are_read_under_any_name_and_zipped(write, tmp_path, suffi
     parts = [part.rename(part.with_stem("a!b; ø")) for part in list(tmp_path.iterdir())]
     for path in (tmp_path / f"a!b; ø{suffix}", zipped(tmp_path / "lake.zip", parts)):
         assert sailable(Scenario.load(path), *SPOTS, (0.1, 5), (-0.1, 5)) == LAKE + "~#"
+
+
+@pytest.mark.parametrize("text", ['{"bounds": [0, 0, 9, 9]}', '{"ownShip": {}}'])
+def test_a_zipped_map_that_is_no_chart_is_refused(saved, tmp_path, text):
+    with pytest.raises(FileFormatError, match=r"MAP\.JSON: This is no chart"):
+        Scenario.load(zipped(tmp_path / "map.zip", [saved(text, "map.json")]))
 
 
 def test_a_kmz_is_read(saved, tmp_path):

@@ -5,12 +5,8 @@ from ship_env import RecordedWind
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **arguments):
-        (tmp_path / "wind").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return RecordedWind.load(tmp_path / "wind", **arguments)
-
-    return read
+def read(saved):
+    return lambda content, **arguments: RecordedWind.load(saved(content, "wind"), **arguments)
 
 
 @pytest.fixture

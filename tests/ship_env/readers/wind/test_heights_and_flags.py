@@ -174,11 +174,11 @@ def test_an_impossible_answer_is_refused(read, arguments):
         ("name,price,count", False),
     ],
 )
-def test_a_wind_table_is_known_by_its_header(tmp_path, names, expected):
-    (tmp_path / "file").write_text(f"{names}\n{','.join('5' for _ in names.split(','))}\n")
-    assert is_wind(tmp_path / "file") is expected
+def test_a_wind_table_is_known_by_its_header(saved, names, expected):
+    path = saved(f"{names}\n{','.join('5' for _ in names.split(','))}\n")
+    assert is_wind(path) is expected
 
 
-def test_prose_about_wind_is_no_wind_table(tmp_path):
-    (tmp_path / "notes").write_text("The wind speed and direction\nwere logged on 14 May 2022\n")
-    assert not is_wind(tmp_path / "notes")
+def test_prose_about_wind_is_no_wind_table(saved):
+    path = saved("The wind speed and direction\nwere logged on 14 May 2022\n")
+    assert not is_wind(path)

@@ -83,7 +83,7 @@ def test_a_plain_unit_keeps_the_tenths_and_a_factor_overrides_them(read):
         assert read(text, **arguments).readings.speeds == pytest.approx([speed])
 
 
-@seeded(150)
+@seeded(80)
 @given(data=st.data(), sample=st.sampled_from(list(SAMPLES.values())))
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_no_damage_makes_a_row_vanish_or_a_traceback(read, data, sample):

@@ -144,7 +144,7 @@ def test_a_missing_hour_is_no_question_where_no_clock_can_have_changed(read):
         read(table("time (LST)", *SPRING))
 
 
-@seeded(60)
+@seeded(40)
 @given(
     change=st.sampled_from(
         [

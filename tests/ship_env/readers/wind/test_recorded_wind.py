@@ -16,11 +16,10 @@ PRESSURE = 1.224 * 20**2 / 2
 
 
 @pytest.fixture
-def record(tmp_path):
+def record(saved):
     def record(*rows, **arguments):
         lines = ["time_s,speed_mps,direction", *(",".join(map(str, row)) for row in rows)]
-        (tmp_path / "wind.csv").write_text("\n".join(lines))
-        return RecordedWind.load(tmp_path / "wind.csv", **arguments)
+        return RecordedWind.load(saved("\n".join(lines), "wind.csv"), **arguments)
 
     return record
 

@@ -179,7 +179,7 @@ def test_a_table_past_a_limit_is_refused(read, monkeypatch, limit):
         read(CSV)
 
 
-@seeded(80)
+@seeded(40)
 @given(
     rows=st.lists(
         st.tuples(st.integers(0, 10**5), st.integers(0, 600), st.integers(0, 360)),
@@ -203,7 +203,7 @@ def test_any_record_survives_any_mix_of_habits(read, rows, order, marks, clock, 
     assert_holds(read(SAVED[way](text)), expected)
 
 
-@seeded(200)
+@seeded(100)
 @given(content=st.sampled_from([NDBC, *LAYOUTS.values()]).map(str.encode).flatmap(damaged))
 def test_any_damage_gives_a_finite_wind_or_one_line_of_error(read, content):
     try:

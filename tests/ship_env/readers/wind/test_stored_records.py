@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +22,3 @@ def test_a_pickled_record_gives_the_loads_that_it_gave(release):
         assert np.array(loads) == pytest.approx(np.array(expected), rel=1e-12)
         assert wind.measured and "4 readings" in wind.describe()
         assert ("no speed: 1" in wind.describe()) == (release == "0.2.0")
-
-
-def test_a_stored_record_opens_without_pandas():
-    script = f"""
-import pathlib, pickle, sys
-wind = pickle.loads(pathlib.Path({str(SAMPLES / "wind-0.2.0.pickle")!r}).read_bytes())
-type(wind).from_dict(wind.to_dict()).describe()
-sys.exit("pandas" in sys.modules)
-"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

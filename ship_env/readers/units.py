@@ -1,7 +1,8 @@
-"""The units of a wind's speed and direction, and its height, as files and users spell them."""
+"""The units of speeds, directions, lengths and heights, as tables and users spell them."""
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ship_env.errors import InputError, show, unknown
@@ -11,8 +12,16 @@ STANDARD_HEIGHT = 10.0  # m, at which the WMO states a wind, as Blendermann's fo
 MAGNETIC = "mag|magn|magnetic|degm|°m"
 
 _PER = r"([ _]per[ _]| ?/ ?)"
-# Each unit's spellings, and its size in m/s.
-_SPEEDS = {
+# Each unit's spellings, and its size in degrees, metres or m/s.
+ANGLES = {"radians": ("rad|radians?", 180 / math.pi), "degrees": ("°|deg", 1.0)}
+LENGTHS = {
+    "feet": ("ft|feet|foot", 0.3048),
+    "decimetres": ("dm|decimet(er|re)s?", 0.1),
+    "centimetres": ("cm|centimet(er|re)s?", 0.01),
+    "millimetres": ("mm|millimet(er|re)s?", 0.001),
+    "metres": ("m|met(er|re)s?", 1.0),
+}
+SPEEDS = {
     "m/s": (
         rf"m ?/ ?s(ec)?|mps|m[ ._*]?s(\^|\*\*)?-1|m_s|ms|met(er|re)s?{_PER}s(ec(ond)?)?",
         1.0,
@@ -26,7 +35,7 @@ _SPEEDS = {
     "cm/s": (r"cm ?/ ?s(ec)?|cm[ ._]?s(-1)?", 0.01),
     "ft/s": (rf"ft ?/ ?s(ec)?|feet{_PER}s(ec(ond)?)?", 0.3048),
 }
-_ANY_SPEED = "|".join(pattern for pattern, _ in _SPEEDS.values())
+_ANY_SPEED = "|".join(pattern for pattern, _ in SPEEDS.values())
 # The one way to state a scale that is followed, as in "0.1 m/s" or "tenths of a knot".
 _FRACTION = (
     r"(?<![\d.,])(0[.,]0{0,2}1|1/10{1,3}|tenths?|hundredths?)(?:th)?s?[ _]*(?:of )?(?:an? )?"
@@ -59,11 +68,11 @@ class SpeedUnit(NamedTuple):
     @property
     def size(self) -> float:
         """In m/s."""
-        return _SPEEDS[self.base][1] * self.fraction
+        return SPEEDS[self.base][1] * self.fraction
 
     @property
     def spellings(self) -> str:
-        return _SPEEDS[self.base][0]
+        return SPEEDS[self.base][0]
 
     def __str__(self) -> str:
         return self.base if self.fraction == 1 else f"{self.fraction:g} {self.base}"
@@ -92,23 +101,24 @@ def has_factor(text: str) -> bool:
     return re.search(_FACTOR, text) is not None
 
 
-def speed_units_in(text: str) -> list[str]:
-    return [base for base, (pattern, _) in _SPEEDS.items() if re.search(word(pattern), text)]
+def units_in(text: str, known: Mapping[str, tuple[str, float]]) -> list[str]:
+    """Those of `SPEEDS`, `LENGTHS` or `ANGLES` that a plain text names."""
+    return [name for name, (spellings, _) in known.items() if re.search(word(spellings), text)]
 
 
 def speed_unit_called(name: object) -> tuple[SpeedUnit, bool]:
     """The unit that a user or a provider names, and whether the name has a factor in front."""
     text = plain(name) if isinstance(name, str) else ""
     factor = re.match(r"(0\.0{0,2}[1-9]\d?|10?) ?", text)
-    for base, (pattern, _) in _SPEEDS.items():
+    for base, (pattern, _) in SPEEDS.items():
         if re.fullmatch(pattern, text[factor.end() :] if factor else text):
             return SpeedUnit(base, float(factor[1]) if factor else 1.0), bool(factor)
-    raise InputError(unknown("unit", name, [*_SPEEDS, "a fraction of one, as in '0.1 m/s'"]))
+    raise InputError(unknown("unit", name, [*SPEEDS, "a fraction of one, as in '0.1 m/s'"]))
 
 
 def direction_unit_in(text: str) -> DirectionUnit | None:
     text = re.sub(_FINENESS, "", text)
-    if re.search(word("rad|radians?"), text):
+    if re.search(word(ANGLES["radians"][0]), text):
         return RADIANS
     if re.search(_TENS, text):
         return TENS
