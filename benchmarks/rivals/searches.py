@@ -1,7 +1,7 @@
 """What tuning tries for each rival on each task, and on which episodes. All are our choices.
 
 Each setting has a list of values, with the first guess in a list of its own. One that is not
-listed for a task stays as it is on `wind`.
+listed for a task stays as it is on `wind`, or on the task that it `BUILDS_ON`.
 """
 
 from collections.abc import Iterable
@@ -29,12 +29,14 @@ class Stakes(NamedTuple):
         least_gain: a smaller fall in the mean cost is not worth a move.
         give_up: a candidate is dropped once it is this far behind in its total cost.
         speeding: for each step above the speed limit.
+        by_score: an episode costs the points of score that it lacks instead, and nothing else.
     """
 
     near_miss: float
     least_gain: float
     give_up: float
     speeding: float = 0.25
+    by_score: bool = False
 
 
 STAKES = {
@@ -43,6 +45,7 @@ STAKES = {
     "maze": Stakes(3.0, 2.0, 200),
     "traffic": Stakes(30.0, 5.0, 400),
     "imperfect": Stakes(3.0, 1.0, 200),
+    **dict.fromkeys(("gale", "failure"), Stakes(0.0, 0.3, 150, by_score=True)),
 }
 
 ROUTE = {
@@ -155,6 +158,45 @@ OPEN_WATER = fixed(astern=1.0, rejoin=100.0)
 AMONG_VESSELS = both_winds("traffic", 12, 2, stray="adversarial")
 MORE_VESSELS = both_winds("traffic", 24, 2, stray="adversarial")
 OBSERVER = {"lead": (0.0, 0.5, [1.0], 1.5), "drift_memory": (1.0, 2.0, [4.0], 10.0, 30.0)}
+REAL_SHIP = {
+    "mpc": {
+        "effort": (0.7, 1.0, [1.4], 2.0, 2.8, 4.0, 6.0),
+        "margin": (1.0, 2.5, [4.0], 6.0, 9.0),
+        "pace": (0.95, [1.0]),
+        "caution": (0.5, [2.5], 10.0),
+        "berth": (14.0, [30.0], 60.0),
+        "stage": (2.0, [3.0], 4.0, 5.0),
+        "heading_weight": (15.0, 30.0, [60.0], 120.0),
+        "velocity_weight": (1.5, 3.0, [6.0], 12.0, 24.0),
+        "thrust_weight": (0.5, 1.5, [3.0]),
+        "lead": (0.0, [1.0]),
+    },
+    "cbf": {
+        "effort": (0.6, [0.8], 1.1, 1.4),
+        "braking": (0.45, 0.6, [0.8], 1.0),
+        "margin": (0.5, [1.0], 2.0),
+        "doubt": (0.0, [0.1], 0.4),
+        "barrier_time": (0.5, [1.0], 2.0),
+        "pace": (0.95, [1.0]),
+        "caution": (0.5, [2.5], 5.0),
+        "berth": (14.0, [30.0], 60.0),
+        "look_ahead": (1.0, [2.0], 3.0, 5.0),
+        "pull": (3.0, [5.0], 8.0, 14.0),
+        "response": (0.5, [1.0], 2.0),
+    },
+    "vo": {
+        "effort": (0.6, [0.8], 1.1, 1.4),
+        "pace": (0.95, [1.0]),
+        "caution": (0.5, 2.5, [5.0], 10.0),
+        "look_ahead": (1.0, [2.0], 3.0, 5.0),
+        "pull": (3.0, [5.0], 8.0, 14.0),
+    },
+    "reactive": {
+        "braking": (0.25, [0.4], 0.6),
+        "pace": (0.5, 0.7, [0.95]),
+        "turn": (8.0, [12.0], 18.0),
+    },
+}
 
 SEARCHES = {
     "wind": {
@@ -329,5 +371,12 @@ SEARCHES = {
             },
             imperfect(40),
         ),
+    },
+    **{
+        task: {
+            name: Search(choices, [(Waters("gusty", task=task), count)] * 4)
+            for name, choices in REAL_SHIP.items()
+        }
+        for task, count in (("gale", 10), ("failure", 15))
     },
 }

@@ -18,6 +18,7 @@ from shipwind.policies.drivers import Driver
 from shipwind.policies.loading import Policy, load_policies
 from shipwind.policies.rivals import rival
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
+from shipwind.policies.rivals.settings import BUILDS_ON
 from shipwind.seeds import VALIDATION_SEEDS
 
 # Our choices. An episode costs its time, or at least so many seconds.
@@ -75,6 +76,8 @@ def breaches(encounter):
 
 def cost(row):
     stakes = STAKES[row.task]
+    if stakes.by_score:
+        return 100 - row.score
     nearness = max(1 - row.clearance / stakes.near_miss, 0)
     if (row.policy, row.task) == ("margin", "wind"):
         nearness = 0
@@ -106,7 +109,7 @@ def tune(name, task, rounds):
     for key, listed in SEARCHES[task][name].choices.items():
         values[key] = [value[0] if isinstance(value, list) else value for value in listed]
         (guesses[key],) = next(value for value in listed if isinstance(value, list))
-    best = dataclasses.replace(rival(name).on(TASKS["wind"]), **guesses)
+    best = dataclasses.replace(rival(name).on(TASKS[BUILDS_ON.get(task, "wind")]), **guesses)
     report("First guess:", rows := evaluate(name, task, best))
     for _ in range(rounds):
         for key, own in values.items():

@@ -6,7 +6,8 @@ Thrust acts on the second derivative of a gap d between the hull and the shore. 
 
 which is positive while the ship closes no faster than it can brake at the rate b. The filter takes
 the action nearest to the policy's for which h' ≥ -k h at every gap, in the wind that was last felt
-and with some of the wind's bound to spare. That is a QP in three variables.
+and with some of the wind's bound to spare. That is a QP in three variables. The action must be
+attainable by the thrusters that work, and b is of what they can give against any forecast.
 
 Braking is no answer to a vessel that keeps coming. So each has a collision-cone barrier instead: h
 is how far the relative velocity lies outside the cone of those that lead within `passing` of it.
@@ -30,7 +31,7 @@ from ship_env.errors import InputError
 from ..drivers import Act, Env
 from .parts.barriers import FilterLimits, fill_shore_rows, fill_vessel_rows
 from .parts.clearance import gaps_around
-from .parts.control import DisturbanceObserver, wind_load
+from .parts.control import DisturbanceObserver
 from .parts.guidance import Follower, FollowingRival
 from .parts.qp import Qp
 from .parts.radar import MAP_AND_RADAR, Radar
@@ -42,8 +43,9 @@ _SECTORS = 16
 _MOST_GAPS, _MOST_VESSELS = 12, 3  # The most pressing ones go into the QP.
 _SLACK_WEIGHT, _VESSEL_SLACK_WEIGHT = 1e4, 1e3
 _ALWAYS_MET = np.array([0.0, 0.0, 0.0, 1.0])
-# The settings that both tasks in narrow water have.
+# The settings that both tasks in narrow water have, and both with a real ship.
 _NARROW = {"fairing": 12, "caution": 5, "look_ahead": 2, "pull": 5, "response": 1}
+_REAL_SHIP = {"braking": 1, "margin": 1, "doubt": 0.1, "pace": 1, "caution": 2.5, "berth": 30}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +72,8 @@ class Cbf(FollowingRival):
         ),
         "traffic": {"astern": 1, "rejoin": 100, "pace": 0.9, "margin": 4},
         "imperfect": {"margin": 3, "braking": 0.45, "effort": 1.4, "berth": 45, "pace": 0.98},
+        "gale": dict(_REAL_SHIP, effort=1.1, barrier_time=0.5, pull=8),
+        "failure": dict(_REAL_SHIP, effort=1.4, barrier_time=1),
     }
 
     berth: float = setting(60.0, 1, 200)
@@ -90,11 +94,10 @@ class Cbf(FollowingRival):
     def begin(self, env: Any, seed: int) -> Act:
         world = env.unwrapped
         settings = self.on(world.task, bool(world.scenario.traffic))
-        follower = Follower(world.scenario, world.ship, settings)
-        observer = DisturbanceObserver(world, settings)
+        follower = Follower(world, settings)
 
         def follow(observation: Array) -> Array:
-            state, load = observer.read(wind_load(observation))
+            state, load = follower.sense(observation)
             return follower.action(state, follower.command(state), load)
 
         return follow
@@ -122,12 +125,11 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
         ship = self._world.ship
         settings, root = (settings or Cbf()).on(self._world.task), math.sqrt(ship.scale)
         surge, sway, yaw = ship.thrust_limits
-        gusts = [settings.doubt * bound for bound in ship.wind_bound]
         self._limits = FilterLimits(
             ship.half_keel,
             ship.radius,
             thrust=(surge, sway, yaw),
-            gust=(gusts[0], gusts[1], gusts[2]),
+            gust=(0.0, 0.0, 0.0),
             rate=1 / max(settings.barrier_time * root, ship.time_step),
             braking=float(settings.braking),
             margin=settings.margin * ship.scale,
@@ -135,20 +137,28 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
             horizon=settings.horizon * root,
         )
         self._passing = passing_for(ship, settings.passing, settings.keep_right)
+        surge, sway, _ = ship.thrust_scales
         self._weakest = settings.braking * min(surge * ship.model.w11, sway * ship.model.w22)
         self._settings, self._radar = settings, Radar(self._world)
-        self._observer = DisturbanceObserver(self._world, settings)
-        self.interventions = self.solver_failures = 0
+        self._begin()
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+    def _begin(self) -> None:
         self.interventions = self.solver_failures = 0
         self._observer = DisturbanceObserver(self._world, self._settings)
-        return self.env.reset(seed=seed, options=options)
+        bound = self._world.bridge.episode_settings().wind_bound
+        surge, sway, yaw = (self._settings.doubt * each for each in bound)
+        self._limits = self._limits._replace(gust=(surge, sway, yaw))
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        begun = self.env.reset(seed=seed, options=options)
+        self._begin()
+        return begun
 
     def step(self, action: Array) -> Any:
         wanted = np.array([min(max(share, -1.0), 1.0) for share in action_values(action)])
         self.asked_action = wanted  # For a log of the voyage.
         state, load = self._sense()
+        wanted = self._observer.budget.limited(wanted)  # As the env would deliver it.
         shore, vessels = self.shore_conditions(state, load), self.vessel_conditions(state, load)
         spare = shore[:, 3] - shore[:, :3] @ wanted
         leeway = vessels[:, 3] - vessels[:, :3] @ wanted
@@ -161,23 +171,22 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
 
     def _sense(self) -> tuple[Floats, Floats]:
         """The state to keep safe, and the load on the ship in N, N and N·m."""
-        world = self._world
-        wind = world.bridge.situation.ships["load"][0]
-        if not world.imperfections:
-            return world.measured_state, wind
-        state, load = self._observer.read(wind / world.ship.thrust_limits)
-        return state, load * world.ship.thrust_limits
+        wind, scales = self._world.bridge.situation.ships["load"][0], self._observer.budget.scales
+        state, load = self._observer.read(wind / scales)
+        return state, load * scales
 
     def shore_conditions(self, state: Floats, load: Floats) -> Floats:
         """Rows (e, m), such that under this load an action a meets each where e · a ≤ m."""
-        ship, limits = self._world.ship, self._limits
+        ship, limits, budget = self._world.ship, self._limits, self._observer.budget
         u, v, r = state[3:].tolist()
         # As far as the ship could need to stop, and then some.
         speed = math.hypot(u, v) + abs(r) * ship.half_keel
         reach = speed**2 / (2 * self._weakest) + 3 * speed / limits.rate + ship.length / 2
         gaps = gaps_around(self._world.scenario.map, ship, state[None, :3], reach, _SECTORS)[0]
         rows = np.full((len(gaps), 4), _ALWAYS_MET)
-        fill_shore_rows(ship.model, limits, state, load, gaps, rows)
+        fill_shore_rows(
+            ship.model, limits, state, load, budget.reach, budget.mean_load(state[2]), gaps, rows
+        )
         return rows
 
     def vessel_conditions(self, state: Floats, load: Floats) -> Floats:
@@ -190,7 +199,10 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
 
     def _nearest(self, wanted: Floats, rows: Floats) -> Floats:
         """Two slacks follow the action. The shore's is held at 0 unless that fails."""
-        qp = _qp(threading.get_ident())
+        if self._world.ship.thrusters:
+            faces = self._observer.budget.faces
+            rows = np.vstack([rows, np.column_stack([faces, np.ones(len(faces))])])
+        qp = _qp(len(rows), threading.get_ident())
         qp.g[:3], qp.a[:, :3], qp.b[:], qp.high[3] = -wanted, rows[:, :3], rows[:, 3], 0.0
         solution = qp.solve()
         if solution is None:
@@ -201,10 +213,10 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
 
 
 @functools.cache
-def _qp(thread: int) -> Qp:
+def _qp(rows: int, thread: int) -> Qp:
     """One for each thread, since it holds its arguments."""
-    qp = Qp(5, _MOST_GAPS + _MOST_VESSELS)
+    qp = Qp(5, rows)
     qp.h[:] = np.diag([1, 1, 1, _SLACK_WEIGHT, _VESSEL_SLACK_WEIGHT])
-    qp.a[:_MOST_GAPS, 3] = qp.a[_MOST_GAPS:, 4] = -1.0
+    qp.a[:_MOST_GAPS, 3] = qp.a[_MOST_GAPS : _MOST_GAPS + _MOST_VESSELS, 4] = -1.0
     qp.low[:], qp.high[:] = (-1, -1, -1, 0, 0), (1, 1, 1, 0, np.inf)
     return qp

@@ -13,6 +13,7 @@ from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
 from .parts.control import deceleration, velocity_control, wind_load
+from .parts.thrust import ThrustBudget
 from .settings import Rival
 
 # Our choices, for the default ship.
@@ -30,6 +31,7 @@ class HoldCourse(Rival):
         world, ship = env.unwrapped, env.unwrapped.ship
         goal, pull = world.scenario.goal, _PULL * math.sqrt(ship.scale)
         braking, quickest = deceleration(ship, _BRAKING), ship.cruise_speed / ship.length
+        budget = ThrustBudget(ship)
 
         def act(observation: Array) -> Array:
             x, y, psi, *velocity = world.measured_state.tolist()
@@ -42,6 +44,6 @@ class HoldCourse(Rival):
                 speed *= max(math.cos(error), 0.0) ** 2
             way = cmath.rect(speed, bearing - psi)
             wanted = way.real, way.imag, min(max(error / pull, -quickest), quickest)
-            return velocity_control(ship, velocity, wanted, _RESPONSE, wind_load(observation))
+            return velocity_control(budget, velocity, wanted, _RESPONSE, wind_load(observation))
 
         return act

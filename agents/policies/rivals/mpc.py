@@ -1,12 +1,14 @@
 """`mpc`: nonlinear model predictive control along a geometric route.
 
-Over the actions a₁ … a_N, each held for one stage, and a slack s_k for each stage, it minimises
+Over the thrusters' forces a₁ … a_N, each held for one stage, and a slack s_k for each stage, it
+minimises
 
     Σ |weights · (x_k - reference_k)|² + |thrust_weight · a_k|² + penalty · (s_k + s_k²)
 
-subject to the ship's own equations in the estimated wind, to |a_k| ≤ 1 - reserve, and to
+subject to the ship's own equations, to 1 - reserve of each working thruster's limits, and to
 gap(x_k) ≥ margin - s_k for the nearest shore on each side of the hull, its bow and its stern. The
-nearest vessels are taken to hold their velocities, and kept `passing` away by other slacks.
+nearest vessels are taken to hold their velocities, and kept `passing` away by other slacks. The
+load is any forecast, as a Fourier series in the heading, and an estimate of the rest.
 
 It is solved by real-time iteration: a few Gauss-Newton SQP steps from the last solution, with
 the shore looked up again around each iterate. CasADi gives the derivatives and solves each QP.
@@ -24,7 +26,7 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.env import ShipWindEnv
-from ship_env.physics.dynamics import State, TrigState, rotate, runge_kutta
+from ship_env.physics.dynamics import State, TrigState, drag_rate, rotate, runge_kutta
 from ship_env.physics.ship import Ship
 
 from ..drivers import Act
@@ -33,6 +35,7 @@ from .parts.control import DisturbanceObserver, wind_load
 from .parts.guidance import ReferenceTrajectory, RouteRival
 from .parts.qp import Qp, buffered
 from .parts.radar import MAP_AND_RADAR, Radar
+from .parts.thrust import ThrustBudget
 from .parts.velocity_obstacles import fill_lines, passing_for
 from .settings import setting
 
@@ -42,13 +45,18 @@ _VESSELS = 2  # At each stage. Each has a line for the bow, and one for the ster
 _REACH = 40.0  # m: a margin that is further from an iterate is left out.
 _NARROWS = 0.8  # The margin is at most this share of the water around the reference.
 _PENALTY, _VESSEL_PENALTY = 30.0, 10.0
+_HARMONICS = 4  # Of a forecast load.
 _TERMINAL = 2.0  # Multiplies the last stage's weights.
 _STEP_WEIGHT = 0.3  # Keeps an SQP step near the iterate that it was linearised around.
+# The settings that both tasks with a real ship have.
+_REAL_SHIP = {"effort": 2, "margin": 4, "pace": 1, "caution": 2.5, "berth": 30}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mpc(RouteRival):
     """Solves again every `period`. In between, it only cancels changes in the wind.
+
+    It solves at once when it learns of a failed thruster.
 
     Where a QP fails, it counts a failure and carries on with its last solution, moved on in time.
 
@@ -61,7 +69,7 @@ class Mpc(RouteRival):
         wind_memory: the time constant of the wind estimate, a mean of the loads that were felt.
         heading_weight: the metres of position error that count as much as a radian.
         velocity_weight: the same for 1 m/s.
-        thrust_weight: the same for one axis's full thrust.
+        thrust_weight: the same for one thruster's full force.
         passing: the water to keep between the hull and a vessel.
         keep_right: from 0 to 1, how much it prefers to pass as rules 14 and 15 ask.
     """
@@ -79,9 +87,11 @@ class Mpc(RouteRival):
             "heading_weight": 120,
         },
         "imperfect": {"lead": 0, "effort": 2, "caution": 2.5, "pace": 0.98, "berth": 20},
+        "gale": dict(_REAL_SHIP, stage=3),
+        "failure": dict(_REAL_SHIP, stage=4, thrust_weight=0.5, lead=0),
     }
 
-    effort: float = setting(1.4, 0.05, 2)
+    effort: float = setting(1.4, 0.05, 6)
     stages: int = setting(10, 2, 60)
     stage: float = setting(3.0, 0.5, 10)
     period: float = setting(1.0, 0.5, 10)
@@ -100,43 +110,68 @@ class Mpc(RouteRival):
         return _Controller(self.on(world.task, bool(world.scenario.traffic)), world)
 
 
+def _waves(cos: Any, sin: Any, terms: int) -> list[Any]:
+    """1, cos ψ, sin ψ, cos 2ψ, sin 2ψ and so on."""
+    waves = [cos**0, cos, sin]
+    while len(waves) < terms:
+        waves += rotate(cos, sin, *waves[-2:])
+    return waves[:terms]
+
+
+def _load_series(budget: ThrustBudget) -> Floats:
+    """(terms, 3): the forecast load, as the least-squares weights of `_waves`."""
+    headings, terms = (
+        np.radians(np.arange(0.0, 360, 5)),
+        1 + 2 * _HARMONICS * bool(budget.forecast[0]),
+    )
+    waves = np.transpose(_waves(np.cos(headings), np.sin(headings), terms))
+    return np.linalg.lstsq(waves, budget.mean_load(headings).T, rcond=None)[0]
+
+
 @functools.lru_cache(maxsize=8)
-def _prediction(ship: Ship, stages: int, duration: float, thread: int) -> Callable[..., Any]:
-    """(actions, state, wind) -> the state after each stage, and its derivatives by the actions.
+def _prediction(
+    ship: Ship, stages: int, duration: float, terms: int, thread: int
+) -> Callable[..., Any]:
+    """(forces, state, load series) -> each stage's last state, and its derivatives by the forces.
 
     There is one for each thread, since it holds its results.
     """
-    symbol, substeps = casadi.SX.sym, 1 + int(duration * ship.model.rate_at_rest)
+    speed, columns = ship.speed_limit, ThrustBudget(ship).columns
+    rate = ship.model.rate_at_rest + drag_rate(ship.model, speed, speed / 4, speed / ship.length)
+    symbol, substeps, count = casadi.SX.sym, 1 + int(duration * rate), columns.shape[1]
     before, push = symbol("z", len(TrigState._fields)), symbol("push", 3)
-    z, force = TrigState(*casadi.vertsplit(before)), casadi.vertsplit(push * ship.thrust_limits)
+    z, series = TrigState(*casadi.vertsplit(before)), symbol("series", 3, terms)
+    load = series @ casadi.vertcat(*_waves(z.cos, z.sin, terms))
+    force = casadi.vertsplit((push + load) * ship.thrust_scales)
     for _ in range(substeps):
         z = runge_kutta(ship.model, z, force, duration / substeps)
     after = casadi.vertcat(*z)
     slopes = [casadi.jacobian(after, each) for each in (before, push)]
-    stage = casadi.Function("stage", [before, push], [after, *slopes], {"cse": True})
+    stage = casadi.Function("stage", [before, push, series], [after, *slopes], {"cse": True})
 
     # The chain rule from stage to stage takes far fewer operations than differentiating the whole.
-    actions, state, wind = symbol("a", 3, stages), symbol("x", 6), symbol("wind", 3)
+    forces, state = symbol("a", count, stages), symbol("x", 6)
     motion = casadi.vertcat(state[:3], casadi.cos(state[2]), casadi.sin(state[2]), state[3:])
     by_actions, states, derivatives = casadi.SX(len(TrigState._fields), 3 * stages), [], []
     in_state = [TrigState._fields.index(name) for name in State._fields]
+    to_actions = casadi.sparsify(casadi.DM(np.kron(np.eye(stages), columns)))
     for k in range(stages):
-        motion, by_motion, by_push = stage(motion, actions[:, k] + wind)
+        motion, by_motion, by_push = stage(motion, casadi.DM(columns) @ forces[:, k], series)
         by_actions = by_motion @ by_actions
         by_actions[:, 3 * k : 3 * k + 3] = by_push
         states.append(motion[in_state])
-        derivatives.append(by_actions[in_state, :].T)
+        derivatives.append((by_actions[in_state, :] @ to_actions).T)
     outputs = [casadi.horzcat(*states), casadi.horzcat(*derivatives)]
-    return buffered("predict", [actions, state, wind], outputs)
+    return buffered("predict", [forces, state, series], outputs)
 
 
 @functools.lru_cache(maxsize=8)
-def _qp(stages: int, has_vessels: bool, thread: int) -> Qp:
-    """For the change in the actions, the shore's slacks, and then the vessels'."""
+def _qp(stages: int, forces: int, has_vessels: bool, thread: int) -> Qp:
+    """For the change in the forces, the shore's slacks, and then the vessels'."""
     lines, penalties = [_LINES] * stages, [_PENALTY] * stages
     if has_vessels:
         lines, penalties = lines + [2 * _VESSELS] * stages, penalties + [_VESSEL_PENALTY] * stages
-    qp, slacks = Qp(3 * stages + len(lines), sum(lines)), slice(3 * stages, None)
+    qp, slacks = Qp(forces + len(lines), sum(lines)), slice(forces, None)
     qp.h[slacks, slacks], qp.g[slacks] = np.diag(penalties), np.divide(penalties, 2)
     qp.a[:, slacks], qp.high[slacks] = -np.eye(len(lines)).repeat(lines, axis=0), np.inf
     return qp
@@ -149,7 +184,12 @@ class _Controller:
         self._mpc, self._world, ship = mpc, world, world.ship
         self._reference, self._radar = ReferenceTrajectory(world.scenario, ship, mpc), Radar(world)
         self._observer, root = DisturbanceObserver(world, mpc), math.sqrt(ship.scale)
-        self._predict = _prediction(ship, mpc.stages, mpc.stage * root, threading.get_ident())
+        self._budget = ThrustBudget(ship, forecast=world.bridge.forecast())
+        self._series = _load_series(self._budget)
+        self._predict = _prediction(
+            ship, mpc.stages, mpc.stage * root, len(self._series), threading.get_ident()
+        )
+        self._forces = np.zeros((mpc.stages, len(self._budget.high)))
         self._passing = passing_for(ship, mpc.passing, mpc.keep_right)
         # The QP's lengths are in units of 10 m, for the default ship.
         self._unit, lever = 10 * ship.scale, mpc.heading_weight * ship.scale
@@ -158,7 +198,7 @@ class _Controller:
         self._weights[-1] *= _TERMINAL
         self._weights /= self._unit
         self._thrift = (mpc.thrust_weight / 10) ** 2
-        self._stiffness = (self._thrift + _STEP_WEIGHT**2) * np.eye(3 * mpc.stages)
+        self._stiffness = (self._thrift + _STEP_WEIGHT**2) * np.eye(self._forces.size)
         self._period = max(round(mpc.period * root / ship.time_step), 1)  # In steps.
         self._delays: Floats = mpc.stage * root * np.arange(mpc.stages + 1.0)
         self._ends = self._delays[1:]
@@ -166,17 +206,21 @@ class _Controller:
         # Moves a solution on by one period.
         later = self._ends + self._period * ship.time_step
         self._shift = np.transpose([np.interp(later, self._ends, a) for a in np.eye(mpc.stages)])
-        self._actions, self._wind, self._steps = np.zeros((mpc.stages, 3)), np.zeros(3), 0
-        self.solver_failures = 0
+        self._gust, self._steps, self.solver_failures = np.zeros(3), 0, 0
 
     def __call__(self, observation: Array) -> Array:
         state, felt = self._observer.read(wind_load(observation))
-        self._wind += max(self._forgetting, 1 / max(self._steps, 1)) * (felt - self._wind)
-        if self._steps % self._period == 0:
+        mean = _waves(math.cos(state[2]), math.sin(state[2]), len(self._series)) @ self._series
+        felt = felt if self._steps else mean
+        self._gust += max(self._forgetting, 1 / max(self._steps, 1)) * (felt - mean - self._gust)
+        budget, before = self._observer.budget, self._budget
+        if self._steps % self._period == 0 or budget.failed != before.failed:
+            self._budget = budget
+            self._reference.keep_within(budget)
             self._solve(state)
-            self._push = self._actions[0] + self._wind
+            self._push = budget.columns @ self._forces[0] + mean + self._gust
         self._steps += 1
-        return self._push - felt
+        return budget.limited(self._push - felt, felt)
 
     def _solve(self, state: Floats) -> None:
         mpc, contacts = self._mpc, self._radar.sweep(state)
@@ -185,9 +229,10 @@ class _Controller:
         # With a margin that the route cannot give, the ship would stop short of a narrow place.
         widest = mpc.margin * self._world.ship.scale
         margins = (_NARROWS * water).clip(widest / 20, widest)
-        self._actions = self._shift @ self._actions
+        self._forces, series = self._shift @ self._forces, self._series.copy()
+        series[0] += self._gust
         for _ in range(mpc.iterations + (0 if self._steps else 3)):  # The first has no warm start.
-            states, slopes = self._predict(self._actions, state, self._wind)
+            states, slopes = self._predict(self._forces, state, series)
             poses = np.concatenate([state[None, :3], states[:, :3]])
             lines = [self._shore(poses)]
             lines[0][:, :, -1] -= margins[:, None]
@@ -197,19 +242,20 @@ class _Controller:
             if step is None:
                 self.solver_failures += 1
                 return
-            self._actions = self._actions + step[: self._actions.size].reshape(-1, 3)
+            self._forces = self._forces + step[: self._forces.size].reshape(mpc.stages, -1)
 
     def _step(
         self, states: Floats, slopes: Floats, reference: Floats, lines: list[Floats]
     ) -> Floats | None:
         """The solution of the QP around the predicted `states`, whose derivatives are `slopes`."""
-        qp = _qp(self._mpc.stages, len(lines) > 1, threading.get_ident())
-        actions, most = self._actions.ravel(), 1 - self._mpc.reserve
-        own, errors = slice(len(actions)), (self._weights * (states - reference)).ravel()
+        forces, most = self._forces, 1 - self._mpc.reserve
+        qp = _qp(self._mpc.stages, forces.size, len(lines) > 1, threading.get_ident())
+        own, errors = slice(forces.size), (self._weights * (states - reference)).ravel()
         jacobian = (self._weights[:, :, None] * slopes).reshape(len(errors), -1)
         qp.h[own, own] = jacobian.T @ jacobian + self._stiffness
-        qp.g[own] = errors @ jacobian + self._thrift * actions
-        qp.low[own], qp.high[own] = -most - actions, most - actions
+        qp.g[own] = errors @ jacobian + self._thrift * forces.ravel()
+        qp.low[own] = (most * self._budget.low - forces).ravel()
+        qp.high[own] = (most * self._budget.high - forces).ravel()
         x, y, psi = states.T[:3, :, None]
         cos, sin, first = np.cos(psi), np.sin(psi), 0
         for each in lines:

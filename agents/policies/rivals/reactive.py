@@ -30,6 +30,7 @@ from .parts.control import (
     wind_load,
 )
 from .parts.radar import observed_contacts
+from .parts.thrust import ThrustBudget
 from .parts.velocity_obstacles import LAYERS, SETTLING, imminence, times_to_reach
 from .settings import setting
 
@@ -92,6 +93,7 @@ class Reactive(ObservingRival):
         "maze": dict(_NARROW, persistence=240, shyness=11, push=0.2, foresight=4),
         "traffic": {"shyness": 60, "push": 1.6},
         "imperfect": {"drift_memory": 2},
+        "failure": {"turn": 8},
     }
 
     pace: float = setting(0.95, 0.05, 1)
@@ -124,7 +126,7 @@ class _Controller:
     def __init__(self, settings: Reactive, world: ShipWindEnv) -> None:
         self._settings, self._ship, self._layout = settings, world.ship, world.observation_layout
         self._observer = DisturbanceObserver(world, settings)
-        self._top = settings.pace * world.ship.speed_limit
+        self._budget, self._top = ThrustBudget(world.ship), settings.pace * world.ship.speed_limit
         self._braking, self._steps = deceleration(world.ship, settings.braking), 0
         self._action, self._rays = np.zeros(3), np.arange(len(self._layout.hull))
         self._ray_ways = np.exp(1j * (ray_angles(len(self._rays))))
@@ -141,10 +143,13 @@ class _Controller:
         self._steps += 1
         if not len(thrust := observation[self._layout.thrust]):
             thrust = self._action
+        if self._budget.failed is None and (failure := observation[self._layout.failure]).any():
+            failed = np.abs(self._budget.columns.T - failure[1:]).sum(axis=1).argmin()
+            self._budget = ThrustBudget(self._ship, int(failed))
         state = np.array([0, 0, 0, *velocity])
         state, load = self._observer.update(state, thrust, wind_load(observation))
         self._action = velocity_control(
-            self._ship, state[3:].tolist(), self._wanted, self._settings.response, load
+            self._budget, state[3:].tolist(), self._wanted, self._settings.response, load
         )
         return self._action
 

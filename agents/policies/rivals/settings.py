@@ -9,7 +9,9 @@ from ship_env.tasks.task import Task
 
 from ..drivers import Driver
 
-_TUNED_TASKS = ("wind", "berth", "maze", "traffic", "imperfect")
+_TUNED_TASKS = ("wind", "berth", "maze", "traffic", "imperfect", "gale", "failure")
+BUILDS_ON = {"gale": "maze", "failure": "berth"}
+"""Tasks whose settings are those of another, with some changes."""
 _EXACTING = 5.0  # m. Our choice: a task whose arrival is nearer than this is one of berthing.
 _FOR_EVADING = ("astern", "rejoin", "clinging")  # These let a ship leave its route and come back.
 
@@ -66,7 +68,7 @@ class Rival(Driver):
         Among vessels, `wind` is as `traffic`, and any other task takes its settings for evading.
         """
         like = _most_like(task)
-        tuned = dict(self.by_task.get(like, {}))
+        tuned = {**self.by_task.get(BUILDS_ON.get(like, like), {}), **self.by_task.get(like, {})}
         if among_vessels:
             traffic = self.by_task.get("traffic", {})
             tuned |= {k: v for k, v in traffic.items() if like == "wind" or k in _FOR_EVADING}

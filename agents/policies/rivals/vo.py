@@ -25,7 +25,6 @@ from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
 from .parts import velocity_obstacles as obstacles
-from .parts.control import DisturbanceObserver, wind_load
 from .parts.guidance import Follower, FollowingRival, VelocityCommand
 from .parts.radar import MAP_AND_RADAR, Contact, Radar
 from .settings import setting
@@ -68,6 +67,8 @@ class Vo(FollowingRival):
         "maze": {"berth": 30, "caution": 5, "look_ahead": 2, "pull": 5},
         "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2, "clinging": 20},
         "imperfect": {"effort": 1.4, "pace": 0.98},
+        "gale": {"pace": 1, "pull": 8},
+        "failure": {"pace": 1, "effort": 1.1},
     }
 
     berth: float = setting(60.0, 1, 200)
@@ -104,8 +105,7 @@ class _Controller:
 
     def __init__(self, settings: Vo, world: ShipWindEnv) -> None:
         self._settings, self._world = settings, world
-        self._observer = DisturbanceObserver(world, settings)
-        self._follower, self._radar = Follower(world.scenario, world.ship, settings), Radar(world)
+        self._follower, self._radar = Follower(world, settings), Radar(world)
         self._scale, self._root = world.ship.scale, math.sqrt(world.ship.scale)
         self._handling = obstacles.handling_of(world.ship, settings.turn)
         self._top = settings.pace * world.ship.speed_limit
@@ -121,7 +121,7 @@ class _Controller:
         self._steps = 0
 
     def __call__(self, observation: Array) -> Array:
-        state, load = self._observer.read(wind_load(observation))
+        state, load = self._follower.sense(observation)
         is_due = self._steps % self._period == 0 and self._world.scenario.traffic
         self._steps += 1
         if is_due or self._evasion is None:

@@ -16,6 +16,7 @@ from .radar import as_contact
 from .velocity_obstacles import Passing, dot, edge_to_pass
 
 _BACKING_OFF = 3.0  # Our choice: within a vessel's margin, it is regained in so many times 1 / k.
+_LEAST_LEFT = 0.1  # Our choice: the share of its braking that it counts on in any weather.
 
 
 class FilterLimits(NamedTuple):
@@ -44,9 +45,19 @@ def _set_effect(row: Floats, limits: FilterLimits, per_force: Triple) -> float:
 
 @kernel
 def fill_shore_rows(
-    model: Model, limits: FilterLimits, state: Floats, load: Floats, gaps: Array, rows: Floats
+    model: Model,
+    limits: FilterLimits,
+    state: Floats,
+    load: Floats,
+    reach: Floats,
+    mean: Floats,
+    gaps: Array,
+    rows: Floats,
 ) -> None:
-    """A row for each `LandGap`. Those with no line are left as they are."""
+    """A row for each `LandGap`. Those with no line are left as they are.
+
+    `reach` and `mean` are the `ThrustBudget`'s, whose load takes from the braking or adds to it.
+    """
     _, _, _, u, v, r = as_state(state)
     du, dv, dr = velocity_rates(model, u, v, r, (load[0], load[1], load[2]))
     k = limits.rate
@@ -66,7 +77,9 @@ def fill_shore_rows(
             drift += r * (r * (width + limits.radius + gap.rounding) - u * to_port)
         else:
             drift += r * (u * to_port - (v + lever * r) * ahead)
-        b, spare = limits.braking * (abs(row[0]) + abs(row[1])) + 1e-9, width - limits.margin
+        most = reach[0] * abs(row[0]) + reach[1] * abs(row[1])
+        most = max(most - mean[0] * row[0] - mean[1] * row[1], _LEAST_LEFT * most)
+        b, spare = limits.braking * most + 1e-9, width - limits.margin
         root = math.sqrt(2 * b * max(spare, 0.0) + (b / k) ** 2)
         allowed = root - b / k + k * min(spare, 0.0)
         row[3] = k * (allowed - closing) - b / root * closing - drift - gust

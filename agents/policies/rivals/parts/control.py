@@ -25,6 +25,7 @@ from ship_env.physics.true_motion import left_after
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 
 from ..settings import Rival, setting
+from .thrust import ThrustBudget
 
 
 def wind_load(observation: Array) -> Floats:
@@ -34,21 +35,27 @@ def wind_load(observation: Array) -> Floats:
 
 def deceleration(ship: Ship, share: float) -> float:
     """In m/s², from a share of the surge thrust."""
-    return share * ship.thrust_limits[0] / ship.model.m11
+    return share * ship.thrust_scales[0] / ship.model.m11
 
 
 def velocity_control(
-    ship: Ship, velocity: Sequence[float], wanted: Sequence[float], response: float, load: Floats
+    budget: ThrustBudget,
+    velocity: Sequence[float],
+    wanted: Sequence[float],
+    response: float,
+    load: Floats,
 ) -> Floats:
-    """The action for τ = M (wanted - ν) / response + C(ν)ν + Dν - load, within the limits.
+    """The action for τ = M (wanted - ν) / response + resistance(ν) - load, within the budget.
 
     Velocities are (u, v, r). `response` is in the default ship's seconds, and `load` in shares.
     """
+    ship = budget.ship
     (u, v, r), response = velocity, max(response * math.sqrt(ship.scale), ship.time_step)
     change = (wanted[0] - u) / response, (wanted[1] - v) / response, (wanted[2] - r) / response
     push, drag = times_mass(ship.model, change), resistance(ship.model, u, v, r)
-    axes = zip(push, drag, ship.thrust_limits, load.tolist(), strict=True)
-    return np.array([min(max((a + b) / most - share, -1.0), 1.0) for a, b, most, share in axes])
+    axes = zip(push, drag, budget.scales.tolist(), load.tolist(), strict=True)
+    action = [min(max((a + b) / most - share, -1.0), 1.0) for a, b, most, share in axes]
+    return budget.limited(np.array(action), load)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,10 +75,14 @@ class DisturbanceObserver:
     """For one episode. Of the ship's imperfections, it knows only those that are stated.
 
     Thrusts and loads are shares of the thrust limits. A perfect ship's readings pass unchanged.
+
+    Attributes:
+        budget: with the forecast and any failure, as `read` last found them.
     """
 
     def __init__(self, env: ShipWindEnv, settings: ObservingRival) -> None:
         self._env, self._ship, ship = env, env.ship, env.ship
+        self.budget = ThrustBudget(ship)
         faults, step = env.imperfections, ship.time_step
         self._is_needed, self._ahead = bool(faults), settings.lead * faults.thrust_lag
         self._gain = min(step / (settings.drift_memory * math.sqrt(ship.scale)), 1.0)
@@ -80,11 +91,14 @@ class DisturbanceObserver:
         # A step's mean thrust lies this share of the way back from its last thrust to its first.
         left = left_after(faults.thrust_lag, step)
         self._back = faults.thrust_lag / step - left / (1 - left)
-        self._limits, self._drift = np.array(ship.thrust_limits), np.zeros(3)
+        self._limits, self._drift = self.budget.scales, np.zeros(3)
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def read(self, wind: Floats) -> tuple[Floats, Floats]:
         """`update`, from the env's instruments."""
+        known = self._env.bridge.failed_thruster(), self._env.bridge.forecast()
+        if known != (self.budget.failed, self.budget.forecast):
+            self.budget = ThrustBudget(self._ship, *known)
         if not self._is_needed:
             return self._env.measured_state, wind
         return self.update(self._env.measured_state, self._env.bridge.thrust() / self._limits, wind)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
+from ship_env.env import ShipWindEnv
 from ship_env.kernels.compiled import kernel
-from ship_env.maps.geometry import Keel, keel_clearance
+from ship_env.maps.geometry import Keel, Map, keel_clearance
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple, resistance, rotate, times_mass, wrap_angle
 from ship_env.physics.ship import Ship
@@ -18,13 +19,15 @@ from ship_env.physics.ship import Ship
 from ...drivers import WHOLE_MAP
 from ..settings import setting
 from .clearance import clearances
-from .control import ObservingRival, deceleration, velocity_control
+from .control import DisturbanceObserver, ObservingRival, deceleration, velocity_control, wind_load
 from .path import plan_path
+from .thrust import ThrustBudget
 
 # Our choices. Lengths are in ship lengths.
 _SLOWEST = 0.3  # Of the top speed, where there is no water to spare.
 _ASTRAY = 0.13  # Further than this from the reference, a ship has left it.
 _BRAKING = 0.3  # The share of the surge thrust that a ship which has left it counts on to stop.
+_LEAST_LEFT = 0.1  # The share of the thrust that it counts on, whatever the weather takes.
 _WINDOW = 16  # The points among which the ship is looked for.
 _STILL = 0.05  # m/s, for the default ship.
 # What one step of `boldness` multiplies a setting by: towards caution, and away from it.
@@ -49,8 +52,8 @@ class RouteRival(ObservingRival):
             and less room, and below it for the reverse. `mpc@cautious` has -1.
         berth: the route pays for having less water than this beside the hull.
         pace: the top speed, as a share of the speed limit.
-        effort: the share of each thrust that the reference may need. Above 1, it runs ahead of
-            what the ship can do.
+        effort: the share of the thrust that the reference may need, of what any forecast
+            leaves. Above 1, it runs ahead of what the ship can do.
         caution: with less water than this around the hull, the reference slows down.
         fairing: rounds of smoothing, which also lead the hull round the tightest corners.
         astern: what it costs to sail stern first, where sailing sideways costs 1.
@@ -86,15 +89,24 @@ class ReferenceTrajectory:
         self._ship, self._land, self._top = ship, scenario.map, settings.pace * ship.speed_limit
         self._rejoin = settings.rejoin * math.sqrt(ship.scale) * np.array([1, 1 / 3, 1 / 9])
         self._passed, self.now, self.is_off_track = 0, 0.0, False
-        poses = plan_path(scenario, ship, settings.berth, settings.astern, settings.fairing)
-        if poses is None:
-            self.times = np.array([0.0, 1.0])
-            self.states = np.tile([*scenario.start[:3], 0, 0, 0], (2, 1)).astype(float)
-        else:
-            self.times, velocities = _time_parameterise(scenario, ship, settings, poses)
-            self.states = np.ascontiguousarray(np.hstack([poses, velocities]))
+        self._settings, self._budget = settings, ThrustBudget(ship)
+        self._poses = plan_path(scenario, ship, settings.berth, settings.astern, settings.fairing)
+        self.times = np.array([0.0, 1.0])
+        self.states = np.tile([*scenario.start[:3], 0, 0, 0], (2, 1)).astype(float)
+        self._retime()
         water = clearances(scenario.map, ship, self.states[:, :3], ship.length)
         self._water = ndimage.minimum_filter1d(water, 9)
+
+    def _retime(self) -> None:
+        if (poses := self._poses) is not None:
+            self.times, speeds = _time_parameterise(self._land, self._budget, self._settings, poses)
+            self.states = np.ascontiguousarray(np.hstack([poses, speeds]))
+
+    def keep_within(self, budget: ThrustBudget) -> None:
+        """Time the path again, if the forecast or the thrusters are not as they were."""
+        if budget is not self._budget:
+            self._budget = budget
+            self._retime()
 
     def onward(self, state: Floats, delays: Floats) -> Floats:
         """Where a ship in this state should be after each delay, the first of which is 0.
@@ -146,36 +158,40 @@ class ReferenceTrajectory:
 
 
 def _time_parameterise(
-    scenario: Scenario, ship: Ship, settings: RouteRival, poses: Floats
+    land: Map, budget: ThrustBudget, settings: RouteRival, poses: Floats
 ) -> tuple[Floats, Floats]:
     """When each pose is reached, and (u, v, r) there, by a forward and a backward pass.
 
     With the distance s along the poses and the speed w = s', the velocity is ν = w q(s), and
-    the thrust that it needs is M (w² dq/ds + w' q) + C(ν)ν + Dν.
+    the thrust that it needs is M (w² dq/ds + w' q) + resistance(ν) - the forecast load.
     """
+    ship, faces = budget.ship, budget.faces / budget.scales
     legs = np.linalg.norm(np.diff(poses, axis=0) * [1, 1, ship.length / 4], axis=1) + 1e-9
     along = np.append(0.0, legs.cumsum())
     east, north, turning = np.gradient(poses, along, axis=0).T
     q = np.array([*rotate(np.cos(poses[:, 2]), -np.sin(poses[:, 2]), east, north), turning])
     bend = ndimage.gaussian_filter1d(np.gradient(q, along, axis=1), 2.0, mode="nearest")
-    allowed = settings.effort * np.array(ship.thrust_limits)[:, None]
+    left = 1 + budget.faces @ budget.mean_load(poses[:, 2])
+    allowed = settings.effort * np.maximum(left, _LEAST_LEFT)
 
     top, caution = settings.pace * ship.speed_limit, settings.caution * ship.scale
     tried = top * np.linspace(0.05, 1, 39)[:, None, None]
     drag = np.stack(resistance(ship.model, *(tried * q).transpose(1, 0, 2)), axis=1)
     needed = drag + tried**2 * np.array(times_mass(ship.model, tuple(bend)))
-    fitting = (np.abs(needed) <= allowed).all(1).cumprod(0).sum(0)
+    fitting = (faces @ needed <= allowed).all(1).cumprod(0).sum(0)
     speeds = tried.ravel()[np.maximum(fitting - 1, 0)]
-    water = clearances(scenario.map, ship, poses, caution).clip(0) / caution
+    water = clearances(land, ship, poses, caution).clip(0) / caution
     speeds = np.minimum(speeds, top * (_SLOWEST + (1 - _SLOWEST) * water))
 
     # From rest to rest, w² may change by twice the acceleration for each metre.
-    inertia = np.abs(times_mass(ship.model, tuple(q)))
-    rise = 2 * legs / np.maximum((inertia / allowed).max(0), 1e-9)[1:]
-    room, squares = np.append(0.0, rise.cumsum()), speeds**2
+    inertia, squares = faces @ np.array(times_mass(ship.model, tuple(q))) / allowed, speeds**2
+    gain, loss = (
+        np.append(0.0, (2 * legs / each.max(0, initial=1e-9)[1:]).cumsum())
+        for each in (inertia, -inertia)
+    )
     squares[[0, -1]] = 0.0
-    squares = room + np.minimum.accumulate(squares - room)
-    squares = np.minimum.accumulate((squares + room)[::-1])[::-1] - room
+    squares = gain + np.minimum.accumulate(squares - gain)
+    squares = np.minimum.accumulate((squares + loss)[::-1])[::-1] - loss
     speeds = np.sqrt(squares.clip(0))
     times = np.append(0.0, (2 * legs / (speeds[:-1] + speeds[1:] + 1e-9)).cumsum())
     return times, (speeds * q).T
@@ -241,11 +257,18 @@ class VelocityCommand(NamedTuple):
 class Follower:
     """Trajectory tracking by velocity feedforward and proportional feedback on the pose."""
 
-    def __init__(self, scenario: Scenario, ship: Ship, settings: FollowingRival) -> None:
-        self._ship, self._response = ship, settings.response
-        self.reference, root = ReferenceTrajectory(scenario, ship, settings), math.sqrt(ship.scale)
+    def __init__(self, world: ShipWindEnv, settings: FollowingRival) -> None:
+        self._observer, self._response = DisturbanceObserver(world, settings), settings.response
+        self.reference = ReferenceTrajectory(world.scenario, world.ship, settings)
+        root = math.sqrt(world.ship.scale)
         self._times, self._pull = np.array([0, settings.look_ahead * root]), settings.pull * root
         self._still, self._closing = _STILL * root, False
+
+    def sense(self, observation: Array) -> tuple[Floats, Floats]:
+        """Once a step: the state to steer, and the load on the ship."""
+        found = self._observer.read(wind_load(observation))
+        self.reference.keep_within(self._observer.budget)
+        return found
 
     def command(self, state: Floats) -> VelocityCommand:
         """The reference's own velocity, plus a pull towards it."""
@@ -264,4 +287,4 @@ class Follower:
         _, _, psi, *velocity = state.tolist()
         wanted = command.velocity * cmath.rect(1, -psi)
         wanted_body = wanted.real, wanted.imag, command.yaw_rate
-        return velocity_control(self._ship, velocity, wanted_body, self._response, load)
+        return velocity_control(self._observer.budget, velocity, wanted_body, self._response, load)

@@ -4,6 +4,8 @@
 2. Dynamic programming gives each point a heading.
 3. Newton steps on a log barrier centre the hull in each narrow place.
 4. Fairing smooths the poses as an elastic band.
+
+An underactuated ship takes only the first step, and points along the route.
 """
 
 import math
@@ -54,6 +56,8 @@ def plan_path(
     """Poses of shape (n, 3), or None where there is no route. `RouteRival` has the settings."""
     if (points := find_route(scenario, ship, berth * ship.scale)) is None:
         return None
+    if ship.is_underactuated:
+        return _bow_first(scenario, ship, points)
     poses = np.column_stack([points, _headings(scenario, ship, points, astern)])
     poses = _centred(scenario, ship, poses)
     return _faired(scenario, ship, poses, fairing) if fairing else poses
@@ -129,6 +133,16 @@ def _smooth(points: Floats, room: Array) -> Floats:
         inner += 0.4 * (points[:-2] + points[2:] - 2 * inner)
         inner += 0.6 * near[:, None] ** 2 * uphill / steepest
     return _resampled(points, 1.0)
+
+
+def _bow_first(scenario: Scenario, ship: Ship, points: Floats) -> Floats:
+    """For a ship that cannot go sideways. It turns on the spot at both ends."""
+    assert scenario.start is not None and scenario.goal is not None
+    east, north = np.gradient(points, axis=0).T
+    headings = np.unwrap([scenario.start[2], *np.arctan2(north, east), scenario.goal[2]])
+    lengths = np.array([1, 1, _ARM * ship.length])
+    poses = np.column_stack([np.vstack([points[0], points, points[-1]]), headings])
+    return _resampled(poses * lengths, _SPACING * ship.length) / lengths
 
 
 def _headings(scenario: Scenario, ship: Ship, points: Floats, astern: float) -> Floats:

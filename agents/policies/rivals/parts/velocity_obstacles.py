@@ -213,7 +213,7 @@ class Handling(NamedTuple):
 
 
 def handling_of(ship: Ship, turn: float) -> Handling:
-    root, model, (surge, sway, yaw) = math.sqrt(ship.scale), ship.model, ship.thrust_limits
+    root, model, (surge, sway, yaw) = math.sqrt(ship.scale), ship.model, ship.thrust_scales
     return Handling(
         ship.half_keel,
         ship.radius,

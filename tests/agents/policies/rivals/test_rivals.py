@@ -27,12 +27,15 @@ from ship_env import (
     Scenario,
     Ship,
 )
+from ship_env.physics.ship import attainable_set
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.tasks.task import Arrival, Task
 from shipwind import Filtered
-from shipwind.policies.rivals import FAMILIES, RIVALS, rival
+from shipwind.policies.rivals import FAMILIES, RIVALS, mpc, rival
 from shipwind.policies.rivals.cbf import BarrierFilter
 from shipwind.policies.rivals.parts.qp import Qp
+from shipwind.policies.rivals.parts.thrust import ThrustBudget
+from shipwind.policies.rivals.settings import BUILDS_ON
 from shipwind.seeds import VALIDATION_SEEDS
 
 CONTENDERS = [name for name in RIVALS if name != "hold-course"]
@@ -192,8 +195,8 @@ def test_a_bad_setting_is_refused(change):
 
 @pytest.mark.parametrize("name", CONTENDERS)
 def test_a_rivals_settings_are_among_those_that_tuning_tries(name):
-    usual = dataclasses.asdict(rival(name).on(TASKS["wind"]))
-    for task in ("wind", "berth", "maze", "traffic", "imperfect"):
+    for task in (task for task in SEARCHES if name in SEARCHES[task]):
+        usual = dataclasses.asdict(rival(name).on(TASKS[BUILDS_ON.get(task, "wind")]))
         settings = dataclasses.asdict(rival(name).on(TASKS[task]))
         choices = SEARCHES[task][name].choices
         for key, value in settings.items():
@@ -226,7 +229,7 @@ def test_a_harder_level_takes_the_settings_of_its_task():
     assert rival("mpc").on(TASKS["berth-hard"]) == rival("mpc").on(TASKS["berth"])
 
 
-@pytest.mark.parametrize("task", ["berth", "maze", "imperfect"])
+@pytest.mark.parametrize("task", ["berth", "maze", "imperfect", "gale", "failure"])
 @pytest.mark.parametrize("name", ["mpc", "cbf", "vo", "reactive"])
 def test_a_rival_does_a_task_without_the_true_state(name, task):
     env = rival(name).wrap(Blindfold(gym.make(TASKS[task].id)))
@@ -235,6 +238,40 @@ def test_a_rival_does_a_task_without_the_true_state(name, task):
     while not any(endings):
         observation, _, *endings, info = env.step(act(observation))
     assert info["is_success"]
+
+
+def test_the_mpc_steers_an_underactuated_ship_to_the_goal(run):
+    results = run("mpc", 2, ship="otter", max_steps=None)
+    assert [row.outcome for row in results.episodes] == ["success"] * 2
+
+
+@pytest.mark.parametrize("name", ["mpc", "cbf", "vo", "reactive"])
+def test_a_rival_asks_only_for_what_the_thrusters_that_work_can_give(name):
+    env = gym.make("ShipWindFailure-v0", beaufort=7, thruster_failure=(4, 5))
+    ship, asked = env.unwrapped.ship, []
+    observation, _ = (env := rival(name).wrap(env)).reset(seed=0)
+    act = rival(name).begin(env, 0)
+    for _ in range(120):
+        observation = env.step(act(observation))[0]
+        asked.append(env.unwrapped.bridge.situation.ships["action"][0] * ship.thrust_limits)
+    normals, offsets = attainable_set(ship, 4)
+    assert (asked[11:] @ normals.T / offsets).max() == pytest.approx(1, abs=1e-5)
+
+
+def test_the_mpc_predicts_the_turning_of_the_forecast_load():
+    env = gym.make("ShipWindGale-v0", wind="steady", scenario=ROCK).unwrapped
+    env.reset(seed=0)
+    budget = ThrustBudget(ship := env.ship, forecast=env.bridge.forecast())
+    series, forces = mpc._load_series(budget), np.tile([1.0, 1, -1, -1, 0.3, 0.3], (10, 1))
+    states, _ = mpc._prediction(ship, 10, 3.0, len(series), 0)(forces, env.state, series)
+    env = gym.make(
+        env.spec.id, wind="steady", scenario=ROCK, ship=dataclasses.replace(ship, thrust_lag=0)
+    )
+    env.reset(seed=0)
+    for _ in range(60):
+        env.step(budget.columns @ forces[0])
+    assert abs(states[-1, 2]) > 0.8
+    assert states[-1] == pytest.approx(env.unwrapped.state, abs=0.3)
 
 
 def test_tuning_finds_a_better_setting_on_validation_seeds(monkeypatch):

@@ -17,6 +17,7 @@ from shipwind.policies.rivals import rival
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
 from shipwind.policies.rivals.parts.control import velocity_control
 from shipwind.policies.rivals.parts.radar import Contact, Radar, observed_contacts
+from shipwind.policies.rivals.parts.thrust import ThrustBudget
 from shipwind.policies.rivals.parts.velocity_obstacles import (
     dot,
     edge_to_pass,
@@ -102,7 +103,7 @@ def test_a_trial_manoeuvre_sweeps_the_bow_ashore_when_the_ship_itself_does():
             wanted, turning = steer(handling, velocity, now.psi)
             wanted *= cmath.rect(1, -now.psi)
             order = wanted.real, wanted.imag, turning
-            action = velocity_control(SHIP, now[3:], order, 2.0, np.zeros(3))
+            action = velocity_control(ThrustBudget(SHIP), now[3:], order, 2.0, np.zeros(3))
             now, steps = (
                 advance(SHIP.model, now, tuple(action * SHIP.thrust_limits), 0.5),
                 steps + 1,
