@@ -13,7 +13,7 @@ from benchmarks.charts import islands, made_up, vertices
 from benchmarks.fleet import baseline_row
 from benchmarks.planning import coast_rows, default_map_rows, growth_rows, task_plan_rows
 from benchmarks.refinement import refinement_rows
-from benchmarks.stepping import start_rows, step_rows, task_step_rows
+from benchmarks.stepping import scaling_rows, start_rows, step_rows, task_step_rows
 from benchmarks.table import HEADER
 from benchmarks.traffic import traffic_rows
 from ship_env import ENV_ID, InputError, Scenario
@@ -75,6 +75,7 @@ def main():
         traffic_rows,
         refinement_rows,
         lambda: coast_rows(coasts),
+        lambda: scaling_rows(seconds=0.3),
         lambda: growth_rows(*chart),
         start_rows,
     ):

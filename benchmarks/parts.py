@@ -40,7 +40,7 @@ def run_part(part, memory, source, waters, observations):
             kept += next_load(ship.weather, params.model, state.psi, (1.0, 0.0, 0.0))[0]
             kept += potential(params, *goal_errors(params, ship, state))
         elif part == NEAREST:
-            find_nearest(ship, keel, near)
+            find_nearest(ship, keel, near, True)
         elif part == RAYS:
             read_rays(params, keel, near, row[FIRST_RAY:], None)
         elif part == LISTING:

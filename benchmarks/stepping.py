@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from statistics import median
 
 import gymnasium as gym
@@ -18,7 +19,7 @@ from robust_planner import CertifiedBaseline, SafetyShield
 from ship_env import ENV_ID, TASKS, Scenario
 
 ROUNDS = 7
-_TARGETS, _TARGETS_IN_TRAFFIC = (1.5, 8), (1.2, 6)  # Times CartPole: single, and as a vector env.
+_TARGETS, _TARGETS_IN_TRAFFIC = (1.5, 8), (1.2, 10)  # Times CartPole: single, and as a vector env.
 FIRST_STEP = """
 import time
 began = time.perf_counter()
@@ -51,18 +52,23 @@ def single(env, steps=2000):
     return run
 
 
-def vector(ships, threads, env_id=ENV_ID):
-    envs = gym.make_vec(env_id, ships, threads=threads)
-    actions = _random_actions(envs, 199)
-    for action in itertools.islice(actions, 600):  # Until episodes end at their usual rate.
+def vector(ships, threads, env_id=ENV_ID, hold=1):
+    """It counts each time step that a ship takes, so neither resets nor the rest of a cut hold."""
+    envs = gym.make_vec(env_id, ships, threads=threads, hold=hold)
+    actions, records = _random_actions(envs, 199), envs.bridge.situation.ships
+    for action in itertools.islice(actions, 600 // hold):  # Until episodes end at their usual rate.
         envs.step(action)
 
+    def under_way():
+        return records["steps"][~records["ended"]].sum()
+
     def run():
-        resets, began = 0, time.perf_counter()
+        steps, began = -under_way(), time.perf_counter()
         for action in itertools.islice(actions, 20):
             _, _, terminated, truncated, _ = envs.step(action)
-            resets += (terminated | truncated).sum()
-        return 20 * ships - resets, time.perf_counter() - began
+            steps += records["steps"][terminated | truncated].sum()
+        seconds = time.perf_counter() - began
+        return steps + under_way(), seconds
 
     return run
 
@@ -112,8 +118,9 @@ def task_step_rows(seconds):
 def step_rows(coast, seconds):
     default, row = single(gym.make(ENV_ID)), functools.partial(_row, seconds)
     yield row("CartPole-v1 against itself", single(gym.make("CartPole-v1")))
-    yield row("Single env", default, least=1.5)
-    yield row("Vector env, 1,024 ships, two threads", vector(1024, 2), least=12)
+    yield row("Single env", default, least=2.8)
+    yield row("Vector env, 1,024 ships, two threads", vector(1024, 2), least=20)
+    yield row("The same with `hold=8`, counting every step", vector(1024, 2, hold=8), least=30)
     yield row("Vector env, 1,024 ships, one thread", vector(1024, 1))
     name = f"Single env on {coast.name} ({vertices(coast):,} vertices)"
     chart = Scenario(coast.bounds, obstacles=coast.obstacles)
@@ -126,6 +133,24 @@ def step_rows(coast, seconds):
     yield row("Shielded step", shielded, default, "× bare env", least=0.1)
     if importlib.util.find_spec("highway_env"):
         yield row("HighwayEnv's parking-v0", single(gym.make("highway_env:parking-v0"), 10))
+
+
+def _peak_bytes(ships):
+    tracemalloc.start()
+    envs = gym.make_vec(ENV_ID, ships)
+    for action in itertools.islice(_random_actions(envs, 1), 3):
+        envs.step(action)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling_rows(seconds):
+    """Ten times the ships."""
+    name, few = "Vector env, 10,240 ships against 1,024", vector(1024, 2)
+    yield _row(seconds, f"{name}: step rate", vector(10_240, 2), few, "×", least=1)
+    small, large = map(_peak_bytes, (1024, 10_240))
+    yield Row("The same: peak memory", f"{large / 1e6:.0f} MB", large / small, "×", most=11)
 
 
 def start_rows():

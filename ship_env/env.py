@@ -27,8 +27,7 @@ from ship_env.simulation.step import WHOLE_HOLD, step_first_ship
 from ship_env.simulation.vessels import HITS, NO_VESSEL
 from ship_env.tasks.task import Arrival, Task
 
-_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-_NDARRAY, _empty = np.ndarray, np.empty  # Each look-up in NumPy's module costs 1% of a step.
+_FLOAT32, _empty = np.dtype(np.float32), np.empty  # Each look-up in NumPy costs 1% of a step.
 
 
 def action_space() -> gym.spaces.Box:
@@ -37,12 +36,12 @@ def action_space() -> gym.spaces.Box:
 
 def action_values(action: Any) -> list[float]:
     """An action as three finite floats."""
-    if type(action) is _NDARRAY and action.shape == (3,):
-        dtype = action.dtype
-        if dtype is _FLOAT32 or dtype is _FLOAT64:
-            values: list[float] = action.tolist()
-            if math.isfinite(values[0] + values[1] + values[2]):
-                return values
+    try:  # An array of three floats, for which this is the quickest test.
+        surge, sway, yaw = values = action.tolist()
+        if type(surge) is float and math.isfinite(surge + sway + yaw):
+            return values
+    except (AttributeError, TypeError, ValueError):
+        pass
     return finite_array("The action", action, (3,)).tolist()
 
 
@@ -267,22 +266,10 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         if self._asks_wind or self._supervisors:
             outcome = self._step_by_step(np.array([(surge, sway, yaw)]), observation, load)
         else:
-            memory = self.batch.memory
-            outcome = self._step.call(memory, surge, sway, yaw, WHOLE_HOLD, observation, load)
-        (
-            reward,
-            collision,
-            arrived,
-            truncated,
-            overspeed,
-            clearance,
-            cost,
-            progress,
-            time,
-            speeding,
-            crash,
-            prize,
-        ) = outcome
+            call = self._step.call  # Python would look for a method first.
+            outcome = call(self.batch.memory, surge, sway, yaw, WHOLE_HOLD, observation, load)
+        (reward, collision, arrived, truncated, overspeed, clearance, cost,
+         progress, time, speeding, crash, prize) = outcome  # fmt: skip
         terminated = collision or arrived
         self._running = not terminated
         if self._viewer is not None:

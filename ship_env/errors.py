@@ -1,16 +1,19 @@
 """The errors a user can cause, and the checks that raise them."""
 
 import contextlib
+import dataclasses
 import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ship_env.arrays import Floats
+
+_Fields = TypeVar("_Fields")
 
 
 class InputError(ValueError):
@@ -80,6 +83,16 @@ def require_keys(what: str, given: Collection[Any], required: Iterable[str]) -> 
     for key in required:
         if key not in given:
             raise InputError(f"The {what} has no {key!r}.")
+
+
+def from_fields(kind: type[_Fields], what: str, data: Any) -> _Fields:
+    """A dataclass from a dict of its fields. An unknown key, or a missing one, is refused."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"The {what} must be a ship_env.{kind.__name__}, not {show(data)}.")
+    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+    check_keys(f"{what} key", data, [field.name for field in fields])
+    require_keys(what, data, [f.name for f in fields if f.default is dataclasses.MISSING])
+    return kind(**data)
 
 
 def check_choice(what: str, value: Any, allowed: Collection[str]) -> None:

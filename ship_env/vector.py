@@ -92,6 +92,8 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         super().__init__(settings, self.num_envs, render_mode)
         limit: Any = max_episode_steps
         self.max_episode_steps = settings.task.holds(settings.hold) if limit == "task" else limit
+        self._claims = allocate_claims(1)  # Of the last step.
+        self._observed: Array | None = None  # The last observations, for a partial reset.
         self.single_action_space = action_space()
         self.single_observation_space = settings.observation_layout.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -202,7 +204,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
         `values` is one for all of them, or a list. Any other attribute is the whole env's.
         """
-        ships = self._ships(indices)
+        ships, self._observed = self._ships(indices), None
         if name in CHANGEABLE:
             each = each_ship(name, values, len(ships))
             self.batch.schedule.assign(name, dict(zip(ships, each, strict=True)))
@@ -251,12 +253,21 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         for index in requests:
             if seeds[index] is not None or not self._started:
                 self.batch.seed(index, seeding.np_random(seeds[index])[0])
+        observed, self._observed = self._observed, None
+        if observed is not None:
+            result.observations[:] = observed
         self.batch.reset(requests, result.observations)
-        sense_chosen(self.batch.memory, ~mask, result.observations)
+        if observed is None:
+            sense_chosen(self.batch.memory, ~mask, result.observations)
+        self._keep(result.observations)
         self._started = True
         self.batch.bound(report_starts).call(self.batch.memory, mask, result)
         self._show(result.collision)
         return result.observations, self._info(result, mask)
+
+    def _keep(self, observations: Array) -> None:
+        """Where partial resets are the rule, a copy costs less than sensing every ship again."""
+        self._observed = observations.copy() if self._mode is AutoresetMode.DISABLED else None
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Step every ship, by actions of shape (num_envs, 3)."""
@@ -268,6 +279,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
                 f"Ships {show(np.flatnonzero(waiting))} have ended. With autoreset disabled, call "
                 "reset(options={'reset_mask': ...}) before step()."
             )
+        self._observed = None
         if batch.schedule.any_callable or self.bridge.supervisors:
             with contextlib.closing(self.bridge.parts_of_hold(actions)) as parts:
                 for part, actions in parts:
@@ -278,6 +290,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         final: dict[str, Any] = {}
         if self._mode is AutoresetMode.SAME_STEP:
             final = self._reset_at_once(result, terminated | result.truncated)
+        self._keep(result.observations)
         self._show(result.collision)
         info = self._info(result) | final
         return result.observations, result.rewards, terminated, result.truncated, info
@@ -295,10 +308,11 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             batch.autoreset(indices, result.observations)
             ships["fresh"][indices] = True
         claims, generator = allocate_claims(self._threads), batch.generator
+        last, self._claims = self._claims, claims
         step, memory = batch.bound(step_batch), batch.memory  # A late thread must find this pair.
 
         def work(thread: int) -> object:
-            arguments = *batch.source.for_thread(), actions, part, self._limit, result, claims
+            arguments = *batch.source.for_thread(), actions, part, self._limit, result, claims, last
             return step.call(memory, *arguments, thread, generator)
 
         share_work(work, self._threads)

@@ -1,19 +1,22 @@
 """How this project compiles its kernels: Numba, strict IEEE arithmetic, cached on disk."""
 
+import contextlib
 import gc
 import os
 import threading
+import time
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, cast, get_origin
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
-from ship_env.arrays import Floats
-from ship_env.kernels.cache import keep_on_disk
+from ship_env.arrays import Array, Floats
+from ship_env.kernels.cache import FOLDERS, keep_on_disk
+from ship_env.progress import PATIENCE, announced
 
 as_int = cast(Callable[[Any], int], np.int64)
 """In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
@@ -27,6 +30,29 @@ _BINDING = threading.Lock()
 if hasattr(os, "register_at_fork"):
     _release = _BINDING.release
     os.register_at_fork(before=_BINDING.acquire, after_in_parent=_release, after_in_child=_release)
+
+
+class _Announcer(event.Listener):
+    """Says that our kernels are being compiled, the first time that one takes long."""
+
+    def __init__(self) -> None:
+        self._work, self._outermost, self._began = contextlib.ExitStack(), None, 0.0
+        self._has_said = False
+
+    def on_start(self, started: Any) -> None:
+        is_ours = str(started.data["dispatcher"].py_func.__module__).partition(".")[0] in FOLDERS
+        if is_ours and self._outermost is None and not self._has_said:
+            self._outermost, self._began = started.data, time.monotonic()
+            message = "Compiling ShipWind's kernels, which takes up to a minute. They are cached."
+            self._work.enter_context(announced(message))
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data is self._outermost:
+            self._outermost, self._has_said = None, time.monotonic() - self._began > PATIENCE
+            self._work.close()
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: _Function) -> _Function:
@@ -48,6 +74,13 @@ def formula(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A `formula` that becomes part of its caller, since passing it many arrays would cost more."""
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+@formula
+def store(row: Array, values: Any) -> None:
+    """`row[: len(values)] = values` for a tuple or an array, without the copy that Numba makes."""
+    for i in range(len(values)):
+        row[i] = values[i]
 
 
 @intrinsic(prefer_literal=True)

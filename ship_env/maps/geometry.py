@@ -24,7 +24,7 @@ class Piece(Struct):
     by: float
     radius: float
     owner: Annotated[int, "i4"]  # The obstacle's index, or -1.
-    # 0 in a map. In a neighbour list, from where the list was made. In a fairway, to the goal.
+    # 0 in a map. In a neighbour list, see `find_nearest`. In a fairway, to the goal.
     distance: Annotated[float, "f4"]
 
 

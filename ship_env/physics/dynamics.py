@@ -203,11 +203,18 @@ def substeps_for(model: Model, state: State, force: Triple, time: float) -> int:
 
 
 @formula
-def advance(model: Model, state: State, force: Triple, time: float) -> State:
-    """The state `time` seconds later, with `force` held in the body frame."""
+def advance_from(
+    model: Model, state: State, cos: float, sin: float, force: Triple, time: float
+) -> State:
+    """`advance`, for a caller that has cos ψ and sin ψ."""
     substeps = substeps_for(model, state, force, time)
-    cos, sin = math.cos(state.psi), math.sin(state.psi)
     z = TrigState(0.0, 0.0, 0.0, cos, sin, state.u, state.v, state.r)
     for _ in range(substeps):
         z = runge_kutta(model, z, force, time / substeps)
     return State(state.x + z.x, state.y + z.y, state.psi + z.psi, z.u, z.v, z.r)
+
+
+@formula
+def advance(model: Model, state: State, force: Triple, time: float) -> State:
+    """The state `time` seconds later, with `force` held in the body frame."""
+    return advance_from(model, state, math.cos(state.psi), math.sin(state.psi), force, time)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ship_env.errors import InputError, check_keys, number, show
+from ship_env.errors import from_fields, number
 
 # The most of each that the env takes. Our choices, far past what any certificate covers.
 _MOST = {
@@ -68,10 +68,7 @@ class Imperfections:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Imperfections":
         """From some of the attributes. The others are 0, and an unknown key is refused."""
-        if not isinstance(data, Mapping):
-            raise InputError(f"imperfections must be a ship_env.Imperfections, not {show(data)}.")
-        check_keys("imperfection", data, _MOST)
-        return cls(**data)
+        return from_fields(cls, "imperfections", data)
 
 
 PERFECT = Imperfections()

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, check_keys, number, numbers, positive, require_keys, show
+from ship_env.errors import InputError, from_fields, number, numbers, positive, show
 from ship_env.kernels.compiled import Struct, formula
 from ship_env.physics.dynamics import Triple
 
@@ -70,9 +70,7 @@ def as_thrusters(given: Any) -> tuple[Thruster, ...]:
     names, found = list(Thruster.__dataclass_fields__), []
     for each in given:
         if isinstance(each, Mapping):
-            check_keys("thruster key", each, names)
-            require_keys("thruster", each, names)
-            each = Thruster(**each)
+            each = from_fields(Thruster, "thruster", each)
         elif not isinstance(each, Thruster):
             each = Thruster(*numbers(f"A thruster's {', '.join(names)}", each, len(names)))
         found.append(each)

@@ -100,7 +100,8 @@ def through_water(truth: TrueDynamics, state: State) -> State:
 
 
 @formula
-def _advance_truly(truth: TrueDynamics, state: State, force: Triple, time: float) -> State:
+def advance_truly(truth: TrueDynamics, state: State, force: Triple, time: float) -> State:
+    """`state_within_step` where `truth.differs`."""
     model, (east, north) = truth.model, (truth.current[0], truth.current[1])
     start, first = through_water(truth, state), force_at(truth, force, 0.0)
     substeps = max(substeps_for(model, start, first, time), substeps_for(model, start, force, time))
@@ -129,5 +130,5 @@ def state_within_step(
     """The state `time` seconds into a step. `force` is the command plus the load."""
     if truth is not None:  # noqa: SIM102  Numba drops the branch only in this form.
         if truth.differs:
-            return _advance_truly(truth, state, force, time)
+            return advance_truly(truth, state, force, time)
     return advance(model, state, force, time)

@@ -18,7 +18,7 @@ from ship_env.maps.traffic.tracks import Fix, VesselRecord
 from ship_env.physics.beaufort import FORCES, mean_loads
 from ship_env.physics.thrusters import NO_THRUSTER, allocator_of
 from ship_env.simulation.failures import failure_fields
-from ship_env.simulation.noise import NOISES
+from ship_env.simulation.noise import NOISES, noise_bounds
 from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway, ShipRecord, Sighting
 from ship_env.simulation.sensing import make_fan
 from ship_env.simulation.settings import Settings
@@ -51,6 +51,7 @@ def _make_params(settings: Settings) -> Array:
         "arrival": dataclasses.astuple(task.arrival),
         "reward": dataclasses.astuple(dataclasses.replace(task.reward, **unpaid)),
         "constrained": settings.constrained,
+        "reads_gap": settings.constrained or settings.thruster_failure == "adversarial",
         "hold": settings.hold,
         "time_limit": min(task.time_limit, NO_LIMIT),
         "imperfect": bool(settings.imperfections or ship.thrusters),
@@ -61,6 +62,7 @@ def _make_params(settings: Settings) -> Array:
         "current": settings.current or 0.0,
         "noisy": settings.imperfections.noisy,
         "noise": NOISES.index(settings.noise),
+        "noise_bounds": noise_bounds(settings.imperfections),
         "imperfections": dataclasses.astuple(settings.imperfections),
         "vessels_seen": task.vessels_seen,
         "first_vessel": layout.vessels.start,

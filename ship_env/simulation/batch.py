@@ -6,21 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import claim, formula, inlined, kernel, prefetch
-from ship_env.physics.dynamics import as_state
+from ship_env.kernels.compiled import claim, formula, inlined, kernel, prefetch, store
 from ship_env.simulation.interlock import is_due
-from ship_env.simulation.records import Memory, map_at
+from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at, traffic_of
 from ship_env.simulation.reset import reset_ship
 from ship_env.simulation.reward import RewardTerms
 from ship_env.simulation.sensing import soon_lists_neighbours
-from ship_env.simulation.step import WHOLE_HOLD, step_ship, total
+from ship_env.simulation.step import WHOLE_HOLD, Outcome, step_ship, total
 from ship_env.simulation.vessels import HITS, NO_VESSEL
 
 _HITS = np.array(HITS, object)
 # Our choices.
 _SHIPS_PER_CLAIM = 8
-_PATIENCE = 20_000  # Looks at the other threads, for some 100 µs. Sleeping would take longer.
-_FETCHED_NEIGHBOURS, _FETCHED_BOXES, _FETCHED_PIECES = 64, 64, 128  # The most, of one ship.
+_PATIENCE = 20_000  # Looks at another thread, for some 100 µs. Sleeping would take longer.
+_FETCHED = 4096  # The most bytes of each of a ship's arrays.
 _CACHE_LINE = 64  # Bytes.
 
 
@@ -54,12 +53,22 @@ def allocate_result(size: int, observation_size: int) -> BatchResult:
     )
 
 
+@inlined
+def _report(result: BatchResult, index: int, ship: ShipRecord, outcome: Outcome) -> None:
+    """Write one ship's info."""
+    result.collision[index], result.arrived[index] = outcome.collision, outcome.arrived
+    result.overspeed[index], result.clearance[index] = outcome.overspeed, outcome.clearance
+    result.cost[index] = outcome.cost
+    store(result.load[index], ship.load)
+    store(result.terms[:, index], outcome.terms)
+
+
 @formula
 def _report_start(memory: Memory, index: int, result: BatchResult) -> None:
     params, ship = memory.params[0], memory.ships[index]
-    state = as_state(ship.state)
-    result.overspeed[index] = math.hypot(state.u, state.v) > params.speed_limit
-    result.clearance[index] = ship.gap.distance - params.radius
+    overspeed = math.hypot(ship.state[3], ship.state[4]) > params.speed_limit
+    clearance, terms = ship.gap.distance - params.radius, RewardTerms(0.0, 0.0, 0.0, 0.0, 0.0)
+    _report(result, index, ship, Outcome(False, False, False, overspeed, clearance, 0.0, terms))
 
 
 @kernel
@@ -68,55 +77,44 @@ def report_starts(memory: Memory, begun: Array, result: BatchResult) -> None:
     for index in range(len(begun)):
         if begun[index]:
             _report_start(memory, index, result)
-            result.collision[index] = result.arrived[index] = False
-            result.cost[index] = 0.0
-            for axis in range(3):
-                result.load[index, axis] = 0.0
-            for term in range(len(result.terms)):
-                result.terms[term, index] = 0.0
-
-
-@inlined
-def _step(
-    memory: Memory, index: int, actions: Floats, part: int, limit: int, result: BatchResult
-) -> None:
-    ship, action = memory.ships[index], (actions[index, 0], actions[index, 1], actions[index, 2])
-    outcome = step_ship(memory, index, action, part, limit, result.observations[index])
-    result.rewards[index], result.truncated[index] = total(outcome.terms), outcome.truncated
-    result.cost[index] = outcome.cost
-    result.collision[index], result.arrived[index] = outcome.collision, outcome.arrived
-    result.overspeed[index], result.clearance[index] = outcome.overspeed, outcome.clearance
-    for axis in range(3):
-        result.load[index, axis] = ship.load[axis]
-    for term in range(len(outcome.terms)):
-        result.terms[term, index] = outcome.terms[term]
-    ship.ended |= outcome.truncated
 
 
 @formula
-def _prefetch_rows(array: Array, most: int) -> None:
-    for offset in range(0, min(len(array), most) * array.itemsize, _CACHE_LINE):
+def _prefetch_rows(array: Array) -> None:
+    for offset in range(0, min(len(array) * array.itemsize, _FETCHED), _CACHE_LINE):
         prefetch(array, offset)
 
 
 @inlined
-def _prefetch_ship(memory: Memory, index: int) -> None:
+def _prefetch_ship(memory: Memory, seaway: Seaway | None, index: int) -> None:
     """Each ship's neighbours and map lie too far from the last one's for hardware prefetching."""
     params, ship = memory.params[0], memory.ships[index]
-    _prefetch_rows(memory.ships[index + 1 :], 1)
-    _prefetch_rows(memory.neighbours[index][: ship.neighbours], _FETCHED_NEIGHBOURS)
+    _prefetch_rows(memory.ships[index + 1 : index + 2])
+    _prefetch_rows(memory.neighbours[index][: ship.neighbours])
     if soon_lists_neighbours(params, ship):
         world = map_at(memory, ship.place)
-        _prefetch_rows(world.boxes, _FETCHED_BOXES)
-        _prefetch_rows(world.pieces, _FETCHED_PIECES)
+        _prefetch_rows(world.boxes)
+        _prefetch_rows(world.pieces)
+    if seaway is not None:
+        vessels, fixes = traffic_of(seaway, ship)
+        _prefetch_rows(seaway.sightings[index][: len(vessels)])
+        _prefetch_rows(vessels)
+        _prefetch_rows(fixes)
 
 
 def allocate_claims(threads: int) -> Array:
-    """How many ships of each thread's share are claimed, and then how many of all are done.
+    """How many ships of each thread's share are claimed, how many of all are done, and whether the
+    next step has begun. The counts lie a cache line apart."""
+    return np.zeros((threads + 2, _CACHE_LINE // 8), np.int64)
 
-    The counts lie a cache line apart.
-    """
-    return np.zeros((threads + 1, _CACHE_LINE // 8), np.int64)
+
+@formula
+def _await(count: Array, wanted: int) -> bool:
+    """Whether another thread soon brings a count to so much."""
+    for _ in range(_PATIENCE):  # noqa: SIM110  Numba has no `any` of a generator.
+        if claim(count, 0) >= wanted:
+            return True
+    return False
 
 
 @kernel
@@ -129,15 +127,18 @@ def step_batch(
     limit: int,
     result: BatchResult,
     claims: Array,
+    last_claims: Array,
     thread: int,
     generator: int,
 ) -> bool:
     """Fill a new `BatchResult`. A ship whose episode has ended is reset instead of stepped.
 
     A thread takes its own share of the ships, which is still in its cache, and then helps others.
-    Returns whether it has seen every ship done.
+    The first thread returns whether it has seen every ship done. The others stay awake a little,
+    since in a tight loop the next step comes sooner than they could be woken.
     """
-    ships, threads, done = len(memory.ships), len(claims) - 1, 0
+    ships, threads, done = len(memory.ships), len(claims) - 2, 0
+    claim(last_claims[-1], 1)
     for turn in range(threads):
         share = (thread + turn) % threads
         begin, end = ships * share // threads, ships * (share + 1) // threads
@@ -146,23 +147,23 @@ def step_batch(
             if first >= end:
                 break
             for index in range(first, min(first + _SHIPS_PER_CLAIM, end)):
-                _prefetch_ship(memory, min(index + 1, ships - 1))
-                ship = memory.ships[index]
+                _prefetch_ship(memory, memory.seaway, min(index + 1, ships - 1))
+                ship, observation = memory.ships[index], result.observations[index]
                 if is_due(ship):
-                    _step(memory, index, actions, part, limit, result)
+                    action = actions[index, 0], actions[index, 1], actions[index, 2]
+                    outcome = step_ship(memory, index, action, part, limit, observation)
+                    _report(result, index, ship, outcome)
+                    result.rewards[index] = total(outcome.terms)
+                    result.truncated[index] = outcome.truncated
+                    ship.ended |= outcome.truncated
                 elif not ship.idle:
                     if ship.ended:
-                        observation = result.observations[index]
                         reset_ship(memory, index, sources, waters, observation, generator)
                     ship.fresh, ship.idle = False, part != WHOLE_HOLD
                     _report_start(memory, index, result)
                 done += 1
-    done += claim(claims[threads], done)
-    for _ in range(0 if thread else _PATIENCE):
-        if done == ships:
-            break
-        done = claim(claims[threads], 0)
-    return done == ships
+    claim(claims[threads], done)
+    return _await(claims[-1], 1) if thread else _await(claims[threads], ships)
 
 
 def batch_info(

@@ -23,7 +23,8 @@ _REFUSAL = (
 @formula
 def clip(value: float) -> float:
     """To ±1. NaN stays NaN."""
-    return -1.0 if value < -1.0 else 1.0 if value > 1.0 else value
+    value = -1.0 if value < -1.0 else value  # Two steps, since nested ones compile to branches.
+    return 1.0 if value > 1.0 else value
 
 
 @formula

@@ -2,10 +2,11 @@
 
 import math
 
-from ship_env.kernels.compiled import formula
+from ship_env.kernels.compiled import formula, store
 from ship_env.kernels.streams import Stream, in_disc, uniform
 from ship_env.maps.geometry import Gap
 from ship_env.physics.dynamics import State, rotate
+from ship_env.physics.imperfections import Imperfections
 from ship_env.simulation.records import Noise, Params, ShipRecord
 
 NOISES = ("random", "adversarial")
@@ -20,6 +21,13 @@ _POSITION, _VELOCITY = 0, 3  # In a state, where two values in a disc and one fo
 _WITHIN = 1 - 1e-9  # Keeps rounding from taking an error past its bound.
 
 
+def noise_bounds(faults: Imperfections) -> list[float]:
+    """In the state's order."""
+    pose = faults.position_noise, faults.position_noise, faults.heading_noise
+    velocity = faults.velocity_noise, faults.velocity_noise, faults.yaw_rate_noise
+    return [_WITHIN * bound for bound in (*pose, *velocity)]
+
+
 @formula
 def _draw(stream: Stream) -> State:
     (x, y), (u, v) = in_disc(stream), in_disc(stream)
@@ -29,27 +37,14 @@ def _draw(stream: Stream) -> State:
 @formula
 def draw_noise(noise: Noise, afresh: bool) -> None:
     """Advance the slow part, a bounded AR(1) process, and redraw the fast. `afresh` draws both."""
-    slow, drift, fast = noise.slow, _draw(noise.stream), _draw(noise.stream)
+    slow, drift = noise.slow, _draw(noise.stream)
+    store(noise.fast, _draw(noise.stream))
     for i in range(6):
         slow[i] = drift[i] if afresh else _MEMORY * slow[i] + _FRESH * drift[i]
-        noise.fast[i] = fast[i]
     for i in (_POSITION, _VELOCITY):
         size = max(math.sqrt(slow[i] ** 2 + slow[i + 1] ** 2), 1.0)
         slow[i], slow[i + 1] = slow[i] / size, slow[i + 1] / size
         slow[i + 2] = min(max(slow[i + 2], -1.0), 1.0)
-
-
-@formula
-def _random_shares(noise: Noise) -> State:
-    slow, fast, a, b = noise.slow, noise.fast, _SLOW_SHARE, 1 - _SLOW_SHARE
-    return State(
-        a * slow[0] + b * fast[0],
-        a * slow[1] + b * fast[1],
-        a * slow[2] + b * fast[2],
-        a * slow[3] + b * fast[3],
-        a * slow[4] + b * fast[4],
-        a * slow[5] + b * fast[5],
-    )
 
 
 @formula
@@ -63,19 +58,12 @@ def _adversarial_shares(gap: Gap, psi: float) -> State:
 
 
 @formula
-def measure(params: Params, ship: ShipRecord, state: State) -> State:
-    """The measured state. Adversarial noise needs `ship.gap` to be up to date."""
-    bounds = params.imperfections
+def measure(params: Params, ship: ShipRecord) -> None:
+    """Write `ship.measured`. Adversarial noise needs `ship.gap` to be up to date."""
+    shares, noise = ship.measured, ship.noise
+    for i in range(6):
+        shares[i] = _SLOW_SHARE * noise.slow[i] + (1 - _SLOW_SHARE) * noise.fast[i]
     if params.noise == ADVERSARIAL_NOISE:
-        share = _adversarial_shares(ship.gap, state.psi)
-    else:
-        share = _random_shares(ship.noise)
-    position, velocity = _WITHIN * bounds.position_noise, _WITHIN * bounds.velocity_noise
-    return State(
-        state.x + position * share.x,
-        state.y + position * share.y,
-        state.psi + _WITHIN * bounds.heading_noise * share.psi,
-        state.u + velocity * share.u,
-        state.v + velocity * share.v,
-        state.r + _WITHIN * bounds.yaw_rate_noise * share.r,
-    )
+        store(shares, _adversarial_shares(ship.gap, ship.state[2]))
+    for i in range(6):
+        ship.measured[i] = ship.state[i] + params.noise_bounds[i] * shares[i]

@@ -26,6 +26,7 @@ FIRST_RAY = sum(_OWN_FIELDS)
 VESSEL_READINGS = 9  # For each vessel.
 _CONDITION_FIELDS = 3, 4  # The forecast's and the failure's, which come together.
 CONDITION_READINGS = sum(_CONDITION_FIELDS)
+_ONE = np.float32(1.0)
 _HURRICANE = 12.0  # The force that would read 1.
 
 
@@ -97,6 +98,12 @@ DEFAULT_LAYOUT = observation_layout()
 
 
 @formula
+def _store_clipped(row: Array, values: tuple[float, ...]) -> None:
+    for i in range(len(values)):
+        row[i] = min(max(np.float32(values[i]), -_ONE), _ONE)
+
+
+@formula
 def encode_own(
     params: Params, ship: ShipRecord, state: State, keel: Keel, observation: Array
 ) -> None:
@@ -104,12 +111,13 @@ def encode_own(
     scales = params.scales
     ahead, to_port = in_keel_frame(keel, ship.goal[0], ship.goal[1])
     distance = max(math.sqrt(ahead**2 + to_port**2), 1e-12)
+    unit, squash = 1 / distance, 1 / (distance + scales.goal_offset)
     values = (
-        ahead / distance,
-        to_port / distance,
+        ahead * unit,
+        to_port * unit,
         distance / (distance + scales.goal_distance),
-        ahead / (distance + scales.goal_offset),
-        to_port / (distance + scales.goal_offset),
+        ahead * squash,
+        to_port * squash,
         ship.goal_cos * keel.cos + ship.goal_sin * keel.sin,
         ship.goal_sin * keel.cos - ship.goal_cos * keel.sin,
         state.u / scales.surge,
@@ -119,8 +127,7 @@ def encode_own(
         ship.load[1] / params.thrust_scales[1],
         ship.load[2] / params.thrust_scales[2],
     )
-    for i in range(FIRST_RAY):
-        observation[i] = clip(values[i])
+    _store_clipped(observation, values)
 
 
 @formula
@@ -131,7 +138,7 @@ def encode_conditions(params: Params, ship: ShipRecord, keel: Keel, row: Array) 
     forecast, allocator = ship.forecast, params.allocator
     if forecast.beaufort:
         ahead, to_port = rotate(keel.cos, -keel.sin, forecast.cos, forecast.sin)
-        row[0], row[1], row[2] = clip(ahead), clip(to_port), forecast.beaufort / _HURRICANE
+        _store_clipped(row, (ahead, to_port, forecast.beaufort / _HURRICANE))
     if ship.failed != NO_THRUSTER:
         row[3] = 1.0
         for axis in range(3):
@@ -155,19 +162,19 @@ class RelativeVessel(NamedTuple):
 @formula
 def encode_vessel(scales: ObservationScales, vessel: RelativeVessel, row: Array) -> None:
     distance = max(math.sqrt(vessel.ahead**2 + vessel.to_port**2), 1e-12)
+    unit, per_speed = 1 / distance, 1 / scales.vessel_velocity
     values = (
         scales.vessel_distance / (distance + scales.vessel_distance),
-        vessel.ahead / distance,
-        vessel.to_port / distance,
-        vessel.u / scales.vessel_velocity,
-        vessel.v / scales.vessel_velocity,
+        vessel.ahead * unit,
+        vessel.to_port * unit,
+        vessel.u * per_speed,
+        vessel.v * per_speed,
         vessel.cos,
         vessel.sin,
         vessel.length / (vessel.length + scales.length),
         vessel.beam / (vessel.beam + scales.beam),
     )
-    for i in range(VESSEL_READINGS):
-        row[i] = clip(values[i])
+    _store_clipped(row, values)
 
 
 @formula

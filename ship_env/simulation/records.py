@@ -87,6 +87,7 @@ class Params(Struct):
     arrival: Arrival
     reward: Reward
     constrained: bool
+    reads_gap: bool  # The cost or an adversary needs the gap in every step of a hold.
     hold: int
     time_limit: int  # The task's, at which a hold ends.
     imperfect: bool  # Or it has thrusters. Its thrust is then kept.
@@ -96,6 +97,7 @@ class Params(Struct):
     current: Vector2
     noisy: bool
     noise: int
+    noise_bounds: Vector6  # In the state's order.
     imperfections: Imperfections
     vessels_seen: int
     first_vessel: int  # Indices in the observation.
@@ -170,7 +172,9 @@ class Permit(Struct):
 class Hold(Struct):
     """The sums over the steps of one call to `step`."""
 
-    terms: Annotated[Floats, ("f8", 5)]  # `RewardTerms`
+    progress: float  # Three of the `RewardTerms`.
+    time: float
+    speeding: float
     cost: float
     overspeed: bool
 
@@ -179,6 +183,8 @@ class ShipRecord(Struct):
     """One ship and its episode. `BatchView` says which fields a controller may read."""
 
     state: Vector6
+    cos: float  # Of the true heading.
+    sin: float
     measured: Vector6
     goal: Vector3
     goal_cos: float
@@ -199,6 +205,7 @@ class ShipRecord(Struct):
     anchor_x: float  # Where the ship was when its neighbours were listed.
     anchor_y: float
     neighbours: int
+    travel: float  # No point of the keel has gone further since then.
     place: Place
     weather: Weather
     forecast: Forecast
@@ -239,6 +246,7 @@ class Sighting(Struct):
     last_off_track: Vector2  # A step ago.
     leg: int
     range: float  # From our measured centre to the hull, or infinite where it is not in sight.
+    ranked: int  # The k-th sighting holds the number of the vessel that was last k-th in range.
     # A random offset glides from one point of the unit disc to the next, one in each period.
     period: int
     origin: Vector2

@@ -5,7 +5,7 @@ from typing import Any
 
 from ship_env.arrays import Array
 from ship_env.errors import ScenarioError
-from ship_env.kernels.compiled import as_int, call_at, formula, kernel
+from ship_env.kernels.compiled import as_int, call_at, formula, kernel, store
 from ship_env.kernels.streams import branch, next_bits
 from ship_env.maps.generators.checks import check_drawing
 from ship_env.maps.generators.rocks import draw_rocks
@@ -13,7 +13,7 @@ from ship_env.maps.generators.routes import draw_route
 from ship_env.maps.generators.sheet import Plot, Sheet, wipe
 from ship_env.maps.geometry import tree_size
 from ship_env.maps.traffic.tracks import Fix, VesselRecord
-from ship_env.physics.dynamics import as_state, store_state, wrap_angle
+from ship_env.physics.dynamics import wrap_angle
 from ship_env.physics.true_motion import draw_truth
 from ship_env.physics.wind import draw_weather
 from ship_env.simulation.failures import draw_failure
@@ -59,8 +59,8 @@ def slots_of(memory: Memory, seaway: Seaway | None, index: int) -> tuple[Any, ..
 
 @formula
 def _take_route(source: SourceRecord | Plot, ship: ShipRecord) -> None:
-    store_state(ship.start, as_state(source.start))
-    ship.goal[0], ship.goal[1], ship.goal[2] = source.goal[0], source.goal[1], source.goal[2]
+    store(ship.start, source.start)
+    store(ship.goal, source.goal)
 
 
 @formula
@@ -106,8 +106,7 @@ def _take_wind(ship: ShipRecord, conditions: EpisodeParams, afresh: bool) -> Non
         forecast.direction = wrap_angle(ship.weather.direction + math.pi)
         forecast.cos, forecast.sin = math.cos(forecast.direction), math.sin(forecast.direction)
     ship.weather.kind, ship.wind_since = conditions.wind_kind, ship.steps
-    for axis in range(3):
-        ship.weather.bound[axis] = conditions.wind_bound[axis]
+    store(ship.weather.bound, conditions.wind_bound)
     ship.strongest_wind = max(ship.strongest_before, conditions.strongest_wind)
 
 
@@ -147,7 +146,7 @@ def reset_ship(
         world, tries = map_at(memory, ship.place), as_int(TRIES_ON_CHART)
         if draw_route(ship.plot, world, waters, params.scale, tries):
             _take_route(ship.plot, ship)
-    store_state(ship.state, as_state(ship.start))
+    store(ship.state, ship.start)
     ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])
     for axis in range(3):
         ship.load[axis] = ship.action[axis] = 0.0
@@ -160,7 +159,7 @@ def reset_ship(
         branch(ship.noise.stream, ship.wind_key, as_int(0))
         draw_truth(ship.truth, ship.noise.stream, params.imperfections, params.model)
         if params.has_current:
-            ship.truth.current[0], ship.truth.current[1] = params.current[0], params.current[1]
+            store(ship.truth.current, params.current)
         draw_noise(ship.noise, True)
     _reset_traffic(params, memory.seaway, index, ship)
     place_ship(memory, index, observation)

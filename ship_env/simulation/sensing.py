@@ -2,7 +2,7 @@
 continuous collision detection by conservative advancement."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from ship_env.maps.geometry import (
     Keel,
     Map,
     Piece,
-    in_keel_frame,
     keel_at,
     keel_clearance,
     keel_gap,
@@ -22,7 +21,7 @@ from ship_env.maps.geometry import (
     point_distance,
     skip,
 )
-from ship_env.physics.dynamics import State, Triple, as_state, over_mass, times_mass
+from ship_env.physics.dynamics import State, Triple, as_state, over_mass, rotate, times_mass
 from ship_env.physics.true_motion import TrueDynamics, force_at, state_within_step, through_water
 from ship_env.simulation.records import LINES, Params, RayFan, ShipRecord
 
@@ -57,20 +56,27 @@ def make_fan(rays: int, reach: float, half_keel: float, radius: float) -> Array:
 
 
 @formula
-def _list_within(ship: ShipRecord, world: Map, reach: float, room: Array) -> float:
-    """List the pieces within reach of the anchor, and give the least distance among them."""
-    x, y, count, least = ship.anchor_x, ship.anchor_y, 0, math.inf
+def _list_within(ship: ShipRecord, world: Map, reach: float, half: float, room: Array) -> float:
+    """List the pieces within reach of the anchor, and give the least distance among them.
+
+    Edges come first and then circles, so that the processor can predict which kind is next.
+    """
+    x, y, edges, circles, least = ship.anchor_x, ship.anchor_y, 0, 0, math.inf
     leaf = next_leaf(world.boxes, 1, x, y, reach)
     while leaf:
         for i in leaf_pieces(world, leaf):
-            distance = point_distance(world.pieces[i], x, y)
-            if count < len(room):
-                room[count] = world.pieces[i]
-                room[count].distance = distance
-            count += distance <= reach
+            distance, is_circle = point_distance(world.pieces[i], x, y), world.pieces[i].radius > 0
+            if edges + circles < len(room):
+                place = len(room) - 1 - circles if is_circle else edges
+                room[place] = world.pieces[i]
+                room[place].distance = distance - half
+            edges += (distance <= reach) & (not is_circle)
+            circles += (distance <= reach) & is_circle
             least = min(least, distance)
         leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
-    ship.neighbours, ship.nearest = count, 0
+    for i in range(min(circles, len(room) - edges - circles)):
+        room[edges + i] = room[len(room) - 1 - i]
+    ship.neighbours, ship.nearest, ship.travel = edges + circles, 0, 0.0
     return least
 
 
@@ -97,20 +103,24 @@ def list_neighbours(params: Params, ship: ShipRecord, world: Map, room: Array) -
     reach, needed = 0.0, params.scales.ray_range + slack + params.imperfections.position_noise
     while needed > reach:
         reach = needed
-        least = _list_within(ship, world, reach, room)
+        least = _list_within(ship, world, reach, params.half_keel, room)
         needed = min(least + params.half_keel + 2 * slack, 2 * reach)
 
 
 @formula
-def find_nearest(ship: ShipRecord, keel: Keel, near: Array) -> None:
-    """Update `ship.gap`. The gap to the last nearest piece is the bound that prunes the others."""
-    moved = math.sqrt((keel.x - ship.anchor_x) ** 2 + (keel.y - ship.anchor_y) ** 2)
+def find_nearest(ship: ShipRecord, keel: Keel, near: Array, is_listed: bool) -> None:
+    """Update `ship.gap`. The gap to the last nearest piece is the bound that prunes the others.
+
+    A listed piece's `distance`, less `ship.travel`, is at most its gap. In a map it is 0.
+    """
     known = ship.nearest
     best = keel_gap(keel, near[known])
     for i in range(len(near)):
         # The factor covers the rounding of the listed distance to float32.
-        if near[i].distance <= 1.000001 * (abs(best.distance) + keel.half + moved) and i != known:
+        if near[i].distance <= 1.000001 * (abs(best.distance) + ship.travel) and i != known:
             gap = keel_gap(keel, near[i])
+            if is_listed:
+                near[i].distance = gap.distance + ship.travel
             if gap.distance < best.distance:
                 best, ship.nearest = gap, i
     ship.gap.distance, ship.gap.lever, ship.gap.ahead, ship.gap.to_port = best  # type: ignore[misc]
@@ -124,12 +134,12 @@ def _keep_nearest(nearness: Array, line: int, seen: np.float32) -> None:
 
 
 @formula
-def _edge(frame: Keel, piece: Piece) -> tuple[bool, tuple[np.float32, ...]]:
-    """Whether an edge subtends any angle, and its ends a and b in `frame` with 1 / (a × b)."""
-    ax, ay = in_keel_frame(frame, piece.ax, piece.ay)
-    bx, by = in_keel_frame(frame, piece.bx, piece.by)
+def _edge(keel: Keel, unit: float, piece: Piece) -> tuple[bool, tuple[np.float32, ...]]:
+    """Whether an edge subtends any angle, and its ends a and b from the ship, with 1 / (a × b)."""
+    ax, ay = (piece.ax - keel.x) * unit, (piece.ay - keel.y) * unit
+    bx, by = (piece.bx - keel.x) * unit, (piece.by - keel.y) * unit
     area = ax * by - ay * bx
-    edge = np.float32(ax), np.float32(ay), np.float32(bx), np.float32(by), np.float32(1 / area)
+    edge = np.float32(ax), np.float32(ay), np.float32(bx), np.float32(by), _ONE / np.float32(area)
     return abs(area) > 1e-12, edge
 
 
@@ -144,9 +154,9 @@ def _see_edge(edge: tuple[np.float32, ...], cos: np.float32, sin: np.float32) ->
 
 
 @formula
-def _circle(frame: Keel, piece: Piece, reach: float) -> tuple[np.float32, ...]:
-    """A circle's centre in `frame`, its squared radius, and 1 / t² for the tangent's length t."""
-    (x, y), radius = in_keel_frame(frame, piece.ax, piece.ay), piece.radius / reach
+def _circle(keel: Keel, unit: float, piece: Piece) -> tuple[np.float32, ...]:
+    """Its centre from the ship, its squared radius, and 1 / t² for the tangent's length t."""
+    x, y, radius = (piece.ax - keel.x) * unit, (piece.ay - keel.y) * unit, piece.radius * unit
     tangent_squared = max(x**2 + y**2 - radius**2, 1e-12)
     return np.float32(x), np.float32(y), np.float32(radius**2), np.float32(1 / tangent_squared)
 
@@ -183,27 +193,28 @@ def read_rays(
     params: Params, keel: Keel, near: Array, readings: Array, moving: Array | None
 ) -> None:
     """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
-    fan, reach, count = params.fan, params.scales.ray_range, len(near)
+    fan, count = params.fan, len(near)
     if moving is not None:
         count += len(moving)
     # In units of the range, which keeps float32 exact enough for a ship of any size.
-    frame = Keel(keel.x, keel.y, keel.cos / reach, keel.sin / reach, 0.0)
+    unit = 1 / params.scales.ray_range
     # On the stack, a bundle's directions and running extremes can stay in registers.
     nearness, found = stack_floats(RAYS), stack_floats(RAYS)
     cos, sin = stack_floats(LINES), stack_floats(LINES)
     for bundle in range((fan.lines + LINES - 1) // LINES):
         first, hull = bundle * LINES, fan.hull[bundle]
         for line in range(LINES):
-            cos[line], sin[line] = fan.cos[bundle, line], fan.sin[bundle, line]
+            ahead, to_port = fan.cos[bundle, line], fan.sin[bundle, line]
+            cos[line], sin[line] = rotate(keel.cos, keel.sin, ahead, to_port)
             nearness[line], nearness[line + LINES] = _ONE, -_ONE
         for i in range(count):
             piece = _either(near, moving, i)
             if piece.radius > 0:
-                circle = _circle(frame, piece, reach)
+                circle = _circle(keel, unit, piece)
                 for line in range(LINES):
                     _keep_nearest(nearness, line, _see_circle(circle, cos[line], sin[line]))
                 continue
-            visible, edge = _edge(frame, piece)
+            visible, edge = _edge(keel, unit, piece)
             if visible:
                 for line in range(LINES):
                     _keep_nearest(nearness, line, _see_edge(edge, cos[line], sin[line]))
@@ -218,6 +229,14 @@ def read_rays(
             readings[first + line] = found[line]
             if fan.lines < fan.rays:
                 readings[fan.lines + first + line] = found[LINES + line]
+
+
+class Motion(NamedTuple):
+    """One step of our ship."""
+
+    before: State
+    force: Triple  # The command plus the load.
+    keel_speed: float  # `true_speed_bound`
 
 
 @formula
@@ -236,29 +255,24 @@ def keel_speed_bound(params: Params, state: State, force: Triple) -> float:
 
 
 @formula
-def true_speed_bound(
-    params: Params, truth: TrueDynamics | None, state: State, force: Triple
-) -> float:
+def true_speed_bound(params: Params, truth: TrueDynamics, state: State, force: Triple) -> float:
     """`keel_speed_bound` for a ship that may be imperfect. Lagging thrust lies between its ends."""
-    if truth is not None:  # noqa: SIM102  Numba drops the branch only in this form.
-        if truth.differs:
-            afloat, most, share = through_water(truth, state), 0.0, 1 / truth.mass_factor
-            for end in (force, force_at(truth, force, 0.0)):
-                felt = share * end[0], share * end[1], share * end[2]
-                most = max(most, keel_speed_bound(params, afloat, felt))
-            return most + math.sqrt(truth.current[0] ** 2 + truth.current[1] ** 2)
-    return keel_speed_bound(params, state, force)
+    if not truth.differs:
+        return keel_speed_bound(params, state, force)
+    afloat, most, share = through_water(truth, state), 0.0, 1 / truth.mass_factor
+    for end in (force, force_at(truth, force, 0.0)):
+        felt = share * end[0], share * end[1], share * end[2]
+        most = max(most, keel_speed_bound(params, afloat, felt))
+    return most + math.sqrt(truth.current[0] ** 2 + truth.current[1] ** 2)
 
 
 @formula
-def touches_during_step(
-    params: Params, world: Map, state: State, force: Triple, truth: TrueDynamics | None = None
-) -> bool:
-    """Whether the hull touches land at any instant of the step from `state`.
+def touches_during_step(params: Params, world: Map, truth: TrueDynamics, motion: Motion) -> bool:
+    """Whether the hull touches land at any instant of the step.
 
     This is conservative advancement: skip ahead by the time the hull needs to cross its clearance.
     """
-    speed, time = true_speed_bound(params, truth, state, force), 0.0
+    (state, force, speed), time = motion, 0.0
     while time < params.time_step:
         now = state_within_step(params.model, truth, state, force, time)
         keel = keel_at(now.x, now.y, now.psi, params.half_keel)

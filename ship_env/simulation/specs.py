@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ship_env.errors import InputError, check_keys, show
+from ship_env.errors import InputError, from_fields, show
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
@@ -106,13 +106,8 @@ def _read_wind(data: Mapping[str, Any]) -> WindFunction:
     return RecordedWind.from_dict(data)
 
 
-def _read_arrival(data: Mapping[str, Any]) -> Arrival:
-    check_keys("arrival key", data, Arrival.__dataclass_fields__)
-    return Arrival(**data)
-
-
 _READERS: dict[str, Any] = {
-    "arrival": _read_arrival,
+    "arrival": lambda data: from_fields(Arrival, "arrival", data),
     "scenario": _read_scenario,
     "ship": Ship.from_dict,
     "wind": _read_wind,

@@ -4,13 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import as_int, formula, inlined, kernel
+from ship_env.kernels.compiled import as_int, formula, inlined, kernel, store
 from ship_env.limits import MIN_BEAUFORT
 from ship_env.maps.geometry import CONTACT, Keel, keel_at
 from ship_env.physics.beaufort import mean_load
-from ship_env.physics.dynamics import State, Triple, as_state, store_state
-from ship_env.physics.true_motion import follow_command, state_within_step
-from ship_env.physics.wind import next_load
+from ship_env.physics.dynamics import Triple, advance_from, as_state, store_state
+from ship_env.physics.true_motion import advance_truly, follow_command
+from ship_env.physics.wind import ADVERSARIAL, next_load
 from ship_env.simulation.failures import delivered
 from ship_env.simulation.interlock import check_permit, clip
 from ship_env.simulation.noise import draw_noise, measure
@@ -26,6 +26,7 @@ from ship_env.simulation.reward import (
     way_to_goal,
 )
 from ship_env.simulation.sensing import (
+    Motion,
     find_nearest,
     list_neighbours,
     read_rays,
@@ -67,37 +68,36 @@ def clip_action(action: Triple) -> Triple:
     return clip(action[0]), clip(action[1]), clip(action[2])
 
 
-@formula
-def _note_vessels(seaway: Seaway | None, index: int, ship: ShipRecord, keel: Keel) -> None:
+@inlined
+def _near(memory: Memory, index: int) -> tuple[Array, bool]:
+    """The ship's neighbours and True, or where those do not fit in its list, its whole map."""
+    ship, listed = memory.ships[index], memory.neighbours[index]
+    is_listed = ship.neighbours <= len(listed)
+    return listed[: ship.neighbours] if is_listed else map_at(memory, ship.place).pieces, is_listed
+
+
+@inlined
+def _locate(memory: Memory, seaway: Seaway | None, index: int) -> None:
+    """Update the gap to the nearest obstacle."""
+    params, ship = memory.params[0], memory.ships[index]
+    keel = Keel(ship.state[0], ship.state[1], ship.cos, ship.sin, params.half_keel)
+    list_neighbours(params, ship, map_at(memory, ship.place), memory.neighbours[index])
+    find_nearest(ship, keel, *_near(memory, index))
     if seaway is not None:
         note_nearest_vessel(seaway, index, ship, keel)
 
 
 @inlined
-def _locate(memory: Memory, index: int) -> Keel:
-    """Update the gap to the nearest obstacle and the measured state, and give the latter's keel."""
-    params, ship, listed = memory.params[0], memory.ships[index], memory.neighbours[index]
-    world, state = map_at(memory, ship.place), as_state(ship.state)
-    keel = keel_at(state.x, state.y, state.psi, params.half_keel)
-    list_neighbours(params, ship, world, listed)
-    near = listed[: ship.neighbours] if ship.neighbours <= len(listed) else world.pieces
-    find_nearest(ship, keel, near)
-    _note_vessels(memory.seaway, index, ship, keel)
-    if params.noisy:
-        state = measure(params, ship, state)
-        keel = keel_at(state.x, state.y, state.psi, params.half_keel)
+def _observe(memory: Memory, seaway: Seaway | None, index: int, observation: Array) -> None:
+    """Write the measured state and the observation, after `_locate`."""
+    params, ship, near = memory.params[0], memory.ships[index], _near(memory, index)[0]
+    state = as_state(ship.state)
+    keel = Keel(state.x, state.y, ship.cos, ship.sin, params.half_keel)
     store_state(ship.measured, state)
-    return keel
-
-
-@inlined
-def _observe(
-    memory: Memory, seaway: Seaway | None, index: int, keel: Keel, observation: Array
-) -> None:
-    """Write the observation, after `_locate`."""
-    params, ship, listed = memory.params[0], memory.ships[index], memory.neighbours[index]
-    world, state = map_at(memory, ship.place), as_state(ship.measured)
-    near = listed[: ship.neighbours] if ship.neighbours <= len(listed) else world.pieces
+    if params.noisy:
+        measure(params, ship)
+        state = as_state(ship.measured)
+        keel = keel_at(state.x, state.y, state.psi, params.half_keel)
     encode_own(params, ship, state, keel, observation)
     if seaway is None:
         read_rays(params, keel, near, observation[FIRST_RAY:], None)
@@ -116,7 +116,8 @@ def _observe(
 @kernel
 def sense(memory: Memory, index: int, observation: Array) -> None:
     """Update the gap to the nearest obstacle and the measured state, and write the observation."""
-    _observe(memory, memory.seaway, index, _locate(memory, index), observation)
+    _locate(memory, memory.seaway, index)
+    _observe(memory, memory.seaway, index, observation)
 
 
 @kernel
@@ -133,36 +134,19 @@ def place_ship(memory: Memory, index: int, observation: Array) -> None:
     distance, heading, speed = goal_errors(params, ship, as_state(ship.state))
     way = way_to_goal(memory, ship, distance)
     ship.anchor_x, ship.potential = math.inf, potential(params, way, heading, speed)
+    ship.cos, ship.sin = math.cos(ship.state[2]), math.sin(ship.state[2])
     if ship.steps == 0:
         ship.least_time = way * params.scale / params.speed_limit
     sense(memory, index, observation)
 
 
 @formula
-def _meets_traffic(
-    params: Params,
-    seaway: Seaway | None,
-    index: int,
-    ship: ShipRecord,
-    motion: tuple[State, Triple, float],
-) -> bool:
-    """Move the vessels through the step, and note which of them the hull touched."""
-    if seaway is None:
-        return False
-    move_vessels(params, seaway, index, ship)
-    ship.struck = struck_vessel(params, seaway, index, ship, motion)
-    return bool(ship.struck != NO_VESSEL)
-
-
-@inlined
-def _move(memory: Memory, index: int, action: Triple) -> tuple[bool, Keel]:
-    """Sail for one time step. Gives whether the hull touched anything, and `_locate`'s keel."""
-    params, ship = memory.params[0], memory.ships[index]
+def _move(params: Params, ship: ShipRecord, action: Triple) -> Motion:
+    """Sail for one time step. `ship.gap.distance` is then only a lower bound."""
     check_permit(ship, action)
-    before, gap_before = as_state(ship.state), ship.gap.distance - params.radius
-    share, limits = clip_action(action), params.thrust_limits
+    before, share, limits = as_state(ship.state), clip_action(action), params.thrust_limits
     command = share[0] * limits[0], share[1] * limits[1], share[2] * limits[2]
-    ship.action[0], ship.action[1], ship.action[2] = share
+    store(ship.action, share)
     # Along this, the hull's nearest point accelerates at the nearest obstacle.
     worst = ship.gap.ahead, ship.gap.to_port, ship.gap.lever * ship.gap.to_port
     if params.has_thrusters:
@@ -173,43 +157,57 @@ def _move(memory: Memory, index: int, action: Triple) -> tuple[bool, Keel]:
         table = params.mean_loads[forecast.beaufort - MIN_BEAUFORT]
         mean = mean_load(table, before.psi - forecast.direction)
         load = mean[0] + load[0], mean[1] + load[1], mean[2] + load[2]
-    ship.load[0], ship.load[1], ship.load[2] = load
+    store(ship.load, load)
     force = command[0] + load[0], command[1] + load[1], command[2] + load[2]
     if params.imperfect:
         follow_command(ship.truth, command, params.time_step)
         draw_noise(ship.noise, False)
-    after = state_within_step(params.model, ship.truth, before, force, params.time_step)
+    if ship.truth.differs:
+        after = advance_truly(ship.truth, before, force, params.time_step)
+    else:
+        after = advance_from(params.model, before, ship.cos, ship.sin, force, params.time_step)
     store_state(ship.state, after)
-    ship.steps += 1
-    keel_speed = true_speed_bound(params, ship.truth, before, force)
-    collision = _meets_traffic(params, memory.seaway, index, ship, (before, force, keel_speed))
-    keel = _locate(memory, index)
-
-    clearance = ship.gap.distance - params.radius
-    collision |= clearance < CONTACT * params.scale
-    if not collision and gap_before + clearance <= keel_speed * params.time_step:
-        world = map_at(memory, ship.place)
-        collision = touches_during_step(params, world, before, force, ship.truth)
-    return collision, keel
+    ship.steps, ship.cos, ship.sin = ship.steps + 1, math.cos(after.psi), math.sin(after.psi)
+    stride = math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
+    stride += params.half_keel * abs(after.psi - before.psi)
+    ship.travel += stride
+    ship.gap.distance -= stride  # type: ignore[misc]
+    return Motion(before, force, true_speed_bound(params, ship.truth, before, force))
 
 
 @inlined
-def _reward(memory: Memory, ship: ShipRecord, collision: bool) -> None:
-    """Add the step just taken to `ship.hold`, and note whether it ends the episode."""
-    params, hold = memory.params[0], ship.hold
-    distance, heading, speed = goal_errors(params, ship, as_state(ship.state))
-    arrived = not collision and has_arrived(distance, heading, speed, params.arrival)
-    excess = speed - params.speed_limit / params.speed_scale
-    value = potential(params, way_to_goal(memory, ship, distance), heading, speed)
-    hold.terms[0] += value - ship.potential
-    hold.terms[1] += params.reward.time
-    hold.terms[2] += params.reward.speeding * excess if excess > 0 else 0.0
-    hold.terms[3] += params.reward.collision if collision else 0.0
-    hold.terms[4] += arrival_prize(params, ship) if arrived else 0.0
+def _collides(
+    memory: Memory, seaway: Seaway | None, index: int, motion: Motion, gap_before: float
+) -> bool:
+    """Move the vessels, `_locate` the ship, and say whether it touched anything in the step."""
+    params, ship = memory.params[0], memory.ships[index]
+    if seaway is not None:
+        move_vessels(params, seaway, index, ship)
+        ship.struck = struck_vessel(params, seaway, index, ship, motion)
+    _locate(memory, seaway, index)
+    clearance = ship.gap.distance - params.radius
+    if ship.struck != NO_VESSEL or clearance < CONTACT * params.scale:
+        return True
+    may_touch = gap_before + clearance <= motion.keel_speed * params.time_step
+    return may_touch and touches_during_step(params, map_at(memory, ship.place), ship.truth, motion)
+
+
+@formula
+def _needs_gap(params: Params, ship: ShipRecord, motion: Motion, gap_before: float) -> bool:
+    """Of a step that nobody observes. Far from land, a lower bound on the gap is enough."""
+    is_read = params.reads_gap or ship.weather.kind == ADVERSARIAL or ship.traffic_place.vessels > 0
+    return is_read or gap_before <= motion.keel_speed * params.time_step + CONTACT * params.scale
+
+
+@formula
+def _charge(params: Params, ship: ShipRecord, collision: bool, speed: float) -> None:
+    """Add the time, the speeding and the cost of the step just taken to `ship.hold`."""
+    hold, excess = ship.hold, speed - params.speed_limit / params.speed_scale
     cost = step_cost(params, collision, ship.gap.distance - params.radius, speed)
+    hold.time += params.reward.time
+    hold.speeding += params.reward.speeding * excess if excess > 0 else 0.0
     hold.cost, ship.cost = hold.cost + cost, ship.cost + cost
     hold.overspeed |= excess > 0
-    ship.potential, ship.ended = value, collision or arrived
 
 
 @inlined
@@ -225,27 +223,34 @@ def step_ship(
     params, ship = memory.params[0], memory.ships[index]
     hold, steps_left = ship.hold, params.hold if part == WHOLE_HOLD else 1
     if part <= 0:
-        hold.cost, hold.overspeed = 0.0, False
-        for term in range(len(hold.terms)):
-            hold.terms[term] = 0.0
+        hold.progress = hold.time = hold.speeding = hold.cost = 0.0
+        hold.overspeed = False
     while True:
-        collision, keel = _move(memory, index, action)
-        _reward(memory, ship, collision)
-        truncated = ship.steps >= min(ship.last_step, limit)
-        over = ship.ended or truncated or ship.steps == params.time_limit
-        steps_left -= 1
-        if over or not steps_left:
+        gap_before = ship.gap.distance - params.radius
+        motion, steps_left = _move(params, ship, action), steps_left - 1
+        distance, heading, speed = goal_errors(params, ship, as_state(ship.state))
+        arrived = has_arrived(distance, heading, speed, params.arrival)
+        truncated, collision = ship.steps >= min(ship.last_step, limit), False
+        over = arrived or truncated or ship.steps == params.time_limit
+        if over or not steps_left or _needs_gap(params, ship, motion, gap_before):
+            collision = _collides(memory, memory.seaway, index, motion, gap_before)
+        _charge(params, ship, collision, speed)
+        if over or collision or not steps_left:
             break
+    ship.ended, arrived = collision or arrived, arrived and not collision
     if ship.ended:  # Gymnasium's `TimeLimit` counts calls, and would flag all of the last one.
         end = ship.steps + (steps_left if part == WHOLE_HOLD else params.hold - 1 - part)
         if ship.steps <= params.time_limit:
             end = min(end, params.time_limit)
         truncated |= end >= limit
-    ship.idle = over and part != WHOLE_HOLD
-    _observe(memory, memory.seaway, index, keel, observation)
-    clearance, sums = 0.0 if collision else ship.gap.distance - params.radius, hold.terms
-    terms = RewardTerms(sums[0], sums[1], sums[2], sums[3], sums[4])
-    arrived = ship.ended and not collision
+    ship.idle = (over or collision) and part != WHOLE_HOLD
+    value = potential(params, way_to_goal(memory, ship, distance), heading, speed)
+    hold.progress, ship.potential = hold.progress + (value - ship.potential), value
+    _observe(memory, memory.seaway, index, observation)
+    crash = params.reward.collision if collision else 0.0
+    prize = arrival_prize(params, ship) if arrived else 0.0
+    terms = RewardTerms(hold.progress, hold.time, hold.speeding, crash, prize)
+    clearance = 0.0 if collision else ship.gap.distance - params.radius
     return Outcome(collision, arrived, truncated, hold.overspeed, clearance, hold.cost, terms)
 
 
@@ -261,6 +266,5 @@ def step_first_ship(
 ) -> tuple[Any, ...]:
     """`step_ship` with flat arguments and results, which Python passes quickest."""
     out = step_ship(memory, as_int(0), (surge, sway, yaw), part, as_int(NO_LIMIT), observation)
-    for axis in range(3):
-        load[axis] = memory.ships[0].load[axis]
+    store(load, memory.ships[0].load)
     return (total(out.terms),) + out[:6] + out.terms[:]  # noqa: RUF005

@@ -8,7 +8,7 @@ The offset from a track is linear within a step. It never exceeds the deviation 
 import math
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import formula
+from ship_env.kernels.compiled import formula, store
 from ship_env.kernels.streams import branch, in_disc
 from ship_env.maps.geometry import CONTACT, Keel, hull_gap, in_keel_frame, keel_at, set_piece
 from ship_env.maps.traffic.tracks import (
@@ -23,10 +23,11 @@ from ship_env.maps.traffic.tracks import (
     rates_on_leg,
     track_of,
 )
-from ship_env.physics.dynamics import State, Triple, rotate
+from ship_env.physics.dynamics import State, rotate
 from ship_env.physics.true_motion import state_within_step
 from ship_env.simulation.observation import VESSEL_READINGS, RelativeVessel, encode_vessel
 from ship_env.simulation.records import Params, Seaway, ShipRecord, Sighting, traffic_of
+from ship_env.simulation.sensing import Motion
 
 STRAYS = ("none", "random", "adversarial")
 NO_STRAY, RANDOM_STRAY, ADVERSARIAL_STRAY = range(3)
@@ -88,7 +89,7 @@ def reset_vessels(seaway: Seaway, index: int, ship: ShipRecord) -> None:
     for number in range(ship.traffic_place.vessels):
         sighting = seaway.sightings[index, number]
         sighting.leg = sighting.period = 0
-        sighting.heading = math.nan
+        sighting.heading, sighting.ranked = math.nan, number
         for axis in range(2):
             sighting.off_track[axis] = sighting.target[axis] = 0.0
         branch(sighting.stream, ship.wind_key, _FIRST_STREAM + number)
@@ -98,10 +99,11 @@ def reset_vessels(seaway: Seaway, index: int, ship: ShipRecord) -> None:
 def move_vessels(params: Params, seaway: Seaway, index: int, ship: ShipRecord) -> None:
     """Bring each vessel to the ship's time, and note the first to leave its allowance."""
     traffic, time = traffic_of(seaway, ship), ship.steps * params.time_step
+    per_step = 1 / params.time_step
     for number in range(len(traffic.vessels)):
         vessel, sighting = traffic.vessels[number], seaway.sightings[index, number]
         track, offset, last = track_of(traffic, vessel), sighting.off_track, sighting.last_off_track
-        last[0], last[1] = offset[0], offset[1]
+        store(last, offset)
         sighting.present = is_present(track, time)
         if not sighting.present:
             continue
@@ -116,8 +118,8 @@ def move_vessels(params: Params, seaway: Seaway, index: int, ship: ShipRecord) -
             reach = _reach(params, vessel.deviation)
             offset[0], offset[1] = _pursue(params, sighting, reach, pose, ship)
         sighting.x, sighting.y = pose.x + offset[0], pose.y + offset[1]
-        sighting.vx = rates.x + (offset[0] - last[0]) / params.time_step
-        sighting.vy = rates.y + (offset[1] - last[1]) / params.time_step
+        sighting.vx = rates.x + (offset[0] - last[0]) * per_step
+        sighting.vy = rates.y + (offset[1] - last[1]) * per_step
         if pose.heading != sighting.heading:
             sighting.heading = pose.heading
             sighting.cos, sighting.sin = math.cos(pose.heading), math.sin(pose.heading)
@@ -163,15 +165,16 @@ def update_ranges(params: Params, seaway: Seaway, index: int, ship: ShipRecord, 
 
 
 @formula
-def _next_nearest(sightings: Array, last: int) -> int:
-    """The vessel after `last`, in order of range and then of number."""
-    floor = -math.inf if last == NO_VESSEL else sightings[last].range
-    best, least = NO_VESSEL, math.inf
-    for number in range(len(sightings)):
-        distance = sightings[number].range
-        if distance < least and (distance > floor or (distance == floor and number > last)):
-            best, least = number, distance
-    return best
+def _rank(sightings: Array) -> None:
+    """In order of range and then of number, by insertion, since the last order is nearly right."""
+    for place in range(1, len(sightings)):
+        number = sightings[place].ranked
+        while place:
+            before = sightings[place - 1].ranked
+            if (sightings[before].range, before) < (sightings[number].range, number):
+                break
+            sightings[place].ranked, place = before, place - 1
+        sightings[place].ranked = number
 
 
 @formula
@@ -193,27 +196,37 @@ def read_vessels(
     rows: Array,
 ) -> None:
     """Fill in the nearest vessels in sight, after `update_ranges`. Places that are left hold 0."""
-    vessels, number = traffic_of(seaway, ship).vessels, NO_VESSEL
+    vessels = traffic_of(seaway, ship).vessels
     sightings = seaway.sightings[index][: len(vessels)]
     for i in range(params.vessels_seen * VESSEL_READINGS):
         rows[i] = 0.0
-    for place in range(params.vessels_seen):
-        number = _next_nearest(sightings, number)
-        if number == NO_VESSEL:
+    _rank(sightings)
+    for place in range(min(params.vessels_seen, len(vessels))):
+        number = sightings[place].ranked
+        if sightings[number].range == math.inf:
             return
         relative = _relative(state, keel, vessels[number], sightings[number])
         encode_vessel(params.scales, relative, rows[place * VESSEL_READINGS :])
 
 
 @formula
+def _apart(keel: Keel, other: Keel) -> float:
+    """At most the distance between two keels: their gap along the line that joins their centres."""
+    dx, dy = other.x - keel.x, other.y - keel.y
+    spans = keel.half * abs(dx * keel.cos + dy * keel.sin)
+    spans += other.half * abs(dx * other.cos + dy * other.sin)
+    return (dx * dx + dy * dy - spans) / max(math.sqrt(dx * dx + dy * dy), 1e-300)
+
+
+@formula
 def note_nearest_vessel(seaway: Seaway, index: int, ship: ShipRecord, keel: Keel) -> None:
     """Let `ship.gap` be to a vessel, where one is nearer than any land."""
     gap, vessels = ship.gap, traffic_of(seaway, ship).vessels
-    for number in range(len(vessels)):
+    for place in range(len(vessels)):
+        number = seaway.sightings[index, place].ranked  # The nearest prunes the most.
         vessel, seen = vessels[number], seaway.sightings[index, number]
-        reach = gap.distance + keel.half + vessel.length / 2
-        if seen.present and (seen.x - keel.x) ** 2 + (seen.y - keel.y) ** 2 <= reach**2:
-            other = Keel(seen.x, seen.y, seen.cos, seen.sin, half_keel_of(vessel))
+        other = Keel(seen.x, seen.y, seen.cos, seen.sin, half_keel_of(vessel))
+        if seen.present and _apart(keel, other) - vessel.beam / 2 < gap.distance:
             found = hull_gap(keel, other, vessel.beam / 2)
             if found.distance < gap.distance:
                 gap.distance, gap.lever, gap.ahead, gap.to_port = found  # type: ignore[misc]
@@ -226,9 +239,7 @@ def _centres_apart(params: Params, vessel: VesselRecord) -> float:
 
 
 @formula
-def _stayed_far(
-    params: Params, motion: tuple[State, Triple, float], vessel: VesselRecord, sighting: Sighting
-) -> bool:
+def _stayed_far(params: Params, motion: Motion, vessel: VesselRecord, sighting: Sighting) -> bool:
     """For a vessel that kept to one leg, and so to one velocity, throughout the step."""
     before, _, own_speed = motion
     closing = own_speed + abs(sighting.vx) + abs(sighting.vy)
@@ -240,7 +251,7 @@ def _stayed_far(
 def _first_touch(
     params: Params,
     ship: ShipRecord,
-    motion: tuple[State, Triple, float],
+    motion: Motion,
     vessel: VesselRecord,
     track: Track,
     sighting: Sighting,
@@ -278,16 +289,12 @@ def _first_touch(
 
 @formula
 def struck_vessel(
-    params: Params,
-    seaway: Seaway,
-    index: int,
-    ship: ShipRecord,
-    motion: tuple[State, Triple, float],
+    params: Params, seaway: Seaway, index: int, ship: ShipRecord, motion: Motion
 ) -> int:
     """The first vessel that the hull touched in the step just taken, or `NO_VESSEL`.
 
-    `motion` is the state before, the force, and a bound on the keel's speed. This is conservative
-    advancement: it skips ahead by the time that the two hulls need to close their gap.
+    This is conservative advancement: it skips ahead by the time that the two hulls need to close
+    their gap.
     """
     traffic, first, struck = traffic_of(seaway, ship), math.inf, NO_VESSEL
     began, now = (ship.steps - 1) * params.time_step, ship.steps * params.time_step

@@ -11,10 +11,9 @@ from typing import Any
 from ship_env.errors import (
     InputError,
     check_class,
-    check_keys,
+    from_fields,
     number,
     positive,
-    require_keys,
     show,
     unknown,
     whole,
@@ -210,11 +209,6 @@ class Task:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Task":
         """The task with these attributes. An unknown key, or a missing one, is refused."""
-        check_keys("task key", data, cls.__dataclass_fields__)
-        require_keys("task", data, ("name", "id", "maps"))
-        values = dict(data)
-        for name, kind in _PARTS.items():
-            if isinstance(values.get(name), Mapping):
-                check_keys(f"{name} key", values[name], kind.__dataclass_fields__)
-                values[name] = kind(**values[name])
-        return cls(**values)
+        given = [name for name in _PARTS if isinstance(data.get(name), Mapping)]
+        parts = {name: from_fields(_PARTS[name], name, data[name]) for name in given}
+        return from_fields(cls, "task", {**data, **parts})

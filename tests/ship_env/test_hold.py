@@ -62,6 +62,28 @@ def test_a_hold_is_so_many_steps(world, wrap):
     assert (changed > 0) == (wrap is SafetyShield)
 
 
+@pytest.mark.parametrize(
+    "world",
+    [
+        {"density": 0.3},
+        {"wind": "adversarial"},
+        {"task": "gale", "noise": "adversarial"},
+        {"task": "failure", "thruster_failure": "adversarial"},
+    ],
+)
+def test_a_hold_misses_no_collision_and_hides_nothing_from_an_adversary(world):
+    held, plain = (gym.make("ShipWind-v0", hold=n, **world) for n in (HOLD, 1))
+    for seed in range(30):
+        held.reset(seed=seed), plain.reset(seed=seed)
+        action, ending = np.random.default_rng(seed).uniform((0.5, -1, -0.2), (1, 1, 0.2)), ()
+        while not any(ending):
+            observation, _, *ending, info = held.step(action)
+            seen, *_, last = repeat(plain, action)
+            np.testing.assert_allclose(observation, seen, atol=1e-6)
+            assert info["collision"] == last["collision"]
+        assert info["collision"] and held.unwrapped.bridge.time() == plain.unwrapped.bridge.time()
+
+
 @pytest.mark.parametrize("wrap", [bare, SafetyShield, CertifiedBaseline])
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("world", ["constrained", "callable"])

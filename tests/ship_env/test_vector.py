@@ -193,6 +193,17 @@ def test_a_bad_argument_is_named(argument):
         gym.make_vec(ENV_ID, **argument)
 
 
+def test_a_partial_reset_shows_the_other_ships_as_they_are_now():
+    envs = gym.make_vec(ENV_ID, 2, autoreset_mode="Disabled")
+    first = {"reset_mask": np.array([True, False])}
+    envs.reset(seed=0)
+    observations = envs.step(np.ones((2, 3)))[0]
+    kept, observations[:] = observations[1].copy(), 0
+    assert np.array_equal(envs.reset(options=first)[0][1], kept)
+    envs.set_attr("state", envs.states[1] * (1, 1, 1, 0, 0, 0), [1])
+    assert not envs.reset(options=first)[0][1, envs.observation_layout.velocity].any()
+
+
 def test_a_ship_without_an_episode_is_not_stepped():
     envs = gym.make_vec(ENV_ID, 2, autoreset_mode="Disabled", max_episode_steps=1)
     with pytest.raises(ResetNeeded):

@@ -75,6 +75,14 @@ def test_a_kernel_is_cached_until_a_module_that_it_imports_changes(package, run_
     assert run(3) == "3 1.5 1"
 
 
+def test_slow_compiling_is_announced_once_and_loading_is_not(package, run_python):
+    source = "from ship_env.kernels.compiled import kernel\n@kernel\ndef f(x): return x"
+    (package / "slow.py").write_text(source)
+    code = "import ship_env.progress as p; p.PATIENCE = 0; from ship_env.slow import f; f(1), f(.5)"
+    runs = [run_python("-B", "-c", code, NUMBA_CACHE_DIR="") for _ in range(2)]
+    assert [each.stderr.count("Compiling") for each in runs] == [1, 0]
+
+
 @pytest.fixture
 def caller(package, run_python):
     """Runs a kernel that calls one two folders away, after an edit to that one."""
