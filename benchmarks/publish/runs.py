@@ -89,6 +89,7 @@ def measure(name):
         "versions": summary["versions"],
         "settings": _without(summary["settings"], "conditions"),
         "overall": summary["overall"],
+        "ratings": summary["ratings"],
         "conditions": [
             _without(each, "policies", "cases", "voyages") for each in summary["conditions"]
         ],
@@ -100,4 +101,9 @@ def measure(name):
 def load(*names):
     """By name, those of these runs that have been measured."""
     paths = (PUBLISHED / f"{name}.json" for name in names)
-    return {p.stem: json.loads(p.read_text(encoding="utf-8")) for p in paths if p.exists()}
+    runs = {p.stem: json.loads(p.read_text(encoding="utf-8")) for p in paths if p.exists()}
+    for run in runs.values():
+        run.setdefault("ratings", [])
+        for condition in run["conditions"]:
+            condition.setdefault("beaufort", None)
+    return runs
