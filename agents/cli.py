@@ -48,11 +48,11 @@ def _dispatch(arguments: list[str]) -> int:
     elif name in ("-h", "--help"):
         print("usage: shipwind [--version] COMMAND [--help] [OPTIONS]\n\ncommands:")
         for name in names:
-            print(f"  {name:<12}{_command(name).Options.__doc__.strip().splitlines()[0]}")
+            print(f"  {name:<12}{_command(name).run.__doc__.splitlines()[0]}")
     elif name in names:
         command = _command(name)
-        if (options := parse(name, command.Options, arguments[1:])) is not None:
-            command.run(options)
+        if (options := parse(command, arguments[1:])) is not None:
+            command.run(options, **options["run"])
     else:
         raise InputError(unknown("command", name, names))
     return 0

@@ -1,9 +1,8 @@
 """`Curve`: how a training run's episodes went, from its start to its end."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,17 @@ _COLUMNS = ("decisions", "episodes", *MEANS)
 _NO_POINTS: Any = ()
 
 
+def form_name(task: str, constrained: bool) -> str:
+    """The task's name, with "safe-" in front for its constrained form."""
+    return f"safe-{task}" if constrained else task
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
     """Each point sums up the episodes that ended since the point before it.
 
     Attributes:
-        task: the task's name, with "safe-" in front for its constrained form.
+        task: its `form_name`.
         hold: the env's time steps in a decision.
         decisions: those made so far, by all ships.
         episodes: how many the point sums up.
@@ -53,19 +57,17 @@ class Curve:
     def extended(self, decisions: int, episodes: int, sums: Any) -> "Curve":
         """With one more point, from the episodes' sums of each of `MEANS`."""
         point = zip(_COLUMNS, (decisions, episodes, *np.divide(sums, episodes)), strict=True)
-        return self._with({name: np.append(getattr(self, name), value) for name, value in point})
+        columns: Any = {name: np.append(getattr(self, name), value) for name, value in point}
+        return replace(self, **columns)
 
     def halved(self) -> "Curve":
         """With each two points joined."""
         firsts = np.arange(0, len(self.decisions), 2)
         episodes = np.add.reduceat(self.episodes, firsts)
-        columns = {"decisions": np.maximum.reduceat(self.decisions, firsts), "episodes": episodes}
+        columns: dict[str, Any] = {"decisions": np.maximum.reduceat(self.decisions, firsts)}
         for name in MEANS:
             columns[name] = np.add.reduceat(getattr(self, name) * self.episodes, firsts) / episodes
-        return self._with(columns)
-
-    def _with(self, columns: dict[str, Any]) -> "Curve":
-        return dataclasses.replace(self, **columns)
+        return replace(self, episodes=episodes, **columns)
 
     def to_dict(self) -> dict[str, Any]:
         columns = {name: getattr(self, name).tolist() for name in _COLUMNS}

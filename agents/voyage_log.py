@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from robust_planner.proof import plotting
 from ship_env.arrays import Array, Floats
-from ship_env.env import ShipWindEnv
 from ship_env.simulation.reward import safe_speed
+
+from .comparison.running.episodes import Runner
 
 _STATE = ("x_m", "y_m", "psi_rad", "u_m_per_s", "v_m_per_s", "r_rad_per_s")
 _AXES = ("surge", "sway", "yaw")
@@ -22,18 +23,19 @@ _LEGEND: dict[str, Any] = {"loc": "outside lower center", "frameon": False}
 
 
 class VoyageLog:
-    """Call `note` after the reset and after every step of an env without a hold."""
+    """Call `note` after the reset and after every step of a runner's episode."""
 
-    def __init__(self, env: ShipWindEnv) -> None:
-        self._env = env
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._env: Any = runner.env.unwrapped
         self._records: list[Array] = []
         self._asked: list[Sequence[float]] = []
         self._traffic: list[Floats] = []
 
-    def note(self, wrappers: Sequence[Any]) -> None:
-        """The outermost safety filter among `wrappers` knows what the policy asked for."""
+    def note(self) -> None:
         record = self._env.bridge.situation.ships.copy()
-        if self._records:
+        if self._records:  # The outermost safety filter knows what the policy asked for.
+            wrappers = self._runner.wrappers
             asked = (each.asked_action for each in wrappers if hasattr(each, "asked_action"))
             self._asked.append(next(asked, record["action"][0]))
         self._records.append(record)

@@ -17,7 +17,8 @@ import filelock
 
 from ship_env import TASKS
 from ship_env.storage import write_json
-from shipwind.policies.array_agent import CONSTRAINED, SAFE, standing
+from shipwind.curves import form_name
+from shipwind.policies.learners import CONSTRAINED, standing
 from shipwind.training import Recipe, train
 
 ROOT = Path(__file__).parents[1]
@@ -56,7 +57,7 @@ def tune(runs, learners):
     for learner in learners:
         for index, changes in enumerate(SETTINGS[learner]):
             for task in TUNING_TASKS:
-                key = {"learner": learner, "task": SAFE + task, "changes": changes}
+                key = {"learner": learner, "task": form_name(task, True), "changes": changes}
                 with _claim(folder := runs / f"{task}-{learner}-{index}") as mine:
                     if not mine or any(key.items() <= trial.items() for trial in _trials()):
                         continue
@@ -82,7 +83,7 @@ def ship(runs, learners):
     ]
     plain = [("ppo-raw", task, False, seed) for seed in range(3) for task in TASKS]
     for learner, task, constrained, seed in sorted(safe + plain, key=lambda run: run[-1]):
-        form, name = SAFE * constrained + task, f"{learner}-seed{seed}"
+        form, name = form_name(task, constrained), f"{learner}-seed{seed}"
         path = SHIPPED / ("" if form == "wind" else form) / f"{name}.npz"
         with _claim(folder := runs / form / name) as mine:
             if mine and learner in learners and not path.exists():

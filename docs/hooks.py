@@ -18,7 +18,7 @@ from mkdocs.structure.files import File, InclusionLevel
 
 import ship_env
 import shipwind.policies.rivals
-from shipwind.policies.array_agent import CONSTRAINED, DESIGNED
+from shipwind.policies.learners import CONSTRAINED, DESIGNED
 from shipwind.training import Recipe
 
 ROOT = Path(__file__).parent.parent

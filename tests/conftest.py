@@ -1,6 +1,10 @@
 """Settings and fixtures for every test."""
 
+import compileall
+import contextlib
+import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +22,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 def _own_cache(tmp_path_factory):
     """Keeps primitive libraries out of the user's cache folder."""
     os.environ["SHIPWIND_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _bytecode():
+    """Where Python is told to write none, every subprocess would compile our packages again."""
+    for package in ("ship_env", "robust_planner", "agents"):
+        compileall.compile_dir(ROOT / package, quiet=2)
 
 
 @pytest.fixture(scope="session")
@@ -48,4 +59,33 @@ def run_python(tmp_path):
         return done
 
     run.folder = folder
+    return run
+
+
+@pytest.fixture
+def run_script(run_python, tmp_path, monkeypatch):
+    """Runs a script in `run_python`'s folder, on one core, and gives what it printed.
+
+    On Linux it runs in a fork of this process, which has loaded the libraries and most kernels.
+    """
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    printed = tmp_path / "printed.txt"
+
+    def main(*words):
+        os.chdir(run_python.folder)
+        sys.argv = list(map(str, words))
+        with printed.open("w", encoding="utf-8") as file, contextlib.redirect_stdout(file):
+            runpy.run_path(sys.argv[0], run_name="__main__")
+
+    def run(*words):
+        if sys.platform != "linux":
+            return run_python(*words).stdout
+        process = multiprocessing.get_context("fork").Process(target=main, args=words)
+        process.start()
+        process.join(600)
+        process.kill()
+        assert process.exitcode == 0
+        return printed.read_text(encoding="utf-8")
+
+    run.folder = run_python.folder
     return run

@@ -29,8 +29,9 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
-def test_python_blocks_run_in_order(page, run_python):
-    run_python("-c", script(page))
+def test_python_blocks_run_in_order(page, run_python, run_script, tmp_path):
+    (path := tmp_path / "page.py").write_text(script(page), encoding="utf-8")
+    (run_python if page.name == "README.md" else run_script)(path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

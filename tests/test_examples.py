@@ -26,9 +26,9 @@ ARGUMENTS = {
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_example_runs(example, run_python):
-    done = run_python(example, *ARGUMENTS.get(example.name, ()))
-    assert done.stdout or any(run_python.folder.iterdir())
+def test_example_runs(example, run_script):
+    printed = run_script(example, *ARGUMENTS.get(example.name, ()))
+    assert printed or any(run_script.folder.iterdir())
 
 
 def test_the_own_learners_seeds_are_one_method_in_a_comparison(tmp_path):

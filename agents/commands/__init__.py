@@ -1,4 +1,6 @@
-"""One module for each subcommand of `shipwind`, with its `Options` and its `run`.
+"""One module for each subcommand of `shipwind`.
 
-It may import all else in the package, and does so late, so that `--help` is quick.
+Each has `run(options, ...)`, whose further parameters are the command's own flags and whose
+docstring is its help, and `FLAGS`, the other groups that it takes. It may import all else in the
+package.
 """

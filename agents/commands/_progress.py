@@ -34,7 +34,8 @@ class Meter:
         text = f"{done:,}/{total:,} {self._unit}" + (detail and f": {detail}")
         if self.done is None:  # What was done before, and the time to prepare, set no pace.
             self.bar.reset(self._task, total=total, completed=done)
-        if self.bar.disable and done * _LOG_LINES // total > (self.done or 0) * _LOG_LINES // total:
+        before = -1 if self.done is None else self.done * _LOG_LINES // total
+        if self.bar.disable and done * _LOG_LINES // total > before:
             self.say(text)
         self.done = done
         self.bar.update(self._task, completed=done, description=text)

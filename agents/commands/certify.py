@@ -1,62 +1,47 @@
 """`shipwind certify`, and the flags of a design, which `shipwind primitives` takes too."""
 
+import dataclasses
 import math
 import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich.console import Console
 from rich.progress import track
 
+import robust_planner
+from robust_planner import Certificate, Gains
 from ship_env.errors import whole
 
-from ._options.worlds import ShipOptions
+from ..conditions.worlds import only_world
+from ._conditions import CONDITIONS, IMPERFECTIONS, conditions_of
+from ._parsing import Flags, Options
 
-if TYPE_CHECKING:
-    from robust_planner import Certificate
-
-
-@dataclass(frozen=True, kw_only=True)
-class DesignOptions(ShipOptions):
-    task: str = "wind"
-    """The task whose wind and imperfections to design for, where no flag gives others."""
-    wind_scale: float | None = None
-    """The wind to design for, as a multiple of the ship's bound. The default is the task's."""
-    position_gains: tuple[float, float] | None = None
-    """k1 and k2 for position, in 1/s. The default is chosen for the ship."""
-    heading_gains: tuple[float, float] | None = None
-    """k1 and k2 for heading, likewise."""
-    pace: float | None = None
-    """With imperfections, the share of the cruise speed to sail at. The default is chosen too."""
-
-    def design(self) -> dict[str, Any]:
-        """The arguments of `certify`."""
-        from robust_planner import Gains
-
-        from ..conditions.worlds import Conditions, only_world
-
-        given = {name: getattr(self, name) for name in ("task", "ship", "wind_scale")}
-        conditions = Conditions(**given, imperfections=self.imperfections())
-        settings = only_world(conditions, "A design").settings
-        return {
-            "ship": settings.ship,
-            "wind_scale": settings.wind_scale,
-            "position_gains": self.position_gains and Gains(*self.position_gains),
-            "heading_gains": self.heading_gains and Gains(*self.heading_gains),
-            "imperfections": settings.imperfections,
-            "pace": self.pace,
-        }
+_WORLD = dataclasses.replace(
+    CONDITIONS, about="What to design for.", arguments=("task", "ship", "wind_scale")
+)
+_CHOICES = Flags(
+    "design",
+    "Each is by default chosen for the ship.",
+    robust_planner.certify,
+    ("position_gains", "heading_gains", "pace"),
+    kinds=dict.fromkeys(("position_gains", "heading_gains"), tuple[float, float]),
+    helps={
+        "position_gains": "k1 and k2 for position, in 1/s.",
+        "heading_gains": "k1 and k2 for heading, likewise.",
+        "pace": "with imperfections, the share of the cruise speed to sail at.",
+    },
+)
+FLAGS = DESIGN = _WORLD, IMPERFECTIONS, _CHOICES
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options(DesignOptions):
-    """Print a ship's tube, thrust reserve and strongest wind, or the limit that fails."""
+def design_of(options: Options) -> dict[str, Any]:
+    """The arguments of `certify`."""
+    settings = only_world(conditions_of(options), "A design").settings
+    chosen = {k: Gains(*v) if k.endswith("gains") else v for k, v in options["design"].items()}
+    return chosen | {k: getattr(settings, k) for k in ("ship", "wind_scale", "imperfections")}
 
-    falsify: int = 0
-    """Also optimise winds, and any other faults, against the plans for so many random scenarios."""
 
-
-def _chosen(certificate: "Certificate") -> dict[str, Any]:
+def _chosen(certificate: Certificate) -> dict[str, Any]:
     """The arguments that ask for this very design again, in any wind."""
     return {
         "ship": certificate.ship,
@@ -67,7 +52,7 @@ def _chosen(certificate: "Certificate") -> dict[str, Any]:
     }
 
 
-def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
+def _falsified(certificate: Certificate, plans: int) -> dict[str, float]:
     """The most of each bound that was reached. A map without a plan is left out, and counted."""
     from robust_planner import Planner, PlanningError, PlanRejected, falsify
     from ship_env import ShipWindEnv
@@ -95,7 +80,7 @@ def _falsified(certificate: "Certificate", plans: int) -> dict[str, float]:
     return reached
 
 
-def _print_bounds(certificate: "Certificate", reached: dict[str, float]) -> None:
+def _print_bounds(certificate: Certificate, reached: dict[str, float]) -> None:
     from robust_planner.proof.ship_mechanics import THRUSTS
 
     tube, limits = certificate.tube, certificate.ship.thrust_limits
@@ -129,10 +114,16 @@ def _print_bounds(certificate: "Certificate", reached: dict[str, float]) -> None
     print(f"A plan keeps {margin:.3g} m between the hull and obstacles.")
 
 
-def run(options: Options) -> None:
+def run(options: Options, falsify: int = 0) -> None:
+    """Print a ship's tube, thrust reserve and strongest wind, or the limit that fails.
+
+    Args:
+        falsify: also optimise winds, and any other faults, against the plans for so many random
+            scenarios.
+    """
     from robust_planner import NoCertificate, certify, strongest_wind
 
-    design, plans = options.design(), whole("--falsify", options.falsify, 0)
+    design, plans = design_of(options), whole("--falsify", falsify, 0)
     wind_scale = design.pop("wind_scale")
     try:
         certificate = certify(wind_scale=wind_scale, **design)

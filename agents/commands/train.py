@@ -3,91 +3,59 @@
 import dataclasses
 import importlib.util
 import json
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ship_env.errors import InputError, show
 
-from ._options.worlds import WorldOptions
+from ..conditions.worlds import only_world
+from ..curves import form_name
+from ..training.recipe import Recipe
+from ._conditions import ONE_WORLD, conditions_of
+from ._parsing import Options
 from ._progress import Meter
 
+FLAGS = ONE_WORLD
 _NEEDED = ("stable_baselines3", "torch", "tensorboard")
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Run:
-    learner: str = "ppo"
-    """With designed features: ppo, sac, ppo-lagrangian or ppo-shielded. On the raw track: ppo-raw,
-    ppo-lagrangian with --constrained, or ppo-pid, p3o, focops or ppo-saute, which imply that. Each
-    starts from its shipped agents' recipe."""
-    task: str | None = None
-    """Any one task that `shipwind compare` takes. Each has its own recipe. The default is wind."""
-    seed: int = 0
-    """The training seed. It fixes the first weights, the exploration and the episodes."""
-    decisions: int | None = None
-    """How many actions to learn from. The default is the recipe's."""
-    set: tuple[str, ...] = ()
-    """Changes to the recipe, as NAME=VALUE, such as collision_limit=0.05 or features=hull,trail.
-    shipwind.training.Recipe lists the names."""
-    out: str | None = None
-    """The folder for the agent, the checkpoint and the logs. The default is runs/LEARNER-seedN,
-    or runs/TASK/LEARNER-seedN for another task than wind, with safe-TASK if it is constrained."""
-    resume: bool = False
-    """Go on from the folder's checkpoint, if it has one. The other options must be the same."""
+def run(
+    options: Options,
+    learner: str = "ppo",
+    seed: int = 0,
+    decisions: int | None = None,
+    set: tuple[str, ...] = (),
+    out: str | None = None,
+    resume: bool = False,
+) -> None:
+    """Train an agent, and keep the checkpoint that does best on validation seeds.
 
-
-@dataclass(frozen=True, kw_only=True)
-class Options(WorldOptions, _Run):
-    """Train an agent, and keep the checkpoint that does best on validation seeds."""
-
-
-def _value(name: str, text: str) -> Any:
-    if name == "features":
-        return [group for group in text.strip("[]").split(",") if group]
-    if name == "start_from":
-        return text
-    try:
-        return json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
-    except (ValueError, RecursionError):
-        return text  # The recipe says what it needs instead.
-
-
-def _recipe_changes(options: Options) -> dict[str, Any]:
-    changes: dict[str, Any] = {"constrained": options.constrained}
-    for change in options.set:
-        name, equals, text = change.partition("=")
-        name = name.replace("-", "_")
-        if not equals:
-            raise InputError(f"--set takes NAME=VALUE, such as hold=8, not {show(change)}.")
-        if name in ("learner", "task", "seed", "decisions", "constrained"):
-            raise InputError(f"Give {name} as --{name}, not with --set.")
-        if name in changes:
-            raise InputError(f"--set gives {show(name)} twice.")
-        changes[name] = _value(name, text)
-    if options.decisions is not None:
-        changes["decisions"] = options.decisions
-    return changes
-
-
-def run(options: Options) -> None:
-    from ..conditions.worlds import only_world
-    from ..policies.array_agent import SAFE
-    from ..training.recipe import Recipe
-
-    conditions = options.one_world(options.task)
+    Args:
+        learner: with designed features, ppo, sac, ppo-lagrangian or ppo-shielded. On the raw track,
+            ppo-raw, ppo-lagrangian with --constrained, or ppo-pid, p3o, focops or ppo-saute, which
+            imply that. Each starts from the recipe of its shipped agents for the task.
+        seed: fixes the first weights, the exploration and the episodes.
+        decisions: how many actions to learn from. The default is the recipe's.
+        set: changes to the recipe, as NAME=VALUE, such as collision_limit=0.05 or
+            features=hull,trail. shipwind.training.Recipe lists the names.
+        out: the folder for the agent, the checkpoint and the logs. The default is
+            runs/LEARNER-seedN, or runs/TASK/LEARNER-seedN for another task than wind, with
+            safe-TASK if it is constrained.
+        resume: go on from the folder's checkpoint, if it has one, with the same options.
+    """
+    conditions = conditions_of(options)
     task = only_world(conditions, "Training").settings.task
-    recipe = Recipe.tuned(options.learner, task, seed=options.seed, **_recipe_changes(options))
+    changes = _changes(set) | ({} if decisions is None else {"decisions": decisions})
+    recipe = Recipe.tuned(learner, task, seed=seed, constrained=conditions.constrained, **changes)
     if recipe.constrained != conditions.constrained:
         conditions = dataclasses.replace(conditions, constrained=True)
     if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
         raise InputError(f"Training needs {missing[0]}. In a clone, run: pip install '.[train]'")
     from ..training.run import AGENT, CHECKPOINT, LOGS, train
 
-    form = SAFE * recipe.constrained + recipe.task
+    form = form_name(recipe.task, recipe.constrained)
     runs = Path("runs") if form == "wind" else Path("runs", form)
-    folder = Path(options.out or runs / f"{recipe.learner}-seed{recipe.seed}")
-    meter = Meter("decisions")
+    folder, meter = Path(out or runs / f"{learner}-seed{seed}"), Meter("decisions")
 
     def progress(decisions: int, figures: dict[str, float]) -> None:
         text = f"{figures['total/collisions']:,.0f} collisions so far"
@@ -97,7 +65,7 @@ def run(options: Options) -> None:
 
     try:
         with meter.bar:
-            agent = train(recipe, folder, conditions, resume=options.resume, report=progress)
+            agent = train(recipe, folder, conditions, resume=resume, report=progress)
     except (KeyboardInterrupt, OSError) as stop:
         if (folder / CHECKPOINT).exists():
             stop.add_note("Add --resume to go on from the last checkpoint.")
@@ -112,3 +80,29 @@ def run(options: Options) -> None:
     if recipe.constrained:
         print(f"Its return is {score['return']:.1f}, at a cost of {score['cost']:.1f}.")
     print(f"Agent: {folder / AGENT}\nTensorBoard logs: {folder / LOGS}")
+
+
+def _changes(words: tuple[str, ...]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for word in words:
+        name, equals, text = word.partition("=")
+        name = name.replace("-", "_")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, such as hold=8, not {show(word)}.")
+        if name in ("learner", "task", "seed", "decisions", "constrained"):
+            raise InputError(f"Give {name} as --{name}, not with --set.")
+        if name in changes:
+            raise InputError(f"--set gives {show(name)} twice.")
+        changes[name] = _value(name, text)
+    return changes
+
+
+def _value(name: str, text: str) -> Any:
+    if name == "features":
+        return [group for group in text.strip("[]").split(",") if group]
+    if name == "start_from":
+        return text
+    try:
+        return json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
+    except (ValueError, RecursionError):
+        return text  # The recipe says what it needs instead.

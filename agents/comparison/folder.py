@@ -8,50 +8,20 @@ named, to which a result is moved when another takes its place.
 import contextlib
 import json
 import os
-import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
-
-from ship_env.errors import FileFormatError, InputError, show
-from ship_env.storage import (
-    check_format,
-    naming,
-    parse_json,
-    read_text,
-    replacing,
-    write_json,
-    write_text,
-)
+from ship_env.errors import FileFormatError, InputError
+from ship_env.storage import check_format, naming, parse_json, read_text, replacing, write_json
 
 from ..curves import Curve
+from ..locking import locked
 from ..policies.serialisation import digest
-from .rows import (
-    Decisions,
-    EncounterRow,
-    Episode,
-    EpisodeRows,
-    Group,
-    Key,
-    Row,
-    columns_in,
-    key_of,
-    parse_row,
-    to_csv,
-)
-from .settings import (
-    FORMAT,
-    case_names,
-    checked,
-    difference,
-    has_vessels,
-    keys_of,
-    reusable,
-    without_policies,
-)
+from . import settings
+from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Group, Key, key_of, read, to_csv
+from .settings import FORMAT, keys_of, reusable, without_policies
 
 RUN, SUMMARY, REPORT = "run.json", "summary.json", "report.html"
 EPISODES, DECISIONS, ENCOUNTERS = "episodes.csv", "decisions.csv", "encounters.csv"
@@ -71,7 +41,7 @@ _EARLIER = "earlier"
 def read_run(folder: Path) -> dict[str, Any]:
     """The content of run.json, in the newest format."""
     with naming(folder / RUN):
-        return checked(parse_json(read_text(folder / RUN)))
+        return settings.checked(parse_json(read_text(folder / RUN)))
 
 
 def read_curves(folder: Path) -> dict[tuple[str, str], Curve]:
@@ -88,22 +58,19 @@ def read_curves(folder: Path) -> dict[tuple[str, str], Curve]:
 
 
 def write_curves(folder: Path, curves: Mapping[tuple[str, str], Curve]) -> None:
-    listed = [
-        {"policy": p, "task": t, "curve": curve.to_dict()} for (p, t), curve in curves.items()
-    ]
-    with writing(folder / CURVES) as path:
-        if curves or path.exists():
-            write_text(path, json.dumps({"kind": "curves", "format": FORMAT, "curves": listed}))
+    listed = [{"policy": p, "task": t, "curve": each.to_dict()} for (p, t), each in curves.items()]
+    if curves or (folder / CURVES).exists():
+        write(folder / CURVES, json.dumps({"kind": "curves", "format": FORMAT, "curves": listed}))
 
 
 def read_rows(folder: Path, run: dict[str, Any]) -> dict[Key, EpisodeRows]:
     """The episodes that are saved whole, in their final order. A torn last line is left out."""
     keys = dict.fromkeys(keys_of(run["settings"]))
-    case = case_names(run["settings"]["conditions"][0])[0]
-    episodes = {key_of(row): row for row in _read(folder / EPISODES, Episode, keys, case)}
-    decisions = {key_of(row): row for row in _read(folder / DECISIONS, Decisions, keys, case)}
+    case = settings.case_names(run["settings"]["conditions"][0])[0]
+    episodes = {key_of(row): row for row in read(folder / EPISODES, Episode, keys, case)}
+    decisions = {key_of(row): row for row in read(folder / DECISIONS, Decisions, keys, case)}
     met: dict[Key, list[EncounterRow]] = {}
-    for row in _read(folder / ENCOUNTERS, EncounterRow, keys, case):
+    for row in read(folder / ENCOUNTERS, EncounterRow, keys, case):
         met.setdefault(key_of(row), []).append(row)
     return {
         key: EpisodeRows(episodes[key], decisions.get(key), met.get(key, []))
@@ -112,41 +79,23 @@ def read_rows(folder: Path, run: dict[str, Any]) -> dict[Key, EpisodeRows]:
     }
 
 
-def _read(path: Path, kind: type[Row], wanted: dict[Key, None], case: str) -> list[Row]:
-    """`case` is for format 1, which has one scenario and no column for it."""
-    text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
-    if not (lines := re.split(r"\r\n?|\n", text)[:-1]):
-        return []
-    if (columns := columns_in(kind, lines[0])) is None:
-        raise FileFormatError(
-            f"{path}: These are not a comparison's columns: {show(lines[0])}. If another program "
-            "has saved the file, move it away and run the comparison again."
-        )
-    rows: dict[Any, Row] = {}
-    for number, line in enumerate(lines[1:], 2):
-        if not line.strip(", \t"):
-            continue
-        row = parse_row(kind, columns, line)
-        if row is not None and "scenario" not in columns:
-            row = row._replace(scenario=case)
-        which = row and (key_of(row), getattr(row, "vessel", None))
-        if row is None or key_of(row) not in wanted or which in rows:
-            raise FileFormatError(
-                f"{path}: Line {number} is damaged, repeated or from another run. Delete that "
-                "line, and run the comparison again."
-            )
-        rows[which] = row
-    return list(rows.values())
-
-
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[Path]:
+def _writing(path: Path) -> Iterator[Path]:
     """Name the file where it cannot be written, as on a full disk."""
     try:
         yield path
     except OSError as error:
         advice = "Finished episodes are kept, and the same command with --resume goes on from them"
         raise OSError(error.errno, f"{error.strerror}. {advice}", str(path)) from error
+
+
+def write(path: Path, content: dict[str, Any] | str | bytes) -> None:
+    """A file of the folder, whole or not at all. A dict is written as JSON."""
+    with _writing(path):
+        if isinstance(content, dict):
+            return write_json(path, content)
+        with replacing(path) as scratch:
+            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 class Journal:
@@ -158,30 +107,23 @@ class Journal:
 
     def add(self, finished: Sequence[EpisodeRows]) -> None:
         for name, _, rows in self._files(finished):
-            with writing(self.folder / name) as path, path.open("ab") as file:
+            with _writing(self.folder / name) as path, path.open("ab") as file:
                 file.write(to_csv(rows).encode())
         self.rows.update((key_of(each.episode), each) for each in finished)
 
     def rewrite(self) -> None:
         """Write run.json, and the rows in their final order, with no torn line."""
-        self.rows = {
-            key: self.rows[key] for key in keys_of(self.run["settings"]) if key in self.rows
-        }
-        with writing(self.folder / RUN) as path:
-            write_json(path, self.run)
+        keys = keys_of(self.run["settings"])
+        self.rows = {key: self.rows[key] for key in keys if key in self.rows}
+        write(self.folder / RUN, self.run)
         for name, header, rows in self._files(list(self.rows.values())):
-            with writing(self.folder / name) as path:
-                write_text(path, to_csv([header, *rows]))
+            write(self.folder / name, to_csv([header, *rows]))
 
     def _files(self, rows: Sequence[EpisodeRows]) -> Iterator[tuple[str, Sequence[str], list[Any]]]:
         """Episodes go last, so that a kill in between leaves none without its other rows."""
         yield DECISIONS, Decisions._fields, [each.decisions for each in rows if each.decisions]
-        if has_vessels(self.run["settings"]):
-            yield (
-                ENCOUNTERS,
-                EncounterRow._fields,
-                [row for each in rows for row in each.encounters],
-            )
+        if settings.has_vessels(self.run["settings"]):
+            yield ENCOUNTERS, EncounterRow._fields, [row for r in rows for row in r.encounters]
         yield EPISODES, Episode._fields, [each.episode for each in rows]
 
 
@@ -197,7 +139,7 @@ def claim(
         folder = same or _new_folder(Path("results"), name)
     else:
         folder, earlier = out, _runs(out / _EARLIER)
-    with _locked(folder):
+    with locked(folder, "comparison"):
         if not (folder / RUN).exists():
             _check_unused(folder)
         elif _continues(folder, run, resume):
@@ -226,9 +168,7 @@ def _saved_rows(
         stored = read_run(folder)
         unused |= reusable(stored, run, True)
         if groups := reusable(stored, run, resume) - taken:
-            rows |= {
-                key: each for key, each in read_rows(folder, stored).items() if key[0] in groups
-            }
+            rows |= {k: each for k, each in read_rows(folder, stored).items() if k[0] in groups}
             taken |= groups
     if names := sorted({policy for _, policy in unused - taken}):
         notify(
@@ -259,23 +199,6 @@ def _new_folder(parent: Path, prefix: str = "") -> Path:
             return folder
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and the results need a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    # The system releases this lock when its process dies, however it dies.
-    lock = filelock.FileLock(folder / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"Another comparison is running in {folder}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def _files_in(folder: Path) -> list[str]:
     return [name for name in (*_FILES, *_PICTURES) if os.path.lexists(folder / name)]
 
@@ -291,11 +214,12 @@ def _set_aside(folder: Path, run: dict[str, Any]) -> Path:
     """Move the folder's result out of the way. It must be one of the same conditions."""
     stored, wanted = (without_policies(each["settings"]) for each in (read_run(folder), run))
     if stored != wanted:
+        change = settings.difference(stored, wanted)
         raise InputError(
-            f"{folder} holds results made with other settings: {difference(stored, wanted)}. "
+            f"{folder} holds results made with other settings: {change}. "
             "Choose another folder, or none to get a new one."
         )
-    with writing(folder / _EARLIER) as parent:
+    with _writing(folder / _EARLIER) as parent:
         aside = _new_folder(parent)
         with replacing(aside / RUN) as scratch:  # Both folders stay sound, wherever this is killed.
             shutil.copyfile(folder / RUN, scratch)

@@ -6,16 +6,18 @@ A new column goes last, with a default, which older files then get.
 import csv
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Container, Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from ship_env.errors import show
+from ship_env.errors import FileFormatError, show
 from ship_env.maps.traffic.encounters import KINDS
 from ship_env.simulation.vessels import HITS
 
+from ..conditions.worlds import Condition
+
 OUTCOMES = ("success", "collision", "timeout", "refused", "record_ended")
-CONDITION = ("task", "wind", "wind_scale", "density", "beaufort")  # `World.condition`'s parts.
-Condition: TypeAlias = tuple[str, str, float, float | None, int | None]
 Group: TypeAlias = tuple[Condition, str]  # One policy in one condition: a row of a table.
 Key: TypeAlias = tuple[Group, str, int]  # With the scenario and the seed: one episode.
 
@@ -142,7 +144,7 @@ class Failure(NamedTuple):
 
 
 def group_of(row: Episode | Decisions | EncounterRow | Failure) -> Group:
-    return (row.task, row.wind, row.wind_scale, row.density, row.beaufort), row.policy
+    return Condition(row.task, row.wind, row.wind_scale, row.density, row.beaufort), row.policy
 
 
 def key_of(row: Episode | Decisions | EncounterRow) -> Key:
@@ -170,14 +172,35 @@ _PARSERS: dict[Any, Callable[[str], Any]] = {
 Row = TypeVar("Row", Episode, Decisions, EncounterRow)
 
 
-def columns_in(kind: type[Row], header: str) -> tuple[str, ...] | None:
-    """The fields that a file of any format has, or None if it holds no rows of this kind."""
-    names = tuple(_RENAMED.get(name, name) for name in header.split(","))
-    has_all = len(names) >= len(kind._fields) - len(kind._field_defaults)
-    return names if has_all and names == kind._fields[: len(names)] else None
+def read(path: Path, kind: type[Row], wanted: Container[Key], case: str) -> list[Row]:
+    """From a file of any format. `case` is for format 1, which has no column for its scenario."""
+    text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
+    if not (lines := re.split(r"\r\n?|\n", text)[:-1]):
+        return []
+    columns = tuple(_RENAMED.get(name, name) for name in lines[0].split(","))
+    if columns != kind._fields[: max(len(columns), len(kind._fields) - len(kind._field_defaults))]:
+        raise FileFormatError(
+            f"{path}: These are not a comparison's columns: {show(lines[0])}. If another program "
+            "has saved the file, move it away and run the comparison again."
+        )
+    rows: dict[Any, Row] = {}
+    for number, line in enumerate(lines[1:], 2):
+        if not line.strip(", \t"):
+            continue
+        row = _parse(kind, columns, line)
+        if row is not None and "scenario" not in columns:
+            row = row._replace(scenario=case)
+        which = row and (key_of(row), getattr(row, "vessel", None))
+        if row is None or key_of(row) not in wanted or which in rows:
+            raise FileFormatError(
+                f"{path}: Line {number} is damaged, repeated or from another run. Delete that "
+                "line, and run the comparison again."
+            )
+        rows[which] = row
+    return list(rows.values())
 
 
-def parse_row(kind: type[Row], columns: Sequence[str], line: str) -> Row | None:
+def _parse(kind: type[Row], columns: Sequence[str], line: str) -> Row | None:
     """None for a damaged line."""
     try:
         cells = zip(columns, next(csv.reader([line])), strict=True)

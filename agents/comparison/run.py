@@ -12,28 +12,19 @@ from typing import Any
 from ship_env.errors import InputError, check_keys, number, whole
 from ship_env.kernels.threads import available_cores
 from ship_env.maps.traffic.encounters import safe_distance_of
-from ship_env.storage import write_json, write_text
+from ship_env.progress import announced
 
 from ..conditions.worlds import Conditions, World, on_task, worlds_of
 from ..policies.loading import load_policies, tasks_named
 from ..seeds import TEST_SEEDS, VALIDATION_SEEDS
 from . import folder
-from .reports.latex import appendix_to_latex, decisions_to_latex, to_latex
-from .reports.markdown import to_markdown
 from .results import PolicyError, Results, results_of
 from .rows import EpisodeRows, Failure, Group, group_of
 from .running import cluster
 from .running.episodes import Runner
 from .running.trials import Lineup, probe, try_out
-from .running.workers import Job, JobResult, Workers
-from .settings import (
-    MOST_EPISODES,
-    count_of,
-    describe_run,
-    may_meet_vessels,
-    seeds_of,
-    set_failures,
-)
+from .running.workers import Job, Workers
+from .settings import MOST_EPISODES, count_of, describe_run, seeds_of, set_failures
 
 # Our choices. A given map is often far larger than a random one, and its episodes differ less.
 _EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_SCENARIO = 200, 20
@@ -86,12 +77,13 @@ def compare(
             as a debugger needs, where nothing can catch a crash or a hang.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with the numbers of finished and of all episodes.
-        hold: the steps for which the user's own models and code keep each action.
+        hold: the steps for which your own models and code keep each action.
         task: short for that of `Conditions`: one task, a list, or "all".
         resume: also use the saved episodes of your own policies, models, winds and tasks. That is
             right only if nothing that they read has changed.
-        episode_timeout: the seconds that one episode may take. The default is an hour.
-        safe_distance: for rule 8(d), in metres between the hulls. The default is the ship's length.
+        episode_timeout: the seconds after which an episode fails. The default is an hour.
+        safe_distance: among other vessels, the metres between two hulls that rule 8(d) takes as
+            safe. The default is the ship's length.
         notify: called with a sentence when a policy fails, or an earlier result is moved or unused.
 
     Raises:
@@ -101,9 +93,9 @@ def compare(
     if conditions.task is None and (named := tasks_named(policies)):
         conditions = on_task(conditions, named)
     worlds = worlds_of(conditions)
-    tasks = list(dict.fromkeys(world.settings.task.name for world in worlds))
+    tasks = list(dict.fromkeys(world.task.name for world in worlds))
     seeds = _seeds(split, seed, _default_episodes(worlds) if episodes is None else episodes)
-    if safe_distance is not None and not any(map(may_meet_vessels, worlds)):
+    if safe_distance is not None and not any(world.may_meet_vessels for world in worlds):
         raise InputError("safe_distance needs other vessels, as in the task traffic.")
     safe_distance = safe_distance_of(worlds[0].settings.ship, safe_distance)
     pool = _workers(workers, scheduler, episode_timeout)
@@ -125,7 +117,10 @@ def compare(
         journal.rewrite()
         folder.write_curves(journal.folder, lineup.curves)
         results = results_of(journal.folder, run, journal.rows.values())
-        _write_reports(results, conditions, lineup, pool, notify)
+        with announced("Writing the report."):
+            from .reports import files  # Matplotlib is slow to import, and a mistake cannot wait.
+
+            files.write_all(results, conditions, lineup.fitted, pool, notify)
     if failures:
         raise _error(failures, results)
     return results
@@ -155,22 +150,22 @@ def _run_missing(
     total = count_of(journal.run["settings"])
     failed: dict[Group, list[Failure]] = {}
 
-    def save(finished: JobResult) -> None:
-        journal.add(finished.results)
-        if failure := finished.failure:
+    def note(failure: Failure | None) -> None:
+        if failure:
             notify(f"{failure} The others go on.")
             failed.setdefault(group_of(failure), []).append(failure)
         if progress is not None:
             progress(len(journal.rows), total)
 
     for failure in (None, *lineup.failures):
-        save(JobResult([], failure))
+        note(failure)
     jobs = _jobs(worlds, lineup, journal, pool.count)
     wanted = (job for job in jobs if group_of(job.label) not in failed)
-    if client is None:
-        pool.run_all(wanted, save)
-    else:
-        cluster.run_on_cluster(list(wanted), client, pool.timeout, save)
+    done = cluster.run_all(list(wanted), client, pool.timeout) if client else pool.run_all(wanted)
+    with contextlib.closing(done):
+        for _, (rows, failure) in done:
+            journal.add(rows)
+            note(failure)
     return sorted((min(own, key=lambda each: each.seed) for own in failed.values()), key=str)
 
 
@@ -192,7 +187,7 @@ def _default_episodes(worlds: list[World]) -> int:
     if worlds[0].case is not None:
         is_one = len({world.case_name for world in worlds}) == 1
         return _EPISODES_ON_A_SCENARIO if is_one else _EPISODES_ON_EACH_CASE
-    is_one = len({world.settings.task.name for world in worlds}) == 1
+    is_one = len({world.task.name for world in worlds}) == 1
     return _EPISODES_ON_RANDOM_MAPS if is_one else _EPISODES_ON_EACH_TASK
 
 
@@ -227,34 +222,9 @@ def _jobs(
 
         for name in names:
             left = [seed for seed in seeds if not saved(name, seed)]
-            job = Job.of(Runner.run_warm, world, lineup.fitted[name][world.condition[0]], seeds[0])
+            job = Job.of(Runner.run_warm, world, lineup.fitted[name][world.task.name], seeds[0])
             job = replace(job, safe_distance=settings["safe_distance"])
             for batch in (left[i : i + size] for i in range(0, len(left), size)):
                 known = (saved(names[0], seed) for seed in batch)
                 pars = {row.episode.seed: row.episode.par for row in known if row}
                 yield replace(job, seeds=batch, pars=pars)
-
-
-def _write_reports(
-    results: Results,
-    conditions: Conditions,
-    lineup: Lineup,
-    workers: Workers,
-    notify: Callable[[str], object],
-) -> None:
-    # Matplotlib is slow to import, and a mistake should be reported without waiting for it.
-    from .reports.html_report import write_report
-    from .reports.tracks import Replayer
-
-    with folder.writing(results.folder / folder.SUMMARY) as path:
-        write_json(path, results.summary)
-    for name, text in (
-        (folder.TABLE, to_latex(results.summary)),
-        (folder.APPENDIX, appendix_to_latex(results.summary)),
-        (folder.MARKDOWN, to_markdown(results.summary)),
-        (folder.DECISION_TABLE, decisions_to_latex(results.summary, results.timings)),
-    ):
-        with folder.writing(results.folder / name) as path:
-            write_text(path, text)
-    replayer = Replayer(conditions, lineup.fitted, workers, notify)
-    write_report(results, replayer.voyages(results), replayer.non_arrivals(results))

@@ -7,7 +7,6 @@ import contextlib
 import importlib.metadata
 import itertools
 import json
-import operator
 import platform
 from collections.abc import Mapping, Sequence
 from types import NoneType
@@ -16,20 +15,18 @@ from typing import Any
 from ship_env.errors import FileFormatError, show
 from ship_env.physics.wind import is_measured
 from ship_env.storage import check_format
-from ship_env.tasks.registry import BUILT_IN
 from ship_env.tasks.wind import WIND
 
-from ..conditions.cases import Case
-from ..conditions.worlds import World, content_digest
+from ..conditions.inputs import Input, content_digest
+from ..conditions.worlds import Condition, World
+from ..policies.learners import Shipped
 from ..policies.loading import DESIGNED, UNSTATED, Policy
-from ..policies.modifiers import without_suffixes
+from ..policies.modifiers import unmodified
 from ..policies.sb3_models import Sb3Model
 from ..policies.serialisation import digest, product_digest
-from ..policies.shipped_names import Shipped
 from ..seeds import TEST_SEEDS
-from .rows import CONDITION, Condition, Failure, Group, Key, group_of
+from .rows import Failure, Group, Key, group_of
 from .running.trials import Lineup
-from .running.workers import has_user_code
 
 KIND, FORMAT = "comparison", 3  # The format is that of every file in the folder.
 MOST_EPISODES = 10_000_000  # In all. Our choice: their rows are held in memory.
@@ -72,13 +69,12 @@ def describe_run(
     safe_distance: float,
 ) -> dict[str, Any]:
     cases = {world.case.name: world.case for world in worlds if world.case is not None}
-    digests = {name: content_digest(case.scenario) for name, case in cases.items()}
     repeats = _repeats(cases) if len(cases) > 1 else {}
     whole = {
         "name": next(iter(cases)) if len(cases) == 1 else f"{len(cases)} cases",
-        "digest": _joined(list(digests.values())),
+        "digest": _joined([case.digest for case in cases.values()]),
     }
-    tasks = {world.settings.task.name: world.chosen for world in worlds}.values()
+    tasks, constrained = {w.task.name: w.task for w in worlds}, worlds[0].settings.constrained
     ships = dict.fromkeys(world.settings.ship for world in worlds)
     groups = [list(group) for _, group in itertools.groupby(worlds, lambda each: each.condition)]
     settings = {
@@ -88,16 +84,16 @@ def describe_run(
         "first_seed": seeds[0],
         "episodes": len(seeds),
         "tasks": [
-            {"name": task.name, "id": task.safe_id if worlds[0].settings.constrained else task.id}
-            | {"summary": task.summary, "digest": content}
-            for task, content, _ in tasks
+            {"name": name, "id": task.value.safe_id if constrained else task.value.id}
+            | {"summary": task.value.summary, "digest": task.digest}
+            for name, task in tasks.items()
         ],
         "scenario": whole if cases else None,
         "ship": {"digest": _joined([content_digest(ship) for ship in ships])},
         "max_steps": max(world.max_steps for world in worlds),
         "cost_budget": worlds[0].settings.cost_budget,
-        "safe_distance": safe_distance if any(map(may_meet_vessels, worlds)) else None,
-        "conditions": [_condition(group, digests, repeats, lineup) for group in groups],
+        "safe_distance": safe_distance if any(each.may_meet_vessels for each in worlds) else None,
+        "conditions": [_condition(group, repeats, lineup) for group in groups],
         "policies": [_policy(policy, lineup.fitted[policy.name]) for policy in policies],
     }
     sources = [{"policy": policy.name, "source": policy.source} for policy in policies]
@@ -112,17 +108,12 @@ def describe_run(
     return {"kind": KIND, "format": FORMAT, "settings": settings} | about
 
 
-def may_meet_vessels(world: World) -> bool:
-    """A user's own task may bring them on any map that it draws."""
-    return world.settings.has_traffic or world.chosen.task not in BUILT_IN
-
-
-def _repeats(cases: Mapping[str, Case]) -> dict[str, str]:
+def _repeats(cases: Mapping[str, Input[Any]]) -> dict[str, str]:
     """The earlier case that a case repeats, but for its name and the order of its vessels."""
     firsts: dict[str, str] = {}
     repeats = {}
     for name, case in cases.items():
-        content = case.scenario.to_dict()
+        content = case.value.to_dict()
         content |= {"name": "", "traffic": sorted(map(json.dumps, content.get("traffic", ())))}
         if (first := firsts.setdefault(digest(json.dumps(content).encode()), name)) != name:
             repeats[name] = first
@@ -133,26 +124,24 @@ def _joined(digests: list[str]) -> str:
     return digests[0] if len(set(digests)) == 1 else digest(*map(str.encode, digests))
 
 
-def _condition(
-    group: list[World], digests: dict[str, str], repeats: dict[str, str], lineup: Lineup
-) -> dict[str, Any]:
+def _condition(group: list[World], repeats: dict[str, str], lineup: Lineup) -> dict[str, Any]:
     """`group` holds a world for each case, or the one for random maps."""
     world = group[0]
     unfit = lineup.unfit[world.condition]
     cases = [
-        {"name": each.case_name, "digest": digests[each.case_name], "max_steps": each.max_steps}
-        | ({"traffic": each.recording.digest} if each.recording else {})
-        | ({"same_as": repeats[each.case_name]} if each.case_name in repeats else {})
+        {"name": each.case.name, "digest": each.case.digest, "max_steps": each.max_steps}
+        | ({"traffic": each.traffic.digest} if each.traffic else {})
+        | ({"same_as": repeats[each.case.name]} if each.case.name in repeats else {})
         for each in group
         if each.case is not None
     ]
     return (
-        dict(zip(CONDITION, world.condition, strict=True))
+        world.condition._asdict()
         | {"digest": world.wind.digest, "max_steps": max(each.max_steps for each in group)}
-        | {key: value for key, value in world.extras.items() if not key.startswith("task")}
+        | world.extras
         | ({"measured": True} if is_measured(world.wind.value) else {})
-        | {"has_vessels": any(map(may_meet_vessels, group)), "cases": cases}
-        | {"user_code": any(map(has_user_code, group))}
+        | {"has_vessels": any(each.may_meet_vessels for each in group), "cases": cases}
+        | {"user_code": any(each.has_user_code for each in group)}
         | {"unfit": [{"name": name, "reason": reason} for name, reason in unfit.items()]}
     )
 
@@ -193,10 +182,7 @@ def _policy_notes(policies: Sequence[Policy]) -> list[str]:
         and policy.driver.hold is None
         and not (policy.is_held or policy.curve)
     ]
-    numbered = [
-        each for each in policies if each.learner and each.source and not each.training_seed
-    ]
-    if numbered:
+    if numbered := [each for each in policies if each.learner and each.source and not each.seed]:
         sources = ", ".join(f"{policy.name} is {policy.source}" for policy in numbered)
         notes.append(f"Training seeds are numbered in the order given: {sources}.")
     return notes
@@ -246,7 +232,7 @@ def _leaves_nothing_to_chance(world: World) -> bool:
         faults.noisy and settings.noise == "random",
         strays and any(vessel.deviation for vessel in scenario.traffic),
     )
-    has_start = "--record-start" in (world.wind.flags or ())
+    has_start = world.wind.source is not None and "start" in world.wind.source.arguments
     return (world.wind.value in ("none", "adversarial") or has_start) and not any(drawn)
 
 
@@ -275,7 +261,7 @@ def _migrate(run: dict[str, Any]) -> None:
         settings |= {"split": "test", "cost_budget": None}
         sources = {each["policy"]: each["source"] or "" for each in run["sources"]}
         for policy in settings["policies"]:  # Every agent of those releases had the features.
-            source = without_suffixes(sources.get(policy["name"], ""))
+            source = unmodified(sources.get(policy["name"], ""))
             policy["help"] = DESIGNED if Shipped.named(source) or source.endswith(".npz") else ""
         run["notes"] += [_OLDER_RULES] * has_vessels(settings)
     for each in (*settings["conditions"], *run["failures"]):
@@ -291,11 +277,6 @@ def _fits(value: Any, shape: Any) -> bool:
     if isinstance(shape, tuple):
         return any(_fits(value, choice) for choice in shape)
     return isinstance(value, shape)
-
-
-def condition_key(condition: dict[str, Any]) -> Condition:
-    """As `World.condition` gives it, for a condition of the settings or of the summary."""
-    return operator.itemgetter(*CONDITION)(condition)
 
 
 def case_names(condition: dict[str, Any]) -> list[str]:
@@ -330,7 +311,7 @@ def keys_of(settings: dict[str, Any]) -> list[Key]:
 
 
 def _groups(settings: dict[str, Any], condition: dict[str, Any]) -> dict[Group, dict[str, Any]]:
-    return {(condition_key(condition), p["name"]): p for p in fit_policies(settings, condition)}
+    return {(Condition.of(condition), p["name"]): p for p in fit_policies(settings, condition)}
 
 
 def has_vessels(settings: dict[str, Any]) -> bool:

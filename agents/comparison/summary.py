@@ -9,17 +9,14 @@ import numpy as np
 
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
+from ..conditions.worlds import Condition
 from .ranking import Runs, ranking
-from .rows import CONDITION, OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of
-from .settings import FORMAT, condition_key, failures_of, fit_policies
+from .rows import OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of
+from .settings import FORMAT, failures_of, fit_policies
 from .statistics import exact_interval, upper_bound
 
-# What a condition of the summary repeats from that of the settings, where that has it.
-_REPEATED = (
-    *(*CONDITION, "measured", "constrained", "max_steps"),
-    *("noise", "stray", "stray_scale", "imperfections", "traffic"),
-    *("arrival", "thruster_failure", "current"),
-)
+# A condition of the summary repeats that of the settings, but for these.
+_NOT_REPEATED = ("digest", "has_vessels", "user_code")
 _VARIED = {"wind": "{}", "wind_scale": "{:g} x", "density": "density {:g}"}
 _VARIED["beaufort"] = "Beaufort {}"
 _LEAST_ARRIVALS, _MOST_COLLISIONS = 0.9, 0.01  # For a rating.
@@ -103,6 +100,12 @@ def methods_of(settings: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def helps_of(settings: dict[str, Any]) -> dict[str, str]:
+    """By policy and by method, what help each learner had."""
+    methods, learners = methods_of(settings), (p for p in settings["policies"] if p["help"])
+    return {name: p["help"] for p in learners for name in (p["name"], methods[p["name"]])}
+
+
 def _condition(
     run: dict[str, Any], condition: dict[str, Any], groups: dict[Group, list[EpisodeRows]]
 ) -> tuple[dict[str, Any], dict[str, Runs]]:
@@ -111,7 +114,7 @@ def _condition(
     A policy that failed gets no figures, since the episodes that it finished are no fair sample.
     Nor does its method, whose other training seeds are none either.
     """
-    settings, key = run["settings"], condition_key(condition)
+    settings, key = run["settings"], Condition.of(condition)
     method_of, learners = methods_of(settings), _learners(settings)
     failed = {name: each for (where, name), each in failures_of(run).items() if where == key}
     scored = [each for each in fit_policies(settings, condition) if each["name"] not in failed]
@@ -129,7 +132,7 @@ def _condition(
     baseline = next((k for k, own in members.items() if built_in_name(own[0]) == "baseline"), None)
     has_vessels = any(row.encounters is not None for own in episodes.values() for row in own)
     cases = condition["cases"] if len(condition["cases"]) > 1 else []
-    figures = {name: condition[name] for name in _REPEATED if name in condition} | ranked
+    figures = {k: value for k, value in condition.items() if k not in _NOT_REPEATED} | ranked
     figures |= {
         "policies": [_policy(policy, episodes[policy["name"]]) for policy in scored],
         "unfit": [each | {"learner": learners.get(each["name"])} for each in condition["unfit"]],
@@ -212,7 +215,7 @@ def summarise_decisions(
         {
             policy["name"]: _timing(rows)
             for policy in condition["policies"]
-            if (rows := groups.get((condition_key(condition), policy["name"])))
+            if (rows := groups.get((Condition.of(condition), policy["name"])))
         }
         for condition in summary["conditions"]
     ]
@@ -272,12 +275,7 @@ def _refusals(rows: list[Episode]) -> list[dict[str, Any]]:
         if row.outcome == "refused":
             reasons.setdefault(row.reason, []).append(row)
     return [
-        {
-            "reason": own[0].reason,
-            "count": len(own),
-            "seed": own[0].seed,
-            "scenario": own[0].scenario,
-        }
+        {"count": len(own)} | {key: getattr(own[0], key) for key in ("reason", "seed", "scenario")}
         for own in sorted(reasons.values(), key=len, reverse=True)[:_MOST_REASONS]
     ]
 

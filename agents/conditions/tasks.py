@@ -1,8 +1,7 @@
-"""Loads `--task`: a built-in name or id, or a user's `Task`, as a `ChosenTask`."""
+"""Loads `--task`: a built-in name or id, or a user's `Task`."""
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 from ship_env.errors import InputError, show, unknown
 from ship_env.limits import TIME_LIMIT
@@ -15,36 +14,29 @@ from ship_env.tasks.registry import BUILT_IN, TASKS, as_task
 from ship_env.tasks.task import Task
 
 from ..policies.serialisation import Pickled
-from ..policies.user_code import REFERENCE, NamedObject, blame
+from ..policies.user_code import NamedObject, blaming
+from .inputs import Input, InputFile
 
 ALL = "all"
 
 
-class ChosenTask(NamedTuple):
-    """`source` is what to type after `--task`, or None where only this process knows the task."""
-
-    task: Task
-    digest: str
-    source: str | None
-
-
-def load_tasks(entries: list[Task | str]) -> list[ChosenTask]:
+def load_tasks(entries: list[Task | str]) -> list[Input[Task]]:
     """Each entry is a name, an id, "all", a `Task`, `file.py:NAME` or `module:NAME`."""
     chosen = [_load(entry) for entry in entries if entry != ALL]
     if ALL in entries:
-        named = {each.task.name for each in chosen}
+        named = {each.name for each in chosen}
         chosen = [_load(name) for name in list(TASKS) if name not in named] + chosen
-    names = [each.task.name for each in chosen]
+    names = [each.name for each in chosen]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two of the tasks are called {show(name)}.")
     return chosen
 
 
-def _load(given: Task | str) -> ChosenTask:
+def _load(given: Task | str) -> Input[Task]:
     task, source = _find(given)
     if task in BUILT_IN:
-        return ChosenTask(as_task(task.name), task.name, task.name)
+        return Input(task.name, as_task(task.name), task.name, InputFile(task.name))
     with naming(f"Task {show(source or task.name)}"):
         if any(task.name == other.name for other in BUILT_IN):
             raise InputError(
@@ -58,7 +50,8 @@ def _load(given: Task | str) -> ChosenTask:
         for name in ("ship", "beaufort", "thruster_failure"):  # Stored digests are without these.
             if facts[name] == getattr(Task, name):
                 del facts[name]
-        return ChosenTask(task, Pickled.of(facts, "It").digest, source)
+        file = InputFile(source) if source else None
+        return Input(task.name, task, Pickled.of(facts, "It").digest, file, is_user_code=True)
 
 
 def _find(given: Task | str) -> tuple[Task, str | None]:
@@ -66,13 +59,11 @@ def _find(given: Task | str) -> tuple[Task, str | None]:
         return given, None
     if isinstance(given, str) and any(given in (task.name, task.id) for task in TASKS.values()):
         return as_task(given), None
-    if not (isinstance(given, str) and REFERENCE.fullmatch(given)):
+    if not (reference := NamedObject.named(given)):
         raise InputError(unknown("task", given, [*TASKS, ALL, "file.py:NAME", "module:NAME"]))
     with naming(f"Task {show(given)}"):
-        try:
-            task = NamedObject(*given.rsplit(":", 1)).find()
-        except (Exception, SystemExit) as error:
-            raise InputError(f"It cannot be loaded. {blame(error)}") from error
+        with blaming("It cannot be loaded."):
+            task = reference.find()
         if not isinstance(task, Task):
             raise InputError(f"It must be a ship_env.Task, not {show(task)}.")
     return task, given

@@ -1,11 +1,10 @@
 """`Conditions`, and the `World`s that they stand for: each a task, a wind, a map and a ship."""
 
 import itertools
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
@@ -16,20 +15,17 @@ from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship, as_ship
 from ship_env.physics.wind import is_measured
+from ship_env.progress import announced
 from ship_env.simulation.settings import NOT_BOTH, Settings
-from ship_env.tasks.registry import BUILT_IN
 from ship_env.tasks.task import Arrival, Task
-from ship_env.tasks.wind import WIND
 
 from ..policies.drivers import Env
-from ..policies.serialisation import digest
-from .cases import Case, load_cases
-from .tasks import ALL, ChosenTask, has_density, load_tasks, time_limit
-from .traffic import load_traffic
-from .winds import NamedInput, load_wind
+from .inputs import Input
+from .maps import load_cases, load_traffic
+from .tasks import ALL, has_density, load_tasks, time_limit
+from .winds import load_wind
 
-# The env's arguments that only some worlds have a use for, with their defaults.
-DISTURBANCES = {"noise": "random", "stray": "random", "stray_scale": 1.0}
+# The env's arguments that only some worlds have a use for.
 _NEEDS = {
     "density": "maps that have a density, such as those of the task wind",
     "wind_scale": "a task that has no Beaufort force",
@@ -39,111 +35,140 @@ _NEEDS = {
 }
 
 
+class Condition(NamedTuple):
+    """What tells apart the worlds of a comparison, but for their case. Each is a column."""
+
+    task: str
+    wind: str
+    wind_scale: float
+    density: float | None
+    beaufort: int | None
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> "Condition":
+        """From a condition of run.json or summary.json. An older summary has no `beaufort`."""
+        return cls._make(map(entry.get, cls._fields))
+
+    def weather(self, measured: bool) -> str:
+        """The wind and the density, in words."""
+        strength = "in full" if measured else f"at {self.wind_scale:g} x the bound"
+        strength = f"at Beaufort {self.beaufort}" if self.beaufort else strength
+        wind = "no wind" if self.wind == "none" else f"{self.wind} wind {strength}"
+        return wind if self.density is None else f"{wind}, density {self.density:g}"
+
+
 @dataclass(frozen=True)
 class World:
-    """One of the combinations that `Conditions` stand for."""
+    """One of the combinations that `Conditions` stand for. On random maps it has no `case`."""
 
-    wind: NamedInput
     settings: Settings
     max_steps: int
-    chosen: ChosenTask
-    case: Case | None
-    recording: NamedInput | None
+    task: Input[Task]
+    wind: Input[Any]
+    case: Input[Scenario] | None
+    traffic: Input[Any] | None
 
     @property
-    def key(self) -> tuple[str, float, float | None, int | None]:
-        """Its wind, wind scale, density and Beaufort force, as in episodes.csv."""
-        own = self.settings
+    def inputs(self) -> dict[str, Input[Any]]:
+        """Those that it has, by their names in `Conditions`."""
+        every = {"task": self.task, "wind": self.wind, "scenario": self.case}
+        return {name: each for name, each in (every | {"traffic": self.traffic}).items() if each}
+
+    @property
+    def has_user_code(self) -> bool:
+        inputs = self.inputs.values()
+        return type(self.settings.ship) is not Ship or any(each.is_user_code for each in inputs)
+
+    @property
+    def may_meet_vessels(self) -> bool:
+        """A user's own task may bring them on any map that it draws."""
+        return self.settings.has_traffic or self.task.is_user_code
+
+    @property
+    def condition(self) -> Condition:
+        own, force = self.settings, self.settings.forecast or None
         density = own.density if own.scenario is None and has_density(own.task) else None
-        return self.wind.name, own.wind_scale, density, own.forecast or None
+        return Condition(self.task.name, self.wind.name, own.wind_scale, density, force)
 
     @property
-    def condition(self) -> tuple[str, str, float, float | None, int | None]:
-        """Its task and its key. The cases of a set share them."""
-        return self.settings.task.name, *self.key
+    def weather(self) -> str:
+        return self.condition.weather(is_measured(self.wind.value))
 
     @property
     def case_name(self) -> str:
-        """Empty on random maps."""
         return "" if self.case is None else self.case.name
 
     @property
-    def changed_imperfections(self) -> dict[str, float]:
-        """The fields that are not what the task, the ship and any chosen current give."""
-        unset: Any = None
-        own = replace(self.settings, imperfections=unset, noise="random").imperfections
-        return _changed(own, self.settings.imperfections)
-
-    @property
-    def changed_arrival(self) -> dict[str, float]:
-        """The fields that are not the task's own."""
-        return _changed(self.chosen.task.arrival, self.settings.task.arrival)
-
-    @property
-    def disturbances(self) -> dict[str, Any]:
-        """Those of `DISTURBANCES`, the failure and the current that are not at their defaults."""
-        usual = DISTURBANCES | {"thruster_failure": self.chosen.task.thruster_failure}
-        values = {name: getattr(self.settings, name) for name in (*usual, "current")}
-        changed = {name: value for name, value in values.items() if value != usual.get(name)}
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in changed.items()}
+    def changes(self) -> dict[str, Any]:
+        """The further arguments of `Conditions` in which it differs from its task, as JSON."""
+        own, task = self.settings, self.task.value
+        names = "noise", "stray", "stray_scale", "current", "constrained"
+        usual = {name: getattr(Settings, name) for name in names}
+        changes = _changed(usual | {"thruster_failure": task.thruster_failure}, own)
+        unset: Any = None  # The imperfections then follow the task, the ship and any current.
+        faults = replace(own, imperfections=unset, noise="random").imperfections
+        parts = {
+            "imperfections": _changed(asdict(faults), own.imperfections),
+            "arrival": _changed(asdict(task.arrival), own.task.arrival),
+        }
+        return changes | {name: part for name, part in parts.items() if part}
 
     @property
     def extras(self) -> dict[str, Any]:
-        """What an episode depends on besides its wind, map, ship and time limit, as JSON.
-
-        It is empty for `ShipWind-v0` as it was released.
-        """
-        extras, task, recording = self.disturbances, self.chosen.task, self.recording
-        if task != WIND:
-            extras |= {"task": task.name, "task_digest": self.chosen.digest}
-        if self.settings.constrained:
-            extras["constrained"] = True
-        if changed := self.changed_imperfections:
-            extras["imperfections"] = changed
-        if changed := self.changed_arrival:
-            extras["arrival"] = changed
-        if recording is not None:
-            extras["traffic"] = {"name": recording.name, "digest": recording.digest}
-        return extras
+        """Its changes and any recorded traffic, as comparisons and checkpoints store them."""
+        if self.traffic is None:
+            return self.changes
+        return self.changes | {
+            "traffic": {"name": self.traffic.name, "digest": self.traffic.digest}
+        }
 
     @property
     def env_arguments(self) -> dict[str, Any]:
         """For `gym.make` and `gym.make_vec`."""
         settings = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
         del settings["hold"]  # That is each policy's own.
-        return settings | {"task": self.chosen.task, "max_episode_steps": self.max_steps}
+        return settings | {"task": self.task.value, "max_episode_steps": self.max_steps}
 
     def make_env(self, render_mode: str | None = None) -> Env:
-        task = self.chosen.task
-        name = task.id if task in BUILT_IN else ship_env.ENV_ID  # A worker knows no other ids.
+        # A worker knows only the built-in ids.
+        name = ship_env.ENV_ID if self.task.is_user_code else self.task.value.id
         return gym.make(name, render_mode=render_mode, **self.env_arguments)
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Where episodes take place. Several tasks, winds, scales, forces, densities or scenarios give
-    every combination.
+    """Where episodes take place. A list of tasks, winds, scales, forces, densities or scenarios
+    gives every combination.
 
     What only some tasks have, such as a density or noise, applies to those. It is refused where
     none of the tasks has it. Any task can have other vessels, from the scenario or from `traffic`.
 
     Attributes:
-        wind: a name, the path of a wind record, a callable, or a list of these.
-        wind_scale: the wind bound as a multiple of the ship's, or a list. None is each task's own.
-        density: the share of a random map that obstacles cover, or a list. None is the env's own.
-        scenario: None for random maps, a `Scenario`, the path of a scenario, a chart or a folder of
-            them, a built-in name such as "paper" or "imazu", or a list of these.
-        ship: a `Ship`, a name such as "dp-supply", or the path of its file. None is each task's.
-        max_steps: the time limit. None is the one that suits the task and the map.
-        task: a name, an id, a `Task`, "file.py:NAME", "module:NAME", a list of these, or "all".
-            None is "traffic" where other vessels are given, and else "wind".
-        imperfections: `Imperfections`, or a dict of the fields to change in each task's own.
-        noise, stray, stray_scale: as for the env.
-        traffic: a `RecordedTraffic`, or the path of an AIS table to cut to the chart.
+        task: wind, berth, maze, traffic, imperfect, berth-hard, gale, failure, an id or "all". Or
+            your own `Task`, which file.py:NAME or module:NAME can name. The default is wind, or
+            traffic where other vessels are given.
+        wind: none, steady, gusty, adversarial, the path of a wind record, or your own function,
+            named likewise.
+        wind_scale: the wind's strength, where 1 is the ship's bound. The default is the task's.
+        beaufort: wind, wave drift and current of this force, from 3 to 11, in place of a wind
+            scale. Several give each policy's rating.
+        density: the share of a random map that obstacles cover.
+        scenario: a `Scenario` or its file, a chart, a DNV traffic situation, a folder of such
+            files, "paper", "imazu", or imazu-01 to imazu-22. The default is a random map for each
+            seed.
+        ship: supply, dp-supply, otter, or a `Ship` or its file. The default is the task's.
+        max_steps: the time limit. The default suits the task and the map's size.
         constrained: each task's constrained form, in which speeding has a cost with a budget.
-        arrival: an `Arrival`, or a dict of the fields to change in each task's own.
-        beaufort: a force or a list, in place of `wind_scale`. None is each task's own.
-        thruster_failure, current: as for the env.
+        imperfections, arrival: `Imperfections` or an `Arrival`, or a dict of the fields to change
+            in each task's own.
+        noise: for a task with noise, random, which is the default, or adversarial, which hides
+            danger.
+        thruster_failure: none, random, adversarial, or a thruster's index and the seconds at which
+            it fails.
+        current: a chosen current, east and north in m/s.
+        traffic: an AIS table or a `RecordedTraffic`, whose vessels sail on the scenario's chart.
+        stray: how other vessels stray from their tracks: none, adversarial, or by default random.
+        stray_scale: how far they stray, where 1 is all that they announce.
     """
 
     wind: Any = "gusty"
@@ -168,7 +193,8 @@ class Conditions:
         for field in fields(self):
             if isinstance(value := getattr(self, field.name), Iterator) and not callable(value):
                 object.__setattr__(self, field.name, tuple(value))
-        object.__setattr__(self, "_worlds", self._combine())
+        with announced("Reading the tasks, maps, winds and traffic."):
+            object.__setattr__(self, "_worlds", self._combine())
 
     def _combine(self) -> list[World]:
         if self.scenario is not None and self.density is not None:
@@ -178,37 +204,30 @@ class Conditions:
         ship = None if self.ship is None else as_ship(self.ship)
         tasks = load_tasks(named := _listed("task", "wind" if self.task is None else self.task))
         if ALL in named and ship and not ship.thrusters:
-            tasks = [each for each in tasks if each.task.thruster_failure == "none"]
-        ships = [ship or as_ship(each.task.ship) for each in tasks]
-        cases: Sequence[Case | None] = [None]
+            tasks = [each for each in tasks if each.value.thruster_failure == "none"]
+        ships = [ship or as_ship(each.value.ship) for each in tasks]
+        cases: Sequence[Input[Scenario] | None] = [None]
         if self.scenario is not None:
             if len({(each.length, each.beam, each.keel_depth) for each in ships}) > 1:
                 raise InputError("A scenario is read for one hull, and these tasks have several.")
             cases = load_cases(_listed("scenario", self.scenario), ships[0])
-        busy = self.traffic is not None or any(case and case.scenario.traffic for case in cases)
+        busy = self.traffic is not None or any(case and case.value.traffic for case in cases)
         if busy and self.task is None:
             tasks = load_tasks(["traffic"])
-        options = [self._options(t.task, own, busy) for t, own in zip(tasks, ships, strict=True)]
+        options = [self._options(t, own, busy) for t, own in zip(tasks, ships, strict=True)]
         for name, need in _NEEDS.items():
             if getattr(self, name) is not None and not any(name in own for own in options):
-                names = ", ".join(each.task.name for each in tasks)
+                names = ", ".join(each.name for each in tasks)
                 raise InputError(f"{name} does not apply to {names}. It needs {need}.")
         winds = [load_wind(wind) for wind in _listed("wind", self.wind)]
-        places = [(case, self._recording(case)) for case in cases]
+        places = [
+            (c, None if self.traffic is None else load_traffic(self.traffic, c)) for c in cases
+        ]
         return [
             world
-            for chosen, own in zip(tasks, options, strict=True)
-            for world in self._worlds_of(chosen, own, winds, places)
+            for task, own in zip(tasks, options, strict=True)
+            for world in self._worlds_of(task, own, winds, places)
         ]
-
-    def _recording(self, case: Case | None) -> NamedInput | None:
-        if self.traffic is None:
-            return None
-        if case is None:
-            raise InputError("Recorded traffic needs a chart to sail on: --scenario FILE")
-        if case.scenario.traffic:
-            raise InputError(f"{case.name} has its own vessels, so it takes no recorded traffic.")
-        return load_traffic(self.traffic, case.scenario)
 
     def _part(self, name: str, own: Any) -> Any:
         """The arrival or the imperfections: as given, or the task's `own` with some changes."""
@@ -222,11 +241,11 @@ class Conditions:
         check_keys(name.removesuffix("s"), given, asdict(own))
         return replace(own, **given)
 
-    def _options(self, task: Task, ship: Ship, busy: bool) -> dict[str, Any]:
+    def _options(self, chosen: Input[Task], ship: Ship, busy: bool) -> dict[str, Any]:
         """The env's arguments for a task, with those of `_NEEDS` that it has a use for."""
+        task = chosen.value
         faults = self._part("imperfections", task.imperfections.scaled(ship.scale))
-        # A user's maps may add some.
-        vessels = busy or task.vessels_seen > 0 or task not in BUILT_IN
+        vessels = busy or task.vessels_seen > 0 or chosen.is_user_code  # Its maps may add some.
         uses = {
             "density": has_density(task),
             "wind_scale": task.beaufort is None,
@@ -241,38 +260,40 @@ class Conditions:
         return given | {"task": task, "ship": ship, "current": self.current}
 
     def _worlds_of(
-        self,
-        chosen: ChosenTask,
-        options: dict[str, Any],
-        winds: list[NamedInput],
-        places: list[tuple[Case | None, NamedInput | None]],
+        self, task: Input[Task], options: dict[str, Any], winds: list[Input[Any]], places: list[Any]
     ) -> list[World]:
+        """`places` are the cases, each with its recorded traffic."""
         scales = _listed("wind_scale", options.get("wind_scale"))
         strengths = list(itertools.product(scales, _listed("beaufort", self.beaufort)))
         densities = _listed("density", options.get("density", DEFAULT_DENSITY))
         worlds: dict[object, World] = {}
         for wind, density, each, place in itertools.product(winds, densities, strengths, places):
-            case, recording = place
-            scenario = case.scenario if case else None
-            own = options | {"density": density, "traffic": recording and recording.value}
+            case, traffic = place
+            scenario = case and case.value
+            own = options | {"density": density, "traffic": traffic and traffic.value}
             own["wind_scale"], own["beaufort"] = each
             settings, limit = Settings(scenario, wind.value, **own), self.max_steps
             if limit is None:
-                limit = time_limit(chosen.task, scenario, settings.ship)
-            world = World(wind, settings, whole("max_steps", limit), chosen, case, recording)
+                limit = time_limit(task.value, scenario, settings.ship)
+            world = World(settings, whole("max_steps", limit), task, wind, case, traffic)
             # A calm and a measured wind are the same at every strength.
             if each != strengths[0] and (wind.value == "none" or is_measured(wind.value)):
                 continue
-            if (world.key, world.case_name) in worlds:
-                raise InputError(
-                    f"The conditions hold {describe(*world.key, is_measured(wind.value))} twice."
-                )
-            worlds[world.key, world.case_name] = world
+            if worlds.setdefault((world.condition, world.case_name), world) is not world:
+                raise InputError(f"The conditions hold {world.weather} twice.")
         return list(worlds.values())
 
 
-def _changed(own: Any, given: Any) -> dict[str, float]:
-    return {name: value for name, value in asdict(given).items() if value != getattr(own, name)}
+FLAGS = {
+    name: "--current-velocity" if name == "current" else f"--{name.replace('_', '-')}"
+    for name in Conditions.__annotations__
+    if name not in ("imperfections", "arrival")  # Each of their fields has a flag.
+}
+
+
+def _changed(usual: dict[str, Any], given: Any) -> dict[str, Any]:
+    values = {name: getattr(given, name) for name in usual if getattr(given, name) != usual[name]}
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
 
 def _listed(name: str, value: Any) -> list[Any]:
@@ -307,28 +328,3 @@ def on_task(conditions: Conditions | None, task: Any) -> Conditions:
     if task is not None and conditions.task is not None:
         raise InputError("Give the task once: as task=, or in the Conditions.")
     return conditions if task is None else replace(conditions, task=task)
-
-
-def describe(
-    wind: str,
-    wind_scale: float,
-    density: float | None,
-    beaufort: int | None,
-    measured: bool = False,
-) -> str:
-    """A world's key in words."""
-    strength = "in full" if measured else f"at {wind_scale:g} x the bound"
-    strength = f"at Beaufort {beaufort}" if beaufort else strength
-    weather = "no wind" if wind == "none" else f"{wind} wind {strength}"
-    return weather if density is None else f"{weather}, density {density:g}"
-
-
-def content_digest(value: Scenario | Ship) -> str:
-    """Of all that an episode depends on, which leaves out where a map lies on the Earth.
-
-    Checkpoints and comparisons store it, so it must not follow the version of the file format.
-    """
-    content = value.to_dict()
-    content.pop("projection", None)
-    content["format"] = 2 if "traffic" in content else 1
-    return digest(json.dumps(content).encode())

@@ -10,39 +10,20 @@ import numpy as np
 from ship_env.arrays import Array
 from ship_env.errors import InputError, check_keys, finite_array, flag, positive, show, whole
 from ship_env.simulation.observation import ObservationLayout
-from ship_env.simulation.reward import COST_BUDGET
 from ship_env.simulation.settings import Settings
 from ship_env.storage import open_archive, write_archive
-from ship_env.tasks.registry import as_task
-from ship_env.tasks.task import Task
 from ship_env.tasks.wind import WIND
 
 from ..curves import Curve
 from .features import FeatureSet, Trail, layout_with_size, to_thrust
 
 FORMAT = 3  # Version 2 has no raw agents. Version 1 has only the basic features, and no task.
-DESIGNED = ("ppo", "sac", "ppo-lagrangian", "ppo-shielded")
-CONSTRAINED = ("ppo-lagrangian", "ppo-pid", "p3o", "focops", "ppo-saute")
-"""These learners keep a budget. On a plain task, `ppo-lagrangian` is one of `DESIGNED` instead."""
-LEARNERS = tuple(dict.fromkeys((*DESIGNED, "ppo-raw", *CONSTRAINED)))
-SAFE = "safe-"
 _KIND = "agent"
 _THE_FEATURES: Any = None
-_SHIPPED = Path(__file__).with_name("shipped")
 _SQUASHES: dict[str, Callable[[Array], Array]] = {
     "clip": lambda x: x.clip(-1.0, 1.0),
     "tanh": np.tanh,
 }
-
-
-def is_raw(learner: str, constrained: bool) -> bool:
-    """Whether a learner is on the raw track, on this form of a task."""
-    return learner not in DESIGNED or (constrained and learner in CONSTRAINED)
-
-
-def form_name(settings: Settings) -> str:
-    """The task's name, with "safe-" in front for its constrained form."""
-    return SAFE * settings.constrained + settings.task.name
 
 
 @dataclass(frozen=True)
@@ -259,39 +240,3 @@ class ArrayAgent:
                 (RawObservation if header.get("raw") else FeatureSet)(**header["features"]),
                 header["task"],
             )
-
-
-def standing(validation: Mapping[str, Any], recipe: Mapping[str, Any]) -> tuple[float, float]:
-    """Orders validation scores, the best highest: most arrivals, and then fewest collisions.
-
-    For `ppo-lagrangian`, each collision past its limit cancels an arrival. The raw track goes by
-    the return, less any cost past the budget for a learner that keeps one.
-    """
-    if is_raw(recipe["learner"], recipe.get("constrained", False)):
-        budget = COST_BUDGET if recipe["learner"] in CONSTRAINED else np.inf
-        return validation["return"] - max(validation["cost"] - budget, 0.0), -validation["cost"]
-    limit = recipe["collision_limit"] if recipe["learner"] == "ppo-lagrangian" else 1.0
-    excess = max(validation["collision"] - limit, 0.0)
-    return validation["success"] - excess, -validation["collision"]
-
-
-def shipped_agents(task: Task | str = WIND, constrained: bool = False) -> dict[str, list[Path]]:
-    """Each learner's files for a task, one for each training seed, best on validation first.
-
-    A learner that has no agent for the task has an empty list. Only the raw track has agents of
-    its own for the constrained form, and the other learners' are those of the plain task.
-    """
-    name = SAFE * flag("constrained", constrained) + as_task(task).name
-    return {learner: shipped_files(name, learner) for learner in LEARNERS}
-
-
-def shipped_files(form: str, learner: str) -> list[Path]:
-    """One learner's part of `shipped_agents`, for a `form_name`."""
-    name = form if is_raw(learner, form.startswith(SAFE)) else form.removeprefix(SAFE)
-    folder = _SHIPPED if name == WIND.name else _SHIPPED / name
-
-    def rank(path: Path) -> tuple[float, float]:
-        agent = ArrayAgent.load(path)
-        return standing(agent.results["validation"], agent.recipe)
-
-    return sorted(sorted(folder.glob(f"{learner}-seed*.npz")), key=rank, reverse=True)

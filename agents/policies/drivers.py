@@ -18,6 +18,7 @@ from ship_env.env import action_values
 from ship_env.errors import InputError
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE
+from ship_env.simulation.settings import Settings
 
 from .array_agent import ArrayAgent
 from .serialisation import Pickled
@@ -134,34 +135,45 @@ class SteerAtRocks(Driver):
 
 @dataclass(frozen=True)
 class Network(Driver):
-    """Gives the actions of `ArrayAgent.predict`, without its bookkeeping for many ships."""
+    """An agent that decides at every call. A runner holds its actions."""
 
     agent: ArrayAgent
+
+    def misfit(self, settings: Settings) -> str:
+        return self.agent.misfit(settings)
 
     def wrap(self, env: Any) -> Env:
         return ship_env.RemainingBudget(env) if self.agent.raw and self.agent.raw.budget else env
 
     def begin(self, env: Any, seed: int) -> Act:
-        if self.agent.features.remembers:
-            return predictor(self.agent)
-        held: list[Array] = []
+        return predictor(self.agent) if self.agent.features.remembers else self.agent.act
 
-        def act(observation: Array) -> Array:
-            if not held:
-                held.extend([self.agent.act(observation)] * self.agent.hold)
-            return held.pop()
 
-        return act
+@dataclass(frozen=True)
+class Absent(Driver):
+    """Stands for the agent of a task that has none."""
+
+    reason: str
+
+    def misfit(self, settings: Settings) -> str:
+        return self.reason
 
 
 @dataclass(frozen=True)
 class UserCode(Driver):
     """A function of the observation, or an object with `predict`.
 
-    Each episode gets a fresh copy, so that nothing it remembers reaches the next.
+    Each episode gets a fresh copy, so that nothing it remembers reaches the next. `reads` is the
+    size of the observation, if it declares one.
     """
 
     pickled: Pickled
+    reads: int | None = None
+
+    def misfit(self, settings: Settings) -> str:
+        if self.reads in (None, size := settings.observation_size):
+            return ""
+        return f"It takes {self.reads} observed values, and the task gives {size}."
 
     def begin(self, env: Any, seed: int) -> Act:
         policy = self.pickled.open()

@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import functools
 import io
 import json
 import pickle
@@ -12,16 +11,15 @@ import warnings
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ship_env.env import action_values
 from ship_env.errors import FileFormatError, InputError, show, whole
 from ship_env.storage import open_zip
 from ship_env.tasks.registry import BUILT_IN
 
-from .drivers import Act, Driver, predictor
+from .drivers import UserCode
 from .features import layout_with_size
 from .serialisation import Pickled
 from .user_code import blame, check_spaces
@@ -33,35 +31,26 @@ _NOISE = 0.5
 
 
 @dataclass(frozen=True)
-class Sb3Model(Driver):
-    """`pickled` holds a network, and the mean, deviation and clip of its inputs, or None.
+class Sb3Model(UserCode):
+    """`hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply.
 
-    `hold` is that of the `ShipWindVecEnv` that it was trained on, for the runner to apply. It is
-    None where the file shows that env, and not its hold. `reads` is the size of its observation.
+    It is None where the file shows that env, and not its hold.
     """
 
-    pickled: Pickled
     hold: int | None = 1
-    reads: int | None = None
 
-    @functools.cached_property
-    def _contents(self) -> Any:
-        return self.pickled.open()
 
-    def begin(self, env: Any, seed: int) -> Act:
-        network, scaling = self._contents
-        predict = predictor(network)
+class _Normalised(NamedTuple):
+    """A network behind the statistics of its `VecNormalize`."""
 
-        def act(observation: Any) -> Any:
-            if scaling is not None:
-                mean, deviation, clip = scaling
-                observation = ((observation - mean) / deviation).clip(-clip, clip).astype("f4")
-            return np.array(action_values(predict(observation)))
+    network: Any
+    mean: Any
+    deviation: Any
+    clip: float
 
-        return act
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sb3Model, (self.pickled, self.hold, self.reads)
+    def predict(self, observation: Any, **keywords: Any) -> Any:
+        scores = ((observation - self.mean) / self.deviation).clip(-self.clip, self.clip)
+        return self.network.predict(scores.astype("f4"), **keywords)
 
 
 def is_model(value: Any) -> bool:
@@ -209,7 +198,8 @@ def _statistics_beside(path: Path) -> Path | None:
     for stem in (checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"):
         if (candidate := path.with_name(f"{stem}.pkl")).is_file():
             return candidate
-    in_zoo = (path.with_name(task.id) / "vecnormalize.pkl" for task in BUILT_IN)
+    ids = (name for task in BUILT_IN for name in (task.id, task.safe_id))
+    in_zoo = (path.with_name(name) / "vecnormalize.pkl" for name in ids)
     return next((candidate for candidate in in_zoo if candidate.is_file()), None)
 
 
@@ -225,7 +215,7 @@ def _read_statistics(path: Path) -> Any:
 
 
 def _pack(network: Any, statistics: Any, hold: int | None) -> Sb3Model:
-    scaling, shape = None, network.observation_space.shape
+    shape = network.observation_space.shape
     if statistics is not None and statistics.norm_obs:
         if statistics.observation_space.shape != shape:
             raise InputError(
@@ -233,5 +223,5 @@ def _pack(network: Any, statistics: Any, hold: int | None) -> Sb3Model:
                 f"{statistics.observation_space.shape}."
             )
         deviation = np.sqrt(statistics.obs_rms.var + statistics.epsilon)
-        scaling = statistics.obs_rms.mean, deviation, statistics.clip_obs
-    return Sb3Model(Pickled.of((network, scaling), "The model"), hold, shape[0])
+        network = _Normalised(network, statistics.obs_rms.mean, deviation, statistics.clip_obs)
+    return Sb3Model(Pickled.of(network, "The model"), shape[0], hold)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import io
+import operator
 import os
 import pickle
 import sys
@@ -67,14 +68,16 @@ class Pickled:
         except Exception as error:
             raise InputError(f"{what} cannot be pickled for the workers: {error}") from error
         preloads = [load for name, load in PRELOADS.items() if name.encode() in pickled.data]
-        return cls(pickle.dumps(_Preloaded(preloads, pickled.data)), pickled.digest)
+        return cls(
+            pickle.dumps(Maker(functools.partial(_preload, preloads, pickled.data))), pickled.digest
+        )
 
     @classmethod
     def _pack(cls, value: Any) -> "Pickled":
         stream = io.BytesIO()
         _Pickler(stream).dump(value)
         pickle.loads(stream.getvalue())
-        return cls(stream.getvalue(), _fingerprint(value))
+        return cls(stream.getvalue(), fingerprint(value))
 
     def open(self) -> Any:
         """A fresh copy of the object."""
@@ -82,17 +85,17 @@ class Pickled:
 
 
 @dataclass(frozen=True)
-class _Preloaded:
-    """A pickle that refers to users' files by name. Unpickling this runs those first."""
+class Maker:
+    """Anything that can be called without arguments. Unpickling it gives what that makes."""
 
-    preloads: list[Callable[[], object]]
-    data: bytes
+    make: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _preload, (self.preloads, self.data)
+        return operator.call, (self.make,)
 
 
 def _preload(preloads: list[Callable[[], object]], data: bytes) -> Any:
+    """Open a pickle that refers to users' files by name, once those have run."""
     for load in preloads:
         load()
     return pickle.loads(data)
@@ -133,11 +136,11 @@ class _Pickler(cloudpickle.Pickler):
         if base is not None and isinstance(value, base.BaseAlgorithm):
             state = {k: None if k in _FOR_TRAINING else v for k, v in vars(value).items()}
             # VecNormalize leaves its envs out of its own pickle.
-            return _blank, (type(value),), state | {"env": value.get_vec_normalize_env()}
+            return object.__new__, (type(value),), state | {"env": value.get_vec_normalize_env()}
         return super().reducer_override(value)
 
     def _reduce_cached(self, function: Any) -> Any:
-        name = _fingerprint(function)
+        name = fingerprint(function)
         return _cached, (name, function.__wrapped__, function.cache_parameters())
 
 
@@ -145,16 +148,13 @@ def _goes_by_value(module: str) -> bool:
     return module == "__main__" or module in cloudpickle.list_registry_pickle_by_value()
 
 
-def _blank(kind: type) -> Any:
-    return object.__new__(kind)
-
-
 def _cached(name: str, function: Any, parameters: dict[str, Any]) -> Any:
     """One cache in each process for all copies, so that a solver is built only once."""
     return _CACHES.setdefault(name, functools.lru_cache(**parameters)(function))
 
 
-def _fingerprint(value: Any) -> str:
+def fingerprint(value: Any) -> str:
+    """A hash of an object's content, which is the same in every process."""
     stream = io.BytesIO()
     _RepeatablePickler(stream).dump(value)
     return digest(stream.getvalue())
@@ -179,7 +179,7 @@ class _RepeatablePickler(_Pickler):
         if isinstance(value, _VALUES):
             return None
         if isinstance(value, set | frozenset):
-            return sorted(map(_fingerprint, value))
+            return sorted(map(fingerprint, value))
         if id(value) in self._seen:
             return self._seen[id(value)][0]
         self._seen[id(value)] = len(self._seen), value

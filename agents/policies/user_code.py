@@ -1,15 +1,16 @@
 """Users' own functions and objects as policies."""
 
+import contextlib
 import inspect
-import operator
 import re
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ship_env.env import action_space
 from ship_env.errors import InputError, show, unknown
@@ -19,7 +20,15 @@ from .drivers import Act, Driver
 from .importing import import_own
 from .serialisation import digest, is_library
 
-REFERENCE = re.compile(r"(.+\.py|\w[\w.]*):\w[\w.]*")  # The text of a `NamedObject`.
+
+def check_name(what: str, name: Any) -> None:
+    """A name must fit in one cell of a table."""
+    if not _is_one_line(name):
+        raise InputError(f"{what} needs a name of printable text on one line, not {show(name)}.")
+
+
+def _is_one_line(text: Any) -> bool:
+    return isinstance(text, str) and bool(text.strip()) and text.isprintable()
 
 
 def blame(error: BaseException) -> str:
@@ -35,13 +44,20 @@ def blame(error: BaseException) -> str:
     return f"{type(error).__name__}: {error} ({owner}, line {frame.lineno})"
 
 
+@contextlib.contextmanager
+def blaming(what: str) -> Iterator[None]:
+    """Report whatever a user's code raises inside as bad input, after the sentence `what`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{what} {blame(error)}") from error
+
+
 def instantiate(value: Any) -> Any:
     """Call a class, or a function without parameters. Anything else is a policy already."""
     takes_nothing = inspect.isfunction(value) and not inspect.signature(value).parameters
-    try:
+    with blaming("Calling it with no arguments failed."):
         return value() if isinstance(value, type) or takes_nothing else value
-    except (Exception, SystemExit) as error:
-        raise InputError(f"Calling it with no arguments failed. {blame(error)}") from error
 
 
 def check_spaces(observations: Any, actions: Any) -> None:
@@ -55,12 +71,9 @@ def check_spaces(observations: Any, actions: Any) -> None:
             f"{shortest}. Was it trained on another env, or behind a wrapper?"
         )
     ours = action_space()
-    if isinstance(actions, gym.Space) and not (
-        isinstance(actions, gym.spaces.Box)
-        and actions.shape == ours.shape
-        and (actions.low == ours.low).all()
-        and (actions.high == ours.high).all()
-    ):
+    is_box = isinstance(actions, gym.spaces.Box)
+    is_ours = is_box and np.array_equal([actions.low, actions.high], [ours.low, ours.high])
+    if isinstance(actions, gym.Space) and not is_ours:
         raise InputError(f"It gives actions in {show(actions)}, and ShipWind-v0 takes {ours}.")
 
 
@@ -73,6 +86,8 @@ def check_policy(policy: Any) -> None:
     if isinstance(policy, Driver):
         if type(policy).begin is Driver.begin and "begin" not in vars(policy):
             raise InputError("A Driver needs begin(env, seed), which returns act(observation).")
+        if not _is_one_line(policy.sees):
+            raise InputError(f"sees must be printable text on one line, not {show(policy.sees)}.")
         return  # Its wrappers may give it any spaces.
     if not callable(getattr(policy, "predict", policy)):
         raise InputError(
@@ -83,21 +98,19 @@ def check_policy(policy: Any) -> None:
 
 
 @dataclass(frozen=True)
-class Maker:
-    """Anything that can be called without arguments. Unpickling it gives what that makes."""
-
-    make: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return operator.call, (self.make,)
-
-
-@dataclass(frozen=True)
 class NamedObject:
     """`module:name` or `file.py:name`."""
 
     module: str
     name: str
+
+    @classmethod
+    def named(cls, text: Any) -> "NamedObject | None":
+        match = isinstance(text, str) and re.fullmatch(r"(.+\.py|\w[\w.]*):(\w[\w.]*)", text)
+        return cls(*match.groups()) if match else None
+
+    def __str__(self) -> str:
+        return f"{self.module}:{self.name}"
 
     def find(self) -> Any:
         """The attribute of the module, without calling it."""
@@ -111,10 +124,8 @@ class NamedObject:
 
     def load(self) -> Any:
         """The object. A class, or a function without parameters, is called to make it."""
-        try:
+        with blaming("It cannot be loaded."):
             return instantiate(self.find())
-        except (Exception, SystemExit) as error:
-            raise InputError(f"It cannot be loaded. {blame(error)}") from error
 
     def source_digest(self) -> str:
         file = getattr(import_own(self.module), "__file__", None)
@@ -129,11 +140,9 @@ class Checkpoint:
     path: str
 
     def load(self) -> Any:
-        try:
+        with blaming("The loader failed."):
             loader = self.loader.find() if isinstance(self.loader, NamedObject) else self.loader
             return loader(self.path)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"The loader failed. {blame(error)}") from error
 
     def source_digest(self) -> str:
         files = sorted(Path(self.path).rglob("*")) or [Path(self.path)]

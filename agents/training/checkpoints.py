@@ -29,15 +29,8 @@ FORMAT = 3
 _OLD_HASHES = ("wind_content", "task_digest", "traffic")
 _STATE = "shipwind.json"
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    pickle.UnpicklingError,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
+_DAMAGE = (zipfile.BadZipFile, pickle.UnpicklingError, EOFError)
+_MISSHAPEN = (LookupError, RuntimeError, TypeError, ValueError)
 
 
 def save_checkpoint(path: Path, model: PPO | SAC, state: dict[str, Any], replay: bool) -> None:
@@ -67,7 +60,7 @@ def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
             yield header
         except InputError:
             raise
-        except _DAMAGE:
+        except (*_DAMAGE, *_MISSHAPEN):
             raise FileFormatError("The checkpoint is truncated, damaged or foreign.") from None
 
 

@@ -11,6 +11,7 @@ from torch import nn
 
 from ..policies.array_agent import RawObservation
 from ..policies.features import FeatureSet
+from ..policies.learners import RAW_LAGRANGIAN
 from .algorithms.base import RawPPO
 from .algorithms.focops import FOCOPS
 from .algorithms.lagrangian import PPOLagrangian
@@ -18,17 +19,16 @@ from .algorithms.p3o import P3O
 from .algorithms.pid import PIDLagrangian
 from .algorithms.policy import CostCriticPolicy
 from .algorithms.saute import SautePPO
-from .networks import Features, PpoPolicy, SacPolicy, actor_layers
+from .networks import FeatureExtractor, PpoPolicy, SacPolicy, actor_layers
 from .recipe import Recipe
 
-# Each learner of the raw track, and the settings that are its own.
-_RAW: dict[str, tuple[type[RawPPO], tuple[str, ...]]] = {
-    "ppo-raw": (RawPPO, ()),
-    "ppo-lagrangian": (PPOLagrangian, ("multiplier_rate",)),
-    "ppo-pid": (PIDLagrangian, ("multiplier_rate", "proportional_gain", "derivative_gain")),
-    "p3o": (P3O, ("penalty_factor",)),
-    "focops": (FOCOPS, ("multiplier_rate", "temperature", "kl_limit", "most_multiplier")),
-    "ppo-saute": (SautePPO, ("unsafe_penalty",)),
+_RAW: dict[str, type[RawPPO]] = {
+    "ppo-raw": RawPPO,
+    RAW_LAGRANGIAN: PPOLagrangian,
+    "ppo-pid": PIDLagrangian,
+    "p3o": P3O,
+    "focops": FOCOPS,
+    "ppo-saute": SautePPO,
 }
 
 
@@ -39,7 +39,7 @@ def make_model(
     shared: dict[str, Any] = {"batch_size": recipe.batch_size, "device": "cpu"}
     network: dict[str, Any] = {"activation_fn": nn.ReLU}
     if not recipe.raw:
-        network["features_extractor_class"] = Features
+        network["features_extractor_class"] = FeatureExtractor
     if isinstance(features, FeatureSet) and features.groups:
         network["features_extractor_kwargs"] = dataclasses.asdict(features)
     actor, critic = list(recipe.actor_layers), list(recipe.critic_layers)
@@ -63,12 +63,7 @@ def make_model(
         "log_std_init": math.log(recipe.action_noise),
         "optimizer_kwargs": {"fused": True, "eps": 1e-5},
     }
-    algorithm: type[PPO] = PPO
-    if recipe.raw:
-        algorithm, own = _RAW[recipe.learner]
-        shared |= {name: getattr(recipe, name) for name in own}
-        shared["budget"] = env.get_attr("cost_budget", 0)[0] or 0.0
-    return algorithm(
+    model = _RAW.get(recipe.kind, PPO)(
         CostCriticPolicy if recipe.raw else PpoPolicy,
         env,
         n_steps=recipe.rollout,
@@ -78,6 +73,9 @@ def make_model(
         policy_kwargs=network,
         **shared,
     )
+    if isinstance(model, RawPPO):
+        model.recipe, model.budget = recipe, env.get_attr("cost_budget", 0)[0] or 0.0
+    return model
 
 
 def follow_schedules(model: Any, recipe: Recipe, share_done: float) -> None:

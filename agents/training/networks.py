@@ -21,7 +21,7 @@ from ..policies.features import WIND_LOAD, FeatureSet, mirror_signs
 from .algorithms.policy import Normaliser
 
 
-class Features(BaseFeaturesExtractor):
+class FeatureExtractor(BaseFeaturesExtractor):
     """Where the features remember, observations end in the rays' wear: see `TrailReadings`."""
 
     def __init__(
@@ -38,6 +38,9 @@ class Features(BaseFeaturesExtractor):
         features -= self._mean
         features /= self._deviation
         return torch.from_numpy(features).to(observations.device)
+
+
+Features = FeatureExtractor  # Its name in the models that earlier releases stored.
 
 
 def _signs(observations: Tensor) -> Tensor:

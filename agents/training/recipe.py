@@ -21,8 +21,8 @@ from ship_env.tasks.registry import as_task
 from ship_env.tasks.task import Task
 from ship_env.tasks.wind import WIND
 
-from ..policies.array_agent import CONSTRAINED, DESIGNED, LEARNERS, is_raw
 from ..policies.features import checked_groups
+from ..policies.learners import CONSTRAINED, DESIGNED, LEARNERS, RAW_LAGRANGIAN, kind_of
 from ..seeds import SEEDS_OF_A_RUN, training_seed
 from .tuned import RAW_TRACK, tuned_settings
 
@@ -30,9 +30,7 @@ from .tuned import RAW_TRACK, tuned_settings
 _MOST_SEED, _MOST_CHECKPOINTS = 2**32 - 1, 2**12
 # The learning rate is steady for this share of a run at its start, and the discount at its end.
 _STEADY_SHARE = 1 / 3
-# Which settings apply goes by the learner's name, and by this one for the learner that is two.
-_RAW_LAGRANGIAN = "constrained ppo-lagrangian"
-_ALL = (*LEARNERS, _RAW_LAGRANGIAN)
+_ALL = (*LEARNERS, RAW_LAGRANGIAN)
 _PPO, _DESIGNED_PPO = (tuple(name for name in all_ if name != "sac") for all_ in (_ALL, DESIGNED))
 _SAC, _LAGRANGIAN, _PID, _FOCOPS = ("sac",), ("ppo-lagrangian",), ("ppo-pid",), ("focops",)
 _count = partial(whole, low=0)
@@ -130,9 +128,7 @@ class Recipe:
     entropy_bonus: float = _setting(0.005, _weight, _PPO)
 
     collision_limit: float = _setting(0.01, _share, _LAGRANGIAN)
-    multiplier_rate: float = _setting(
-        0.0, _weight, (*_LAGRANGIAN, _RAW_LAGRANGIAN, *_PID, *_FOCOPS)
-    )
+    multiplier_rate: float = _setting(0.0, _weight, (*_LAGRANGIAN, RAW_LAGRANGIAN, *_PID, *_FOCOPS))
 
     gradient_steps: int = _setting(4, whole, _SAC)
     return_steps: int = _setting(5, whole, _SAC)
@@ -186,29 +182,26 @@ class Recipe:
         check_keys("recipe setting", changes, users)
         plain = cls(learner, constrained=changes.get("constrained", False))
         for name in changes:
-            if plain._kind not in users[name]:
+            if plain.kind not in users[name]:
                 others = ", ".join(users[name])
-                raise InputError(f"{name} has no effect on {plain._kind}. It is for {others}.")
-        tuned = RAW_TRACK[learner] if plain.raw else tuned_settings(learner, task)
+                raise InputError(f"{name} has no effect on {plain.kind}. It is for {others}.")
+        tuned = RAW_TRACK[plain.kind] if plain.raw else tuned_settings(learner, task)
         return cls(learner, task=task.name, **tuned | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that its learner has a use for, as JSON holds them."""
-        used = [
-            f.name
-            for f in dataclasses.fields(self)
-            if self._kind in f.metadata.get("learners", _ALL)
-        ]
-        values = {name: getattr(self, name) for name in used}
+        users = {f.name: f.metadata.get("learners", _ALL) for f in dataclasses.fields(self)}
+        values = {name: getattr(self, name) for name in users if self.kind in users[name]}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     @property
-    def raw(self) -> bool:
-        return is_raw(self.learner, self.constrained)
+    def kind(self) -> str:
+        """The learner, by a name that tells the two that are called `ppo-lagrangian` apart."""
+        return kind_of(self.learner, self.constrained)
 
     @property
-    def _kind(self) -> str:
-        return _RAW_LAGRANGIAN if self.raw and self.learner in DESIGNED else self.learner
+    def raw(self) -> bool:
+        return self.kind not in DESIGNED
 
     @property
     def shielded(self) -> bool:

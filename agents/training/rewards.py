@@ -92,6 +92,6 @@ class TrainingRewards(VecEnvWrapper):
         tally.interventions += episode["interventions"]
         tally.reward += episode["r"]
         tally.cost += episode["cost"]
-        if recipe.learner == "ppo-lagrangian" and not recipe.raw:
+        if recipe.kind == "ppo-lagrangian":
             rise = recipe.multiplier_rate * (info["collision"] - recipe.collision_limit)
             tally.multiplier = max(tally.multiplier + rise, 0.0)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
@@ -15,15 +14,19 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 from ship_env.errors import InputError, show
+from ship_env.progress import announced
 from ship_env.storage import replacing
 from ship_env.tasks.wind import WIND
 from ship_env.wrappers.budget import RemainingBudget
 
-from ..conditions.worlds import Conditions, World, content_digest, only_world
+from ..conditions.inputs import content_digest
+from ..conditions.worlds import Conditions, World, only_world
 from ..curves import FILE as CURVE
-from ..curves import Curve
-from ..policies.array_agent import ArrayAgent, RawObservation, form_name, standing
+from ..curves import Curve, form_name
+from ..locking import locked
+from ..policies.array_agent import ArrayAgent, RawObservation
 from ..policies.features import FeatureSet
+from ..policies.learners import standing
 from ..policies.serialisation import digest
 from ..sb3_env import ShipWindVecEnv
 from ..seeds import VALIDATION_SEEDS
@@ -62,43 +65,35 @@ def train(
         raise InputError(f"recipe must be a Recipe, not {show(recipe)}.")
     if conditions is None:
         conditions = Conditions(task=recipe.task, constrained=recipe.constrained)
-    run = _Run(recipe, Path(folder), conditions, report)
-    with _claimed(Path(folder), resume), _torch_for_small_networks():
+    run = _Run(recipe, folder := Path(folder), conditions, report)
+    with locked(folder, "training run"), _torch_for_small_networks():
+        _check_unused(folder, resume)
         return run.finish()
 
 
 def _describe(world: World) -> dict[str, Any]:
-    scenario = world.settings.scenario
-    *key, force = world.key
-    return dict(zip(("wind", "wind_scale", "density"), key, strict=True)) | {
-        **({"beaufort": force} if force else {}),
+    """As agents and checkpoints store it, with no task if that is `wind`, and no force of None."""
+    condition, task = world.condition, world.task
+    return {
+        **{name: getattr(condition, name) for name in ("wind", "wind_scale", "density")},
+        **({"beaufort": condition.beaufort} if condition.beaufort else {}),
         "wind_content": world.wind.digest,
-        "scenario": scenario and content_digest(scenario),
+        "scenario": world.case and world.case.digest,
         "ship": content_digest(world.settings.ship),
         "max_steps": world.max_steps,
+        **({} if task.name == WIND.name else {"task": task.name, "task_digest": task.digest}),
         **world.extras,
     }
 
 
-@contextlib.contextmanager
-def _claimed(folder: Path, resume: bool) -> Iterator[None]:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and training needs a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        held = filelock.FileLock(folder / ".lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"Another run is training in {folder}.") from None
-    with held:
-        if (folder / CHECKPOINT).exists():
-            if not resume:
-                raise InputError(f"{folder} holds a run. Pass --resume, or choose another folder.")
-        elif found := [name for name in (AGENT, MODEL, CURVE) if (folder / name).exists()]:
-            raise InputError(
-                f"{folder} holds {found[0]}, and no {CHECKPOINT} to go on from. Choose another "
-                "folder."
-            )
-        yield
+def _check_unused(folder: Path, resume: bool) -> None:
+    if (folder / CHECKPOINT).exists():
+        if not resume:
+            raise InputError(f"{folder} holds a run. Pass --resume, or choose another folder.")
+    elif found := [name for name in (AGENT, MODEL, CURVE) if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} holds {found[0]}, and no {CHECKPOINT} to go on from. Choose another folder."
+        )
 
 
 @contextlib.contextmanager
@@ -186,7 +181,7 @@ class _Run(BaseCallback):
         self._total, self._tally = recipe.stops[-1], Tally()
         self._history: list[dict[str, Any]] = []  # The validation score at each checkpoint.
         self._figures: dict[str, float] = {}
-        self._curve = Curve(form_name(world.settings), recipe.hold)
+        self._curve = Curve(form_name(task.name, recipe.constrained), recipe.hold)
         self._dual: dict[str, float] = {}
 
     def finish(self) -> ArrayAgent:
@@ -200,7 +195,8 @@ class _Run(BaseCallback):
                 if "curve" in state:
                     self._curve = Curve.from_dict(state["curve"])
         if stops := self._recipe.stops[len(self._history) :]:
-            self._set_up()
+            with announced("Setting up the ships and the networks."):
+                self._set_up()
             self._learn(stops)
         # The best checkpoint may be an early one, but the counts are those of the whole run.
         agent = ArrayAgent.load(self._folder / AGENT)
@@ -212,7 +208,7 @@ class _Run(BaseCallback):
 
     def _set_up(self) -> None:
         recipe = self._recipe
-        options: dict[str, Any] = self._world.env_arguments | {"threads": 1, "step_infos": False}
+        options: dict[str, Any] = self._world.env_arguments | {"step_infos": False}
         options["wrapper_class"] = RemainingBudget if self._sees_budget else None
         ships, self._validation = (
             ShipWindVecEnv(size, recipe.hold, recipe.shielded, **options)
@@ -257,7 +253,8 @@ class _Run(BaseCallback):
             features=self._features,
             task=recipe.task,
         )
-        score = {"decisions": model.num_timesteps} | validate(agent, self._validation)
+        with announced(f"Validating on {recipe.validation_episodes:,} episodes."):
+            score = {"decisions": model.num_timesteps} | validate(agent, self._validation)
         self._history.append(score)
         for outcome in ("success", "collision", "timeout", "return", "cost"):
             self._record(f"validation/{outcome}", score[outcome])

@@ -9,6 +9,8 @@ from typing import Any
 from ship_env.physics.ship import as_ship
 from ship_env.tasks.task import Arrival, Task
 
+from ..policies.learners import RAW_LAGRANGIAN
+
 _BY_LEARNER: dict[str, dict[str, Any]] = {
     "ppo": {},
     "sac": {
@@ -130,7 +132,7 @@ _RAW = {
 # The best of published/raw-tuning.json, by the sum of the merits on both tasks.
 RAW_TRACK: dict[str, dict[str, Any]] = {
     "ppo-raw": _RAW,
-    "ppo-lagrangian": _RAW | {"multiplier_rate": 0.001},
+    RAW_LAGRANGIAN: _RAW | {"multiplier_rate": 0.001},
     "ppo-pid": _RAW
     | {"multiplier_rate": 0.003, "proportional_gain": 0.03, "derivative_gain": 0.03},
     "p3o": _RAW | {"penalty_factor": 0.7},

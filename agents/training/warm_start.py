@@ -7,8 +7,9 @@ import numpy as np
 from ship_env.errors import InputError, show
 from ship_env.tasks.registry import TASKS
 
-from ..policies.array_agent import LEARNERS, ArrayAgent, shipped_agents
+from ..policies.array_agent import ArrayAgent
 from ..policies.features import FeatureSet
+from ..policies.learners import LEARNERS, shipped_agents
 from .recipe import Recipe
 
 

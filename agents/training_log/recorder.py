@@ -12,8 +12,7 @@ from ship_env.arrays import Array
 from ship_env.errors import InputError, show
 from ship_env.simulation.reward import RewardTerms
 
-from ..curves import FILE, MEANS, Curve
-from ..policies.array_agent import form_name
+from ..curves import FILE, MEANS, Curve, form_name
 from ..seeds import SEEDS_OF_A_RUN, TEST_SEEDS, TRAINING_SEEDS
 
 _MOST_POINTS = 200
@@ -62,7 +61,8 @@ class CurveRecorder:
             settings = get_attr("settings")
         except AttributeError:
             raise InputError("TrainingLog needs a vector env of ShipWind's tasks.") from None
-        if len(kinds := {(form_name(each), each.hold) for each in settings}) > 1:
+        kinds = {(form_name(each.task.name, each.constrained), each.hold) for each in settings}
+        if len(kinds) > 1:
             raise InputError(f"A curve is of one task and hold, not of {show(sorted(kinds))}.")
         self.folder, self.curve = Path(folder), Curve(*kinds.pop())
         if (self.folder / FILE).exists():

@@ -56,7 +56,7 @@ def parts(name, task, settings):
 
 @functools.cache
 def _loaded(name):
-    return load_policies([name])[0]
+    return load_policies([name])[0].on("wind")
 
 
 @functools.cache

@@ -15,7 +15,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes far longer than a test's few episodes."""
-    monkeypatch.setattr("shipwind.comparison.run._write_reports", lambda *_: None)
+    monkeypatch.setattr("shipwind.comparison.reports.files.write_all", lambda *_: None)
 
 
 @pytest.fixture

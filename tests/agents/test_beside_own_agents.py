@@ -5,21 +5,25 @@ from pathlib import Path
 
 import pytest
 
-SHORT = ["--episodes", "4", "--max-steps", "5", "--workers", "2", "--out", "out"]
+SHORT = ["--episodes", "4", "--max-steps", "5", "--workers", "1", "--out", "out"]
+NO_REPORT = """
+import types, shipwind.comparison.reports as reports
+reports.files = types.SimpleNamespace(write_all=lambda *_: None)
+"""
 # As the installed command runs: without the working folder on the path, and here with no report.
-COMMAND = """
+COMMAND = f"""
 import sys
-import shipwind.cli, shipwind.comparison.run
-shipwind.comparison.run._write_reports = lambda *_: None
+import shipwind.cli
+{NO_REPORT}
 sys.exit(shipwind.cli.main())
 """
-SCRIPT = """
-import agents.mine, shipwind, shipwind.comparison.run
-shipwind.comparison.run._write_reports = lambda *_: None
+SCRIPT = f"""
+import agents.mine, shipwind
+{NO_REPORT}
 if __name__ == "__main__":
     assert agents.OWNER == "user" and not hasattr(agents, "compare")
     policies = ["ppo", agents.mine.policy, "agents.mine:policy", "agents/mine.py:policy"]
-    shipwind.compare(policies, shipwind.Conditions(max_steps=5), episodes=4, workers=2, out="out")
+    shipwind.compare(policies, shipwind.Conditions(max_steps=5), episodes=4, workers=1, out="out")
 """
 
 

@@ -1,4 +1,4 @@
 """What `shipwind inspect` says and draws, with a module for each kind of file.
 
-It may import `_options` and `conditions`.
+It may import `conditions`, `policies` and `comparison`.
 """

@@ -1,7 +1,7 @@
 """What a chart or a scenario file was taken to be, in words and as a picture."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,61 +16,48 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from robust_planner.proof.plotting import LAND_COLOUR, SHORE_COLOUR, plot_shapes
-from ship_env import SUPPLY_VESSEL, RecordedTraffic, Ship, Vessel
+from ship_env import Ship, Vessel
 from ship_env.arrays import Floats
 from ship_env.drawing.scenery import land_shapes
-from ship_env.maps.built_in import NAMES, built_in
+from ship_env.maps.built_in import NAMES
 from ship_env.maps.loading import MapFile
 from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
 from ship_env.readers.charts.chart import Chart
 
-from ...conditions.charts import ChartFile
+from ...conditions.inputs import InputFile
+from ...conditions.maps import read_file
 from .text import Rows, listing, printable
-from .traffic import traffic_text
+from .traffic import read_traffic, traffic_text
 from .vessels import draw_vessels, vessel_rows
 
 _WATER, _DRYING, _UNKNOWN, _DANGER = "#9ecae8", "#a9c78f", "#b0b0b0", "#b2182b"
 _MOST_BANDS = 8
 
 
-def inspect_map(
-    file: ChartFile,
-    ship: Ship = SUPPLY_VESSEL,
-    traffic: Callable[[Scenario], RecordedTraffic] | None = None,
-) -> tuple[str, Figure]:
-    """`traffic` reads the record to draw over the map, if there is one."""
-    (scenario, warnings, chart, _), rows = _read(file, ship)
-    land = land_shapes(scenario)
-    rows += _map_rows(scenario, land) + vessel_rows(scenario)
-    text = listing(file.path, rows + [("Warning", warning) for warning in warnings])
+def inspect_map(file: InputFile, ship: Ship, traffic: InputFile | None) -> tuple[str, Figure]:
+    """`traffic` is an AIS table to draw over the map."""
+    read = read_file(file, ship)
+    scenario, land = read.scenario, land_shapes(read.scenario)
+    rows = _kind_rows(file, read) + _map_rows(scenario, land) + vessel_rows(scenario)
+    text = listing(file.path, rows + [("Warning", warning) for warning in read.warnings])
     recorded: tuple[Vessel, ...] = ()
     if traffic is not None:
-        record = traffic(scenario)
+        record = read_traffic(traffic, scenario)
         recorded, cut = record.vessels(scenario), record.place(scenario).overland
-        there = (
-            f"{len(recorded):,} tracks. Legs cut out, which span a missed report over land: {cut:,}"
-        )
-        text += "\n" + traffic_text(record, [("On the map", there)])
-    return text, _picture(Path(file.path).name, scenario, land, chart, recorded)
+        legs = f"Legs cut out, which span a missed report over land: {cut:,}"
+        text += "\n" + traffic_text(record, [("On the map", f"{len(recorded):,} tracks. {legs}")])
+    return text, _picture(Path(file.path).name, scenario, land, read.chart, recorded)
 
 
-def _read(file: ChartFile, ship: Ship) -> tuple[MapFile, Rows]:
-    """The map, and rows that say what kind of file it was."""
-    if file.path in NAMES:
-        file.refuse_arguments("a built-in scenario")
-        return MapFile(built_in(file.path, ship)), [
-            ("Kind", "a built-in scenario"),
-            ("Name", file.path),
-        ]
-    read = file.read(ship)
+def _kind_rows(file: InputFile, read: MapFile) -> Rows:
     if read.chart is not None:
-        return read, _chart_rows(read.chart)
+        return _chart_rows(read.chart)
     name = ("Name", read.scenario.name)
     if read.factors is None:
-        return read, [("Kind", "a scenario file"), name]
+        return [("Kind", "a built-in scenario" if file.path in NAMES else "a scenario file"), name]
     fit = "distances × {:.3g}, speeds × {:.3g}, hulls × {:.3g}".format(*read.factors)
-    return read, [("Kind", "a DNV traffic situation"), name, ("Fit", fit)]
+    return [("Kind", "a DNV traffic situation"), name, ("Fit", fit)]
 
 
 def _counted(counts: Any) -> str:
@@ -95,6 +82,7 @@ def _map_rows(scenario: Scenario, land: Any) -> Rows:
     circles = sum(isinstance(obstacle, Circle) for obstacle in scenario.obstacles)
     polygons = [obstacle for obstacle in scenario.obstacles if not isinstance(obstacle, Circle)]
     vertices = sum(len(ring) for polygon in polygons for ring in polygon.rings)
+    outlines = f"polygons: {len(polygons):,}, with {vertices:,} vertices"
     route, projection = "drawn by the seed", "none"
     if scenario.start is not None and scenario.goal is not None:
         route = " to ".join(_pose(scenario, end, land) for end in (scenario.start, scenario.goal))
@@ -105,10 +93,7 @@ def _map_rows(scenario: Scenario, land: Any) -> Rows:
     return [
         ("Map", f"{width:,.0f} m by {height:,.0f} m"),
         ("Projection", projection),
-        (
-            "Obstacles",
-            f"polygons: {len(polygons):,}, with {vertices:,} vertices; circles: {circles:,}",
-        ),
+        ("Obstacles", f"{outlines}; circles: {circles:,}"),
         ("Water", f"{max(1 - shapely.area(land).sum() / (width * height), 0):.1%} of the map"),
         ("Route", route),
     ]

@@ -10,13 +10,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from robust_planner import Plan
+from robust_planner.lattice.library import Library
 from ship_env import Ship
 from ship_env.errors import FileFormatError, InputError, show
 from ship_env.storage import naming, open_zip, parse_json, read_json
 
+from ...comparison.folder import RUN, read_run
+from ...policies.array_agent import ArrayAgent
 from .text import Rows, listing
 
-_RUN, _CHECKPOINT, _STATE = "run.json", "checkpoint.zip", "shipwind.json"
+_CHECKPOINT, _STATE = "checkpoint.zip", "shipwind.json"
 _REPORTS = (".html", ".tex", ".md", ".png", ".pdf")
 _HEAD = 2**16  # Bytes in which a text file shows its kind.
 
@@ -52,8 +56,6 @@ def _spec(path: Path) -> Rows:
 
 
 def _library(path: Path) -> Rows:
-    from robust_planner.lattice.library import Library
-
     library = Library.load(path)
     return [
         ("Primitives", f"{len(library.edges):,}, among {len(library.classes):,} states in a cell"),
@@ -63,8 +65,6 @@ def _library(path: Path) -> Rows:
 
 
 def _plan(path: Path) -> Rows:
-    from robust_planner import Plan
-
     plan = Plan.load(path)
     ship, steps = plan.certificate.ship, len(plan.thrusts)
     ends = (f"({x:,.0f} m, {y:,.0f} m)" for x, y in plan.states[[0, -1], :2])
@@ -78,8 +78,6 @@ def _plan(path: Path) -> Rows:
 
 
 def _agent(path: Path) -> Rows:
-    from ...policies.array_agent import ArrayAgent
-
     agent = ArrayAgent.load(path)
     widths = (len(agent.layers[0][0]), *(len(bias) for _, bias in agent.layers))
     return [
@@ -102,8 +100,6 @@ def _checkpoint(path: Path) -> Rows:
 
 
 def _comparison(folder: Path) -> Rows:
-    from ...comparison.folder import read_run
-
     settings = read_run(folder)["settings"]
     return [
         ("Policies", ", ".join(policy["name"] for policy in settings["policies"])),
@@ -116,7 +112,7 @@ def _comparison(folder: Path) -> Rows:
 def _part(path: Path) -> Rows:
     if _is_comparison(path.parent):
         return _comparison(path.parent)
-    return [("Note", f"The rest of its folder, with {_RUN}, is not beside it.")]
+    return [("Note", f"The rest of its folder, with {RUN}, is not beside it.")]
 
 
 View = tuple[str, Callable[[Path], Rows]]
@@ -142,7 +138,7 @@ def _head(path: Path) -> bytes:
 
 
 def _is_comparison(folder: Path) -> bool:
-    return (folder / _RUN).is_file() and b'"comparison"' in _head(folder / _RUN)
+    return (folder / RUN).is_file() and b'"comparison"' in _head(folder / RUN)
 
 
 def _archive_view(path: Path) -> View | None:

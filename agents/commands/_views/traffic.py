@@ -1,6 +1,8 @@
 """What `shipwind inspect` says and draws of an AIS table."""
 
 import math
+import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -8,24 +10,27 @@ from matplotlib.figure import Figure
 
 from ship_env import RecordedTraffic
 
-from .text import NO_PROVIDER, Rows, listing, printable, time_unit
+from ...conditions.inputs import InputFile
+from .text import NO_PROVIDER, Rows, counts, listing, printable, time_unit
 from .vessels import HULL, TRACK
 
 _MOST_POINTS = 300_000  # Our choice. Longer tracks are thinned, so that drawing is quick.
 
 
-def _counts(name: str, counts: dict[str, int]) -> Rows:
-    lines = [f"{count:,}: {cause}" for cause, count in counts.items()] or ["nothing"]
-    return [("" if index else name, line) for index, line in enumerate(lines)]
+def read_traffic(file: InputFile, window: Any) -> RecordedTraffic:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # They are printed.
+        return RecordedTraffic.load(file.path, window, **file.arguments)
 
 
-def _longest_silence(record: RecordedTraffic) -> float:
-    return float(np.diff(np.sort(record.voyages.fixes[:, 0])).max())
+def inspect_traffic(file: InputFile, window: Any) -> tuple[str, Figure]:
+    record = read_traffic(file, window)
+    return traffic_text(record, []), _picture(record)
 
 
 def traffic_text(record: RecordedTraffic, more: Rows) -> str:
     account, voyages = record.account, record.voyages
     shortest, longest = voyages.sizes[:, 0].min(), voyages.sizes[:, 0].max()
+    silence = np.diff(np.sort(voyages.fixes[:, 0])).max()
     rows = [
         ("Kind", "an AIS table"),
         ("Provider", account.provider or NO_PROVIDER),
@@ -33,13 +38,13 @@ def traffic_text(record: RecordedTraffic, more: Rows) -> str:
         ("Time zone", account.zone),
         ("Rows", f"{account.rows:,}, of which {len(voyages.fixes):,} are on tracks"),
         ("Remarks", f"{account.remarks:,} lines of comments or totals" * bool(account.remarks)),
-        *_counts("Left out", account.left_out),
-        *_counts("Filled in", dict(sorted(account.mended.items()))),
+        *counts("Left out", account.left_out),
+        *counts("Filled in", dict(sorted(account.mended.items()))),
         ("Vessels", f"{len(set(voyages.identities)):,}, of {shortest:g} to {longest:g} m"),
         ("Tracks", f"{len(voyages.identities):,}"),
         ("Period", f"{record.show_time(0)} to {record.show_time(record.duration)}"),
-        ("Silence", f"at most {_longest_silence(record):,.0f} s with no report"),
         ("Place", record.window.in_words()),
+        ("Silence", f"at most {silence:,.0f} s with no report"),
         *more,
         *(("Note", text) for text in account.notes),
         *(("Warning", text) for text in account.warnings),
@@ -47,7 +52,7 @@ def traffic_text(record: RecordedTraffic, more: Rows) -> str:
     return listing(record.name, rows)
 
 
-def traffic_picture(record: RecordedTraffic) -> Figure:
+def _picture(record: RecordedTraffic) -> Figure:
     """The tracks in degrees, above the number of vessels that are present."""
     figure = Figure((7.2, 8.6), layout="constrained")
     above, below = figure.subplots(2, height_ratios=(4, 1))
@@ -58,11 +63,8 @@ def traffic_picture(record: RecordedTraffic) -> Figure:
     for track in tracks:
         shown = np.vstack([track[:-1:step], track[-1]])
         lon = np.unwrap(shown[:, 1], period=360)
-        lines.append(
-            np.column_stack(
-                [lon - lon[0] + middle + math.remainder(lon[0] - middle, 360), shown[:, 2]]
-            )
-        )
+        first = middle + math.remainder(lon[0] - middle, 360)
+        lines.append(np.column_stack([lon - lon[0] + first, shown[:, 2]]))
     above.add_collection(LineCollection(lines, colors=TRACK, lw=0.7, alpha=0.7, label="Track"))
     firsts = np.transpose([line[0] for line in lines])
     above.plot(*firsts, "o", color=HULL, ms=3, mew=0, label="Vessel, where first seen")

@@ -14,8 +14,8 @@ from ship_env.readers.moments import show_time
 from ship_env.readers.wind.record import WindReport
 from ship_env.tasks.registry import BUILT_IN
 
-from .._options.winds import WindOptions
-from .text import NO_PROVIDER, listing, printable, time_unit
+from ...conditions.inputs import InputFile
+from .text import NO_PROVIDER, counts, listing, printable, several, time_unit
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
 _STRETCHES = 2000  # A longer record is drawn by the extremes of so many stretches.
@@ -23,9 +23,9 @@ _MOST_DOTS, _MOST_GAPS = 20_000, 200
 _DRAWN_YEARS = (-2e10, 2e11)  # In seconds since 1970. Matplotlib's calendar ends soon outside.
 
 
-def inspect_wind(path: str, options: WindOptions) -> tuple[str, Figure]:
+def inspect_wind(file: InputFile) -> tuple[str, Figure]:
     """What the file was taken to be, and a picture of its record."""
-    wind = RecordedWind.load(path, **options.record_arguments())
+    wind = RecordedWind.load(file.path, **file.arguments)
     assert wind.account is not None
     return _text(wind, wind.account), _picture(wind, wind.account)
 
@@ -38,27 +38,22 @@ def _text(wind: RecordedWind, account: WindReport) -> str:
         source = f"from {np.degrees(directions[index]):.0f}°" if speeds[index] else "calm"
         return f"{when}, {speeds[index]:.2f} m/s, {source}"
 
-    left_out = [f"{count:,}: {cause}" for cause, count in account.left_out.items()]
-    facts = {
-        "Provider": [account.provider or NO_PROVIDER],
-        "Station": [] if account.station is None else [repr(account.station)],
-        **{role.capitalize(): [how] for role, how in account.columns.items()},
-        "Time zone": [account.zone],
-        "Rows": [f"{account.rows:,}, of which {len(times):,} are readings"],
-        "Left out": left_out or ["none"],
-        "First": [reading(0)],
-        "Last": [reading(-1)],
-        "Strongest": [reading(int(speeds.argmax()))],
-        "Mean": [f"{speeds.mean():.2f} m/s"],
-        "Gaps": [f"{wind.gaps.sum():,}"],
-        "Bounds": [
-            *(f"On {tasks}, {wind.excess(SUPPLY_VESSEL, s)}." for s, tasks in _bounds().items()),
-            "The record is replayed in full, and a load past the bound ends the certificate.",
-        ],
-        "Notes": [account.remark().removeprefix(account.losses()).strip()],
-    }
+    bounds = [f"On {tasks}, {wind.excess(SUPPLY_VESSEL, s)}." for s, tasks in _bounds().items()]
     rows = [
-        ("" if i else name, each) for name, all_ in facts.items() for i, each in enumerate(all_)
+        ("Provider", account.provider or NO_PROVIDER),
+        ("Station", "" if account.station is None else repr(account.station)),
+        *((role.capitalize(), how) for role, how in account.columns.items()),
+        ("Time zone", account.zone),
+        ("Rows", f"{account.rows:,}, of which {len(times):,} are readings"),
+        *counts("Left out", account.left_out),
+        ("First", reading(0)),
+        ("Last", reading(-1)),
+        ("Strongest", reading(int(speeds.argmax()))),
+        ("Mean", f"{speeds.mean():.2f} m/s"),
+        ("Gaps", f"{wind.gaps.sum():,}"),
+        *several("Bounds", bounds),
+        ("", "The record is replayed in full, and a load past the bound ends the certificate."),
+        ("Notes", account.remark().removeprefix(account.losses()).strip()),
     ]
     return listing(f"{wind.name} is a wind record.", rows)
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...conditions.worlds import describe
+from ...conditions.worlds import Condition
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
 from ...policies.loading import DESIGNED, RAW
-from ..settings import condition_key
 from ..summary import methods_of
 from .tables import ReportTable, Timings, contrast_table, method_table, rating_table, tables
 
@@ -113,14 +112,14 @@ def title(condition: dict[str, Any]) -> str:
 
 def weather(condition: dict[str, Any]) -> str:
     """The wind and the density."""
-    return describe(*condition_key(condition)[1:], "measured" in condition)
+    return Condition.of(condition).weather("measured" in condition)
 
 
 def _shared(summary: dict[str, Any]) -> list[str]:
     """What all the conditions have in common, in words."""
     first, *others = conditions = summary["conditions"]
     keys = "wind", "wind_scale", "density", "beaufort"
-    same = [all(each[key] == first[key] for each in others) for key in keys]
+    same = [all(each.get(key) == first.get(key) for each in others) for key in keys]
     if same[0] and same[1] and same[3]:
         words = [weather(first if same[2] else first | {"density": None})]
     else:

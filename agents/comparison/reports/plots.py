@@ -1,10 +1,9 @@
 """The summary as plots. None touches pyplot, so none needs a display or disturbs the caller's."""
 
-import contextlib
 import io
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib.style
@@ -14,11 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...curves import Curve
-from ...policies.array_agent import SAFE
+from ...curves import Curve, form_name
 from ...policies.rivals import FAMILIES
 from ..rows import OUTCOMES
-from ..summary import built_in_name, methods_of
+from ..summary import built_in_name, helps_of, methods_of
 from .layout import weather
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -66,12 +64,7 @@ class MethodStyle(NamedTuple):
     @property
     def point(self) -> dict[str, Any]:
         """Markers are hollow, since the safe policies all lie at zero."""
-        return {
-            "color": self.colour,
-            "marker": self.marker,
-            "markerfacecolor": "none",
-            "ls": "none",
-        }
+        return {"color": self.colour, "marker": self.marker, "mfc": "none", "ls": "none"}
 
 
 def method_styles(summary: dict[str, Any]) -> dict[str, MethodStyle]:
@@ -89,7 +82,8 @@ def method_styles(summary: dict[str, Any]) -> dict[str, MethodStyle]:
 
 def plots(summary: dict[str, Any], curves: Mapping[tuple[str, str], Curve]) -> list[SummaryPlot]:
     conditions, bars = summary["conditions"], "Bars are 95% intervals, as in the tables."
-    with _own_style():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables show such a name.
         caption = (
             "Score against collision rate, on a square-root scale. Methods with no collision "
             "stand side by side in the shaded band. "
@@ -107,8 +101,7 @@ def plots(summary: dict[str, Any], curves: Mapping[tuple[str, str], Curve]) -> l
             ("wind", ("wind", "wind_scale", "beaufort"), _against_wind),
             ("density", ("density",), _against_density),
         ):
-            swept = {(each["task"], *(each[key] for key in keys)) for each in conditions}
-            if len(swept) > len(_tasks(conditions)):
+            if _varies(conditions, *keys):
                 figures += [
                     (f"score-{x}", f"Score against {x}. {bars}", sweep(summary, "score")),
                     (f"collisions-{x}", f"Collisions against {x}.", sweep(summary, "collision")),
@@ -121,6 +114,12 @@ def _tasks(conditions: list[dict[str, Any]]) -> set[str]:
     return {each["task"] for each in conditions}
 
 
+def _varies(conditions: list[dict[str, Any]], *keys: str) -> bool:
+    """Whether some task has conditions that differ in these."""
+    values = {(each["task"], *map(each.get, keys)) for each in conditions}
+    return len(values) > len(_tasks(conditions))
+
+
 def _lead(conditions: list[dict[str, Any]], condition: dict[str, Any]) -> str:
     form = "constrained " * ("constrained" in condition)
     return f"{form}{condition['task']}: " if form or len(_tasks(conditions)) > 1 else ""
@@ -128,13 +127,6 @@ def _lead(conditions: list[dict[str, Any]], condition: dict[str, Any]) -> str:
 
 def _titles(conditions: list[dict[str, Any]]) -> list[str]:
     return [_lead(conditions, each) + weather(each) for each in conditions]
-
-
-@contextlib.contextmanager
-def _own_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables show such a name.
-        yield
 
 
 def _encode(figure: Figure) -> tuple[float, bytes, bytes]:
@@ -183,9 +175,7 @@ def _with_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> Figure:
 
 def _labels(summary: dict[str, Any]) -> dict[str, str]:
     """Each method's in a legend, with a learner's help."""
-    settings = summary["settings"]
-    methods = methods_of(settings)
-    helps = {methods[each["name"]]: each["help"] for each in settings["policies"] if each["help"]}
+    methods, helps = methods_of(summary["settings"]), helps_of(summary["settings"])
     return {
         name: _short(name) + (f" ({_short(helps[name])})" if name in helps else "")
         for name in methods.values()
@@ -213,19 +203,14 @@ def score_against_collisions(summary: dict[str, Any]) -> Figure:
         methods = {each["name"]: each for each in condition["methods"]}
         families = _families(summary["settings"], condition)
         lanes = {name: _LANES[family] for family, names in families.items() for name in names}
+        rates = {name: _bar(own, "collision")[0] ** 0.5 for name, own in methods.items()}
         places = {
-            name: (
-                _bar(own, "collision")[0] ** 0.5 or lanes.get(name, _LANES[""]),
-                _bar(own, "score")[0],
-            )
+            name: (rates[name] or lanes.get(name, _LANES[""]), own["score"]["value"])
             for name, own in methods.items()
         }
         points = {name: style.point for name, style in styles.items() if name in methods}
-        looks |= {
-            labels[k]: v
-            for k, v in points.items()
-            if k not in lanes or k in families.get(_CERTIFIED, ())
-        }
+        alone = (name for name in points if lanes.get(name) in (None, _LANES[_CERTIFIED]))
+        looks |= {labels[name]: points[name] for name in alone}
         for family, names in families.items():
             line: dict[str, Any] = {"color": "#999999", "linewidth": 4, "alpha": 0.4}
             if family == _CERTIFIED:
@@ -260,7 +245,7 @@ def _curves_by_task(
     settings = summary["settings"]
     trained: dict[str, dict[str, list[Curve]]] = {}
     for (policy, task), curve in curves.items():
-        if curve.task == SAFE * bool(settings["cost_budget"]) + task and len(curve.decisions):
+        if curve.task == form_name(task, bool(settings["cost_budget"])) and len(curve.decisions):
             trained.setdefault(task, {}).setdefault(methods_of(settings)[policy], []).append(curve)
     return trained
 
@@ -312,9 +297,13 @@ def _outcomes(summary: dict[str, Any]) -> Figure:
 
 
 def _sweep(
-    summary: dict[str, Any], measure: str, groups: dict[str, list[tuple[Any, Any]]], x_label: str
+    summary: dict[str, Any], measure: str, points: Iterable[tuple[str, Any, Any]], x_label: str
 ) -> Figure:
-    """A panel for each group of (x, condition). Numbers are joined by lines, and names are not."""
+    """Each point is (its panel's words, x, condition). Numbers are joined by lines, names not."""
+    groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
+    for words, value, condition in points:
+        title = _lead(summary["conditions"], condition) + words
+        groups.setdefault(title, []).append((value, condition))
     (figure, panels), styles = _panels(list(groups)), method_styles(summary)
     for panel, group in zip(panels, groups.values(), strict=False):
         numeric = not isinstance(group[0][0], str)
@@ -338,35 +327,37 @@ def _sweep(
 
 
 def _against_wind(summary: dict[str, Any], measure: str) -> Figure:
+    """Against the Beaufort force if that varies, or else the wind's scale, or else its kind."""
     conditions = summary["conditions"]
-    groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
     blowing = [each for each in conditions if each["wind"] != "none" and "measured" not in each]
     forces = {each["task"]: each["beaufort"] for each in blowing}
-    if len({(each["task"], each["beaufort"]) for each in blowing}) > len(forces):
-        for each in blowing:
-            words = f"{_lead(conditions, each)}{each['wind']} wind{_density(each)}"
-            groups.setdefault(words, []).append((each["beaufort"], each))
-        figure = _sweep(summary, measure, groups, "Beaufort force")
+    if _varies(blowing, "beaufort"):
+        points = [(f"{c['wind']} wind{_density(c)}", c["beaufort"], c) for c in blowing]
+        figure = _sweep(summary, measure, points, "Beaufort force")
         for panel in figure.axes:
             panel.set_xticks(sorted({each["beaufort"] for each in blowing}))
         return figure
-    blowing = [each for each in blowing if not each["beaufort"]]
-    if len({(each["task"], each["wind_scale"]) for each in blowing}) <= len(_tasks(blowing)):
+    blowing, points = [each for each in blowing if not each["beaufort"]], []
+    if not _varies(blowing, "wind_scale"):
         for each in conditions:
             force = forces.get(each["task"])
             strength = f"Beaufort {force}" if force else f"{each['wind_scale']:g} x the bound"
-            words = f"{_lead(conditions, each)}At {strength}{_density(each)}"
             name = each["wind"] + ", in full" * ("measured" in each)
-            groups.setdefault(words, []).append((name, each))
-        return _sweep(summary, measure, groups, "Wind")
+            points.append((f"At {strength}{_density(each)}", name, each))
+        return _sweep(summary, measure, points, "Wind")
+    calms = {(c["task"], c["density"]): c for c in conditions if c["wind"] == "none"}
     for each in blowing:
-        same = each["task"], "none", each["density"]
-        calm = [(0.0, c) for c in conditions if (c["task"], c["wind"], c["density"]) == same]
-        words = f"{_lead(conditions, each)}{each['wind']} wind{_density(each)}"
-        groups.setdefault(words, calm).append((each["wind_scale"], each))
+        words = f"{each['wind']} wind{_density(each)}"
+        if (calm := calms.get((each["task"], each["density"]))) and (
+            words,
+            0.0,
+            calm,
+        ) not in points:
+            points.append((words, 0.0, calm))
+        points.append((words, each["wind_scale"], each))
     if _tasks(conditions) != {"wind"}:  # On the others, a certificate is for the env's own wind.
-        return _sweep(summary, measure, groups, "Wind strength")
-    figure = _sweep(summary, measure, groups, "Wind strength (dashed: the certified bound)")
+        return _sweep(summary, measure, points, "Wind strength")
+    figure = _sweep(summary, measure, points, "Wind strength (dashed: the certified bound)")
     for panel in figure.axes:
         panel.axvline(1.0, color="#777777", linestyle="--", linewidth=0.8, zorder=0)
     return figure
@@ -377,10 +368,6 @@ def _density(condition: dict[str, Any]) -> str:
 
 
 def _against_density(summary: dict[str, Any], measure: str) -> Figure:
-    conditions = summary["conditions"]
-    groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
-    for each in conditions:
-        if each["density"] is not None:
-            words = _lead(conditions, each) + weather(each | {"density": None})
-            groups.setdefault(words, []).append((each["density"], each))
-    return _sweep(summary, measure, groups, "Obstacle density")
+    dense = (each for each in summary["conditions"] if each["density"] is not None)
+    points = ((weather(each | {"density": None}), each["density"], each) for each in dense)
+    return _sweep(summary, measure, points, "Obstacle density")

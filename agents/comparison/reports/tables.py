@@ -6,17 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
-from ...policies.shipped_names import NO_SUCH_SEED
-from ..summary import methods_of
+from ...policies.learners import NO_SUCH_SEED
+from ..summary import helps_of, methods_of
 
 Timings: TypeAlias = dict[str, dict[str, Any]]  # One condition's part of `Results.timings`.
-_LEADING = ["Score", "Collide", "Arrive"]
-_RULE_HEADS = {
-    "8d": "8(d) distance",
-    "14": "14 port to port",
-    "15": "15 astern",
-    "17c": "17(c) no port turn",
-}
+_RULE_NAMES = ("8(d) distance", "14 port to port", "15 astern", "17(c) no port turn")
+_RULE_HEADS = dict(zip(("8d", "14", "15", "17c"), _RULE_NAMES, strict=True))
 _FEW_PAIRS = 10  # Our choice: those of five methods. More are folded away.
 
 
@@ -50,29 +45,31 @@ class ReportTable(NamedTuple):
 
     def with_help(self, settings: dict[str, Any]) -> "ReportTable":
         """With what help each learner had, beside its name."""
-        methods = methods_of(settings)
-        helps = {
-            name: policy["help"]
-            for policy in settings["policies"]
-            for name in (policy["name"], methods[policy["name"]])
-            if policy["help"]
-        }
+        helps, count = helps_of(settings), self.names
 
         def named(cell: TableCell) -> TableCell:
-            return cell._replace(
-                detail=", ".join(filter(None, (helps.get(cell.value), cell.detail)))
-            )
+            details = helps.get(cell.value), cell.detail
+            return cell._replace(detail=", ".join(filter(None, details)))
 
-        if not self.names:
+        if not count:
             heads = [f"{head} ({helps[head]})" if head in helps else head for head in self.heads]
             return self._replace(heads=heads)
-        count = self.names
-        return self._replace(
-            rows=[[*map(named, row[:count]), *row[count:]] if row[1:] else row for row in self.rows]
-        )
+        rows = [[*map(named, row[:count]), *row[count:]] if row[1:] else row for row in self.rows]
+        return self._replace(rows=rows)
 
 
-NOTHING = TableCell("-")
+Cell: TypeAlias = TableCell | str | int
+NOTHING = "-"
+
+
+def _cells(row: Iterable[Cell]) -> list[TableCell]:
+    return [each if isinstance(each, TableCell) else TableCell(str(each)) for each in row]
+
+
+def _table(caption: str, rows: Sequence[Mapping[str, Cell]], **options: Any) -> ReportTable:
+    """Each row has its cells by their heads."""
+    heads = list(rows[0]) if rows else []
+    return ReportTable(caption, heads, [_cells(row.values()) for row in rows], **options)
 
 
 def _percent(rate: float, total: int, rounding: Callable[[float], int] = round) -> str:
@@ -81,40 +78,54 @@ def _percent(rate: float, total: int, rounding: Callable[[float], int] = round) 
     return f"{rounding(round(rate * 10 ** (digits + 2), 6)) / 10**digits:.{digits}f}"
 
 
-def _interval(interval: Sequence[float], total: int) -> str:
+def _interval(interval: Sequence[float] | None, total: int) -> str:
     """Rounded outwards, so that it never claims more than the exact interval."""
+    if interval is None:
+        return ""
     low, high = interval
     return f"{_percent(low, total, math.floor)}-{_percent(high, total, math.ceil)}"
 
 
-def _share(value: float | None) -> TableCell:
-    if value is None:
-        return NOTHING
-    return TableCell("<0.1%" if 0 < value < 0.0005 else f"{value:.1%}")
+def _share(value: float | None) -> str:
+    return NOTHING if value is None else "<0.1%" if 0 < value < 0.0005 else f"{value:.1%}"
 
 
-def _number(value: float | None, digits: int = 1) -> TableCell:
-    return NOTHING if value is None else TableCell(f"{value:z.{digits}f}")
+def _number(value: float | None, digits: int = 1) -> str:
+    return NOTHING if value is None else f"{value:z.{digits}f}"
+
+
+def _out_of(count: int | None, total: int) -> str:
+    return NOTHING if count is None else f"{count}/{total}"
+
+
+def _mean(spread: dict[str, float] | None, digits: int = 0) -> str:
+    return _number(spread["mean"] if spread else None, digits)
+
+
+def _cost(cost: float) -> str:
+    return _number(cost, 2 if 0 < cost < 1 else 1)
+
+
+def _milliseconds(seconds: float) -> str:
+    value = 1000 * seconds
+    return _number(value, 3 if value < 1 else 1 if value < 100 else 0)
 
 
 def _estimate(figures: dict[str, Any] | None, digits: int = 1, between: str = "-") -> TableCell:
     if figures is None:
-        return NOTHING
+        return TableCell(NOTHING)
     low, high = (round(end * 10**digits, 6) for end in figures["interval"])
-    ends = (_number(end / 10**digits, digits).value for end in (math.floor(low), math.ceil(high)))
-    return TableCell(_number(figures["value"], digits).value, between.join(ends))
+    ends = (_number(end / 10**digits, digits) for end in (math.floor(low), math.ceil(high)))
+    return TableCell(_number(figures["value"], digits), between.join(ends))
 
 
-def _rates(entry: dict[str, Any]) -> list[TableCell]:
+def _rates(entry: dict[str, Any]) -> dict[str, TableCell]:
     """Collisions and arrivals, of a method or a policy."""
-    total, rates = entry["episodes"], (entry["collision"], entry["success"])
-    return [
-        TableCell(
-            f"{_percent(each['rate'], total)}%",
-            _interval(each["interval"], total) if each["interval"] else "",
-        )
-        for each in rates
-    ]
+    total, rates = entry["episodes"], {"Collide": entry["collision"], "Arrive": entry["success"]}
+    return {
+        head: TableCell(f"{_percent(own['rate'], total)}%", _interval(own["interval"], total))
+        for head, own in rates.items()
+    }
 
 
 def _absent(settings: dict[str, Any], condition: dict[str, Any]) -> dict[str, TableCell]:
@@ -155,7 +166,7 @@ def method_table(summary: dict[str, Any], blocks: Mapping[str, dict[str, Any]]) 
         rows += [_method_row(block, method) for method in block["methods"]]
         if "task" in block:
             absent = _absent(settings, block).items()
-            rows += [[TableCell(name), cell, *[TableCell("")] * 5] for name, cell in absent]
+            rows += [_cells([name, cell, *[""] * 5]) for name, cell in absent]
             notes += _notes(settings, block, f" for {title}" * (len(blocks) > 1))
     budget = settings["cost_budget"]
     caption = (
@@ -170,7 +181,7 @@ def method_table(summary: dict[str, Any], blocks: Mapping[str, dict[str, Any]]) 
     if any(each["score"] is None for block in blocks.values() for each in block["methods"]):
         caption = "The version that ran these episodes had no score. Intervals are at 95%."
     cost = "Cost" if budget is None else f"Cost (budget {budget:g})"
-    heads = ["Method", *_LEADING, "Return", cost, "Rank"]
+    heads = ["Method", "Score", "Collide", "Arrive", "Return", cost, "Rank"]
     return ReportTable(caption, heads, rows, list(dict.fromkeys(notes))).with_help(settings)
 
 
@@ -185,14 +196,11 @@ def _method_row(block: dict[str, Any], method: dict[str, Any]) -> list[TableCell
     is_best = bool(block["contrasts"]) and 1 in (ranks[name], *level) and not is_over
     rank = TableCell(str(ranks[name]), "= " * bool(level) + _ranges(level))
     seeds = "-".join(dict.fromkeys(map(str, (min(method["seeds"]), max(method["seeds"])))))
-    return [
-        TableCell(name, "" if seeds == "1" else f"{seeds} seeds"),
-        _estimate(method["score"])._replace(is_best=is_best),
-        *_rates(method),
-        _number(method["return"]),
-        TableCell(_cost(method["cost"]) + "*" * is_over),
-        rank if method["score"] else NOTHING,
-    ]
+    label = TableCell(name, "" if seeds == "1" else f"{seeds} seeds")
+    score = _estimate(method["score"])._replace(is_best=is_best)
+    means = _number(method["return"]), _cost(method["cost"]) + "*" * is_over
+    rates = _rates(method).values()
+    return _cells([label, score, *rates, *means, rank if method["score"] else NOTHING])
 
 
 def rating_table(summary: dict[str, Any], rating: dict[str, Any]) -> ReportTable:
@@ -206,16 +214,15 @@ def rating_table(summary: dict[str, Any], rating: dict[str, Any]) -> ReportTable
     }
     for name, force in sorted(rating["methods"].items(), key=lambda pair: -(pair[1] or 0)):
         words = f"{force} or more" if force == forces[-1] else str(force or f"below {forces[0]}")
-        rows.append([TableCell(name), TableCell(words)])
-        for method in (methods.get((each, name)) for each in forces):
-            collide, arrive = _rates(method) if method else (TableCell(""), NOTHING)
-            rows[-1].append(TableCell(arrive.value, collide.value))
+        rows.append(row := dict[str, Cell](Method=name, Rating=words))
+        for each in forces:
+            own = _rates(methods[each, name]) if (each, name) in methods else None
+            row[str(each)] = TableCell(own["Arrive"][0], own["Collide"][0]) if own else NOTHING
     caption = (
         "The rating is the highest of these Beaufort forces up to which a method arrives in 90% "
         "and collides in at most 1%. Each force has its arrivals, and then its collisions."
     )
-    heads = ["Method", "Rating", *map(str, forces)]
-    return ReportTable(caption, heads, rows).with_help(summary["settings"])
+    return _table(caption, rows).with_help(summary["settings"])
 
 
 def _ranges(numbers: list[int]) -> str:
@@ -225,18 +232,15 @@ def _ranges(numbers: list[int]) -> str:
     return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
 
 
-def _cost(cost: float) -> str:
-    return _number(cost, 2 if 0 < cost < 1 else 1).value
-
-
 def contrast_table(block: dict[str, Any]) -> ReportTable:
     rows = [
-        [
-            *(TableCell(each[which]) for which in ("first", "second")),
-            _estimate(each["difference"], 1, " to "),
-            _estimate(each["probability"], 2),
-            TableCell("yes" if each["separated"] else "no"),
-        ]
+        {
+            "Method": each["first"],
+            "Against": each["second"],
+            "Difference": _estimate(each["difference"], 1, " to "),
+            "Probability": _estimate(each["probability"], 2),
+            "Separated": "yes" if each["separated"] else "no",
+        }
         for each in block["contrasts"]
     ]
     caption = (
@@ -244,27 +248,18 @@ def contrast_table(block: dict[str, Any]) -> ReportTable:
         "the second on the same task, with 95% intervals. A pair is separated if the difference's "
         "interval leaves out 0. No interval is corrected for the number of pairs."
     )
-    heads = ["Method", "Against", "Difference", "Probability", "Separated"]
-    return ReportTable(caption, heads, rows, names=2, is_folded=len(rows) > _FEW_PAIRS)
+    return _table(caption, rows, names=2, is_folded=len(rows) > _FEW_PAIRS)
 
 
 def seed_table(condition: dict[str, Any]) -> ReportTable:
     rows = [
-        [
-            *(TableCell(each["name"]), _number(each["score"]), *_rates(each)),
-            *(_number(each["return"]), TableCell(_cost(each["cost"])), _mean(each["time"], 0)),
-        ]
-        for each in condition["policies"]
-        if each["learner"]
+        {"Policy": own["name"], "Score": _number(own["score"]), **_rates(own)}
+        | {"Return": _number(own["return"]), "Cost": _cost(own["cost"]), "Time": _mean(own["time"])}
+        for own in condition["policies"]
+        if own["learner"]
     ]
     caption = "Single training seeds, with exact 95% intervals, and the mean time of arrivals (s)."
-    return ReportTable(
-        caption, ["Policy", *_LEADING, "Return", "Cost", "Time"], rows, is_folded=True
-    )
-
-
-def _mean(spread: dict[str, float] | None, digits: int) -> TableCell:
-    return _number(spread["mean"] if spread else None, digits)
+    return _table(caption, rows, is_folded=True)
 
 
 def _refusal(policy: str, refusal: dict[str, Any]) -> str:
@@ -274,97 +269,86 @@ def _refusal(policy: str, refusal: dict[str, Any]) -> str:
 
 
 def measure_table(condition: dict[str, Any]) -> ReportTable:
-    rows, policies = [], {each["name"]: each for each in condition["policies"]}
-    for method in condition["methods"]:
-        total, certified, risk = method["episodes"], method["certified"], NOTHING
-        if policy := policies.get(method["name"]):  # Training seeds meet the same episodes.
-            risk = TableCell(
-                f"{_percent(policy['collision']['upper_bound'], total * 10, math.ceil)}%"
-            )
-        digits = {"time": 0, "effort": 0, "thrust_variation": 0, "clearance": 1}
-        rows.append(
-            [
-                TableCell(method["name"]),
-                *(TableCell(str(method[outcome]["count"])) for outcome in ("timeout", "refused")),
-                NOTHING if certified is None else TableCell(f"{certified}/{total}"),
-                risk,
-                *(_mean(method[key], count) for key, count in digits.items()),
-                *(_share(method[key]) for key in ("speeding", "interventions")),
-            ]
-        )
-    heads = "Method Timeout Refused Certified Risk Time Effort Variation Clearance Speeding Filter"
-    return ReportTable(
+    # A method of several training seeds has no risk, since they all meet the same episodes.
+    risks = {
+        p["name"]: f"{_percent(p['collision']['upper_bound'], p['episodes'] * 10, math.ceil)}%"
+        for p in condition["policies"]
+    }
+    rows = [
+        {
+            "Method": own["name"],
+            "Timeout": own["timeout"]["count"],
+            "Refused": own["refused"]["count"],
+            "Certified": _out_of(own["certified"], own["episodes"]),
+            "Risk": risks.get(own["name"], NOTHING),
+            "Time": _mean(own["time"]),
+            "Effort": _mean(own["effort"]),
+            "Variation": _mean(own["thrust_variation"]),
+            "Clearance": _mean(own["clearance"], 1),
+            "Speeding": _share(own["speeding"]),
+            "Filter": _share(own["interventions"]),
+        }
+        for own in condition["methods"]
+    ]
+    caption = (
         "The episodes that timed out, were refused, and were certified at every step. Risk is the "
         "one-sided 95% upper bound on the collision rate. Time to goal (s), effort (s at full "
         "thrust), thrust variation (in thrust limits) and least clearance (m) are means over "
         "arrivals. Speeding, and the steps that a safety filter changed, are shares of all steps."
-        + " Speeding is above the speed limit, and the cost is for the lower safe speed."
-        * ("constrained" in condition),
-        heads.split(),
-        rows,
-        [_refusal(name, each) for name, own in policies.items() for each in own["refusals"]],
     )
-
-
-def _milliseconds(seconds: float) -> TableCell:
-    value = 1000 * seconds
-    return TableCell(f"{value:.{3 if value < 1 else 1 if value < 100 else 0}f}")
+    if "constrained" in condition:
+        caption += " Speeding is above the speed limit, and the cost is for the lower safe speed."
+    notes = [_refusal(p["name"], each) for p in condition["policies"] for each in p["refusals"]]
+    return _table(caption, rows, notes=notes)
 
 
 def decision_table(condition: dict[str, Any], timings: Timings) -> ReportTable:
+    times = {"Median": "median", "Mean": "mean", "Worst": "worst"}
+    times |= {"Reset": "reset_median", "Worst reset": "reset_worst"}
     rows = []
     for policy in condition["policies"]:
-        if (timing := timings.get(policy["name"])) is None:
+        if (own := timings.get(policy["name"])) is None:
             continue
-        is_whole = timing["episodes"] == policy["episodes"]
-        keys = "median", "mean", "worst", "reset_median", "reset_worst"
-        failures, spread = timing["solver_failures"], timing["episodes_with_failures"]
+        timed = f"{own['episodes']} timed" * (own["episodes"] != policy["episodes"])
+        failures, spread = own["solver_failures"], own["episodes_with_failures"]
         rows.append(
-            [
-                TableCell(policy["name"], "" if is_whole else f"{timing['episodes']} timed"),
-                TableCell(policy["sees"]),
-                *(_milliseconds(timing[key]) for key in keys),
-                NOTHING
-                if failures is None
-                else TableCell(str(failures), f"in {spread}" * bool(spread)),
-            ]
+            {"Policy": TableCell(policy["name"], timed), "Sees": policy["sees"]}
+            | {head: _milliseconds(own[key]) for head, key in times.items()}
+            | {"Failures": TableCell(_number(failures, 0), f"in {spread}" * bool(spread))}
         )
-    return ReportTable(
+    caption = (
         "Decision time (ms) on the wall clock, with wrappers and filters and without the env. The "
         "time at reset is apart, as its median and its worst. Solver failures are the policy's "
-        "own count, with the episodes that had any.",
-        ["Policy", "Sees", "Median", "Mean", "Worst", "Reset", "Worst reset", "Failures"],
-        rows,
-        is_folded=True,
+        "own count, with the episodes that had any."
     )
+    return _table(caption, rows, is_folded=True)
 
 
 def voyage_table(condition: dict[str, Any]) -> ReportTable:
-    rows, baseline = [], condition["baseline"]
+    rows: list[dict[str, Any]] = []
     for own in condition["voyages"]:
-        row = [TableCell(own["name"]), TableCell(str(own["count"]))]
-        if (ratio := own["ratio"]) is None:
-            rows.append([*row, NOTHING, NOTHING, NOTHING, NOTHING])
-            continue
-        row.append(TableCell(f"{ratio['median']:.2f}", "{:.2f}-{:.2f}".format(*own["middle"])))
-        extremes = (TableCell(f"{ratio[key]:.2f}") for key in ("min", "max"))
-        rows.append([*row, *extremes, TableCell(str(own["quicker"]))])
+        ratio = own["ratio"] or {}
+        median, least, most = (_number(ratio.get(key), 2) for key in ("median", "min", "max"))
+        middle = "-".join(_number(each, 2) for each in own["middle"] or ())
+        rows.append(
+            {"Method": own["name"], "Both arrive": own["count"]}
+            | {"Time ratio": TableCell(median, middle), "Least": least, "Most": most}
+            | {"Quicker": own["quicker"] if own["count"] else NOTHING}
+        )
     caption = (
-        f"Each voyage's time as a multiple of that of {baseline} on the same seed, where both "
-        "arrived: the median with its quartiles, the least, the most, and how many were quicker."
+        f"Each voyage's time as a multiple of that of {condition['baseline']} on the same seed, "
+        "where both arrived: the median with its quartiles, the least, the most, and how many were "
+        "quicker."
     )
-    heads = ["Method", "Both arrive", "Time ratio", "Least", "Most", "Quicker"]
-    return ReportTable(caption, heads, rows, is_folded=True)
+    return _table(caption, rows, is_folded=True)
 
 
 def case_table(condition: dict[str, Any]) -> ReportTable:
     rows, methods = [], [each["name"] for each in condition["methods"]]
     for case in condition["cases"] if methods else ():
         cells = {
-            own["name"]: TableCell(
-                _number(own["score"], 0).value, "{collision} : {success}".format(**own)
-            )
-            for own in case["policies"]
+            p["name"]: TableCell(_number(p["score"], 0), "{collision} : {success}".format(**p))
+            for p in case["policies"]
         }
         name = TableCell(case["name"], f"same as {case['same_as']}" if case["same_as"] else "")
         rows.append([name, *(cells[method] for method in methods)])
@@ -373,27 +357,29 @@ def case_table(condition: dict[str, Any]) -> ReportTable:
 
 
 def encounter_table(condition: dict[str, Any]) -> ReportTable:
-    rows = []
-    for own in condition["encounters"]:
-        counts = [*(own["kinds"][kind] for kind in KINDS), own["hit"]["vessel"], own["hit"]["land"]]
-        rows.append([TableCell(own["name"]), *(TableCell(str(count)) for count in counts)])
+    rows = [
+        {"Method": own["name"], **{kind.capitalize(): own["kinds"][kind] for kind in KINDS}}
+        | {"Hit vessel": own["hit"]["vessel"], "Hit land": own["hit"]["land"]}
+        for own in condition["encounters"]
+    ]
     caption = (
         "Encounters by kind, with our ship's part in a crossing, and collisions by what was hit. "
         "Which vessels a ship meets depends on how it sails."
     )
-    heads = ["Method", *(kind.capitalize() for kind in KINDS), "Hit vessel", "Hit land"]
-    return ReportTable(caption, heads, rows, is_folded=True)
+    return _table(caption, rows, is_folded=True)
 
 
 def rule_table(condition: dict[str, Any]) -> ReportTable:
-    rows, met = [], {each["name"]: each for each in condition["encounters"]}
+    rows: list[dict[str, Any]] = []
+    met = {each["name"]: each for each in condition["encounters"]}
     for method in condition["methods"] if met else ():
-        own, leading = met[method["name"]], (_estimate(method["score"]), *_rates(method))
+        own, leading = met[method["name"]], {"Score": _estimate(method["score"]), **_rates(method)}
         gap = own["passing_distance"]
         passing = TableCell(f"{gap['median']:.0f}", f"least {gap['min']:.0f}") if gap else NOTHING
-        kept = (_kept(own["rules"][rule]) for rule in RULES.values())
         rows.append(
-            [TableCell(own["name"]), *(TableCell(c.value) for c in leading), passing, *kept]
+            {"Method": own["name"], **{head: cell.value for head, cell in leading.items()}}
+            | {"Passing": passing}
+            | {_RULE_HEADS[rule]: _kept(own["rules"][rule]) for rule in RULES.values()}
         )
     caption = (
         "Passing distance between the hulls (m), as the median and the least, and the share of "
@@ -402,16 +388,13 @@ def rule_table(condition: dict[str, Any]) -> ReportTable:
         "turn to port, when standing on. A breach counts in any voyage, and a kept rule only in "
         "one that arrives. These are geometric measures, and no legal finding."
     )
-    heads = ["Method", *_LEADING, "Passing", *(_RULE_HEADS[rule] for rule in RULES.values())]
-    return ReportTable(caption, heads, rows)
+    return _table(caption, rows)
 
 
-def _kept(rule: dict[str, Any]) -> TableCell:
-    if not rule["judged"]:
+def _kept(rule: dict[str, Any]) -> Cell:
+    if not (judged := rule["judged"]):
         return NOTHING
-    return TableCell(
-        f"{_percent(rule['rate'], rule['judged'])}%", f"{rule['kept']}/{rule['judged']}"
-    )
+    return TableCell(f"{_percent(rule['rate'], judged)}%", _out_of(rule["kept"], judged))
 
 
 def tables(

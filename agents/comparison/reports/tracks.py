@@ -11,14 +11,12 @@ from ship_env.arrays import Floats
 from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
-from ship_env.physics.wind import is_measured
 
-from ...conditions.worlds import Conditions, describe, worlds_of
+from ...conditions.worlds import Condition, Conditions, worlds_of
 from ...policies.loading import Policy
 from ..rows import Episode, group_of
 from ..running.episodes import Runner
 from ..running.workers import Job, Workers
-from ..settings import condition_key
 from ..summary import methods_of
 from .replay import replay_command
 
@@ -71,60 +69,55 @@ class SharedVoyage(NamedTuple):
     by_method: dict[str, DrawnVoyage]
 
 
-class Replayer:
-    """Runs episodes again. `policies` are by name and task, as `Lineup.fitted` has them."""
-
-    def __init__(
-        self,
-        conditions: Conditions,
-        policies: Mapping[str, Mapping[str, Policy]],
-        workers: Workers,
-        notify: Callable[[str], object],
-    ) -> None:
-        self._conditions, self._policies = conditions, policies
-        self._workers, self._notify = workers, notify
-        self._worlds = {(each.condition, each.case_name): each for each in worlds_of(conditions)}
-
-    def drawn(self, episode: Episode) -> DrawnVoyage | None:
-        world = self._worlds[group_of(episode)[0], episode.scenario]
-        policy = self._policies[episode.policy][episode.task]
-        results, failure = self._workers.run(Job.of(_rerun, world, policy, episode.seed))
-        if failure:
-            self._notify(f"A finished episode is not drawn, since it did not repeat. {failure}")
-            return None
-        ((again, drawing),) = results
-        repeats = again._replace(encounters=episode.encounters) == episode
-        replay = replay_command(self._conditions, world, policy, episode.seed)
-        condition = describe(*world.key, is_measured(world.wind.value))
-        return DrawnVoyage(episode, condition, replay, repeats, **drawing)
-
-    def non_arrivals(self, results: "Results") -> list[DrawnVoyage]:
-        """A few voyages that did not arrive, of each method in each task."""
-        rows = typical_non_arrivals(results.episodes, methods_of(results.summary["settings"]))
-        return list(filter(None, map(self.drawn, rows)))
-
-    def voyages(self, results: "Results") -> list[SharedVoyage]:
-        """One for each task, from its first condition."""
-        voyages = []
-        for _, own in itertools.groupby(results.summary["conditions"], lambda each: each["task"]):
-            rows = typical_voyage(results, next(own))
-            drawn = {name: track for name, row in rows.items() if (track := self.drawn(row))}
-            if drawn:
-                views = np.array([track.view for track in drawn.values()])
-                x, y = corner = views[:, :2].min(axis=0)
-                side = (views[:, :2] + views[:, 2:] - corner).max()
-                widest = max(drawn.values(), key=lambda track: track.view[2])
-                voyages.append(SharedVoyage(widest._replace(view=(x, y, side)), drawn))
-        return voyages
+def drawings(
+    episodes: Sequence[Episode],
+    conditions: Conditions,
+    policies: Mapping[str, Mapping[str, Policy]],
+    workers: Workers,
+    notify: Callable[[str], object],
+) -> dict[Episode, DrawnVoyage]:
+    """Of those episodes that can be run again. `policies` are by name and task."""
+    worlds = {(each.condition, each.case_name): each for each in worlds_of(conditions)}
+    jobs, drawn = {}, {}
+    for row in dict.fromkeys(episodes):
+        world, policy = worlds[group_of(row)[0], row.scenario], policies[row.policy][row.task]
+        replay = replay_command(conditions, world, policy, row.seed)
+        jobs[Job.of(_rerun, world, policy, row.seed)] = row, world.weather, replay
+    done = dict(workers.run_all(jobs))
+    for job, (row, weather, replay) in jobs.items():
+        if failure := done[job].failure:
+            notify(f"A finished episode is not drawn, since it did not repeat. {failure}")
+        for again, drawing in done[job].results:
+            repeats = again._replace(encounters=row.encounters) == row
+            drawn[row] = DrawnVoyage(row, weather, replay, repeats, **drawing)
+    return drawn
 
 
-def typical_voyage(results: "Results", condition: dict[str, Any]) -> dict[str, Episode]:
+def in_one_view(
+    rows: Mapping[str, Episode], drawn: Mapping[Episode, DrawnVoyage]
+) -> SharedVoyage | None:
+    if not (by_method := {name: drawn[row] for name, row in rows.items() if row in drawn}):
+        return None
+    views = np.array([track.view for track in by_method.values()])
+    x, y = corner = views[:, :2].min(axis=0)
+    side = (views[:, :2] + views[:, 2:] - corner).max()
+    widest = max(by_method.values(), key=lambda track: track.view[2])
+    return SharedVoyage(widest._replace(view=(x, y, side)), by_method)
+
+
+def typical_voyages(results: "Results") -> list[dict[str, Episode]]:
+    """One for each task, from its first condition."""
+    by_task = itertools.groupby(results.summary["conditions"], lambda each: each["task"])
+    return [_typical_voyage(results, next(conditions)) for _, conditions in by_task]
+
+
+def _typical_voyage(results: "Results", condition: dict[str, Any]) -> dict[str, Episode]:
     """By method, the episode of median score, as its training seed of median score sailed it."""
     method_of, chosen = methods_of(results.summary["settings"]), {}
     for method in condition["methods"]:
         own = [each for each in condition["policies"] if method_of[each["name"]] == method["name"]]
         middle = sorted(own, key=lambda each: each["score"])[len(own) // 2]
-        chosen[condition_key(condition), middle["name"]] = method["name"]
+        chosen[Condition.of(condition), middle["name"]] = method["name"]
     episodes: dict[Any, dict[str, Episode]] = {}
     for row in results.episodes:
         if name := chosen.get(group_of(row)):
@@ -153,12 +146,8 @@ def _typical(rows: list[Episode], count: int) -> list[Episode]:
         is_ours = row.outcome == "collision" and bool(row.certified)
         own = ways.setdefault((is_ours, row.outcome, row.hit), {})
         own.setdefault((group_of(row)[0], row.scenario), []).append(row)
-    ordered = {
-        way: _interleaved(
-            [_middle_first(rows) for rows in sorted(own.values(), key=len, reverse=True)]
-        )
-        for way, own in ways.items()
-    }
+    places = {way: sorted(own.values(), key=len, reverse=True) for way, own in ways.items()}
+    ordered = {way: _interleaved(list(map(_middle_first, own))) for way, own in places.items()}
     ranked = sorted(ordered, key=lambda way: (not way[0], -len(ordered[way])))
     return _interleaved([ordered[way] for way in ranked])[:count]
 
@@ -213,17 +202,14 @@ def _drawing(scenario: Scenario, ship: Ship, poses: Floats, traffic: Floats) -> 
     side = min((high - low).max() + 4 * ship.length, size.max())
     # Centred on the track, and then kept on the map as far as the map's shape allows.
     slack = size - side
-    corner = np.clip(
-        (low + high - side) / 2, np.minimum(slack / 2, 0), np.maximum(slack, slack / 2)
-    )
+    corner = ((low + high - side) / 2).clip(np.minimum(slack / 2, 0), np.maximum(slack, slack / 2))
     vessels = []
     for vessel, own in zip(scenario.traffic, traffic.swapaxes(0, 1), strict=True):
         trail = own[~np.isnan(own[:, 0]), :2]
         if (abs(trail - origin - corner - side / 2) < side / 2 + vessel.length).all(axis=1).any():
             end = "" if np.isnan(own[-1, 0]) else keel(own[-1], vessel)
-            vessels.append(
-                VesselTrack(path(_thinned(trail, _MOST_VESSEL_POINTS)), end, vessel.beam)
-            )
+            trail = _thinned(trail, _MOST_VESSEL_POINTS)
+            vessels.append(VesselTrack(path(trail), end, vessel.beam))
     return {
         "view": (float(corner[0]), float(-corner[1] - side), float(side)),
         "size": scenario.size,

@@ -4,12 +4,13 @@ import contextlib
 import functools
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
 from ship_env.errors import InputError, show
+from ship_env.progress import announced
 
 from ...policies.serialisation import product_digest
 from ..rows import group_of
@@ -59,10 +60,10 @@ def _close(run: str, timeout: float | None) -> None:
     _workers(run, timeout).close()
 
 
-def run_on_cluster(
-    jobs: Sequence[Job], client: Any, timeout: float | None, save: Callable[[JobResult], None]
-) -> None:
-    """Pass each job's result to `save` once. Dask runs a lost worker's jobs again.
+def run_all(
+    jobs: Sequence[Job], client: Any, timeout: float | None
+) -> Generator[tuple[Job, JobResult], None, None]:
+    """Each job with its result, once. Dask runs a lost worker's jobs again.
 
     After a failure, that policy's later jobs in that condition are dropped.
     """
@@ -71,26 +72,29 @@ def run_on_cluster(
     if not jobs:
         return
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        with announced("Waiting for a worker to join the scheduler."):
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         raise ConnectionError(f"No worker joined the scheduler in {_WORKER_SECONDS} s.") from None
     run = uuid.uuid4().hex
     try:
-        with _cluster_failures():
-            pending = dict(enumerate(_submit(jobs, client, run, timeout)))
-            places = {future.key: place for place, future in pending.items()}
-            finishing = distributed.as_completed(pending.values(), loop=client.loop)
+        pending = dict(enumerate(_submit(jobs, client, run, timeout)))
+        places = {future.key: place for place, future in pending.items()}
+        finishing = distributed.as_completed(pending.values(), loop=client.loop)
         while pending:
-            with _cluster_failures():
-                place = places[next(finishing).key]
-                if place not in pending:
-                    continue
-                finished = pending.pop(place).result()
-            save(finished)
+            if (place := places[next(finishing).key]) not in pending:
+                continue
+            yield jobs[place], (finished := pending.pop(place).result())
             if finished.failure:
                 group = group_of(finished.failure)
                 later = [i for i in pending if i > place and group_of(jobs[i].label) == group]
                 client.cancel([pending.pop(i) for i in later])
+    except (distributed.KilledWorker, CancelledError, ImportError, RuntimeError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise ConnectionError(
+            f"The cluster could not finish the run ({type(error).__name__}: {cause}). The "
+            "finished episodes are saved, and the same command with --resume goes on from them."
+        ) from error
     finally:
         with contextlib.suppress(Exception):  # The cluster may be what has failed.
             client.run(_close, run, timeout)
@@ -109,18 +113,3 @@ def _submit(jobs: Sequence[Job], client: Any, run: str, timeout: float | None) -
         [held[job.policy] for job in jobs],
         pure=False,
     )
-
-
-@contextlib.contextmanager
-def _cluster_failures() -> Iterator[None]:
-    """Name Dask's own failures as such."""
-    import distributed
-
-    try:
-        yield
-    except (distributed.KilledWorker, CancelledError, ImportError, RuntimeError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise ConnectionError(
-            f"The cluster could not finish the run ({type(error).__name__}: {cause}). The "
-            "finished episodes are saved, and the same command with --resume goes on from them."
-        ) from error

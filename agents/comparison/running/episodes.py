@@ -1,6 +1,7 @@
 """Runs episodes. Each result depends on the world, the policy and the seed alone."""
 
 import contextlib
+import functools
 import math
 import random
 import sys
@@ -11,7 +12,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ship_env.errors import InputError, show, whole
 from ship_env.maps.par import par
@@ -21,15 +22,8 @@ from ...conditions.worlds import World
 from ...policies.drivers import Driver, Env, Misfit, UserDriver, without_state
 from ...policies.loading import Policy
 from ...policies.user_code import blame
-from ..rows import CONDITION, Decisions, EncounterRow, Episode, EpisodeRows, Failure
-from .episode_recorder import (
-    CertificateListener,
-    EpisodeLog,
-    EpisodeOver,
-    EpisodeRecorder,
-    layers,
-    listeners_in,
-)
+from ..rows import Decisions, EncounterRow, Episode, EpisodeRows, Failure
+from .recorder import CertificateListener, EpisodeLog, EpisodeOver, EpisodeRecorder, layers
 
 _ONE_AT_A_TIME = threading.RLock()  # Threads would share the global random generators.
 _MOST_IDLE = 1000  # Our choice: decisions in a row that a wrapper may keep from the env.
@@ -41,8 +35,8 @@ class EpisodeError(InputError):
 
 def identity(world: World, policy: Policy, seed: int) -> dict[str, Any]:
     """The columns that say which episode a row belongs to."""
-    condition = dict(zip(CONDITION, world.condition, strict=True))
-    return {"policy": policy.name, "seed": seed, "scenario": world.case_name, **condition}
+    which = {"policy": policy.name, "seed": seed, "scenario": world.case_name}
+    return which | world.condition._asdict()
 
 
 @dataclass
@@ -172,7 +166,7 @@ class Runner:
         began = perf_counter()
         driver, env = self._driver_and_env(log.seed)
         self.wrappers = list(layers(env))  # Of this episode, for whoever watches it.
-        notes.listeners, notes.counters = listeners_in(env, self._recorder), [driver, *layers(env)]
+        notes.listeners, notes.counters = self._recorder.listeners(env), [driver, *layers(env)]
         for listener in notes.listeners:
             listener.clear()
         self._recorder.log = log
@@ -239,15 +233,12 @@ class Runner:
             thrust_variation=round(variation, 6),
             **self._score(log),
         )
-        seconds: dict[str, Any] = {
-            "median": np.median(times),
-            "mean": times.mean(),
-            "worst": times.max(),
-        }
-        seconds["reset"] = notes.reset
-        timing: dict[str, Any] = {k: float(f"{max(each, 0.0):.4g}") for k, each in seconds.items()}
-        timing |= {"decisions": len(notes.times), "solver_failures": failures}
-        return EpisodeRows(episode, Decisions(**which, **timing), encounters)
+        seconds = {"median": np.median(times), "mean": times.mean(), "worst": times.max()}
+        timing: dict[str, Any] = {k: _rounded(each) for k, each in seconds.items()}
+        timing |= {"reset": _rounded(notes.reset), "decisions": len(notes.times)}
+        return EpisodeRows(
+            episode, Decisions(**which, **timing, solver_failures=failures), encounters
+        )
 
     def _score(self, log: EpisodeLog) -> dict[str, Any]:
         env: Any = self._recorder.unwrapped
@@ -275,11 +266,26 @@ class Runner:
             yield row | {"vessel": each.vessel, "kind": each.kind}
 
 
+def _rounded(seconds: Any) -> float:
+    return float(f"{max(seconds, 0.0):.4g}")
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them takes as long as an episode, and only an import can bring another."""
+    return ThreadpoolController()
+
+
 @contextlib.contextmanager
 def repeatable() -> Iterator[None]:
     """One thread for linear algebra, and global random generators that are restored afterwards."""
     # The number of threads can change the order of a sum, and so its last digits.
-    with _ONE_AT_A_TIME, threadpool_limits(1), _own_global_generators():
+    with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
+        stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            stack.enter_context(torch.random.fork_rng(devices=[]))
         yield
 
 
@@ -289,14 +295,3 @@ def _seed_global_generators(seed: int) -> None:
     np.random.seed(seed % 2**32)  # noqa: NPY002
     if torch := sys.modules.get("torch"):
         torch.default_generator.manual_seed(seed % 2**64)
-
-
-@contextlib.contextmanager
-def _own_global_generators() -> Iterator[None]:
-    """Give the caller's generators back as they were."""
-    with contextlib.ExitStack() as stack:
-        stack.callback(random.setstate, random.getstate())
-        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            stack.enter_context(torch.random.fork_rng(devices=[]))
-        yield

@@ -3,23 +3,27 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from ship_env import ENV_ID
+from ship_env import ENV_ID, SUPPLY_VESSEL
 from ship_env.errors import InputError, show
+from ship_env.maps.built_in import built_in
+from ship_env.maps.par import par
+from ship_env.progress import announced
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.storage import naming
 
-from ...conditions.worlds import World
+from ...conditions.worlds import Condition, World
 from ...curves import Curve
-from ...policies.drivers import Misfit, UserCode, UserDriver, misfit_in
-from ...policies.loading import Policy, load_policies
+from ...policies.drivers import Baseline, Misfit, Random, UserCode, UserDriver, misfit_in
+from ...policies.loading import Policy
 from ...policies.serialisation import Pickled, digest
-from ..rows import Condition, Episode, Failure
+from ..rows import Episode, Failure
 from .episodes import Runner, repeatable
 from .workers import Job, Workers
 
@@ -51,10 +55,9 @@ class Lineup(NamedTuple):
 def try_out(
     worlds: Sequence[World], policies: Sequence[Policy], seed: int, workers: Workers
 ) -> Lineup:
-    """Run one episode of each policy on each task, and begin one in each other wind's bound.
+    """Run one episode of each policy on each task, and of ours begin one in each other bound.
 
-    That compiles the kernels once for all workers. A user's code may read files that we cannot
-    know of, so its digest also covers how it did.
+    A user's code may read files that we cannot know of, so its digest also covers how it did.
 
     Raises:
         Misfit: no policy fits any task.
@@ -63,39 +66,58 @@ def try_out(
     sizes = {DEFAULT_LAYOUT.size} | {world.settings.observation_size for world in worlds}
     alike: dict[Any, list[World]] = {}
     for world in worlds:  # Whether a certificate exists depends on these alone.
-        settings = world.settings
-        key = settings.task.name, settings.wind_scale, settings.strongest_wind, settings.forecast
+        own = world.settings
+        key = own.task.name, own.wind_scale, own.strongest_wind, own.forecast
         alike.setdefault(key, []).append(world)
+    trials: dict[Job, tuple[Policy, list[World]]] = {}
+    for policy, group in itertools.product(policies, alike.values()):
+        is_first = group[0] is next(each for each in worlds if each.task is group[0].task)
+        work = functools.partial(_trial, sizes, is_first or policy.is_user_code)
+        trials[Job.of(work, group[0], policy, seed)] = policy, group
+    # No two workers compile one kernel: the first trial has the env's, and another the planner's.
+    first, *rest = trials
+    plans = workers.count > 1 and any(isinstance(each.driver, Baseline) for each in policies)
+    with announced("Trying each policy on one episode. A first run also compiles."):
+        done = dict(workers.run_all([first, *[_chore(_plan_once, worlds[0])] * plans]))
+        done |= workers.run_all(rest)
     fitted: dict[str, dict[str, Policy]] = {policy.name: {} for policy in policies}
     unfit: dict[Condition, dict[str, str]] = {world.condition: {} for world in worlds}
     failures, can_run = [], False
-    for policy in policies:
-        for (task, *_), group in alike.items():
-            trial = functools.partial(_trial, sizes, task not in fitted[policy.name])
-            rows, failure = workers.run(Job.of(trial, group[0], policy, seed))
-            if failure and failure.is_misfit:
-                for world in group:
-                    unfit[world.condition][policy.name] = failure.cause
-                continue
-            failures += [failure] if failure else []
-            can_run = can_run or not failure
-            own = policy.fitted(group[0].settings)
-            if isinstance(own.driver, UserCode | UserDriver):
-                own = dataclasses.replace(own, digest=digest(f"{own.digest}{rows}".encode()))
-            fitted[policy.name].setdefault(task, own)
+    for job, (policy, group) in trials.items():
+        rows, failure = done[job]
+        if failure and failure.is_misfit:
+            for world in group:
+                unfit[world.condition][policy.name] = failure.cause
+            continue
+        failures += [failure] if failure else []
+        can_run = can_run or not failure
+        if (policy := policy.on(job.label.task)).is_user_code:
+            policy = dataclasses.replace(policy, digest=digest(f"{policy.digest}{rows}".encode()))
+        fitted[policy.name].setdefault(job.label.task, policy)
     if not (can_run or failures):
         name, condition = policies[0].name, worlds[0].condition
         raise refusal(name, condition[0], unfit[condition][name])
     return Lineup(fitted, unfit, failures, can_run)
 
 
+def _chore(work: Callable[..., object], world: World) -> Job:
+    """A job that sails no episode."""
+    return Job.of(work, world, Policy("random", Random(), ""), 0)
+
+
+def _plan_once(*_: object) -> None:
+    from robust_planner import Planner
+
+    Planner().plan(scenario := built_in("paper", SUPPLY_VESSEL))
+    par(scenario, SUPPLY_VESSEL)
+
+
 def probe(world: World, workers: Workers, load: Callable[[], object]) -> str:
     """How a worker ended, if loading a user's code ended it. Any other error is left to us."""
     if not workers.count:
         return ""
-    (stand_in,) = load_policies("random")
     work = functools.partial(_load, Pickled.of(load, "The loader"))
-    failure = workers.run_in_worker(Job.of(work, world, stand_in, 0)).failure
+    failure = workers.run_in_worker(_chore(work, world)).failure
     return failure.cause if failure else ""
 
 
@@ -140,7 +162,8 @@ def _trial(sizes: set[int], is_whole: bool, runner: Runner, seed: int) -> Episod
 
 def _wrapper_misfit(world: World, policy: Policy) -> Misfit | None:
     """A wrapper refuses the task, and not its own arguments, if it takes the plain env."""
-    if not isinstance(driver := policy.driver, UserDriver) or not world.extras:
+    is_plain = world.task.name == "wind" and not world.extras
+    if not isinstance(driver := policy.driver, UserDriver) or is_plain:
         return None
     with contextlib.suppress(Exception, SystemExit), repeatable():
         driver.pickled.open().wrap(gym.make(ENV_ID, ship=world.settings.ship))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -10,7 +11,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from multiprocessing import resource_tracker
@@ -20,9 +21,6 @@ from typing import Any, NamedTuple, TypeAlias
 from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 from numba.core import event
-
-from ship_env import RecordedTraffic, RecordedWind, Scenario, Ship
-from ship_env.tasks.registry import BUILT_IN
 
 from ...conditions.worlds import World
 from ...policies.drivers import misfit_in
@@ -36,18 +34,10 @@ _Work: TypeAlias = Callable[[Runner, int], Any]
 TIMEOUT = 3600.0  # s for one episode, by default. Our choice: over a second for each step.
 _PREPARING, _RUNNING = "preparing", "running"  # What a worker says between its results.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_DATA = str, type(None), RecordedWind, RecordedTraffic, Scenario, Ship  # But not their subclasses.
 _KILLED = (-9, -15)  # The exit codes of SIGKILL and SIGTERM, which come from outside.
 
 
-def has_user_code(world: World) -> bool:
-    """Whether its task, wind, traffic, map or ship may depend on more than its digest covers."""
-    settings = world.settings
-    parts = world.wind.value, settings.traffic, settings.scenario, settings.ship
-    return world.chosen.task not in BUILT_IN or any(type(part) not in _DATA for part in parts)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """`work(runner, seed)` for each seed, with a pickled world and policy.
 
@@ -67,11 +57,11 @@ class Job:
 
     @classmethod
     def of(cls, work: _Work, world: World, policy: Policy, seed: int) -> "Job":
-        is_own, label = has_user_code(world), Failure(**identity(world, policy, seed))
-        data = (
-            Pickled.of(world, "The task, wind or traffic").data if is_own else pickle.dumps(world)
-        )
-        return cls(work, data, pickle.dumps(policy), [seed], label, is_own or policy.is_user_code)
+        is_own, label = world.has_user_code, Failure(**identity(world, policy, seed))
+        what = "The task, wind or traffic"
+        place = Pickled.of(world, what).data if is_own else pickle.dumps(world)
+        policy = policy.on(world.task.name)
+        return cls(work, place, pickle.dumps(policy), [seed], label, is_own or policy.is_user_code)
 
 
 class JobResult(NamedTuple):
@@ -84,8 +74,8 @@ class JobResult(NamedTuple):
 class Workers:
     """Up to `count` processes, which start as they are needed. Close them after use.
 
-    With a `count` of 0, all runs in this process. So does our own code, one job at a time, unless
-    a `timeout` is given: the seconds that an episode may take.
+    With a `count` of 0, all runs in this process. With 1, so does our own code, unless a `timeout`
+    is given: the seconds that an episode may take.
     """
 
     def __init__(self, count: int, timeout: float | None) -> None:
@@ -94,31 +84,29 @@ class Workers:
         self._processes: dict[Connection, Any] = {}
         self._idle: list[Connection] = []
 
-    def run(self, job: Job) -> JobResult:
+    def run_all(self, jobs: Iterable[Job]) -> Generator[tuple[Job, JobResult], None, None]:
+        """Each job with its result, in any order. Jobs are taken as workers come free."""
+        if self.count <= 1:
+            yield from ((job, self._run_alone(job)) for job in jobs)
+            return
+        threads, waiting = ThreadPoolExecutor(self.count), iter(jobs)
+        running: dict[Future[JobResult], Job] = {}
+        try:
+            while True:
+                for job in itertools.islice(waiting, self.count - len(running)):
+                    running[threads.submit(self.run_in_worker, job)] = job
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        finally:
+            threads.shutdown(wait=False)  # After an error, they end as the workers are closed.
+
+    def _run_alone(self, job: Job) -> JobResult:
         if self.count and (job.is_user_code or self.timeout is not None):
             return self.run_in_worker(job)
         results: list[Any] = []
         return JobResult(results, _attempt(job, results.append, contextlib.nullcontext()))
-
-    def run_all(self, jobs: Iterable[Job], save: Callable[[JobResult], None]) -> None:
-        """Pass each job's result to `save`, in any order. Jobs are taken as workers come free."""
-        if self.count <= 1:
-            for job in jobs:
-                save(self.run(job))
-            return
-        threads, waiting = ThreadPoolExecutor(self.count), iter(jobs)
-        running: set[Future[JobResult]] = set()
-        try:
-            while True:
-                while len(running) < self.count and (taken := next(waiting, None)):
-                    running.add(threads.submit(self.run_in_worker, taken))
-                if not running:
-                    return
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                for future in done:
-                    save(future.result())
-        finally:
-            threads.shutdown(wait=False)  # After an error, they end as the workers are closed.
 
     def run_in_worker(self, job: Job) -> JobResult:
         """Run a job in a worker. One that is killed from outside, as for memory, is replaced."""

@@ -14,6 +14,7 @@ from torch.distributions import Normal
 
 from ship_env.arrays import Array
 
+from ..recipe import Recipe
 from .policy import CostCriticPolicy
 
 _CLIP = 0.2  # PPO's ε.
@@ -53,20 +54,16 @@ class RawPPO(PPO):
     It ignores the cost. A subclass changes `adapt`, `actor_loss` or `paid`.
 
     Attributes:
+        recipe: has a subclass's own settings.
         budget: d.
         dual: the figures that a subclass carries from one update to the next.
         recent: the cost and the decisions of the last episodes, as many as there are ships.
     """
 
     policy: CostCriticPolicy
+    recipe: Recipe
+    budget: float
     has_cost_critic = False
-
-    def __init__(
-        self, policy: Any = CostCriticPolicy, env: Any = None, budget: float = 0.0, **options: Any
-    ) -> None:
-        self.budget = budget
-        self.dual: dict[str, float] = collections.defaultdict(float)
-        super().__init__(policy, env, **options)
 
     def adapt(self, excess: float) -> None:
         """Called before each update, with (J - d) / d."""
@@ -84,11 +81,13 @@ class RawPPO(PPO):
 
     def _setup_model(self) -> None:
         super()._setup_model()
+        self.dual: dict[str, float] = collections.defaultdict(float)
         self.recent: collections.deque[list[float]] = collections.deque(maxlen=self.n_envs)
         self._episodes, self._discounted = np.zeros((self.n_envs, 2)), torch.zeros(self.n_envs, 2)
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "rollout", "recent", "_episodes", "_discounted"]
+        own = "recipe", "rollout", "recent", "_episodes", "_discounted"
+        return [*super()._excluded_save_params(), *own]
 
     @torch.no_grad()
     def collect_rollouts(

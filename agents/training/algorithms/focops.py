@@ -1,7 +1,5 @@
 """FOCOPS (Zhang, Vuong and Ross, 2020): first-order constrained optimisation in policy space."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 from torch.distributions import Normal, kl_divergence
@@ -16,35 +14,22 @@ class FOCOPS(PPOLagrangian):
     It minimises E[(KL(π ‖ π_old) - ρ (A - ν A_c) / λ) · 1(KL ≤ δ)], until the mean KL passes δ.
     ν follows the Lagrangian's rule, up to ν_max.
 
-    Args:
-        temperature, kl_limit, most_multiplier: λ, δ and ν_max.
+    λ, δ and ν_max are the recipe's `temperature`, `kl_limit` and `most_multiplier`.
     """
-
-    def __init__(
-        self,
-        *arguments: Any,
-        temperature: float = 1.5,
-        kl_limit: float = 0.02,
-        most_multiplier: float = 2.0,
-        **options: Any,
-    ) -> None:
-        super().__init__(*arguments, **options)
-        self.temperature, self.kl_limit = temperature, kl_limit
-        self.most_multiplier = most_multiplier
 
     def adapt(self, excess: float) -> None:
         super().adapt(excess)
-        self.dual["multiplier"] = min(self.dual["multiplier"], self.most_multiplier)
+        self.dual["multiplier"] = min(self.dual["multiplier"], self.recipe.most_multiplier)
 
     def _divergence(self, batch: Batch, now: Normal) -> Tensor:
         return kl_divergence(now, Normal(batch.means, self.old_deviation)).sum(1)
 
     def actor_loss(self, batch: Batch, ratio: Tensor, now: Normal) -> Tensor:
         (reward, cost), divergence = standardised(batch.advantages).T, self._divergence(batch, now)
-        gain = ratio * (reward - self.dual["multiplier"] * cost) / self.temperature
-        return ((divergence - gain) * (divergence.detach() <= self.kl_limit)).mean()
+        gain = ratio * (reward - self.dual["multiplier"] * cost) / self.recipe.temperature
+        return ((divergence - gain) * (divergence.detach() <= self.recipe.kl_limit)).mean()
 
     @torch.no_grad()
     def has_moved_enough(self) -> bool:
         now = self.policy.action_distribution(self.rollout.features)
-        return self._divergence(self.rollout, now).mean().item() > self.kl_limit
+        return self._divergence(self.rollout, now).mean().item() > self.recipe.kl_limit

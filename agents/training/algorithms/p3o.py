@@ -1,7 +1,6 @@
 """Penalised PPO, or P3O (Zhang et al., 2022): an exact penalty, and no multiplier."""
 
 import statistics
-from typing import Any
 
 from torch import Tensor
 from torch.distributions import Normal
@@ -15,15 +14,10 @@ class P3O(RawPPO):
     The paper's cost is discounted, and has 1 - γ in place of 1 / T. Ours is that of an episode of
     T decisions. Both parts of L_C are in units of A_c's deviation, as the paper advises.
 
-    Args:
-        penalty_factor: κ.
+    κ is the recipe's `penalty_factor`.
     """
 
     has_cost_critic = True
-
-    def __init__(self, *arguments: Any, penalty_factor: float = 20.0, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.penalty_factor = penalty_factor
 
     def adapt(self, excess: float) -> None:
         decisions = statistics.fmean(length for _, length in self.recent)
@@ -33,4 +27,4 @@ class P3O(RawPPO):
     def actor_loss(self, batch: Batch, ratio: Tensor, now: Normal) -> Tensor:
         reward, cost = standardised(batch.advantages).T
         violation = self.dual["violation"] - clipped_gain(ratio, -cost)
-        return -clipped_gain(ratio, reward) + self.penalty_factor * violation.relu()
+        return -clipped_gain(ratio, reward) + self.recipe.penalty_factor * violation.relu()

@@ -1,7 +1,5 @@
 """Sauté RL (Sootla et al., 2022): the budget left is observed, and overspending is punished."""
 
-from typing import Any
-
 import numpy as np
 
 from ship_env.arrays import Array
@@ -17,14 +15,9 @@ class SautePPO(RawPPO):
     just on average. An episode that terminates with z < 0 stays there for good, or else a collision
     would be a way to escape the penalty.
 
-    Args:
-        unsafe_penalty: n.
+    n is the recipe's `unsafe_penalty`.
     """
 
-    def __init__(self, *arguments: Any, unsafe_penalty: float = 1.0, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.unsafe_penalty = unsafe_penalty
-
     def paid(self, rewards: Array, observations: Array, terminated: Array) -> Array:
-        penalty = self.unsafe_penalty / np.where(terminated, 1 - self.gamma, 1.0)
+        penalty = self.recipe.unsafe_penalty / np.where(terminated, 1 - self.gamma, 1.0)
         return np.where(observations[:, -1] >= 0, rewards, -penalty)

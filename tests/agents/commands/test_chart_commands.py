@@ -1,19 +1,16 @@
 """The flags that say how a chart is read, and `shipwind inspect`."""
 
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 from charting import box, collection, feature, line, polygon
-from command_line import shipwind
+from command_line import conditions_in, shipwind
 from PIL import Image
 
 from ship_env import Circle, Scenario
-from shipwind.commands import compare, play, train
-from shipwind.commands._parsing import parse
-from shipwind.comparison.reports.tracks import replay_command
+from shipwind.comparison.reports.replay import replay_command
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
 
@@ -32,7 +29,7 @@ def _files(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("command", [compare, play, train])
+@pytest.mark.parametrize("command", ["compare", "play", "train"])
 def test_the_flags_read_the_chart_and_a_replay_gives_them_again(command):
     bay = polygon([[-0.02, -0.02], [0.02, -0.02], [0.02, 0.02], [-0.02, 0.02]])
     Path("a bay").write_text(json.dumps(feature(bay, {"DRVAL1": 9}) | {"name": "-the bay"}))
@@ -42,11 +39,10 @@ def test_the_flags_read_the_chart_and_a_replay_gives_them_again(command):
     )
     route, area = ((-1e-5, 0, -1.5), (0.01, 0, 0)), (-0.01, -0.01, 0.03, 0.01)
     expected = Scenario.from_chart("a bay", *route, area, "water", "-the bay", 6, "EPSG:4230")
-    conditions = parse("", command.Options, shlex.split(words)).conditions(["gusty"], [1], None)
+    conditions = conditions_in(f"{command} {words}")
     (world,) = worlds_of(conditions)
     assert world.settings.scenario == expected
-    replay = shlex.split(replay_command(conditions, world, load_policies(["random"])[0], 3))
-    again = parse("play", play.Options, replay[2:]).conditions(["gusty"], [1], None)
+    again = conditions_in(replay_command(conditions, world, load_policies(["random"])[0], 3))
     assert worlds_of(again)[0].settings.scenario == expected
 
 
@@ -77,7 +73,7 @@ def test_inspect_takes_a_wind_record_with_its_own_flags(capsys):
     assert "5.14 m/s, from 350°" in capsys.readouterr().out
     assert Image.open("mast.txt.inspect.png").width > 500
     assert shipwind("inspect mast.txt --draught 6") == 2
-    assert "--draught is for a chart" in capsys.readouterr().err
+    assert "--draught is for a map" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

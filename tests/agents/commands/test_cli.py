@@ -1,16 +1,13 @@
 import importlib.metadata
 import io
 import json
-import shlex
 from pathlib import Path
 
 import pytest
-from command_line import shipwind
+from command_line import conditions_in, options_in, shipwind
 
 from ship_env import RecordedWind, Scenario
-from shipwind import Conditions, Results
-from shipwind.cli import main
-from shipwind.commands.compare import Options
+from shipwind import Results
 from shipwind.comparison.reports.replay import replay_command
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -107,21 +104,18 @@ def test_a_chart_and_a_record_drive_a_comparison(run, capsys):
     assert [r.reward for r in Results.load("out").episodes] == [r.reward for r in expected.episodes]
 
 
-def test_a_replay_command_carries_every_flag_of_its_comparison(monkeypatch):
+def test_a_replay_command_carries_every_flag_of_its_comparison():
     Path("-w.csv").write_text("time_s,speed,direction\n0,9,90\n60,12,100\n")
-    options = Options(max_steps=9, speed_unit="mph", record_start="30")
-    conditions = options.conditions(["-w.csv"], [1 / 3], [0.05])
+    record = "--wind=-w.csv --speed-unit mph --record-start 30"
+    conditions = conditions_in(
+        f"compare {record} --wind-scale {1 / 3} --density 0.05 --max-steps 9"
+    )
     (world,), (policy,) = worlds_of(conditions), load_policies("ppo+shield")
-    calls = []
-
-    def play(*given, **keywords):
-        calls.append((given, keywords))
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("shipwind.playing.play", play)
-    assert main(shlex.split(replay_command(conditions, world, policy, 7))[1:]) == 130
-    (((name, again), keywords),) = calls
-    assert isinstance(again, Conditions)
-    (same,) = worlds_of(again)
-    assert (name, keywords["seed"], same.max_steps) == ("ppo+shield", 7, 9)
-    assert (same.key, same.wind.digest) == (world.key, world.wind.digest)
+    replay = replay_command(conditions, world, policy, 7)
+    assert options_in(replay)["play"] == {"policy": "ppo+shield", "seed": 7}
+    (same,) = worlds_of(conditions_in(replay))
+    assert (same.condition, same.wind.digest, same.max_steps) == (
+        world.condition,
+        world.wind.digest,
+        9,
+    )

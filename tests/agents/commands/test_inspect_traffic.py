@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ais_samples import chart, sailing, table
-from command_line import shipwind
+from command_line import options_in, shipwind
 from PIL import Image, ImageColor
 
 from ship_env import SUPPLY_VESSEL, RecordedTraffic
 from ship_env.readers.ais.request import FLAGS
-from shipwind.commands._options.ais import AisOptions
+from shipwind.commands._conditions import settle_readers
 from shipwind.commands._views.vessels import HULL, inspect_set
 
 REPORTS = sailing((-900, 0), (5, 0), range(0, 400, 40), length=300, beam=50)
@@ -34,8 +34,8 @@ def hull_pixels(path):
 
 def test_each_argument_of_the_reader_has_a_flag():
     assert {*inspect.signature(RecordedTraffic.load).parameters} == {"path", *FLAGS}
-    options = AisOptions(traffic_columns=("id=a=b", "heading="), traffic_gap=9.0)
-    assert options.ais_arguments() == {"columns": {"id": "a=b", "heading": None}, "gap": 9.0}
+    settle_readers(options := options_in("play --traffic-columns id=a=b heading= --traffic-gap 9"))
+    assert options["traffic"] == {"columns": {"id": "a=b", "heading": None}, "gap": 9.0}
 
 
 def test_ais_alone_and_over_a_chart(capsys):
@@ -77,7 +77,7 @@ def test_the_sheet_has_every_imazu_problem():
         ("paper --traffic ais.csv", "no projection"),
         ("imazu --traffic ais.csv", "built-in set"),
         ("sea.json --traffic-gap 9", "--traffic-gap is for an AIS table"),
-        ("ais.csv --draught 6", "--draught is for a chart"),
+        ("ais.csv --draught 6", "--draught is for a map"),
         ("ais.csv --traffic ais.csv", "--traffic is for a map"),
         ("own.txt --traffic-columns boat", "ROLE=NAME"),
         ("own.txt --traffic-columns id=boat", "the longitude"),

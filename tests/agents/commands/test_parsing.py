@@ -1,8 +1,8 @@
 import pytest
 
 from ship_env import InputError
-from shipwind.commands import certify, compare, train
-from shipwind.commands._parsing import parse
+from shipwind.commands import certify, compare, inspect, play, primitives, train
+from shipwind.commands._parsing import flags_of, parse
 
 
 @pytest.mark.parametrize(
@@ -23,5 +23,24 @@ from shipwind.commands._parsing import parse
 )
 def test_a_misuse_is_explained_whatever_tyro_prints(command, line, message, capsys):
     with pytest.raises(InputError, match=message):
-        parse("name", command.Options, line.split())
+        parse(command, line.split())
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("command", [certify, compare, inspect, play, primitives, train])
+def test_each_flag_has_its_help_and_a_name_of_its_own(command):
+    groups = flags_of(command)
+    spellings = [flag.spelling for group in groups for flag in group]
+    assert len(set(spellings)) == len(spellings)
+    assert not [f.spelling for own in groups if own.name != "arrival" for f in own if not f.help]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_flag_has_its_parameters_type_and_only_those_given_are_passed_on():
+    line = "--episodes 3 --resume --wind-height 4 --station 7 --start -1 2 3 --beaufort 4 5"
+    assert parse(compare, line.split()) == {
+        "compare": {"episodes": 3, "resume": True},
+        "wind": {"height": 4.0, "station": "7"},
+        "scenario": {"start": (-1.0, 2.0, 3.0)},
+        "conditions": {"beaufort": (4, 5)},
+    }

@@ -3,18 +3,15 @@
 import json
 import math
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 from charting import collection, feature, polygon
-from command_line import shipwind
+from command_line import conditions_in, shipwind
 
 from ship_env import RecordedTraffic, Scenario
 from shipwind import Results
 from shipwind.cli import main
-from shipwind.commands import compare, play
-from shipwind.commands._parsing import parse
 from shipwind.comparison.reports.replay import replay_command
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -42,16 +39,15 @@ def _files(in_empty_folder):
 
 
 def test_ais_is_cut_to_the_chart_chooses_the_task_and_is_given_again_by_a_replay():
-    conditions = parse("", compare.Options, shlex.split(AIS)).conditions(["gusty"], None, None)
+    conditions = conditions_in(f"compare {AIS}")
     (world,) = worlds_of(conditions)
     arguments = {"columns": {"id": "boat", "length": "loa"}, "zone": "UTC", "deviation": 25}
     chart = Scenario.load("sound.geojson")
     expected = RecordedTraffic.load("a day.csv", chart, "2021-03-04 05:01", **arguments)
     assert (world.settings.task.name, world.settings.traffic) == ("traffic", expected)
     assert len(set(expected.voyages.identities)) == 1
-    replay = shlex.split(replay_command(conditions, world, *load_policies("random"), 3))
-    options = parse("", play.Options, replay[2:])
-    assert worlds_of(options.one_world(options.task)) == [world]
+    replay = replay_command(conditions, world, *load_policies("random"), 3)
+    assert worlds_of(conditions_in(replay)) == [world]
 
 
 def test_a_comparison_says_what_was_read_and_notices_another_reading(no_report, capsys):
@@ -66,8 +62,7 @@ def test_a_comparison_says_what_was_read_and_notices_another_reading(no_report, 
 
 def test_a_ship_docks_among_recorded_vessels_to_the_tolerances_of_the_flags():
     flags = "--arrival-distance 1 --arrival-heading 0.02 --arrival-speed 0.1"
-    options = parse("", play.Options, shlex.split(f"{AIS} {flags}"))
-    (world,) = worlds_of(options.one_world(None))
+    (world,) = worlds_of(conditions_in(f"play {AIS} {flags}"))
     env = world.make_env()
     observation, info = env.reset(seed=0)
     act, ended = rival("mpc").begin(env, 0), False

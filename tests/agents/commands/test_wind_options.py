@@ -1,20 +1,18 @@
 """The flags that settle a wind file's questions, and what `inspect` makes of a record."""
 
-import dataclasses
 import inspect
 import io
 import shlex
 from pathlib import Path
 
 import pytest
+from command_line import conditions_in, options_in
 
 from ship_env import RecordedWind
 from ship_env.readers.wind.record import FLAGS
 from shipwind.cli import main
-from shipwind.commands._options.winds import WindOptions
 from shipwind.commands._views.winds import inspect_wind
-from shipwind.commands.compare import Options
-from shipwind.comparison.reports.tracks import replay_command
+from shipwind.comparison.reports.replay import replay_command
 from shipwind.conditions.winds import load_wind
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -38,15 +36,20 @@ ANSWERS = {
 }
 
 
-def test_each_argument_of_a_record_has_a_flag_and_an_option():
+TYPED = shlex.join(f"--{name.replace('_', '-')}={value}" for name, value in ANSWERS.items())
+
+
+def inspected(path, flags=""):
+    return inspect_wind(options_in(f"play {flags}").file("wind", path))
+
+
+def test_each_argument_of_a_record_has_a_flag():
     assert {*inspect.signature(RecordedWind.load).parameters} == {"path", *FLAGS}
-    options = {f"--{field.name.replace('_', '-')}" for field in dataclasses.fields(WindOptions)}
-    assert options == set(FLAGS.values())
 
 
 def test_each_error_names_the_flag_that_leads_on(capsys, monkeypatch):
     Path("piers.csv").write_text(PIERS)
-    monkeypatch.setattr("shipwind.playing.play", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("shipwind.playing.load_policies", lambda *_, **__: 1 / 0)
     words = ["play", "--wind", "piers.csv"]
     for name, value in ANSWERS.items():
         flag = f"--{name.replace('_', '-')}"
@@ -57,20 +60,14 @@ def test_each_error_names_the_flag_that_leads_on(capsys, monkeypatch):
         main(words)
 
 
-def test_a_replay_command_carries_the_answers(monkeypatch):
+def test_a_replay_command_carries_the_answers():
     Path("piers.csv").write_text(PIERS)
-    options = Options(**ANSWERS, time_zone="-05:00", suspect_readings="drop")
-    conditions = options.conditions(["piers.csv"], [1.0], None)
-    (world,), (policy,), played = worlds_of(conditions), load_policies("random"), []
-
-    def play(policy, conditions, **_):
-        played.extend(worlds_of(conditions))
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("shipwind.playing.play", play)
-    main(shlex.split(replay_command(conditions, world, policy, 7))[1:])
-    assert (played[0].wind.flags, played[0].wind.digest) == (world.wind.flags, world.wind.digest)
-    assert len(world.wind.flags) == 8
+    flags = f"{TYPED} --time-zone -05:00 --suspect-readings drop"
+    conditions = conditions_in(f"compare --wind piers.csv {flags}")
+    (world,), (policy,) = worlds_of(conditions), load_policies("random")
+    (again,) = worlds_of(conditions_in(replay_command(conditions, world, policy, 7)))
+    assert (again.wind.source, again.wind.digest) == (world.wind.source, world.wind.digest)
+    assert len(world.wind.source.arguments) == 7
 
 
 def test_a_records_digest_follows_its_numbers_alone():
@@ -85,7 +82,7 @@ def test_a_records_digest_follows_its_numbers_alone():
 
 def test_inspecting_a_storm_says_which_tasks_bounds_it_exceeds():
     Path("storm.csv").write_text("time_s,speed_mps,dir\n0,25,270\n60,25,270\n")
-    text, figure = inspect_wind("storm.csv", WindOptions())
+    text, figure = inspected("storm.csv")
     text = " ".join(text.split())
     assert "On imperfect, 2 (100.0%) exceed the bound" in text
     assert "On wind, maze, berth-hard, 0 (0.0%) exceed the bound" in text
@@ -102,7 +99,7 @@ def test_a_comparison_counts_by_the_bound_of_its_own_task():
 
 def test_inspecting_says_what_was_read_and_draws_it():
     Path("$piers^$.csv").write_text(PIERS)
-    text, figure = inspect_wind("$piers^$.csv", WindOptions(**ANSWERS, time_zone="Europe/Oslo"))
+    text, figure = inspected("$piers^$.csv", f"{TYPED} --time-zone Europe/Oslo")
     for fact in (
         "general rules",
         "'North pier'",
@@ -124,12 +121,12 @@ def test_inspecting_says_what_was_read_and_draws_it():
 def test_the_picture_of_a_long_record_keeps_its_peak():
     rows = (f"{i},{45 if i == 7777 else 5 + i % 3},270\n" for i in range(20_000))
     Path("long.csv").write_text("time_s,speed_mps,dir\n" + "".join(rows))
-    drawn = inspect_wind("long.csv", WindOptions())[1].axes[0].lines[0].get_ydata()
+    drawn = inspected("long.csv")[1].axes[0].lines[0].get_ydata()
     assert len(drawn) <= 4000 and max(drawn) == 45
 
 
 def test_inspecting_passes_no_control_character_on():
     Path("\x1b[2J.csv").write_text(PIERS)
-    text, figure = inspect_wind("\x1b[2J.csv", WindOptions(**ANSWERS))
+    text, figure = inspected("\x1b[2J.csv", TYPED)
     assert text.startswith(" [2J.csv is a wind record.")
     assert (text.replace("\n", "") + figure.axes[0].get_title()).isprintable()

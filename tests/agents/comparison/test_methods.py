@@ -76,7 +76,7 @@ def test_a_pattern_and_a_loader_give_one_method_whose_episodes_replay(runs, caps
     expected = {(f"mine@{s}", task): p for task, own in PUSHES.items() for s, p in own.items()}
     assert pushes_of(Results.load("o")) == expected
     replay = html.unescape(re.findall("<code>(.*)</code>", Path("o/report.html").read_text())[-1])
-    assert "--constrained --policy runs/berth-hard-20/model.pt+hold2" in replay
+    assert "--policy runs/berth-hard-20/model.pt+hold2" in replay and "--constrained" in replay
     assert main([*shlex.split(replay)[1:], "--log", "voyage.csv"]) == 0
     assert "timeout after 1 steps" in capsys.readouterr().out
 

@@ -1,19 +1,17 @@
 """Tasks, cases and what only some tasks have, as conditions."""
 
 import dataclasses
-import shlex
 from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from command_line import conditions_in
 
 import shipwind
 from ship_env import SUPPLY_VESSEL, TASKS, Imperfections, InputError, Scenario, Vessel
 from shipwind import Conditions, compare
-from shipwind.commands import play
-from shipwind.commands._parsing import parse
 from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.winds import WindFile
+from shipwind.conditions.inputs import InputFile
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
 
@@ -65,7 +63,7 @@ def test_what_only_some_tasks_have_goes_to_those():
     given = {"noise": "adversarial", "stray": "none", "stray_scale": 2.0}
     worlds = by_task(task="all", wind_scale=0.3, thruster_failure="random", **given)
     assert [each.settings.wind_scale for each in worlds.values()] == [0.3] * 6 + [1, 1]
-    assert {name: each.disturbances for name, each in worlds.items() if each.disturbances} == {
+    assert {name: each.changes for name, each in worlds.items() if each.changes} == {
         "traffic": {"stray": "none", "stray_scale": 2.0},
         "imperfect": {"noise": "adversarial"},
         "gale": {"noise": "adversarial", "thruster_failure": "random"},
@@ -120,7 +118,10 @@ def test_a_set_a_folder_and_a_list_give_named_cases_and_vessels_choose_the_task(
         ({"task": "nothing.py:TASK"}, "no file 'nothing.py'"),
         ({"wind": "math:pi"}, "Wind 'math:pi'.*must be a function"),
         ({"wind": "nothing.py:turning"}, "no file 'nothing.py'"),
-        ({"wind": WindFile("math:hypot", (("station", "a"),))}, "--station needs a wind record"),
+        (
+            {"wind": InputFile("math:hypot", typed={"--station": []})},
+            "--station needs a wind record",
+        ),
         ({"stray": "none"}, "stray does not apply to wind"),
         ({"task": ["berth", "maze"], "stray_scale": 1}, "does not apply to berth, maze"),
         ({"task": "traffic", "noise": "adversarial"}, "noise does not apply to traffic"),
@@ -166,9 +167,7 @@ def test_a_users_wind_is_taken_from_its_file_and_replayed_from_it():
     conditions = Conditions(wind="mine.py:turning")
     [world], [policy] = worlds_of(conditions), load_policies(["random"])
     assert (world.wind.name, world.wind.value(2.0, None)) == ("turning", (0, 2e4, 0))
-    words = shlex.split(replay_command(conditions, world, policy, 3))
-    options = parse("play", play.Options, words[2:])
-    assert worlds_of(options.one_world(options.task)) == [world]
+    assert worlds_of(conditions_in(replay_command(conditions, world, policy, 3))) == [world]
 
 
 def test_a_replay_gives_its_own_world_again_from_the_shell_and_from_python(monkeypatch):
@@ -183,8 +182,6 @@ def test_a_replay_gives_its_own_world_again_from_the_shell_and_from_python(monke
         Conditions(["none", "steady"], beaufort=6, arrival={"distance": 2, "speed": 0.1}),
     ):
         for world in worlds_of(conditions):
-            words = shlex.split(replay_command(conditions, world, named, 3))
-            options = parse("play", play.Options, words[2:])
-            assert worlds_of(options.one_world(options.task)) == [world]
-            names = {"shipwind": shipwind, "policy": None, "scenario": world.case_name}
+            assert worlds_of(conditions_in(replay_command(conditions, world, named, 3))) == [world]
+            names = {"shipwind": shipwind, "policy": None}
             assert worlds_of(eval(replay_command(conditions, world, unnamed, 3), names)) == [world]

@@ -12,9 +12,10 @@ from ship_env.errors import FileFormatError, InputError
 from ship_env.simulation.settings import Settings
 from ship_env.storage import open_archive, write_archive
 from shipwind.curves import Curve
-from shipwind.policies.array_agent import ArrayAgent, RawObservation, shipped_agents, standing
+from shipwind.policies.array_agent import ArrayAgent, RawObservation
 from shipwind.policies.drivers import Network
 from shipwind.policies.features import FeatureSet
+from shipwind.policies.learners import shipped_agents, standing
 from shipwind.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "agent-1.npz"

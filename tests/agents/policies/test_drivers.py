@@ -80,18 +80,20 @@ def test_a_driver_with_its_own_planner_does_what_a_plain_loop_does(run):
     assert "Sees the chart & <the tide>: mine.py:Exact." in str(results)
 
 
-def test_one_worker_two_and_dask_give_the_same_rows(no_report):
+def test_this_process_two_workers_and_dask_give_the_same_rows(no_report):
     def rows(out, **where):
         results = compare(FROM_FILE, Conditions(max_steps=40), episodes=4, out=out, **where)
         assert [row.solver_failures for row in results.decisions[8:12]] == [40] * 4
         assert len(results.decisions) == 16
         return Path(out, "episodes.csv").read_bytes()
 
-    expected = rows("one", workers=1)
+    expected = rows("here", workers=0)
     assert rows("two", workers=2) == expected
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
-    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", **options
+    ) as cluster:
         assert rows("dask", scheduler=cluster.scheduler_address) == expected
 
 

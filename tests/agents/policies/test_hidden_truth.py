@@ -10,8 +10,7 @@ from blindfold import Blindfold
 
 from robust_planner import SafetyShield
 from ship_env import TASKS, Circle, InputError, Scenario, Vessel
-from shipwind import Driver
-from shipwind.policies.array_agent import shipped_agents
+from shipwind import Driver, shipped_agents
 from shipwind.policies.drivers import BUILT_IN
 from shipwind.policies.loading import load_policies
 from shipwind.policies.rivals import RIVALS

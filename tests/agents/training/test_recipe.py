@@ -4,7 +4,7 @@ import re
 import pytest
 
 from ship_env import InputError
-from shipwind.policies.array_agent import LEARNERS
+from shipwind.policies.learners import LEARNERS
 from shipwind.seeds import TRAINING_SEEDS
 from shipwind.training import Recipe
 

@@ -17,7 +17,7 @@ from ship_env.vector import ShipWindVectorEnv
 from shipwind import ArrayAgent, Conditions
 from shipwind.cli import main
 from shipwind.curves import Curve
-from shipwind.policies.array_agent import CONSTRAINED, DESIGNED
+from shipwind.policies.learners import CONSTRAINED, DESIGNED
 from shipwind.sb3_env import ShipWindVecEnv
 from shipwind.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
 from shipwind.training import Recipe, run, train
@@ -223,7 +223,10 @@ def test_a_run_is_never_overwritten_or_mixed_with_other_settings(tmp_path):
         train(tiny(hold=6), tmp_path, SHORT, resume=True)
     with pytest.raises(InputError, match="wind was 'gusty' and is now 'steady'"):
         train(tiny(), tmp_path, Conditions("steady", max_steps=60), resume=True)
-    with filelock.FileLock(tmp_path / ".lock"), pytest.raises(InputError, match="Another run"):
+    with (
+        filelock.FileLock(tmp_path / ".lock"),
+        pytest.raises(InputError, match="Another training run"),
+    ):
         train(tiny(), tmp_path, SHORT, resume=True)
     (tmp_path / "checkpoint.zip").unlink()
     with pytest.raises(InputError, match=r"holds agent\.npz"):

@@ -19,7 +19,7 @@ from shipwind.cli import main
 from shipwind.comparison.reports import layout, plots, tables
 from shipwind.comparison.reports.latex import appendix_to_latex, to_latex
 from shipwind.comparison.reports.replay import replay_command
-from shipwind.comparison.reports.tracks import Replayer
+from shipwind.comparison.reports.tracks import drawings
 from shipwind.comparison.running.workers import Workers
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -149,7 +149,7 @@ def test_an_objects_track_has_a_python_call_and_tells_when_it_does_not_repeat(ru
     (row,) = run([policy], 1, wind="adversarial", max_steps=400).episodes
     rows = [row, row._replace(steps=row.steps + 1)]
     policies = {row.policy: {"wind": load_policies([policy])[0]}}
-    same, other = map(Replayer(conditions, policies, Workers(0, None), print).drawn, rows)
+    same, other = drawings(rows, conditions, policies, Workers(0, None), print).values()
     assert (same.repeats, other.repeats) == (True, False)
     monkeypatch.setattr(shipwind, "play", lambda *given, seed: (*given, seed), raising=False)
     _, replayed, seed = eval(same.replay, {"shipwind": shipwind, "policy": policy})

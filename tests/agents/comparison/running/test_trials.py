@@ -14,7 +14,7 @@ from shipwind import Conditions, Driver, Misfit, Results, play, shipped_agents
 from shipwind.comparison.reports import layout
 from shipwind.comparison.running.episodes import Runner
 from shipwind.conditions.worlds import worlds_of
-from shipwind.policies import shipped_names
+from shipwind.policies import learners
 from shipwind.policies.drivers import FullThrottle
 from shipwind.policies.loading import load_policies
 
@@ -104,14 +104,14 @@ def test_ppo_is_the_tasks_own_agent_and_wind_ppo_is_the_same_everywhere(run):
         assert rows == rows[:1] * count
     (world,) = worlds_of(Conditions(task=POND))
     with pytest.raises(Misfit, match="No ppo agent"):
-        Runner(world, *load_policies("ppo"))
+        Runner(world, *load_policies("ppo", tasks=["pond"]))
 
 
 def test_each_task_gets_its_own_agents_hold_and_training_seeds(run, monkeypatch):
-    paths = shipped_names._paths("wind", "ppo")
+    paths = learners._paths("wind", "ppo")
     own = {"wind": {"0": paths["0"], "1": paths["1"]}, "imperfect": {"1": Path("quick.npz")}}
     dataclasses.replace(load_policies("ppo")[0].driver.agent, hold=3).save("quick.npz")
-    monkeypatch.setattr(shipped_names, "_paths", lambda task, _: own[task])
+    monkeypatch.setattr(learners, "_paths", lambda task, _: own[task])
     results = run(["ppo", "ppo@all", "quick.npz"], 1, **TWO)
     rows = {(row.task, row.policy): row[1:] for row in results.episodes}
     assert rows["imperfect", "ppo"] == rows["imperfect", "ppo@1"] == rows["imperfect", "quick.npz"]
@@ -124,7 +124,9 @@ def test_each_task_gets_its_own_agents_hold_and_training_seeds(run, monkeypatch)
 
 def test_a_shipped_agents_driver_may_be_replaced(run):
     (world,), (policy,) = worlds_of(Conditions(max_steps=20)), load_policies("ppo")
-    row = Runner(world, dataclasses.replace(policy, driver=FullThrottle())).run(0).episode
+    row = (
+        Runner(world, dataclasses.replace(policy.on("wind"), driver=FullThrottle())).run(0).episode
+    )
     assert row.effort == row.time
 
 

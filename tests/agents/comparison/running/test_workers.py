@@ -110,7 +110,7 @@ def on_seed_2(fail):
 exits = on_seed_2(lambda: sys.exit(0))
 vanishes = on_seed_2(lambda: os._exit(0))
 crashes = on_seed_2(lambda: ctypes.string_at(0))
-hangs = on_seed_2(lambda: sum(range(10**15)))  # It never lets go of the interpreter's lock.
+hangs = on_seed_2(lambda: ctypes.PyDLL(None).pause())  # It never lets go of the interpreter's lock.
 bloats = on_seed_2(lambda: os.kill(os.getpid(), signal.SIGKILL))
 """
 CAUSES = {

@@ -111,7 +111,7 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         began = perf_counter()
         if log.outcome or log.violation:
             raise EpisodeOver
-        self._check_untouched(log)
+        self.check()
         log.shares += action_values(action)
         result = _, reward, _, truncated, info = self._pass_on(log, self.env.step, action)
         self._note_motion(log)
@@ -139,9 +139,8 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
     def _map_bytes(self) -> bytes:
         """The land and the announced tracks, which no step changes."""
         situation = self._bridge.situation
-        tracks = (
-            () if situation.seaway is None else (situation.seaway.vessels, situation.seaway.fixes)
-        )
+        seaway = situation.seaway
+        tracks = () if seaway is None else (seaway.vessels, seaway.fixes)
         return b"".join(array.tobytes() for array in (situation.pieces, *tracks))
 
     def _ship_bytes(self) -> bytes:
@@ -166,8 +165,9 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
             log.error = error
             raise EpisodeOver from None
 
-    def _check_untouched(self, log: EpisodeLog) -> None:
-        if not log.begun:
+    def check(self) -> None:
+        """Refuse a running episode whose env something else has changed."""
+        if not (self.log and self.log.begun):
             self.refuse("Its wrapper did not pass the reset on to the env that wrap() is given.")
         settings, ships = self._bridge.settings, self._bridge.situation.ships
         if settings is not self._settings and settings != self._settings:
@@ -181,10 +181,18 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         if seaway is not None and seaway.sightings.tobytes() != self._vessels:
             self.refuse(_CHANGED)
 
-    def check(self) -> None:
-        """Refuse a running episode whose env something else has changed."""
-        assert self.log is not None
-        self._check_untouched(self.log)
+    def listeners(self, env: Env) -> list["CertificateListener"]:
+        """One for each wrapper around this that may call an episode certified, shields first.
+
+        A subclass may not, since it could say anything.
+        """
+        found: list[Any] = []
+        for layer in reversed(list(layers(env))):
+            if type(layer).__module__.startswith("robust_planner."):
+                known = getattr(layer.step, "__self__", None)
+                is_known = isinstance(known, CertificateListener)
+                found.append(known if is_known else CertificateListener(layer, self))
+        return sorted(found, key=lambda listener: not listener.is_shield)
 
     def refuse(self, violation: str) -> NoReturn:
         """End the episode without a row. The log keeps the cause, whatever the driver catches."""
@@ -246,21 +254,3 @@ def layers(env: Any) -> Iterator[Any]:
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env
-
-
-def listeners_in(env: Env, recorder: EpisodeRecorder) -> list[CertificateListener]:
-    """One for each wrapper that may call an episode certified, shields first.
-
-    A subclass may not, since it could say anything.
-    """
-    listeners: list[CertificateListener] = []
-    for layer in layers(env):
-        if type(layer).__module__.startswith("robust_planner."):
-            known = getattr(layer.step, "__self__", None)
-            listeners.insert(
-                0,
-                known
-                if isinstance(known, CertificateListener)
-                else CertificateListener(layer, recorder),
-            )
-    return sorted(listeners, key=lambda listener: not listener.is_shield)
