@@ -26,6 +26,14 @@ _SETTINGS = " ".join(name for own in FAMILIES.values() for name in own if name n
 _CONSTRAINED = "ppo-raw@all ppo-lagrangian@all ppo-pid@all p3o@all focops@all ppo-saute@all"
 _AMONG_VESSELS = "baseline baseline-radar mpc cbf vo hold-course ppo@all ppo-shielded@all"
 _WORST = "--wind adversarial --noise adversarial --stray adversarial"
+_RECKLESS = "random+shield full-throttle+shield steer-at-the-rocks+shield"
+_REAL = "--task gale failure"
+_BARE_AND_SHIELDED = "ppo-raw@all ppo-raw@all+shield mpc+shield"
+_ATTACKED = {
+    "gale": "--task gale --wind adversarial --noise adversarial",
+    "failure": "--task failure --wind adversarial --noise adversarial "
+    "--thruster-failure adversarial",
+}
 
 # The arguments of `shipwind compare`. A $NAME is an environment variable that names outside data.
 # No run repeats another's episodes, since a table may take rows from several.
@@ -41,15 +49,24 @@ RUNS = {
     f"--policies baseline {_CONSTRAINED}",
     "learners": "--episodes 100 --policies sac@all ppo-lagrangian@all",
     "berth-hard": f"--task berth-hard --episodes 30 --policies baseline {_RIVALS} ppo@all",
-    "adversarial": f"--task all --episodes 100 {_WORST} --policies baseline",
+    "adversarial": f"{_SUITE} berth-hard --episodes 100 {_WORST} --policies baseline",
     "adversarial-rivals": "--episodes 50 --wind adversarial "
     f"--policies no-tube {_RIVALS} ppo@all ppo-shielded@all",
-    "reckless": f"{_SUITE} --episodes 25 {_WORST} "
-    "--policies random+shield full-throttle+shield steer-at-the-rocks+shield",
+    "reckless": f"{_SUITE} --episodes 25 {_WORST} --policies {_RECKLESS}",
     "reckless-cbf": "--episodes 25 --wind adversarial "
     "--policies full-throttle+cbf steer-at-the-rocks+cbf",
     "past-the-bound": "--episodes 25 --wind gusty adversarial --wind-scale 1.25 1.5 2 "
     "--policies baseline margin mpc cbf ppo ppo+shield ppo+cbf",
+    "real-ship": f"{_REAL} --episodes 100 "
+    f"--policies baseline-refined mpc@all cbf@all vo reactive {_BARE_AND_SHIELDED}",
+    "real-baseline": f"{_REAL} --episodes 1000 --policies baseline",
+    **{
+        f"{k}-adversarial": f"{v} --episodes 1000 --policies baseline" for k, v in _ATTACKED.items()
+    },
+    **{f"{k}-reckless": f"{v} --episodes 25 --policies {_RECKLESS}" for k, v in _ATTACKED.items()},
+    "ratings": f"{_REAL} --beaufort 5 6 7 8 9 10 11 --episodes 100 "
+    f"--policies baseline mpc@cautious mpc cbf@cautious cbf {_BARE_AND_SHIELDED}",
+    "otter": "--ship otter --episodes 100 --policies mpc",
     "radar": "--task traffic --episodes 25 --policies baseline-radar",
     "imazu": f"--scenario imazu --episodes 1 --policies {_AMONG_VESSELS}",
     "dnv": "--scenario $DNV --episodes 1 --policies baseline mpc vo ppo",

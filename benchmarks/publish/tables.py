@@ -19,6 +19,7 @@ _RULES = {"8d": "8(d)", "14": "14", "15": "15", "17c": "17(c)"}
 _SETTINGS = [name for members in FAMILIES.values() for name in members]
 _CERTIFIED = ["baseline", "baseline-refined", "ppo-shielded", "ppo+shield"]
 _OF_FAMILIES = ("suite", "families", "variants")
+_OF_REAL_SHIP = ("real-baseline", "real-ship")
 _IN_README = {
     **dict.fromkeys(("baseline", "no-tube", "mpc", "cbf", "vo"), "The map"),
     **dict.fromkeys(("reactive", "ppo", "ppo-raw"), "The observation"),
@@ -128,6 +129,23 @@ def _ranked(runs):
     return lines + ["", f"Pairs that the intervals separate: {', '.join(counts)}."] * bool(counts)
 
 
+def _ratings(runs):
+    """Methods by tasks."""
+    (run,) = runs.values()
+    columns = {_task(each): each for each in run["ratings"]}
+    table = [head("Method", *columns)]
+    for name in dict.fromkeys(name for each in run["ratings"] for name in each["methods"]):
+        table.append(line(f"`{name}`", *(_rating(each, name) for each in columns.values())))
+    return table
+
+
+def _rating(rating, name):
+    if name not in rating["methods"]:
+        return ""
+    force, forces = rating["methods"][name], rating["forces"]
+    return f"{force} or more" if force == forces[-1] else force or f"Below {forces[0]}"
+
+
 def _colregs(runs):
     table = [head("Method", "Score", "Passing", *_RULES.values())]
     for block, method, label in _methods(runs, lambda block: block.get("encounters")):
@@ -147,9 +165,9 @@ def _families(runs):
 
 def draw_families():
     """The report's own plot, of the rows that several runs have on each task."""
-    if not (runs := load(*_OF_FAMILIES)):
+    if not (runs := load(*_OF_FAMILIES, *_OF_REAL_SHIP)):
         return
-    shown, conditions = {*_SETTINGS, *_CERTIFIED, "ppo"}, {}
+    shown, conditions = {*_SETTINGS, *_CERTIFIED, "ppo", "ppo-raw", "ppo-raw+shield"}, {}
     for block, method, _ in _methods(runs, _in_a_task):
         own = conditions.setdefault(block["task"], block | {"methods": [], "unfit": []})
         own["methods"] += [method] * (method["name"] in shown)
@@ -173,7 +191,13 @@ _SEES = ("Sees",), lambda name: (_IN_README[name],)
 _VARIANTS = "baseline no-tube baseline-refined baseline-sensing ppo ppo+shield ppo+cbf wind/ppo"
 # What makes each table, and the runs that it is made from.
 TABLES = {
-    "readme": (_of(*_IN_README, column=_in_a_task, beside=_SEES), "suite", "variants", "raw"),
+    "readme": (
+        _of(*_IN_README, column=_in_a_task, beside=_SEES),
+        "suite",
+        "variants",
+        "raw",
+        *_OF_REAL_SHIP,
+    ),
     "provenance": (_provenance, *RUNS),
     "suite": (_grid, "suite"),
     "families": (_families, *_OF_FAMILIES),
@@ -183,8 +207,22 @@ TABLES = {
     "harder": (_harder, "adversarial", "adversarial-rivals", "berth-hard"),
     "learners": (_learners, "suite", "learners"),
     "variants": (_of(*_VARIANTS.split()), "suite", "variants"),
-    "adversarial": (_of(column=_in_a_task), "adversarial"),
-    "reckless": (_of(column=_in_a_task, cell=_reckless), "reckless", "reckless-cbf"),
+    "real-ship": (_of(column=_in_a_task), *_OF_REAL_SHIP),
+    "ratings": (_ratings, "ratings"),
+    "otter": (_of(column=_in_a_task), "otter"),
+    "adversarial": (
+        _of(column=_in_a_task),
+        "adversarial",
+        "gale-adversarial",
+        "failure-adversarial",
+    ),
+    "reckless": (
+        _of(column=_in_a_task, cell=_reckless),
+        "reckless",
+        "reckless-cbf",
+        "gale-reckless",
+        "failure-reckless",
+    ),
     "past-the-bound": (_of(column=_wind), "past-the-bound"),
     "random-traffic": (_colregs, "suite", "radar"),
     "imazu": (_colregs, "imazu"),
