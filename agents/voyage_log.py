@@ -31,6 +31,7 @@ class VoyageLog:
         self._records: list[Array] = []
         self._asked: list[Sequence[float]] = []
         self._traffic: list[Floats] = []
+        self._returns: list[float] = []
 
     def note(self) -> None:
         record = self._env.bridge.situation.ships.copy()
@@ -39,6 +40,7 @@ class VoyageLog:
             asked = (each.asked_action for each in wrappers if hasattr(each, "asked_action"))
             self._asked.append(next(asked, record["action"][0]))
         self._records.append(record)
+        self._returns.append(self._runner.return_so_far)
         self._traffic.append(self._env.traffic[:, :3])
 
     def columns(self) -> dict[str, Floats]:
@@ -64,7 +66,7 @@ class VoyageLog:
         add("action_{}_share", _AXES, np.clip(self._asked, -1.0, 1.0))
         add("applied_{}_share", _AXES, steps["action"])
         add("wind_{}", _LOAD, steps["load"])
-        table["reward"], table["cost"] = steps["hold"]["terms"].sum(axis=1), steps["hold"]["cost"]
+        table["reward"], table["cost"] = np.diff(self._returns), steps["hold"]["cost"]
         return table
 
     def save_table(self, path: Path) -> None:

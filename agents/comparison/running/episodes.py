@@ -100,6 +100,11 @@ class Runner:
         driver = self.policy.driver
         return env if isinstance(driver, UserDriver) else driver.wrap(env)
 
+    @property
+    def return_so_far(self) -> float:
+        """Of the episode that is being run."""
+        return self._recorder.log.reward if self._recorder.log else 0.0
+
     def run(self, seed: int, watch: Callable[[], object] | None = None) -> EpisodeRows:
         """Run an episode to its end. `watch` is called after the reset and after every step."""
         with repeatable():
