@@ -229,12 +229,16 @@ class Painter:
             shaft = np.outer((0, reach), thruster.column[:2]) + np.array([thruster.x, thruster.y])
             tail, tip = view.pixels(placed(shaft, record["state"]))
             if index == failed:
-                dot(surface, tail, 7, _PAPER)
-                for bar in np.array([(5, 5), (5, -5)]):
-                    stroke(surface, np.array([tail - bar, tail + bar]), COLLISION, 3.0)
+                _cross(surface, tail)
             else:
                 dot(surface, tail, 2, THRUST)
                 arrow(surface, tail, tip, THRUST, 2.2)
+
+
+def _cross(surface: Surface, centre: Floats) -> None:
+    dot(surface, centre, 7, _PAPER)
+    for bar in np.array([(5, 5), (5, -5)]):
+        stroke(surface, np.array([centre - bar, centre + bar]), COLLISION, 3.0)
 
 
 def _observation(batch: BatchState, index: int) -> Floats:
@@ -295,5 +299,8 @@ def _paint_legend(frame: Surface, with_plan: bool, with_traffic: bool, ship: Shi
     frame.fill(RAY, (CLOSE_UP_AREA.left, top - 10, CLOSE_UP_AREA.width, 1))
     for index, (label, (colour, thickness)) in enumerate(entries.items()):
         x, y = CLOSE_UP_AREA.left + 4 + 160 * (index % 2), top + 14 + pitch * (index // 2)
-        pygame.draw.rect(frame, colour, (x, y - thickness // 2, 26, thickness), border_radius=5)
+        if label == "failed thruster":
+            _cross(frame, np.array([x + 13.0, y]))
+        else:
+            pygame.draw.rect(frame, colour, (x, y - thickness // 2, 26, thickness), border_radius=5)
         frame.blit(lettering(label, 14, _INK), (x + 34, y - 9))
