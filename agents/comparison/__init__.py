@@ -4,7 +4,7 @@
 |---|---|
 | `run`, `results` | `compare`, and what it returns or raises |
 | `reports/` | Tables and plots, for the terminal, Markdown, LaTeX and HTML |
-| `summary`, `ranking`, `statistics` | From rows to the figures of summary.json |
+| `summary`, `statistics` | From rows to the figures of summary.json |
 | `folder`, `settings` | The results folder, which saved rows may be used again, and run.json |
 | `running/` | Episodes, in this process, in workers or on a cluster |
 | `rows` | The columns of the CSV files |

@@ -4,6 +4,7 @@ Its settings cover all that a row depends on, but for what a user's own code rea
 """
 
 import contextlib
+import functools
 import importlib.metadata
 import itertools
 import json
@@ -165,6 +166,7 @@ def _policy(policy: Policy, fitted: dict[str, Policy]) -> dict[str, Any]:
     return entry | ({"hold": hold} if hold > 1 else {})
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for library in _LIBRARIES.split():

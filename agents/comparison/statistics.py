@@ -12,7 +12,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ship_env.arrays import Floats
 
@@ -23,7 +23,11 @@ _MOST_DRAWS = 5_000_000  # Of episodes at a time, which bounds the memory.
 
 def upper_bound(count: float, total: int, risk: float = _RISK) -> float:
     """The one-sided Clopper-Pearson bound: the rate at which P(X ≤ count) = risk."""
-    return 1.0 if count == total else float(special.betaincinv(count + 1, total - count, 1 - risk))
+    return (
+        1.0
+        if count == total
+        else float(scipy.special.betaincinv(count + 1, total - count, 1 - risk))
+    )
 
 
 def exact_interval(count: float, total: int) -> tuple[float, float]:
@@ -42,7 +46,7 @@ def seed_interval(counts: Sequence[int], total: int) -> tuple[float, float]:
         return low, high
     rates = np.divide(counts, total)
     mean, error = float(rates.mean()), rates.std(ddof=1) / math.sqrt(len(rates))
-    half = float(special.stdtrit(len(rates) - 1, 1 - _RISK / 2) * error)
+    half = float(scipy.special.stdtrit(len(rates) - 1, 1 - _RISK / 2) * error)
     return max(min(mean - half, low), 0.0), min(max(mean + half, high), 1.0)
 
 
@@ -118,7 +122,7 @@ class Estimate(NamedTuple):
         """
         variance = float(self.replicates.var())
         freedom = max(variance**2 / self.unsteadiness, 1.0) if self.unsteadiness else 1e9
-        half = float(special.stdtrit(freedom, 1 - _RISK / 2)) * math.sqrt(variance)
+        half = float(scipy.special.stdtrit(freedom, 1 - _RISK / 2)) * math.sqrt(variance)
         missed = upper_bound(0, self.episodes, _RISK / 2)
         low = self.value - max(half, missed * (self.value - self.least))
         high = self.value + max(half, missed * (100 - self.value))

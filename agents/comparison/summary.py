@@ -1,20 +1,25 @@
-"""A comparison's episodes as the figures of summary.json, which every table and plot is made of."""
+"""A comparison's episodes as the figures of summary.json, which every table and plot is made of.
 
+A *method* is a learner with all of its training seeds, or any other policy.
+"""
+
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, median
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
 from ..conditions.worlds import Condition
-from .ranking import Runs, ranking
 from .rows import OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of
 from .settings import FORMAT, failures_of, fit_policies
-from .statistics import exact_interval, upper_bound
+from .statistics import Estimate, bootstrap, seed_interval, upper_bound
 
+Runs: TypeAlias = Sequence[Sequence[Episode]]  # A method's on one task, by training seed.
+_DIGITS = 6  # As in episodes.csv.
 # A condition of the summary repeats that of the settings, but for these.
 _NOT_REPEATED = ("digest", "has_vessels", "user_code")
 _VARIED = {"wind": "{}", "wind_scale": "{:g} x", "density": "density {:g}"}
@@ -36,7 +41,7 @@ def summarise(run: dict[str, Any], rows: Iterable[EpisodeRows]) -> dict[str, Any
         variants.setdefault(conditions[-1]["variant"], {})[condition["task"]] = runs
     overall = [
         {"variant": variant, "tasks": list(own)}
-        | ranking(list(own.values()), settings["cost_budget"])
+        | _ranking(list(own.values()), settings["cost_budget"])
         for variant, own in variants.items()
         if len(own) > 1
     ]
@@ -125,14 +130,11 @@ def _condition(
             members.setdefault(method, []).append(policy)
     runs: dict[str, Runs] = {k: [episodes[p["name"]] for p in own] for k, own in members.items()}
     rows = {k: [row for p in own for row in groups[key, p["name"]]] for k, own in members.items()}
-    ranked = ranking([runs], settings["cost_budget"])
-    ranked["methods"] = [
-        _measures([row.episode for row in rows[each["name"]]]) | each for each in ranked["methods"]
-    ]
     baseline = next((k for k, own in members.items() if built_in_name(own[0]) == "baseline"), None)
     has_vessels = any(row.encounters is not None for own in episodes.values() for row in own)
     cases = condition["cases"] if len(condition["cases"]) > 1 else []
-    figures = {k: value for k, value in condition.items() if k not in _NOT_REPEATED} | ranked
+    figures = {k: value for k, value in condition.items() if k not in _NOT_REPEATED}
+    figures |= _ranking([runs], settings["cost_budget"])
     figures |= {
         "policies": [_policy(policy, episodes[policy["name"]]) for policy in scored],
         "unfit": [each | {"learner": learners.get(each["name"])} for each in condition["unfit"]],
@@ -154,6 +156,70 @@ def _condition(
         "encounters": [_encounters(name, own) for name, own in rows.items() if has_vessels],
     }
     return figures, runs
+
+
+def _ranking(tasks: Sequence[Mapping[str, Runs]], budget: float | None) -> dict[str, Any]:
+    """The `methods` that have runs on all the tasks, and each two's `contrasts`.
+
+    The best score comes first, but a method over the budget ranks below all that keep it.
+    """
+    shared = [name for name in tasks[0] if all(name in task for task in tasks)]
+    methods = {name: [task[name] for task in tasks] for name in shared}
+    scores = {
+        name: [np.array([[row.score for row in run] for run in runs]) for runs in own]
+        for name, own in methods.items()
+        if own[0][0][0].score is not None  # Before format 3, it was not recorded.
+    }
+    estimates = bootstrap(scores)
+    means = {name: _method(own, budget) for name, own in methods.items()}
+    ranked = sorted(estimates, key=lambda k: (not means[k]["keeps_budget"], -estimates[k].value))
+    figures = {name: _figures(each.value, each.interval()) for name, each in estimates.items()}
+    return {
+        "methods": [
+            {"name": name, "score": figures.get(name)} | means[name] for name in ranked or methods
+        ],
+        "contrasts": [
+            {"first": first, "second": second} | _contrast(estimates[first], estimates[second])
+            for first, second in itertools.combinations(ranked, 2)
+        ],
+    }
+
+
+def _contrast(first: Estimate, second: Estimate) -> dict[str, Any]:
+    difference = first.minus(second)
+    low, high = difference.interval()
+    return {
+        "difference": _figures(difference.value, (low, high)),
+        "probability": _figures(*first.beats(second)),
+        "separated": low > 0 or high < 0,
+    }
+
+
+def _figures(value: float, interval: tuple[float, float]) -> dict[str, Any]:
+    return {"value": round(value, _DIGITS), "interval": [round(end, _DIGITS) for end in interval]}
+
+
+def _method(tasks: Sequence[Runs], budget: float | None) -> dict[str, Any]:
+    """Means, in which each task has the same weight. Only on one task are there further figures."""
+    rows = [[row for run in runs for row in run] for runs in tasks]
+    entry = {} if tasks[1:] else _measures(rows[0])
+    for outcome in OUTCOMES:
+        counts = [sum(row.outcome == outcome for row in run) for run in tasks[0]]
+        entry[outcome] = {
+            "count": sum(row.outcome == outcome for own in rows for row in own),
+            "rate": fmean(fmean(row.outcome == outcome for row in own) for own in rows),
+            "interval": None if tasks[1:] else list(seed_interval(counts, len(tasks[0][0]))),
+        }
+    costs = [fmean(row.cost or 0.0 for row in own) for own in rows]
+    claims = [row.certified for own in rows for row in own]
+    return entry | {
+        "seeds": [len(runs) for runs in tasks],
+        "episodes": len(claims),
+        "return": fmean(fmean(row.reward for row in own) for own in rows),
+        "cost": fmean(costs),
+        "keeps_budget": None if budget is None else max(costs) <= budget,
+        "certified": None if set(claims) == {None} else claims.count(True),
+    }
 
 
 def built_in_name(policy: dict[str, Any]) -> str | None:
@@ -239,24 +305,15 @@ def _timing(rows: list[Decisions]) -> dict[str, Any]:
 
 def _policy(policy: dict[str, Any], rows: list[Episode]) -> dict[str, Any]:
     entry = {key: policy[key] for key in ("name", "learner", "sees", "shielded")}
-    entry["episodes"] = total = len(rows)
-    for name, column in (("score", "score"), ("return", "reward"), ("cost", "cost")):
-        entry[name] = _mean([getattr(row, column) for row in rows])
-    entry |= _measures(rows)
-    for outcome in OUTCOMES:
-        entry[outcome]["interval"] = list(exact_interval(entry[outcome]["count"], total))
-    entry["collision"]["upper_bound"] = upper_bound(entry["collision"]["count"], total)
-    certified = sum(bool(row.certified) for row in rows)
-    entry["certified"] = None if rows[0].certified is None else certified
+    entry |= _method([[rows]], None) | {"score": _mean([row.score for row in rows])}
+    del entry["seeds"], entry["keeps_budget"]
+    entry["collision"]["upper_bound"] = upper_bound(entry["collision"]["count"], len(rows))
     return entry | {"refusals": _refusals(rows)}
 
 
 def _measures(rows: list[Episode]) -> dict[str, Any]:
     """Of one policy's episodes, or of those of all a method's training seeds."""
     entry: dict[str, Any] = {"par": _mean([row.par for row in rows])}
-    for outcome in OUTCOMES:
-        count = sum(row.outcome == outcome for row in rows)
-        entry[outcome] = {"count": count, "rate": count / len(rows)}
     # Over arrivals only, or a policy would gain by crashing early.
     arrivals = [row for row in rows if row.outcome == "success"]
     for measure in ("time", "effort", "thrust_variation", "clearance"):

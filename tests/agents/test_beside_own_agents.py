@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-SHORT = ["--episodes", "4", "--max-steps", "5", "--workers", "1", "--out", "out"]
+SHORT = ["--episodes", "4", "--max-steps", "5", "--out", "out", "--workers"]
 NO_REPORT = """
 import types, shipwind.comparison.reports as reports
 reports.files = types.SimpleNamespace(write_all=lambda *_: None)
@@ -42,11 +42,20 @@ def efforts(folder):
         return {row["policy"]: float(row["effort"]) for row in csv.DictReader(file)}
 
 
-@pytest.mark.parametrize("path", ["", "."])
-def test_the_command_runs_their_policies_beside_ours(path, project, run_python):
+@pytest.mark.parametrize(("path", "workers"), [("", 1), (".", 0)])
+def test_the_command_runs_their_policies_beside_ours(path, workers, project, run_python):
     theirs = ["agents.mine:policy", "agents/mine.py:policy"]
     run_python(
-        "-P", "-c", COMMAND, "compare", "--policies", "ppo", *theirs, *SHORT, PYTHONPATH=path
+        "-P",
+        "-c",
+        COMMAND,
+        "compare",
+        "--policies",
+        "ppo",
+        *theirs,
+        *SHORT,
+        workers,
+        PYTHONPATH=path,
     )
     found = efforts(project)
     assert found.keys() == {"ppo", *theirs}
@@ -66,8 +75,7 @@ def test_a_released_model_loads_though_it_names_agents(project, run_python):
 
 
 @pytest.mark.parametrize("with_init", [True, False])
-@pytest.mark.parametrize("name", ["agents.deep.mine", "agents/deep/mine.py"])
-def test_their_relative_imports_work(name, with_init, run_python):
+def test_their_relative_imports_work(with_init, run_python):
     package = run_python.folder / "agents"
     (package / "deep").mkdir(parents=True)
     if with_init:
@@ -75,8 +83,11 @@ def test_their_relative_imports_work(name, with_init, run_python):
         (package / "deep/__init__.py").touch()
     (package / "deep/gains.py").write_text("AHEAD = 7")
     (package / "deep/mine.py").write_text("from .gains import AHEAD")
-    code = f"from shipwind.policies.importing import import_own; print(import_own({name!r}).AHEAD)"
-    assert run_python("-P", "-c", code).stdout.strip() == "7"
+    code = "import sys, shipwind.policies.importing as i\n"
+    code += "for name in sys.argv[1:]: print(i.import_own(name).AHEAD)"
+    assert run_python(
+        "-P", "-c", code, "agents/deep/mine.py", "agents.deep.mine"
+    ).stdout.split() == ["7", "7"]
 
 
 def test_we_do_not_occupy_the_name(run_python):

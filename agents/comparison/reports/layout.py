@@ -7,7 +7,8 @@ from ...conditions.worlds import Condition
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
 from ...policies.loading import DESIGNED, RAW
 from ..summary import methods_of
-from .tables import ReportTable, Timings, contrast_table, method_table, rating_table, tables
+from . import tables
+from .tables import ReportTable, Timings
 
 _SIGHTS = {
     WHOLE_MAP: "Sees the whole map",
@@ -47,7 +48,7 @@ def opening(summary: dict[str, Any], legend: str = RANKS) -> ReportTable:
         own = [word for word in _changes(each) if word not in shared]
         words = each["task"] * is_suite(summary), each["variant"], *own
         blocks[", ".join(filter(None, words))] = each
-    table = method_table(summary, blocks)
+    table = tables.method_table(summary, blocks)
     has_pairs = any(each["contrasts"] for each in blocks.values())
     return table._replace(caption=table.caption + f" {legend}" * has_pairs)
 
@@ -62,15 +63,15 @@ def parts(summary: dict[str, Any], timings: Sequence[Timings] | None = None) -> 
     for each in summary["ratings"]:
         density = "" if each["density"] is None else f", density {each['density']:g}"
         words = f"ratings in {each['wind']} wind{density}"
-        section = ReportSection(words, [rating_table(summary, each)])
+        section = ReportSection(words, [tables.rating_table(summary, each)])
         by_task.setdefault(each["task"], []).extend([section] * bool(each["methods"]))
     for condition, own in zip(conditions, timings or [{}] * len(conditions), strict=True):
-        section = ReportSection(title(condition), tables(summary, condition, own))
+        section = ReportSection(title(condition), tables.of_condition(summary, condition, own))
         by_task.setdefault(condition["task"], []).append(section)
     if not is_suite(summary):
         return [Part(task, "", "", own) for task, own in by_task.items()]
     overall = [
-        ReportSection(_overall_title(each), [contrast_table(each).with_help(settings)])
+        ReportSection(_overall_title(each), [tables.contrast_table(each).with_help(settings)])
         for each in summary["overall"]
         if each["contrasts"]
     ]
@@ -80,25 +81,23 @@ def parts(summary: dict[str, Any], timings: Sequence[Timings] | None = None) -> 
     ]
 
 
-def sections(
-    summary: dict[str, Any], timings: Sequence[Timings] | None = None
-) -> list[ReportSection]:
+def sections(summary: dict[str, Any]) -> list[ReportSection]:
     """Those of all the parts, with titles that can stand outside them."""
     return [
         section._replace(title=f"the task {part.task}, " * bool(part.title) + section.title)
-        for part in parts(summary, timings)
+        for part in parts(summary)
         for section in part.sections
     ]
 
 
 def decision_sections(summary: dict[str, Any], timings: Sequence[Timings]) -> list[ReportSection]:
     """The tables of decision times, which differ from run to run."""
-    own = sections(summary | {"ratings": []}, timings)[-len(timings) :]
-    return [
-        ReportSection(section.title, [section.tables[-1]._replace(is_folded=False)])
-        for section, timed in zip(own, timings, strict=True)
-        if timed
-    ]
+    shown = []
+    for condition, timed in zip(summary["conditions"], timings, strict=True):
+        table = tables.decision_table(condition, timed).with_help(summary["settings"])
+        words = f"the task {condition['task']}, " * is_suite(summary) + title(condition)
+        shown += [ReportSection(words, [table._replace(is_folded=False)])] * bool(timed)
+    return shown
 
 
 def is_suite(summary: dict[str, Any]) -> bool:

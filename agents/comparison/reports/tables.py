@@ -397,7 +397,7 @@ def _kept(rule: dict[str, Any]) -> Cell:
     return TableCell(f"{_percent(rule['rate'], judged)}%", _out_of(rule["kept"], judged))
 
 
-def tables(
+def of_condition(
     summary: dict[str, Any], condition: dict[str, Any], timings: Timings | None = None
 ) -> list[ReportTable]:
     """All of one condition's, in their order. Those that would be empty are left out."""

@@ -77,7 +77,7 @@ def try_out(
     # No two workers compile one kernel: the first trial has the env's, and another the planner's.
     first, *rest = trials
     plans = workers.count > 1 and any(isinstance(each.driver, Baseline) for each in policies)
-    with announced("Trying each policy on one episode. A first run also compiles."):
+    with announced("Trying each policy on one episode."):
         done = dict(workers.run_all([first, *[_chore(_plan_once, worlds[0])] * plans]))
         done |= workers.run_all(rest)
     fitted: dict[str, dict[str, Policy]] = {policy.name: {} for policy in policies}

@@ -12,6 +12,8 @@ from ship_env import InputError
 from shipwind import Conditions, Held, PolicyError, Results, Unshielded, compare
 from shipwind.cli import main
 from shipwind.comparison.reports import plots
+from shipwind.comparison.reports.replay import replay_command
+from shipwind.conditions.worlds import worlds_of
 from shipwind.curves import Curve
 from shipwind.policies.loading import load_policies
 from shipwind.seeds import VALIDATION_SEEDS
@@ -71,7 +73,7 @@ def test_a_pattern_and_a_loader_give_one_method_whose_episodes_replay(runs, caps
         f"compare --policies mine={runs} --loader mine.py:load --task berth berth-hard --hold 2"
     )
     assert (
-        main(f"{command} --constrained --episodes 1 --max-steps 1 --workers 1 --out o".split()) == 0
+        main(f"{command} --constrained --episodes 1 --max-steps 1 --workers 0 --out o".split()) == 0
     )
     expected = {(f"mine@{s}", task): p for task, own in PUSHES.items() for s, p in own.items()}
     assert pushes_of(Results.load("o")) == expected
@@ -106,6 +108,13 @@ def test_a_runs_curve_is_stored_and_drawn_and_gives_the_hold(runs, no_report):
     returns, costs, *_ = plots._training(results.summary, trained).axes
     assert returns.lines[0].get_xydata().tolist() == [[1, 0], [2, (4 + 20) / 2]]
     assert costs.lines[1].get_ydata() == [25, 25]
+
+
+def test_a_python_replay_keeps_the_hold_that_a_curve_gave(runs):
+    Curve("berth", 8).save(Path("runs/berth-3"))
+    (policy,) = load_policies("runs/berth-3/model.pt", None, ["berth"], lambda _: pushing(1))
+    conditions = Conditions(task="berth")
+    assert "Held(policy, 8)" in replay_command(conditions, *worlds_of(conditions), policy, 0)
 
 
 def test_a_loader_may_give_the_hold(runs, no_report):

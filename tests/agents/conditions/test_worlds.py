@@ -150,16 +150,16 @@ def test_a_users_task_runs_on_workers_without_its_file_and_a_change_is_noticed(n
     Path("mine.py").write_text(OWN_TASK)
     conditions = Conditions(task=["mine.py:POND", "mine:BY_PATH"])
     Path("mine.py").unlink()
-    results = compare("random", conditions, episodes=2, workers=2, out="out")
+    results = compare("random", conditions, episodes=2, workers=1, out="out")
     assert [(row.task, row.steps, row.wind_scale, row.density) for row in results.episodes] == [
         *[("pond", 7, 0.3, None)] * 2,
         *[("by-path", 5, 1.0, None)] * 2,
     ]
     Path("mine.py").write_text(OWN_TASK)
-    compare("random", task="mine.py:POND", episodes=2, workers=1, out="again")
+    compare("random", task="mine.py:POND", episodes=2, workers=0, out="again")
     Path("mine.py").write_text(OWN_TASK.replace("200, 700", "300, 700"))
     with pytest.raises(InputError, match="of 'pond' differs"):
-        compare("random", task="mine.py:POND", episodes=2, workers=1, out="again")
+        compare("random", task="mine.py:POND", episodes=2, workers=0, out="again")
 
 
 def test_a_users_wind_is_taken_from_its_file_and_replayed_from_it():

@@ -67,7 +67,10 @@ def test_statistics_are_found_beside_a_file_or_named_or_taken_from_a_model(norma
         reward("rl_model_64_steps.zip")
     env.save("other.pkl")
     assert reward("rl_model_64_steps.zip+other.pkl") == expected
-    env.save("rl_model_vecnormalize_64_steps.pkl")
+    Path("SafeShipWind-v0").mkdir()  # Where RL Zoo keeps them, for a constrained form.
+    env.save("SafeShipWind-v0/vecnormalize.pkl")
+    assert reward("rl_model_64_steps.zip") == expected
+    Path("SafeShipWind-v0/vecnormalize.pkl").rename("rl_model_vecnormalize_64_steps.pkl")
     assert reward("rl_model_64_steps.zip") == expected
     assert reward(model) == expected
     model.save("rl_model_64_steps.zip", exclude=["_last_obs"])
@@ -177,7 +180,7 @@ def test_a_model_is_compared_with_the_hold_that_it_was_trained_with(reward, run)
     model.save("held.zip")
     assert reward(model) == reward("held.zip+hold8") == expected
     assert reward("held.zip+hold1") == reward_of(model)
-    flags = "--policies held.zip --hold 8 --episodes 1 --max-steps 20 --workers 1 --out out"
+    flags = "--policies held.zip --hold 8 --episodes 1 --max-steps 20 --workers 0 --out out"
     assert main(["compare", *flags.split()]) == 0
     assert Results.load("out").episodes[0].reward == expected
     assert reward("held.zip") == expected

@@ -247,8 +247,7 @@ def test_a_bad_checkpoint_is_named_as_such(member, message, tmp_path):
         train(tiny(), tmp_path, SHORT, resume=True)
 
 
-def test_the_command_trains_an_agent_that_compare_takes(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_command_trains_an_agent_that_compare_takes(no_report, capsys):
     changes = "ships=8 hold=12 rollout=4 batch-size=16 validation_episodes=4 actor_layers=8,6"
     assert main(f"train --seed 3 --decisions 64 --max-steps 40 --set {changes}".split()) == 0
     shown = capsys.readouterr()

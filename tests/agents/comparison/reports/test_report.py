@@ -203,7 +203,8 @@ def test_printed_intervals_are_rounded_outwards_and_show_one_episode(results):
 
 def test_training_seeds_are_one_row_and_every_table_says_what_help_they_had():
     results = Results.load(Path(__file__).parents[1] / "sample-3")
-    shown = [t for each in layout.sections(results.summary, results.timings) for t in each.tables]
+    parts = layout.parts(results.summary, results.timings)
+    shown = [table for part in parts for each in part.sections for table in each.tables]
     for table in (layout.opening(results.summary), *shown):
         cells = [cell for row in table.rows for cell in row if cell.value.startswith("ppo")]
         assert cells and {cell.detail.removesuffix(", 2 seeds") for cell in cells} == {

@@ -1,6 +1,7 @@
 """A policy that does not fit a task is named, and the rest go on."""
 
 import dataclasses
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -148,3 +149,9 @@ def test_steering_at_the_rocks_reads_only_the_rays():
     (policy,), observation = load_policies("steer-at-the-rocks"), np.ones(90)
     observation[:45], observation[13 + 8] = 0, 0.5
     assert policy.driver.begin(None, 0)(observation) == pytest.approx([0, 1, 1], abs=1e-6)
+
+
+def test_a_slow_stage_says_what_it_is_doing(run, monkeypatch, caplog):
+    monkeypatch.setattr("ship_env.progress.PATIENCE", 0.01)
+    run([lambda _: time.sleep(0.5) or [0, 0, 0]], 1, max_steps=1)
+    assert "Trying each policy on one episode." in caplog.messages

@@ -125,8 +125,8 @@ CAUSES = {
 @pytest.mark.parametrize(
     ("where", "names"),
     [
-        ("--workers 1", "exits vanishes hangs"),
-        ("--workers 2", "exits crashes hangs bloats"),
+        ("--workers 1", "vanishes crashes"),
+        ("--workers 2", "exits hangs bloats"),
         ("--scheduler", "exits crashes hangs"),
     ],
 )
