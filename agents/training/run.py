@@ -12,6 +12,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
+from threadpoolctl import threadpool_limits
 
 from ship_env.errors import InputError, show
 from ship_env.progress import announced
@@ -98,13 +99,17 @@ def _check_unused(folder: Path, resume: bool) -> None:
 
 @contextlib.contextmanager
 def _torch_for_small_networks() -> Iterator[None]:
-    """One thread keeps results apart from the number of cores. Checks of arguments only cost."""
+    """One thread keeps results apart from the number of cores. Checks of arguments only cost.
+
+    NumPy, which validates, gets one too: on a busy machine, it would mostly wait for the others.
+    """
     distribution = torch.distributions.Distribution
     threads, checks = torch.get_num_threads(), distribution._validate_args
     torch.set_num_threads(1)
     distribution.set_default_validate_args(False)
     try:
-        yield
+        with threadpool_limits(1, "blas"):
+            yield
     finally:
         torch.set_num_threads(threads)
         distribution.set_default_validate_args(checks)

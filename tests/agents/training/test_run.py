@@ -10,6 +10,7 @@ import pytest
 import torch
 from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ship_env import ENV_ID, TASKS, InputError
 from ship_env.errors import FileFormatError
@@ -152,6 +153,16 @@ def test_the_best_checkpoint_on_validation_is_kept(tmp_path, monkeypatch):
     assert best.results["validation"]["decisions"] == 128
     same = [np.array_equal(first_weights(best), first_weights(agent)) for agent in agents]
     assert same == [False, True, False]
+
+
+def test_numpy_keeps_to_one_thread_in_a_run_and_only_there(tmp_path):
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    during = []
+    with threadpool_limits(2, "blas"):
+        train(tiny(), tmp_path, SHORT, report=lambda *_: during.append(threads()))
+        assert during[-1] == {1} and 2 in threads()
 
 
 def test_validation_runs_each_seeds_first_episode_to_its_end():
