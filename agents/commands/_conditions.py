@@ -44,6 +44,7 @@ IMPERFECTIONS = Flags(
     "Each changes one of the task's own imperfections. Units are SI, and angles are in radians.",
     Imperfections,
     [field.name for field in dataclasses.fields(Imperfections)],
+    changes=True,
 )
 _ARRIVAL = Flags(
     "arrival",
@@ -51,6 +52,7 @@ _ARRIVAL = Flags(
     "ship of 76 m, radians and m/s.",
     Arrival,
     {field.name: f"--arrival-{field.name}" for field in dataclasses.fields(Arrival)},
+    changes=True,
 )
 CONDITIONS = Flags(
     "conditions",

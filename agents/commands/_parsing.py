@@ -48,6 +48,7 @@ class Flags:
         about: a sentence above the group in the help.
         arguments: those that have a flag, or a mapping to flags that are spelled otherwise.
         kinds, helps: for the arguments whose annotation or docstring does not suit a shell.
+        changes: each flag changes a field of the task's own, so the defaults do not apply.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Flags:
     arguments: Collection[str]
     kinds: Mapping[str, Any] = field(default_factory=dict)
     helps: Mapping[str, str] = field(default_factory=dict)
+    changes: bool = False
 
     def __iter__(self) -> Iterator[Flag]:
         entries = _ENTRY.findall(inspect.getdoc(self.source) or "")
@@ -71,7 +73,7 @@ class Flags:
             if isinstance(default, str) and kind == tuple[str, ...]:
                 default = (default,)
             text = " ".join(self.helps.get(name, helps.get(name, "")).split())
-            yield Flag(spelling, name, kind, default, text)
+            yield Flag(spelling, name, kind, None if self.changes else default, text)
 
 
 def _as_typed(annotation: Any) -> Any:

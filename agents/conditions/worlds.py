@@ -148,7 +148,7 @@ class Conditions:
             your own `Task`, which file.py:NAME or module:NAME can name. The default is wind, or
             traffic where other vessels are given.
         wind: none, steady, gusty, adversarial, the path of a wind record, or your own function,
-            named likewise.
+            which file.py:NAME can name.
         wind_scale: the wind's strength, where 1 is the ship's bound. The default is the task's.
         beaufort: wind, wave drift and current of this force, from 3 to 11, in place of a wind
             scale. Several give each policy's rating.

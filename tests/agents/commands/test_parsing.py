@@ -35,6 +35,12 @@ def test_each_flag_has_its_help_and_a_name_of_its_own(command):
     assert not [f.spelling for own in groups if own.name != "arrival" for f in own if not f.help]
 
 
+def test_an_imperfection_is_the_tasks_own_unless_it_is_given_even_as_0(capsys):
+    assert parse(certify, ["--thrust-lag", "0"]) == {"imperfections": {"thrust_lag": 0}}
+    assert parse(certify, ["--help"]) is None
+    assert "0.0)" not in capsys.readouterr().out
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_flag_has_its_parameters_type_and_only_those_given_are_passed_on():
     line = "--episodes 3 --resume --wind-height 4 --station 7 --start -1 2 3 --beaufort 4 5"
