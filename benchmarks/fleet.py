@@ -35,7 +35,7 @@ def baseline_row(ships=1024, threads=2):
     steps, seconds, references = zip(*rounds, strict=True)
     rate = sum(steps) / sum(seconds)  # A median would favour the rounds that hold fewer plans.
     name = f"Vector baseline, {ships:,} ships, {threads} threads, with resets and plans"
-    return Row(name, f"{rate:,.0f} steps/s", rate / median(references), "× CartPole", least=1.2)
+    return Row(name, f"{rate:,.0f} steps/s", rate / median(references), "× CartPole", least=1.5)
 
 
 def count_episodes(wind, episodes, first_seed, ships, threads):

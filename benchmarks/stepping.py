@@ -52,10 +52,11 @@ def single(env, steps=2000):
     return run
 
 
-def vector(ships, threads, env_id=ENV_ID, hold=1):
+def vector(ships, threads, env_id=ENV_ID, hold=1, wrap=None):
     """It counts each time step that a ship takes, so neither resets nor the rest of a cut hold."""
     envs = gym.make_vec(env_id, ships, threads=threads, hold=hold)
-    actions, records = _random_actions(envs, 199), envs.bridge.situation.ships
+    records, envs = envs.bridge.situation.ships, wrap(envs) if wrap else envs
+    actions = _random_actions(envs, 199)
     for action in itertools.islice(actions, 600 // hold):  # Until episodes end at their usual rate.
         envs.step(action)
 
@@ -122,6 +123,7 @@ def step_rows(coast, seconds):
     yield row("Vector env, 1,024 ships, two threads", vector(1024, 2), least=20)
     yield row("The same with `hold=8`, counting every step", vector(1024, 2, hold=8), least=30)
     yield row("Vector env, 1,024 ships, one thread", vector(1024, 1))
+    yield row("Shielded vector env, random actions", vector(1024, 2, wrap=SafetyShield), least=3.5)
     name = f"Single env on {coast.name} ({vertices(coast):,} vertices)"
     chart = Scenario(coast.bounds, obstacles=coast.obstacles)
     for route, scenario in (("its own route", coast), ("random routes", chart)):

@@ -52,7 +52,8 @@ def imperfect_flow(state, thrust, command, load, times, lag, current, factors, s
         relative = z[3:6] - water
         b, a, _ = mass @ relative
         coriolis = np.array([[0, 0, -a], [0, 0, b], [a, -b, 0]])
-        push = np.linalg.solve(mass, z[6:] + load - (coriolis + damping) @ relative)
+        drag = factors[1] * np.array(ship.quadratic_damping) * abs(relative) * relative
+        push = np.linalg.solve(mass, z[6:] + load - (coriolis + damping) @ relative - drag)
         seen_turning = [r * water[1], -r * water[0], 0]
         return np.concatenate([turn @ z[3:6], push + seen_turning, (command - z[6:]) / (lag or 1)])
 

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -11,13 +12,16 @@ from rich.progress import track
 import robust_planner
 from robust_planner import Certificate, Gains
 from ship_env.errors import whole
+from ship_env.storage import replacing
 
 from ..conditions.worlds import only_world
 from ._conditions import CONDITIONS, IMPERFECTIONS, conditions_of
 from ._parsing import Flags, Options
 
 _WORLD = dataclasses.replace(
-    CONDITIONS, about="What to design for.", arguments=("task", "ship", "wind_scale")
+    CONDITIONS,
+    about="What to design for.",
+    arguments=("task", "ship", "wind_scale", "beaufort", "thruster_failure"),
 )
 _CHOICES = Flags(
     "design",
@@ -38,18 +42,8 @@ def design_of(options: Options) -> dict[str, Any]:
     """The arguments of `certify`."""
     settings = only_world(conditions_of(options), "A design").settings
     chosen = {k: Gains(*v) if k.endswith("gains") else v for k, v in options["design"].items()}
-    return chosen | {k: getattr(settings, k) for k in ("ship", "wind_scale", "imperfections")}
-
-
-def _chosen(certificate: Certificate) -> dict[str, Any]:
-    """The arguments that ask for this very design again, in any wind."""
-    return {
-        "ship": certificate.ship,
-        "position_gains": certificate.position_gains,
-        "heading_gains": certificate.heading_gains,
-        "imperfections": certificate.imperfections,
-        "pace": certificate.pace if certificate.imperfections else None,
-    }
+    given = {k: getattr(settings, k) for k in ("ship", "wind_scale", "imperfections", "beaufort")}
+    return chosen | given | {"thruster_failure": settings.thruster_failure != "none"}
 
 
 def _falsified(certificate: Certificate, plans: int) -> dict[str, float]:
@@ -57,13 +51,15 @@ def _falsified(certificate: Certificate, plans: int) -> dict[str, float]:
     from robust_planner import Planner, PlanningError, PlanRejected, falsify
     from ship_env import ShipWindEnv
 
-    planner = Planner(wind_scale=certificate.wind_scale, **_chosen(certificate))
-    env, reached = ShipWindEnv(ship=certificate.ship), dict[str, float]()
+    planner = Planner(**certificate.exposure, **certificate.choices)
+    env = ShipWindEnv(ship=certificate.ship, beaufort=certificate.beaufort or None)
+    reached = dict[str, float]()
     refusals = []
     for seed in track(range(plans), "Attacking plans", console=Console(stderr=True)):
         env.reset(seed=seed)
         try:
-            plan = planner.plan(env.scenario)
+            forecast = env.bridge.forecast() if certificate.beaufort else None
+            plan = planner.plan(env.scenario, forecast=forecast)
         except PlanRejected:
             raise  # That is a fault of ours, and no want of room.
         except PlanningError as refusal:
@@ -103,35 +99,63 @@ def _print_bounds(certificate: Certificate, reached: dict[str, float]) -> None:
     if faults := certificate.imperfections:
         listed = (f"{name} {value:.3g}" for name, value in faults.to_dict().items() if value)
         print(f"Imperfections, in SI units and radians: {', '.join(listed)}")
+    if certificate.imperfect:
         cruise = certificate.pace * certificate.ship.cruise_speed
         print(f"Pace: plans cruise at {cruise:.3g} m/s, {certificate.pace:.0%} of the cruise speed")
-    print(
-        f"In any wind up to {certificate.wind_scale:g} times the bound, the ship strays by at most:"
-    )
+    weather = f"In any wind up to {certificate.wind_scale:g} times the bound"
+    if certificate.beaufort:
+        weather = f"Up to Beaufort {certificate.beaufort}"
+        weather += f", at {math.floor(100 * certificate.bearings.mean())}% of headings"
+    failure = ", whichever thruster fails" * certificate.thruster_failure
+    print(f"{weather}{failure}, the ship strays by at most:")
     for name, text in rows.items():
         print(f"  {name:<13} {text}" + (f"; reached {reached[name]:.1%}" if reached else ""))
+    for name in reached.keys() - rows.keys():
+        print(f"  {name}: reached {reached[name]:.1%}")
     margin = certificate.clearance - certificate.ship.radius
     print(f"A plan keeps {margin:.3g} m between the hull and obstacles.")
 
 
-def run(options: Options, falsify: int = 0) -> None:
+def _show_capability(design: dict[str, Any], path: str | None) -> None:
+    from robust_planner.proof.capability import capability, plot_capability
+
+    ship, faults = design["ship"], design["imperfections"]
+    cases = {"Intact": False} | ({"After the worst failure": True} if ship.thrusters else {})
+    found = {title: capability(ship, faults, failure) for title, failure in cases.items()}
+    for title, each in found.items():
+        holding, certified = (f"{forces.min() or 'none'} to {forces.max()}" for forces in each)
+        print(f"{title}, by heading: holds to Beaufort {holding}, and is certified to {certified}.")
+    if path is not None:
+        with replacing(path) as scratch:
+            plot_capability(found).savefig(scratch, format=Path(path).suffix[1:] or "png")
+        print(f"Drew the capability plot in {path}.")
+
+
+def run(options: Options, falsify: int = 0, plot: str | None = None) -> None:
     """Print a ship's tube, thrust reserve and strongest wind, or the limit that fails.
 
     Args:
         falsify: also optimise winds, and any other faults, against the plans for so many random
             scenarios.
+        plot: a picture's file, for the capability plot: the strongest Beaufort force from each
+            bearing, for holding station and for a certificate, intact and after a failure.
     """
     from robust_planner import NoCertificate, certify, strongest_wind
 
     design, plans = design_of(options), whole("--falsify", falsify, 0)
-    wind_scale = design.pop("wind_scale")
+    if plot is not None:
+        _show_capability(design, plot)
+    force, wind_scale = design.pop("beaufort"), design.pop("wind_scale")
     try:
-        certificate = certify(wind_scale=wind_scale, **design)
+        certificate = certify(wind_scale=wind_scale, beaufort=force, **design)
     except NoCertificate as failure:
+        if force or design["ship"].is_underactuated:
+            raise NoCertificate(f"No certificate. {failure}") from None
         strongest = strongest_wind(**design)
         other = f"Up to {strongest:.2f} times the wind bound" if strongest else "No wind"
         raise NoCertificate(f"No certificate. {failure} {other} can be certified.") from None
     _print_bounds(certificate, _falsified(certificate, plans) if plans else {})
-    strongest = max(strongest_wind(**_chosen(certificate)), certificate.wind_scale)
-    kept = "these gains and this pace" if certificate.imperfections else "these gains"
-    print(f"With {kept}, up to {strongest:.2f} times the wind bound can be certified.")
+    if not force:
+        strongest = max(strongest_wind(**design | certificate.choices), certificate.wind_scale)
+        kept = "these gains and this pace" if certificate.imperfect else "these gains"
+        print(f"With {kept}, up to {strongest:.2f} times the wind bound can be certified.")

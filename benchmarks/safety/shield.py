@@ -1,4 +1,4 @@
-"""Reckless and capable controllers behind the shield, on the tasks after the first."""
+"""Reckless and capable controllers behind the shield."""
 
 import argparse
 import time
@@ -35,12 +35,18 @@ POLICIES = RECKLESS | {
     "seeker": goal_seeker,
     "wind/ppo": wind_ppo,
     "baseline": _baseline,
+    "bare baseline": lambda envs, seeds: lambda observations: envs.baseline_action(),
 }
 # For each task: a policy, its wind, and its share of the episodes. Those that plan cost the most.
 _WINDS = ("gusty", "adversarial")
 _CAPABLE = ("baseline", "careful-tracker", "tracker", "wind/ppo")
 _HOSTILE = [(name, "adversarial", 1) for name in RECKLESS]
 RUNS = {
+    "wind": _HOSTILE,
+    **{
+        task: [*_HOSTILE, *(("bare baseline", wind, 1) for wind in _WINDS)]
+        for task in ("gale", "failure")
+    },
     "berth": [*_HOSTILE, ("tracker", "gusty", 0.2), ("baseline", "gusty", 0.2)],
     "maze": [*_HOSTILE, ("tracker", "gusty", 0.1), ("baseline", "gusty", 0.1)],
     "traffic": [(name, wind, 1) for name in (*RECKLESS, "seeker") for wind in _WINDS],
@@ -64,12 +70,14 @@ class Episodes(NamedTuple):
 
 
 def make_fleet(task, ships, wind, **arguments):
-    """Adversarial wind goes with adversarial straying and noise."""
+    """Adversarial wind goes with adversarial straying, noise and failure."""
     task = as_task(task)
     if wind == "adversarial" and task.vessels_seen:
         arguments.setdefault("stray", "adversarial")
     if wind == "adversarial" and arguments.get("imperfections", task.imperfections).noisy:
         arguments.setdefault("noise", "adversarial")
+    if wind == "adversarial" and task.thruster_failure != "none":
+        arguments.setdefault("thruster_failure", "adversarial")
     return gym.make_vec(task.id, ships, wind=wind, threads=1, **arguments)
 
 
@@ -97,7 +105,8 @@ def run(task, policy, wind, seeds, shielded=True, **arguments):
     for first in range(0, len(seeds), _SHIPS):
         some = seeds[first : first + _SHIPS]
         envs = make_fleet(task, len(some), wind, **arguments)
-        envs = CertifiedBaseline(envs) if policy == "baseline" else envs
+        envs = CertifiedBaseline(envs) if policy.endswith("baseline") else envs
+        shielded &= policy != "bare baseline"
         parts.append(sail(SafetyShield(envs) if shielded else envs, some, POLICIES[policy]))
         steps += len(some) * parts[-1].steps.max()
     episodes = Episodes(*map(np.concatenate, zip(*parts, strict=True)))

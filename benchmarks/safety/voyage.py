@@ -15,6 +15,7 @@ class Voyage(NamedTuple):
     collided: bool
     least_clearance: float
     cost: float
+    reason: str
 
 
 def sail(env, seed):
@@ -28,4 +29,4 @@ def sail(env, seed):
         certified, least = certified and info["certified"], min(least, info["clearance"])
         cost, ended = cost + info["cost"], terminated or truncated
     outcome = certified, info["is_success"], info["collision"]
-    return Voyage(plan, np.array(states), *outcome, least, cost)
+    return Voyage(plan, np.array(states), *outcome, least, cost, info["reason"])

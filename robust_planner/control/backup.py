@@ -17,15 +17,18 @@ import numpy as np
 
 from robust_planner.control.evasive_manoeuvres import (
     ALL_MANOEUVRES,
+    ALONG_GUIDE,
     USUAL_MANOEUVRES,
     Manoeuvre,
     manoeuvre_from,
+    place_on,
+    velocity_along,
     velocity_on,
 )
 from robust_planner.control.vessels import Vessels
 from robust_planner.errors import PlanRejected
 from robust_planner.planning.lag_compensation import brake_to_rest, lead_at, steps_to_rest
-from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, thrust_towards
+from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, fitted, thrust_towards
 from robust_planner.proof.nominal import ROW, Limits, Nominal, step_nominal
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit
 from robust_planner.proof.verifier import check_motion, in_envelope, room_after
@@ -44,6 +47,7 @@ other, one of the usual ones in turn, all of those, or all that there are."""
 LONGEST_MANOEUVRE = 480
 _STRIDE = 8  # Between the places on a manoeuvre at which a stop is tried.
 _SHORTEN_EVERY = 4
+_LONGEST_RUN, _RUN_STRIDE = 8000, 32  # Straight on, and between the places at which that is left.
 
 
 class Evading(Struct):
@@ -53,6 +57,7 @@ class Evading(Struct):
     steps: int  # For which it is followed. They are 0 where the backup only brakes.
     turn: int  # Which of the usual manoeuvres is tried next, where they take turns.
     clock: int  # The episode's step.
+    cramped: bool  # When it was last tried, carrying on met land or its own end, and no vessel.
 
 
 class Rollout(NamedTuple):
@@ -63,6 +68,7 @@ class Rollout(NamedTuple):
     commands: Floats
     last: int  # The row up to which it is made and checked.
     room: float  # A lower bound on the spare metres to land, there.
+    guide: Floats  # (poses, 3), of which there may be none.
 
 
 @formula
@@ -96,7 +102,7 @@ def _visitor(limits: Limits, vessels: Vessels, place: Floats, step: int, suspect
 @kernel
 def _brake(limits: Limits, vessels: Vessels | None, rollout: Rollout) -> int:
     """Brake from the last row. Returns the step at which the ship is at rest, or why it is not."""
-    world, rows, commands, first, room = rollout
+    world, rows, commands, first, room, _ = rollout
     end = brake_to_rest(limits, world, rows, commands, first, room)
     if vessels is None:
         return end
@@ -123,30 +129,38 @@ def _evade(
 ) -> tuple[int, int]:
     """Follow a manoeuvre for at most `most` steps, and brake as soon as the ship could stay.
 
-    Returns the step at which the ship is at rest, or else `IN_A_LANE`, and the manoeuvre's steps.
+    Returns the step at which the ship is at rest, and the manoeuvre's steps. In place of the first,
+    it is `IN_A_LANE` where a vessel is met, and `BLOCKED` where the manoeuvre leads nowhere.
     """
-    world, rows, commands, first, room = rollout
-    state, suspect = as_state(rows[first]), as_int(0)
-    for last in range(first + _STRIDE, first + most + 1, _STRIDE):
+    world, rows, commands, first, room, guide = rollout
+    state, suspect, guided = as_state(rows[first]), as_int(0), math.isnan(manoeuvre.surge)
+    place = place_on(limits, guide, state, as_int(0), len(guide)) if guided else 0
+    for last in range(first + _STRIDE, min(first + most + 1, len(commands)), _STRIDE):
         for step in range(last - _STRIDE, last):
             lead = lead_at(limits, rows[step])
-            velocity = velocity_on(limits, manoeuvre, lead)
-            command = thrust_towards(limits, limits.thrust, lead, velocity)
+            if guided:
+                place = place_on(limits, guide, lead, place, place + 3)
+                velocity = velocity_along(limits, guide, place, lead)
+            else:
+                velocity = velocity_on(limits, manoeuvre, lead)
+            command = fitted(
+                limits, state.psi, thrust_towards(limits, limits.thrust, lead, velocity)
+            )
             before, state = state, step_nominal(limits, rows, commands, step, command)
             room = room_after(limits, world, room, before, state)
             if not (room >= 0 and in_envelope(limits, state)):
-                return as_int(IN_A_LANE), as_int(0)
+                return as_int(BLOCKED), as_int(0)
         if not _sails_clear(limits, vessels, rows, last - _STRIDE, last):
-            break
+            return as_int(IN_A_LANE), as_int(0)
         at_rest = last + _guess_stop(limits, lead_at(limits, rows[last]), rows[last + 1])
         visitor = _visitor(limits, vessels, rows[last + 1], at_rest, suspect)
         if visitor != NOBODY:
             suspect = visitor
             continue
-        end = _brake(limits, vessels, Rollout(world, rows, commands, last, room))
+        end = _brake(limits, vessels, Rollout(world, rows, commands, last, room, guide))
         if end > 0:
             return end, last - first
-    return as_int(IN_A_LANE), as_int(0)
+    return as_int(BLOCKED), as_int(0)
 
 
 @formula
@@ -162,15 +176,20 @@ def _leave_lane(
     """The step at which the first manoeuvre that passes is at rest, or else `IN_A_LANE`."""
     state, held = as_state(rollout.rows[rollout.last]), evading.steps
     others = ALL_MANOEUVRES if effort == EVERY else USUAL_MANOEUVRES if effort == USUAL else effort
-    for number in range(-2, others):
+    was_guided = held > 0 and math.isnan(evading.manoeuvre[1])
+    for number in range(-2, others + 1):
         most = LONGEST_MANOEUVRE
         if number == -2:  # A long one costs time at every step, so others are tried against it.
-            most = 3 * held // 4
+            most = min(3 * held // 4, most)
             if effort == HELD or most < 4 * _STRIDE or evading.clock % _SHORTEN_EVERY:
                 continue
             manoeuvre = _next_in_turn(evading, state)
-        elif number == -1:
-            if not held:
+        elif number == (-1 if was_guided else others):
+            if not len(rollout.guide) or (effort == HELD and not was_guided):
+                continue
+            manoeuvre, most = ALONG_GUIDE, len(rollout.commands)
+        elif number in (-1, others):
+            if was_guided or not held:
                 continue
             manoeuvre = Manoeuvre(evading.manoeuvre[0], evading.manoeuvre[1], evading.manoeuvre[2])
         elif effort == ONE_MORE:
@@ -178,6 +197,8 @@ def _leave_lane(
         else:
             manoeuvre = manoeuvre_from(state, number)
         end, steps = _evade(limits, vessels, rollout, manoeuvre, most)
+        if number >= 0 and manoeuvre == manoeuvre_from(state, 0):
+            evading.cramped = end == BLOCKED
         if end > 0:
             evading.manoeuvre[0], evading.manoeuvre[1], evading.manoeuvre[2] = manoeuvre
             evading.steps = steps
@@ -213,14 +234,14 @@ def backup_after(
 
     Returns its steps, or else `BEYOND_LIMITS`, `BLOCKED` or `IN_A_LANE`.
     """
-    world, rows, commands, first, room = rollout
+    world, rows, commands, first, room, guide = rollout
     after = step_nominal(limits, rows, commands, first, command)
     if not in_envelope(limits, after):
         return BEYOND_LIMITS
     room = room_after(limits, world, room, as_state(rows[first]), after)
     if not room >= 0:
         return BLOCKED
-    onward = Rollout(world, rows, commands, first + 1, room)
+    onward = Rollout(world, rows, commands, first + 1, room, guide)
     return _come_to_rest(limits, evading, vessels, onward, effort)
 
 
@@ -238,8 +259,8 @@ def backups_along(
     route: Nominal,
     places: Iterable[int],
     effort: int = HELD,
-) -> Iterator[Nominal]:
-    """For each of these rows of a route, the backup that follows it that far, if there is one.
+) -> Iterator[Nominal | None]:
+    """For each of these rows of a route, the backup that follows it that far, or else None.
 
     The route's own part is checked against the vessels only. See `is_sound`.
     """
@@ -247,9 +268,40 @@ def backups_along(
     rows, commands = np.zeros((steps + 1, ROW)), np.zeros((steps, 3))
     for place in places:
         rows[: place + 1], commands[:place] = route.rows[: place + 1], route.commands[:place]
-        rollout = Rollout(world, rows, commands, place, 0.0)
-        if (end := _finish(limits, np.zeros(1, Evading.dtype), vessels, rollout, effort)) > 0:
-            yield Nominal(rows[: end + 1].copy(), commands[:end].copy())
+        rollout = Rollout(world, rows, commands, place, 0.0, np.zeros((0, 3)))
+        end = _finish(limits, np.zeros(1, Evading.dtype), vessels, rollout, effort)
+        yield Nominal(rows[: end + 1].copy(), commands[:end].copy()) if end > 0 else None
+
+
+@kernel
+def _run_on(limits: Array, world: Map, rows: Floats, commands: Floats) -> int:
+    """Hold the heading and the speed for as many steps as land allows."""
+    own, state, room = limits[0], as_state(rows[0]), 0.0
+    onward = Manoeuvre(state.psi, 1.0, 0.0)
+    speed = min(max(state.u, velocity_on(own, onward, state)[0]), 0.98 * own.velocity[1, 0])
+    for step in range(len(commands)):
+        lead = lead_at(own, rows[step])
+        velocity = speed, 0.0, velocity_on(own, onward, lead)[2]
+        command = fitted(own, state.psi, thrust_towards(own, own.thrust, lead, velocity))
+        before, state = state, step_nominal(own, rows, commands, step, command)
+        room = room_after(own, world, room, before, state)
+        if not (room >= 0 and in_envelope(own, state)):
+            return step
+    return len(commands)
+
+
+def backup_from(
+    limits: Array, world: Map, vessels: Vessels | None, row: Floats, runs_on: bool = False
+) -> Nominal | None:
+    """One that brakes at once. Or with `runs_on`, one that first runs straight on for as long as it
+    must, as in a canal with a vessel astern, and then takes an evasive manoeuvre."""
+    route, places = Nominal(row[None], np.empty((0, 3))), range(1)
+    if runs_on:
+        rows, commands = np.tile(row, (_LONGEST_RUN + 1, 1)), np.zeros((_LONGEST_RUN, 3))
+        steps = _run_on(limits, world, rows, commands)
+        route, places = Nominal(rows, commands), range(0, steps + 1, _RUN_STRIDE)
+    ways = backups_along(limits, world, vessels, route, places, USUAL if runs_on else HELD)
+    return next(filter(None, ways), None)
 
 
 def is_sound(limits: Array, world: Map, nominal: Nominal) -> bool:

@@ -5,6 +5,7 @@ Only `backup` and the monitor decide whether one passes, so nothing here is part
 Where the thrust lags, substitutes are chosen for the lead of `lag_compensation`.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
@@ -18,22 +19,38 @@ from robust_planner.control.backup import (
     Rollout,
     backup_after,
 )
-from robust_planner.control.evasion import INSIDE, as_action, as_thrust, kept_inside
-from robust_planner.control.monitor import admit_backup
+from robust_planner.control.evasion import (
+    INSIDE,
+    NONE,
+    Box,
+    as_action,
+    as_thrust,
+    inside,
+    kept_inside,
+)
+from robust_planner.control.monitor import Status, admit_backup, first_thrust
 from robust_planner.control.shield_state import ShieldState
 from robust_planner.control.vessels import Vessels
 from robust_planner.planning.lag_compensation import lead, lead_at
-from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, DONE, thrust_towards
+from robust_planner.planning.manoeuvres import (
+    BEYOND_LIMITS,
+    BLOCKED,
+    DONE,
+    fitted,
+    thrust_towards,
+    within_faces,
+)
 from robust_planner.proof.controller import control_law
+from robust_planner.proof.forecast import forecast_load, with_load
 from robust_planner.proof.nominal import (
     COMMAND_TOLERANCE,
     ROW,
     Limits,
-    as_triple,
     clipped,
+    next_state,
     store_row,
 )
-from robust_planner.proof.verifier import in_envelope, is_precise
+from robust_planner.proof.verifier import holds_at, in_envelope, is_precise
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import as_int, formula, inlined, kernel
 from ship_env.maps.geometry import Map, keel_at, keel_clearance
@@ -41,14 +58,11 @@ from ship_env.physics.dynamics import State, Triple, as_state
 
 # Our choices. In each substitute, these shares of each axis give way to the backup's own aim.
 _YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 1, 1), (1, 1, 1)])
-# An imperfect ship's nominal swings its ends faster than it can move sideways. So it gets off a
-# quay only if its yaw gives way alone.
-_IMPERFECT_YIELDS = np.array(
-    [(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1)]
-)
+# A nominal may swing its ends faster than it can move sideways. It then gets off a quay only if its
+# yaw gives way alone.
+_NOMINAL_YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1)])
 _AIM_AHEAD = 4  # Steps along a backup's manoeuvre.
 _LOOK_AHEAD = 4.0  # Times the clearance. Measuring further costs more than it saves.
-_NONE = (0.0, 0.0, 0.0)
 _as_bool = cast(Callable[[bool], bool], np.bool_)  # Like `as_int`.
 
 
@@ -93,12 +107,13 @@ def _adopt(
     status, backup = shield.statuses[index], shield.backups[index]
     rows, commands = shield.rows[index, 1 - backup.slot], shield.commands[index, 1 - backup.slot]
     if fresh:
-        store_row(limits, rows[0], as_state(status.measured), as_triple(status.thrust))
+        store_row(limits, rows[0], as_state(status.measured), first_thrust(status, limits))
         room = here.distance - limits.clearance
     else:
         for column in range(ROW):
             rows[0, column] = status.row[column]
-    rollout = Rollout(here.world, rows, commands, as_int(0), room)
+    guide = shield.guides[index, : backup.guide]
+    rollout = Rollout(here.world, rows, commands, as_int(0), room, guide)
     steps = backup_after(limits, backup.evading, vessels, rollout, command, effort)
     if steps < 0:
         return steps
@@ -108,25 +123,48 @@ def _adopt(
     return DONE
 
 
+@formula
+def _load(shield: ShieldState, index: int) -> Triple:
+    return forecast_load(shield.tubes[0].forecast, shield.statuses[index].measured[2])
+
+
+@formula
+def _nominal_command(shield: ShieldState, index: int, action: Triple) -> Triple:
+    """The one for which the law gives this action, at the measured state."""
+    limits, heading = shield.tubes[0], shield.statuses[index].measured[2]
+    return with_load(limits.forecast, heading, as_thrust(limits, action))
+
+
+@formula
+def _action_for(shield: ShieldState, index: int, command: Triple) -> Triple:
+    """The other way, with the command eased until it is attainable."""
+    limits, heading = shield.tubes[0], shield.statuses[index].measured[2]
+    command = within_faces(limits, _load(shield, index), NONE, command, True)
+    return as_action(limits, with_load(limits.forecast, heading, command, -1.0))
+
+
 @kernel
 def _restart(
     shield: ShieldState, here: _Here, vessels: Vessels | None, action: Triple, effort: int
 ) -> int:
-    """Adopt a backup from the measured state, under the widest tube that allows it.
+    """Adopt a backup from the measured state, under the first tube that allows it.
 
     Land may call for a tighter tube than the one that is held. Traffic does not, since a vessel's
     allowance is wide beside the room that it would gain.
     """
-    status, outcome = shield.statuses[here.ship], BLOCKED
-    state, command = as_state(status.measured), as_thrust(shield.tubes[0], action)
+    status, outcome, too_wide = shield.statuses[here.ship], BLOCKED, math.inf
+    state, command = as_state(status.measured), _nominal_command(shield, here.ship, action)
     for tube in range(len(shield.tubes)):
         limits = shield.tubes[tube]
-        fits = in_envelope(limits, state) and is_precise(limits, state)
-        if fits and here.distance >= limits.clearance:
+        fits = (
+            in_envelope(limits, state) and is_precise(limits, state) and holds_at(limits, state.psi)
+        )
+        if fits and here.distance >= limits.clearance and limits.clearance < too_wide:
             outcome = _adopt(shield, here, vessels, tube, _as_bool(True), command, effort)
             no_use = outcome == IN_A_LANE and status.verified and tube >= status.tube
             if outcome == DONE or no_use:
                 break
+            too_wide = limits.clearance if outcome == BLOCKED else too_wide
     return outcome
 
 
@@ -144,105 +182,111 @@ def _aim(shield: ShieldState, index: int) -> Triple:
     """The velocity that the held backup is making for."""
     backup = shield.backups[index]
     if not (shield.statuses[index].verified and backup.step < backup.evading.steps):
-        return _NONE
+        return NONE
     row = shield.rows[index, backup.slot, min(backup.step + _AIM_AHEAD, backup.evading.steps)]
     return row[3], row[4], row[5]
 
 
 @kernel
+def _allowed(shield: ShieldState, here: _Here, state: State, wanted: Triple) -> Box:
+    """The velocities that the tubes with room here allow between them.
+
+    A faster envelope may turn more slowly. So the ship turns as fast as its speed allows, and sails
+    as fast as the turn that the agent wants allows, up to that of the first tube.
+    """
+    first, shares = shield.tubes[0], shield.ship.shares
+    turn = min(abs(next_state(first, state, wanted).r), inside(first, shares).turning)
+    ahead = astern = abeam = turning = 0.0
+    for limits in shield.tubes:
+        box = inside(limits, shares)
+        if limits.clearance <= here.distance and holds_at(limits, state.psi):
+            if box.turning >= turn:
+                ahead, astern = max(ahead, box.ahead), max(astern, box.astern)
+            if limits.velocity[0, 0] <= state.u <= limits.velocity[1, 0]:
+                abeam, turning = max(abeam, box.abeam), max(turning, box.turning)
+    return Box(ahead, astern, abeam, turning)
+
+
+@kernel
 def _substitute(
-    limits: Limits, most: Floats, state: State, wanted: Triple, aim: Triple, shares: Floats
+    limits: Limits, most: Floats, state: State, choice: tuple[Triple, Triple, Box], shares: Floats
 ) -> Triple:
-    """A thrust within `most`, in which these shares of what is `wanted` give way to the `aim`."""
+    """A thrust within `most` and the box, in which these shares of the wanted one give way.
+
+    Args:
+        choice: the wanted thrust, the velocity that it gives way to, and the box.
+    """
+    wanted, aim, box = choice
     safer = thrust_towards(limits, most, state, aim)
     thrust = (
         wanted[0] + shares[0] * (safer[0] - wanted[0]),
         wanted[1] + shares[1] * (safer[1] - wanted[1]),
         wanted[2] + shares[2] * (safer[2] - wanted[2]),
     )
-    return kept_inside(limits, most, state, thrust, INSIDE)
-
-
-@inlined
-def _restart_first(
-    shield: ShieldState, here: _Here, vessels: Vessels | None, action: Triple
-) -> None:
-    """From the measured state by the agent's action or a substitute, or else from the nominal."""
-    index, limits = here.ship, shield.tubes[0]
-    status, backup, aim = shield.statuses[index], shield.backups[index], _aim(shield, index)
-    # A full search at every step would be slow, for an agent that keeps pressing on a lane.
-    effort = ONE_MORE if backup.pressed else USUAL
-    outcome = _restart(shield, here, vessels, action, effort)
-    backup.pressed = outcome == IN_A_LANE
-    if outcome == DONE:
-        return
-    wanted, ahead = as_thrust(limits, action), measured_lead(shield, index, _NONE)
-    for k in range(len(_YIELDS)):
-        thrust = _substitute(limits, limits.thrust_limits, ahead, wanted, aim, _YIELDS[k])
-        # Where only the envelope was in the way, the first substitute stands for the agent.
-        other, tries = as_action(limits, thrust), effort if k == 0 and not backup.pressed else HELD
-        if other != action:
-            outcome = _restart(shield, here, vessels, other, tries)
-            if outcome == DONE:
-                return
-            backup.pressed |= outcome == IN_A_LANE
-    if status.verified:  # The agent steers the nominal, or an onshore wind could pin the ship.
-        limits, nominal = shield.tubes[status.tube], as_state(status.row)
-        for k in range(len(_YIELDS) - 1 if status.tube else 1):
-            command = _substitute(limits, limits.thrust, nominal, wanted, aim, _YIELDS[k])
-            if _extend(shield, here, vessels, command, as_int(HELD)) == DONE:
-                return
+    return kept_inside(limits, most, state, thrust, box)
 
 
 @formula
-def _extend_first(
-    shield: ShieldState, here: _Here, vessels: Vessels | None, action: Triple
-) -> None:
-    """For an imperfect ship that holds a backup.
-
-    Wind, current and noise often take its measured state out of the narrow envelope, and no backup
-    can start there. So the agent steers the nominal motion first, by its command less the feedback.
-    """
-    index, limits = here.ship, shield.tubes[0]
-    status, backup, aim = shield.statuses[index], shield.backups[index], _aim(shield, index)
+def _beside_feedback(limits: Limits, status: Status, wanted: Triple) -> tuple[Triple, bool]:
+    """The nominal command to which the linear law adds what is wanted, and whether it may be."""
     nominal, measured = as_state(status.row), as_state(status.measured)
-    wanted = as_thrust(limits, action)
-    feedback = control_law(limits, nominal, _NONE, measured, status.memory)[0]
+    feedback = control_law(limits, nominal, NONE, measured, status.memory)[0]
     rest = wanted[0] - feedback[0], wanted[1] - feedback[1], wanted[2] - feedback[2]
-    allowed, outcome, near = clipped(rest, limits.thrust), BEYOND_LIMITS, True
+    allowed, near = fitted(limits, nominal.psi, clipped(rest, limits.thrust)), True
     for axis in range(3):
-        near &= (
-            abs(allowed[axis] - rest[axis]) <= COMMAND_TOLERANCE / 4 * limits.thrust_limits[axis]
-        )
-    effort = ONE_MORE if backup.pressed else USUAL
-    if near:
-        outcome = _extend(shield, here, vessels, allowed, effort)
-    backup.pressed = outcome == IN_A_LANE
-    if outcome != DONE:
-        outcome = _restart(shield, here, vessels, action, HELD if backup.pressed else effort)
-    if outcome == DONE:
-        return
-    backup.pressed |= outcome == IN_A_LANE
-    ahead = lead_at(limits, status.row)
-    for k in range(len(_IMPERFECT_YIELDS)):
-        command = _substitute(limits, limits.thrust, ahead, allowed, aim, _IMPERFECT_YIELDS[k])
-        tries = effort if k == 0 and not backup.pressed else HELD
-        outcome = _extend(shield, here, vessels, command, tries)
-        backup.pressed |= outcome == IN_A_LANE
-        if outcome == DONE:
-            return
+        most = COMMAND_TOLERANCE / 4 * limits.thrust_limits[axis]
+        near &= abs(allowed[axis] - rest[axis]) <= most
+    return allowed, near
 
 
 @inlined
 def renew_backup(
     shield: ShieldState, index: int, world: Map, vessels: Vessels | None, action: Triple
 ) -> None:
-    """Look for a backup that begins with the action, or near it. Otherwise the old one stays."""
-    here, status = _look(shield, index, world), shield.statuses[index]
-    if status.verified and shield.tubes[0].law.linear:
-        _extend_first(shield, here, vessels, action)
-    else:
-        _restart_first(shield, here, vessels, action)
+    """Look for a backup that begins with the action, or near it. Otherwise the old one stays.
+
+    It starts at the measured state if it can. Failing that, the agent steers the nominal motion,
+    or else an onshore wind could pin the ship.
+    """
+    here, limits, aim = _look(shield, index, world), shield.tubes[0], _aim(shield, index)
+    status, backup = shield.statuses[index], shield.backups[index]
+    # A full search at every step would be slow, for an agent that keeps pressing on a lane.
+    effort = ONE_MORE if backup.pressed else USUAL
+    if limits.face_count:  # The allocator would scale it down too.
+        action = as_action(
+            limits, within_faces(limits, NONE, NONE, as_thrust(limits, action), True)
+        )
+    outcome = _restart(shield, here, vessels, action, effort)
+    backup.pressed = outcome == IN_A_LANE
+    if outcome == DONE:
+        return
+    steered = wanted = _nominal_command(shield, index, action)
+    held = shield.tubes[status.tube]
+    if status.verified and held.law.linear:
+        steered, near = _beside_feedback(held, status, as_thrust(limits, action))
+        if near and _extend(shield, here, vessels, steered, as_int(HELD)) == DONE:
+            return
+    ahead = measured_lead(shield, index, _load(shield, index))
+    choice = wanted, aim, _allowed(shield, here, ahead, wanted)
+    for k in range(len(_YIELDS)):
+        thrust = _substitute(limits, limits.thrust_limits, ahead, choice, _YIELDS[k])
+        # Where only the envelope was in the way, the first substitute stands for the agent.
+        other = _action_for(shield, index, thrust)
+        tries = effort if k == 0 and not backup.pressed else HELD
+        if other != action:
+            outcome = _restart(shield, here, vessels, other, tries)
+            if outcome == DONE:
+                return
+            backup.pressed |= outcome == IN_A_LANE
+    if status.verified:
+        ahead, choice = lead_at(held, status.row), (steered, aim, inside(held, INSIDE))
+        for k in range(len(_NOMINAL_YIELDS)):
+            command = _substitute(held, held.thrust, ahead, choice, _NOMINAL_YIELDS[k])
+            tries = effort if k == 0 and not backup.pressed else HELD
+            outcome = _extend(shield, here, vessels, fitted(held, status.row[2], command), tries)
+            backup.pressed |= outcome == IN_A_LANE
+            if outcome == DONE:
+                return
 
 
 @kernel
@@ -252,6 +296,6 @@ def first_backup(
     """For a ship that holds no backup, look for one that begins with the hardest braking."""
     limits, backup = shield.tubes[0], shield.backups[index]
     backup.pressed, backup.evading.steps, backup.evading.turn = False, 0, 0
-    ahead = measured_lead(shield, index, _NONE)
-    braking = as_action(limits, thrust_towards(limits, limits.thrust_limits, ahead, _NONE))
+    ahead = measured_lead(shield, index, _load(shield, index))
+    braking = _action_for(shield, index, thrust_towards(limits, limits.thrust_limits, ahead, NONE))
     return _restart(shield, _look(shield, index, world), vessels, braking, effort)

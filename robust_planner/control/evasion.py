@@ -17,7 +17,7 @@ from robust_planner.control.evasive_manoeuvres import (
     velocity_on,
 )
 from robust_planner.control.vessels import Vessels
-from robust_planner.planning.manoeuvres import thrust_towards
+from robust_planner.planning.manoeuvres import thrust_towards, within_faces
 from robust_planner.proof.nominal import Limits, as_triple, clipped, next_state
 from robust_planner.proof.verifier import in_envelope
 from ship_env.arrays import Array, Floats
@@ -35,8 +35,9 @@ from ship_env.physics.dynamics import State, Triple, as_state, over_mass, rotate
 from ship_env.simulation.step import clip_action
 
 # All of these are our choices.
-INSIDE = 0.9  # Of the envelope: from there, the wind seldom pushes the ship out of it.
-_WELL_INSIDE = 0.4  # Likewise for the measured state of a ship with noise, in a current.
+INSIDE = (0.95, 0.9, 0.9)  # Of the envelope: from there, the wind seldom pushes the ship out of it.
+_WELL_INSIDE = (0.7, 0.4, 0.4)  # Likewise for the measured state of a ship with noise.
+NONE = (0.0, 0.0, 0.0)
 _SLOW = 0.05  # Of the envelope: below this, holding a pose takes over from braking.
 _PACE = 0.08  # Of the envelope's top speed: how fast to move away from land.
 _PROBE = 0.1  # Of the hull's radius: how far to each side the gap is compared.
@@ -84,15 +85,30 @@ def as_thrust(limits: Limits, action: Triple) -> Triple:
     return action[0] * most[0], action[1] * most[1], action[2] * most[2]
 
 
+class Box(NamedTuple):
+    """The most velocity each way, in m/s and rad/s."""
+
+    ahead: float
+    astern: float
+    abeam: float
+    turning: float
+
+
+@formula
+def inside(limits: Limits, shares: Triple) -> Box:
+    """These shares of the envelope's surge, sway and yaw rate."""
+    low, high, (surge, sway, yaw) = limits.velocity[0], limits.velocity[1], shares
+    return Box(surge * high[0], -surge * low[0], sway * high[1], yaw * high[2])
+
+
 @kernel
-def kept_inside(limits: Limits, most: Floats, state: State, thrust: Triple, share: float) -> Triple:
-    """`thrust` within `most`, and eased on each axis that it would take past this share of the
-    envelope. Speed ahead may go half of the rest of the way."""
+def kept_inside(limits: Limits, most: Floats, state: State, thrust: Triple, box: Box) -> Triple:
+    """`thrust` within `most`, and eased on each axis that it would take out of the box."""
     thrust = clipped(thrust, most)
-    after, low, high = next_state(limits, state, thrust), limits.velocity[0], limits.velocity[1]
-    u = min(max(after.u, share * low[0]), (1 + share) / 2 * high[0])
-    v = min(max(after.v, share * low[1]), share * high[1])
-    r = min(max(after.r, share * low[2]), share * high[2])
+    after = next_state(limits, state, thrust)
+    u = min(max(after.u, -box.astern), box.ahead)
+    v = min(max(after.v, -box.abeam), box.abeam)
+    r = min(max(after.r, -box.turning), box.turning)
     eased = thrust_towards(limits, most, state, (u, v, r))
     return (
         thrust[0] if u == after.u else eased[0],
@@ -245,6 +261,7 @@ def _least_gap(
             around = Surroundings(around.world, around.radius, _lasting(limits, around.load))
         load = around.load
         thrust = as_thrust(limits, _action_in(limits, around, state, candidate, step))
+        thrust = within_faces(limits, NONE, NONE, thrust, True)
         force = thrust[0] + load[0], thrust[1] + load[1], thrust[2] + load[2]
         before, state = state, next_state(limits, state, force)
         moved = math.hypot(state.x - before.x, state.y - before.y)
@@ -372,8 +389,8 @@ def filtered_action(
     """
     wanted, eased = as_thrust(limits, asked), asked
     if regaining or not in_envelope(limits, next_state(limits, state, wanted)):
-        share = _WELL_INSIDE if regaining else INSIDE
-        eased = as_action(limits, kept_inside(limits, limits.thrust_limits, state, wanted, share))
+        box = inside(limits, _WELL_INSIDE if regaining else INSIDE)
+        eased = as_action(limits, kept_inside(limits, limits.thrust_limits, state, wanted, box))
     if drift:
         ahead, to_port, _ = _gap_gradient(limits, around, state)
         x, y, psi, u, v, r = state

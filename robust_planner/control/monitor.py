@@ -6,7 +6,7 @@ A ship is certified only while all of these have been found true:
    state, or went on from the row of one that did, under the same certificate.
 2. In each step since, the env took the control law's action for that motion, and nothing else
    happened to the ship.
-3. The wind, the ship's imperfections and the other vessels are within the certificate's bounds.
+3. The weather, the ship's faults and the other vessels are within the certificate's bounds.
 
 Before a step, the monitor authorises one action, and the env refuses any other. A certified motion
 gives way only to another.
@@ -20,9 +20,10 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.controller import command_at
+from robust_planner.proof.forecast import Forecast, forecast_for, with_load
 from robust_planner.proof.nominal import COMMAND_TOLERANCE, MEMORY, ROW, Limits, Nominal, as_triple
-from robust_planner.proof.problem import Problem
-from robust_planner.proof.verifier import is_at_rest, thrusts_fit
+from robust_planner.proof.problem import Problem, first_row
+from robust_planner.proof.verifier import first_unfit, is_at_rest
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, show
 from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel
@@ -52,6 +53,8 @@ class Status(Struct):
     measured: Vector6
     thrust: Vector3
     wind: float  # The strongest of the episode, as a multiple of the ship's bound.
+    beaufort: int  # These two are the episode's forecast, or 0.
+    direction: float
     strayed: int  # The first vessel that has left its allowance.
     # The motion that it tracks: the present row and the law's memory, and both after the step.
     row: Annotated[Floats, ("f8", ROW)]
@@ -62,6 +65,7 @@ class Status(Struct):
     tolerance: float  # How far the action that is taken may be from that.
     tube: int  # Which of the shield's certificates the motion is under.
     covered: float  # The wind that the certificate holds for. It is -1 if the ship is too poor.
+    covered_force: int  # The strongest forecast that it holds for.
     on_course: bool  # Condition 2, for a motion that need not be verified.
     verified: bool  # Conditions 1 and 2.
     certified: bool
@@ -79,10 +83,30 @@ def is_as_seen(status: Status, ship: ShipRecord) -> bool:
 
 
 @formula
+def _holds_in(covered: float, covered_force: int, wind: float, force: int) -> bool:
+    """Winds with and without a forecast have different bounds, so only a calm is within both."""
+    alike = (force > 0) == (covered_force > 0)
+    return force <= covered_force and wind <= (covered if alike else min(covered, 0.0))
+
+
+@formula
 def is_covered(status: Status, ship: ShipRecord) -> bool:
     """Condition 3."""
-    is_plain = not (ship.forecast.beaufort or ship.may_fail)
-    return is_plain and ship.strongest_wind <= status.covered and ship.strayed == NO_VESSEL
+    weather = ship.strongest_wind, ship.forecast.beaufort
+    return _holds_in(status.covered, status.covered_force, *weather) and ship.strayed == NO_VESSEL
+
+
+@formula
+def _has_forecast(status: Status, limits: Limits) -> bool:
+    """Whether the law and the verifier's conditions take the episode's own forecast."""
+    own = limits.forecast
+    return own.beaufort == status.beaufort and own.direction == status.direction
+
+
+@formula
+def first_thrust(status: Status, limits: Limits) -> Triple:
+    """That of a nominal motion which starts at the measured state."""
+    return with_load(limits.forecast, status.measured[2], as_triple(status.thrust))
 
 
 @formula
@@ -107,6 +131,8 @@ def observe(status: Status, ship: ShipRecord) -> bool:
     status.episode, status.steps, status.moves = ship.episodes, ship.steps, ship.moves
     store_state(status.measured, as_state(ship.measured))
     status.thrust[0], status.thrust[1], status.thrust[2] = thrust_of(ship)
+    status.beaufort = ship.forecast.beaufort
+    status.direction = ship.forecast.direction if status.beaufort else 0.0
     store_state(status.memory, as_state(status.next_memory))
     for column in range(ROW):
         status.row[column] = status.next_row[column]
@@ -121,6 +147,7 @@ def steer(status: Status, limits: Limits, rows: Floats, commands: Floats, step: 
     command, memory = command_at(limits, rows, commands, step, measured, status.memory)
     store_state(status.next_memory, memory)
     status.tolerance = COMMAND_TOLERANCE if limits.law.linear else _FLOAT32_ROUNDING
+    status.verified &= _has_forecast(status, limits)
     for column in range(ROW):
         status.verified &= rows[step, column] == status.row[column]
         status.next_row[column] = rows[min(step + 1, len(commands)), column]
@@ -144,11 +171,12 @@ def admit_backup(
     limits, passes = tubes[tube], fresh or (status.verified and tube == status.tube)
     if fresh:
         passes &= as_state(rows[0]) == as_state(status.measured)
-        passes &= not limits.lag or as_triple(rows[0, 6:]) == as_triple(status.thrust)
+        passes &= not limits.lag or as_triple(rows[0, 6:]) == first_thrust(status, limits)
     else:
         for column in range(ROW):
             passes &= rows[0, column] == status.row[column]
-    passes &= thrusts_fit(limits, rows, commands, fresh) and is_at_rest(rows[len(commands)])
+    passes &= _has_forecast(status, limits) and is_at_rest(rows[len(commands)])
+    passes &= first_unfit(limits, rows, commands, fresh) < 0
     if passes and fresh:
         for column in range(ROW):
             status.row[column] = rows[0, column]
@@ -207,6 +235,21 @@ def _beyond(covered: Imperfections, faults: Imperfections) -> str | None:
     return None
 
 
+def _too_windy(certificate: Certificate, wind: float, force: int) -> str | None:
+    most = certificate.beaufort
+    if _holds_in(certificate.wind_scale, most, wind, force):
+        return None
+    if math.isinf(wind):
+        return "The forecast was changed during the episode."
+    if force > most or (most and not force):
+        given, held = (f"Beaufort {each}" if each else "no forecast" for each in (force, most))
+        return f"The episode has {given}, and the tube was made for {held}."
+    return (
+        f"The wind may reach {wind:g} times the bound, and the tube holds up to "
+        f"{certificate.wind_scale:g}."
+    )
+
+
 class Monitor:
     """For every ship of one env. Its owner's kernels call `observe`, `steer`, `permit` and `judge`.
 
@@ -224,6 +267,7 @@ class Monitor:
         self.statuses["rank"], self.rank = rank, rank
         self.reasons, self._excuses = np.full(size, otherwise, object), [""] * size
         self.statuses["covered"] = self._cover(certificate)
+        self.statuses["covered_force"] = certificate.beaufort
         self._certificates = np.full(size, certificate, object)
         bridge.claimed = True
 
@@ -231,8 +275,8 @@ class Monitor:
         """The assumption that this env breaks in every episode, if any."""
         if self.rank == NO_SAY:
             return _NO_SAY
-        if self._bridge.settings.forecast:
-            return "The proof does not cover weather by Beaufort force."
+        if self._bridge.settings.thruster_failure != "none" and not certificate.thruster_failure:
+            return "A thruster may fail, and the tube does not hold through that."
         covered, faults = certificate.imperfections, self._bridge.settings.imperfections
         return None if covered == faults else _beyond(covered, faults)
 
@@ -240,6 +284,11 @@ class Monitor:
         """`Status.covered` under this certificate."""
         check_certificate(certificate, self._bridge.settings.ship)
         return certificate.wind_scale if self._unmet(certificate) is None else -1.0
+
+    def forecast(self, index: int) -> Forecast:
+        """The ship's, as it was last seen."""
+        status = self.statuses[index]
+        return forecast_for(self._bridge.settings.ship, (status["beaufort"], status["direction"]))
 
     def follow(self, index: int, nominal: Nominal | None, excuse: str, fresh: bool = True) -> None:
         """Note a motion that is to be tracked without a claim, or None for actions without one."""
@@ -270,17 +319,19 @@ class Monitor:
         status, held = self.statuses[index], self._certificates[index]
         covered = status["covered"] if certificate is held else self._cover(certificate)
         passes = fresh or bool(status["verified"] and certificate.limits() == held.limits())
-        start = np.append(status["measured"], status["thrust"]) if fresh else status["row"].copy()
-        excuse = ""
+        start, excuse = status["row"].copy(), ""
+        if fresh:
+            start = first_row(self.forecast(index), status["measured"], status["thrust"])
         try:
             self._verify(index, certificate, nominal, start)
         except PlanRejected as rejection:
             passes, excuse = False, str(rejection) if self.rank != SHIELD else ""
-        if status["certified"] and not (passes and status["wind"] <= covered):
+        holds = _holds_in(covered, certificate.beaufort, status["wind"], status["beaufort"])
+        if status["certified"] and not (passes and holds):
             return False
         self.follow(index, nominal, excuse, fresh)
         self._certificates[index], status["covered"], status["tube"] = certificate, covered, tube
-        status["verified"] = passes
+        status["covered_force"], status["verified"] = certificate.beaufort, passes
         return passes
 
     def _verify(
@@ -294,6 +345,7 @@ class Monitor:
         if ship.ended and not self.statuses["certified"][index]:
             raise PlanRejected("start", "the episode has ended.")
         problem = Problem(map_of(situation, ship), start, None, time=bridge.time(index))
+        problem = problem._replace(forecast=self.forecast(index))
         if situation.seaway is not None:
             problem = problem._replace(tracks=traffic_of(situation.seaway, ship))
             if self.rank == BASELINE and _ends_on(nominal, ship.goal, certificate):
@@ -323,11 +375,7 @@ class Monitor:
                 f"Vessel {status['strayed']} has been further from its announced track than its "
                 "deviation."
             )
-        elif broken is None and not status["wind"] <= certificate.wind_scale:
-            broken = (
-                f"The wind may reach {status['wind']:g} times the bound, and the tube holds up "
-                f"to {certificate.wind_scale:g}."
-            )
+        broken = broken or _too_windy(certificate, status["wind"], status["beaufort"])
         excuse = self._excuses[index] if status["on_course"] else ""
         return " ".join(filter(None, (excuse, broken))) or self._otherwise
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from robust_planner.control.backup import backups_along, is_sound
-from robust_planner.control.replanner import LOOK_EVERY, NEVER, Reference, Replanner
-from robust_planner.errors import PlanningError, StartBlocked
+from robust_planner.control.backup import HELD, USUAL, backups_along, is_sound
+from robust_planner.control.replanner import LOOK_EVERY, Reference, Replanner
+from robust_planner.errors import PlanningError, PlanRejected, StartBlocked
 from robust_planner.planning.lag_compensation import search_model
-from robust_planner.planning.planner import Planner
 from robust_planner.planning.retiming import speeding
+from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan, plan_of
 from robust_planner.proof.problem import Problem
@@ -27,10 +27,6 @@ from ship_env.maps.scenario import Scenario
 # Our choices.
 _LONGEST_PIECE = 0.25  # Ship lengths: so much of a wall is revealed past the range.
 _STRIDE = 6  # Steps between the places on a route at which a stop is tried.
-_WITH_SENSOR = (
-    " With sensor_range, only the lattice and the widest tube are tried. With the whole map, a "
-    "tighter tube may fit."
-)
 
 
 def _split(pieces: Array, longest: float) -> Array:
@@ -62,12 +58,9 @@ class PartialMap:
         world: the map's edges, and the pieces of obstacles that have been within range.
     """
 
-    def __init__(self, planner: Planner, scenario: Scenario, sensor_range: float) -> None:
-        own = planner.certificate
-        room = planner.clearance + (search_model(own).clearance - own.clearance)
+    def __init__(self, own: Certificate, scenario: Scenario, sensor_range: float) -> None:
         # Around the measured position, so much is sure to be within range of the true one.
         self._range = sensor_range - own.imperfections.position_noise
-        self._sight = self._range - own.ship.half_keel - room  # For the ship's centre.
         self._pieces = _split(scenario.map.pieces[EDGE_PIECES:], _LONGEST_PIECE * own.ship.length)
         self._known, self._bounds = np.zeros(len(self._pieces), bool), scenario.bounds
         self.world = make_map(self._pieces[:0], self._bounds)
@@ -79,18 +72,20 @@ class PartialMap:
         if _reveal(self._pieces, self._known, position[0], position[1], self._range):
             self.world = make_map(self._pieces[self._known], self._bounds)
 
-    def in_sight(self, rows: Floats) -> Array:
+    def in_sight(self, limits: Array, rows: Floats) -> Array:
         """For each row, whether hull and tube lie inside the circle of the last look."""
-        return np.asarray(np.hypot(*(rows[:, :2] - self._centre).T) <= self._sight)
+        sight = self._range - limits["half_keel"][0] - limits["clearance"][0]
+        return np.asarray(np.hypot(*(rows[:, :2] - self._centre).T) <= sight)
 
 
 class SensingReplanner(Replanner):
+    """It keeps to a route until something comes into sight that blocks it."""
+
     def __init__(self, sensor_range: float, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._map = PartialMap(self._planner, self._scenario, sensor_range)
-        self._limits = self._planner.certificate.limits()
-        self._limits["clearance"] = self._planner.clearance
+        self._map = PartialMap(self._planner.certificate, self._scenario, sensor_range)
         self._route: Nominal | None = None  # From the first row of the present reference.
+        self._began = 0.0  # The time of that row.
 
     @property
     def _world(self) -> Map:
@@ -99,72 +94,80 @@ class SensingReplanner(Replanner):
     def _look(self) -> None:
         self._map.look(self._bridge.measured_state(self._index))
 
-    def _explain(self, error: PlanningError) -> str:
-        return super()._explain(error) + _WITH_SENSOR
+    def _problem(self, row: Floats, goal: Sequence[float] | None) -> Problem:
+        return super()._problem(row, goal)._replace(whole_map=False)
 
     def plan_behind(self, reference: Reference) -> Plan | None:
         """It ends at the stop that is held."""
-        if reference.nominal is None or reference.trouble is not None:
+        if reference.nominal is None or reference.trouble is not None or reference.slowing:
             return None
         first, last = reference.nominal.rows[[0, -1]].tolist()
-        scenario = self._scenario.with_route(first[:6], last[:3])
-        return plan_of(reference.certificate, scenario, reference.nominal)
+        scenario, arrival = self._scenario.with_route(first[:6], last[:3]), None
+        if self._in_traffic and np.allclose(last[:2], self._goal[:2], 0, 1e-3):
+            arrival = self._bridge.settings.task.arrival
+        time = self._began * self._in_traffic
+        problem = Problem.of(scenario, time, arrival, forecast=self._forecast)
+        return plan_of(reference.certificate, scenario, reference.nominal, problem)
 
     def _towards_goal(self) -> Reference:
-        if reference := self._commit(self._new_route(self._row)):
+        if reference := self._commit(*self._planner.solve(self._problem(self._row, self._goal))):
             self._patience = 0
             return reference
         raise StartBlocked("No certified stop fits inside the water that can be seen.")
 
     def _under_way(self, reference: Reference, nominal: Nominal, step: int) -> Reference:
         self._look()
-        done, onward = min(step, len(nominal.commands)), None
-        try:
-            rest = self._rest_of_route(nominal, done)
-            onward = self._commit(
-                self._safer(rest) if rest else self._new_route(nominal.rows[done])
-            )
-        except PlanningError as error:
-            if not (isinstance(error, StartBlocked) and done < len(nominal.commands)):
-                return reference._replace(trouble=self._explain(error), refused=True, review=NEVER)
-        if onward is None:
+        tube, done = reference.certificate, min(step, len(nominal.commands))
+        problem = self._problem(nominal.rows[done], self._goal)._replace(tubes=[tube])
+        rest, onward = self._rest_of_route(problem, tube, step), None
+        if rest is None or self._has_to_slow(problem, tube, rest):
+            # Only a motion from the measured state may have another tube.
+            with contextlib.suppress(PlanningError):
+                if not (tube.imperfect and self._is_too_fast()):
+                    return self._towards_goal()
+            try:
+                rest = self._planner.solve(problem).nominal
+            except PlanningError as error:
+                if rest is None and done == len(nominal.commands):
+                    return self._without_plan(error)
+        if rest is None or (onward := self._commit(tube, rest)) is None:
             return reference._replace(review=step + LOOK_EVERY)
         return onward._replace(fresh=False)
 
-    def _problem(self, row: Floats) -> Problem:
-        problem = Problem(self._world, row, self._goal, lattice_only=True, whole_map=False)
-        return problem._replace(safe_speed=self._bridge.settings.constrained)
+    def _limits(self, tube: Certificate) -> Array:
+        limits = tube.limits(self._forecast)
+        if tube is self._planner.certificate:
+            limits["clearance"] = self._planner.clearance
+        return limits
 
-    def _new_route(self, row: Floats) -> Nominal:
-        return self._planner.solve(self._problem(row)).nominal
+    def _has_to_slow(self, problem: Problem, tube: Certificate, route: Nominal) -> bool:
+        """Whether land has come into sight that makes the route too fast for the safe speed."""
+        if not problem.safe_speed:
+            return False
+        model = search_model(tube).keeping(self._limits(tube)["clearance"][0]).at_safe_speed
+        return bool(speeding(problem, model, route.rows))
 
-    def _safer(self, route: Nominal) -> Nominal:
-        """A new route, where land has come into sight that makes this one too fast."""
-        problem = self._problem(route.rows[0])
-        if problem.safe_speed:
-            model = self._model.keeping(self._planner.clearance).at_safe_speed
-            if speeding(problem, model, route.rows):
-                with contextlib.suppress(PlanningError):
-                    return self._new_route(route.rows[0])
-        return route
-
-    def _rest_of_route(self, nominal: Nominal, done: int) -> Nominal | None:
+    def _rest_of_route(self, problem: Problem, tube: Certificate, step: int) -> Nominal | None:
         """What lies ahead on the route, if the ship is still on it and nothing new blocks it."""
-        if self._route is None:
-            return None
-        rest = Nominal(self._route.rows[done:], self._route.commands[done:])
-        is_on_it = np.array_equal(rest.rows[:1], nominal.rows[done : done + 1])
-        return rest if is_on_it and is_sound(self._limits, self._world, rest) else None
+        if self._route is not None:
+            done = min(step, len(self._route.commands))
+            rest = Nominal(self._route.rows[done:], self._route.commands[done:])
+            with contextlib.suppress(PlanRejected):
+                problem.check(self._limits(tube), rest, problem.arrives(tube))
+                return rest
+        return None
 
-    def _commit(self, route: Nominal) -> Reference | None:
-        """The backup that follows the route furthest, and is in sight to its end."""
-        seen = self._map.in_sight(route.rows)
-        last = len(route.commands) if seen.all() else int(seen.argmin()) - 1
-        places = range(last, 0, -_STRIDE)
-        for backup in backups_along(self._limits, self._world, None, route, places):
-            if self._map.in_sight(backup.rows).all() and is_sound(
-                self._limits, self._world, backup
-            ):
-                self._route = route
-                return Reference(self._planner.certificate, backup, review=LOOK_EVERY)
+    def _commit(self, tube: Certificate, route: Nominal) -> Reference | None:
+        """The route if all is in sight, or else the backup in sight that follows it furthest."""
+        limits, vessels = self._limits(tube), self._vessels()
+        seen, choices = self._map.in_sight(limits, route.rows), iter([route])
+        if not seen.all():
+            places, effort = range(int(seen.argmin()) - 1, 0, -_STRIDE), USUAL if vessels else HELD
+            choices = filter(
+                None, backups_along(limits, self._world, vessels, route, places, effort)
+            )
+        for each in choices:
+            if self._map.in_sight(limits, each.rows).all() and is_sound(limits, self._world, each):
+                self._route, self._began = route, self._bridge.time(self._index)
+                return Reference(tube, each, review=LOOK_EVERY)
         return None

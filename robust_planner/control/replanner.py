@@ -5,21 +5,23 @@ what is known. Nothing here is trusted: the monitor verifies whatever is offered
 """
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_planner.control.backup import backups_along
+from robust_planner.control.backup import backup_from, is_sound
 from robust_planner.control.evasion import has_settled, work_clear
 from robust_planner.control.vessels import Vessels, vessels_around
 from robust_planner.errors import PlanningError, StartBlocked
 from robust_planner.planning.lag_compensation import lead, lead_of, search_model
 from robust_planner.planning.planner import Planner, Solution
 from robust_planner.planning.search_model import SearchModel
-from robust_planner.proof.certificate import Certificate, tighter
+from robust_planner.proof.certificate import Certificate, roomier, tighter
+from robust_planner.proof.forecast import NO_FORECAST, forecast_for
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan
-from robust_planner.proof.problem import Problem
+from robust_planner.proof.problem import Problem, first_row
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, show
 from ship_env.maps.geometry import Map
@@ -46,6 +48,7 @@ class Reference(NamedTuple):
         refused: it is only holding station.
         review: the step of the motion at which the replanner is to be asked again.
         fresh: it starts at the measured state, and not on the present row of the last one.
+        slowing: it only brakes, from a start that is too fast for the planner's own tube.
     """
 
     certificate: Certificate
@@ -55,6 +58,7 @@ class Reference(NamedTuple):
     refused: bool = False
     review: int = NEVER
     fresh: bool = True
+    slowing: bool = False
 
 
 def planned(planner: Planner, scenario: Scenario, settings: Settings, **asked: Any) -> Plan:
@@ -83,9 +87,14 @@ class Replanner:
         self._planner, self._scenario, self._goal = planner, scenario, scenario.goal
         self._bridge, self._index, self._no_tube = bridge, index, no_tube
         self._in_traffic = bridge.settings.has_traffic or bool(scenario.traffic)
-        self._model = search_model(planner.certificate)
+        self._model, self._forecast = search_model(planner.certificate), NO_FORECAST
+        if planner.certificate.beaufort:
+            self._forecast = forecast_for(self._model.certificate.ship, bridge.forecast(index))
         if planner.clearance > self._model.clearance:
             self._model = self._model.keeping(planner.clearance)
+        self._evading = self._model.limits.copy()
+        if planner.certificate.imperfect:  # Evasion may have to outrun a vessel, at any thrust.
+            self._evading["velocity"][0, 1, 0] = self._model.ship.speed_limit
         self._recovering, self._pause = False, _FIRST_PAUSE
         self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
 
@@ -107,9 +116,10 @@ class Replanner:
     @property
     def _row(self) -> Floats:
         """The first row of a nominal motion that starts now."""
-        lags = bool(self._planner.certificate.imperfections.thrust_lag)
-        thrust = self._bridge.thrust(self._index) if lags else np.zeros(3)
-        return np.append(self._bridge.measured_state(self._index), thrust)
+        state = self._bridge.measured_state(self._index)
+        if not self._planner.certificate.imperfections.thrust_lag:
+            return np.append(state, np.zeros(3))
+        return first_row(self._forecast, state, self._bridge.thrust(self._index))
 
     def plan_behind(self, reference: Reference) -> Plan | None:
         return reference.plan
@@ -134,7 +144,7 @@ class Replanner:
             own = self._planner.certificate
             return Reference(own, trouble=self._no_tube, refused=True, review=1)
         try:
-            return self._towards_goal()
+            return self._slowing_down() or self._towards_goal()
         except PlanningError as error:
             self._recovering = True
             return self._without_plan(error)
@@ -148,6 +158,12 @@ class Replanner:
                 return self.set_out()
             self._look()
             return reference
+        if reference.slowing:
+            stopped = step >= len(reference.nominal.commands)
+            other = None if self._is_too_fast() else self.set_out()
+            if other and (other.trouble is None or (stopped and other.refused)):
+                return other
+            return reference._replace(review=step + (LOOK_EVERY if other else 1))
         if reference.trouble is None:
             return self._under_way(reference, reference.nominal, step)
         other = self.set_out()
@@ -163,7 +179,25 @@ class Replanner:
         lag, measured = bridge.settings.imperfections.thrust_lag, bridge.measured_state(index)
         state = np.array(lead(ship.model, lag, as_state(measured), tuple(bridge.thrust(index))))
         load, vessels = bridge.situation.ships["load"][index].copy(), self._vessels()
-        return work_clear(self._model.limits, self._world, ship.radius, state, load, vessels)
+        return work_clear(self._evading, self._world, ship.radius, state, load, vessels)
+
+    def _is_too_fast(self) -> bool:
+        row, too_fast = self._row, self._model.too_fast
+        return bool(too_fast(row) or too_fast(lead_of(self._planner.certificate, row)))
+
+    def _slowing_down(self) -> Reference | None:
+        """An imperfect ship's roomier envelopes hardly let it turn. So where it can stop, it brakes
+        in one of them, and plans once it is slow enough for its own."""
+        own, vessels = self._planner.certificate, self._vessels()
+        if not (own.imperfect and self._is_too_fast()):
+            return None
+        for runs_on in (False, True) if vessels else (False,):
+            stop = self._stop(vessels, roomier(own), runs_on)
+            if stop and is_sound(
+                stop.certificate.limits(self._forecast), self._world, stop.nominal
+            ):
+                return Reference(*stop, review=1, slowing=True)
+        return None
 
     def _towards_goal(self) -> Reference:
         return self.adopt(self._plan_in(self._known()))
@@ -173,7 +207,9 @@ class Replanner:
         if self._in_traffic:
             asked["time"] = self._bridge.time(self._index)
         if self._planner.certificate.imperfections.thrust_lag:
-            asked["thrust"] = row[6:]
+            asked["thrust"] = self._bridge.thrust(self._index)
+        if self._planner.certificate.beaufort:
+            asked["forecast"] = self._forecast[:2]
         scenario = scenario.with_route(row[:6].tolist(), self._goal)
         return planned(self._planner, scenario, self._bridge.settings, **asked)
 
@@ -195,24 +231,33 @@ class Replanner:
         state = lead_of(self._planner.certificate, self._row)
         return model.refusal(self._world, state, self._goal)
 
-    def _explain(self, error: PlanningError) -> str:
-        return str(error).strip() or f"The planner raised {type(error).__name__}."
-
-    def _stop(self, vessels: Vessels | None) -> Solution | None:
-        """Braking from here, in the widest tube that fits."""
-        own, here = self._planner.certificate, Nominal(self._row[None], np.empty((0, 3)))
-        for certificate in (own, *tighter(own)):
-            for stop in backups_along(certificate.limits(), self._world, vessels, here, [0]):
+    def _stop(
+        self,
+        vessels: Vessels | None,
+        tubes: Sequence[Certificate] | None = None,
+        runs_on: bool = False,
+    ) -> Solution | None:
+        """`backup_from` here, in the first tube that fits. By default they are the planner's."""
+        own = self._planner.certificate
+        for certificate in (own, *tighter(own)) if tubes is None else tubes:
+            limits = certificate.limits(self._forecast)
+            stop = backup_from(limits, self._world, vessels, self._row, runs_on)
+            if stop and (own.bearings.all() or is_sound(limits, self._world, stop)):
                 return Solution(certificate, stop)
         return None
 
+    def _problem(self, row: Floats, goal: Sequence[float] | None) -> Problem:
+        """From this row and the present time, among all that is known."""
+        known, settings, time = self._known(), self._bridge.settings, self._bridge.time(self._index)
+        problem = Problem(self._world, row, goal, known.traffic, known.tracks, time)
+        problem = problem._replace(arrival=settings.task.arrival, forecast=self._forecast)
+        return problem._replace(safe_speed=settings.constrained)
+
     def _refuge(self) -> Solution | None:
         """A motion to rest at a place to which no vessel comes."""
-        known, time = self._known(), self._bridge.time(self._index)
-        problem = Problem(known.map, self._row, None, known.traffic, known.tracks, time)
-        problem = problem._replace(safe_speed=self._bridge.settings.constrained)
         with contextlib.suppress(PlanningError):
-            return self._stop(self._vessels()) or self._planner.solve(problem)
+            stop = self._stop(self._vessels())
+            return stop or self._planner.solve(self._problem(self._row, None))
         return None
 
     def _without_plan(self, error: PlanningError) -> Reference:
@@ -221,7 +266,8 @@ class Replanner:
         refused = lasting or has_settled(
             self._model.limits, self._world, own.ship.radius, self._row[:6]
         )
-        evading = Reference(own, None, None, self._explain(error), refused, review=1)
+        trouble = str(error).strip() or f"The planner raised {type(error).__name__}."
+        evading = Reference(own, None, None, trouble, refused, review=1)
         if refused and (stop := self._stop(None)):
             self._wait = NEVER if lasting else _RETRY_AT_REST
             if self._in_traffic:

@@ -5,6 +5,8 @@ agent's action passes only by being that. Without a backup, `evasion` does the l
 """
 
 import contextlib
+from collections.abc import Iterator
+from itertools import dropwhile
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from robust_planner.control.backup import (
     IN_A_LANE,
     LONGEST_MANOEUVRE,
     USUAL,
+    backup_from,
     backups_along,
 )
 from robust_planner.control.backup_search import first_backup, measured_lead, renew_backup
@@ -29,12 +32,14 @@ from robust_planner.control.monitor import (
     permit,
     steer,
 )
+from robust_planner.control.replanner import planned
 from robust_planner.control.shield_state import ShieldState
 from robust_planner.control.vessels import Vessels, vessels_around, vessels_of
 from robust_planner.errors import PlanningError
 from robust_planner.planning.planner import Planner
-from robust_planner.proof.certificate import Certificate, certify, tighter
-from robust_planner.proof.nominal import as_triple
+from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
+from robust_planner.proof.nominal import FIRST_THRUST, Nominal, as_triple
+from robust_planner.proof.problem import first_row
 from ship_env.arrays import Array, Floats
 from ship_env.errors import flag
 from ship_env.kernels.compiled import claim, inlined, kernel
@@ -50,7 +55,21 @@ _NO_BACKUP = (
     "No certified stop is held: the ship is too fast or too near an obstacle, or no way was found "
     "out of a vessel's path."
 )
-_STRIDE = 16  # Our choice: steps between the places on a plan at which a backup might leave it.
+# Our choices, in steps.
+_STRIDE = 16  # Between the places on a plan at which a backup might leave it.
+_GUIDE_EVERY = 200  # At most.
+
+
+@kernel
+def _take_forecast(shield: ShieldState, ship: ShipRecord) -> None:
+    """Give every tube this ship's forecast, or none if that is too strong for them."""
+    force = ship.forecast.beaufort * (ship.forecast.beaufort < len(shield.series))
+    for limits in shield.tubes:
+        own = limits.forecast
+        own.direction = ship.forecast.direction if force else 0.0
+        for term in range(own.series.size if own.beaufort != force else 0):
+            own.series[term % 3, term // 3] = shield.series[force, term % 3, term // 3]
+        own.beaufort = force
 
 
 @inlined
@@ -59,14 +78,24 @@ def _catch_up(
 ) -> None:
     """Move along the backup if the ship has. If that leaves it without one, look for another."""
     status, backup = shield.statuses[index], shield.backups[index]
+    if len(shield.series) > 1:
+        _take_forecast(shield, ship)
     if is_as_seen(status, ship):
         return
     stepped = observe(status, ship)
     backup.step, backup.evading.clock = min(backup.step + 1, backup.steps), ship.steps
+    if not stepped:
+        backup.guide = backup.next_guide = 0
+        backup.evading.cramped = False
     # After a collision, the ship may be on the wrong side of a wall.
     if not (status.verified or ship.ended) and is_covered(status, ship):
         outcome = first_backup(shield, index, world, vessels, USUAL if stepped else EVERY)
-        backup.stranded = outcome == IN_A_LANE and ship.steps == 0
+        backup.lost = outcome == IN_A_LANE and ship.steps == 0
+    elif backup.pressed and backup.evading.cramped and ship.steps >= backup.next_guide:
+        backup.lost, backup.next_guide = (
+            status.verified and not ship.ended,
+            ship.steps + _GUIDE_EVERY,
+        )
 
 
 @inlined
@@ -123,35 +152,33 @@ def _after_step(shield: ShieldState, situation: BatchView) -> bool:
     for index in range(len(situation.ships)):
         ship, backup = situation.ships[index], shield.backups[index]
         vessels = vessels_of(situation.seaway, index, ship, shield.tubes[0].time_step)
-        backup.stranded = False
+        backup.lost = False
         _catch_up(shield, index, ship, map_of(situation, ship), vessels)
-        more |= judge(shield.statuses[index], ship, True) | backup.stranded
+        more |= judge(shield.statuses[index], ship, True) | backup.lost
     return more
+
+
+def _series(widest: Certificate) -> tuple[Certificate, ...]:
+    """Each tube, and then its roomier envelopes. An imperfect ship's tighter tubes have none."""
+    series = [widest, *roomier(widest)]
+    for tube in tighter(widest):
+        series += tube, *(() if tube.imperfect else roomier(tube))
+    return tuple(series)
 
 
 def _planner_for(widest: Certificate) -> Planner:
     """One whose own tube is this one. It goes on to tighter tubes unless the gains are a user's."""
-    ship, wind, faults = widest.ship, widest.wind_scale, widest.imperfections
-    position, heading = widest.position_gains, widest.heading_gains
     with contextlib.suppress(PlanningError):
-        usual = None if faults else certify(ship, wind)
-        if usual and (usual.position_gains, usual.heading_gains) == (position, heading):
-            return Planner(ship, wind_scale=wind)
-    return Planner(
-        ship,
-        wind_scale=wind,
-        position_gains=position,
-        heading_gains=heading,
-        imperfections=faults,
-        pace=widest.pace if faults else None,
-    )
+        if certify(**widest.exposure).choices == widest.choices:
+            return Planner(**widest.exposure)
+    return Planner(**widest.exposure, **widest.choices)
 
 
 class SafetyFilter:
     """`SafetyShield` documents the arguments.
 
     Attributes:
-        certificates: all that a backup may rest on, the widest tube first.
+        certificates: all that a backup may rest on, in the order in which they are tried.
     """
 
     def __init__(
@@ -159,7 +186,7 @@ class SafetyFilter:
     ) -> None:
         widest = default_certificate(bridge.settings) if certificate is None else certificate
         check_certificate(widest, bridge.settings.ship)
-        self.certificates = (widest, *(tighter(widest) if flag("tighten", tighten) else ()))
+        self.certificates = _series(widest) if flag("tighten", tighten) else (widest,)
         self.monitor = Monitor(bridge, rank, widest, _NO_BACKUP)
         one = ShieldState.of(self.certificates, self.monitor.statuses[:1], bridge.settings)
         one = one.with_room(LONGEST_MANOEUVRE * bridge.has_traffic)
@@ -177,40 +204,61 @@ class SafetyFilter:
     def before_step(self, actions: Floats, threads: int = 1) -> None:
         """Replace each unsafe row of `actions`, and authorise the step."""
         situation, choose = self._situation(), self._bridge.bound(_before_step).call
-        arguments = self.state, situation, actions, np.zeros(1, np.int64)
+        arguments = situation, actions, np.zeros(1, np.int64)
         if threads == 1:
-            choose(*arguments)
+            choose(self.state, *arguments)
         else:
-            share_work(lambda _: choose(*arguments), threads)
+            share_work(lambda _: choose(self.state.for_a_thread(), *arguments), threads)
 
     def after_step(self) -> None:
         """Or after a reset: bring the monitor's verdicts up to date."""
         situation, review = self._situation(), self._bridge.bound(_after_step).call
         if review(self.state, situation):
-            if stranded := np.flatnonzero(self.state.backups["stranded"]).tolist():
-                for index in stranded:
-                    self._back_up_along_plan(index)
+            if lost := np.flatnonzero(self.state.backups["lost"]).tolist():
+                for index in lost:
+                    self._find_way(index)
                 review(self.state, situation)
             self.monitor.explain()
 
-    def _back_up_along_plan(self, index: int) -> None:
-        """For a start from which no simple manoeuvre leads clear of the traffic, as in a bent
-        strait: follow the planner's voyage, up to the first place from which one does."""
-        bridge, scenario = self._bridge, self._bridge.scenario(index)
+    def _find_way(self, index: int) -> None:
+        """For a ship that no simple manoeuvre leads clear of the traffic, as in a long strait.
+
+        The planner's voyage becomes its guide, up to the first place past the strait from which one
+        does. A ship that holds no backup takes that motion for one.
+        """
+        stranded = not self.monitor.statuses["verified"][index]
+        for tube, way in self._ways(index, stranded):
+            self.state = self.state.guided(index, way)
+            if not stranded:
+                return
+            if self.monitor.admit(index, self.certificates[tube], way, True, tube):
+                self.state = self.state.holding(index, way)
+                return
+
+    def _ways(self, index: int, stranded: bool) -> Iterator[tuple[int, Nominal]]:
+        """Backups for `_find_way`, each with its tube. A stranded ship may run straight on."""
+        bridge, scenario, own = self._bridge, self._bridge.scenario(index), self.certificates[0]
         assert scenario.goal is not None
-        self._planner = self._planner or _planner_for(self.certificates[0])
+        forecast, vessels = self.monitor.forecast(index), vessels_around(bridge, index)
+        tubes = [each.limits(forecast) for each in self.certificates]
+        start, self._planner = bridge.measured_state(index), self._planner or _planner_for(own)
+        if stranded:
+            row = first_row(forecast, start, bridge.thrust(index))
+            row[FIRST_THRUST:] *= bool(own.imperfections.thrust_lag)
+            for tube, limits in enumerate(tubes if own.imperfect else ()):
+                if way := backup_from(limits, scenario.map, vessels, row, runs_on=True):
+                    yield tube, way
+        start[3:] *= stranded
+        asked = {"forecast": forecast[:2]} if own.beaufort else {}
+        voyage = scenario.with_route(start.tolist(), scenario.goal)
         try:
-            start = bridge.measured_state(index).tolist()
-            plan = self._planner.plan(scenario.with_route(start, scenario.goal))
+            plan = planned(self._planner, voyage, bridge.settings, time=bridge.time(index), **asked)
         except PlanningError:
             return
-        route, vessels = plan.nominal, vessels_around(bridge, index)
+        route = plan.nominal
         places = [*range(_STRIDE, len(route.commands), _STRIDE), len(route.commands)]
-        for tube, certificate in enumerate(self.certificates):
-            if certificate.clearance <= plan.certificate.clearance:
-                limits = certificate.limits()
-                backups = backups_along(limits, scenario.map, vessels, route, places, USUAL)
-                backup = next(backups, None)
-                if backup and self.monitor.admit(index, certificate, backup, True, tube):
-                    self.state = self.state.holding(index, backup)
-                    return
+        for tube, limits in enumerate(tubes):
+            if limits["clearance"][0] <= plan.certificate.clearance:
+                ways = backups_along(limits, scenario.map, vessels, route, places, USUAL)
+                if way := next(filter(None, ways if stranded else dropwhile(bool, ways)), None):
+                    yield tube, way

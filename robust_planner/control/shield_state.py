@@ -1,7 +1,7 @@
 """The shield's memory: for each ship, the backup that it holds, and room to try another.
 
-The shield knows several tubes, the widest first. A backup is checked and tracked under one of them,
-and only a backup that starts at the measured state may have another tube than the last.
+The shield has several tubes. A backup is checked and tracked under one of them, and only a backup
+that starts at the measured state may have another tube than the last.
 """
 
 from collections.abc import Sequence
@@ -10,12 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.control.backup import Evading
+from robust_planner.control.evasion import INSIDE
+from robust_planner.control.evasive_manoeuvres import GUIDE_STRIDE
 from robust_planner.planning.lag_compensation import steps_to_rest
 from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Limits, Nominal
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Struct, Vector3
+from ship_env.limits import MIN_BEAUFORT
+from ship_env.physics.dynamics import Triple
 from ship_env.simulation.settings import Settings
+
+# Our choices, made on validation seeds.
+_NOISY_INSIDE = (0.94, 0.35, 0.8)
+_LEEWAY = 1.5  # A backup along a guide may take so many times the guide's own steps.
 
 
 class Backup(Struct):
@@ -28,7 +37,9 @@ class Backup(Struct):
     action: Vector3  # What was let through.
     intervened: bool
     pressed: bool  # The agent's last action would have left the ship in a lane.
-    stranded: bool  # The episode has just begun, and only traffic leaves it without a backup.
+    guide: int  # How many poses the ship's guide has.
+    next_guide: int  # The episode's step from which another may be asked for.
+    lost: bool  # No simple manoeuvre leads clear of the traffic, so the planner is to be asked.
 
 
 class TrueShip(NamedTuple):
@@ -38,6 +49,7 @@ class TrueShip(NamedTuple):
     lag: float
     drift: float  # How far it may move in a second, while it seems to be at rest.
     imperfect: bool
+    shares: Triple  # Of an envelope, from which the measured velocity seldom leaves it.
 
 
 class ShieldState(NamedTuple):
@@ -46,7 +58,9 @@ class ShieldState(NamedTuple):
     backups: Array
     rows: Floats  # (ships, 2, steps + 1, 9)
     commands: Floats  # (ships, 2, steps, 3)
+    guides: Floats  # (ships, poses, 3)
     ship: TrueShip
+    series: Floats  # `Forecast.series` for each force, from 0 to the certificate's.
 
     @classmethod
     def of(
@@ -60,19 +74,39 @@ class ShieldState(NamedTuple):
         # A current pushes unseen for as long as the thrust takes to answer.
         push = faults.current * max(model.d11 / model.m11, model.d22 / model.m22)
         drift = faults.velocity_noise + (faults.thrust_lag + ship.time_step) * push
-        true = TrueShip(float(ship.radius), float(faults.thrust_lag), float(drift), bool(faults))
-        return cls(tubes, statuses, np.zeros(size, Backup.dtype), *motions, true)
+        shares = _NOISY_INSIDE if certificates[0].imperfect else INSIDE
+        true = TrueShip(ship.radius, faults.thrust_lag, float(drift), bool(faults), shares)
+        forces = range(certificates[0].beaufort + 1)
+        series = [forecast_for(ship, (n * (n >= MIN_BEAUFORT), 0.0)).series for n in forces]
+        backups, guides = np.zeros(size, Backup.dtype), np.zeros((size, 0, 3))
+        return cls(tubes, statuses, backups, *motions, guides, true, np.array(series))
+
+    def for_a_thread(self) -> "ShieldState":
+        """The tubes hold the forecast of the ship in hand, so each thread needs its own."""
+        return self._replace(tubes=self.tubes.copy()) if len(self.series) > 1 else self
 
     def with_room(self, more: int) -> "ShieldState":
         """The same, for backups that are so many steps longer."""
+        if more <= 0:
+            return self
         padding = (0, 0), (0, 0), (0, more), (0, 0)
         rows, commands = np.pad(self.rows, padding), np.pad(self.commands, padding)
         return self._replace(rows=rows, commands=commands)
 
+    def guided(self, index: int, way: Nominal) -> "ShieldState":
+        """Give a ship the guide that follows this motion, with room to sail it a little slower."""
+        moving = way.rows[:, 3:6].any(axis=1)
+        poses = np.vstack([way.rows[moving][::GUIDE_STRIDE, :3], way.rows[-1, :3]])
+        state = self.with_room(int(_LEEWAY * moving.sum()) - self.commands.shape[2])
+        if (more := len(poses) - self.guides.shape[1]) > 0:
+            state = state._replace(guides=np.pad(self.guides, ((0, 0), (0, more), (0, 0))))
+        state.guides[index, : len(poses)], state.backups["guide"][index] = poses, len(poses)
+        return state
+
     def holding(self, index: int, nominal: Nominal) -> "ShieldState":
         """Give a ship this backup. The arrays grow if they must."""
         steps = len(nominal.commands)
-        state = self.with_room(more) if (more := steps - self.commands.shape[2]) > 0 else self
+        state = self.with_room(steps - self.commands.shape[2])
         backup = state.backups[index]
         state.rows[index, backup["slot"], : steps + 1] = nominal.rows
         state.commands[index, backup["slot"], :steps] = nominal.commands

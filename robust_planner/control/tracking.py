@@ -338,7 +338,7 @@ class Tracker:
         if nominal is None:
             self.monitor.expect(index, self._replanners[index].evade())
         elif not going_on:
-            self._windows.limits[index] = certificate.limits()[0]
+            self._windows.limits[index] = certificate.limits(self.monitor.forecast(index))[0]
         self._load(index)
 
     def _load(self, index: int) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_planner.planning.manoeuvres import DONE, Passage, steer
+from robust_planner.planning.manoeuvres import DONE, Passage, fitted, steer
 from robust_planner.proof.controller import control_law
 from robust_planner.proof.nominal import MEMORY, Limits, as_triple, clipped, next_state
 from ship_env.arrays import Array, Floats
@@ -29,6 +29,12 @@ class CoarseMotion(NamedTuple):
     states: Floats
     thrusts: Floats
     durations: Floats
+
+    @classmethod
+    def of(cls, passage: Passage, step: float) -> "CoarseMotion":
+        """A copy, with each of its steps taking so many seconds."""
+        thrusts = passage.thrusts.copy()
+        return cls(passage.states.copy(), thrusts, np.full(len(thrusts), step))
 
     @property
     def duration(self) -> float:
@@ -80,7 +86,7 @@ def _governed(limits: Limits, state: State, wanted: Triple) -> Triple:
         push = times_mass(limits.model, _excess(limits, next_state(limits, state, thrust)))
         eased = thrust[0] - push[0] / h, thrust[1] - push[1] / h, thrust[2] - push[2] / h
         thrust = clipped(eased, limits.thrust)
-    return thrust
+    return fitted(limits, state.psi, thrust)
 
 
 @kernel

@@ -18,11 +18,13 @@ from robust_planner.planning.manoeuvres import (
     Passage,
     brake,
     braking_steps,
+    fitted,
     thrust_towards,
 )
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.certificate import Certificate, usual_gains
 from robust_planner.proof.controller import command_at, use_computed_torque
+from robust_planner.proof.forecast import NO_FORECAST, Forecast, forecast_for
 from robust_planner.proof.nominal import (
     FIRST_THRUST,
     MEMORY,
@@ -43,7 +45,7 @@ from ship_env.maps.geometry import Map
 from ship_env.physics.dynamics import Model, State, Triple, as_state, rotate, velocity_rates
 
 # Our choices. The search leaves the rest of the thrust and of each velocity to the steering.
-_THRUST, _VELOCITY = 0.96, np.array([0.97, 0.92, 0.98])
+_THRUST, _VELOCITY = 0.96, np.array([0.985, 0.92, 0.98])
 _SPARE_CLEARANCE = 0.02  # m, for the default ship.
 _RATES = (0.1, 0.3)  # k1 and k2 of the steering, times the step.
 _SETTLING = 40  # Time constants in which the steered nominal must come to rest.
@@ -51,11 +53,13 @@ _BRAKING_LAGS = 15  # By so many lags, braking may take longer than without one.
 
 
 @functools.lru_cache(maxsize=64)
-def search_model(certificate: Certificate) -> SearchModel:
+def search_model(certificate: Certificate, beaufort: int = 0) -> SearchModel:
     """What a search must keep to. But for the clearance, an imperfect ship's depends only on the
-    ship and the pace, so that one library of primitives serves all imperfections."""
-    ship, limits = certificate.ship, certificate.limits()
-    if not certificate.imperfections:
+    ship and the pace, so that one library of primitives serves all imperfections. Any forecast
+    comes from the east, until the model is turned by `facing`."""
+    ship = certificate.ship
+    limits = certificate.limits(forecast_for(ship, (beaufort, 0.0)))
+    if not certificate.imperfect:
         return SearchModel(certificate, ship, limits)
     ahead, across, turning = abs(np.linalg.inv(ship.mass)) @ certificate.thrust
     # A nominal is where its lead was a lag before, but for this.
@@ -63,10 +67,12 @@ def search_model(certificate: Certificate) -> SearchModel:
     limits["clearance"] = certificate.clearance + cut + _SPARE_CLEARANCE * ship.scale
     limits["velocity"] *= _VELOCITY
     limits["thrust"] *= _THRUST
+    limits["least_thrust"] *= _THRUST
     limits["speed"] *= _VELOCITY[0]
     limits["lag"] = limits["left"] = 0.0
     use_computed_torque(limits, *usual_gains(ship))
-    ship = dataclasses.replace(ship, cruise_speed=certificate.pace * ship.cruise_speed)
+    pace = certificate.pace * certificate.envelope.ahead
+    ship = dataclasses.replace(ship, cruise_speed=pace * ship.cruise_speed)
     return SearchModel(certificate, ship, limits)
 
 
@@ -115,7 +121,8 @@ def _steer_lead(
     own, (states, thrusts) = limits[0], found
     for step in range(len(commands)):
         wanted, _ = command_at(own, states, thrusts, step, lead_at(own, rows[step]), memory)
-        step_nominal(own, rows, commands, step, clipped(wanted, own.thrust))
+        command = fitted(own, rows[step, 2], clipped(wanted, own.thrust))
+        step_nominal(own, rows, commands, step, command)
         row, there = rows[step + 1], step + 1 >= len(thrusts)
         for axis in range(3):
             there &= abs(row[axis] - states[-1, axis]) <= own.residual[axis] / 2
@@ -125,7 +132,9 @@ def _steer_lead(
     return -1
 
 
-def follow(certificate: Certificate, start: Floats, found: Passage) -> Nominal:
+def follow(
+    certificate: Certificate, start: Floats, found: Passage, forecast: Forecast = NO_FORECAST
+) -> Nominal:
     """The nominal motion from the row `start`, for a passage to rest that was found from its lead.
 
     Raises:
@@ -134,7 +143,7 @@ def follow(certificate: Certificate, start: Floats, found: Passage) -> Nominal:
     lag, h = certificate.imperfections.thrust_lag, certificate.ship.time_step
     if not lag:
         return Nominal.of(*found)
-    limits, gains = certificate.limits(), Gains(_RATES[0] / h, _RATES[1] / h)
+    limits, gains = certificate.limits(forecast), Gains(_RATES[0] / h, _RATES[1] / h)
     use_computed_torque(limits, gains, gains)
     room = len(found.thrusts) + math.ceil(_SETTLING * (lag / h + 1 / _RATES[0]))
     rows, commands = np.empty((room + 1, ROW)), np.empty((room, 3))
@@ -201,7 +210,7 @@ def brake_to_rest(
             _stopping_aim(limits, ahead.v, dv),
             _stopping_aim(limits, ahead.r, dr),
         )
-        command = thrust_towards(limits, limits.thrust, ahead, aim)
+        command = fitted(limits, state.psi, thrust_towards(limits, limits.thrust, ahead, aim))
         before, state = state, step_nominal(limits, rows, commands, step, command)
         if not in_envelope(limits, state):
             break
@@ -209,7 +218,10 @@ def brake_to_rest(
         if not room >= 0:
             return BLOCKED
         if _round_to_rest(limits, rows[step + 1], 1, 2):
-            return _run_out(limits, world, rows, commands, step + 1, room)
+            if not (limits.model.quadratic or limits.face_count):
+                return _run_out(limits, world, rows, commands, step + 1, room)
+            if _round_to_rest(limits, rows[step + 1], 0, 0):
+                return step + 1
     return BEYOND_LIMITS
 
 

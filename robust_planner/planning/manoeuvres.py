@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_planner.proof.controller import thrust_for
-from robust_planner.proof.nominal import ROW, Limits, as_triple, next_state, store_row
-from robust_planner.proof.verifier import in_envelope, room_after
+from robust_planner.proof.forecast import forecast_load
+from robust_planner.proof.nominal import ROW, Limits, as_triple, clipped, next_state, store_row
+from robust_planner.proof.verifier import face_room, in_envelope, room_after
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import as_int, formula, kernel
+from ship_env.kernels.compiled import as_int, formula, inlined, kernel
 from ship_env.maps.geometry import Map
 from ship_env.physics.dynamics import State, Triple, as_state, resistance, rotate, store_state
+from ship_env.physics.thrusters import along
 
 DONE, BLOCKED, BEYOND_LIMITS = 0, -1, -2
 _AIMS = 4  # Each shrinks the miss about a hundredfold.
+_HAIR = 1e-6  # Of the attainable set, which is more than rounding to float32 adds.
 _RAMP = 20  # Steps from a primitive's speed to a run's mean. Our choice.
 _STRAIGHT = 1e-7  # rad/s and m/s: the most yaw and sway, which are a solver's noise.
 
@@ -63,6 +66,41 @@ def thrust_towards(limits: Limits, most: Floats, state: State, velocity: Triple)
     return surge, sway, yaw
 
 
+@formula
+def _less(a: Triple, b: Triple) -> Triple:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@formula
+def within_faces(limits: Limits, load: Triple, start: Triple, end: Triple, free: bool) -> Triple:
+    """As far from one command towards another as the attainable set allows, beside this load."""
+    share, way = 1.0, _less(end, start)
+    for face in range(limits.face_count):
+        more = along(limits.faces[face], way)
+        room = face_room(limits, face, free) - _HAIR - along(limits.faces[face], _less(start, load))
+        if more > max(room, 0.0):
+            share = min(share, max(room, 0.0) / more)
+    if share == 1:
+        return end
+    return start[0] + share * way[0], start[1] + share * way[1], start[2] + share * way[2]
+
+
+@kernel
+def _fitted(limits: Limits, heading: float, command: Triple) -> Triple:
+    load, least = forecast_load(limits.forecast, heading), clipped(command, limits.least_thrust)
+    if within_faces(limits, load, (0.0, 0.0, 0.0), command, False) == command:
+        return command
+    sure = within_faces(limits, load, (0.0, 0.0, 0.0), least, False)
+    return within_faces(limits, load, sure, command, False) if sure == least else sure
+
+
+@inlined
+def fitted(limits: Limits, heading: float, command: Triple) -> Triple:
+    """A command within `limits.thrust`, eased until it is attainable at this heading. No axis falls
+    below `least_thrust` for the sake of another."""
+    return _fitted(limits, heading, command) if limits.face_count else command
+
+
 @kernel
 def brake(
     limits: Limits, world: Map, rows: Floats, thrusts: Floats, first: int, room: float
@@ -72,6 +110,7 @@ def brake(
     state, small = as_state(rows[first]), limits.residual
     for step in range(first, len(thrusts)):
         thrust = thrust_towards(limits, limits.thrust, state, (0.0, 0.0, 0.0))
+        thrust = fitted(limits, state.psi, thrust)
         before, state = state, next_state(limits, state, thrust)
         if not in_envelope(limits, state):
             break
@@ -89,7 +128,8 @@ def brake(
 def braking_steps(limits: Array) -> int:
     """Ample steps for `brake`, from anywhere in the envelope."""
     own = limits[0]
-    slowing = own["thrust"] / [own["model"][name] for name in ("m11", "m22", "m33")]
+    thrust = own["least_thrust"] + (own["thrust"] - own["least_thrust"]) / 6
+    slowing = thrust / [own["model"][name] for name in ("m11", "m22", "m33")]
     return 20 + int((2 * own["velocity"][1] / slowing).max() / own["time_step"])
 
 
@@ -156,6 +196,8 @@ def steer(limits: Limits, world: Map, target: State, states: Floats, thrusts: Fl
         )
         thrust = as_triple(thrusts[step])
         if abs(thrust[0]) > most[0] or abs(thrust[1]) > most[1] or abs(thrust[2]) > most[2]:
+            return BEYOND_LIMITS
+        if fitted(limits, state.psi, thrust) != thrust:
             return BEYOND_LIMITS
         before, state = state, next_state(limits, state, thrust)
         if not in_envelope(limits, state) or state.u**2 + state.v**2 > limits.speed**2:

@@ -99,7 +99,7 @@ def _cubic(distance: float, speed: float, end_speed: float, time: float, share: 
 def _screen(limits: Limits, world: Map, start: State, end: State, steps: int, room: float) -> int:
     """A quick guess at the outcome of `steer`, from the cubic that its motion is near. `room` is
     what the start has to spare."""
-    time, most = steps * limits.time_step, limits.thrust
+    time, most = steps * limits.time_step, limits.least_thrust
     first = rotate(math.cos(start.psi), math.sin(start.psi), start.u, start.v)
     last = rotate(math.cos(end.psi), math.sin(end.psi), end.u, end.v)
     east = end.x - start.x, first[0], last[0], time

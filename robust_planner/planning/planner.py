@@ -24,21 +24,26 @@ from robust_planner.planning.on_lattice import on_lattice
 from robust_planner.planning.retiming import slowed, slowed_among_land
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.planning.ship_library import library_for, mismatch
-from robust_planner.proof.certificate import Certificate, certify, tighter
+from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
+from robust_planner.proof.forecast import Forecast, forecast_for
 from robust_planner.proof.nominal import FIRST_THRUST, Nominal
 from robust_planner.proof.plan import Plan, checked_timing, plan_of
 from robust_planner.proof.problem import Problem, verify
+from robust_planner.proof.verifier import holds_at
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, finite_array, flag, number, show
 from ship_env.maps.geometry import Map, on_land
 from ship_env.maps.scenario import Scenario
-from ship_env.physics.imperfections import PERFECT, Imperfections
+from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.simulation.settings import as_scenario
 from ship_env.tasks.task import Arrival
 
 _HAIR = 1 + 1e-6  # Searches keep so much more clearance, so that rounding never rejects a plan.
+_WITHIN = 0.99  # Of a search's envelope. Our choice.
+_NO_HEADINGS = "No way was found that keeps to the headings at which the weather can be held."
+_DETOUR = 1.2  # Times the straight line. Our choice.
 
 
 class Solution(NamedTuple):
@@ -60,11 +65,12 @@ class Planner:
             longer route.
         wind_scale, position_gains, heading_gains: what the tube is designed for, as in `certify`.
             Gains that are given are kept, so there is then no tighter tube.
-        imperfections, pace: as in `certify`. The searches then work at that pace, in one tube. The
-            ship's true start may be off the scenario's by as much as the noise.
+        imperfections, pace: as in `certify`. The searches then work at that pace, and at a slower
+            one in a tighter tube. The true start may be off the scenario's by as much as the noise.
         margin: metres to keep around the hull, in place of what the tube needs. With less, a
             plan is returned even if it is not certified. It keeps to the lattice.
         off_lattice: with a `margin`, go on off the lattice where that has no route.
+        beaufort, thruster_failure: as in `certify`. Each plan then takes its own `forecast`.
         library: a file from `shipwind primitives`, in place of the shipped or cached library.
         refine: optimise each plan with CasADi for a quicker voyage. Where that gains nothing that
             the verifier passes, the plan stands as it was.
@@ -79,7 +85,7 @@ class Planner:
 
     def __init__(
         self,
-        ship: Ship = SUPPLY_VESSEL,
+        ship: Ship | str = SUPPLY_VESSEL,
         *,
         exact: bool = False,
         wind_scale: float = 1.0,
@@ -93,23 +99,24 @@ class Planner:
         within: Arrival | None = None,
         imperfections: Imperfections | None = None,
         pace: float | None = None,
+        beaufort: int | None = None,
+        thruster_failure: bool = False,
     ) -> None:
         self.exact, self.refine, self.rules = bool(exact), bool(refine), bool(rules)
         if refine and margin is not None:
             raise InputError("Give refine or margin, not both: refining keeps only the tube clear.")
-        self._certificate = certify(
-            ship, wind_scale, position_gains, heading_gains, imperfections, pace
-        )
+        design = ship, wind_scale, position_gains, heading_gains, imperfections, pace
+        self._certificate = certify(*design, beaufort=beaufort, thruster_failure=thruster_failure)
         self._clearance = self.certificate.clearance
         if margin is not None:
-            margin = number("margin", margin, 0, ship.length)
+            margin = number("margin", margin, 0, self.certificate.ship.length)
             self._clearance = self.certificate.bare_clearance + margin
         self._library: Library | None = None
         if library is not None:
             self._library = Library.load(os.fspath(library))
             if problem := mismatch(self._library, self.certificate):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
-        elif not imperfections:  # An imperfect ship's wide tube may never get to need one.
+        elif not self.certificate.imperfect:  # Whose wide tube may never get to need one.
             self._library = library_for(self.certificate)
         model = search_model(self.certificate)
         self._room = self.clearance + (model.clearance - self.certificate.clearance)
@@ -149,6 +156,7 @@ class Planner:
         arrival: Arrival | None = None,
         thrust: Sequence[float] | Floats = (0.0, 0.0, 0.0),
         safe_speed: bool = False,
+        forecast: tuple[int, float] | None = None,
     ) -> Plan:
         """A plan from the scenario's start to rest on its goal.
 
@@ -158,6 +166,8 @@ class Planner:
                 them, the plan ends only when no vessel will come to the goal again.
             thrust: what the ship has at the start, in N, N and N·m. Only lagging thrust needs it.
             safe_speed: keep to that of the constrained form, anywhere in the tube.
+            forecast: the Beaufort force, and where it comes from in radians anticlockwise from
+                east, as `bridge.forecast()` gives them. A planner for `beaufort` needs it.
 
         Raises:
             StartBlocked, GoalBlocked, NoPath, SearchLimit: each a `PlanningError`.
@@ -165,12 +175,17 @@ class Planner:
         scenario = as_scenario(scenario, self.certificate.ship)
         time, arrival = checked_timing(time, arrival)
         thrust = finite_array("thrust", thrust, (3,))
-        if (abs(thrust) > (1 + 1e-9) * np.array(self.certificate.ship.thrust_limits)).any():
+        if (abs(thrust) > (1 + 1e-9) * self.certificate.budget.reach).any():
             raise InputError(f"thrust must be within the ship's limits, not {show(thrust)}.")
-        problem = Problem.of(scenario, time, arrival, thrust)
+        if (forecast is None) != (not self.certificate.beaufort):
+            raise InputError(
+                "Give a forecast if the planner is made with beaufort=, and only then."
+            )
+        weather = forecast_for(self.certificate.ship, forecast)
+        problem = Problem.of(scenario, time, arrival, thrust, weather)
         problem = problem._replace(safe_speed=flag("safe_speed", safe_speed))
         tube, nominal = found = self._propose(problem)
-        plan = plan_of(tube, scenario, nominal, time, arrival)  # A plan verifies itself.
+        plan = plan_of(tube, scenario, nominal, problem)  # A plan verifies itself.
         if not plan.certified:
             self._verify(problem, found)
         return plan
@@ -218,18 +233,35 @@ class Planner:
                 raise error(
                     f"The {name} {show(tuple(map(float, pose[:2])))} is on land or off the map."
                 )
+            if pose is not None and (why := _too_much_weather(own, problem.forecast, pose[2])):
+                raise error(f"At the {name}'s heading, {why}")
         lead = np.append(lead_of(own, start), np.zeros(3))
-        for row in (lead, start) if own.imperfections != PERFECT else ():
-            if blocked := self._model.refusal(world, row, problem.goal):
-                raise blocked
+        if own.imperfect and not problem.tubes:
+            problem = problem._replace(tubes=self._tubes_at_speed(lead, start))
+        if own.imperfect and problem.tubes:  # The steering makes up for a start that is faster.
+            lead[3:6] = lead[3:6].clip(*_WITHIN * search_model(problem.tubes[0]).velocity)
         ahead = problem._replace(start=lead, time=problem.time + own.imperfections.thrust_lag)
         model, passage = self._search(ahead)
         passage = slowed(ahead, model, passage)
         if self.refine and problem.goal is not None:
-            from robust_planner.planning.refinement.rounds import quicker
+            from robust_planner.planning.refinement.guesses import refined
 
-            passage = quicker(ahead, _for(problem, search_model(model.certificate)), passage)
-        return Solution(model.certificate, follow(model.certificate, start, passage))
+            wide, quicker = refined(ahead, model, passage, self._search)
+            with contextlib.suppress(PlanningError):  # A lagging thrust may fail to follow it.
+                verify(problem, *(found := _followed(problem, wide, quicker)))
+                return found
+        return _followed(problem, model, passage)
+
+    def _tubes_at_speed(self, *rows: Floats) -> list[Certificate] | None:
+        """For a start outside the planner's own envelope, the roomier ones that hold it."""
+        error = next(filter(None, map(self._model.too_fast, rows)), None)
+        if error is None:
+            return None
+        others = roomier(self.certificate) if self._tightens else ()
+        whole = (SearchModel(each, each.ship, each.limits()) for each in others)
+        if tubes := [each.certificate for each in whole if not any(map(each.too_fast, rows))]:
+            return tubes
+        raise error
 
     def _verify(self, problem: Problem, found: Solution) -> None:
         if self.clearance < self.certificate.clearance:
@@ -237,8 +269,10 @@ class Planner:
         try:
             verify(problem, *found)
         except PlanRejected as rejection:
-            if not self.certificate.imperfections:
+            if not self.certificate.imperfect:
                 raise
+            if not self.certificate.bearings.all():
+                raise SearchLimit(_NO_HEADINGS) from None
             # From a calmer start, there may well be a plan.
             raise StartBlocked(f"The lagging thrust cannot follow from here. {rejection}") from None
 
@@ -254,6 +288,14 @@ class Planner:
             return model, refuge(problem, model, self.library)
         return among_traffic(problem, self._model.ship, self.library, self.rules, among_land)
 
+    def _has_lattice(self, tube: Certificate) -> bool:
+        """Whether the tube leaves what the primitives need."""
+        own = self.certificate
+        if own.budget.coupled:  # Primitives could use only the thrust of the worst heading.
+            return False
+        alike = not own.imperfect or (tube.pace, tube.envelope) == (own.pace, own.envelope)
+        return tube is own or (alike and mismatch(self.library, tube) is None)
+
     def _model_of(self, problem: Problem, tube: Certificate) -> SearchModel:
         if tube is self.certificate:
             return _for(problem, self._model)
@@ -265,40 +307,45 @@ class Planner:
 
     def _route(self, problem: Problem, world: Map) -> tuple[SearchModel, Passage]:
         """The way among land, at any safe speed. The lattice cannot keep to the middle of a
-        channel, so where its route had to be slowed, one off it may be quicker."""
+        channel, so where its route had to be slowed, one off it may be quicker. So may one through
+        a narrow, where the lattice's goes a long way round. That is looked for only where the way
+        round is unknown, or the plan is to be refined."""
         assert problem.goal is not None
         model, found = self._among_land(problem, world)
         route = slowed_among_land(world, model, found)
-        may_leave = found.joints and self._leaves_lattice and not problem.lattice_only
-        if may_leave and route is not found:
+        ends = found.states[0], problem.goal
+        unsure = (self.refine or not problem.whole_map) and _detours(found)
+        if found.joints and self._leaves_lattice and (unsure or route is not found):
             with contextlib.suppress(PlanningError):
-                _, other = _off_lattice([model], world, found.states[0], problem.goal)
-                other = slowed_among_land(world, model, other)
-                route = min(route, other, key=lambda each: len(each.thrusts))
+                models = self._models_that_fit(problem, world, *ends) if unsure else [model]
+                other_model, other = _off_lattice(models, world, *ends)
+                other = slowed_among_land(world, other_model, other)
+                if len(other.thrusts) < len(route.thrusts):
+                    return other_model, other
         return model, route
 
     def _among_land(self, problem: Problem, world: Map) -> tuple[SearchModel, Passage]:
         """On the lattice in the widest tube, then in a tighter one, and then off the lattice."""
         assert problem.goal is not None
         ends = problem.start[:FIRST_THRUST], problem.goal
-        if problem.lattice_only or not self._leaves_lattice:
+        if not self._leaves_lattice:
             asked = {"safe_speed": True} if problem.safe_speed else {}  # A subclass may lack it.
             return _for(problem, self._model), self.passage(world, ends[0], ends[1], **asked)
-        if problem.safe_speed and not problem.tubes:
+        if problem.safe_speed and not (problem.tubes or self.certificate.imperfect):
             # A tube's width costs speed, so begin with the tightest that the lattice can use.
             tubes = self._tubes()
             for place in range(self._too_wide, len(tubes)):
-                if mismatch(self.library, tubes[place]) is None:
+                if self._has_lattice(tubes[place]):
                     problem = problem._replace(tubes=tubes[place:])
         widest = self._model_of(problem, (problem.tubes or [self.certificate])[0])
         hasty, gave_up = not self.exact, False
         try:
-            if problem.tubes or not self._too_wide:
+            if (problem.tubes or not self._too_wide) and self._has_lattice(widest.certificate):
                 return widest, self._on_lattice(widest, world, *ends, hasty)
         except PlanningError as error:
             gave_up = hasty and isinstance(error, SearchLimit)
         models = self._models_that_fit(problem, world, *ends)
-        served = [each for each in models if mismatch(self.library, each.certificate) is None]
+        served = [each for each in models if self._has_lattice(each.certificate)]
         if served and served[-1].certificate is not widest.certificate:
             with contextlib.suppress(PlanningError):
                 return served[-1], self._on_lattice(served[-1], world, *ends, hasty=True)
@@ -333,7 +380,25 @@ class Planner:
 
 
 def _for(problem: Problem, model: SearchModel) -> SearchModel:
-    return model.at_safe_speed if problem.safe_speed else model
+    return (model.at_safe_speed if problem.safe_speed else model).facing(problem.forecast)
+
+
+def _followed(problem: Problem, model: SearchModel, passage: Passage) -> Solution:
+    tube = model.certificate
+    return Solution(tube, follow(tube, problem.start, passage, problem.forecast))
+
+
+def _too_much_weather(tube: Certificate, forecast: Forecast, heading: float) -> str:
+    if (force := forecast.beaufort) > tube.beaufort:
+        return f"Beaufort {force} is more than the certificate's {tube.beaufort}."
+    if force and not holds_at(tube.limits(forecast).view(np.recarray)[0], heading):
+        return f"Beaufort {force} leaves too little thrust for the feedback."
+    return ""
+
+
+def _detours(passage: Passage) -> bool:
+    track = passage.states[:, 0] + 1j * passage.states[:, 1]
+    return bool(abs(np.diff(track)).sum() > _DETOUR * abs(track[-1] - track[0]))
 
 
 def _off_lattice(

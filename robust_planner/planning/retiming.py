@@ -35,33 +35,31 @@ _ROUNDS = 6  # Slowing down changes where the vessels are met.
 
 
 @formula
-def _next_pace(terms: Floats, most: Floats, spacing: float, pace: float, sense: float) -> float:
-    """With the most s'' times `sense` that the thrust allows. `terms` holds a, b and c."""
+def _next_pace(terms: Floats, spacing: float, pace: float, sense: float) -> float:
+    """With the most s'' times `sense` that the thrust allows. `terms` holds a, b, c and that."""
     change = math.inf
-    for axis in range(3):
+    for axis in range(terms.shape[1]):
         a, held = sense * terms[0, axis], (terms[1, axis] * pace + terms[2, axis]) * pace
-        change = min(change, (most[axis] - math.copysign(1.0, a) * held) / (abs(a) + 1e-300))
+        change = min(change, (terms[3, axis] - math.copysign(1.0, a) * held) / (abs(a) + 1e-300))
     return math.sqrt(max(pace**2 + 2 * spacing * max(change, 0.0), 0.0))
 
 
 @kernel
-def limit_changes(
-    leaving: Floats, arriving: Floats, most: Floats, spacing: float, paces: Floats
-) -> None:
+def limit_changes(leaving: Floats, arriving: Floats, spacing: float, paces: Floats) -> None:
     """Lower `paces` to what the thrust can follow, by the terms at both ends of each interval."""
     for i in range(len(paces) - 1):
-        paces[i + 1] = min(paces[i + 1], _next_pace(leaving[i], most, spacing, paces[i], 1.0))
+        paces[i + 1] = min(paces[i + 1], _next_pace(leaving[i], spacing, paces[i], 1.0))
     for i in range(len(paces) - 2, -1, -1):
-        paces[i] = min(paces[i], _next_pace(arriving[i], most, spacing, paces[i + 1], -1.0))
+        paces[i] = min(paces[i], _next_pace(arriving[i], spacing, paces[i + 1], -1.0))
 
 
 @kernel
-def _allow_for_way(terms: Floats, most: Floats, spacing: float, paces: Floats) -> None:
+def _allow_for_way(terms: Floats, spacing: float, paces: Floats) -> None:
     """A ship that is under way begins at its own pace, and can only brake from there."""
     i, least = 0, 1.0
     while i < len(paces) and paces[i] < least:
         paces[i] = least
-        least = _next_pace(terms[min(i, len(terms) - 1)], most, -spacing, least, -1.0)
+        least = _next_pace(terms[min(i, len(terms) - 1)], -spacing, least, -1.0)
         i += 1
 
 
@@ -101,17 +99,18 @@ def speeding(problem: Problem, model: SearchModel, states: Floats) -> int:
 
 
 def _retimed(problem: Problem, model: SearchModel, given: Passage, effort: float) -> CoarseMotion:
-    (states, thrusts, _), h, most = given, model.ship.time_step, effort * model.thrust
+    (states, thrusts, _), h = given, model.ship.time_step
     velocity = (states[1:, 3:] + states[:-1, 3:]) / 2
     a, c = velocity @ np.transpose(model.ship.mass), velocity @ np.transpose(model.ship.damping)
-    terms = np.stack([a, thrusts - c, c], axis=1)
+    normals, most = model.thrust_along(states[1:, 2])
+    terms = np.stack([*(each @ normals.T for each in (a, thrusts - c, c)), effort * most], axis=1)
     paces, durations = np.ones(len(states)), np.full(len(thrusts), h)
     for _ in range(_ROUNDS if len(problem.tracks.vessels) else 1):
         times = np.append(0.0, np.cumsum(durations))
         paces = np.minimum(paces, _INSIDE * _safe_paces(problem, model, states, times))
-        limit_changes(terms, terms, most, h, paces)
+        limit_changes(terms, terms, h, paces)
         if states[0, 3:].any():
-            _allow_for_way(terms, most, h, paces)
+            _allow_for_way(terms, h, paces)
         durations = 2 * h / (paces[1:] + paces[:-1])
     pace, change = (h / durations)[:, None], (np.diff(paces) / durations)[:, None]
     slower = np.hstack([states[:, :3], states[:, 3:] * paces[:, None]])

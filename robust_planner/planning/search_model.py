@@ -5,16 +5,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from robust_planner.errors import GoalBlocked, PlanningError, StartBlocked
 from robust_planner.lattice.astar import SpeedLimit
 from robust_planner.lattice.search import Query
 from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.forecast import Forecast, series_at
 from ship_env.arrays import Array, Floats
 from ship_env.errors import show
 from ship_env.maps.geometry import Map, keel_at, keel_clearance
 from ship_env.physics.ship import Ship
 from ship_env.simulation.reward import safe_speed
 
+_HAIR = 1e-4  # Of the attainable set.
 _CREEP = 0.1  # m/s, for the default ship. Our choice: the least safe speed, however wide the tube.
 
 
@@ -27,12 +31,14 @@ class SearchModel:
         ship: the certificate's, with the cruise speed of its pace.
         limits: a `Limits` record, as an array of one. It is shared, so edit only a copy.
         safe_speed: the nominal's, by the metres that it has beyond the clearance, if one is kept.
+        prototype: the model that `facing` made this one from. What is cached is kept under that.
     """
 
     certificate: Certificate
     ship: Ship
     limits: Array
     safe_speed: SpeedLimit | None = None
+    prototype: "SearchModel | None" = None
 
     @property
     def velocity(self) -> Floats:
@@ -41,6 +47,11 @@ class SearchModel:
     @property
     def thrust(self) -> Floats:
         return self.limits["thrust"][0]
+
+    @property
+    def least_thrust(self) -> Floats:
+        """What it has at every heading, and on all axes at once."""
+        return self.limits["least_thrust"][0]
 
     @property
     def speed(self) -> float:
@@ -55,6 +66,28 @@ class SearchModel:
         limits = self.limits.copy()
         limits["clearance"] = clearance
         return replace(self, limits=limits)
+
+    def facing(self, forecast: Forecast) -> "SearchModel":
+        """The same, in an episode's weather."""
+        if not forecast.beaufort:
+            return self
+        limits = self.limits.copy()
+        limits["forecast"] = forecast
+        return replace(self, limits=limits, prototype=self)
+
+    @property
+    def faces(self) -> Floats:
+        return self.limits["faces"][0, : self.limits["face_count"][0]]
+
+    def thrust_along(self, headings: Floats) -> tuple[Floats, Floats]:
+        """Rows n, and at each heading the most |n · τ|: the box, and then any faces."""
+        own, normals = self.limits["forecast"][0], self.faces[:, :3]
+        bearings = headings - own["direction"]
+        loads = np.transpose(series_at(own["series"], np.cos(bearings), np.sin(bearings)))
+        rooms = np.maximum(self.faces[:, 3] - abs(loads @ normals.T), _HAIR)
+        return np.vstack([np.eye(3), normals]), np.hstack(
+            [np.tile(self.thrust, (len(rooms), 1)), rooms]
+        )
 
     @functools.cached_property
     def at_safe_speed(self) -> "SearchModel":
@@ -79,9 +112,17 @@ class SearchModel:
         self, world: Map, state: Floats, goal: Sequence[float] | None = None
     ) -> PlanningError | None:
         """Why no motion could begin in this state and end on the goal, if that shows at once."""
-        (low, high), velocity = self.velocity, state[3:6]
         if goal is not None and (shortfall := self._shortfall(world, goal)):
             return GoalBlocked(f"At the goal {shortfall}")
+        if error := self.too_fast(state):
+            return error
+        if shortfall := self._shortfall(world, state):
+            return StartBlocked(f"At the start {shortfall}")
+        return None
+
+    def too_fast(self, state: Floats) -> StartBlocked | None:
+        """The `refusal` of a velocity."""
+        (low, high), velocity = self.velocity, state[3:6]
         if (speed := math.hypot(*velocity[:2])) > self.speed:
             return StartBlocked(
                 f"The start's speed is {speed:.3g} m/s, and a plan can be certified up to "
@@ -92,8 +133,6 @@ class SearchModel:
                 f"The start's velocity {show(velocity.round(4))} is outside the range that the "
                 f"tube holds for, {show(low.round(4))} to {show(high.round(4))}."
             )
-        if shortfall := self._shortfall(world, state):
-            return StartBlocked(f"At the start {shortfall}")
         return None
 
     def _shortfall(self, world: Map, pose: Sequence[float] | Floats) -> str:

@@ -64,7 +64,7 @@ def ship_model(certificate: Certificate) -> NominalModel:
     _, sway, yaw = model.velocity[1]
     surge, sway = _TOP_SPEED * ship.cruise_speed, min(sway, _MOST_DRIFT * ship.cruise_speed)
     astern = max(model.velocity[0, 0], -ship.cruise_speed / 2)
-    fastest, thrust = State(0, 0, 0, surge, sway, yaw), model.thrust
+    fastest, thrust = State(0, 0, 0, surge, sway, yaw), model.least_thrust
     return NominalModel(
         rates,
         ship.time_step,
@@ -80,7 +80,7 @@ def ship_model(certificate: Certificate) -> NominalModel:
 def _surge_change(model: SearchModel, before: float, after: float) -> tuple[float, float]:
     """The least metres and seconds in which surge thrust alone makes this change of speed."""
     speeds, ship = np.linspace(before, after, 100), model.ship.model
-    force = math.copysign(model.thrust[0], after - before) - resistance(ship, speeds, 0, 0)[0]
+    force = math.copysign(model.least_thrust[0], after - before) - resistance(ship, speeds, 0, 0)[0]
     times = (after - before) * ship.m11 / force
     return float(np.mean(times * speeds)), float(np.mean(times))
 

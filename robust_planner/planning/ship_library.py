@@ -2,21 +2,19 @@
 
 import contextlib
 import functools
-import hashlib
-import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import filelock
 import numpy as np
-import platformdirs
 
 from robust_planner.lattice.library import FORMAT, Library
 from robust_planner.planning.lag_compensation import search_model
 from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.choices import cache_file
 from ship_env.errors import FileFormatError
+from ship_env.progress import announced
 
 SHIPPED = Path(__file__).with_name("supply_vessel.npz")
 SHIPPED_SLOW = SHIPPED.with_name("supply_vessel_slow.npz")  # At the pace of the task `imperfect`.
@@ -27,7 +25,7 @@ def _made_for(certificate: Certificate) -> dict[str, Any]:
     model = search_model(certificate)
     return {
         "ship": model.ship.to_dict(),
-        "thrust": model.thrust.tolist(),
+        "thrust": model.least_thrust.tolist(),
         "velocity": model.velocity.tolist(),
     }
 
@@ -67,10 +65,7 @@ def build_library(
 
 
 def cache_path(certificate: Certificate) -> Path:
-    """In the folder that SHIPWIND_CACHE names, or else in the user's cache folder."""
-    folder = os.environ.get("SHIPWIND_CACHE") or platformdirs.user_cache_dir("shipwind")
-    content = json.dumps([FORMAT, _RECIPE, _made_for(certificate)], sort_keys=True)
-    return Path(folder, f"primitives-{hashlib.sha256(content.encode()).hexdigest()[:20]}.npz")
+    return cache_file("primitives", [FORMAT, _RECIPE, _made_for(certificate)], ".npz")
 
 
 @functools.cache
@@ -86,6 +81,7 @@ def library_for(certificate: Certificate) -> Library:
             return library
     path = cache_path(certificate)
     with contextlib.ExitStack() as held:
+        held.enter_context(announced("Building this ship's motion primitives. They will be kept."))
         with contextlib.suppress(OSError):  # Without a cache, every process builds its own.
             path.parent.mkdir(parents=True, exist_ok=True)
             held.enter_context(filelock.FileLock(path.with_suffix(".lock")))

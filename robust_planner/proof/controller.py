@@ -7,13 +7,14 @@ A perfect ship has the paper's computed-torque law, which needs no memory:
 An imperfect ship has a linear law. Each a comes from `feedback.correct`, and the memory is that of
 the three axes:
 
-    command = nominal command + M (R(ψ̂)ᵀ a_position, a_heading)
+    command = nominal command - forecast load at ψ̄ + M (R(ψ̂)ᵀ a_position, a_heading)
 """
 
 import math
 from typing import Any
 
 from robust_planner.proof.feedback import Feedback, correct
+from robust_planner.proof.forecast import with_load
 from robust_planner.proof.nominal import Limits, as_triple
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
@@ -110,6 +111,7 @@ def control_law(
         measured.r - nominal.r,
     )
     added, following = linear_feedback(limits, (cos, sin), errors, memory)
+    planned = with_load(limits.forecast, nominal.psi, planned, -1.0)
     return (planned[0] + added[0], planned[1] + added[1], planned[2] + added[2]), following
 
 

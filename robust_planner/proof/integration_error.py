@@ -128,9 +128,23 @@ def _by_state(errors: Floats) -> Floats:
 
 
 def _largest_model(model: Model, error: float) -> Model:
-    """Each entry is at least as large as that of any true model within the error."""
-    factors = {"m": 1 + error, "d": 1 + error, "w": 1 / (1 - error)}
+    """Each entry is at least as large as that of any true model within the error. Q is not used."""
+    factors = {"m": 1 + error, "d": 1 + error, "w": 1 / (1 - error), "q": 0}
     return Model(*(value * factors.get(name[0], 1.0) for name, value in model._asdict().items()))
+
+
+def _most_change(
+    model: Model, drag: Floats, velocity: Floats, force: Floats, time: float
+) -> Floats:
+    """How far the flow, or a stage of the method, can take the velocity within one substep."""
+    change = np.zeros(3)
+    for _ in range(40):
+        box = np.append(np.zeros(5), velocity + change)[:, None]
+        rates = motion_rates(model, _series(box), tuple(force + drag * box[5:, 0] ** 2))
+        if ((reached := time * _terms(rates)[5:, 0]) <= change).all():
+            return change
+        change = 1.02 * reached
+    return np.full(3, np.inf)
 
 
 def _decay(lag: float, time: float) -> tuple[float, Floats, float]:
@@ -149,20 +163,25 @@ def _decay(lag: float, time: float) -> tuple[float, Floats, float]:
 
 
 def lagging_error(
-    ship: Ship, wind_scale: float, model_error: float, lag: float, velocity: Floats
+    ship: Ship, thrust: Floats, load: Floats, model_error: float, lag: float, velocity: Floats
 ) -> Floats:
-    """`integration_error` for an imperfect ship, whose velocity through the water keeps to this.
+    """`integration_error` for an imperfect ship, by bounds on τ, d and its speed in the water.
 
     It holds however the env cuts the step, since a substep's error for each second is at most that
     of the longest.
     """
     from scipy.linalg import expm
 
+    start, most = (1 + _SPARE) * np.array([0, 0, 0, 1, 1, *velocity]), (1 + _SPARE) * thrust
     model, whole = _largest_model(ship.model, model_error), ship.time_step
     time, parabola, off_parabola = _decay(lag, whole)
-    start = (1 + _SPARE) * np.array([0, 0, 0, 1, 1, *velocity])
-    most = (1 + _SPARE) * np.array(ship.thrust_limits)
-    force = most + wind_scale * np.array(ship.wind_bound)
+    # Q|ν|ν is no polynomial. It is its tangent at the substep's start, and a small remainder.
+    drag, off_tangent = np.array([model.d_uu, model.d_vv, model.d_rr]), np.zeros(3)
+    if drag.any():
+        off_tangent = drag * _most_change(model, drag, start[5:], most + load, time) ** 2
+    d11, d22, d33 = ((model.d11, model.d22, model.d33) + 2 * drag * start[5:]).tolist()
+    model = model._replace(d11=d11, d22=d22, d33=d33)
+    force = most + load + drag * start[5:] ** 2 + off_tangent
     gap = 2 * most  # Between the thrust and the command.
 
     def forces(share: float, powers: Floats) -> Any:
@@ -184,7 +203,8 @@ def lagging_error(
         local = (flow + stepped(series))[:, _DIFFERING].sum(axis=1)
         local += (far + stepped(at_reach)[:, 0]) / _REACH**_TERMS
         still = _series(np.zeros((len(start), 1)))
-        local += time * _terms(motion_rates(model, still, tuple(off_parabola * gap)))[:, 0]
+        rest = off_parabola * gap + 2 / 3 * off_tangent  # A third each for flow and method.
+        local += time * _terms(motion_rates(model, still, tuple(rest)))[:, 0]
         # Each substep's error is carried to the end of the step by the exact flow.
         nudged = (np.column_stack([far, nudge]) for nudge in np.eye(len(start)))
         slopes = [_terms(motion_rates(model, _series(z), tuple(force)))[:, 1] for z in nudged]

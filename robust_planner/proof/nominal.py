@@ -10,9 +10,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from robust_planner.proof.feedback import Feedback
+from robust_planner.proof.forecast import Forecast
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel
 from ship_env.physics.dynamics import Model, State, Triple, advance, as_state, store_state
+from ship_env.physics.thrusters import MAX_THRUSTERS
 from ship_env.physics.true_motion import state_within_step
 
 ROW, FIRST_THRUST = 9, 6
@@ -22,6 +24,19 @@ COMMAND_TOLERANCE = 1e-5
 """How far a command may be from the linear law's, as a share of its limit. It covers float32."""
 THRUST_RESIDUAL = 1e-6
 """How far a nominal thrust may be from where the last command leads, likewise."""
+
+
+class EnvelopeScale(NamedTuple):
+    """Factors on a proof's usual envelope of velocities."""
+
+    ahead: float = 1.0
+    astern: float = 1.0
+    abeam: float = 1.0
+    turning: float = 1.0
+    steering: float = 1.0  # On the sway and yaw thrust that an imperfect ship's envelope takes.
+
+
+USUAL_ENVELOPE = EnvelopeScale()
 
 
 class Law(Struct):
@@ -39,6 +54,7 @@ class Limits(Struct):
     time_step: float
     half_keel: float
     thrust_limits: Vector3  # The ship's own.
+    reach: Vector3  # The most of any nominal thrust.
     lag: float  # T, in s.
     left: float  # The share of the gap between thrust and command that a step leaves.
     # With lag, on a straight run: from (u, thrust, command) to a step's distance and its last u.
@@ -50,6 +66,13 @@ class Limits(Struct):
     speed: float
     residual: Vector6
     clearance: float
+    least_thrust: Vector3
+    beaufort: int
+    forecast: Forecast  # The episode's, which the law cancels.
+    # A face n of the attainable set, and the room n · τ that the reserve leaves. Where the set is
+    # the box of the ship's limits and there is no forecast, `thrust` says all, and there are none.
+    face_count: int
+    faces: Annotated[Floats, ("f8", (MAX_THRUSTERS * (MAX_THRUSTERS - 1) + 6, 4))]
 
 
 class Nominal(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from robust_planner.errors import NoCertificate
 from robust_planner.proof.integration_error import integration_error, step_jump, step_too_long
+from robust_planner.proof.nominal import EnvelopeScale
 from robust_planner.proof.ship_mechanics import THRUSTS, ship_groups, ship_system, spare_thrust
 from robust_planner.tubes.error_model import Envelope, ErrorModel
 from robust_planner.tubes.mechanics import Gains
@@ -16,6 +17,7 @@ from ship_env.physics.ship import Ship
 
 # All of these are our choices.
 AGILITIES = (1.0, 0.6, 0.35)  # Shares of the envelope's sway and yaw rate, to be tried in order.
+ROOMY = EnvelopeScale(1.08, 2.2, 1.65, 1.5), EnvelopeScale(1.0, 2.04)  # Likewise, for the shield.
 _AHEAD, _ASTERN, _ABEAM = 1.02, 0.5, 0.3  # The envelope, as shares of the speed limit.
 _TURN = 0.92  # The yaw rate, in speed limits for each ship length.
 _NOMINAL_SHARE = 0.8  # The most that a nominal motion may use of the thrust that the wind leaves.
@@ -35,12 +37,13 @@ class PerfectDesign(NamedTuple):
     thrust: Floats
 
 
-def _envelope(ship: Ship, wind_scale: float, agility: float) -> Envelope:
+def _envelope(ship: Ship, wind_scale: float, scale: EnvelopeScale) -> Envelope:
     limit = ship.speed_limit
-    sway, yaw = _ABEAM * limit * agility, _TURN * limit / ship.length * agility
+    sway, yaw = _ABEAM * limit * scale.abeam, _TURN * limit / ship.length * scale.turning
+    ahead, astern = _AHEAD * limit * scale.ahead, _ASTERN * limit * scale.astern
     return Envelope(
         pose=([-np.inf] * 3, [np.inf] * 3),
-        velocity=([-_ASTERN * limit, -sway, -yaw], [_AHEAD * limit, sway, yaw]),
+        velocity=([-astern, -sway, -yaw], [ahead, sway, yaw]),
         input=_NOMINAL_SHARE * spare_thrust(ship, wind_scale),
         heading=2,
         free_first_step=True,
@@ -72,7 +75,7 @@ def _solve(
     h, system, groups = ship.time_step, ship_system(ship, wind_scale), ship_groups(*gains)
     force = np.add(system.input_limits, system.disturbance_bound)
     excess = _FIRST_EXCESS * ship.speed_limit * np.array([1, 1, 2 / ship.length])
-    assumed = envelope.velocity[1] + excess
+    assumed = abs(envelope.velocity).max(axis=0) + excess
     for _ in range(_GUESSES):
         inexact = integration_error(ship.model, assumed, force, h)
         if not np.isfinite(inexact).all():
@@ -87,10 +90,14 @@ def _solve(
 
 
 def prove(
-    ship: Ship, wind_scale: float, gains: tuple[Gains, Gains], agility: float, residual: Floats
+    ship: Ship,
+    wind_scale: float,
+    gains: tuple[Gains, Gains],
+    scale: EnvelopeScale,
+    residual: Floats,
 ) -> PerfectDesign:
     """With the gains for position and for heading. `NoCertificate` names the limit that fails."""
-    model, bounds = _solve(ship, wind_scale, gains, _envelope(ship, wind_scale, agility), residual)
+    model, bounds = _solve(ship, wind_scale, gains, _envelope(ship, wind_scale, scale), residual)
     thrust = _nominal_thrust(ship, bounds.reserve, bounds.nominal_limits)
     (_, heading), (speed, _) = bounds.error, bounds.rate
     if ship.speed_limit - speed < _CRUISING_ROOM * ship.cruise_speed:

@@ -11,6 +11,7 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate, Tube, certify
 from robust_planner.proof.controller import next_command
+from robust_planner.proof.forecast import NO_FORECAST, Forecast, forecast_for
 from robust_planner.proof.nominal import FIRST_THRUST, MEMORY, ROW, Nominal
 from robust_planner.proof.problem import Problem, broken_rules, verify
 from robust_planner.tubes.mechanics import Gains
@@ -24,7 +25,8 @@ from ship_env.physics.ship import Ship
 from ship_env.storage import open_archive, write_archive, write_json
 from ship_env.tasks.task import Arrival
 
-FORMAT = 2  # Format 1 has no time, arrival, imperfections or pace.
+# Format 2 has no envelope, weather or failure, and 1 no time, arrival, imperfections or pace.
+FORMAT = 3
 
 
 def _read_only(array: Floats) -> Floats:
@@ -54,9 +56,14 @@ class Controller:
     """
 
     def __init__(
-        self, certificate: Certificate, states: Floats, thrusts: Floats, step: int
+        self,
+        certificate: Certificate,
+        states: Floats,
+        thrusts: Floats,
+        step: int,
+        forecast: Forecast = NO_FORECAST,
     ) -> None:
-        self._limits, self._nominal = certificate.limits(), Nominal.of(states, thrusts)
+        self._limits, self._nominal = certificate.limits(forecast), Nominal.of(states, thrusts)
         self._memory, self.step = np.zeros(MEMORY), step
 
     def __call__(self, measured_state: Any) -> Floats:
@@ -78,6 +85,8 @@ class Plan:
         time: that of the first state, in the seconds of the vessels' tracks.
         arrival: the tolerances within which the episode ends, if it does. Without them, or if the
             tube does not fit inside them, no vessel may ever come to the goal after the ship.
+        forecast: the Beaufort force, and where it comes from. The motion is that of still water,
+            and the controller cancels the forecast's load.
     """
 
     def __init__(
@@ -90,6 +99,7 @@ class Plan:
         *,
         time: float = 0.0,
         arrival: Arrival | None = None,
+        forecast: tuple[int, float] | None = None,
     ) -> None:
         if not isinstance(certificate, Certificate):
             raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
@@ -105,7 +115,8 @@ class Plan:
                 f"A plan needs states of shape (n + 1, {width}) and thrusts of shape (n, 3), not "
                 f"{self._states.shape} and {self._thrusts.shape}."
             )
-        self._joints, self._limits = tuple(map(int, joints)), certificate.limits()
+        self._forecast = forecast_for(certificate.ship, forecast)
+        self._joints, self._limits = tuple(map(int, joints)), certificate.limits(self._forecast)
         try:
             self.verify()
             self._fault = ""
@@ -163,6 +174,11 @@ class Plan:
         return self._arrival
 
     @property
+    def forecast(self) -> tuple[int, float] | None:
+        """The Beaufort force and its direction. It is certified for no other weather."""
+        return self._forecast[:2] if self._forecast.beaufort else None
+
+    @property
     def times(self) -> Floats:
         """The time of each state, in seconds."""
         return self._time + self._certificate.ship.time_step * np.arange(len(self._states))
@@ -193,24 +209,26 @@ class Plan:
         if self._scenario.start is None:
             raise PlanRejected("start", "its scenario has no start and goal.")
         nominal = self.nominal
-        problem = Problem.of(
-            self._scenario, self._time, self._arrival, nominal.rows[0, FIRST_THRUST:]
-        )
+        problem = Problem.of(self._scenario, self._time, self._arrival, forecast=self._forecast)
+        problem.start[FIRST_THRUST:] = nominal.rows[0, FIRST_THRUST:]
         verify(problem, self._certificate, nominal)
 
     def with_motion(self, states: Any, thrusts: Any) -> "Plan":
         """Another motion for the same voyage, under the same certificate."""
-        timing: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
-        return type(self)(self._certificate, self._scenario, states, thrusts, **timing)
+        given: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
+        given |= {"forecast": self.forecast} if self.forecast else {}
+        return type(self)(self._certificate, self._scenario, states, thrusts, **given)
 
     def controller(self, step: int = 0) -> Controller:
         """A new controller, for a ship that is in the state of this step, to within the noise."""
-        return Controller(self._certificate, self._states, self._thrusts, whole("step", step, 0))
+        return Controller(
+            self._certificate, self._states, self._thrusts, whole("step", step, 0), self._forecast
+        )
 
     def control(self, step: int, state: Any) -> Floats:
         """The thrust for the true `state` at a step, in N, N and N·m, never clipped. After the
         last step it holds the ship on the goal."""
-        if self._certificate.imperfections:
+        if self._certificate.imperfect:
             raise InputError(
                 "An imperfect ship's thrust depends on earlier measurements too. Take "
                 "control = plan.controller(), and call control(measured_state) once a step."
@@ -255,7 +273,11 @@ class Plan:
             "time": self._time,
             "arrival": self._arrival and dataclasses.asdict(self._arrival),
             "imperfections": faults.to_dict() if faults else {},
-            "pace": certificate.pace,
+            "pace": certificate.choices["pace"],
+            "envelope": certificate.envelope,
+            "beaufort": certificate.beaufort,
+            "thruster_failure": certificate.thruster_failure,
+            "forecast": self.forecast,
         }
         arrays = {"states": self._states, "thrusts": self._thrusts}
         write_archive(path, "plan", FORMAT, header, arrays)
@@ -265,23 +287,28 @@ class Plan:
         """No file can vouch for itself: the tube is proved again, and the plan verified again."""
         with open_archive(path, "plan", FORMAT) as (header, arrays):
             gains = Gains(*header["position_gains"]), Gains(*header["heading_gains"])
-            ship, faults = Ship.from_dict(header["ship"]), header.get("imperfections", {})
-            imperfect = Imperfections.from_dict(faults), header["pace"] if faults else None
-            certificate = certify(ship, header["wind_scale"], *gains, *imperfect)
+            faults = header.get("imperfections", {})
+            certificate = certify(
+                Ship.from_dict(header["ship"]),
+                header["wind_scale"],
+                *gains,
+                Imperfections.from_dict(faults),
+                header["pace"] if faults or "envelope" in header else None,
+                header.get("envelope"),
+                beaufort=header.get("beaufort") or None,
+                thruster_failure=header.get("thruster_failure", False),
+            )
             scenario = Scenario.from_dict(header["scenario"])
             motion = arrays["states"], arrays["thrusts"], header["joints"]
-            time, arrival = header.get("time", 0.0), header.get("arrival")
-            arrival = None if arrival is None else Arrival(**arrival)
-            return cls(certificate, scenario, *motion, time=time, arrival=arrival)
+            given = {name: header[name] for name in ("time", "forecast") if name in header}
+            arrival = header.get("arrival") and Arrival(**header["arrival"])
+            return cls(certificate, scenario, *motion, arrival=arrival, **given)
 
 
 def plan_of(
-    certificate: Certificate,
-    scenario: Scenario,
-    nominal: Nominal,
-    time: float = 0.0,
-    arrival: Arrival | None = None,
+    certificate: Certificate, scenario: Scenario, nominal: Nominal, problem: Problem
 ) -> Plan:
-    """The plan whose `nominal` is this one."""
-    states = nominal.rows[:, : _columns(certificate)]
-    return Plan(certificate, scenario, states, *nominal[1:], time=time, arrival=arrival)
+    """The plan whose `nominal` is this one, with the problem's time, arrival and forecast."""
+    motion = nominal.rows[:, : _columns(certificate)], *nominal[1:]
+    time, arrival, forecast = problem.time, problem.arrival, problem.forecast[:2]
+    return Plan(certificate, scenario, *motion, time=time, arrival=arrival, forecast=forecast)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.forecast import NO_FORECAST, Forecast, with_load
 from robust_planner.proof.nominal import FIRST_THRUST, ROW, Nominal
 from robust_planner.proof.verifier import check_motion, check_traffic
 from ship_env.arrays import Array, Floats
@@ -35,9 +36,9 @@ class Problem(NamedTuple):
         time: that of the start, in the seconds of the tracks.
         arrival: the tolerances around the goal within which the episode ends, if it does.
         tubes: the certificates to search under, widest first. By default they are the planner's.
-        lattice_only: keep to the lattice and the planner's own tube, so as to fail quickly.
         whole_map: or else `world` holds loose pieces, which do not say which side is land.
         safe_speed: keep to that of the constrained form. It is no condition of the verifier's.
+        forecast: the weather's mean, which the thrust must have room to cancel.
     """
 
     world: Map
@@ -48,9 +49,9 @@ class Problem(NamedTuple):
     time: float = 0.0
     arrival: Arrival | None = None
     tubes: Sequence[Certificate] | None = None
-    lattice_only: bool = False
     whole_map: bool = True
     safe_speed: bool = False
+    forecast: Forecast = NO_FORECAST
 
     @classmethod
     def of(
@@ -59,12 +60,14 @@ class Problem(NamedTuple):
         time: float = 0.0,
         arrival: Arrival | None = None,
         thrust: Sequence[float] | Floats = (0.0, 0.0, 0.0),
+        forecast: Forecast = NO_FORECAST,
     ) -> "Problem":
-        """That of a ship which knows the whole scenario."""
+        """That of a ship which knows the whole scenario. `thrust` is the true one."""
         if scenario.start is None:
             raise ScenarioError("The scenario has no start and goal. Give them by `with_route`.")
-        start, traffic = np.array([*scenario.start, *thrust]), (scenario.traffic, scenario.tracks)
-        return cls(scenario.map, start, scenario.goal, *traffic, time, arrival)
+        start, traffic = first_row(forecast, scenario.start, thrust), scenario.traffic
+        known = scenario.map, start, scenario.goal, traffic, scenario.tracks
+        return cls(*known, time, arrival, forecast=forecast)
 
     def arrives(self, certificate: Certificate) -> bool:
         """Whether the episode is sure to end on the goal, which then need not stay clear."""
@@ -79,6 +82,11 @@ class Problem(NamedTuple):
         self, limits: Array, nominal: Nominal, arrives: bool, free_first: bool = False
     ) -> None:
         """`verify` under any `Limits`, such as a search's. By itself it certifies nothing."""
+        if (force := self.forecast.beaufort) > limits["beaufort"][0]:
+            raise PlanRejected("weather", f"its certificate does not hold at Beaufort {force}.")
+        if limits["beaufort"][0]:
+            limits = limits.copy()
+            limits["forecast"] = self.forecast
         check_motion(limits, self.world, nominal, free_first)
         first, last = nominal.rows[0], nominal.rows[-1]
         given = ROW if limits["lag"][0] else FIRST_THRUST
@@ -93,6 +101,11 @@ class Problem(NamedTuple):
                 raise PlanRejected("goal", "it does not end on the goal pose.")
         if len(self.tracks.vessels):
             check_traffic(limits, self.tracks, nominal.rows, self.time, arrives)
+
+
+def first_row(forecast: Forecast, state: Any, thrust: Any) -> Floats:
+    """That of a motion from this state and true thrust. Until it is cancelled, the load pushes."""
+    return np.array([*state, *with_load(forecast, state[2], thrust)])
 
 
 def surely_arrives(certificate: Certificate, arrival: Arrival | None) -> bool:

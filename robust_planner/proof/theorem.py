@@ -96,7 +96,7 @@ def theorem_bounds(
 def uncertified_control(plan: Plan, gains: Gains = PAPER_GAINS) -> Callable[[int, Any], Floats]:
     """`plan.control` with these gains for position and heading. The plan's tube does not hold."""
     _check_gains(gains)
-    if plan.certificate.imperfections:
+    if plan.certificate.imperfect:
         raise InputError("The paper's control law is for the plan of a perfect ship.")
     limits, (rows, commands, _) = plan.certificate.limits(), plan.nominal
     use_computed_torque(limits, gains, gains)

@@ -7,7 +7,9 @@ the obstacles themselves. Kernels may call each condition. Every one is written 
 import math
 
 from robust_planner.errors import PlanRejected
+from robust_planner.proof.forecast import with_load
 from robust_planner.proof.nominal import (
+    COMMAND_TOLERANCE,
     FIRST_THRUST,
     ROW,
     THRUST_RESIDUAL,
@@ -22,12 +24,13 @@ from ship_env.kernels.compiled import formula, inlined, kernel
 from ship_env.maps.geometry import Map, keel_at, keel_clearance
 from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import State, Triple, as_state
+from ship_env.physics.thrusters import along
 
 PASSED, _ENVELOPE, _SPEED, _THRUST, _PRECISION, _CLEARANCE, _DYNAMICS, _MOVING = range(8)
 _FAULTS = {
     _ENVELOPE: ("envelope", "the velocity is outside the range that the tube was proved for"),
     _SPEED: ("speed", "the speed leaves too little room under the limit for the tube"),
-    _THRUST: ("thrust", "the thrust leaves too little for the feedback"),
+    _THRUST: ("thrust", "the thrust leaves too little for the feedback and any forecast"),
     _PRECISION: ("precision", "the pose is not finite, or too large for its rounding to be small"),
     _CLEARANCE: ("clearance", "the hull and its tube come too near an obstacle"),
     _DYNAMICS: ("dynamics", "the next state is not where the thrust leads"),
@@ -83,29 +86,51 @@ def room_after(limits: Limits, world: Map, room: float, before: State, after: St
 
 
 @formula
+def face_room(limits: Limits, face: int, free: bool) -> float:
+    """The most n · τ for a command. With `free` it leaves only what rounding may add."""
+    row, most = limits.faces[face], limits.thrust_limits
+    spread = abs(row[0]) * most[0] + abs(row[1]) * most[1] + abs(row[2]) * most[2]
+    return float(1 - 2 * COMMAND_TOLERANCE * spread if free else row[3])
+
+
+@formula
 def thrust_fits(limits: Limits, row: Floats, command: Triple, free: bool) -> bool:
     """Whether a step's command leaves the feedback its reserve, and its thrust is the ship's.
 
     Args:
-        free: the command may go up to the ship's own limits. Both proofs allow that in the first
-            step of a motion that starts at the measured state, and nowhere else.
+        free: the command need leave no reserve. Both proofs allow that in the first step of a
+            motion that starts at the measured state, and nowhere else.
     """
     fits = True
     for axis in range(3):
-        most = limits.thrust_limits[axis]
+        most = limits.reach[axis]
         fits &= abs(command[axis]) <= (most if free else limits.thrust[axis])
         if limits.lag:
             fits &= abs(row[FIRST_THRUST + axis]) <= (1 + THRUST_RESIDUAL) * most
+    sent = with_load(limits.forecast, row[2], command, -1.0)
+    for face in range(limits.face_count):
+        fits &= along(limits.faces[face], sent) <= face_room(limits, face, free)
     return fits
 
 
 @formula
-def thrusts_fit(limits: Limits, rows: Floats, commands: Floats, free_first: bool) -> bool:
-    """`thrust_fits` at every step of a motion."""
-    fit = True
-    for step in range(len(commands)):
-        fit &= thrust_fits(limits, rows[step], as_triple(commands[step]), free_first and step == 0)
-    return fit
+def holds_at(limits: Limits, heading: float) -> bool:
+    """Whether the weather leaves the feedback its reserve, for a nominal with no thrust."""
+    sent, holds = with_load(limits.forecast, heading, (0.0, 0.0, 0.0), -1.0), True
+    for face in range(limits.face_count):
+        holds &= along(limits.faces[face], sent) <= limits.faces[face, 3]
+    return holds
+
+
+@formula
+def first_unfit(limits: Limits, rows: Floats, commands: Floats, free_first: bool) -> int:
+    """The first step that fails `thrust_fits`, or else -1. The last row has no command."""
+    for step in range(len(commands) + 1):
+        moving = step < len(commands)
+        command = as_triple(commands[step]) if moving else (0.0, 0.0, 0.0)
+        if not thrust_fits(limits, rows[step], command, free_first and moving and step == 0):
+            return step
+    return -1
 
 
 @formula
@@ -142,11 +167,11 @@ def first_fault(
         fault = _sample_fault(limits, world, as_state(rows[step]))
         if fault:
             return fault, step
+    unfit = first_unfit(limits, rows, commands, free_first)
+    if unfit >= 0:
+        return _THRUST, unfit
     for step in range(len(commands)):
-        command = as_triple(commands[step])
-        if not thrust_fits(limits, rows[step], command, free_first and step == 0):
-            return _THRUST, step
-        if not _leads_to(limits, rows[step], command, rows[step + 1]):
+        if not _leads_to(limits, rows[step], as_triple(commands[step]), rows[step + 1]):
             return _DYNAMICS, step
     return PASSED if is_at_rest(rows[len(commands)]) else _MOVING, len(commands)
 

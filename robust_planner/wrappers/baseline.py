@@ -85,7 +85,8 @@ class CertifiedBaseline(
         ignore_tube: plan for the bare hull, as in the paper's Fig. 3a. This is never certified.
         planner: in place of the default, for other gains, wind or an exact search. The default
             designs for the full wind bound on `ShipWind-v0`, and for the env's wind on other tasks.
-            For an imperfect ship, it designs for the env's wind and imperfections on any task.
+            For an imperfect ship, it designs for the env's wind and imperfections on any task,
+            and with `beaufort` for each episode's force.
         refine: plan with `Planner(ship, refine=True)`, which takes longer and arrives sooner.
         radar: among other vessels, it knows only the present position and velocity of those in
             range, and plans again as they change. This is never certified.

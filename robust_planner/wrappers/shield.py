@@ -67,7 +67,7 @@ class _Shielding:
 
     @property
     def certificates(self) -> tuple[Certificate, ...]:
-        """All that a backup trajectory may rest on, the widest tube first."""
+        """All that a backup trajectory may rest on, in the order in which they are tried."""
         return self._filter.certificates
 
 
@@ -99,9 +99,10 @@ class SafetyShield(
     Args:
         certificate: from `certify`. It sets the wind that is certified and the tube in open water.
             By default it is for the env's ship, `imperfections` and `wind_scale`. For a perfect
-            ship on `ShipWind-v0`, it is for the full wind bound.
-        tighten: in narrow water, go on to tighter tubes for the same wind. An imperfect ship has
-            none.
+            ship on `ShipWind-v0`, it is for the full wind bound. With `beaufort`, it covers the
+            env's force and all below it, and any failure that the env allows.
+        tighten: in narrow water, go on to tighter tubes for the same wind, and in open water to
+            roomier envelopes.
 
     Raises:
         NoCertificate: no tube closes for the env's ship. It names the limit that fails.

@@ -38,9 +38,7 @@ class Margin(Rival):
         world = env.unwrapped
         settings, design = self.on(world.task), default_certificate(world.settings)
         planner = Planner(
-            world.ship,
-            wind_scale=design.wind_scale,
-            imperfections=design.imperfections,
+            **design.exposure,
             margin=settings.margin * world.ship.scale,
             off_lattice=bool(settings.off_lattice),
         )

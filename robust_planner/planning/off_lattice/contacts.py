@@ -32,6 +32,7 @@ class Hull(NamedTuple):
         clearance, comfort: the distance from the keel that a pose must have, and would like.
         arm: the length by which an angle counts as a distance.
         scale: the ship's length as a multiple of the default ship's.
+        costs: the metres ahead that take as long as one astern, one sideways, and a radian.
     """
 
     half_keel: float
@@ -39,6 +40,7 @@ class Hull(NamedTuple):
     comfort: float
     arm: float
     scale: float
+    costs: tuple[float, float, float]
 
 
 @formula

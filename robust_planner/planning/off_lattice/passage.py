@@ -21,13 +21,13 @@ from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.verifier import check_motion
 from ship_env.arrays import Array, Floats
 from ship_env.maps.geometry import Map, keel_at, keel_clearance
-from ship_env.physics.ship import Ship
 
 # Our choices. Lengths are in metres for the default ship.
 _POSES = (4_000, 30_000, 200_000)  # The most that each search may try, first from either end.
 _SPARE, _COMFORT = 0.03, 2.0  # Beyond the tightest clearance, and beyond the widest.
 _HARBOUR_PACE = 0.6  # Of the cruise speed. Smoothing seeks the room at which this is safe.
-_EFFORTS = (1.0, 0.5, 0.15)
+_COSTS, _COUPLED_COSTS = (2.5, 5.0, 55.0), (1.0, 7.0, 130.0)  # `Hull.costs`, by kind of envelope.
+_EFFORTS = (1.0, 0.75, 0.5, 0.15)
 _JOINING_STEPS = (256, 181, 128, 91, 64, 45, 32, 23, 16, 11, 8, 4)
 _TOO_LARGE = "No route was found within the largest search area. One may still exist."
 _NOT_FOUND = "The search found no way, on the lattice or off it. A route may still exist."
@@ -86,13 +86,14 @@ def _sailed(model: SearchModel, world: Map, start: Floats, path: Floats) -> Pass
     return None
 
 
-def _hull(ship: Ship, world: Map, ends: Floats, clearances: list[float]) -> Hull:
+def _hull(model: SearchModel, world: Map, ends: Floats, clearances: list[float]) -> Hull:
+    ship, costs = model.ship, _COUPLED_COSTS if len(model.faces) else _COSTS
     wanted = min(clearances) + _SPARE * ship.scale
     rooms = [
         keel_clearance(world, keel_at(x, y, psi, ship.half_keel), wanted) for x, y, psi in ends
     ]
     comfort, arm = max(clearances) + _COMFORT * ship.scale, max(ship.half_keel, ship.radius)
-    return Hull(ship.half_keel, min(rooms) * (1 - 1e-9), comfort, arm, ship.scale)
+    return Hull(ship.half_keel, min(rooms) * (1 - 1e-9), comfort, arm, ship.scale, costs)
 
 
 def off_lattice(
@@ -114,7 +115,7 @@ def off_lattice(
         rest = stop.states[-1]
     ship, clearances = models[0].ship, [model.clearance for model in models]
     ends, failure = np.array([rest[:3], goal], float), _TOO_LARGE
-    hull, least = _hull(ship, world, ends, clearances), min(clearances)
+    hull, least = _hull(models[0], world, ends, clearances), min(clearances)
     comfort = hull.comfort + models[0].standoff(_HARBOUR_PACE * ship.cruise_speed)
     for water in free_spaces(world, ends[:, :2], least, ship.scale):
         failure = _NOT_FOUND

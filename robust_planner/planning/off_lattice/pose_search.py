@@ -30,7 +30,6 @@ _MOVES = np.array(  # Ahead, to port and the turn in radians. Open water stretch
 )
 _STRETCH, _TURN_STRETCH = 3.0, 2.0
 _CELL, _SECTORS = 4.0, 48
-_ASTERN, _SIDEWAYS, _PER_RADIAN = 2.5, 5.0, 55.0
 _SQUEEZE = 0.5  # Of a move's cost, added for a pose with next to no water to spare.
 _WEIGHT = 1.5
 _SHORTEST_CHECK, _LAST_LEG = 0.7, 25.0
@@ -97,9 +96,10 @@ def _moved(hull: Hull, pose: Triple, move: int, wide: bool) -> Triple:
 def _cost(hull: Hull, first: Triple, last: Triple, sense: float) -> float:
     psi = (first[2] + last[2]) / 2
     ahead, aside = rotate(math.cos(psi), -math.sin(psi), last[0] - first[0], last[1] - first[1])
-    along = abs(ahead) * (1.0 if ahead * sense > 0 else _ASTERN) / hull.scale
-    turning = _PER_RADIAN * (last[2] - first[2])
-    return math.sqrt(along**2 + (_SIDEWAYS * aside / hull.scale) ** 2 + turning**2)
+    astern, sideways, per_radian = hull.costs
+    along = abs(ahead) * (1.0 if ahead * sense > 0 else astern) / hull.scale
+    turning = per_radian * (last[2] - first[2])
+    return math.sqrt(along**2 + (sideways * aside / hull.scale) ** 2 + turning**2)
 
 
 @formula

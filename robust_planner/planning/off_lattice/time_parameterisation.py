@@ -8,7 +8,7 @@ in still air, is steered along the result, so that the motion obeys the env's ow
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from robust_planner.planning.manoeuvres import Passage, steer_between, thrust_to
+from robust_planner.planning.manoeuvres import Passage, fitted, steer_between, thrust_to
 from robust_planner.planning.retiming import limit_changes
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.nominal import clipped, next_state
@@ -37,16 +37,17 @@ def _paces(search: SearchModel, curve: CubicSpline, places: Floats, effort: floa
     coriolis = [-sway_momentum * r, model.m11 * u * r, (sway_momentum - model.m11 * v) * u]
     a, c = velocity @ np.transpose(ship.mass), velocity @ np.transpose(ship.damping)
     b = (np.array(ship.mass) @ change + coriolis).T
-    steady = effort * _STEADY * search.thrust
+    b += ship.quadratic_damping * abs(velocity) * velocity
+    normals, allowed = search.thrust_along(heading)
+    a, b, c, steady = a @ normals.T, b @ normals.T, c @ normals.T, effort * _STEADY * allowed
     by_thrust = 2 * steady / (abs(c) + np.sqrt(c * c + 4 * abs(b) * steady) + 1e-300)
     low, high = _INSIDE * search.velocity
     by_envelope = np.where(velocity < 0, -low, high) / (abs(velocity) + 1e-12)
     top = min(_TOP_SPEED * ship.cruise_speed, 0.98 * search.speed)
     paces = np.column_stack([by_thrust, by_envelope, top / (np.hypot(u, v) + 1e-12)]).min(axis=1)
     paces[[0, -1]] = 0.0
-    most = effort * _CHANGING * search.thrust
-    terms = np.stack([a, b, c], axis=1)
-    limit_changes(terms[:-1], terms[1:], most, places[1], paces)
+    terms = np.stack([a, b, c, effort * _CHANGING * allowed], axis=1)
+    limit_changes(terms[:-1], terms[1:], places[1], paces)
     return np.asarray(paces)
 
 
@@ -71,7 +72,8 @@ def _follow(limits: Array, aims: Floats, states: Floats, thrusts: Floats) -> Non
     for step in range(len(thrusts)):
         state = as_state(states[step])
         wanted = thrust_to(own, state, as_state(aims[step + _AHEAD]), as_int(_AHEAD))
-        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust = clipped(wanted, own.thrust)
+        thrust = fitted(own, state.psi, clipped(wanted, own.thrust))
+        thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust
         store_state(states[step + 1], next_state(own, state, thrust))
 
 

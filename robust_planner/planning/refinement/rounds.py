@@ -1,6 +1,7 @@
 """Optimises a motion in rounds, and keeps the quickest motion that the verifier passes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,21 +9,24 @@ from robust_planner.errors import PlanRejected
 from robust_planner.planning.coarse_motion import CoarseMotion, trace
 from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.manoeuvres import Passage
-from robust_planner.planning.refinement.least_time import LeastTime, units_for
+from robust_planner.planning.refinement.least_time import Hazards, LeastTime, units_for
 from robust_planner.planning.retiming import slowed, speeding
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.problem import Problem, broken_rules
 from robust_planner.proof.verifier import check_motion
+from ship_env.arrays import Floats
 from ship_env.errors import InputError, number, show
-from ship_env.maps.geometry import Map
+from ship_env.maps.traffic.encounters import NO_PORT_TURN, PORT_TURN, safe_distance_of
+from ship_env.physics.ship import Ship
 
 # Our choices, made on validation seeds.
 _ROUNDS = 6
 _EXPECTED = 0.7  # The first round's duration, as a share of the plan's.
 _SETTLED = 1.0  # Usual intervals. After a round that gains less, the next gains next to nothing.
 _FEWEST_INTERVALS = 12
+_PORT_TURN, _STANDING_ON = 0.7 * PORT_TURN, 30  # What a ban allows, and its steps after passing.
 # CasADi's time to build a solver grows as the square of its size, so a long voyage is solved in
 # windows. They overlap, so that each frees the state at which the one before had to end.
 _WINDOW, _OVERLAP = 128, 24  # Intervals.
@@ -35,14 +39,15 @@ def _intervals(wanted: float) -> int:
 
 
 def _improved(
-    model: SearchModel, world: Map, guess: CoarseMotion, clearance: float, caution: float
+    model: SearchModel, hazards: Hazards, guess: CoarseMotion, caution: float
 ) -> CoarseMotion | None:
     """One round, window by window. None if the solver fails."""
     coarse = CoarseMotion(*(array.copy() for array in guess))
     last = max(len(coarse.thrusts) - _WINDOW, 0)
     for first in (*range(0, last, _WINDOW - _OVERLAP), last):
         window = coarse.part(first, first + _WINDOW)
-        found = LeastTime(model, world, window, clearance, caution).solve()
+        later = hazards._replace(time=hazards.time + coarse.durations[:first].sum())
+        found = LeastTime(model, later, window, caution).solve()
         if found is None:
             return None
         for old, new in zip(window, found, strict=True):
@@ -50,13 +55,44 @@ def _improved(
     return coarse
 
 
+def _bans(problem: Problem, ship: Ship, states: Floats, kept: bool) -> list[Any]:
+    """`Hazards.bans` for the encounters in which a motion keeps rule 17(c), or else breaks it."""
+    bans = []
+    for each in problem.encounters(ship, states):
+        if each.kept.get(NO_PORT_TURN) == kept:
+            heading = states[round((each.began - problem.time) / ship.time_step), 2]
+            until = each.closest + _STANDING_ON * ship.time_step
+            bans.append((each.began, until, heading + _PORT_TURN))
+    return bans
+
+
+def _hazards(problem: Problem, model: SearchModel, given: Passage, guess: CoarseMotion) -> Hazards:
+    """Each vessel gets the safe distance of the COLREGs, or as much as the given passage leaves."""
+    ship, bans = model.ship, []
+    berths = np.full(len(problem.vessels), safe_distance_of(ship))
+    for each in problem.encounters(ship, given.states):
+        if each.passing_distance < berths[each.vessel]:
+            berths[each.vessel] = each.passing_distance - model.clearance + ship.radius
+            berths[each.vessel] -= problem.vessels[each.vessel].deviation
+    if problem.vessels:
+        states = guess.evenly(math.ceil(guess.duration / ship.time_step)).states
+        bans = _bans(problem, ship, states, kept=True)
+    around = problem.world, model.clearance, problem.vessels, berths.clip(0)
+    return Hazards(*around, problem.time, bans)
+
+
 def quicker(
-    problem: Problem, model: SearchModel, given: Passage, clearance: float = 0.0
+    problem: Problem,
+    model: SearchModel,
+    given: Passage,
+    clearance: float = 0.0,
+    guess: CoarseMotion | None = None,
 ) -> Passage:
     """A quicker passage that solves the problem within the model, or else the given one.
 
     Args:
         clearance: metres to keep between the keel and land, if more than the model's.
+        guess: to start from, in place of the given passage. It need not be one that can be sailed.
     """
     if len(given.thrusts) < 2:
         return given
@@ -75,11 +111,12 @@ def quicker(
             return False
         return set(broken_rules(problem.encounters(model.ship, passage.states))) <= excused
 
-    coarse = CoarseMotion(given.states, given.thrusts, np.full(len(given.thrusts), h))
-    best, caution, expected = given, 1.0, _EXPECTED * (len(given.thrusts) * h)
+    coarse, best, caution = guess or CoarseMotion.of(given, h), given, 1.0
+    hazards = _hazards(problem, wary, given, coarse)
+    expected = coarse.duration * (1.0 if guess and problem.vessels else _EXPECTED)
     for _ in range(_ROUNDS):
         guess = coarse.evenly(_intervals(expected / interval))
-        found = _improved(model, problem.world, guess, clearance, caution)
+        found = _improved(model, hazards, guess, caution)
         if found is None:
             break
         coarse, expected = found, found.duration
@@ -87,6 +124,9 @@ def quicker(
         passage = passage and slowed(problem, wary, passage)
         if passage and len(passage.thrusts) < len(best.thrusts) and is_acceptable(passage):
             best = passage
+        elif passage and (more := _bans(problem, model.ship, passage.states, kept=False)):
+            hazards = hazards._replace(bans=[*hazards.bans, *more])
+            continue
         if guess.duration - coarse.duration < _SETTLED * interval:
             if len(best.thrusts) * h < coarse.duration + _SETTLED * interval:
                 break
@@ -98,16 +138,16 @@ def refine(plan: Plan, clearance: float | None = None) -> Plan:
     """A quicker plan under the same certificate, or else `plan` itself.
 
     The work is bounded by iterations, so the result depends on the arguments alone. A plan that is
-    not certified is returned as it is. The optimiser does not see other vessels, so a motion is
-    taken only if it clears them and breaks no rule of the road that the plan keeps. Nor
-    does a plan tell of a safe speed: to keep that, refine by `Planner(refine=True)`.
+    not certified is returned as it is. It passes each vessel on the same side, and breaks no rule
+    of the road that the plan keeps. `Planner(refine=True)` can do better among vessels, since it
+    chooses those sides for the higher speed, and it alone can keep to a safe speed.
 
     Args:
         clearance: metres to keep between the keel and land, if more than the certificate's.
     """
     if not isinstance(plan, Plan):
         raise InputError(f"plan must be a Plan, not {show(plan)}.")
-    if plan.certificate.imperfections:
+    if plan.certificate.imperfect:
         raise InputError("An imperfect ship's plan is refined as it is made: Planner(refine=True).")
     clearance = 0.0 if clearance is None else number("clearance", clearance, 0)
     if not plan.certified:

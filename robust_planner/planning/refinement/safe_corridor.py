@@ -3,7 +3,7 @@
 In one interval the keel sweeps about the convex hull of its four ends. A fence is a line that keeps
 that hull from some of the land. It touches a corner or a circle, its post, and may swing about the
 post for as long as the same land stays behind it. Land that is behind no fence is out of reach:
-the keel's ends are on a leash.
+the keel's ends are on a leash. A vessel's fence moves with it.
 """
 
 import math
@@ -25,7 +25,9 @@ from ship_env.maps.geometry import (
 )
 from ship_env.physics.dynamics import rotate, wrap_angle
 
-FENCES = 4  # For each interval. Our choice, as is the swing.
+# Our choices.
+FENCES, _MOVING = 4, 2  # For each interval, and the most of them that are for vessels.
+_LOOKOUT = 2.5  # Times the reach, within which a vessel gets a fence.
 _SWING = 0.8  # rad
 _ROUNDING = 1e-7  # Of the reach: how far a piece may stand out and still count as behind a fence.
 
@@ -39,6 +41,17 @@ class Fence(Struct):
     angle: float  # Of its normal, which points to the water.
     least: float  # These two bound the change in that angle.
     most: float
+    vx: float
+    vy: float
+
+
+class Passing(Struct):
+    """A vessel in the middle of an interval."""
+
+    present: bool
+    keel: Piece
+    vx: float
+    vy: float
 
 
 class _Near(Struct):
@@ -174,16 +187,39 @@ def _fence_in(world: Map, ends: Floats, reach: float, fences: Array, scratch: Ar
     return float(left)
 
 
+@formula
+def _fence_off(vessels: Array, ends: Floats, reach: float, fences: Array, scratch: Array) -> int:
+    """Give the first fences to the nearest vessels. Returns how many."""
+    for i in range(len(vessels)):
+        _measure(ends, vessels[i].keel, scratch[i])
+        scratch[i].open = vessels[i].present and scratch[i].distance < _LOOKOUT * reach
+    for used in range(_MOVING):
+        nearest = _nearest_open(scratch[: len(vessels)])
+        if nearest < 0:
+            return used
+        fence, vessel, scratch[nearest].open = fences[used], vessels[nearest], False
+        _put_up(fence, scratch[nearest], vessel.keel, math.inf)
+        _hold_back(fences[used : used + 1], vessel.keel, _ROUNDING * reach)
+        fence.vx, fence.vy = vessel.vx, vessel.vy
+    return _MOVING
+
+
 @kernel
-def _fill(world: Map, ends: Floats, corridor: Corridor, scratch: Array) -> None:
+def _fill(world: Map, ends: Floats, vessels: Array, corridor: Corridor, scratch: Array) -> None:
     for i in range(len(corridor.reach)):
-        hull = ends[2 * i : 2 * i + 4]
-        corridor.reach[i] = _fence_in(world, hull, corridor.reach[i], corridor.fences[i], scratch)
+        hull, reach, fences = ends[2 * i : 2 * i + 4], corridor.reach[i], corridor.fences[i]
+        used = _fence_off(vessels[i], hull, reach, fences, scratch)
+        corridor.reach[i] = _fence_in(world, hull, reach, fences[used:], scratch)
 
 
-def corridor_around(world: Map, ends: Floats, reach: float) -> Corridor:
-    """The corridor within `reach` of each interval between the keels that `keel_ends` gives."""
+def corridor_around(world: Map, ends: Floats, reach: float, vessels: Array) -> Corridor:
+    """The corridor within `reach` of each interval between the keels that `keel_ends` gives.
+
+    Args:
+        vessels: (intervals, vessels), of `Passing`.
+    """
     intervals = len(ends) - 1
     corridor = Corridor(np.zeros((intervals, FENCES), Fence.dtype), np.full(intervals, reach))
-    _fill(world, ends.reshape(-1, 2), corridor, np.empty(len(world.pieces), _Near.dtype))
+    scratch = np.empty(max(len(world.pieces), vessels.shape[1]), _Near.dtype)
+    _fill(world, ends.reshape(-1, 2), vessels, corridor, scratch)
     return corridor

@@ -23,6 +23,7 @@ from robust_planner.proof.imperfect.loads import (
     Masses,
     any_axes,
 )
+from robust_planner.proof.ship_mechanics import THRUSTS
 from ship_env.arrays import Floats
 
 # Any choice of these is sound. More is tighter and slower.
@@ -31,7 +32,7 @@ _CURRENTS = 16  # Ranges of the current's direction, over half a turn.
 _BEARINGS, _RATE_BEARINGS = 7, 4  # Directions over a quarter turn, in which e and e' are bounded.
 _NEGLIGIBLE = 2e-3  # Past this, powers of the loop are bounded entry by entry instead of summed.
 _MOST_STEPS = 2**14
-ASKEW = 0.06  # rad: the thrust is bounded for a ship that is turned so far from the nominal.
+_ASKEW = 0.06  # rad: the most of `Loop.askew`.
 
 _HALF = math.pi / 2 / _CURRENTS
 _MOTION, _RATE, _PUSH, _SIZE = slice(6), slice(3, 6), slice(6, 9), 12  # In the loop's state.
@@ -65,6 +66,8 @@ class Loop:
     Attributes:
         command: (3, 12), the commanded acceleration.
         memory: (6, 12), the next push and guess.
+        askew: the thrust is bounded for a ship that is turned so far from the nominal.
+        oblique: the faces of the attainable set that are not square to an axis.
         rows: where each kind of output lies in `outputs`.
     """
 
@@ -81,6 +84,13 @@ class Loop:
             angles = np.linspace(0, math.pi / 2, count)
             return np.column_stack([np.cos(angles), np.sin(angles)]) @ state[first : first + 2]
 
+        self.askew = (
+            min(_ASKEW, 0.008 + 15 * loads.faults.heading_noise) if loads.budget.coupled else _ASKEW
+        )
+        # A bound holds for an output and its opposite alike.
+        faces = loads.budget.faces[2 * len(THRUSTS) :]
+        signs = np.sign(np.take_along_axis(faces, (faces != 0).argmax(axis=1)[:, None], axis=1))
+        self.oblique, self.face_rows = np.unique(faces * signs, axis=0, return_inverse=True)
         sideways = np.array([self.command[1], -self.command[0], np.zeros(_SIZE)])
         kinds = {
             "position": bearings(0, _BEARINGS),
@@ -90,7 +100,8 @@ class Loop:
             "yaw_rate": state[5:6],
             "push": state[_PUSH],
             "command": self.command[:2],
-            "thrust": loads.ship.mass @ (self.command + ASKEW * sideways),
+            "thrust": loads.ship.mass @ (self.command + self.askew * sideways),
+            "faces": self.oblique @ loads.ship.mass @ self.command,
             "gap": self.command - state[_PUSH],
         }
         ends = np.cumsum([len(rows) for rows in kinds.values()]).tolist()
@@ -280,7 +291,8 @@ class Cell:
         h, rest = loads.ship.time_step, loads.remainder(masses, errors)
         opening = rest.opening + errors.heading * rest.opening_turned
         state = np.array([0, 0, errors.heading, errors.speed, errors.speed, errors.yaw_rate])
-        push = any_axes(rest.whole + opening) + plant.largest[_RATE] @ state
+        push = any_axes(rest.whole + opening + rest.failure.max(axis=0))
+        push = push + plant.largest[_RATE] @ state
         # The answer to a push is not quite linear over a step, and what is left counts as a jump.
         curve = plant.largest @ plant.largest @ plant.growth[:, _RATE]
         kick = loads.kick + _by_kind(h**3 / 12 * curve @ push)
@@ -295,7 +307,7 @@ class Cell:
         sooner = rest.opening + (loads.faults.heading_noise + growth) * rest.opening_turned
         sooner = self._opening[:_YOUNG] @ sooner + self._late_opening @ rest.opening_turned * growth
         first[:_YOUNG] = np.minimum(first[:_YOUNG], sooner)
-        totals += first
+        totals += first + (self._opening @ rest.failure.T).max(axis=(0, 2))
 
         # Past the last age that is summed, everything is taken entry by entry.
         each = self._sensed @ noise

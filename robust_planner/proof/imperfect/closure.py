@@ -12,7 +12,7 @@ import numpy as np
 
 from robust_planner.errors import NoCertificate
 from robust_planner.proof.feedback import feedbacks
-from robust_planner.proof.imperfect.cell import ASKEW, Cell, Loop, Plant, Reach
+from robust_planner.proof.imperfect.cell import Cell, Loop, Plant, Reach
 from robust_planner.proof.imperfect.loads import (
     NO_ERRORS,
     Errors,
@@ -25,7 +25,10 @@ from robust_planner.tubes.intervals import SUM_ROUNDING
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 
-_MASSES, _SURGES = 12, 5  # How many ranges each is cut into. Any choice is sound.
+# How the ranges of mass and of surge speed are cut. Any choice is sound. An envelope that is as
+# fast astern as ahead needs more ranges of speed, and pays for them with fewer of mass.
+_ONE_WAY = 12, np.linspace(0, 1, 6)
+_BOTH_WAYS = 8, np.array([0, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 1])
 _HEADROOM = 1.003  # Of a guess over its bound, so that the iteration ends.
 _MOST_ROUNDS = 80
 _UNSETTLED = "The bounds on the errors do not settle."
@@ -44,15 +47,16 @@ class Closure:
 
     def __init__(self, loads: Loads) -> None:
         self.loads, error = loads, loads.faults.model_error
-        ends = np.linspace(1 / (1 + error), 1 / (1 - error), 1 + (_MASSES if error else 1))
+        both_ways = -loads.surges[0] > loads.surges[1] / 2
+        masses, cuts = _BOTH_WAYS if both_ways else _ONE_WAY
+        ends = np.linspace(1 / (1 + error), 1 / (1 - error), 1 + (masses if error else 1))
         self._masses = [Masses(low, high, error) for low, high in itertools.pairwise(ends.tolist())]
-        surges = np.linspace(loads.surges[0], loads.surges[1], _SURGES + 1)
-        self._surges = list(itertools.pairwise(surges.tolist()))
+        self._surges = list(itertools.pairwise(np.interp(cuts, (0, 1), loads.surges).tolist()))
         self.plant = functools.cache(self._make_plant)
-        self.places = list(itertools.product(range(len(self._masses)), range(_SURGES)))
-        self.likely = sorted(
-            {(0, _SURGES - 1), (0, _SURGES - 2), (len(self._masses) - 1, _SURGES - 1)}
-        )
+        lightest, fastest = len(self._masses) - 1, len(self._surges) - 1
+        self.places = list(itertools.product(range(lightest + 1), range(fastest + 1)))
+        astern = {(0, 0), (0, 2), (lightest, 2)} if both_ways else set()
+        self.likely = sorted({(0, fastest), (0, fastest - 1), (lightest, fastest)} | astern)
         """The cells that are most often the worst: the heaviest and the lightest, when fast."""
 
     def _make_plant(self, place: Place, rough: bool) -> Plant:
@@ -78,7 +82,7 @@ class Closure:
         slip = found["slip"].max() + off + loads.fastest[0] * h * h * change[5]
         # The command is turned onto the measured heading, and not the nominal one.
         turn, command = guess.heading + loads.faults.heading_noise, found["command"]
-        turned = np.append(max(turn - ASKEW, 0) * command[::-1] + turn**2 / 2 * command, 0.0)
+        turned = np.append(max(turn - loop.askew, 0) * command[::-1] + turn**2 / 2 * command, 0.0)
         reserve = found["thrust"] + np.abs(loads.ship.mass) @ turned + loads.slop
         bounds = [
             _norm(found["position"]) + math.hypot(*pose[:2]),
@@ -91,6 +95,18 @@ class Closure:
         ]
         return Errors(*(SUM_ROUNDING * np.array(bounds)).tolist())
 
+    def reserve_on_faces(self, loop: Loop, errors: Errors, reaches: Iterable[Reach]) -> Floats:
+        """The most n · (command - nominal command) for each face, within bounds that hold."""
+        loads, turn = self.loads, errors.heading + self.loads.faults.heading_noise
+        reserve = abs(loads.budget.faces) @ errors.reserve
+        command = np.array([errors.command_ahead, errors.command_across])
+        turned = np.append(turn * command[::-1] + turn**2 / 2 * command, 0.0)
+        joint = np.max([each.outputs[loop.rows["faces"]] for each in reaches], axis=0)
+        joint += abs(loop.oblique @ loads.ship.mass) @ turned + abs(loop.oblique) @ loads.slop
+        oblique = reserve[len(reserve) - len(loop.face_rows) :]
+        np.minimum(oblique, SUM_ROUNDING * joint[loop.face_rows], out=oblique)
+        return np.asarray(reserve)
+
     def _settle(self, loop: Loop, cells: list[Cell], guess: Errors) -> Errors:
         for _ in range(_MOST_ROUNDS):
             errors = self.implied(loop, guess, [cell.reach(guess) for cell in cells])
@@ -100,8 +116,9 @@ class Closure:
             check_errors(guess, self.loads.most)
         raise NoCertificate(_UNSETTLED)
 
-    def solve(self, position: Gains, heading: Gains) -> Errors:
-        """Bounds that, if they have held so far, imply stricter ones in every cell.
+    def solve(self, position: Gains, heading: Gains) -> tuple[Errors, Floats]:
+        """Bounds that, if they have held so far, imply stricter ones in every cell, and their
+        `reserve_on_faces`.
 
         It settles them on a few cells, and adds those that then prove to be worse.
         """
@@ -111,7 +128,7 @@ class Closure:
             guess = self._settle(loop, list(worst.values()), guess)
             reaches = [self.cell(loop, place).reach(guess) for place in self.places]
             if np.less(self.implied(loop, guess, reaches), guess).all():
-                return guess
+                return guess, self.reserve_on_faces(loop, guess, reaches)
             leaders = {self.places[i] for i in np.argmax(list(map(np.hstack, reaches)), axis=0)}
             if leaders <= worst.keys():
                 raise NoCertificate(_UNSETTLED)

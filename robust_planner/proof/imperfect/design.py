@@ -1,38 +1,34 @@
-"""Chooses the pace and the gains of an imperfect ship, and proves its tube."""
+"""Chooses the pace, the gains and the top speed of an imperfect ship, and proves its tube."""
 
 import bisect
+import contextlib
+import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import NoCertificate
+from robust_planner.proof import choices
 from robust_planner.proof.imperfect.closure import Closure
 from robust_planner.proof.imperfect.gain_search import Trial, search_gains
 from robust_planner.proof.imperfect.loads import Errors, Loads
-from robust_planner.proof.imperfect.pace import PACES, pace_of
+from robust_planner.proof.imperfect.pace import AS_FAST_ASTERN, PACES, pace_of
+from robust_planner.proof.imperfect.specification import Specification
 from robust_planner.proof.ship_mechanics import THRUSTS
+from robust_planner.proof.thrust_budget import budget_of
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import SUPPLY_VESSEL, Ship
-from ship_env.tasks.imperfect import IMPERFECT
+from ship_env.physics.dynamics import resistance
+from ship_env.progress import announced
 
 # Our choices. The search's estimate leaves out so much of each thrust limit, or else the proof
 # shows how much, and it searches again.
 _SPARE, _MORE_SPARE, _SEARCHES = 0.017, 0.004, 2
+_ROUGH_SPARE, _TRIES = 0.003, 3  # The same, in the search for a top speed.
+_SLOWEST, _GRAIN = 0.5, 0.02  # Of the usual top speed: the least in that search, and its steps.
 _LEAST_SURGE = 1.15  # Times the drag at the pace's cruise speed.
-
-
-class Specification(NamedTuple):
-    """The arguments of `certify`, checked."""
-
-    ship: Ship
-    wind_scale: float
-    position_gains: Gains | None
-    heading_gains: Gains | None
-    imperfections: Imperfections
-    pace: float | None
 
 
 class ImperfectDesign(NamedTuple):
@@ -42,32 +38,28 @@ class ImperfectDesign(NamedTuple):
     position_gains: Gains
     heading_gains: Gains
     errors: Errors
+    reserve: Floats  # On each face.
 
     @property
     def thrust(self) -> Floats:
-        """The reserve and the nominal command together, as shares of the limits."""
-        return (self.errors.reserve + self.loads.pace.thrust) / self.loads.ship.thrust_limits
-
-
-# What the search finds for the task. It saves the time, and the tube is still proved.
-TASK = Specification(SUPPLY_VESSEL, IMPERFECT.wind_scale, None, None, IMPERFECT.imperfections, None)
-TASK_CHOICE = TASK._replace(
-    position_gains=Gains(0.0619, 0.638), heading_gains=Gains(0.256, 0.954), pace=0.6
-)
+        """`ThrustBudget.usage` of the reserve and the nominal command together."""
+        return self.loads.budget.usage(self.reserve, self.loads.pace.least_thrust)
 
 
 def _too_much(loads: Loads, thrust: Floats, how: str = "may need") -> NoCertificate:
     axis = int(thrust.argmax())
-    own = loads.pace.thrust[axis] / loads.ship.thrust_limits[axis]
+    own = loads.pace.least_thrust[axis] / loads.ship.thrust_limits[axis]
+    who = "feedback, with the forecast," if loads.budget.weather.any() else "feedback"
     return NoCertificate(
-        f"The feedback {how} {thrust[axis] - own:.0%} of the {THRUSTS[axis]} limit, and sailing at "
+        f"The {who} {how} {thrust[axis] - own:.0%} of the {THRUSTS[axis]} limit, and sailing at "
         f"{loads.pace.share:.0%} of the cruise speed takes {own:.0%} more."
     )
 
 
-def _checked(design: ImperfectDesign) -> ImperfectDesign:
+def _checked(design: ImperfectDesign, every_heading: bool = True) -> ImperfectDesign:
     ship, pace = design.loads.ship, design.loads.pace
-    if not design.thrust.max() <= 1:
+    fits = design.loads.budget.left(design.reserve, pace.least_thrust) >= 1
+    if not (fits.all() if every_heading else fits.any()):
         raise _too_much(design.loads, design.thrust)
     if not pace.top_speed + design.errors.speed <= ship.speed_limit:
         raise NoCertificate(
@@ -84,20 +76,22 @@ class Designer:
         self._wanted, self._residual = wanted, residual
         self._given = wanted.position_gains, wanted.heading_gains
         self._closure = functools.cache(self._make_closure)
+        self._prove = functools.cache(self._make_proof)
         self._first_trial = functools.cache(lambda pace: self._search(pace, np.full(3, _SPARE)))
 
     def _make_closure(self, share: float) -> Closure:
-        ship, wind_scale, _, _, faults, _ = self._wanted
-        pace = pace_of(ship, share)
-        if pace.thrust[0] < _LEAST_SURGE * ship.model.d11 * pace.cruise_speed:
+        ship, wind_scale, _, _, faults, _, envelope, beaufort, failure, _ = self._wanted
+        budget = budget_of(ship, beaufort, failure)
+        pace = pace_of(ship, share, envelope, budget.coupled)
+        if pace.thrust[0] < _LEAST_SURGE * resistance(ship.model, pace.cruise_speed, 0, 0)[0]:
             raise NoCertificate(
                 f"At {share:.0%} of the cruise speed, the drag takes too much of the surge thrust "
                 "limit."
             )
-        return Closure(Loads(ship, wind_scale, faults, pace, self._residual))
+        return Closure(Loads(ship, budget, wind_scale, faults, pace, self._residual))
 
     def _search(self, pace: float, spare: Floats) -> Trial:
-        return search_gains(self._closure(pace), *self._given, spare)
+        return search_gains(self._closure(pace), *self._given, spare, self._wanted.widest)
 
     def _is_promising(self, pace: float) -> bool:
         try:
@@ -105,9 +99,9 @@ class Designer:
         except NoCertificate:
             return False
 
-    def _prove(self, pace: float, position: Gains, heading: Gains) -> ImperfectDesign:
+    def _make_proof(self, pace: float, position: Gains, heading: Gains) -> ImperfectDesign:
         closure = self._closure(pace)
-        return ImperfectDesign(closure.loads, position, heading, closure.solve(position, heading))
+        return ImperfectDesign(closure.loads, position, heading, *closure.solve(position, heading))
 
     def _at(self, pace: float) -> ImperfectDesign:
         position, heading = self._given
@@ -123,7 +117,9 @@ class Designer:
         return _checked(design)
 
     def design(self) -> ImperfectDesign:
-        """At the quickest pace that closes. Where none does, this raises the slowest's failure."""
+        """At the quickest pace that closes at every heading, or else the slowest at some."""
+        if math.isinf(self._wanted.envelope.ahead):
+            return self._fastest()
         paces = PACES if self._wanted.pace is None else (self._wanted.pace,)
         first = bisect.bisect_left(paces[:-1], True, key=self._is_promising)
         for pace in paces[first:-1]:
@@ -131,4 +127,54 @@ class Designer:
                 return self._at(pace)
             except NoCertificate:
                 continue
-        return self._at(paces[-1])
+        try:
+            return self._at(paces[-1])
+        except NoCertificate:
+            if not self._wanted.beaufort:
+                raise
+        position, heading = self._given if all(self._given) else self._first_trial(paces[-1])[:2]
+        return _checked(self._prove(paces[-1], position, heading), every_heading=False)
+
+    def _fastest(self) -> ImperfectDesign:
+        """For given gains and pace, and as fast astern as ahead. It tries the fastest envelope that
+        an estimate allows, and then a few that are slower."""
+        ship, share, shape = self._wanted.ship, self._wanted.pace or 1.0, self._wanted.envelope
+
+        def designer(grains: int) -> Designer:
+            factor = round(grains * _GRAIN, 6)
+            envelope = shape._replace(ahead=factor, astern=round(factor * AS_FAST_ASTERN, 6))
+            return Designer(self._wanted._replace(envelope=envelope), self._residual)
+
+        def is_too_fast(grains: int) -> bool:
+            try:
+                trial = (own := designer(grains))._search(share, np.zeros(3))
+            except NoCertificate:
+                return True
+            speed = (own._closure(share).loads.pace.top_speed + trial.speed) / ship.speed_limit
+            return bool(max(speed, trial.thrust.max()) > 1 - _ROUGH_SPARE)
+
+        most = int(ship.speed_limit / pace_of(ship, share).top_speed / _GRAIN)
+        speeds = range(round(_SLOWEST / _GRAIN), most + 1)
+        for grains in speeds[: bisect.bisect_left(speeds, True, key=is_too_fast)][::-2][:_TRIES]:
+            with contextlib.suppress(NoCertificate):
+                return designer(grains)._at(share)
+        raise NoCertificate("No envelope of this shape closes.")
+
+
+def design(wanted: Specification, residual: Floats) -> ImperfectDesign:
+    """`Designer.design`, which searches only for what no search has chosen before."""
+    if None not in wanted and math.isfinite(wanted.envelope.ahead):
+        return Designer(wanted, residual).design()
+    if isinstance(known := choices.recall(wanted.key), str):
+        raise NoCertificate(known)
+    with contextlib.suppress(NoCertificate, TypeError, ValueError):
+        return Designer(wanted.chosen(*known), residual).design()
+    try:
+        with announced("Searching for the gains and envelope of a tube. The choice will be kept."):
+            found = Designer(wanted, residual).design()
+    except NoCertificate as failure:
+        choices.keep(wanted.key, str(failure))
+        raise
+    gains, pace = map(dataclasses.astuple, found[1:3]), found.loads.pace
+    choices.keep(wanted.key, [*gains, pace.share, pace.scale])
+    return found

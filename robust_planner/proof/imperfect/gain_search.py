@@ -32,7 +32,9 @@ class Trial(NamedTuple):
 
     Attributes:
         width: the tube's margin around the hull and its speed, each against a goal, in one norm.
-        thrust: for each axis, the reserve and the nominal thrust together, as a share of the limit.
+            It is what the search makes small, so for a `coupled` thrust it is the norm of that.
+        speed: the error in speed, in m/s.
+        thrust: `ThrustBudget.usage` of the reserve and the nominal thrust together.
         excess: how far past its limit each of the thrusts, the chatter and the errors is.
         failure: what rules the gains out, other than the thrust.
     """
@@ -40,6 +42,7 @@ class Trial(NamedTuple):
     position: Gains
     heading: Gains
     width: float
+    speed: float
     thrust: Floats
     excess: Floats
     failure: str = ""
@@ -78,8 +81,10 @@ def chatter(closure: Closure, position: Gains, heading: Gains) -> Floats:
 
 
 class _Search:
-    def __init__(self, closure: Closure, given: tuple[Gains | None, Gains | None]) -> None:
-        self._closure, self._given, self._guess = closure, given, NO_ERRORS
+    def __init__(
+        self, closure: Closure, given: tuple[Gains | None, Gains | None], widest: float
+    ) -> None:
+        self._closure, self._given, self._widest, self._guess = closure, given, widest, NO_ERRORS
         self.trials: dict[tuple[Gains, Gains], Trial] = {}
 
     def _gains(self, logarithms: Floats) -> tuple[Gains, Gains]:
@@ -88,41 +93,44 @@ class _Search:
         position, heading = (given or Gains(next(rates), next(rates)) for given in self._given)
         return position, heading
 
-    def _estimate(self, position: Gains, heading: Gains) -> Errors:
+    def _estimate(self, position: Gains, heading: Gains) -> tuple[Errors, Floats]:
         closure, loop = self._closure, self._closure.loop(position, heading)
         cells = [closure.cell(loop, place, rough=True) for place in closure.likely]
         wild = _WILD * np.array(closure.loads.most)
         for _ in range(_MOST_ROUNDS):
-            errors = closure.implied(loop, self._guess, [cell.reach(self._guess) for cell in cells])
+            reaches = [cell.reach(self._guess) for cell in cells]
+            errors = closure.implied(loop, self._guess, reaches)
             before, self._guess = self._guess, Errors(*np.minimum(errors, wild).tolist())
             if np.allclose(before, self._guess, _SETTLED, 0):
                 break
-        return errors
+        return errors, closure.reserve_on_faces(loop, errors, reaches)
 
     def _judge(self, position: Gains, heading: Gains) -> Trial:
         loads, failure = self._closure.loads, ""
         errors, noise = Errors(*(3 * np.array(loads.most))), np.ones(3)
+        reserve = abs(loads.budget.faces) @ errors.reserve
         try:
-            errors, noise = (
-                self._estimate(position, heading),
-                chatter(self._closure, position, heading),
-            )
+            errors, reserve = self._estimate(position, heading)
+            noise = chatter(self._closure, position, heading)
             if (errors.reserve < loads.ship.thrust_limits).all():
                 check_errors(errors, loads.most)
         except NoCertificate as error:
             failure = str(error)
-        thrust = (errors.reserve + loads.pace.thrust) / loads.ship.thrust_limits
+        thrust = loads.budget.usage(reserve, loads.pace.least_thrust)
         if noise.max() > _MOST_CHATTER and thrust.max() <= 1:
             failure = failure or (
                 f"The noise would change the {THRUSTS[int(noise.argmax())]} by {noise.max():.0%} "
                 f"of its limit from step to step, and at most {_MOST_CHATTER:.0%} is allowed."
             )
         wildest = np.divide(errors, loads.most)[BESIDE_RESERVE].max()
-        excess = np.append(thrust - 1, [noise.max() - _MOST_CHATTER, wildest - _WILD])
         margin, scale = errors.position + loads.ship.half_keel * errors.heading, loads.ship.scale
+        too_wide = margin / (self._widest * scale) - 1 if loads.budget.coupled else -1.0
+        excess = np.append(
+            thrust - 1, [noise.max() - _MOST_CHATTER, max(wildest - _WILD, too_wide)]
+        )
         shares = margin / (_MARGIN * scale), errors.speed / (Arrival.speed * math.sqrt(scale))
-        width = float(np.linalg.norm(shares, _NORM))
-        return Trial(position, heading, width, thrust, excess, failure)
+        width = float(np.linalg.norm(thrust if loads.budget.coupled else shares, _NORM))
+        return Trial(position, heading, width, errors.speed, thrust, excess, failure)
 
     def trial(self, logarithms: Floats) -> Trial:
         if (gains := self._gains(logarithms)) not in self.trials:
@@ -131,13 +139,14 @@ class _Search:
 
 
 def search_gains(
-    closure: Closure, position: Gains | None, heading: Gains | None, spare: Floats
+    closure: Closure, position: Gains | None, heading: Gains | None, spare: Floats, widest: float
 ) -> Trial:
     """The narrowest trial that leaves these shares of the thrust spare, or else the nearest to it.
 
-    Gains that are given are kept.
+    Gains that are given are kept. Where the thrust is `coupled`, motions use all that is left. So
+    it is the trial that leaves most, with a margin of at most `widest` m for the default ship.
     """
-    loads, search = closure.loads, _Search(closure, (position, heading))
+    loads, search = closure.loads, _Search(closure, (position, heading), widest)
     h, allowed = loads.ship.time_step, np.append(-spare, (0.0, 0.0))
     softer = math.sqrt((1 + _FIRST_LAG) / (1 + max(loads.faults.thrust_lag / h, _FIRST_LAG)))
     first = np.log(softer * _FIRST / h)[np.repeat([position is None, heading is None], 2)]

@@ -15,6 +15,7 @@ from robust_planner.proof.imperfect.pace import Pace
 from robust_planner.proof.integration_error import lagging_error, step_jump, step_too_long
 from robust_planner.proof.nominal import COMMAND_TOLERANCE, THRUST_RESIDUAL
 from robust_planner.proof.ship_mechanics import THRUSTS
+from robust_planner.proof.thrust_budget import ThrustBudget
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import resistance
 from ship_env.physics.imperfections import Imperfections
@@ -28,6 +29,7 @@ _NAMES = {
     "slip": ("sway", "m/s"),
     "yaw": ("yaw rate", "rad/s"),
 }
+_PARTS = 8  # Of the range of ū, in each of which ū² is near its chord. Any choice is sound.
 _SHORTEST_LAG = 1e-6  # Of a step. The env cuts a step no finer than 1e-9 of it.
 
 
@@ -66,10 +68,11 @@ BESIDE_RESERVE = slice(RESERVE.start)
 
 def most_errors(ship: Ship) -> Errors:
     """Past these the proof gives up. The integration error is bounded within them. Our choices."""
-    speed, (surge, sway, yaw) = ship.speed_limit / 5, ship.thrust_limits
+    share = 0.5 if ship.model.quadratic else 1.0  # That error grows much faster with such drag.
+    speed, (surge, sway, yaw) = share * ship.speed_limit / 5, ship.thrust_limits
     push = 2 * np.abs(np.linalg.inv(ship.mass)) @ ship.thrust_limits
     return Errors(
-        *(2 * ship.length, 0.3, speed, speed, speed, 2 * speed, 3 * speed / ship.length),
+        *(2 * ship.length, share * 0.3, speed, speed, speed, 2 * speed, 3 * speed / ship.length),
         *(*push[:2], *push, surge, sway, yaw),
     )
 
@@ -146,6 +149,7 @@ class Remainder(NamedTuple):
         whole, coupled: boxes for the sum of all channels, and for that less `Loads.uncoupled`.
         opening: the box of what a nominal thrust at the ship's limits adds.
         opening_turned: the more that it adds for each radian of heading error.
+        failure: a box for each thruster, of the most that its loss adds.
     """
 
     signals: Floats
@@ -153,6 +157,7 @@ class Remainder(NamedTuple):
     coupled: Floats
     opening: Floats
     opening_turned: Floats
+    failure: Floats
 
 
 class Loads:
@@ -168,36 +173,44 @@ class Loads:
     """
 
     def __init__(
-        self, ship: Ship, wind_scale: float, faults: Imperfections, pace: Pace, residual: Floats
+        self,
+        ship: Ship,
+        budget: ThrustBudget,
+        wind_scale: float,
+        faults: Imperfections,
+        pace: Pace,
+        residual: Floats,
     ) -> None:
-        self.ship, self.faults, self.pace = ship, faults, pace
+        self.ship, self.budget, self.faults, self.pace = ship, budget, faults, pace
         h, lag, limits = ship.time_step, faults.thrust_lag, np.array(ship.thrust_limits)
         if 0 < lag < _SHORTEST_LAG * h:
             raise NoCertificate(f"A thrust lag of {lag:g} s is too short to bound. Give 0.")
         self.left = left_after(lag, h)
         self.age, self.bend = h / (1 - self.left), min(h * h / (8 * lag), lag) if lag else 0.0
-        self.wind = wind_scale * np.array(ship.wind_bound)
+        self.wind = wind_scale * budget.wind_bound
         self.slop = limits * (COMMAND_TOLERANCE + THRUST_RESIDUAL / (1 - self.left))
         self._over_mass = np.linalg.inv(ship.mass)
         self._damping = self._over_mass @ ship.damping
+        self._drag = np.array(ship.quadratic_damping)
         self._munk, self._turn, self._sway_turn, self._spin = self._products()
         self.most = most_errors(ship)
-        inexact, self._water_speed = self._integration_error(wind_scale)
+        inexact, self._water_speed = self._integration_error()
         self.jump = step_jump(residual, inexact)
-        self._widen(limits + self.slop)
+        self._widen(budget.reach + self.slop)
         self.thrust = pace.thrust + self.slop
         self.surge_rate = self._rates(self.fastest, self.thrust)[0] + self.jump[3] / h
         """The most |ū'| at the nominal thrust, jumps included."""
         self._nominal_push = abs(self._over_mass) @ self.thrust + self._passive(self.fastest)
         self._nominal_drag = abs(self._damping[0, 0]) * self.fastest[0]
-        self._excess_push = abs(self._over_mass) @ (limits - pace.thrust)
+        self._excess_push = abs(self._over_mass) @ (budget.reach - pace.thrust)
         self._extremes: dict[Masses, Floats] = {}
 
     def _products(self) -> list[Floats]:
         """What u v, u r, v r and r² each add to η'', along the ship's own axes."""
+        polynomial = self.ship.model._replace(quadratic=False)
 
         def quadratic(u: float, v: float, r: float) -> Floats:
-            drag = resistance(self.ship.model, u, v, r) - np.dot(self.ship.damping, (u, v, r))
+            drag = resistance(polynomial, u, v, r) - np.dot(self.ship.damping, (u, v, r))
             return np.asarray((-r * v, r * u, 0.0) - self._over_mass @ drag)
 
         spin = quadratic(0, 0, 1)
@@ -205,17 +218,18 @@ class Loads:
 
     def _roomy(self) -> Floats:
         """A box for |ν̄| at any instant, which `_widen` confirms."""
-        push = self.ship.time_step * abs(self._over_mass) @ self.ship.thrust_limits
+        push = self.ship.time_step * abs(self._over_mass) @ self.budget.reach
         return np.asarray(1.1 * np.abs(self.pace.velocity).max(axis=0) + push)
 
-    def _integration_error(self, wind_scale: float) -> tuple[Floats, float]:
+    def _integration_error(self) -> tuple[Floats, float]:
         """With the speed through the water that it assumes, which `most` makes true."""
         ship, most, (u, v, r) = self.ship, self.most, self._roomy()
 
         def bound(model_error: float = 0.0, current: float = 0.0) -> tuple[Floats, float]:
             off, lag = most.speed + current, self.faults.thrust_lag
             speeds = math.hypot(u, v) + off, v + u * most.heading + off, r + most.yaw_rate
-            return lagging_error(ship, wind_scale, model_error, lag, np.array(speeds)), speeds[0]
+            forces = self.budget.reach, self.wind + self.budget.weather
+            return lagging_error(ship, *forces, model_error, lag, np.array(speeds)), speeds[0]
 
         def is_bounded(**faults: float) -> bool:
             return bool(np.isfinite(bound(**faults)[0]).all())
@@ -234,15 +248,16 @@ class Loads:
         """The most |η''| along the ship's axes without thrust, within a box of velocities."""
         u, v, r = velocity
         products = np.abs([self._munk, self._turn, self._sway_turn, self._spin])
-        return np.asarray(abs(self._damping) @ velocity + (u * v, u * r, v * r, r * r) @ products)
+        drag = abs(self._damping) @ velocity + abs(self._over_mass) @ (self._drag * velocity**2)
+        return np.asarray(drag + (u * v, u * r, v * r, r * r) @ products)
 
     def _rates(self, velocity: Floats, thrust: Floats) -> Floats:
         """The most |ν̄'|. It is a polynomial with no negative coefficient."""
         u, v, r = velocity
-        ahead, across, _ = np.eye(3)
+        (ahead, across, _), force = np.eye(3), thrust + self._drag * velocity**2
         turning = abs(self._turn - across) * u * r + abs(self._sway_turn + ahead) * v * r
         others = abs(self._damping) @ velocity + abs(self._munk) * u * v + abs(self._spin) * r * r
-        return np.asarray(abs(self._over_mass) @ thrust + turning + others)
+        return np.asarray(abs(self._over_mass) @ force + turning + others)
 
     def _widen(self, thrust: Floats) -> None:
         """From the envelope at samples to one that holds between them, at any thrust."""
@@ -301,7 +316,7 @@ class Loads:
 
     def _signals(self, masses: Masses, errors: Errors) -> Floats:
         """`Remainder.signals`, for channels along the true ship's own axes."""
-        (u, v, r), e = self.fastest.tolist(), errors
+        (u, v, r), e, current = self.fastest.tolist(), errors, self.faults.current
         one, ahead, across, both, spread = np.eye(5)
         turn, rate = e.heading, r + e.yaw_rate
         forward, sideways = u + e.speed_ahead, v + e.speed_across
@@ -312,17 +327,22 @@ class Loads:
 
         least, most = masses.dampings
         unsure, off = (most - least) / 2, max(most - 1, 1 - least)
-        force = masses.off * self.thrust + masses.high * self.slop
+        # What the feedforward leaves of the forecast, and how far the drag is from the nominal's.
+        uncancelled = self.budget.gap + self.budget.slope * (turn + r * self.age)
+        steady = masses.off * self.thrust + masses.high * (self.slop + uncancelled)
+        water = np.array([water_ahead, water_across, e.yaw_rate * one])
+        slopes = most * self._drag * (2 * self.fastest + water @ (one + current * (ahead + across)))
+        force = np.outer(steady + off * self._drag * self.fastest**2, one) + slopes[:, None] * water
         drag = masses.damping * (surge_rest * one + ahead) + unsure * water_ahead + off * u * one
         signals = np.zeros((len(Channel), 5))
         signals[LINEAR, 0] = turn, e.speed_ahead, e.speed_across, e.yaw_rate
         signals[Channel.AHEAD] = (
-            self._over_mass[0, 0] * force[0] * one
+            self._over_mass[0, 0] * force[0]
             + abs(self._damping[0, 0]) * drag
             + abs(self._sway_turn[0]) * (v * e.yaw_rate * one + water_across * rate)
             + abs(self._spin[0]) * e.yaw_rate * (r + rate) * one
         )
-        signals[Channel.SWAY_FORCE, 0], signals[Channel.YAW_MOMENT, 0] = force[1:]
+        signals[Channel.SWAY_FORCE], signals[Channel.YAW_MOMENT] = force[1:]
         signals[Channel.SWAY_DAMPING] = unsure * water_across + off * v * one
         signals[Channel.YAW_DAMPING, 0] = unsure * e.yaw_rate + off * r
         signals[Channel.SLIP, 0] = slip_rest
@@ -341,9 +361,11 @@ class Loads:
     def remainder(self, masses: Masses, errors: Errors) -> Remainder:
         """What holds for these masses, as long as the errors keep within these bounds."""
         if masses not in self._extremes:
-            self._extremes[masses] = self.directions(masses, self.surges)
+            surges = np.linspace(self.surges[0], self.surges[1], _PARTS + 1)
+            self._extremes[masses] = self.directions(masses, surges)
         directions, current = self._extremes[masses], self.faults.current
-        anywhere = np.array([1, current, current, current**2 / 2, np.ptp(self.surges) ** 2 / 4])
+        spread = np.ptp(self.surges) / _PARTS / 2
+        anywhere = np.array([1, current, current, current**2 / 2, spread**2])
         weather = np.linalg.norm(directions[..., WINDY] * self.wind_signals(masses), axis=-1)
         weather += abs(directions[..., Channel.SLIP]) * current
         signals, turn = self._signals(masses, errors), errors.heading
@@ -367,6 +389,11 @@ class Loads:
         opening += run * abs(self._turn) * errors.yaw_rate
         opening += run * abs(directions[..., Channel.SLIP]).max(axis=0) * turn
         opening[1] += run * abs(self._damping[0, 0]) * turn
-        planar = (push + opening)[:2]
-        turned = np.append(planar[::-1] + turn / 2 * planar, 0.0)
-        return Remainder(signals, box(directions), box(coupled), opening, turned)
+        lost = masses.high * (1 - self.left) * abs(self.budget.losses @ self._over_mass)
+
+        def askew(boxes: Floats) -> Floats:
+            """What each radian of heading error adds to boxes along the true ship's axes."""
+            return np.asarray((boxes[..., [1, 0, 2]] + turn / 2 * boxes) * (1, 1, 0))
+
+        boxes = box(directions), box(coupled), opening, askew(push + opening)
+        return Remainder(signals, *boxes, lost + turn * askew(lost))

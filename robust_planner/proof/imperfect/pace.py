@@ -9,16 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robust_planner.proof.nominal import USUAL_ENVELOPE, EnvelopeScale
 from ship_env.arrays import Floats
 from ship_env.physics.ship import Ship
 
 # All of these are our choices. A short list of paces lets many certificates share their primitives.
 PACES = (1.0, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3)
+WIDEST = (7.0, 2.1, 0.8)  # m: margins to aim for, in turn, where the thrust is `coupled`.
 _AHEAD, _ASTERN, _ABEAM = 1.06, 0.3, 0.07  # The envelope, as shares of the pace's cruise speed.
+AS_FAST_ASTERN = _AHEAD / _ASTERN
 _TURN = 0.61  # The yaw rate, in cruise speeds for each ship length.
 _RUN_UP = 0.8  # The ship lengths in which it can reach the cruise speed, against its drag there.
 _CARRIED = 0.5  # The share of the sharpest turn at cruise speed that sway thrust alone can hold.
 _SWING = 1.5  # The yaw acceleration, in squares of the yaw rate.
+_MORE_ABEAM, _COUPLED = 2.0, np.array([(1.6, 2.0, 1.5), (0.5, 0.1, 0.35)])  # See `pace_of`.
 _MOST_THRUST, _LEAST_THRUST, _THRUST_GRAIN = 0.7, 0.02, 0.005  # Of each limit.
 
 
@@ -28,29 +32,46 @@ class Pace:
 
     Attributes:
         velocity: (2, 3), the least and the most ν̄.
-        thrust: the most nominal command.
+        thrust, least_thrust: the most nominal command, and one that must be left at every heading.
     """
 
     share: float
+    scale: EnvelopeScale
     cruise_speed: float
     velocity: Floats
     thrust: Floats
+    least_thrust: Floats
 
     @property
     def top_speed(self) -> float:
-        return math.hypot(*self.velocity[1, :2])
+        return math.hypot(*abs(self.velocity).max(axis=0)[:2])
 
 
-def pace_of(ship: Ship, share: float) -> Pace:
-    """The thrust is what the envelope takes, so none is kept from the feedback for nothing."""
+def pace_of(
+    ship: Ship, share: float, scale: EnvelopeScale = USUAL_ENVELOPE, coupled: bool = False
+) -> Pace:
+    """The thrust is what the envelope takes, so none is kept from the feedback for nothing.
+
+    Args:
+        coupled: as in `ThrustBudget`. A motion may then have more, wherever that is attainable.
+    """
     model, cruise = ship.model, share * ship.cruise_speed
-    sway, yaw = _ABEAM * cruise, _TURN * cruise / ship.length
+    sway, yaw = scale.abeam * _ABEAM * cruise, scale.turning * _TURN * cruise / ship.length
+    ahead, astern = scale.ahead * _AHEAD * cruise, scale.astern * _ASTERN * cruise
+    if coupled:
+        astern, sway = astern * AS_FAST_ASTERN, sway * _MORE_ABEAM
+    speeds = np.array([max(ahead, astern), sway, yaw])
+    drag = (np.diag(ship.damping) + ship.quadratic_damping * speeds) * speeds
     needed = (
-        model.d11 * _AHEAD * cruise + model.m11 * cruise**2 / (2 * _RUN_UP * ship.length),
-        model.d22 * sway + _CARRIED * model.m11 * cruise * yaw,
-        math.hypot(model.d33 * yaw, _SWING * model.m33 * yaw**2),
+        drag[0] + model.m11 * cruise**2 / (2 * _RUN_UP * ship.length),
+        scale.steering * (drag[1] + _CARRIED * model.m11 * scale.ahead * cruise * yaw),
+        scale.steering * math.hypot(drag[2], _SWING * model.m33 * yaw**2),
     )
-    shares = np.clip(np.divide(needed, ship.thrust_limits), _LEAST_THRUST, _MOST_THRUST)
-    thrust = np.round(shares / _THRUST_GRAIN) * _THRUST_GRAIN * ship.thrust_limits
-    velocity = np.array([[-_ASTERN * cruise, -sway, -yaw], [_AHEAD * cruise, sway, yaw]])
-    return Pace(share, cruise, velocity, thrust)
+    shares = np.divide(needed, ship.thrust_limits) * np.ones((2, 1))
+    if coupled:  # Only what must be left at every heading gives way to `steering`.
+        shares *= _COUPLED
+        shares[0, 1:] /= scale.steering
+        shares[1, 0] *= scale.steering
+    grains = np.round(shares.clip(_LEAST_THRUST, _MOST_THRUST) / _THRUST_GRAIN)
+    velocity = np.array([[-astern, -sway, -yaw], [ahead, sway, yaw]])
+    return Pace(share, scale, cruise, velocity, *(grains * _THRUST_GRAIN * ship.thrust_limits))

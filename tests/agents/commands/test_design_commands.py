@@ -22,7 +22,7 @@ def test_certify_prints_the_bounds_and_the_strongest_wind(capsys):
 def test_a_map_without_a_plan_is_counted_and_costs_no_certificate(maps, monkeypatch, capsys):
     seen = []
 
-    def plan(planner, scenario):
+    def plan(planner, scenario, forecast):
         seen.append(scenario)
         if len(seen) == 1:
             raise NoPath("Too narrow.")

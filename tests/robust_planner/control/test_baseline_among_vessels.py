@@ -7,7 +7,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from shipping import OPEN, least_gaps, moored, steady
+from shipping import least_gaps, moored, steady
 from voyages import sail
 
 from robust_planner import CertifiedBaseline, Planner
@@ -113,9 +113,7 @@ def test_a_copy_goes_on_alone():
 
 
 def test_what_does_not_go_with_traffic_is_refused():
-    with pytest.raises(InputError, match="sensor_range does not go"):
-        CertifiedBaseline(gym.make("ShipWindTraffic-v0"), sensor_range=250)
-    with pytest.raises(InputError, match="sensor_range does not go"):
-        baseline(OPEN).sensor_range = 250
+    with pytest.raises(InputError, match="sensor_range or radar"):
+        CertifiedBaseline(gym.make("ShipWindTraffic-v0"), sensor_range=250, radar=True)
     with pytest.raises(InputError, match="no other vessels"):
         CertifiedBaseline(gym.make("ShipWind-v0"), radar=True)

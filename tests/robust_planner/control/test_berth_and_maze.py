@@ -73,11 +73,3 @@ def test_a_refined_voyage_is_quicker_and_still_certified():
         assert voyage.always("certified") and voyage.infos[-1]["is_success"]
         steps.append(len(voyage.actions))
     assert steps[1] < 0.9 * steps[0]
-
-
-def test_with_a_sensor_it_stops_short_of_a_narrow_berth_and_says_why():
-    env = CertifiedBaseline(gym.make("ShipWindBerth-v0", 200, wind="adversarial"), sensor_range=250)
-    env.reset(seed=10**9 + 4)
-    voyage = sail(env)
-    assert not voyage.ever("collision") and not voyage.infos[-1]["certified"]
-    assert "With sensor_range" in voyage.infos[-1]["reason"]

@@ -159,7 +159,7 @@ def test_on_the_first_task_it_designs_for_the_envs_wind_and_imperfections(planne
     assert env.planner.certificate is planner.certificate
 
 
-def no_tube(ship, wind_scale, imperfections, certify=baseline_config.certify):
+def no_tube(ship, wind_scale, imperfections, thruster_failure, certify=baseline_config.certify):
     if imperfections:
         raise NoCertificate("The sway thrust.")
     return certify(ship, wind_scale)
@@ -187,8 +187,8 @@ def test_a_copy_sails_on_the_same():
     assert all(sail(twin, 200)[1].tolist() == actions for twin in twins)
 
 
-def test_with_a_sensor_range_it_follows_one_unbroken_motion_by_one_controller(planner):
-    """A wall comes into range on the way, so it must plan again from a nominal with thrust."""
+def test_with_a_sensor_range_it_follows_unbroken_motions_from_measured_states(planner):
+    """A wall comes into range on the way, so it must plan again while it has thrust."""
     walled = Scenario((0, 0, 900, 500), (80, 200, 0), (800, 200, 0), [wall(450, -9, 470, 240)])
     hostile = {"wind": "adversarial", "noise": "adversarial"}
     env = CertifiedBaseline(gym.make(IMPERFECT.id, scenario=walled, **hostile), sensor_range=250)
@@ -204,12 +204,17 @@ def test_with_a_sensor_range_it_follows_one_unbroken_motion_by_one_controller(pl
         ended = terminated or truncated
     assert info["is_success"] and env.plan.certified
     states, commands, measured, true, actions = map(np.array, zip(*rows, strict=True))
-    rest = np.append(states[-1, :3], np.zeros(6))
-    with pytest.raises(PlanRejected, match=f"at step {len(states) - 1}, the next state"):
-        check_motion(own.limits(), walled.map, Nominal(np.vstack([states, rest]), commands))
-    control = Controller(own, states, commands[:-1], 0)
-    expected = np.array([control(each) for each in measured[:-1]]) / core.ship.thrust_limits
-    np.testing.assert_allclose(actions[:-1], expected, atol=1e-6)
+    starts = np.flatnonzero((states[:, :6] == measured).all(axis=1))
+    assert 1 <= len(starts) < 6
+    for part in np.split(np.arange(len(states)), starts[1:]):
+        motion = Nominal(
+            np.vstack([states[part], states[part[-1]] + 1e-3 * np.eye(9)[0]]), commands[part]
+        )
+        with pytest.raises(PlanRejected, match=f"at step {len(part) - 1}, (the next|two)"):
+            check_motion(own.limits(), walled.map, motion)
+        control = Controller(own, *motion[:2], 0)
+        expected = np.array([control(each) for each in measured[part]]) / core.ship.thrust_limits
+        np.testing.assert_allclose(actions[part], expected, atol=1e-6)
     assert np.hypot(*(true - states[:, :6]).T[:2]).max() < own.tube.position
     assert abs(states[states[:, 0] < 190, 1] - 200).max() < 1
 
@@ -217,8 +222,8 @@ def test_with_a_sensor_range_it_follows_one_unbroken_motion_by_one_controller(pl
 @pytest.mark.parametrize("beyond", [-0.01, 0.01])
 def test_it_sees_only_what_is_in_range_wherever_the_noise_has_put_the_ship(planner, beyond):
     """A rock that it has not seen must also be clear of every pose that is in sight."""
-    known, own, shore = PartialMap(planner, SHORT, 100), planner.certificate, 300 - 45
+    known, own, shore = PartialMap(planner.certificate, SHORT, 100), planner.certificate, 300 - 45
     known.look((shore - (100 - FAULTS.position_noise) - beyond, 200))
     assert len(known.world.pieces) - EDGE_PIECES == (beyond < 0)
     at_clearance = np.array([[shore - own.clearance - own.ship.half_keel, 200]])
-    assert beyond < 0 or not known.in_sight(at_clearance)[0]
+    assert beyond < 0 or not known.in_sight(own.limits(), at_clearance)[0]

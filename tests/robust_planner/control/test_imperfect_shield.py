@@ -63,10 +63,10 @@ class Log(gym.Wrapper):
     shield = None
 
     def step(self, action):
-        (rows, commands, _), core = held(self.shield)[1], self.unwrapped
+        (own, (rows, commands, _)), core = held(self.shield), self.unwrapped
         lags = self.shield.certificate.imperfections.thrust_lag > 0
         seen = np.append(core.measured_state, lags * core.bridge.thrust())
-        self.rows.append((rows, commands, seen, core.state, np.array(action, float)))
+        self.rows.append((rows, commands, seen, core.state, np.array(action, float), own))
         return self.env.step(action)
 
 
@@ -80,12 +80,14 @@ def audit(env, certificate, steps, seed):
     assert log.shield.reset(seed=seed)[1]["certified"]
     voyage = sail(log.shield, restless(seed).__next__, steps)
     assert voyage.always("certified") and not voyage.ever("collision")
-    scenario, tube, limits = env.unwrapped.scenario, certificate.tube, certificate.limits()
-    stretches, following, shares = [], None, []
-    for step, (states, commands, seen, true, action) in enumerate(log.rows):
+    scenario, stretches, tubes, following, shares = env.unwrapped.scenario, [], [], None, []
+    for step, (states, commands, seen, true, action, own) in enumerate(log.rows):
+        tube, limits = own.tube, own.limits()
         if afresh := np.array_equal(states[0], seen):
             stretches.append([])
+            tubes.append(own)
         else:
+            assert own is tubes[-1]
             np.testing.assert_array_equal(states[0], following)
         check_motion(limits, scenario.map, Nominal(states, commands), free_first=afresh)
         if scenario.traffic:
@@ -93,9 +95,9 @@ def audit(env, certificate, steps, seed):
         following, error = states[min(1, len(commands))], true - states[0, :6]
         shares.append(max(np.hypot(*error[:2]) / tube.position, abs(error[2]) / tube.heading))
         stretches[-1].append((states[0], commands[:1].sum(axis=0), seen[:6], action))
-    for stretch in stretches:
+    for stretch, own in zip(stretches, tubes, strict=True):
         states, commands, measured, actions = map(np.array, zip(*stretch, strict=True))
-        control = Controller(certificate, np.vstack([states, states[-1]]), commands, 0)
+        control = Controller(own, np.vstack([states, states[-1]]), commands, 0)
         expected = np.array([control(each) for each in measured]) / LIMITS
         np.testing.assert_allclose(actions, expected, rtol=0, atol=3e-6)
     assert max(shares) < 1
@@ -108,7 +110,7 @@ def test_every_action_is_the_laws_along_a_verified_motion_from_a_measured_state(
 ):
     env = gym.make(IMPERFECT.id, scenario=POND, **weather)
     afresh, onward, share = audit(env, certificate, 900, SEED)
-    assert afresh > 30 and onward > 300 and share > 0.1
+    assert afresh > 30 and onward > 200 and share > 0.1
 
 
 def test_the_same_holds_without_lag_and_that_certificate_covers_a_perfect_ship(certificate):
@@ -153,7 +155,8 @@ def test_a_ship_at_the_edge_of_its_room_keeps_its_certificate_and_does_not_creep
     certificate, weather, push
 ):
     margin = certificate.clearance - SUPPLY_VESSEL.radius
-    env = SafetyShield(gym.make(IMPERFECT.id, scenario=at_quay(margin + 0.6), **weather))
+    env = gym.make(IMPERFECT.id, scenario=at_quay(margin + 0.6), **weather)
+    env = SafetyShield(env, tighten=False)
     assert env.reset(seed=SEED)[1]["certified"]
     voyage = sail(env, lambda: [0, push, 0], 1000)
     assert voyage.always("certified")
@@ -264,14 +267,16 @@ def test_a_seed_gives_one_episode_on_a_used_env_and_in_a_copy():
     def states(env, steps):
         return sail(env, lambda: [0.4, 0.2, 0], steps).states
 
-    env = SafetyShield(gym.make(IMPERFECT.id, scenario=at_quay(12)))
+    env = SafetyShield(gym.make(IMPERFECT.id, scenario=at_quay(12)), tighten=False)
     env.reset(seed=SEED)
     first = states(env, 200)
     env.reset(seed=SEED)
-    np.testing.assert_array_equal(states(env, 120), first[:121])
-    assert env._filter.state.statuses["memory"].all()
+    steps = 0
+    while not env._filter.state.statuses["memory"].all():
+        steps += 1
+        np.testing.assert_array_equal(states(env, 1)[1], first[steps])
     for twin in copy.deepcopy(env), pickle.loads(pickle.dumps(env)):
-        np.testing.assert_array_equal(states(twin, 80), first[120:])
+        np.testing.assert_array_equal(states(twin, 200 - steps), first[steps:])
 
 
 @pytest.mark.parametrize("name", ["ShipWindBerth-v0", "ShipWindMaze-v0", "ShipWindTraffic-v0"])

@@ -118,10 +118,8 @@ def test_the_baseline_draws_and_keeps_to_the_tube_of_its_plan():
 
 
 @PLACES
-def test_with_a_sensor_the_baseline_stops_short_and_says_why(scenario):
+def test_with_a_sensor_the_baseline_arrives_too(scenario):
     env = baseline(scenario, sensor_range=250)
     env.reset(seed=0)
-    voyage = sail(env, steps=900)
-    assert not voyage.ever("collision")
-    assert voyage.infos[-1]["refused"]
-    assert "With sensor_range, only" in voyage.infos[-1]["reason"]
+    voyage = sail(env)
+    assert voyage.always("certified") and voyage.ever("is_success")

@@ -98,8 +98,8 @@ def test_a_plan_for_another_ship_is_refused():
 
 def test_a_search_that_moves_the_start_is_not_certified_with_a_sensor():
     class Snapping(Planner):
-        def passage(self, world, start, goal):
-            return super().passage(world, np.add(start, (0, 10, 0, 0, 0, 0)), goal)
+        def solve(self, problem):
+            return super().solve(problem._replace(start=problem.start + 10 * np.eye(9)[1]))
 
     assert not baseline(ROCK, planner=Snapping(), sensor_range=250).reset(seed=0)[1]["certified"]
 

@@ -138,7 +138,7 @@ def test_the_lattice_is_searched_to_the_end_where_all_else_fails(monkeypatch):
 
 
 def test_contacts_agree_with_shapely_and_with_finite_differences():
-    scenario, hull = slip(angle=0.7), Hull(28.7, 10.0, 17.0, 28.7, 1.0)
+    scenario, hull = slip(angle=0.7), Hull(28.7, 10.0, 17.0, 28.7, 1.0, (2.5, 5.0, 55.0))
     contacts, moved = np.empty((2, CONTACTS, 4))
     for shift in np.random.default_rng(0).uniform(-1, 1, (20, 3)) * (20, 20, 0.02):
         pose = scenario.goal + np.append(-abs(shift[0]) * np.array([0.765, 0.644]), shift[2])

@@ -13,7 +13,7 @@ from robust_planner.planning.lag_compensation import brake_to_rest, steps_to_res
 from robust_planner.proof.certificate import tighter
 from robust_planner.proof.nominal import ROW, Nominal, step_nominal, store_row
 from robust_planner.proof.problem import Problem, verify
-from robust_planner.proof.verifier import thrusts_fit
+from robust_planner.proof.verifier import first_unfit
 from ship_env import TASKS, Scenario, Vessel
 from ship_env.physics.dynamics import State
 
@@ -45,7 +45,7 @@ def test_a_scenarios_problem_has_its_plan_for_a_solution(planner):
 
 def test_a_solution_holds_only_for_what_was_known(planner):
     whole = Problem.of(ROCK)
-    blind = whole._replace(world=dataclasses.replace(ROCK, obstacles=[]).map, lattice_only=True)
+    blind = whole._replace(world=dataclasses.replace(ROCK, obstacles=[]).map, whole_map=False)
     found = planner.solve(blind)
     assert Land(ROCK).clearance(found.nominal.rows).min() <= 0
     assert failed_check(whole, *found) == "clearance"
@@ -101,7 +101,7 @@ def backup(certificate, shares):
 def test_only_a_free_first_command_may_use_the_full_thrust(planner, shares, free_first, passes):
     own, anywhere = planner.certificate, Problem.of(SEA)._replace(goal=None)
     nominal = backup(own, shares)
-    assert thrusts_fit(own.limits().view(np.recarray)[0], *nominal[:2], free_first) == passes
+    assert (first_unfit(own.limits().view(np.recarray)[0], *nominal[:2], free_first) < 0) == passes
     if passes:
         verify(anywhere, own, nominal, free_first)
     else:

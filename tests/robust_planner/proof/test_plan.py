@@ -110,7 +110,7 @@ def test_the_verifier_imports_nothing_of_the_search():
     tree = ast.parse("".join(sources))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name for name in modules if "robust_planner" in name}
-    checks = {"robust_planner.proof.traffic", "robust_planner.proof.nominal"}
+    checks = {f"robust_planner.proof.{name}" for name in ("traffic", "nominal", "forecast")}
     assert ours == {"robust_planner.errors", *checks}
 
 

@@ -257,7 +257,6 @@ def test_bad_input_is_named_and_loses_nothing():
         (lambda: CertifiedBaseline(gym.make("CartPole-v1")), "needs a ShipWind-v0"),
         (lambda: CertifiedBaseline(gym.make_vec("ShipWind-v0", 2, "sync")), "Wrap each env"),
         (lambda: baseline(refine="yes"), "refine must be"),
-        (lambda: baseline(refine=True, sensor_range=250), "needs the whole map"),
         (lambda: baseline(refine=True, ignore_tube=True), "not both"),
         (lambda: baseline(refine=True, planner=Planner()), "cannot change a given planner"),
         (lambda: baseline(sensor_range=20), "sensor_range must be .* at least 76.2"),

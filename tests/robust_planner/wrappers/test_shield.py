@@ -113,7 +113,7 @@ def test_an_agent_can_leave_a_wall_that_the_wind_pins_it_to():
     env = SafetyShield(gym.make("ShipWind-v0", scenario=ROCK, wind="adversarial"))
     env.reset(seed=0, options={"scenario": ROCK.with_route((300, 40, 0), ROCK.goal)})
     assert sail(env, lambda: [0, -1, 0], steps=300).infos[-1]["clearance"] < 6
-    assert sail(env, lambda: [0, 1, 0], steps=150).infos[-1]["clearance"] > 15
+    assert sail(env, lambda: [0, 1, 0], steps=90).infos[-1]["clearance"] > 15
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))

@@ -86,9 +86,7 @@ def test_an_imperfect_ship_gives_way_certified():
     assert [each.kept for each in env.plan.encounters] == [{8: True, r: True} for r in (15, 14)]
 
 
-def test_an_imperfect_ship_that_starts_too_fast_is_certified_once_it_has_slowed():
+def test_an_imperfect_ship_that_starts_at_the_cruise_speed_is_certified_at_once():
     env = imperfect_baseline()
-    assert "The start's speed" in env.reset(seed=SEED)[1]["reason"]
-    certified = certified_steps(env)
-    assert certified == sorted(certified)
-    assert 0 < certified.index(True) < 120
+    assert env.reset(seed=SEED)[1]["certified"]
+    assert all(certified_steps(env))

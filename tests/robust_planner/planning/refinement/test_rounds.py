@@ -233,9 +233,9 @@ def test_no_more_rounds_than_the_bound(plan, monkeypatch):
 def test_the_same_plan_after_others_and_from_several_threads(plan, refined):
     hopeless = rounds.CoarseMotion(plan.states, plan.thrusts, np.full(len(plan.thrusts), 0.05))
     for intervals in (32, 40):
-        least_time.LeastTime(
-            search_model(plan.certificate), ROCK.map, hopeless.evenly(intervals), 60, 1
-        ).solve()
+        hazards = least_time.Hazards(ROCK.map, 60, (), np.zeros(0), 0.0)
+        guess = hopeless.evenly(intervals)
+        least_time.LeastTime(search_model(plan.certificate), hazards, guess, 1).solve()
     with ThreadPoolExecutor(3) as pool:
         assert set(map(digest, pool.map(refine, [plan] * 3))) == {digest(refined)}
 

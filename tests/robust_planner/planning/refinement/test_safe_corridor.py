@@ -6,7 +6,7 @@ import shapely
 from voyages import random_scenario
 
 from robust_planner import Planner
-from robust_planner.planning.refinement.safe_corridor import corridor_around
+from robust_planner.planning.refinement.safe_corridor import Passing, corridor_around
 from robust_planner.proof.ship_mechanics import keel_ends
 from ship_env import Circle, Scenario
 from shipwind.seeds import VALIDATION_SEEDS
@@ -14,12 +14,16 @@ from shipwind.seeds import VALIDATION_SEEDS
 REACH = 90.0
 
 
+def among_land(world, ends, reach):
+    return corridor_around(world, ends, reach, np.zeros((len(ends) - 1, 0), Passing.dtype))
+
+
 @pytest.mark.parametrize("seed", VALIDATION_SEEDS[:4])
 def test_land_within_reach_is_behind_a_fence_however_it_swings(seed):
     plan = Planner().plan(random_scenario(seed))
     pieces, ends = plan.scenario.map.pieces, keel_ends(plan.states[::10], 28.7)
     corners = np.stack([pieces[name] for name in ("ax", "ay", "bx", "by")], 1).reshape(-1, 2, 2)
-    water, seen = corridor_around(plan.scenario.map, ends, REACH), 0
+    water, seen = among_land(plan.scenario.map, ends, REACH), 0
     for i, (fences, reach) in enumerate(zip(*water, strict=True)):
         hull = shapely.multipoints(ends[i : i + 2].reshape(4, 2)).convex_hull
         distances = shapely.distance(hull, shapely.linestrings(corners)) - pieces["radius"]
@@ -43,6 +47,4 @@ def test_the_reach_ends_at_the_first_land_that_no_fence_is_left_for():
         Circle(d * np.cos(a), d * np.sin(a), 1) for a, d in zip(angles, distances, strict=True)
     ]
     world = Scenario((-500, -500, 500, 500), obstacles=rocks).map
-    assert corridor_around(world, keel_ends(np.zeros((2, 3)), 0.0), REACH).reach == pytest.approx(
-        [43]
-    )
+    assert among_land(world, keel_ends(np.zeros((2, 3)), 0.0), REACH).reach == pytest.approx([43])

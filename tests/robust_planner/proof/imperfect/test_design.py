@@ -5,20 +5,25 @@ import numpy as np
 import pytest
 from oracles import BOAT, imperfect_flow
 
+from benchmarks.choices import SETTINGS, every_certificate
 from robust_planner import Gains, NoCertificate, Plan, certify, falsify
+from robust_planner.proof import choices
 from robust_planner.proof.certificate import tighter
+from robust_planner.proof.imperfect import design
 from robust_planner.proof.imperfect.closure import Closure
-from robust_planner.proof.imperfect.design import TASK, TASK_CHOICE, Designer
+from robust_planner.proof.imperfect.design import Designer
 from robust_planner.proof.imperfect.gain_search import chatter
 from robust_planner.proof.imperfect.loads import Loads
 from robust_planner.proof.imperfect.pace import pace_of
+from robust_planner.proof.imperfect.specification import Specification
 from robust_planner.proof.plan import Controller
 from robust_planner.proof.problem import surely_arrives
 from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
 
 FAULTS = IMPERFECT.imperfections
-GAINS = TASK_CHOICE.position_gains, TASK_CHOICE.heading_gains
+GAINS = Gains(0.0619, 0.638), Gains(0.256, 0.954)
+TASK = Specification(SUPPLY_VESSEL, 0.25, None, None, FAULTS, None)
 
 
 def lying_still(certificate, steps=400):
@@ -32,7 +37,30 @@ def test_the_tasks_tube_closes_within_12_m_and_within_the_arrival():
     assert found.clearance - SUPPLY_VESSEL.radius < 12
     assert (found.thrust + found.tube.thrust_reserve <= SUPPLY_VESSEL.thrust_limits).all()
     assert surely_arrives(found, IMPERFECT.arrival)
-    assert (found.imperfections, tighter(found)) == (FAULTS, ())
+    assert found.imperfections == FAULTS
+    assert tighter(found)[0].clearance < found.clearance - 2
+
+
+def test_the_tasks_need_no_search(monkeypatch):
+    recall, missed = choices.recall, []
+    monkeypatch.setattr(choices, "recall", lambda key: recall(key) or missed.append(key) or "")
+    for settings in SETTINGS:
+        if settings.beaufort == settings.task.beaufort:
+            assert every_certificate(settings)
+    assert not missed
+
+
+@pytest.mark.parametrize("kept", [None, [[9, 9], [9, 9], 0.3, [1] * 5], {"no": "choice"}, [1]])
+def test_a_choice_is_kept_and_a_wrong_one_is_made_again(kept, monkeypatch, tmp_path):
+    monkeypatch.setenv("SHIPWIND_CACHE", str(tmp_path))
+    faults, residual = Imperfections(position_noise=0.1), certify().residual
+    wanted = Specification(SUPPLY_VESSEL, 0.1, *GAINS, faults, None)
+    if kept:
+        choices.keep(wanted.key, kept)
+    found = design.design(wanted, residual)
+    assert choices.recall(wanted.key)[:3] == [[0.0619, 0.638], [0.256, 0.954], 1.0]
+    monkeypatch.setattr(Designer, "_is_promising", None)
+    assert design.design(wanted, residual).errors == found.errors
 
 
 def test_the_search_finds_as_good_a_tube_as_the_one_that_is_shipped():
@@ -92,7 +120,14 @@ def test_another_ship_has_a_tube_that_holds():
 
 def test_the_chatter_that_the_search_expects_is_that_of_the_controller():
     found, random = certify(wind_scale=0.25, imperfections=FAULTS), np.random.default_rng(0)
-    loads = Loads(SUPPLY_VESSEL, 0.25, FAULTS, pace_of(SUPPLY_VESSEL, found.pace), found.residual)
+    loads = Loads(
+        SUPPLY_VESSEL,
+        found.budget,
+        0.25,
+        FAULTS,
+        pace_of(SUPPLY_VESSEL, found.pace),
+        found.residual,
+    )
     control, commands = lying_still(found).controller(), []
     for _ in range(3000):
         discs = np.sqrt(random.random(2)) * np.exp(1j * random.uniform(0, math.tau, 2))

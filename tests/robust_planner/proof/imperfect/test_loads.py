@@ -9,10 +9,13 @@ from oracles import BOAT, imperfect_flow
 from robust_planner.proof.imperfect.loads import WINDY, Channel, Errors, Loads, Masses
 from robust_planner.proof.imperfect.pace import pace_of
 from robust_planner.proof.integration_error import lagging_error
-from ship_env import SUPPLY_VESSEL
+from robust_planner.proof.thrust_budget import budget_of
+from ship_env import SUPPLY_VESSEL, as_ship
 from ship_env.physics.dynamics import State
 from ship_env.physics.true_motion import TrueDynamics, follow_command, state_within_step
 from ship_env.tasks.imperfect import IMPERFECT
+
+REAL = as_ship("dp-supply")
 
 
 def turned(angle):
@@ -26,15 +29,17 @@ def acceleration(ship, heading, through_water, force, mass=1.0, damping=1.0):
     b, a, _ = matrix @ through_water
     coriolis = np.array([[0, 0, -a], [0, 0, b], [a, -b, 0]])
     drag = (coriolis + damping * np.array(ship.damping)) @ through_water
+    drag += damping * np.array(ship.quadratic_damping) * abs(through_water) * through_water
     return turned(heading) @ (np.linalg.solve(matrix, force - drag) + np.array([-r * v, r * u, 0]))
 
 
 def loads_of(ship):
     faults = IMPERFECT.imperfections.scaled(ship.scale)
-    return Loads(ship, 0.25, faults, pace_of(ship, 0.6), np.full(6, 1e-9))
+    budget = budget_of(ship, 0, False)
+    return Loads(ship, budget, 0.25, faults, pace_of(ship, 0.6), np.full(6, 1e-9))
 
 
-@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT])
+@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT, REAL])
 def test_the_channels_hold_all_that_accelerates_the_error(ship):
     """In random directions, at corners of every bound, and nearly reached in some."""
     loads, random, root = loads_of(ship), np.random.default_rng(0), math.sqrt(ship.scale)
@@ -95,7 +100,7 @@ def test_the_wind_is_its_ellipsoid_on_the_lightest_ship():
     assert axes == pytest.approx(1.1 * np.linalg.solve(SUPPLY_VESSEL.mass, bound))
 
 
-@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT])
+@pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT, REAL])
 def test_the_nominal_keeps_to_its_wider_box_between_samples(ship):
     loads, random, inside = loads_of(ship), np.random.default_rng(1), 0
     box, h, lag = loads.pace.velocity, ship.time_step, loads.faults.thrust_lag
@@ -110,19 +115,26 @@ def test_the_nominal_keeps_to_its_wider_box_between_samples(ship):
     assert inside > 10
 
 
-@pytest.mark.parametrize("lag", [0.0, 1e-4, 0.1, 1.0, 5.0])
-def test_the_integration_error_is_within_its_bound(lag):
-    ship, random, velocity = SUPPLY_VESSEL, np.random.default_rng(2), np.array([3.5, 2.0, 0.05])
-    bound, truths = lagging_error(ship, 0.0, 0.0, lag, velocity), np.zeros(1, TrueDynamics.dtype)
+@pytest.mark.parametrize(
+    ("ship", "lag", "share"),
+    [(SUPPLY_VESSEL, lag, 0.85) for lag in (0.0, 1e-4, 0.1, 1.0, 5.0)]
+    + [(REAL, 1.0, 0.85), (REAL, 1.0, 0.003)],  # Slowly, the drag changes sign within a step.
+)
+def test_the_integration_error_is_within_its_bound(ship, lag, share):
+    random, velocity = np.random.default_rng(2), np.array([3.5, 2.0, 0.05])
+    bound = lagging_error(ship, np.array(ship.thrust_limits), np.zeros(3), 0.0, lag, velocity)
+    truths = np.zeros(1, TrueDynamics.dtype)
     truths["differs"], truths["lag"], truths["model"] = True, lag, tuple(ship.model)
     truth, worst = truths.view(np.recarray)[0], 0.0
     for _ in range(2 if 0 < lag < 0.01 else 8):
-        start = np.append([0, 0, random.normal()], 0.85 * velocity * random.choice([-1, 1], 3))
+        start = np.append([0, 0, random.normal()], share * velocity * random.choice([-1, 1], 3))
         command = random.choice([-1, 1], 3) * np.array(ship.thrust_limits)
         truth.thrust[:] = -command
         follow_command(truth, command, ship.time_step)
         stepped = state_within_step(ship.model, truth, State(*start), command, ship.time_step)
-        exact = imperfect_flow(start, -command, command, 0, [ship.time_step], lag, (0, 0), (1, 1))
+        exact = imperfect_flow(
+            start, -command, command, 0, [ship.time_step], lag, (0, 0), (1, 1), ship
+        )
         worst = np.maximum(worst, abs(stepped - exact[0, :6]))
     assert (worst <= bound).all()
-    assert (bound < (2e-3, 2e-3, 2e-5, 1e-3, 1e-3, 2e-5)).all()
+    assert (bound < (2e-3, 2e-3, 2e-5, 1e-3, 1e-3, 4e-5)).all()

@@ -76,7 +76,7 @@ def test_the_attack_uses_the_wind_the_noise_the_current_and_the_model(plan):
     attack = stretch.worst(plan, 150, 0, np.array([0.0, 1.0, 0.0]))
     assert np.linalg.norm(attack.wind, axis=2).max() <= 1
     assert np.hypot(*attack.noise[:, 3:5].T).max() <= 1
-    whole, (wind, noise, truth) = replay(plan, 150, attack)[0], attack
+    whole, (wind, noise, truth, _) = replay(plan, 150, attack)[0], attack
     for less in (
         attack._replace(wind=0 * wind),
         attack._replace(noise=0 * noise),
@@ -212,7 +212,7 @@ def test_without_lag_the_states_have_six_columns(planner):
 def test_a_refined_plan_is_quicker_and_certified(plan):
     quicker = Planner(wind_scale=0.25, imperfections=FAULTS, refine=True).plan(ROUND_A_ROCK)
     assert quicker.certified
-    assert quicker.certificate is plan.certificate
+    assert quicker.certificate.exposure == plan.certificate.exposure
     assert quicker.cost < plan.cost
 
 
@@ -225,7 +225,7 @@ def test_a_saved_plan_comes_back_whole(plan, tmp_path):
     plan.save(tmp_path / "plan.npz")
     loaded = Plan.load(tmp_path / "plan.npz")
     assert loaded.certified
-    assert loaded.certificate is plan.certificate
+    assert loaded.certificate.limits() == plan.certificate.limits()
     assert np.array_equal(loaded.states, plan.states)
 
 
