@@ -28,7 +28,7 @@ _AMONG_VESSELS = "baseline baseline-radar mpc cbf vo hold-course ppo@all ppo-shi
 _WORST = "--wind adversarial --noise adversarial --stray adversarial"
 _RECKLESS = "random+shield full-throttle+shield steer-at-the-rocks+shield"
 _REAL = "--task gale failure"
-_BARE_AND_SHIELDED = "ppo-raw@all ppo-raw@all+shield mpc+shield"
+_FORCES = f"{_REAL} --beaufort 5 6 7 8 9 10 11"
 _ATTACKED = {
     "gale": "--task gale --wind adversarial --noise adversarial",
     "failure": "--task failure --wind adversarial --noise adversarial "
@@ -40,9 +40,10 @@ _ATTACKED = {
 RUNS = {
     "suite": f"{_SUITE} --episodes 100 "
     f"--policies baseline {_RIVALS} hold-course ppo@all ppo-shielded@all",
+    "quick": f"{_SUITE} --episodes 300 --policies mpc mpc+shield baseline-refined",
     "families": f"{_SUITE} --episodes 30 --policies {_SETTINGS}",
     "variants": f"{_SUITE} --episodes 20 "
-    "--policies no-tube baseline-refined baseline-sensing ppo+shield ppo+cbf wind/ppo",
+    "--policies no-tube baseline-sensing ppo+shield ppo+cbf wind/ppo",
     "unshielded": f"{_SUITE} --episodes 50 --policies ppo-shielded@all+unshielded",
     "raw": f"{_SUITE} --episodes 100 --policies ppo-raw@all",
     "constrained": "--task wind berth traffic --constrained --episodes 200 "
@@ -57,15 +58,16 @@ RUNS = {
     "--policies full-throttle+cbf steer-at-the-rocks+cbf",
     "past-the-bound": "--episodes 25 --wind gusty adversarial --wind-scale 1.25 1.5 2 "
     "--policies baseline margin mpc cbf ppo ppo+shield ppo+cbf",
-    "real-ship": f"{_REAL} --episodes 100 "
-    f"--policies baseline-refined mpc@all cbf@all vo reactive {_BARE_AND_SHIELDED}",
+    "real-ship": f"{_REAL} --episodes 100 --policies mpc mpc+shield cbf ppo-raw@all",
+    "real-variants": f"{_REAL} --episodes 30 "
+    f"--policies baseline-refined {_SETTINGS} vo reactive ppo-raw@all+shield",
     "real-baseline": f"{_REAL} --episodes 1000 --policies baseline",
     **{
         f"{k}-adversarial": f"{v} --episodes 1000 --policies baseline" for k, v in _ATTACKED.items()
     },
-    **{f"{k}-reckless": f"{v} --episodes 25 --policies {_RECKLESS}" for k, v in _ATTACKED.items()},
-    "ratings": f"{_REAL} --beaufort 5 6 7 8 9 10 11 --episodes 100 "
-    f"--policies baseline mpc@cautious mpc cbf@cautious cbf {_BARE_AND_SHIELDED}",
+    "ratings": f"{_FORCES} --episodes 50 --policies mpc@cautious mpc cbf@cautious cbf",
+    "ratings-certified": f"{_FORCES} --episodes 20 "
+    "--policies baseline mpc+shield ppo-raw ppo-raw+shield",
     "otter": "--ship otter --episodes 100 --policies mpc",
     "radar": "--task traffic --episodes 25 --policies baseline-radar",
     "imazu": f"--scenario imazu --episodes 1 --policies {_AMONG_VESSELS}",
