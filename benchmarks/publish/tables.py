@@ -17,14 +17,13 @@ PICTURE = ROOT / "docs" / "images" / "score-collisions.png"
 _TABLE = re.compile(r"(?ms)^(<!-- table ([\w-]+) -->\n).*?^(<!-- end -->)$")
 _RULES = {"8d": "8(d)", "14": "14", "15": "15", "17c": "17(c)"}
 _SETTINGS = [name for members in FAMILIES.values() for name in members]
-_CERTIFIED = ["baseline", "baseline-refined", "ppo-shielded", "ppo+shield"]
-_OF_FAMILIES = ("suite", "families", "variants")
-_OF_REAL_SHIP = ("real-baseline", "real-ship")
+_CERTIFIED = ["baseline", "baseline-refined", "mpc+shield", "ppo-shielded", "ppo+shield"]
+_OF_FAMILIES = ("suite", "families", "variants", "quick")
+_OF_REAL_SHIP = ("real-baseline", "real-ship", "real-variants")
 _IN_README = {
-    **dict.fromkeys(("baseline", "no-tube", "mpc", "cbf", "vo"), "The map"),
+    **dict.fromkeys(("baseline", "baseline-refined", "mpc+shield", "mpc", "cbf"), "The map"),
     **dict.fromkeys(("reactive", "ppo", "ppo-raw"), "The observation"),
     "ppo-shielded": "The same; its shield, the map",
-    "hold-course": "The goal",
 }
 
 
@@ -131,30 +130,53 @@ def _ranked(runs):
 
 def _ratings(runs):
     """Methods by tasks."""
-    (run,) = runs.values()
-    columns = {_task(each): each for each in run["ratings"]}
-    table = [head("Method", *columns)]
-    for name in dict.fromkeys(name for each in run["ratings"] for name in each["methods"]):
-        table.append(line(f"`{name}`", *(_rating(each, name) for each in columns.values())))
-    return table
+    rows = {}
+    for each in (rating for run in runs.values() for rating in run["ratings"]):
+        for name in each["methods"]:
+            rows.setdefault(name, {})[_task(each)] = _rating(each, name)
+    columns = list(dict.fromkeys(task for row in rows.values() for task in row))
+    body = (line(f"`{name}`", *(row.get(c, "") for c in columns)) for name, row in rows.items())
+    return [head("Method", *columns), *body]
+
+
+def _times(runs):
+    """Mean times of the arrivals, as multiples of `mpc`'s."""
+    own = {
+        b["task"]: m["time"]["mean"] for b, m, _ in _methods(runs, _in_a_task) if m["name"] == "mpc"
+    }
+    rows = {}
+    for block, method, label in _methods(runs, _in_a_task):
+        if method["time"] and method["name"] in (
+            "mpc",
+            "mpc+shield",
+            "baseline-refined",
+            "baseline",
+        ):
+            time = method["time"]["mean"]
+            figure = (
+                f"{time:.0f} s" if method["name"] == "mpc" else f"{time / own[block['task']]:.2f} ×"
+            )
+            rows.setdefault(label, {})[block["task"]] = (
+                f"**{figure}**{_score(method).split('**')[2]}"
+            )
+    body = (line(label, *(row.get(task, "") for task in own)) for label, row in rows.items())
+    return [head("Method", *(f"`{task}`" for task in own)), *body]
 
 
 def _rating(rating, name):
-    if name not in rating["methods"]:
-        return ""
     force, forces = rating["methods"][name], rating["forces"]
     return f"{force} or more" if force == forces[-1] else force or f"Below {forces[0]}"
 
 
 def _colregs(runs):
-    table = [head("Method", "Score", "Passing", *_RULES.values())]
+    rows = {}
     for block, method, label in _methods(runs, lambda block: block.get("encounters")):
         met = next(each for each in block["encounters"] if each["name"] == method["name"])
         rules = (met["rules"][rule] for rule in _RULES)
         kept = (f"{r['rate']:.0%} of {r['judged']}" if r["judged"] else "" for r in rules)
         gap = met["passing_distance"]
-        table.append(line(label, _score(method), f"{gap['median']:.0f} m" if gap else "", *kept))
-    return table
+        rows[label] = line(label, _score(method), f"{gap['median']:.0f} m" if gap else "", *kept)
+    return [head("Method", "Score", "Passing", *_RULES.values()), *rows.values()]
 
 
 def _families(runs):
@@ -170,7 +192,8 @@ def draw_families():
     shown, conditions = {*_SETTINGS, *_CERTIFIED, "ppo", "ppo-raw", "ppo-raw+shield"}, {}
     for block, method, _ in _methods(runs, _in_a_task):
         own = conditions.setdefault(block["task"], block | {"methods": [], "unfit": []})
-        own["methods"] += [method] * (method["name"] in shown)
+        others = [each for each in own["methods"] if each["name"] != method["name"]]
+        own["methods"] = others + [method] * (method["name"] in shown)
     every = (policy for run in runs.values() for policy in run["settings"]["policies"])
     policies = [policy for policy in every if (policy["learner"] or policy["name"]) in shown]
     summary = {"settings": {"policies": policies}, "conditions": list(conditions.values())}
@@ -188,13 +211,13 @@ def _of(*names, **options):
 
 
 _SEES = ("Sees",), lambda name: (_IN_README[name],)
-_VARIANTS = "baseline no-tube baseline-refined baseline-sensing ppo ppo+shield ppo+cbf wind/ppo"
+_VARIANTS = "baseline no-tube baseline-sensing ppo ppo+shield ppo+cbf wind/ppo"
 # What makes each table, and the runs that it is made from.
 TABLES = {
     "readme": (
         _of(*_IN_README, column=_in_a_task, beside=_SEES),
         "suite",
-        "variants",
+        "quick",
         "raw",
         *_OF_REAL_SHIP,
     ),
@@ -208,7 +231,8 @@ TABLES = {
     "learners": (_learners, "suite", "learners"),
     "variants": (_of(*_VARIANTS.split()), "suite", "variants"),
     "real-ship": (_of(column=_in_a_task), *_OF_REAL_SHIP),
-    "ratings": (_ratings, "ratings"),
+    "ratings": (_ratings, "ratings", "ratings-certified"),
+    "times": (_times, "quick", *_OF_REAL_SHIP),
     "otter": (_of(column=_in_a_task), "otter"),
     "adversarial": (
         _of(column=_in_a_task),
@@ -220,11 +244,9 @@ TABLES = {
         _of(column=_in_a_task, cell=_reckless),
         "reckless",
         "reckless-cbf",
-        "gale-reckless",
-        "failure-reckless",
     ),
     "past-the-bound": (_of(column=_wind), "past-the-bound"),
-    "random-traffic": (_colregs, "suite", "radar"),
+    "random-traffic": (_colregs, "suite", "radar", "quick"),
     "imazu": (_colregs, "imazu"),
     "dnv": (_colregs, "dnv"),
     "new-york": (_colregs, "new-york"),

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +26,7 @@ from robust_planner.planning.retiming import slowed, slowed_among_land
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.planning.ship_library import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
-from robust_planner.proof.forecast import Forecast, forecast_for
+from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import FIRST_THRUST, Nominal
 from robust_planner.proof.plan import Plan, checked_timing, plan_of
 from robust_planner.proof.problem import Problem, verify
@@ -233,15 +234,19 @@ class Planner:
                 raise error(
                     f"The {name} {show(tuple(map(float, pose[:2])))} is on land or off the map."
                 )
-            if pose is not None and (why := _too_much_weather(own, problem.forecast, pose[2])):
-                raise error(f"At the {name}'s heading, {why}")
+        _check_weather(own, problem)
         lead = np.append(lead_of(own, start), np.zeros(3))
         if own.imperfect and not problem.tubes:
             problem = problem._replace(tubes=self._tubes_at_speed(lead, start))
         if own.imperfect and problem.tubes:  # The steering makes up for a start that is faster.
             lead[3:6] = lead[3:6].clip(*_WITHIN * search_model(problem.tubes[0]).velocity)
         ahead = problem._replace(start=lead, time=problem.time + own.imperfections.thrust_lag)
-        model, passage = self._search(ahead)
+        try:
+            model, passage = self._search(ahead)
+        except SearchLimit:
+            if own.bearings.all():
+                raise
+            raise SearchLimit(_NO_HEADINGS) from None
         passage = slowed(ahead, model, passage)
         if self.refine and problem.goal is not None:
             from robust_planner.planning.refinement.guesses import refined
@@ -271,8 +276,6 @@ class Planner:
         except PlanRejected as rejection:
             if not self.certificate.imperfect:
                 raise
-            if not self.certificate.bearings.all():
-                raise SearchLimit(_NO_HEADINGS) from None
             # From a calmer start, there may well be a plan.
             raise StartBlocked(f"The lagging thrust cannot follow from here. {rejection}") from None
 
@@ -388,12 +391,24 @@ def _followed(problem: Problem, model: SearchModel, passage: Passage) -> Solutio
     return Solution(tube, follow(tube, problem.start, passage, problem.forecast))
 
 
-def _too_much_weather(tube: Certificate, forecast: Forecast, heading: float) -> str:
-    if (force := forecast.beaufort) > tube.beaufort:
-        return f"Beaufort {force} is more than the certificate's {tube.beaufort}."
-    if force and not holds_at(tube.limits(forecast).view(np.recarray)[0], heading):
-        return f"Beaufort {force} leaves too little thrust for the feedback."
-    return ""
+def _check_weather(tube: Certificate, problem: Problem) -> None:
+    """Refuse a voyage that must take a heading at which the tube does not hold."""
+    if (force := problem.forecast.beaufort) > tube.beaufort:
+        raise StartBlocked(f"Beaufort {force} is more than the certificate's {tube.beaufort}.")
+    if not force or tube.bearings.all():
+        return
+    limits = tube.limits(problem.forecast).view(np.recarray)[0]
+    first, last = problem.start[2], (problem.goal or problem.start)[2]
+    why, to_port = (
+        f"Beaufort {force} leaves too little thrust for the feedback.",
+        (last - first) % math.tau,
+    )
+    for error, name, heading in (StartBlocked, "start", first), (GoalBlocked, "goal", last):
+        if not holds_at(limits, heading):
+            raise error(f"At the {name}'s heading, {why}")
+    turns = (first + np.linspace(0, turn, 36) for turn in (to_port, to_port - math.tau))
+    if not any(all(holds_at(limits, heading) for heading in turn) for turn in turns):
+        raise NoPath(f"Whichever way the ship turns to the goal's heading, {why}")
 
 
 def _detours(passage: Passage) -> bool:

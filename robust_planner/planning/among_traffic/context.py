@@ -23,6 +23,9 @@ LONGEST_WAIT = 4 * 3600.0  # s, for the default ship.
 _MOST_LABELS = 1_500_000  # For all the searches that lead to one motion.
 
 NOT_FOUND = "The search found no way through the traffic. One may still exist."
+GOAL_TAKEN = (
+    "A vessel is on or beside the goal after {:g} s, and the search waits no longer than that."
+)
 NO_ESCAPE = "No certified motion from the start was found that keeps clear of the vessels."
 
 

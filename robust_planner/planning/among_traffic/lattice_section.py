@@ -11,7 +11,7 @@ from robust_planner.lattice.astar import EXHAUSTED, FOUND
 from robust_planner.lattice.buckets import make_buckets
 from robust_planner.lattice.fields import UNREACHED, Frame, to_nodes
 from robust_planner.lattice.search import guide_for, lay_graph, windows
-from robust_planner.planning.among_traffic.context import NO_ESCAPE, NOT_FOUND, Context
+from robust_planner.planning.among_traffic.context import GOAL_TAKEN, NO_ESCAPE, NOT_FOUND, Context
 from robust_planner.planning.among_traffic.safe_intervals import (
     FOREVER,
     ZONES,
@@ -210,7 +210,4 @@ class LatticeSection:
             if gap.first == step and (context.arrives or gap.last >= FOREVER):
                 return Aim(step, FOREVER)
             step = gap.first if gap.first > step else gap.last + 1
-        raise GoalBlocked(
-            f"A vessel is on or beside the goal after {context.time_at(latest):g} s, and the "
-            "search waits no longer than that."
-        )
+        raise GoalBlocked(GOAL_TAKEN.format(context.time_at(latest)))

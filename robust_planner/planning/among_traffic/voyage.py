@@ -7,9 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_planner.errors import PlanningError, SearchLimit, StartBlocked
+from robust_planner.errors import GoalBlocked, PlanningError, SearchLimit, StartBlocked
 from robust_planner.lattice.library import Library
-from robust_planner.planning.among_traffic.context import NOT_FOUND, Context
+from robust_planner.planning.among_traffic.context import (
+    GOAL_TAKEN,
+    LONGEST_WAIT,
+    NOT_FOUND,
+    Context,
+)
 from robust_planner.planning.among_traffic.lattice_section import IN_A_CROWD, LatticeSection
 from robust_planner.planning.among_traffic.narrows import Section, itineraries, sail
 from robust_planner.planning.among_traffic.rules import Zones
@@ -22,7 +27,7 @@ from robust_planner.planning.ship_library import mismatch
 from robust_planner.proof.problem import Problem, broken_rules
 from robust_planner.proof.traffic import NOBODY, conflict_in
 from ship_env.arrays import Array
-from ship_env.maps.geometry import Map
+from ship_env.maps.geometry import Map, keel_at, keel_clearance
 from ship_env.maps.traffic.encounters import SAFE_DISTANCE, Encounter
 from ship_env.physics.ship import Ship
 
@@ -93,6 +98,16 @@ def _timed(context: Context, route: Passage) -> Passage:
     return min(found, key=lambda each: len(each[0].thrusts) + sum(map(zones.price, each[1])))[0]
 
 
+def _check_goal(problem: Problem, ship: Ship, until: float) -> None:
+    """Refuse at once where a vessel lies on the goal for as long as any search would wait."""
+    assert problem.goal is not None
+    world, moored = with_moored(problem.world, problem.tracks, ship, (problem.time, until))
+    keel = keel_at(problem.goal[0], problem.goal[1], problem.goal[2], ship.half_keel)
+    rooms = (keel_clearance(each, keel, ship.radius) for each in (world, problem.world))
+    if len(moored) and next(rooms) < ship.radius <= next(rooms):
+        raise GoalBlocked(GOAL_TAKEN.format(until))
+
+
 def among_traffic(
     problem: Problem,
     ship: Ship,
@@ -128,6 +143,7 @@ def among_traffic(
         return model, timed(replace(model, safe_speed=None), 0.0)
 
     direct = math.dist(problem.start[:2], problem.goal[:2]) / ship.cruise_speed
+    _check_goal(problem, ship, time + direct + LONGEST_WAIT * math.sqrt(ship.scale))
     world, moored = with_moored(problem.world, tracks, ship, (time, time + direct))
     if len(moored):
         with contextlib.suppress(PlanningError):  # There may be a way once they have gone.

@@ -10,7 +10,7 @@ from voyages import sail, wall
 from benchmarks.safety import combinations
 from benchmarks.safety.helmsmen import goal_seeker
 from benchmarks.safety.shield import sail as sail_fleet
-from robust_planner import CertifiedBaseline, Planner, SafetyShield, falsify
+from robust_planner import CertifiedBaseline, GoalBlocked, Planner, SafetyShield, falsify
 from robust_planner.proof.certificate import certify, roomier
 from robust_planner.proof.plan import Plan
 from ship_env import TASKS, Arrival, Scenario, Vessel
@@ -88,3 +88,11 @@ def test_a_roomier_envelope_is_as_fast_astern_and_its_plan_is_saved_with_it(tmp_
 
 def test_a_straight_run_has_smooth_commands():
     assert combinations.straight_run(Planner()) <= 6
+
+
+def test_a_vessel_that_stays_on_the_goal_is_found_without_a_search(monkeypatch):
+    parked = Vessel(80, 16, [(0, 9300, 9200, 0), (1e5, 9300, 9200, 0)], 5)
+    scenario = Scenario((0, 0, 1e4, 1e4), (500, 500, 0.7), (9300, 9200, 0), traffic=[parked])
+    monkeypatch.setattr(Planner, "_route", lambda *_: pytest.fail("It searched."))
+    with pytest.raises(GoalBlocked, match="A vessel is on or beside the goal"):
+        Planner().plan(scenario)

@@ -12,6 +12,7 @@ from benchmarks.safety import combinations
 from robust_planner import (
     GoalBlocked,
     NoCertificate,
+    NoPath,
     Plan,
     Planner,
     PlanRejected,
@@ -116,6 +117,8 @@ def test_in_too_much_weather_only_some_headings_are_certified():
     assert planner.plan(ahead, forecast=(9, 0.0)).certified
     with pytest.raises(GoalBlocked, match="Beaufort 9 leaves too little thrust"):
         planner.plan(ahead.with_route(ahead.start, (340, 130, 1.5)), forecast=(9, 0.0))
+    with pytest.raises(NoPath, match="Whichever way the ship turns"):
+        planner.plan(ahead.with_route(ahead.start, (340, 130, 3.1)), forecast=(9, 0.0))
 
 
 def test_the_capability_abeam_is_what_the_tunnels_can_balance():
