@@ -18,6 +18,7 @@ import numpy as np
 from robust_planner.control.evasive_manoeuvres import (
     ALL_MANOEUVRES,
     ALONG_GUIDE,
+    STEPS_PER_POSE,
     USUAL_MANOEUVRES,
     Manoeuvre,
     manoeuvre_from,
@@ -187,7 +188,7 @@ def _leave_lane(
         elif number == (-1 if was_guided else others):
             if not len(rollout.guide) or (effort == HELD and not was_guided):
                 continue
-            manoeuvre, most = ALONG_GUIDE, len(rollout.commands)
+            manoeuvre, most = ALONG_GUIDE, STEPS_PER_POSE * len(rollout.guide)
         elif number in (-1, others):
             if was_guided or not held:
                 continue

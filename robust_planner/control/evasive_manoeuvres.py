@@ -38,6 +38,9 @@ _INSIDE = 0.9  # Of the envelope.
 _TURN_GAIN = 0.06  # The share of the turn that is left which one step makes.
 _TURNING_THRUST = 0.8  # The share of the sway thrust that a turn at speed may count on.
 GUIDE_STRIDE, _PURSUIT = 6, 2  # Steps between a guide's poses, and poses to the one aimed at.
+STEPS_PER_POSE = (
+    9  # The most that a backup may take along a guide, since it may be a little slower.
+)
 
 
 class Manoeuvre(NamedTuple):

@@ -94,6 +94,9 @@ class SensingReplanner(Replanner):
     def _look(self) -> None:
         self._map.look(self._bridge.measured_state(self._index))
 
+    def _can_see(self, limits: Array, motion: Nominal) -> bool:
+        return bool(self._map.in_sight(limits, motion.rows).all())
+
     def _problem(self, row: Floats, goal: Sequence[float] | None) -> Problem:
         return super()._problem(row, goal)._replace(whole_map=False)
 
@@ -167,7 +170,7 @@ class SensingReplanner(Replanner):
                 None, backups_along(limits, self._world, vessels, route, places, effort)
             )
         for each in choices:
-            if self._map.in_sight(limits, each.rows).all() and is_sound(limits, self._world, each):
+            if self._can_see(limits, each) and is_sound(limits, self._world, each):
                 self._route, self._began = route, self._bridge.time(self._index)
                 return Reference(tube, each, review=LOOK_EVERY)
         return None

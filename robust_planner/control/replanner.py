@@ -22,7 +22,7 @@ from robust_planner.proof.forecast import NO_FORECAST, forecast_for
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.problem import Problem, first_row
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, show
 from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
@@ -113,6 +113,10 @@ class Replanner:
     def _look(self) -> None:
         """Learn what has come into sight."""
 
+    def _can_see(self, limits: Array, motion: Nominal) -> bool:
+        """Whether all land that could be in a motion's way is known."""
+        return True
+
     @property
     def _row(self) -> Floats:
         """The first row of a nominal motion that starts now."""
@@ -192,10 +196,7 @@ class Replanner:
         if not (own.imperfect and self._is_too_fast()):
             return None
         for runs_on in (False, True) if vessels else (False,):
-            stop = self._stop(vessels, roomier(own), runs_on)
-            if stop and is_sound(
-                stop.certificate.limits(self._forecast), self._world, stop.nominal
-            ):
+            if stop := self._stop(vessels, roomier(own), runs_on):
                 return Reference(*stop, review=1, slowing=True)
         return None
 
@@ -242,7 +243,7 @@ class Replanner:
         for certificate in (own, *tighter(own)) if tubes is None else tubes:
             limits = certificate.limits(self._forecast)
             stop = backup_from(limits, self._world, vessels, self._row, runs_on)
-            if stop and (own.bearings.all() or is_sound(limits, self._world, stop)):
+            if stop and is_sound(limits, self._world, stop) and self._can_see(limits, stop):
                 return Solution(certificate, stop)
         return None
 
@@ -256,8 +257,11 @@ class Replanner:
     def _refuge(self) -> Solution | None:
         """A motion to rest at a place to which no vessel comes."""
         with contextlib.suppress(PlanningError):
-            stop = self._stop(self._vessels())
-            return stop or self._planner.solve(self._problem(self._row, None))
+            found = self._stop(self._vessels()) or self._planner.solve(
+                self._problem(self._row, None)
+            )
+            if self._can_see(found.certificate.limits(), found.nominal):
+                return found
         return None
 
     def _without_plan(self, error: PlanningError) -> Reference:

@@ -38,10 +38,10 @@ from robust_planner.control.vessels import Vessels, vessels_around, vessels_of
 from robust_planner.errors import PlanningError
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
-from robust_planner.proof.nominal import FIRST_THRUST, Nominal, as_triple
+from robust_planner.proof.nominal import FIRST_THRUST, ROW, Nominal, as_triple
 from robust_planner.proof.problem import first_row
 from ship_env.arrays import Array, Floats
-from ship_env.errors import flag
+from ship_env.errors import InputError, flag
 from ship_env.kernels.compiled import claim, inlined, kernel
 from ship_env.kernels.threads import share_work
 from ship_env.maps.geometry import Map
@@ -228,6 +228,12 @@ class SafetyFilter:
         """
         stranded = not self.monitor.statuses["verified"][index]
         for tube, way in self._ways(index, stranded):
+            steps = self.state.steps_for(way)
+            try:  # Every ship's arrays grow.
+                with self._bridge.fitting(2 * steps * (ROW + 3) * 8):
+                    self.state = self.state.with_room(steps - self.state.commands.shape[2])
+            except InputError:
+                return
             self.state = self.state.guided(index, way)
             if not stranded:
                 return
@@ -241,7 +247,7 @@ class SafetyFilter:
         assert scenario.goal is not None
         forecast, vessels = self.monitor.forecast(index), vessels_around(bridge, index)
         tubes = [each.limits(forecast) for each in self.certificates]
-        start, self._planner = bridge.measured_state(index), self._planner or _planner_for(own)
+        start = bridge.measured_state(index)
         if stranded:
             row = first_row(forecast, start, bridge.thrust(index))
             row[FIRST_THRUST:] *= bool(own.imperfections.thrust_lag)
@@ -252,6 +258,7 @@ class SafetyFilter:
         asked = {"forecast": forecast[:2]} if own.beaufort else {}
         voyage = scenario.with_route(start.tolist(), scenario.goal)
         try:
+            self._planner = self._planner or _planner_for(own)
             plan = planned(self._planner, voyage, bridge.settings, time=bridge.time(index), **asked)
         except PlanningError:
             return

@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_planner.control.backup import Evading
 from robust_planner.control.evasion import INSIDE
-from robust_planner.control.evasive_manoeuvres import GUIDE_STRIDE
+from robust_planner.control.evasive_manoeuvres import GUIDE_STRIDE, STEPS_PER_POSE
 from robust_planner.planning.lag_compensation import steps_to_rest
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.forecast import forecast_for
@@ -24,7 +24,6 @@ from ship_env.simulation.settings import Settings
 
 # Our choices, made on validation seeds.
 _NOISY_INSIDE = (0.94, 0.35, 0.8)
-_LEEWAY = 1.5  # A backup along a guide may take so many times the guide's own steps.
 
 
 class Backup(Struct):
@@ -50,6 +49,11 @@ class TrueShip(NamedTuple):
     drift: float  # How far it may move in a second, while it seems to be at rest.
     imperfect: bool
     shares: Triple  # Of an envelope, from which the measured velocity seldom leaves it.
+
+
+def _poses_of(way: Nominal) -> Floats:
+    moving = way.rows[:, 3:6].any(axis=1)
+    return np.vstack([way.rows[moving][::GUIDE_STRIDE, :3], way.rows[-1, :3]])
 
 
 class ShieldState(NamedTuple):
@@ -93,11 +97,14 @@ class ShieldState(NamedTuple):
         rows, commands = np.pad(self.rows, padding), np.pad(self.commands, padding)
         return self._replace(rows=rows, commands=commands)
 
+    def steps_for(self, way: Nominal) -> int:
+        """The room that this motion takes as a backup, and any backup with it for a guide."""
+        along = STEPS_PER_POSE * len(_poses_of(way)) + max(map(steps_to_rest, self.tubes[:, None]))
+        return max(len(way.commands), along + 1)
+
     def guided(self, index: int, way: Nominal) -> "ShieldState":
-        """Give a ship the guide that follows this motion, with room to sail it a little slower."""
-        moving = way.rows[:, 3:6].any(axis=1)
-        poses = np.vstack([way.rows[moving][::GUIDE_STRIDE, :3], way.rows[-1, :3]])
-        state = self.with_room(int(_LEEWAY * moving.sum()) - self.commands.shape[2])
+        """Give a ship the guide that follows this motion."""
+        state, poses = self, _poses_of(way)
         if (more := len(poses) - self.guides.shape[1]) > 0:
             state = state._replace(guides=np.pad(self.guides, ((0, 0), (0, more), (0, 0))))
         state.guides[index, : len(poses)], state.backups["guide"][index] = poses, len(poses)

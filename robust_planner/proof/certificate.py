@@ -35,7 +35,7 @@ PAPER_GAINS = Gains(0.1, 0.1)
 # All of these are our choices.
 _POSITION_RATES, _HEADING_RATES = (0.015, 0.4), (0.125, 0.65)  # k1 and k2, times the step.
 _STIFFNESSES = (1.0, 1.3, 0.6)  # Factors on those, tried in order until a certificate closes.
-_LEAST_PACE, _SCALES = 0.1, (0.05, 20.0)
+_LEAST_PACE, _SCALES = 0.1, (0.05, 200.0)
 _RESIDUAL = np.array([1e-5, 1e-5, 1e-6, 1e-5, 1e-5, 1e-6])  # For the default ship.
 _SPARE_CLEARANCE = 1e-3  # m, for the default ship. It is over the gap that counts as contact.
 # The stiffer k1 and k2 of the tighter tubes, for position and heading. For the default ship at

@@ -96,3 +96,25 @@ def test_a_vessel_that_stays_on_the_goal_is_found_without_a_search(monkeypatch):
     monkeypatch.setattr(Planner, "_route", lambda *_: pytest.fail("It searched."))
     with pytest.raises(GoalBlocked, match="A vessel is on or beside the goal"):
         Planner().plan(scenario)
+
+
+def test_with_a_sensor_it_neither_runs_on_nor_seeks_refuge_beyond_its_sight():
+    ring = [wall(200, y, 600, y + 20) for y in (800, 1180)]
+    ring += [wall(x, 800, x + 20, 1200) for x in (200, 580)]
+    later = Vessel(60, 14, [(3000, 400, 1000, 0), (3100, 420, 1000, 0)], 250)
+    parked = Vessel(60, 14, [(0, 1800, 1000, 0), (1e6, 1801, 1000, 0)], 3)
+    route = (400, 1000, 0), (1800, 1000, 0)
+    basin = Scenario((0, 0, 2000, 2000), *route, ring, traffic=[later, parked])
+    for options in {"scenario": basin}, combinations.IMPERFECT | {"scenario": combinations.CANAL}:
+        env = CertifiedBaseline(gym.make(TRAFFIC.id, **options), sensor_range=150)
+        env.reset(seed=0)
+        assert not sail(env, steps=240).ever("collision")
+
+
+def test_a_shield_whose_certificate_no_planner_has_still_starts_in_a_lane():
+    usual = certify(**combinations.IMPERFECT)
+    own = certify(
+        **usual.exposure | usual.choices | {"pace": 0.7}, envelope=(0.8, 0.8, 0.8, 0.6, 0.6)
+    )
+    env = gym.make(TRAFFIC.id, scenario=combinations.CANAL, **combinations.IMPERFECT)
+    assert "No certified stop" in SafetyShield(env, own, tighten=False).reset(seed=0)[1]["reason"]
