@@ -14,13 +14,15 @@ import numpy as np
 from benchmarks.safety.ships import SHIPS
 from benchmarks.safety.voyage import sail
 from benchmarks.table import head, print_line
-from robust_planner import CertifiedBaseline, Plan, Planner, SafetyShield, falsify
+from robust_planner import CertifiedBaseline, Planner, SafetyShield, falsify
 from robust_planner.control.backup import backups_along
 from robust_planner.control.evasion import inside, kept_inside
 from robust_planner.planning.lag_compensation import lead_at
 from robust_planner.planning.manoeuvres import fitted, thrust_towards
 from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Nominal, step_nominal
+from robust_planner.proof.plan import plan_of
+from robust_planner.proof.problem import Problem
 from robust_planner.proof.verifier import check_motion
 from ship_env import TASKS, Imperfections, Polygon, Scenario, Vessel
 from shipwind.conditions.tasks import time_limit
@@ -88,8 +90,8 @@ def episodes(seeds, names):
 
 def at_the_edge(certificate, steps=700, top=np.inf):
     """A plan that runs ahead and astern at top speed, and weaves in turn to each side."""
-    weather = (certificate.beaufort, 0.0) if certificate.beaufort else None
-    limits = certificate.limits(forecast_for(certificate.ship, weather))
+    forecast = forecast_for(certificate.ship, (certificate.beaufort, 0.0))
+    limits = certificate.limits(forecast)
     own, sea = limits.view(np.recarray)[0], Scenario((-4000, -4000, 4000, 4000))
     box, rows, commands = (
         inside(own, (0.88, 0.6, 0.7)),
@@ -107,8 +109,7 @@ def at_the_edge(certificate, steps=700, top=np.inf):
         filter(None, backups_along(limits, sea.map, None, Nominal(rows, commands), places))
     )
     scenario = sea.with_route((0, 0, 0), motion.rows[-1, :3].tolist())
-    states = motion.rows[:, : ROW if own.lag else 6]
-    return Plan(certificate, scenario, states, motion.commands, forecast=weather)
+    return plan_of(certificate, scenario, motion, Problem.of(scenario, forecast=forecast))
 
 
 def tubes(tasks):

@@ -11,8 +11,8 @@ import numpy as np
 from robust_planner.errors import PlanRejected
 from robust_planner.proof.certificate import Certificate, Tube, certify
 from robust_planner.proof.controller import next_command
-from robust_planner.proof.forecast import NO_FORECAST, Forecast, forecast_for
-from robust_planner.proof.nominal import FIRST_THRUST, MEMORY, ROW, Nominal
+from robust_planner.proof.forecast import NO_FORECAST, Forecast, forecast_for, with_load
+from robust_planner.proof.nominal import FIRST_THRUST, MEMORY, ROW, Nominal, thrust_in
 from robust_planner.proof.problem import Problem, broken_rules, verify
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
@@ -27,6 +27,7 @@ from ship_env.tasks.task import Arrival
 
 # Format 2 has no envelope, weather or failure, and 1 no time, arrival, imperfections or pace.
 FORMAT = 3
+_ROUNDING = 1e-12  # Of a thrust limit. It is far within the residual that the proof allows.
 
 
 def _read_only(array: Floats) -> Floats:
@@ -85,8 +86,10 @@ class Plan:
         time: that of the first state, in the seconds of the vessels' tracks.
         arrival: the tolerances within which the episode ends, if it does. Without them, or if the
             tube does not fit inside them, no vessel may ever come to the goal after the ship.
-        forecast: the Beaufort force, and where it comes from. The motion is that of still water,
-            and the controller cancels the forecast's load.
+        forecast: the Beaufort force, or 0 for a calm, and where it comes from. A certificate with
+            `beaufort` needs it. The motion is that of still water, and the controller cancels the
+            forecast's load. So the states' thrust is the true thrust plus that load.
+        thrust: with a forecast and a lag, the true thrust at the start.
     """
 
     def __init__(
@@ -100,6 +103,7 @@ class Plan:
         time: float = 0.0,
         arrival: Arrival | None = None,
         forecast: tuple[int, float] | None = None,
+        thrust: Any = (0.0, 0.0, 0.0),
     ) -> None:
         if not isinstance(certificate, Certificate):
             raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
@@ -115,7 +119,10 @@ class Plan:
                 f"A plan needs states of shape (n + 1, {width}) and thrusts of shape (n, 3), not "
                 f"{self._states.shape} and {self._thrusts.shape}."
             )
+        if forecast is None and certificate.beaufort:
+            raise InputError("A certificate with beaufort needs a forecast. A calm's is (0, 0).")
         self._forecast = forecast_for(certificate.ship, forecast)
+        self._thrust = finite_array("thrust", thrust, (3,)).tolist()
         self._joints, self._limits = tuple(map(int, joints)), certificate.limits(self._forecast)
         try:
             self.verify()
@@ -176,7 +183,7 @@ class Plan:
     @property
     def forecast(self) -> tuple[int, float] | None:
         """The Beaufort force and its direction. It is certified for no other weather."""
-        return self._forecast[:2] if self._forecast.beaufort else None
+        return self._forecast[:2] if self._certificate.beaufort or self._forecast.beaufort else None
 
     @property
     def times(self) -> Floats:
@@ -209,18 +216,27 @@ class Plan:
         if self._scenario.start is None:
             raise PlanRejected("start", "its scenario has no start and goal.")
         nominal = self.nominal
-        problem = Problem.of(self._scenario, self._time, self._arrival, forecast=self._forecast)
-        problem.start[FIRST_THRUST:] = nominal.rows[0, FIRST_THRUST:]
+        problem = Problem.of(
+            self._scenario, self._time, self._arrival, self._thrust, self._forecast
+        )
+        own, wanted = nominal.rows[0, FIRST_THRUST:], problem.start[FIRST_THRUST:]
+        agrees = (abs(own - wanted) <= _ROUNDING * self._limits["thrust_limits"][0]).all()
+        if self._forecast.beaufort and self._limits["lag"][0] and not agrees:
+            raise PlanRejected("start", "its thrust is not the true one plus the forecast's load.")
+        wanted[:] = own
         verify(problem, self._certificate, nominal)
 
     def with_motion(self, states: Any, thrusts: Any) -> "Plan":
         """Another motion for the same voyage, under the same certificate."""
         given: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
-        given |= {"forecast": self.forecast} if self.forecast else {}
+        given |= {"forecast": self.forecast, "thrust": self._thrust} if self.forecast else {}
         return type(self)(self._certificate, self._scenario, states, thrusts, **given)
 
     def controller(self, step: int = 0) -> Controller:
-        """A new controller, for a ship that is in the state of this step, to within the noise."""
+        """A new controller, for a ship that is in the state of this step, to within the noise.
+
+        Where the thrust lags, it must be that of the state too, less any forecast's load.
+        """
         return Controller(
             self._certificate, self._states, self._thrusts, whole("step", step, 0), self._forecast
         )
@@ -278,6 +294,7 @@ class Plan:
             "beaufort": certificate.beaufort,
             "thruster_failure": certificate.thruster_failure,
             "forecast": self.forecast,
+            "thrust": self._thrust,
         }
         arrays = {"states": self._states, "thrusts": self._thrusts}
         write_archive(path, "plan", FORMAT, header, arrays)
@@ -300,7 +317,9 @@ class Plan:
             )
             scenario = Scenario.from_dict(header["scenario"])
             motion = arrays["states"], arrays["thrusts"], header["joints"]
-            given = {name: header[name] for name in ("time", "forecast") if name in header}
+            given = {
+                name: header[name] for name in ("time", "forecast", "thrust") if name in header
+            }
             arrival = header.get("arrival") and Arrival(**header["arrival"])
             return cls(certificate, scenario, *motion, arrival=arrival, **given)
 
@@ -310,5 +329,8 @@ def plan_of(
 ) -> Plan:
     """The plan whose `nominal` is this one, with the problem's time, arrival and forecast."""
     motion = nominal.rows[:, : _columns(certificate)], *nominal[1:]
-    time, arrival, forecast = problem.time, problem.arrival, problem.forecast[:2]
-    return Plan(certificate, scenario, *motion, time=time, arrival=arrival, forecast=forecast)
+    first, given = nominal.rows[0], dict[str, Any](time=problem.time, arrival=problem.arrival)
+    if certificate.beaufort:
+        thrust = with_load(problem.forecast, first[2], thrust_in(first), -1.0)
+        given |= {"forecast": problem.forecast[:2], "thrust": thrust}
+    return Plan(certificate, scenario, *motion, **given)

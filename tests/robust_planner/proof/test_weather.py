@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from benchmarks.safety import combinations
 from robust_planner import (
+    Gains,
     GoalBlocked,
     NoCertificate,
     NoPath,
@@ -20,7 +21,9 @@ from robust_planner import (
     falsify,
 )
 from robust_planner.proof.capability import capability
+from robust_planner.proof.falsifier import Attack, replay
 from robust_planner.proof.forecast import forecast_for, forecast_load
+from robust_planner.proof.nominal import step_nominal
 from robust_planner.proof.thrust_budget import budget_of
 from ship_env import TASKS, Circle, InputError, Scenario, Thruster, as_ship
 from ship_env.physics.beaufort import mean_load, mean_loads
@@ -80,15 +83,54 @@ def test_a_plan_holds_only_in_its_own_weather(plan):
     force, direction = plan.forecast
     motion = plan.certificate, POND, plan.states, plan.thrusts
     assert Plan(*motion, forecast=plan.forecast).certified
+    assert "true one plus the forecast" in Plan(*motion, forecast=(force, direction + 3)).reason
+    with pytest.raises(InputError, match="needs a forecast"):
+        Plan(*motion)
     with pytest.raises(PlanRejected, match=f"weather check.* Beaufort {force + 1}"):
-        Plan(*motion, forecast=(force + 1, direction)).verify()
+        lying_still(plan.certificate, (force + 1, direction)).verify()
+
+
+def lying_still(certificate, forecast, steps=60):
+    """Its thrusters already balance the forecast."""
+    thrust = np.negative(forecast_load(forecast_for(SHIP, forecast), 0.0))
+    motion = (
+        POND.with_route((70, 110, 0), (70, 110, 0)),
+        np.zeros((steps + 1, 9)),
+        np.zeros((steps, 3)),
+    )
+    motion[1][:, :2] = 70, 110
+    return Plan(certificate, *motion, forecast=forecast, thrust=thrust)
+
+
+def test_lying_still_is_certified_only_once_the_thrust_balances_the_forecast():
+    plan = lying_still(certify(SHIP, imperfections=NOISE, beaufort=8), (8, 1.5))
+    assert plan.certified and plan.with_motion(plan.states, plan.thrusts).certified
+    idle = Plan(plan.certificate, plan.scenario, plan.states, plan.thrusts, forecast=(8, 1.5))
+    assert not idle.certified
+
+
+@pytest.mark.parametrize(("thruster", "axis"), [(4, 0), (0, 1)])
+def test_the_loss_of_a_thruster_at_full_force_is_within_the_tube_and_needs_it(thruster, axis):
+    """With no wind or noise, nearly all of the tube is for that loss."""
+    given = SHIP, 0.0, Gains(0.1, 0.3), Gains(0.2, 0.5), None, 0.3
+    intact, tube = (certify(*given, thruster_failure=each) for each in (False, True))
+    own, rows, commands = tube.limits().view(np.recarray)[0], np.zeros((41, 9)), np.zeros((40, 3))
+    for step in range(40):
+        command = 0.99 * (step == 0) * np.eye(3)[axis] * SHIP.thrust_limits
+        step_nominal(own, rows, commands, step, tuple(command))
+    attack = Attack.of_wind(np.zeros((35, 1, 3)))._replace(failure=(thruster, 0))
+    errors = replay(Plan(tube, POND, rows, commands), 0, attack)[:6]
+    shares = [errors / np.hstack(dataclasses.astuple(each.tube)) for each in (tube, intact)]
+    assert 0.25 < shares[0].max() <= 1 < shares[1].max()
 
 
 def test_a_motion_is_rejected_where_the_forecast_leaves_it_too_little_thrust():
     """It uses the sway thrust that weather from ahead leaves, and weather abeam does not."""
     plan = combinations.at_the_edge(certify(SHIP, imperfections=NOISE, beaufort=8), 100)
     assert plan.certified
-    abeam = Plan(plan.certificate, plan.scenario, plan.states, plan.thrusts, forecast=(8, 1.57))
+    thrust = np.negative(forecast_load(forecast_for(SHIP, (8, 1.57)), 0.0))
+    motion = plan.states, plan.thrusts
+    abeam = Plan(plan.certificate, plan.scenario, *motion, forecast=(8, 1.57), thrust=thrust)
     assert "the thrust check" in abeam.reason
 
 
