@@ -47,6 +47,9 @@ results-safety: $(VENV)/.base
 	$(BIN)/python -m benchmarks.fleet
 	$(BIN)/python -m benchmarks.guarantee
 	$(BIN)/python -m benchmarks.safety.shield
+	$(BIN)/python -m benchmarks.safety.combinations episodes
+	$(BIN)/python -m benchmarks.safety.combinations tubes
+	$(BIN)/python -m benchmarks.safety.combinations straight
 	$(BIN)/python -m benchmarks.safety.imperfect episodes
 	$(BIN)/python -m benchmarks.safety.imperfect tubes
 	$(BIN)/python -m benchmarks.safety.no_harm

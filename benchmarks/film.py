@@ -14,9 +14,9 @@ from robust_planner import CertifiedBaseline
 from ship_env import TASKS
 from ship_env.drawing.frame import CLOSE_UP_AREA, MAP_AREA
 
-SEEDS = {"wind": 0, "berth": 0, "maze": 0, "traffic": 1, "imperfect": 3}
+SEEDS = {"wind": 0, "berth": 0, "maze": 0, "traffic": 1, "imperfect": 3, "gale": 0, "failure": 0}
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 120, 100, 1500
-_SIDE, _GAP, _TITLE = 220, 6, 26  # Pixels.
+_SIDE, _GAP, _TITLE = 170, 6, 26  # Pixels.
 
 
 def _sail(env, seed):

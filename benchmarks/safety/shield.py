@@ -35,18 +35,13 @@ POLICIES = RECKLESS | {
     "seeker": goal_seeker,
     "wind/ppo": wind_ppo,
     "baseline": _baseline,
-    "bare baseline": lambda envs, seeds: lambda observations: envs.baseline_action(),
 }
 # For each task: a policy, its wind, and its share of the episodes. Those that plan cost the most.
 _WINDS = ("gusty", "adversarial")
 _CAPABLE = ("baseline", "careful-tracker", "tracker", "wind/ppo")
 _HOSTILE = [(name, "adversarial", 1) for name in RECKLESS]
 RUNS = {
-    "wind": _HOSTILE,
-    **{
-        task: [*_HOSTILE, *(("bare baseline", wind, 1) for wind in _WINDS)]
-        for task in ("gale", "failure")
-    },
+    **dict.fromkeys(("wind", "gale", "failure"), _HOSTILE),
     "berth": [*_HOSTILE, ("tracker", "gusty", 0.2), ("baseline", "gusty", 0.2)],
     "maze": [*_HOSTILE, ("tracker", "gusty", 0.1), ("baseline", "gusty", 0.1)],
     "traffic": [(name, wind, 1) for name in (*RECKLESS, "seeker") for wind in _WINDS],
@@ -105,8 +100,7 @@ def run(task, policy, wind, seeds, shielded=True, **arguments):
     for first in range(0, len(seeds), _SHIPS):
         some = seeds[first : first + _SHIPS]
         envs = make_fleet(task, len(some), wind, **arguments)
-        envs = CertifiedBaseline(envs) if policy.endswith("baseline") else envs
-        shielded &= policy != "bare baseline"
+        envs = CertifiedBaseline(envs) if policy == "baseline" else envs
         parts.append(sail(SafetyShield(envs) if shielded else envs, some, POLICIES[policy]))
         steps += len(some) * parts[-1].steps.max()
     episodes = Episodes(*map(np.concatenate, zip(*parts, strict=True)))
@@ -117,6 +111,7 @@ def main():
     parser = argparse.ArgumentParser("python -m benchmarks.safety.shield", description=__doc__)
     parser.add_argument("--tasks", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=list(POLICIES))
+    parser.add_argument("--winds", nargs="+", choices=_WINDS, default=_WINDS)
     parser.add_argument("--episodes", type=int, default=1000, help="fewer for those that plan")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--bare", action="store_true", help="leave the shield out")
@@ -127,7 +122,7 @@ def main():
     for task in options.tasks:
         SafetyShield(make_fleet(task, 1, "none")).reset(seed=0)  # Proves the tubes, untimed.
         for policy, wind, share in RUNS[task]:
-            if policy in options.policies:
+            if policy in options.policies and wind in options.winds:
                 count = max(round(share * options.episodes), 1)
                 seeds = range(options.first_seed, options.first_seed + count)
                 result, seconds = run(task, policy, wind, seeds, not options.bare)

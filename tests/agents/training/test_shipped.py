@@ -32,3 +32,9 @@ def test_a_shipped_agent_has_the_tuned_recipe_and_sails_as_it_did(task, constrai
         ships = ShipWindVecEnv(16, agent.hold, agent.shielded, **options)
         then = agent.results["validation"]["success"]
         assert validate(agent, ships)["success"] == pytest.approx(then, abs=0.3)
+
+
+def test_the_raw_track_has_all_its_seeds():
+    assert all(len(shipped_agents(task)["ppo-raw"]) == 3 for task in TASKS)
+    for task in ("wind", "berth", "traffic"):
+        assert list(map(len, shipped_agents(task, constrained=True).values())) == [5] * 6
