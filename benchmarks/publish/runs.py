@@ -58,7 +58,8 @@ RUNS = {
     "--policies full-throttle+cbf steer-at-the-rocks+cbf",
     "past-the-bound": "--episodes 25 --wind gusty adversarial --wind-scale 1.25 1.5 2 "
     "--policies baseline margin mpc cbf ppo ppo+shield ppo+cbf",
-    "real-ship": f"{_REAL} --episodes 100 --policies mpc mpc+shield cbf ppo-raw@all",
+    "real-ship": f"{_REAL} --episodes 100 "
+    "--policies mpc mpc@cautious mpc+shield mpc@cautious+shield cbf ppo-raw@all",
     "real-variants": f"{_REAL} --episodes 30 "
     f"--policies baseline-refined {_SETTINGS} vo reactive ppo-raw@all+shield",
     "real-baseline": f"{_REAL} --episodes 1000 --policies baseline",
@@ -67,7 +68,7 @@ RUNS = {
     },
     "ratings": f"{_FORCES} --episodes 50 --policies mpc@cautious mpc cbf@cautious cbf",
     "ratings-certified": f"{_FORCES} --episodes 20 "
-    "--policies baseline mpc+shield ppo-raw ppo-raw+shield",
+    "--policies baseline mpc@cautious+shield ppo-raw ppo-raw+shield",
     "otter": "--ship otter --episodes 100 --policies mpc",
     "radar": "--task traffic --episodes 25 --policies baseline-radar",
     "imazu": f"--scenario imazu --episodes 1 --policies {_AMONG_VESSELS}",

@@ -17,9 +17,16 @@ PICTURE = ROOT / "docs" / "images" / "score-collisions.png"
 _TABLE = re.compile(r"(?ms)^(<!-- table ([\w-]+) -->\n).*?^(<!-- end -->)$")
 _RULES = {"8d": "8(d)", "14": "14", "15": "15", "17c": "17(c)"}
 _SETTINGS = [name for members in FAMILIES.values() for name in members]
-_CERTIFIED = ["baseline", "baseline-refined", "mpc+shield", "ppo-shielded", "ppo+shield"]
+_CERTIFIED = [
+    "baseline",
+    "baseline-refined",
+    "mpc+shield",
+    "mpc@cautious+shield",
+    "ppo-shielded",
+    "ppo+shield",
+]
 _OF_FAMILIES = ("suite", "families", "variants", "quick")
-_OF_REAL_SHIP = ("real-baseline", "real-ship", "real-variants")
+_OF_REAL_SHIP = ("real-baseline", "real-variants", "real-ship")
 _IN_README = {
     **dict.fromkeys(("baseline", "baseline-refined", "mpc+shield", "mpc", "cbf"), "The map"),
     **dict.fromkeys(("reactive", "ppo", "ppo-raw"), "The observation"),
@@ -148,7 +155,9 @@ def _times(runs):
     for block, method, label in _methods(runs, _in_a_task):
         if method["time"] and method["name"] in (
             "mpc",
+            "mpc@cautious",
             "mpc+shield",
+            "mpc@cautious+shield",
             "baseline-refined",
             "baseline",
         ):

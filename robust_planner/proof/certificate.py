@@ -56,14 +56,18 @@ _BRAKING_SHAPES = (
     EnvelopeScale(abeam=1.0, turning=0.5, steering=0.3),
     EnvelopeScale(abeam=0.8, turning=0.2, steering=0.4),
 )
-_BOLD = (  # The same where the thrust is coupled, each with its pace.
-    (0.5, EnvelopeScale(0.55, 0.55, 2.2, 2.3, 0.2)),
-    (0.6, EnvelopeScale(0.85, 0.85, 1.5, 1.45, 0.2)),
-    (0.7, EnvelopeScale(1.0, 1.0, 0.7, 0.6, 0.2)),
-    (0.85, EnvelopeScale(1.0, 1.0, 1.0, 1.0, 0.2)),
-    (1.0, EnvelopeScale(1.0, 1.0, 0.5, 0.4, 0.2)),
-    (1.0, EnvelopeScale(1.15, 1.15, 0.6, 0.5, 0.2)),
+# The same where the thrust is coupled, from slow and nimble to fast: a pace, the factors on speed,
+# sway and yaw rate, and the margins to aim for. They were chosen on validation seeds.
+_BOLD = (
+    (0.5, (0.55, 2.2, 2.3), (WIDEST[0], 2.8)),
+    (0.6, (0.85, 1.5, 1.45), (WIDEST[0], 2.8)),
+    (0.7, (1.0, 0.7, 0.6), (WIDEST[0], 2.8)),
+    (0.85, (1.0, 1.0, 1.0), WIDEST[:1]),
+    (1.0, (1.0, 0.5, 0.4), WIDEST[:1]),
+    (1.0, (1.15, 0.6, 0.5), WIDEST[:1]),
+    (0.5, (0.6, 1.4, 1.4), (2.0,)),
 )
+_BOLD_STEERING = 0.2
 _TIGHTER = 0.7  # Of a margin: a tube that is no narrower than this is not worth a search.
 _FAST_ENOUGH = 0.95  # Of the speed limit.
 
@@ -446,9 +450,21 @@ def reshaped(own: Certificate, shape: EnvelopeScale) -> Certificate | None:
     return _varied(own, **own.choices, envelope=shape._replace(ahead=math.inf))
 
 
+def _bolder(own: Certificate) -> tuple[Certificate, ...]:
+    """`roomier` for a coupled thrust, with gains of their own. The widest come first."""
+    wanted = [(widest, pace, shape) for pace, shape, margins in _BOLD for widest in margins]
+    found = []
+    for widest, pace, (speed, abeam, turning) in sorted(wanted, key=lambda each: -each[0]):
+        shape = EnvelopeScale(speed, speed, abeam, turning, _BOLD_STEERING)
+        other = _varied(own, pace=pace, envelope=shape, widest=widest)
+        if other and (other.velocity > own.velocity)[1].any():
+            found.append(other)
+    return tuple(found)
+
+
 @functools.lru_cache(maxsize=64)
 def roomier(certificate: Certificate) -> tuple[Certificate, ...]:
-    """Certificates with the same gains, whose envelopes hold velocities that this one's does not.
+    """Certificates whose envelopes hold velocities that this one's does not.
 
     Each is as fast astern as ahead, and leaves less thrust. An imperfect ship has several, which
     trade turning for speed. With a forecast, they hold only at the headings that spare the thrust.
@@ -461,10 +477,7 @@ def roomier(certificate: Certificate) -> tuple[Certificate, ...]:
                 return (_design(ship, certificate.wind_scale, gains, scale),)
         return ()
     if certificate.budget.coupled:
-        others = (_varied(certificate, pace=pace, envelope=shape) for pace, shape in _BOLD)
-        return tuple(
-            each for each in others if each and (each.velocity > certificate.velocity)[1].any()
-        )
+        return _bolder(certificate)
     for shape in _BRAKING_SHAPES:
         other = reshaped(certificate, shape)
         if other and (not found or other.speed > found[-1].speed):

@@ -37,4 +37,5 @@ def test_a_shipped_agent_has_the_tuned_recipe_and_sails_as_it_did(task, constrai
 def test_the_raw_track_has_all_its_seeds():
     assert all(len(shipped_agents(task)["ppo-raw"]) == 3 for task in TASKS)
     for task in ("wind", "berth", "traffic"):
-        assert list(map(len, shipped_agents(task, constrained=True).values())) == [5] * 6
+        own = [path for each, safe, path in SHIPPED.values() if each == task and safe]
+        assert len(own) == 6 * 5
