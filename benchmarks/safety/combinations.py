@@ -23,8 +23,9 @@ from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Nominal, step_nominal
 from robust_planner.proof.plan import plan_of
 from robust_planner.proof.problem import Problem
-from robust_planner.proof.verifier import check_motion
+from robust_planner.proof.verifier import check_motion, in_envelope
 from ship_env import TASKS, Imperfections, Polygon, Scenario, Vessel
+from ship_env.physics.dynamics import as_state
 from shipwind.conditions.tasks import time_limit
 
 IMPERFECT = {"imperfections": TASKS["imperfect"].imperfections, "wind_scale": 0.25}
@@ -88,13 +89,13 @@ def episodes(seeds, names):
             print_line(name, len(seeds), arrived, sum(each.collided for each in voyages), blocked)
 
 
-def at_the_edge(certificate, steps=700, top=np.inf):
-    """A plan that runs ahead and astern at top speed, and weaves in turn to each side."""
+def at_the_edge(certificate, steps=700, top=np.inf, weave=0.7):
+    """A plan that runs ahead and astern at top speed, and weaves as hard as its thrust allows."""
     forecast = forecast_for(certificate.ship, (certificate.beaufort, 0.0))
     limits = certificate.limits(forecast)
     own, sea = limits.view(np.recarray)[0], Scenario((-4000, -4000, 4000, 4000))
     box, rows, commands = (
-        inside(own, (0.88, 0.6, 0.7)),
+        inside(own, (0.88, 0.85 * weave, weave)),
         np.zeros((steps + 1, ROW)),
         np.zeros((steps, 3)),
     )
@@ -104,6 +105,8 @@ def at_the_edge(certificate, steps=700, top=np.inf):
         aim = way * most, side * box.abeam, -way * side * box.turning
         thrust = kept_inside(own, own.thrust, lead, thrust_towards(own, own.thrust, lead, aim), box)
         step_nominal(own, rows, commands, step, fitted(own, rows[step, 2], thrust))
+        if not in_envelope(own, as_state(rows[step + 1])):
+            return at_the_edge(certificate, steps, top, 0.8 * weave)
     places = range(steps, 0, -20)
     motion = next(
         filter(None, backups_along(limits, sea.map, None, Nominal(rows, commands), places))
