@@ -73,6 +73,8 @@ RUNS = {
     "radar": "--task traffic --episodes 25 --policies baseline-radar",
     "imazu": f"--scenario imazu --episodes 1 --policies {_AMONG_VESSELS}",
     "dnv": "--scenario $DNV --episodes 1 --policies baseline mpc vo ppo",
+    "docking": "--scenario $CHART --traffic $AIS --episodes 100 --policies baseline "
+    "--arrival-distance 2 --arrival-heading 0.052 --arrival-speed 0.2",
     "new-york": "--scenario $CHART --traffic $AIS --episodes 10 --policies baseline",
 }
 

@@ -258,6 +258,7 @@ TABLES = {
     "random-traffic": (_colregs, "suite", "radar", "quick"),
     "imazu": (_colregs, "imazu"),
     "dnv": (_colregs, "dnv"),
+    "docking": (_of(column=_in_a_task), "docking"),
     "new-york": (_colregs, "new-york"),
 }
 
