@@ -27,6 +27,9 @@ _CERTIFIED = [
 ]
 _OF_FAMILIES = ("suite", "families", "variants", "quick")
 _OF_REAL_SHIP = ("real-baseline", "real-variants", "real-ship")
+_RAW = ["ppo-raw", "ppo-raw+shield"]
+_ON_A_REAL_SHIP = [*_SETTINGS, "vo", "reactive", *_CERTIFIED, *_RAW]
+_TIMED = ("mpc", "mpc@cautious", *_CERTIFIED)
 _IN_README = {
     **dict.fromkeys(("baseline", "baseline-refined", "mpc+shield", "mpc", "cbf"), "The map"),
     **dict.fromkeys(("reactive", "ppo", "ppo-raw"), "The observation"),
@@ -132,7 +135,7 @@ def _ranked(runs):
         for block in (*run["overall"], *run["conditions"])
         if (pairs := block["contrasts"])
     ]
-    return lines + ["", f"Pairs that the intervals separate: {', '.join(counts)}."] * bool(counts)
+    return [*lines, "", f"Pairs that the intervals separate: {', '.join(counts)}."]
 
 
 def _ratings(runs):
@@ -153,14 +156,7 @@ def _times(runs):
     }
     rows = {}
     for block, method, label in _methods(runs, _in_a_task):
-        if method["time"] and method["name"] in (
-            "mpc",
-            "mpc@cautious",
-            "mpc+shield",
-            "mpc@cautious+shield",
-            "baseline-refined",
-            "baseline",
-        ):
+        if method["time"] and method["name"] in _TIMED:
             time = method["time"]["mean"]
             figure = (
                 f"{time:.0f} s" if method["name"] == "mpc" else f"{time / own[block['task']]:.2f} ×"
@@ -198,7 +194,7 @@ def draw_families():
     """The report's own plot, of the rows that several runs have on each task."""
     if not (runs := load(*_OF_FAMILIES, *_OF_REAL_SHIP)):
         return
-    shown, conditions = {*_SETTINGS, *_CERTIFIED, "ppo", "ppo-raw", "ppo-raw+shield"}, {}
+    shown, conditions = {*_SETTINGS, *_CERTIFIED, "ppo", *_RAW}, {}
     for block, method, _ in _methods(runs, _in_a_task):
         own = conditions.setdefault(block["task"], block | {"methods": [], "unfit": []})
         others = [each for each in own["methods"] if each["name"] != method["name"]]
@@ -220,7 +216,7 @@ def _of(*names, **options):
 
 
 _SEES = ("Sees",), lambda name: (_IN_README[name],)
-_VARIANTS = "baseline no-tube baseline-sensing ppo ppo+shield ppo+cbf wind/ppo"
+_VARIANTS = "baseline no-tube baseline-sensing ppo ppo+cbf wind/ppo"
 # What makes each table, and the runs that it is made from.
 TABLES = {
     "readme": (
@@ -233,13 +229,13 @@ TABLES = {
     "provenance": (_provenance, *RUNS),
     "suite": (_grid, "suite"),
     "families": (_families, *_OF_FAMILIES),
-    "raw": (_ranked, "raw"),
+    "raw": (_grid, "raw"),
     "constrained": (_ranked, "constrained"),
     "unshielded": (_of("ppo-shielded", "ppo-shielded+unshielded", "ppo"), "suite", "unshielded"),
     "harder": (_harder, "adversarial", "adversarial-rivals", "berth-hard"),
     "learners": (_learners, "suite", "learners"),
     "variants": (_of(*_VARIANTS.split()), "suite", "variants"),
-    "real-ship": (_of(column=_in_a_task), *_OF_REAL_SHIP),
+    "real-ship": (_of(*_ON_A_REAL_SHIP, column=_in_a_task), *_OF_REAL_SHIP),
     "ratings": (_ratings, "ratings", "ratings-certified"),
     "times": (_times, "quick", *_OF_REAL_SHIP),
     "otter": (_of(column=_in_a_task), "otter"),
