@@ -22,6 +22,9 @@ _STEPS = np.array(
         if i * i + j * j in STEP_LENGTHS
     ]
 )
+_HALVES = np.trunc(_STEPS / 2).astype(int)
+_MASKS = np.arange(2 ** len(_STEPS))
+_LOWEST_BIT = np.log2(np.maximum(_MASKS & -_MASKS, 1)).astype(np.uint8)
 _CHUNK = 24  # Nodes. A long piece is stamped in parts, to skip the corners of its box.
 
 
@@ -81,15 +84,20 @@ def _spread(
     while is_open(queue):
         entry = pop(queue)
         node = entry.item
-        if entry.cost > distance[node]:
+        if entry.cost > distance[np.uint64(node)]:
             continue
-        cost = entry.cost + UNIT * tolls[node]
+        cost = entry.cost + UNIT * tolls[np.uint64(node)]
+        shorter = 0  # A bit for each step that gives a shorter walk. A branch for each is slower.
         for k in range(len(_STEPS)):
+            other = node + _STEPS[k, 0] * columns + _STEPS[k, 1]
+            shorter |= (cost + _STEPS[k, 2] < distance[np.uint64(other)]) << k
+        while shorter:
+            k = _LOWEST_BIT[np.uint64(shorter)]
+            shorter &= shorter - 1
             other, reached = node + _STEPS[k, 0] * columns + _STEPS[k, 1], cost + _STEPS[k, 2]
-            if reached < distance[np.uint64(other)]:
-                between = int(_STEPS[k, 0] / 2) * columns + int(_STEPS[k, 1] / 2)
-                if not leaps and max(distance[node + between], distance[other - between]) < 0:
-                    continue
+            between = _HALVES[k, 0] * columns + _HALVES[k, 1]
+            passed = distance[np.uint64(node + between)], distance[np.uint64(other - between)]
+            if leaps or max(passed) >= 0:
                 distance[np.uint64(other)] = reached
                 push(queue, reached // UNIT, other, as_int(0), reached)
 

@@ -92,14 +92,15 @@ def obstacle_from_dict(data: Any) -> Obstacle:
     raise InputError(f"An obstacle must have either 'circle' or 'polygon', not {list(data)}.")
 
 
+_SPACED_BITS = np.array([int(f"{cell:b}", 4) for cell in range(1024)])
+
+
 def _z_order(obstacles: Sequence[Obstacle]) -> Array:
     """An order in which obstacles that follow each other lie near each other."""
     points = np.array([(o.x, o.y) if isinstance(o, Circle) else o.outline[0] for o in obstacles])
     spread = np.maximum(np.ptp(points, axis=0), 1e-9)
     cells = ((points - points.min(axis=0)) / spread * 1023).astype(np.int64)
-    bits = np.arange(10)
-    interleaved = ((cells[:, :, None] >> bits) & 1) << (2 * bits + np.arange(2)[:, None])
-    return np.argsort(interleaved.sum(axis=(1, 2)), kind="stable")
+    return np.asarray(_SPACED_BITS[cells] @ (1, 2)).argsort(kind="stable")
 
 
 def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
