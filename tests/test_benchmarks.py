@@ -25,7 +25,7 @@ def test_a_published_table_is_made_from_those_of_its_runs_that_are_there(tmp_pat
 
     monkeypatch.setattr(runs, "PUBLISHED", tmp_path)
     summary = ROOT / "tests" / "agents" / "comparison" / "sample-3" / "summary.json"
-    for name in ("suite", "raw"):
+    for name in ("suite", "constrained"):
         shutil.copy(summary, tmp_path / f"{name}.json")
     page = "".join(path.read_text(encoding="utf-8") for path in tables.PAGES)
     assert set(re.findall(r"<!-- table (\S+)", page)) == tables.TABLES.keys()

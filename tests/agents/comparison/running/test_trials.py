@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from robust_planner import NoCertificate
-from ship_env import InputError, Scenario, Task
+from ship_env import InputError, Scenario, Task, progress
 from shipwind import Conditions, Driver, Misfit, Results, play, shipped_agents
 from shipwind.comparison.reports import layout
 from shipwind.comparison.running.episodes import Runner
@@ -152,6 +152,7 @@ def test_steering_at_the_rocks_reads_only_the_rays():
 
 
 def test_a_slow_stage_says_what_it_is_doing(run, monkeypatch, caplog):
-    monkeypatch.setattr("ship_env.progress.PATIENCE", 0.01)
+    monkeypatch.setattr(progress, "PATIENCE", 0.01)
+    progress._say.cache_clear()  # A slow test before this one may have said it.
     run([lambda _: time.sleep(0.5) or [0, 0, 0]], 1, max_steps=1)
     assert "Trying each policy on one episode." in caplog.messages

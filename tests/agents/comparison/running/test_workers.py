@@ -61,6 +61,8 @@ def start():
     def start(*arguments, **options):
         command = [sys.executable, "-m", *map(str, arguments)]
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         started.append(subprocess.Popen(command, start_new_session=True, text=True, **options))
         return started[-1]
 
