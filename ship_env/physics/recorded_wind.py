@@ -17,7 +17,7 @@ from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_keys, finite_array, number, require_keys, show, whole
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.windage import Windage, speed_at_bound
-from ship_env.readers.moments import check_offset, moment, show_time, to_seconds
+from ship_env.readers.moments import moment, show_time, to_seconds
 from ship_env.readers.report import Mask, asking
 from ship_env.readers.wind.record import FLAGS, Codes, Readings, WindArguments, WindReport
 from ship_env.storage import check_format, naming
@@ -128,10 +128,8 @@ class RecordedWind:
         """
         from ship_env.readers.wind.reader import read_wind  # It loads pandas.
 
-        given = WindArguments(
-            *(time, speed, direction, unit, station, zone, date_order, time_unit, direction_unit),
-            *(east, north, missing, suspect, bad_flags, height, declination),
-        )
+        arguments = locals()
+        given = WindArguments(**{name: arguments[name] for name in vars(WindArguments())})
         with naming(path), asking(FLAGS):
             readings, account = read_wind(path, given)
             wind = cls(readings, Path(path).name, start, account)
@@ -157,16 +155,14 @@ class RecordedWind:
         return self._times[-1]
 
     def _settle_start(self, start: Any) -> float:
-        given = moment("start", start)
-        offset = to_seconds(given)
-        if isinstance(given, datetime):
+        if isinstance(offset := moment("start", start), datetime):
             if self._epoch is None:
                 raise InputError(
                     "The record has no certain dates, so give start in seconds, or date_order "
                     "where its date may have the day or the month first."
                 )
-            check_offset("start", given, self.account is None or self.account.in_utc)
-            offset -= self._epoch
+            in_utc = self.account is None or self.account.in_utc
+            offset = to_seconds("start", offset, in_utc) - self._epoch
         if not 0 <= offset <= self.duration:
             raise InputError(
                 f"start {show(str(start))} is outside the record, which runs from "
@@ -194,21 +190,18 @@ class RecordedWind:
         firsts, lasts = times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
         start, lengths = self.start, lasts - firsts
 
-        def draw(room: Floats) -> float:
+        def draw(room: Floats) -> tuple[float, int]:
+            """A time within the first `room` seconds of any stretch, and that stretch."""
             before = np.cumsum(np.append(0.0, room))
             drawn = generator.uniform(0.0, before[-1])
-            own = min(np.searchsorted(before, drawn, "right"), len(room)) - 1
-            return float(firsts[own] + (drawn - before[own]))
+            own = min(int(np.searchsorted(before, drawn, "right")), len(room)) - 1
+            return float(firsts[own] + (drawn - before[own])), own
 
-        def stretch(start: float) -> tuple[float, float]:
-            own = np.searchsorted(firsts, start, "right") - 1
-            return float(firsts[own]), float(lasts[own])
-
-        if start is None:
-            start = draw(lengths)
-            if stretch(start)[1] < start + _AHEAD and lengths.max() >= 2 * _AHEAD:
-                start = draw(np.maximum(lengths - _AHEAD, 0))
-        episode.start, episode._stretch, episode._windage = start, stretch(start), Windage(ship)
+        start, own = draw(lengths) if start is None else (start, bisect.bisect(firsts, start) - 1)
+        if self.start is None and lasts[own] < start + _AHEAD and lengths.max() >= 2 * _AHEAD:
+            start, own = draw(np.maximum(lengths - _AHEAD, 0))
+        episode.start, episode._windage = start, Windage(ship)
+        episode._stretch = float(firsts[own]), float(lasts[own])
         return episode
 
     def velocity(self, time: float) -> tuple[float, float]:
@@ -217,10 +210,8 @@ class RecordedWind:
         speed, angle = speeds[0], towards[0]
         if len(times) > 1:
             first, last = self._stretch or (0.0, times[-1])
-            moment = time + (self.start or 0.0) - first
-            moment = first + (
-                abs(math.remainder(moment, 2 * (last - first))) if last > first else 0
-            )
+            elapsed, span = time + (self.start or 0.0) - first, last - first
+            moment = first + (abs(math.remainder(elapsed, 2 * span)) if span else 0)
             i = bisect.bisect_right(times, moment, 1, len(times) - 1) - 1
             share = (moment - times[i]) / (times[i + 1] - times[i])
             speed = speeds[i] + share * (speeds[i + 1] - speeds[i])
@@ -231,9 +222,8 @@ class RecordedWind:
         """The body-frame load in N, N and N·m on a ship in the state (x, y, ψ, u, v, r)."""
         _, _, psi, u, v, _ = np.asarray(state).tolist()
         (east, north), cos, sin = self.velocity(time), math.cos(psi), math.sin(psi)
-        return np.array(
-            self._windage.load(cos * east + sin * north - u, cos * north - sin * east - v)
-        )
+        ahead, to_port = cos * east + sin * north - u, cos * north - sin * east - v
+        return np.array(self._windage.load(ahead, to_port))
 
     def share_over_bound(self, ship: Ship = SUPPLY_VESSEL, wind_scale: float = 1.0) -> float:
         """The share of readings whose load exceeds the bound, at rest at the worst heading."""
@@ -287,11 +277,10 @@ class RecordedWind:
         check_format("wind record", data, FORMAT)
         check_keys("wind record key", data, _KEYS)
         require_keys("wind record", data, _KEYS)
-        if not (
-            isinstance(data["times"], list) and data["times"] and isinstance(data["name"], str)
-        ):
+        count = len(data["times"]) if isinstance(data["times"], list) else 0
+        if not (count and isinstance(data["name"], str)):
             raise InputError(f"A wind record needs a name and a list of times, not {show(data)}.")
-        times, speeds, towards = (finite_array(k, data[k], (len(data["times"]),)) for k in _COLUMNS)
+        times, speeds, towards = (finite_array(key, data[key], (count,)) for key in _COLUMNS)
         if times[0] != 0 or (np.diff(times) <= 0).any() or (speeds < 0).any():
             raise InputError("A wind record's times must rise from 0, and no speed may be below 0.")
         missing = whole("missing", data["missing"], 0)

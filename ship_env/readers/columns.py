@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,10 +76,11 @@ def to_number(cell: str, unit: str = "") -> float:
     return value
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """The name, the unit from the row below it, the cells as written, and each cell's line."""
+    """Its place, its name, the unit from the row below, the cells as written, and their lines."""
 
+    index: int
     name: str
     unit: str
     cells: Array
@@ -99,6 +100,10 @@ class Column:
     def label(self) -> str:
         """The plain name and unit, with the words of `windSpeed` set apart."""
         return plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{self.name} {self.unit}"))
+
+    @property
+    def unitless(self) -> "Column":
+        return replace(self, unit="")
 
     @property
     def has_numbers(self) -> bool:
@@ -148,31 +153,32 @@ class Column:
         return self.map(lambda cell: bool(test(cell))) > 0
 
     def numbers(self, unit: str = "", read: Callable[[str], float] | None = None) -> Floats:
-        """The values, with NaN for each missing one.
-
-        Args:
-            unit: as in `to_number`.
-            read: takes its place, in a column that holds more than plain numbers.
-        """
+        """The values, or NaN. Unless all are plain, `read` or else `to_number` takes each cell."""
         with contextlib.suppress(ValueError, OverflowError), np.errstate(over="ignore"):
             if np.isfinite(values := self.cells.astype(float)).all():
                 return values
         return self.map(read or (lambda cell: to_number(cell, unit)))
 
 
-BLANK = Column("", "", np.empty(0, object), np.empty(0, int))  # In the place of one that is taken.
+Columns = Sequence[Column]
+BLANK = Column(-1, "", "", np.empty(0, object), np.empty(0, int))
 
 
-def called(columns: Sequence[Column], pattern: str | None) -> list[int]:
+def without(columns: Columns, taken: Collection[Column | None]) -> list[Column]:
+    """With `BLANK` for those that are taken, so that the others keep their places."""
+    return [BLANK if each in taken else each for each in columns]
+
+
+def called(columns: Columns, pattern: str | None) -> list[Column]:
     """The columns whose whole stem matches a pattern."""
-    return [i for i, each in enumerate(columns) if pattern and re.fullmatch(pattern, each.stem)]
+    return [each for each in columns if pattern and re.fullmatch(pattern, each.stem)]
 
 
-def named(columns: Sequence[Column], role: str, name: str) -> list[int]:
+def named(columns: Columns, role: str, name: str) -> list[Column]:
     """The columns that a user means by a name, which may lack its capitals and its unit."""
     wanted = plain(name).lstrip("# ")
-    found = [index for index, each in enumerate(columns) if plain(each.name) == wanted]
-    if found := found or called(columns, re.escape(wanted)):
+    exact = [each for each in columns if plain(each.name) == wanted]
+    if found := exact or called(columns, re.escape(wanted)):
         return found
     names = [column.name for column in columns if column.name]
     hint = "" if name.isascii() else " If these are garbled, save the file as UTF-8."

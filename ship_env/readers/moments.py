@@ -1,12 +1,22 @@
 """A moment of a record, as users type it and as they are shown it. It loads no pandas."""
 
 import contextlib
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
 from ship_env.errors import InputError, number, show
 from ship_env.readers.report import Question, either
+
+
+@dataclass(frozen=True)
+class TimeArguments:
+    """`RecordedWind.load` documents the fields."""
+
+    zone: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
 
 
 def moment(name: str, given: object) -> datetime | float:
@@ -20,18 +30,14 @@ def moment(name: str, given: object) -> datetime | float:
     raise InputError(f"{name} must be seconds, or like '2016-03-10 06:00', not {show(given)}.")
 
 
-def to_seconds(given: datetime | float) -> float:
-    """A date counts from 1970, in UTC unless it has an offset."""
-    if isinstance(given, datetime):
-        return given.replace(tzinfo=given.tzinfo or UTC).timestamp()
-    return given
-
-
-def check_offset(name: str, given: datetime | float, in_utc: bool) -> None:
-    """Ask for the zone where only that could place a moment on the file's clock."""
-    if isinstance(given, datetime) and given.utcoffset() and not in_utc:
+def to_seconds(name: str, given: datetime | float, in_utc: bool = True) -> float:
+    """A date counts from 1970. It may have an offset only where the record is `in_utc`."""
+    if not isinstance(given, datetime):
+        return given
+    if given.utcoffset() and not in_utc:
         cause = f"{name} has an offset, and the file's zone is not known."
         raise Question(cause, *either("zone", (str(given.tzinfo), "UTC")))
+    return given.replace(tzinfo=given.tzinfo or UTC).timestamp()
 
 
 def show_time(seconds: float, in_utc: bool = False) -> str:

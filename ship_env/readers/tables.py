@@ -15,7 +15,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -58,7 +58,8 @@ _DAMAGE = (
     *(EOFError, OSError, RuntimeError, NotImplementedError),
 )
 
-Recogniser = Callable[[Sequence[str]], bool]
+Patterns = Sequence[re.Pattern[str]]
+Recogniser = Callable[[Sequence[str]], object]
 
 
 class _Zstandard(io.RawIOBase):
@@ -95,39 +96,25 @@ def _only_table(names: Sequence[str]) -> str:
     return tables[0]
 
 
-def _unzip(file: IO[bytes]) -> IO[bytes]:
-    archive = zipfile.ZipFile(file)
-    return archive.open(_only_table(archive.namelist()))
-
-
-def _untar(file: IO[bytes]) -> Any:
-    archive = tarfile.TarFile.open(fileobj=file)
-    return archive.extractfile(_only_table([each.name for each in archive if each.isfile()]))
-
-
-# By how each kind of compressed file begins.
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"PK\x03\x04": _unzip,
-    b"\x1f\x8b": gzip.open,
-    b"\x28\xb5\x2f\xfd": _Zstandard,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+def _unpacked(file: io.BufferedReader, name: str) -> Any:
+    if re.search(r"\.tar(\.\w+)?$", name.lower()):
+        tar = tarfile.TarFile.open(fileobj=file)
+        return tar.extractfile(_only_table([each.name for each in tar if each.isfile()]))
+    if (head := file.peek()).startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(file)
+        return archive.open(_only_table(archive.namelist()))
+    streams: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+    streams[b"\x28\xb5\x2f\xfd"] = _Zstandard
+    return next((stream(file) for start, stream in streams.items() if head.startswith(start)), file)
 
 
 def text_blocks(path: str | Path) -> Generator[list[str], None, None]:
     """The lines of a file, which may be compressed. The last is empty after a final newline."""
     with Path(path).open("rb") as file:
-        unpack = next((u for start, u in _UNPACKERS.items() if file.peek().startswith(start)), None)
-        unpack = _untar if re.search(r"\.tar(\.\w+)?$", str(path).lower()) else unpack
         try:
-            stream: Any = unpack(file) if unpack else file
-            with io.BufferedReader(stream, _BLOCK) as unpacked:
-                yield from _blocks(unpacked)
+            yield from _blocks(io.BufferedReader(_unpacked(file, str(path)), _BLOCK))
         except _DAMAGE as error:
-            if unpack is None:
-                raise
-            raise FileFormatError(f"The archive is truncated or damaged: {show(error)}.") from None
+            raise FileFormatError(f"The file is truncated or damaged: {show(error)}.") from None
 
 
 def _blocks(file: io.BufferedReader) -> Iterator[list[str]]:
@@ -226,9 +213,7 @@ def _are_alike(names: Sequence[str], others: Sequence[str]) -> bool:
     return 2 * len(shared) > max(len(names), len(others))
 
 
-def _find_header(
-    head: Sequence[str], expected: Sequence[re.Pattern[str]], known: Recogniser
-) -> tuple[str, Row]:
+def _find_header(head: Sequence[str], expected: Patterns, known: Recogniser) -> tuple[str, Row]:
     """The separator and the row that name the most of what is expected, above rows of numbers."""
     found = []
     for preference, separator in enumerate(_SEPARATORS):
@@ -246,7 +231,7 @@ def _find_header(
             names = [plain(name) for name in _names_in(row, separator)]
             matches = [{name for name in names if pattern.search(name)} for pattern in expected]
             count = min(sum(map(bool, matches)), len(set().union(*matches)))
-            familiar = known(list(map(stem, names)))
+            familiar = bool(known(list(map(stem, names))))
             if familiar or count or (fitting and not numeric[index]):
                 rank = (familiar, bool(below), count, 2 * fitting > len(below), -preference, index)
                 found.append((rank, separator, row, below[0].line if below else len(head)))
@@ -279,12 +264,7 @@ class Table:
         remarks: how many lines of comments and totals were among the rows read so far.
     """
 
-    def __init__(
-        self,
-        blocks: Iterable[list[str]],
-        expected: Sequence[re.Pattern[str]],
-        known: Recogniser = lambda names: False,
-    ) -> None:
+    def __init__(self, blocks: Iterable[list[str]], expected: Patterns, known: Recogniser) -> None:
         self._known, self._blocks, self.remarks = known, iter(blocks), 0
         lines, size = list[str](), 0
         while size < _LONGEST_LINE and (block := next(self._blocks, None)) is not None:
@@ -317,7 +297,7 @@ class Table:
             cells[index, : len(row.cells)] = row.cells[: self.width]
         numbers = np.array([row.line for row in rows], int)
         self.preview = [
-            Column("".join(self.names[i : i + 1]), "".join(units[i : i + 1]), each, numbers)
+            Column(i, "".join(self.names[i : i + 1]), "".join(units[i : i + 1]), each, numbers)
             for i, each in enumerate(cells.T)
         ]
         if not rows and not any(map(str.strip, lines[len(head) :])):
@@ -338,8 +318,8 @@ class Table:
         )
         return next((each[1] for each in found if each), "")
 
-    def chunks(self, indices: Sequence[int], spare: int = 0) -> Iterator[list[Column]]:
-        """These columns, for one stretch of rows after another.
+    def chunks(self, wanted: Collection[Column], spare: int = 0) -> Iterator[list[Column]]:
+        """These columns of the preview, for one stretch of rows after another.
 
         Args:
             spare: for a table that gained a column at its end part of the way down: 1 if the
@@ -347,7 +327,7 @@ class Table:
         """
         lines, self._unread = self._unread, []
         for block in self._blocks:
-            yield from self._parse(lines[:-_FOOT_LINES], indices, spare)
+            yield from self._parse(lines[:-_FOOT_LINES], wanted, spare)
             lines = lines[-_FOOT_LINES:] + block
         last = split_line(lines[-1], self.separator, self._line + len(lines) - 1)
         while lines and self._is_footer(row := split_line(lines[-1], self.separator)):
@@ -355,45 +335,42 @@ class Table:
             last = last._replace(cells=[])
             lines.pop()
         if last.cells and last.width < len(self.names) + min(spare, 0) and not _is_remark(last):
-            raise self._wrong_width(last.line, last.width, " The file looks truncated.")
-        yield from self._parse(lines, indices, spare)
+            counts = f"{last.width} values under {len(self.names)} names"
+            raise FileFormatError(f"Line {last.line} has {counts}. The file looks truncated.")
+        yield from self._parse(lines, wanted, spare)
 
-    def read(self, indices: Sequence[int], spare: int = 0) -> list[Column]:
+    def read(self, wanted: Collection[Column], spare: int = 0) -> list[Column]:
         """The same columns whole, in a quarter of the memory that Python's strings take."""
         text, numbers = np.dtypes.StringDType(), [np.empty(0, int)]
-        parts: list[list[Array]] = [[np.empty(0, text)] for _ in indices]
-        for chunk in self.chunks(indices, spare):
+        parts: list[list[Array]] = [[np.empty(0, text)] for _ in wanted]
+        for chunk in self.chunks(wanted, spare):
             numbers.append(chunk[0].lines)
             for part, column in zip(parts, chunk, strict=True):
                 part.append(column.cells.astype(text))
         lines = np.concatenate(numbers)
-        return [
-            replace(self.preview[index], cells=np.concatenate(parts.pop(0)), lines=lines)
-            for index in indices
-        ]
+        return [replace(each, cells=np.concatenate(parts.pop(0)), lines=lines) for each in wanted]
 
-    def _parse(self, lines: list[str], wanted: Sequence[int], spare: int) -> Iterator[list[Column]]:
+    def _parse(self, lines: list[str], wanted: Collection[Column], spare: int) -> Iterator[Any]:
         mark, first = self.separator, self._line
         self._line += len(lines)
         starts = {*(cells[0] for cells in self._repeats), *map(plain, self.names[:50])} - {""}
         names = "|".join(map(re.escape, starts))
         unusual = re.compile(rf"#|//|``|[-=:](?![.,]?\d)|(?:{names})(?!\w)", re.IGNORECASE).match
-        blank, kept = f' \t"{mark}', []
+        blank, width, kept = f' \t"{mark}', self.width, []
         for index, line in enumerate(lines):
             if bare := line.strip(blank):
                 # Between blanks, nothing marks where a cell is missing.
-                fits = line.count(mark) < self.width if mark != BLANKS else self._fills(line)
+                fits = line.count(mark) < width if mark != BLANKS else len(line.split()) == width
                 if (fits and not unusual(bare)) or self._is_row(line, first + index, spare):
                     kept.append(index)
         if not kept:
             return
-        header = mark.join(map(str, range(self.width)))
-        rows = [lines[index] for index in kept]
+        header, rows = mark.join(map(str, range(width))), [lines[index] for index in kept]
         with contextlib.suppress(pd.errors.ParserError):
             frame = pd.read_csv(
                 io.BytesIO("\n".join([header, *rows]).encode()),
                 sep=r"\s+" if mark == BLANKS else mark,
-                usecols=sorted(set(wanted)),
+                usecols=sorted({each.index for each in wanted}),
                 index_col=False,
                 dtype=object,
                 na_filter=False,
@@ -401,14 +378,11 @@ class Table:
                 low_memory=False,
             )
             if len(frame) == len(rows):
-                numbers, cells = first + np.array(kept), (frame[str(i)].to_numpy() for i in wanted)
-                yield [replace(self.preview[i], cells=next(cells), lines=numbers) for i in wanted]
+                numbers, cells = first + np.array(kept), (frame[str(c.index)] for c in wanted)
+                yield [replace(c, cells=next(cells).to_numpy(), lines=numbers) for c in wanted]
                 return
         index = next((i for i in kept if lines[i].count('"') % 2), kept[0])
         raise FileFormatError(f"Line {first + index}: a cell has no end. Is a quote left open?")
-
-    def _fills(self, line: str) -> bool:
-        return len(line.split()) == self.width
 
     def _is_row(self, line: str, number: int, spare: int) -> bool:
         """Of a line that is unlike a row. It is refused if its cells do not match the names."""
@@ -435,17 +409,13 @@ class Table:
             ",": " With decimal commas, separate the values by semicolons.",
             BLANKS: " Where names or values hold spaces or are empty, separate them by commas.",
         }
-        raise self._wrong_width(number, count, hints.get(self.separator, ""))
-
-    def _wrong_width(self, line: int, count: int, hint: str) -> FileFormatError:
-        names = len(self.names)
-        return FileFormatError(f"Line {line} has {count} values under {names} names.{hint}")
+        counts = f"{count} values under {len(self.names)} names"
+        raise FileFormatError(f"Line {number} has {counts}.{hints.get(self.separator, '')}")
 
     def _is_other_header(self, row: Row) -> bool:
         """Whether a row is a further header that may change what the columns below it mean."""
-        ours, theirs = (
-            list(map(plain, names)) for names in (self.names, _names_in(row, self.separator))
-        )
+        ours = list(map(plain, self.names))
+        theirs = list(map(plain, _names_in(row, self.separator)))
         if ours == theirs or not _are_alike(theirs, ours):
             return False
         renamed = len(ours) == len(theirs) and all(
@@ -468,9 +438,7 @@ class Table:
 
 
 @contextlib.contextmanager
-def open_table(
-    path: str | Path, expected: Sequence[re.Pattern[str]], known: Recogniser = lambda names: False
-) -> Iterator[Table]:
+def open_table(path: str | Path, expected: Patterns, known: Recogniser) -> Iterator[Table]:
     """The table in a file, which may be compressed. `Table` documents the other arguments."""
     with contextlib.closing(text_blocks(path)) as blocks:
         yield Table(blocks, expected, known)

@@ -2,9 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,14 @@ import numpy as np
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_choice, show
 from ship_env.readers import dates, zones
-from ship_env.readers.columns import Column, called, uncounted, word
+from ship_env.readers.columns import Column, Columns, called, uncounted, word
 from ship_env.readers.dates import ORDERS, midnights
+from ship_env.readers.moments import TimeArguments
 from ship_env.readers.report import Mask, ReadReport, either
 from ship_env.readers.zones import DAY, HOUR, ZONES, find_zone
 
-TimeParts = dict[str, int]  # The index of the column for each part of a time.
+# The column for each part of a time. A "time" is the whole, and needs only its `companions`.
+TimeParts = dict[str, Column]
 
 YEAR = "yy|yyyy|yr|year"
 _HHMM = "hhmm|hrmn|hr/mn|hour[ _/]?min(ute)?"
@@ -59,43 +60,43 @@ def _is_date(column: Column) -> bool:
     return named and not any(re.search(r":|\d{9}|\d{8}\D\d", cell) for cell in cells)
 
 
-def time_parts(columns: Sequence[Column]) -> TimeParts:
+def time_parts(columns: Columns) -> TimeParts:
     """The columns that give a day, and those that give a time of it. Without a day, nothing."""
-    stems = [column.stem for column in columns]
-    for first in called(columns, YEAR):
-        fits = map(re.fullmatch, _FIELDS.values(), stems[first:])
+    for year in called(columns, YEAR):
+        row = columns[year.index :]
+        fits = map(re.fullmatch, _FIELDS.values(), (each.stem for each in row))
         if (count := len(list(itertools.takewhile(bool, fits)))) >= 4:
-            return dict(zip(_FIELDS, range(first, first + count), strict=False))
+            return dict(zip(_FIELDS, row[:count], strict=False))
     names = _FIELDS | {"day of year": _DAY_OF_YEAR, "time": f"time|{zones.ABBREVIATIONS}"}
     found = {part: called(columns, pattern) for part, pattern in names.items()}
     found["minute"] = called(columns, "mn|mi|min|minute") or [
-        hour + 1 for hour in found["clock"] if hour + 1 in found["minute"]
+        each for hour in found["clock"] for each in found["minute"] if each.index == hour.index + 1
     ]
-    found["date"] = [index for index, column in enumerate(columns) if _is_date(column)]
-    one = {part: indices[0] for part, indices in found.items() if len(indices) == 1}
+    found["date"] = list(filter(_is_date, columns))
+    one = {part: each[0] for part, each in found.items() if len(each) == 1}
     ways = (["date"], ["year", "month", "day"], ["year", "day of year"])
     parts = {part: one[part] for part in next((w for w in ways if one.keys() >= {*w}), [])}
-    clocks = [i for i, each in enumerate(columns) if re.match(r"\d\d?:\d\d", each.first())]
+    clocks = [each for each in columns if re.match(r"\d\d?:\d\d", each.first())]
     if len(clocks) > 1:  # The others may be the times of a gust or of sunrise.
-        clocks = [index for index in clocks if index in (one.get("clock"), one.get("time"))]
+        clocks = [each for each in clocks if each in (one.get("clock"), one.get("time"))]
     if len(clocks) == 1:
         one = {"clock": clocks[0]}
-    elif "time" in one and _stated_unit(columns[one["time"]]) in (None, "hhmm", "hhmmss"):
+    elif "time" in one and _stated_unit(one["time"]) in (None, "hhmm", "hhmmss"):
         # With another unit, it is elapsed time, which needs no date.
-        is_digits = re.fullmatch(r"\d{1,6}([.,]\d+)?", columns[one["time"]].first())
+        is_digits = re.fullmatch(r"\d{1,6}([.,]\d+)?", one["time"].first())
         one = {"clock": one["time"]} | one if is_digits else one
     of_day = itertools.takewhile(one.__contains__, ("clock", "minute", "second"))
     return parts and parts | {part: one[part] for part in of_day}
 
 
-def companions(columns: Sequence[Column]) -> TimeParts:
+def companions(columns: Columns) -> TimeParts:
     """The column that holds AM and PM, and the one with each row's zone, where there are."""
-    halves = ({*itertools.islice(column.filled(), 9)} for column in columns)
+    halves = {"am", "pm", "a.m.", "p.m."}
     found = {
-        "half": [i for i, each in enumerate(halves) if each & {"am", "pm", "a.m.", "p.m."}],
+        "half": [each for each in columns if halves & {*itertools.islice(each.filled(), 9)}],
         "zone": called(columns, "time[ _]?zone|tz|tz_cd|(utc|gmt|tz)[ _]?offset"),
     }
-    return {part: indices[0] for part, indices in found.items() if indices}
+    return {part: each[0] for part, each in found.items() if each}
 
 
 def _stated_unit(column: Column) -> str | None:
@@ -141,25 +142,6 @@ class Times(NamedTuple):
     in_utc: Mask | bool = False  # The rows that state their zone.
 
 
-class TimeArguments(NamedTuple):
-    """`RecordedWind.load` documents the fields."""
-
-    zone: str | None = None
-    date_order: str | None = None
-    time_unit: str | None = None
-
-    def check(self) -> None:
-        if self.date_order is not None:
-            check_choice("date_order", self.date_order, ORDERS)
-        if self.time_unit is not None:
-            check_choice("time_unit", self.time_unit, _UNITS)
-        if self.zone is not None and not (isinstance(self.zone, str) and find_zone(self.zone)):
-            raise InputError(
-                f"Unknown zone {show(self.zone)}. Give a name such as 'Europe/Oslo', an offset "
-                "such as '-05:00', or 'UTC'."
-            )
-
-
 class Clock:
     """Reads the times of one stretch of rows after another by the same rules, and reports how.
 
@@ -180,22 +162,24 @@ class Clock:
         published: Published,
         series: bool = False,
     ) -> None:
-        given.check()
+        if given.date_order is not None:
+            check_choice("date_order", given.date_order, ORDERS)
+        if given.time_unit is not None:
+            check_choice("time_unit", given.time_unit, _UNITS)
+        zone = find_zone(given.zone) if isinstance(given.zone, str) else None
+        if zone is None and given.zone is not None:
+            raise InputError(
+                f"Unknown zone {show(given.zone)}. Give a name such as 'Europe/Oslo', an offset "
+                "such as '-05:00', or 'UTC'."
+            )
         self._report, self._titles, self._published = report, titles, published
-        self._zone = find_zone(given.zone or "")
-        if self._zone == find_zone(published.zone_name or ""):
-            self._zone = None
+        self._zone = None if zone == find_zone(published.zone_name or "") else zone
         self._order, self._unit = given.date_order or published.date_order, given.time_unit
         self._series = series
         self.dated: bool | None = None
 
-    def parse(self, parts: Mapping[str, Column]) -> Times:
-        """The times on the file's own clock.
-
-        Args:
-            parts: the column for each key of `time_parts` and `companions`, or "time" for one
-                that holds the whole.
-        """
+    def parse(self, parts: TimeParts) -> Times:
+        """The times on the file's own clock."""
         column, clock = next(iter(parts.values())), "time" if "time" in parts else "clock"
         names = ", ".join(show(each.name) for part, each in parts.items() if part != "zone")
         if not column.first():
@@ -255,13 +239,11 @@ class Clock:
             if day[0] > 1582 and not np.isnan(origin):  # Earlier origins are in other calendars.
                 return Times(seconds + origin, True, f"{unit} {since[0]}")
         elif least * size > _UNIX and (self.dated or least < np.inf):
-            # Databases put 0 for no Unix time.
-            return Times(
-                np.where(seconds == 0, np.nan, seconds), True, f"Unix time in {unit}", True
-            )
+            seconds[seconds == 0] = np.nan  # Databases put 0 for no Unix time.
+            return Times(seconds, True, f"Unix time in {unit}", True)
         return Times(seconds, False, f"elapsed time in {unit}")
 
-    def _days(self, parts: Mapping[str, Column]) -> Times:
+    def _days(self, parts: TimeParts) -> Times:
         if "date" in parts:
             days = self._whole(parts["date"], self._unit if self._unit == "spreadsheet" else None)
             if not days.dated:
@@ -278,7 +260,7 @@ class Clock:
         column.refuse(wrong, f"is no day of its {'month and ' * ('day' in parts)}year.")
         return Times(starts, True, "dates")
 
-    def _joined(self, parts: Mapping[str, Column]) -> Times:
+    def _joined(self, parts: TimeParts) -> Times:
         days, clock = self._days(parts), parts.get("clock")
         if clock is None:
             return days
@@ -303,7 +285,7 @@ class Clock:
                 seconds = seconds + size * values
         return days._replace(seconds=days.seconds // DAY * DAY + seconds)
 
-    def to_utc(self, times: Times, parts: Mapping[str, Column]) -> Floats:
+    def to_utc(self, times: Times, parts: TimeParts) -> Floats:
         """What `parse` gave, as UTC, or as it is written where its zone is not known."""
         report, local = self._report, np.where(times.in_utc, np.nan, times.seconds)
         if not np.isnan(local).all() and times.dated:
@@ -313,13 +295,16 @@ class Clock:
             report.in_utc = times.dated
         return times.seconds
 
-    def _from_local(self, local: Floats, times: Times, parts: Mapping[str, Column]) -> Floats:
+    def _from_local(self, local: Floats, times: Times, parts: TimeParts) -> Floats:
         report, published, series = self._report, self._published, self._series
         clock = parts.get("clock") or next(iter(parts.values()))
         header = " ".join(each.label for part, each in parts.items() if part != "zone")
         moved = re.search(word("ldt|dst|daylight"), header) is not None
         standard = published.standard_time or re.search(word("lst|hnl|local standard"), header)
-        zone, source = self._stated_zone(header)
+        stated = {"as given": self._zone, "as the header says": (own := zones.zone_in(header))}
+        stated["as a line above the header says"] = zones.zone_in_titles(self._titles)
+        source, zone = next(((how, each) for how, each in stated.items() if each), ("", None))
+        source += f", though the header says {own}" * (own not in (None, zone))
         if series and self._zone is None and zone is not None and zone.utcoffset(None):
             # Many write CET, or the winter's offset, over a clock that is moved for the summer.
             zones.check_unmoved(clock, local, str(zone))
@@ -346,12 +331,3 @@ class Clock:
             return zones.standard_to_utc(local, zone)
         report.zone = f"{zone}, {source}"
         return zones.to_utc(clock, local, zone, series)
-
-    def _stated_zone(self, header: str) -> tuple[tzinfo | None, str]:
-        """The zone that the user, the header or a title states, in that order, and which it was."""
-        own = zones.zone_in(header)
-        if (zone := self._zone) is not None:
-            return zone, "as given" + f", though the header says {own}" * (own not in (None, zone))
-        if own:
-            return own, "as the header says"
-        return zones.zone_in_titles(self._titles), "as a line above the header says"

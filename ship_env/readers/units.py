@@ -42,7 +42,7 @@ _FRACTION = (
     rf"(?=(?:{_ANY_SPEED})(?![a-z]))"
 )
 # Any other is a question. "m/s x 10" may mean ten times the speed, or a tenth of it.
-_FACTOR = (
+FACTOR = (
     r"((?<![a-z])x|[*×]|(?<![\d ]) ?/) ?(10+|0?[.,]0*1)(?![\d.]|[ -]?(m|s|min|sec|hz)(?![a-z/]))"
     r"|(?<![\w./])10+ ?([*×]|x(?![a-z]))|(?<![a-z])(scal(e|ed)|factor)\D{0,12}(0?[.,]\d|10)"
 )
@@ -61,23 +61,6 @@ _TENS = (
 _TENTHS = r"(?<![\d.,])(0[.,]1|1/10|tenths?|10ths)( of)?( a)? ?(deg|°)"
 
 
-class SpeedUnit(NamedTuple):
-    base: str
-    fraction: float = 1.0
-
-    @property
-    def size(self) -> float:
-        """In m/s."""
-        return SPEEDS[self.base][1] * self.fraction
-
-    @property
-    def spellings(self) -> str:
-        return SPEEDS[self.base][0]
-
-    def __str__(self) -> str:
-        return self.base if self.fraction == 1 else f"{self.fraction:g} {self.base}"
-
-
 class DirectionUnit(NamedTuple):
     name: str
     turn: float  # How many make a full turn.
@@ -86,6 +69,9 @@ class DirectionUnit(NamedTuple):
 
 DEGREES, RADIANS = DirectionUnit("degrees", 360), DirectionUnit("radians", math.tau)
 TENS, TENTHS = DirectionUnit("tens of degrees", 36), DirectionUnit("tenths of degrees", 3600)
+# How a text states each. The first that it has counts.
+_DIRECTIONS = {RADIANS: word(ANGLES["radians"][0]), TENS: _TENS, TENTHS: _TENTHS}
+_DIRECTIONS[DEGREES] = f"°|{word('deg[a-z]*')}"
 
 
 def fraction_in(text: str) -> float | None:
@@ -94,11 +80,7 @@ def fraction_in(text: str) -> float | None:
     if found := re.search(_FRACTION, text):
         digits = found[1].replace("ten", "0").replace("hundred", "00")
         return 10.0 ** -digits.count("0")
-    return None if has_factor(text) or re.search(_OTHER_SCALE, text) else 1.0
-
-
-def has_factor(text: str) -> bool:
-    return re.search(_FACTOR, text) is not None
+    return None if re.search(f"{FACTOR}|{_OTHER_SCALE}", text) else 1.0
 
 
 def units_in(text: str, known: Mapping[str, tuple[str, float]]) -> list[str]:
@@ -106,25 +88,19 @@ def units_in(text: str, known: Mapping[str, tuple[str, float]]) -> list[str]:
     return [name for name, (spellings, _) in known.items() if re.search(word(spellings), text)]
 
 
-def speed_unit_called(name: object) -> tuple[SpeedUnit, bool]:
-    """The unit that a user or a provider names, and whether the name has a factor in front."""
+def speed_unit_called(name: object) -> tuple[str, float | None]:
+    """The one of `SPEEDS` that a user names, and any factor in front of it."""
     text = plain(name) if isinstance(name, str) else ""
     factor = re.match(r"(0\.0{0,2}[1-9]\d?|10?) ?", text)
     for base, (pattern, _) in SPEEDS.items():
         if re.fullmatch(pattern, text[factor.end() :] if factor else text):
-            return SpeedUnit(base, float(factor[1]) if factor else 1.0), bool(factor)
+            return base, float(factor[1]) if factor else None
     raise InputError(unknown("unit", name, [*SPEEDS, "a fraction of one, as in '0.1 m/s'"]))
 
 
 def direction_unit_in(text: str) -> DirectionUnit | None:
     text = re.sub(_FINENESS, "", text)
-    if re.search(word(ANGLES["radians"][0]), text):
-        return RADIANS
-    if re.search(_TENS, text):
-        return TENS
-    if re.search(_TENTHS, text):
-        return TENTHS
-    return DEGREES if "°" in text or re.search(word("deg[a-z]*"), text) else None
+    return next((unit for unit, signs in _DIRECTIONS.items() if re.search(signs, text)), None)
 
 
 def direction_unit_called(name: object) -> DirectionUnit:
@@ -132,7 +108,7 @@ def direction_unit_called(name: object) -> DirectionUnit:
     sectors = re.fullmatch(r"([1-9]\d?)[ _-]sectors([ _-]from[ _-]1)?", text)
     if sectors and int(sectors[1]) >= 4:
         return DirectionUnit(text, int(sectors[1]), 1.0 if sectors[2] else 0.0)
-    for unit in (DEGREES, RADIANS, TENS, TENTHS):
+    for unit in _DIRECTIONS:
         if text in (unit.name, unit.name.split()[0], unit.name[:3]):
             return unit
     raise InputError(

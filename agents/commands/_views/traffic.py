@@ -59,12 +59,9 @@ def _picture(record: RecordedTraffic) -> Figure:
     figure.suptitle(printable(record.name)[:80], parse_math=False)
     tracks, window = record.voyages.tracks(), record.window
     middle, step = window.centre[0], len(record.voyages.fixes) // _MOST_POINTS + 1
-    lines = []
-    for track in tracks:
-        shown = np.vstack([track[:-1:step], track[-1]])
-        lon = np.unwrap(shown[:, 1], period=360)
-        first = middle + math.remainder(lon[0] - middle, 360)
-        lines.append(np.column_stack([lon - lon[0] + first, shown[:, 2]]))
+    lines = [np.vstack([track[:-1:step], track[-1]])[:, 1:3] for track in tracks]
+    for line in lines:  # Each stays in one piece across the antimeridian.
+        line[:, 0] = np.unwrap(np.append(middle, line[:, 0]), period=360)[1:]
     above.add_collection(LineCollection(lines, colors=TRACK, lw=0.7, alpha=0.7, label="Track"))
     firsts = np.transpose([line[0] for line in lines])
     above.plot(*firsts, "o", color=HULL, ms=3, mew=0, label="Vessel, where first seen")
@@ -74,10 +71,9 @@ def _picture(record: RecordedTraffic) -> Figure:
     above.ticklabel_format(useOffset=False, style="plain")
     above.locator_params(nbins=6)
 
-    ends = np.array([track[[0, -1], 0] for track in tracks]).T
     size, unit = time_unit(record.duration)
     times = np.linspace(0, record.duration, 500)
-    come, gone = np.sort(ends)
+    come, gone = np.sort([track[[0, -1], 0] for track in tracks], axis=0).T
     present = np.searchsorted(come, times, "right") - np.searchsorted(gone, times)
     below.fill_between(times / size, present, color=TRACK, alpha=0.6, lw=0, step="mid")
     below.set(xlim=(0, record.duration / size), ylim=(0, None), ylabel="Vessels present")

@@ -34,7 +34,7 @@ def _text(wind: RecordedWind, account: WindReport) -> str:
     times, speeds, directions, dated, _ = wind.readings
 
     def reading(index: int) -> str:
-        when = show_time(times[index]) + " UTC" * account.in_utc if dated else f"{times[index]:g} s"
+        when = show_time(times[index], account.in_utc) if dated else f"{times[index]:g} s"
         source = f"from {np.degrees(directions[index]):.0f}°" if speeds[index] else "calm"
         return f"{when}, {speeds[index]:.2f} m/s, {source}"
 
@@ -74,15 +74,12 @@ def _picture(wind: RecordedWind, account: WindReport) -> Figure:
     if dated and _DRAWN_YEARS[0] < times[0] <= times[-1] < _DRAWN_YEARS[1]:
         x = dates.date2num(np.round(1e3 * times).astype("int64").astype("datetime64[ms]"))
         locator = dates.AutoDateLocator(tz="UTC")
-        below.xaxis.set_major_locator(locator)
-        below.xaxis.set_major_formatter(
-            dates.ConciseDateFormatter(locator, "UTC", show_offset=False)
-        )
+        labels = dates.ConciseDateFormatter(locator, "UTC", show_offset=False)
+        below.xaxis.set(major_locator=locator, major_formatter=labels)
         days = " to ".join(dict.fromkeys(show_time(time)[:10] for time in times[[0, -1]]))
         clock = "UTC" if account.in_utc else "the file's own clock"
-        below.set_xlabel(f"{days}, in {clock}")
         margin = max(0.02 * np.ptp(x), 5 / 86_400 if len(x) > 1 else 1 / 24)
-        below.set_xlim(x[0] - margin, x[-1] + margin)
+        below.set(xlabel=f"{days}, in {clock}", xlim=(x[0] - margin, x[-1] + margin))
     else:
         size, unit = time_unit(wind.duration)
         x = (times - times[0]) / size
@@ -100,10 +97,8 @@ def _picture(wind: RecordedWind, account: WindReport) -> Figure:
             axes.axvspan(x[gap], x[gap + 1], color=_GREY, lw=0, label=None if index else "Gap")
         axes.grid(alpha=0.3)
         axes.spines[["top", "right"]].set_visible(False)
-    if above.get_legend_handles_labels()[0]:
-        figure.legend(
-            *above.get_legend_handles_labels(), loc="outside lower right", ncols=4, frameon=False
-        )
+    if handles := above.get_legend_handles_labels()[0]:
+        figure.legend(handles=handles, loc="outside lower right", ncols=4, frameon=False)
     return figure
 
 
@@ -120,5 +115,4 @@ def _draw_speeds(axes: Axes, x: Floats, speeds: Floats, gaps: Array) -> None:
     for (scale, tasks), dashes in zip(_bounds().items(), itertools.cycle((":", "--", "-."))):
         if speeds.max() > 0.75 * (limit := speed_at_bound(SUPPLY_VESSEL, scale)):
             axes.axhline(limit, color=_RED, ls=dashes, lw=1, label=f"Bound on {tasks}")
-    axes.set_ylim(0, 1.05 * max(axes.get_ylim()[1], 1))
-    axes.set_ylabel("Speed (m/s)")
+    axes.set(ylim=(0, 1.05 * max(axes.get_ylim()[1], 1)), ylabel="Speed (m/s)")

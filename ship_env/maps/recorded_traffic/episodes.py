@@ -10,11 +10,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError
 from ship_env.maps.geometry import keel_at
-from ship_env.maps.recorded_traffic.fairways import FURTHEST_END, NEAREST_END, Fairways
+from ship_env.maps.recorded_traffic.fairways import FURTHEST_END, NEAREST_END, Fairways, Pose
 from ship_env.maps.recorded_traffic.placing import Placed, distance_to_legs
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.ship import Ship
@@ -31,21 +32,12 @@ _MOST_SIGHTINGS, _SIGHTING_INTERVAL = 200_000, 10.0  # s
 _TRIES = 200
 
 
-class Draw(NamedTuple):
-    """Times are the record's."""
-
-    scenario: Scenario  # With a route.
-    begin: float
-    end: float  # Of the tracks that the episode holds.
-    known_until: float  # After this, vessels are missing that have not left.
-
-
 class _Period(NamedTuple):
     """A time in which the record is unbroken."""
 
     earliest: float  # Start.
     latest: float  # Start.
-    known_until: float
+    known_until: float  # After this, vessels are missing that have not left.
     end: float
 
 
@@ -94,7 +86,7 @@ class Episodes:
                 spare = max(end - begin - ahead, 0.0)
                 edge = min(_SLOWEST_REPORTS, spare / 3)
                 self._periods.append(_Period(begin + edge, begin + spare - edge, known_until, end))
-        self._sightings = {period: self._sight(period) for period in self._periods}
+        self._sightings = {each: self._sight(each) for each in self._periods if chart.start is None}
         self.doubts = []
         if longest < self._cover:
             self.doubts.append(
@@ -113,10 +105,7 @@ class Episodes:
 
     def _sight(self, period: _Period) -> tuple[Floats, Array]:
         """Evenly spaced times and places of vessels under way, which a route could meet."""
-        if self._chart.start is not None:
-            return np.empty(0), np.empty(0, complex)
-        legs = self._placed.during(period.earliest - _SLOWEST_REPORTS, period.end)
-        legs = legs[~legs["resting"]]
+        legs = self._placed.during(period.earliest - _SLOWEST_REPORTS, period.end, resting=False)
         lasting = legs["end"] - legs["begin"]
         total, ends = lasting.sum(), np.cumsum(lasting)
         interval = max(_SIGHTING_INTERVAL, total / _MOST_SIGHTINGS)
@@ -131,7 +120,7 @@ class Episodes:
         wanted = wanted & in_reach if (wanted & in_reach).any() else wanted
         return times[wanted], places[wanted]
 
-    def _is_safe(self, start: tuple[float, ...], goal: tuple[float, ...], begin: float) -> bool:
+    def _is_safe(self, start: Pose, goal: Pose, begin: float) -> bool:
         """Whether the ship has time to leave its start, and no vessel lies on its goal."""
         ship, placed = self._ship, self._placed
         x, y, heading, surge, sway = (*start, 0.0, 0.0)[:5]
@@ -142,28 +131,22 @@ class Episodes:
         first = keel_at(x, y, heading, ship.half_keel + abs(stopping))
         last = keel_at(goal[0], goal[1], goal[2], ship.half_keel)
         hull = ship.radius + _GATHERING_WAY * ship.time_step * abs(sway)
-        soon, ever = placed.during(begin, grace), placed.during(begin, end)
         room, berth = hull + _ROOM * ship.scale, hull + _BERTH_ROOM * ship.scale
         return not (
-            placed.comes_within(room, first, soon[~soon["resting"]], begin, grace)
-            or placed.comes_within(berth, first, soon[soon["resting"]], begin, grace)
-            or placed.comes_within(berth, last, ever[ever["resting"]], begin, end)
+            placed.comes_within(room, first, begin, grace, rests=False)
+            or placed.comes_within(berth, first, begin, grace, rests=True)
+            or placed.comes_within(berth, last, begin, end, rests=True)
         )
 
-    def _meets(self, start: tuple[float, ...], goal: tuple[float, ...], begin: float) -> bool:
+    def _meets(self, start: Pose, goal: Pose, begin: float) -> bool:
         """Whether a ship that sails straight at cruise speed comes near a vessel under way."""
         origin, line = complex(*start[:2]), complex(*goal[:2]) - complex(*start[:2])
         lasting = max(abs(line) / self._ship.cruise_speed, 1.0)
-        legs = self._placed.during(begin, begin + lasting)
-        legs = legs[~legs["resting"]]
+        legs = self._placed.during(begin, begin + lasting, resting=False)
         velocities = (legs["target"] - legs["origin"]) / (legs["end"] - legs["begin"])
-        offsets = [
-            legs["origin"]
-            + (t - legs["begin"]) * velocities
-            - origin
-            - (t - begin) / lasting * line
-            for t in (np.maximum(legs["begin"], begin), np.minimum(legs["end"], begin + lasting))
-        ]
+        ends = np.clip([legs["begin"], legs["end"]], begin, begin + lasting)
+        theirs = legs["origin"] + (ends - legs["begin"]) * velocities
+        offsets = theirs - origin - (ends - begin) / lasting * line
         return bool((distance_to_legs(0j, *offsets) <= _MEETING * self._ship.length).any())
 
     def _check_time(self, distance: float, period: _Period) -> None:
@@ -175,27 +158,23 @@ class Episodes:
                 "(since= and until=, or --traffic-since and --traffic-until), or a shorter route."
             )
 
-    def _time_for(self, chart: Scenario, period: _Period, generator: np.random.Generator) -> float:
+    def _time_for(self, start: Pose, goal: Pose, period: _Period, generator: Generator) -> float:
         """A safe time, at which the route meets traffic if it does at any that is tried."""
-        assert chart.start is not None and chart.goal is not None
-        route = chart.start, chart.goal
-        self._check_time(math.dist(chart.start[:2], chart.goal[:2]), period)
+        self._check_time(math.dist(start[:2], goal[:2]), period)
         drawn = generator.uniform(period.earliest, period.latest, _TRIES)
         times = list(dict.fromkeys(np.floor(drawn).tolist()))
-        meeting = (begin for begin in times if self._meets(*route, begin))
+        meeting = (begin for begin in times if self._meets(start, goal, begin))
         for begin in itertools.chain(meeting, times):
-            if self._is_safe(*route, begin):
+            if self._is_safe(start, goal, begin):
                 return float(begin)
         raise ScenarioError(
             "At every time that was tried, a recorded vessel lies on the start or the goal, or "
             "comes too near the start to be avoided. Move them, or give none for random routes."
         )
 
-    def _route(
-        self, chart: Scenario, period: _Period, generator: np.random.Generator
-    ) -> tuple[Scenario, float]:
-        """A route to where a vessel will be, or failing that through any open water."""
-        ship, (times, places) = self._ship, self._sightings[period]
+    def _route(self, period: _Period, generator: Generator) -> tuple[Pose, Pose, float]:
+        """A route to where a vessel will be, or failing that through open water, and its time."""
+        ship, bounds, (times, places) = self._ship, self._chart.bounds, self._sightings[period]
         self._check_time(2 * NEAREST_END * ship.time_step * ship.cruise_speed, period)
         lead = (FURTHEST_END + _GATHERING_WAY) * ship.time_step
         for attempt in range(3 * _TRIES):
@@ -204,27 +183,30 @@ class Episodes:
                 time, point = float(times[which]), complex(places[which])
             else:
                 time = generator.uniform(period.earliest, period.latest) + lead / 2
-                point = complex(*generator.uniform(chart.bounds[:2], chart.bounds[2:]))
+                point = complex(*generator.uniform(bounds[:2], bounds[2:]))
             first, last = np.clip([time - lead, time], period.earliest, period.latest)
-            legs = self._placed.during(first - 1, last + self._cover)
-            if route := self._fairways.through(point, legs[legs["resting"]], generator):
-                wanted = time - route.run / ship.cruise_speed - _GATHERING_WAY * ship.time_step
+            resting = self._placed.during(first - 1, last + self._cover, resting=True)
+            if route := self._fairways.through(point, resting, generator):
+                start, goal, run = route
+                wanted = time - run / ship.cruise_speed - _GATHERING_WAY * ship.time_step
                 begin = float(np.floor(np.clip(wanted, first, last)))
-                if self._is_safe(route.start, route.goal, begin):
-                    return chart.with_route(route.start, route.goal), begin
+                if self._is_safe(start, goal, begin):
+                    return start, goal, begin
         raise ScenarioError(
             "No route was found that is clear of land and of the vessels at rest, and has a safe "
             "start. Give a start and a goal, or a larger window."
         )
 
-    def draw(self, chart: Scenario, generator: np.random.Generator) -> Draw:
+    def draw(self, chart: Scenario, generator: Generator) -> tuple[Scenario, float, float, float]:
+        """The chart with a route, and the record's begin, end and `known_until` for the episode."""
         period, *others = self._periods
         if others:
             starts = np.array([each.latest - each.earliest + 1 for each in self._periods])
             period = self._periods[generator.choice(len(starts), p=starts / starts.sum())]
-        if chart.start is None:
-            chart, begin = self._route(chart, period, generator)
+        if chart.start is None or chart.goal is None:
+            start, goal, begin = self._route(period, generator)
+            chart = chart.with_route(start, goal)
         else:
-            begin = self._time_for(chart, period, generator)
+            begin = self._time_for(chart.start, chart.goal, period, generator)
         end = min(begin + self._horizon, period.end)
-        return Draw(chart, begin, end, min(end, period.known_until))
+        return chart, begin, end, min(end, period.known_until)

@@ -5,21 +5,15 @@ A disc wider than the ship is long can slide along each, past land and past vess
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy.ndimage import binary_erosion
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ship_env.arrays import Array, Floats
-from ship_env.maps.generators.routes import (
-    BLOCKED,
-    PASSAGE_RADIUS,
-    allocate_waters,
-    label_waters,
-    spacing_for,
-)
+from ship_env.maps.generators import routes
 from ship_env.maps.geometry import on_land
 from ship_env.maps.recorded_traffic.placing import distance_to_legs
 from ship_env.maps.scenario import Scenario
@@ -31,11 +25,8 @@ _SHORTEST_HALF = 1.5  # Ship lengths, on a chart that is too small for that.
 _DIRECT = 0.98  # The shortest way is no less than this share of the way through the point.
 _LOOK_AHEAD = 5  # Nodes, to the one that the ship points at.
 
-
-class DrawnRoute(NamedTuple):
-    start: tuple[float, float, float]
-    goal: tuple[float, float, float]
-    run: float  # m from the start to the point.
+Pose = tuple[float, ...]
+Route = tuple[Pose, Pose, float]  # The start, the goal, and the metres from the start to the point.
 
 
 def _graph(free: Array) -> csr_array:
@@ -58,42 +49,34 @@ class Fairways:
 
     def __init__(self, chart: Scenario, ship: Ship) -> None:
         self._map, self._ship = chart.map, ship
-        waters = allocate_waters(chart.size, ship.scale)
-        label_waters(chart.map, ship.scale, waters)
-        self._free = waters != BLOCKED  # Of the shores. The inside of wide land is free too.
-        self._spacing = spacing_for(chart.size[0] * chart.size[1], ship.scale)
+        waters = routes.allocate_waters(chart.size, ship.scale)
+        routes.label_waters(chart.map, ship.scale, waters)
+        self._free = waters != routes.BLOCKED  # Of the shores. The inside of wide land is free too.
+        self._spacing = routes.spacing_for(chart.size[0] * chart.size[1], ship.scale)
         self._corner = complex(*chart.bounds[:2])
 
     def _nodes(self, points: Array) -> tuple[Array, Array]:
         """The row and the column nearest each point. Those on the edge are never free."""
-        cells, (rows, columns) = (points - self._corner) / self._spacing, self._free.shape
-        row, column = (
-            np.rint(cells.imag).clip(0, rows - 1),
-            np.rint(cells.real).clip(0, columns - 1),
-        )
-        return row.astype(int), column.astype(int)
+        cells = (points - self._corner) / self._spacing
+        rows, columns = np.rint([cells.imag, cells.real]).astype(int)
+        return rows.clip(0, self._free.shape[0] - 1), columns.clip(0, self._free.shape[1] - 1)
 
     def are_open(self, points: Array) -> Array:
         """Whether each point is far from every shore."""
         return self._free[self._nodes(points)]
 
-    def _clear_of(self, free: Array, places: Array, resting: Array) -> None:
+    def _clear_of(self, free: Array, grid: Array, resting: Array) -> None:
         """Block the nodes from which the disc might touch a vessel at rest."""
-        room = PASSAGE_RADIUS * self._ship.scale + self._spacing
-        centres = ((resting["origin"] + resting["target"]) / 2 - places[0, 0]) / self._spacing
+        room = routes.PASSAGE_RADIUS * self._ship.scale + self._spacing
+        centres = (resting["origin"] + resting["target"]) / 2
         radii = resting["reach"] + np.abs(resting["target"] - resting["origin"]) / 2 + room
-        discs = np.column_stack([centres.imag, centres.real, radii / self._spacing])
-        for row, column, radius in discs.tolist():
-            low, left = max(math.ceil(row - radius), 0), max(math.ceil(column - radius), 0)
-            high = min(math.floor(row + radius) + 1, free.shape[0])
-            right = min(math.floor(column + radius) + 1, free.shape[1])
-            if low < high and left < right:
-                up, across = np.arange(low, high)[:, None] - row, np.arange(left, right) - column
-                free[low:high, left:right] &= up**2 + across**2 > radius**2
+        rows = np.searchsorted(grid[:, 0].imag, [centres.imag - radii, centres.imag + radii])
+        columns = np.searchsorted(grid[0].real, [centres.real - radii, centres.real + radii])
+        for centre, radius, up, across in zip(centres, radii, rows.T, columns.T, strict=True):
+            box = slice(*up), slice(*across)
+            free[box] &= np.abs(grid[box] - centre) > radius
 
-    def through(
-        self, point: complex, resting: Array, generator: np.random.Generator
-    ) -> DrawnRoute | None:
+    def through(self, point: complex, resting: Array, generator: Generator) -> Route | None:
         """A route whose shortest way passes the point, if there is one. `resting` are legs."""
         ship, spacing = self._ship, self._spacing
         stride = ship.cruise_speed * ship.time_step
@@ -124,13 +107,11 @@ class Fairways:
         if not len(goals):
             return None
 
-        def pose(end: int, sign: int) -> tuple[float, float, float]:
+        def pose(end: int, sign: int) -> Pose:
             ahead = end
             for _ in range(_LOOK_AHEAD):
                 ahead = ahead if ahead == middle else parents[ahead]
             heading = cmath.phase(sign * (places[ahead] - places[end]))
             return float(places[end].real), float(places[end].imag), heading
 
-        return DrawnRoute(
-            pose(start, 1), pose(int(generator.choice(goals)), -1), float(runs[start])
-        )
+        return pose(start, 1), pose(int(generator.choice(goals)), -1), float(runs[start])

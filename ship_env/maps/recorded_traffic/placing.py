@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import shapely
@@ -32,12 +31,8 @@ _STEP = 2.0  # m that a hull moves between two tests of its distance.
 
 # `reach` is how far the hull can be from the track's centre.
 _LEG = np.dtype(
-    [
-        *((name, "f8") for name in ("begin", "end", "reach")),
-        *((name, "c16") for name in ("origin", "target")),
-        *((name, "?") for name in ("resting", "near")),
-        ("track", "i4"),
-    ]
+    [(name, "f8") for name in ("begin", "end", "reach")]
+    + [("origin", "c16"), ("target", "c16"), ("resting", "?"), ("near", "?"), ("track", "i4")]
 )
 
 
@@ -55,10 +50,8 @@ def _thinned(rows: Floats, lever: float) -> Floats:
     """Douglas-Peucker in space and time, on rows of t, x, y, ψ. `lever` is metres a radian."""
     kept = np.zeros(len(rows), bool)
     kept[::_BLOCK] = kept[-1] = True
-    edges = np.flatnonzero(kept).tolist()
-    waiting = list(itertools.pairwise(edges))
-    while waiting:
-        first, last = waiting.pop()
+    spans = list(itertools.pairwise(np.flatnonzero(kept).tolist()))
+    for first, last in spans:
         if last - first < 2:
             continue
         whole, inner = rows[last] - rows[first], rows[first + 1 : last] - rows[first]
@@ -68,7 +61,7 @@ def _thinned(rows: Floats, lever: float) -> Floats:
         if errors[worst] > TOLERANCE or abs(whole[3]) > _MOST_TURN:
             middle = first + 1 + worst if errors[worst] > TOLERANCE else (first + last) // 2
             kept[middle] = True
-            waiting += [(first, middle), (middle, last)]
+            spans += [(first, middle), (middle, last)]
     return rows[kept]
 
 
@@ -135,15 +128,6 @@ class _Land:
         return float(headings[np.argmax(ashore <= ashore.min() + length / 10)])
 
 
-def _rests(times: Floats, places: Array) -> Array:
-    """Which legs are part of a rest. A short pause is none, unless it is all that is known."""
-    still = np.abs(np.diff(places)) < SLOWEST * np.diff(times)
-    for start, stop in runs(still):
-        if times[stop] - times[start] < min(_PAUSE, times[-1] - times[0]):
-            still[start:stop] = False
-    return still
-
-
 def distance_to_legs(point: complex, origins: Array, targets: Array) -> Floats:
     """From a point to each segment, all as x + i y."""
     steps = targets - origins
@@ -159,8 +143,7 @@ class Placed:
     """The tracks that come near a chart.
 
     Attributes:
-        tracks: rows of time, x, y and heading, for each.
-        sizes: the length and the beam of each.
+        tracks, sizes: for each, rows of time, x, y and heading, and its length and beam.
         legs: of all the tracks.
         overland: how many legs were cut out because they would cross land.
     """
@@ -168,7 +151,7 @@ class Placed:
     def __init__(self, voyages: Voyages, chart: Scenario, deviation: float) -> None:
         window = window_of(chart)
         assert chart.projection is not None
-        fixes, self._deviation = voyages.fixes, deviation
+        fixes, self.chart, self._deviation = voyages.fixes, chart, deviation
         near = window.holds(fixes[:, 1], fixes[:, 2], MARGIN)
         legs = near[:-1] | near[1:]
         legs[voyages.starts[1:-1] - 1] = False
@@ -179,8 +162,7 @@ class Placed:
         ends = np.stack([rows[:-1][long, 1:3], rows[1:][long, 1:3]], axis=1)
         legs[long] = land.length_ashore(ends) <= _OVERLAND
         self.overland = int((long & ~legs).sum())
-        self.tracks: list[Floats] = []
-        self.sizes: list[tuple[float, float]] = []
+        self.tracks, self.sizes = list[Floats](), list[tuple[float, float]]()
         unheaded = set(voyages.unheaded)
         for start, stop in runs(legs):
             index, own = np.searchsorted(voyages.starts, start, "right") - 1, rows[start : stop + 1]
@@ -189,24 +171,28 @@ class Placed:
                 own[:, 3] = land.along_shore(np.median(own[:, 1:3], axis=0), length)
             self.tracks.append(_thinned(own, max(length / 2, 10.0)))
             self.sizes.append((length, beam))
-        self.legs = np.concatenate([np.empty(0, _LEG), *self._legs(chart.bounds)])
+        self.legs = np.concatenate([np.empty(0, _LEG), *map(self._legs, range(len(self.tracks)))])
 
-    def _legs(self, bounds: tuple[float, ...]) -> Iterator[Array]:
-        for index, (rows, (length, _)) in enumerate(zip(self.tracks, self.sizes, strict=True)):
-            legs, places = np.empty(len(rows) - 1, _LEG), rows[:, 1] + 1j * rows[:, 2]
-            legs["begin"], legs["end"], legs["track"] = rows[:-1, 0], rows[1:, 0], index
-            legs["origin"], legs["target"] = places[:-1], places[1:]
-            legs["reach"] = reach = length / 2 + self._deviation
-            legs["resting"] = _rests(rows[:, 0], places)
-            ends = np.stack([rows[:-1, 1:3], rows[1:, 1:3]])
-            low, high = ends.min(axis=0) - reach - _NEAR, ends.max(axis=0) + reach + _NEAR
-            legs["near"] = ((low <= bounds[2:]) & (high >= bounds[:2])).all(axis=1)
-            yield legs
+    def _legs(self, index: int) -> Array:
+        rows, bounds = self.tracks[index], self.chart.bounds
+        times, places = rows[:, 0], rows[:, 1] + 1j * rows[:, 2]
+        legs, pause = np.zeros(len(rows) - 1, _LEG), min(_PAUSE, times[-1] - times[0])
+        legs["begin"], legs["end"], legs["track"] = times[:-1], times[1:], index
+        legs["origin"], legs["target"] = places[:-1], places[1:]
+        legs["reach"] = reach = self.sizes[index][0] / 2 + self._deviation
+        # A short pause is no rest, unless it is all that is known.
+        for start, stop in runs(np.abs(np.diff(places)) < SLOWEST * np.diff(times)):
+            legs["resting"][start:stop] = times[stop] - times[start] >= pause
+        ends = np.stack([rows[:-1, 1:3], rows[1:, 1:3]])
+        low, high = ends.min(axis=0) - reach - _NEAR, ends.max(axis=0) + reach + _NEAR
+        legs["near"] = ((low <= bounds[2:]) & (high >= bounds[:2])).all(axis=1)
+        return legs
 
-    def during(self, begin: float, end: float) -> Array:
-        """The legs near the map that lie in this time, wholly or in part."""
+    def during(self, begin: float, end: float, resting: bool | None = None) -> Array:
+        """The legs near the map that lie in this time, wholly or in part: all, or of one kind."""
         legs = self.legs
-        return legs[(legs["end"] >= begin) & (legs["begin"] <= end) & legs["near"]]
+        legs = legs[(legs["end"] >= begin) & (legs["begin"] <= end) & legs["near"]]
+        return legs if resting is None else legs[legs["resting"] == resting]
 
     def vessels(self, begin: float, end: float) -> tuple[Vessel, ...]:
         """Those that come near the map within this time, with `begin` as time 0."""
@@ -221,8 +207,9 @@ class Placed:
                 vessels.append(Vessel(length, beam, track.tolist(), self._deviation))
         return tuple(vessels)
 
-    def comes_within(self, room: float, keel: Keel, legs: Array, begin: float, end: float) -> bool:
-        """Whether a hull on one of these legs can come so near a keel that lies still."""
+    def comes_within(self, room: float, keel: Keel, begin: float, end: float, rests: bool) -> bool:
+        """Whether a hull that `rests`, or else one under way, can come so near a still keel."""
+        legs = self.during(begin, end, rests)
         centres = distance_to_legs(complex(keel.x, keel.y), legs["origin"], legs["target"])
         for leg in legs[centres < legs["reach"] + keel.half + room]:
             rows, (length, beam) = self.tracks[leg["track"]], self.sizes[leg["track"]]

@@ -19,7 +19,7 @@ from ship_env.maps.recorded_traffic.placing import Placed, window_of
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
-from ship_env.readers.ais.request import AisReport, Request, Voyages
+from ship_env.readers.ais.request import FLAGS, AisReport, Request, Voyages
 from ship_env.readers.earth import LonLatBox
 from ship_env.readers.moments import show_time
 from ship_env.storage import naming
@@ -28,10 +28,9 @@ DEVIATION = 10.0  # m, which is where AIS draws the line between high and low ac
 _REMEMBERED = 8  # Charts, or routes on them. Our choice.
 
 
-def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
-    memory[key] = value
-    while len(memory) > _REMEMBERED:
-        memory.pop(next(iter(memory)), None)
+def _forget_old(memory: dict[Any, Any]) -> None:
+    for key in list(memory)[:-_REMEMBERED]:
+        memory.pop(key, None)
 
 
 def _box(window: Scenario | Sequence[float]) -> LonLatBox:
@@ -39,10 +38,8 @@ def _box(window: Scenario | Sequence[float]) -> LonLatBox:
         return window_of(window)
     west, south, east, north = numbers("window, a chart or (west, south, east, north),", window, 4)
     box = LonLatBox(west, south, east + 360 * (east < west), north)
-    if not (box.has_area and -90 <= south < north <= 90 and box.east - west <= 360):
-        raise InputError(
-            f"window must be (west, south, east, north) in degrees, not {show(window)}."
-        )
+    if not (0 < box.east - west <= 360 and -90 <= south < north <= 90):
+        raise InputError(f"window must be west, south, east, north in degrees, not {show(window)}.")
     return box
 
 
@@ -73,8 +70,7 @@ class RecordedTraffic:
         self.account, self.arguments = account, arguments
         self.duration = float(self.voyages.fixes[:, 0].max())
         """Seconds from the first report to the last."""
-        # Each value holds its map, so that no other map can take that one's id.
-        self._placed: dict[Any, tuple[Any, Placed]] = {}
+        self._placed: dict[Any, Placed] = {}
         self._episodes: dict[Any, Episodes] = {}
 
     @classmethod
@@ -116,14 +112,14 @@ class RecordedTraffic:
         """
         from ship_env.readers.ais.reader import read_ais  # It loads pandas.
 
+        given = {name: value for name, value in locals().items() if name in FLAGS}
         with naming(path):
-            box = None if window is None else _box(window)
-            named, times = {} if columns is None else columns, (zone, date_order, time_unit)
-            request = Request(box, since, until, named, *times, gap, default_length, deviation)
-            voyages, dated, account = read_ais(path, request)
+            given["window"] = None if window is None else _box(window)
+            given["columns"] = {} if columns is None else columns
+            voyages, dated, account = read_ais(path, Request(**given))
         for warning in account.warnings:
             warnings.warn(f"{Path(path).name}: {warning}", stacklevel=2)
-        given = vars(request) | {"window": box and list(box), "columns": dict(named) or None}
+        given["columns"] = dict(given["columns"]) or None
         arguments = {
             name: str(value) if name in ("since", "until") else np.asarray(value).tolist()
             for name, value in given.items()
@@ -180,16 +176,15 @@ class RecordedTraffic:
         """The tracks on a chart. It is an error if none comes near it."""
         if not isinstance(chart, Scenario):
             raise InputError(f"chart must be a Scenario, not {show(chart)}.")
-        key = id(chart.map), chart.projection
-        if (known := self._placed.get(key)) is not None:
-            return known[1]
-        placed = Placed(self.voyages, chart, self.deviation)
+        key = id(chart.map), chart.projection  # Each value holds its map, so the id is not reused.
+        if (placed := self._placed.get(key)) is None:
+            self._placed[key] = placed = Placed(self.voyages, chart, self.deviation)
+            _forget_old(self._placed)
         if not placed.legs["near"].any():
             raise ScenarioError(
                 f"No vessel of {self.name} comes onto the chart. The record covers "
                 f"{self.window.in_words()}, and the chart {window_of(chart).in_words()}."
             )
-        _remember(self._placed, key, (chart.map, placed))
         return placed
 
     def vessels(self, chart: Scenario | None = None) -> tuple[Vessel, ...]:
@@ -219,8 +214,8 @@ class RecordedTraffic:
         placed = self.place(scenario)
         key = id(placed), scenario.start, scenario.goal, ship
         if (episodes := self._episodes.get(key)) is None:
-            episodes = Episodes(placed, self.duration, scenario, ship)
-            _remember(self._episodes, key, episodes)
+            self._episodes[key] = episodes = Episodes(placed, self.duration, scenario, ship)
+            _forget_old(self._episodes)
             for doubt in episodes.doubts:
                 warnings.warn(f"{self.name}: {doubt}", stacklevel=2)
         routed, begin, end, known_until = episodes.draw(scenario, generator)

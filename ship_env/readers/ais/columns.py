@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ship_env.errors import FileFormatError, show
 from ship_env.readers.ais.request import NEEDED, ROLES, SIZES, Request
-from ship_env.readers.columns import BLANK, Column, named, plain, stem
-from ship_env.readers.report import Question
+from ship_env.readers.columns import Column, Columns, named, plain, stem, without
+from ship_env.readers.report import Answer, Question
 from ship_env.readers.tables import Table, open_table
-from ship_env.readers.times import Published, companions, time_parts
+from ship_env.readers.times import Published, TimeParts, companions, time_parts
 
 MARINE_CADASTRE = Published("MarineCadastre", zone="UTC")
 # A header that has all of these names is the provider's.
@@ -72,12 +72,11 @@ def open_ais(
     path: str | Path, given: Mapping[str, str | None]
 ) -> contextlib.AbstractContextManager[Table]:
     patterns = (re.escape(plain(given.get(role) or "")) or _HINTS[role][1] for role in NEEDED)
-    return open_table(path, list(map(re.compile, patterns)), lambda n: provider_of(n) is not None)
+    return open_table(path, list(map(re.compile, patterns)), provider_of)
 
 
-def _matches(columns: Sequence[Column], role: str) -> list[int]:
-    names = [_bare(column.name) for column in columns]
-    found = ([i for i, name in enumerate(names) if re.fullmatch(p, name)] for p in _NAMES[role])
+def _matches(columns: Columns, role: str) -> list[Column]:
+    found = ([c for c in columns if re.fullmatch(names, _bare(c.name))] for names in _NAMES[role])
     return next(filter(None, found), [])
 
 
@@ -94,56 +93,43 @@ def is_ais(path: Path) -> bool:
     return False
 
 
-def likely(columns: Sequence[Column], role: str) -> list[str]:
-    """The names that hint at a role."""
-    return [each.name for each in columns if re.search(_HINTS[role][1], each.stem)][:4]
+def suggestions(columns: Columns, role: str, request: Request) -> list[Answer]:
+    """Answers that give a role to a column whose name hints at it."""
+    names = [each.name for each in columns if re.search(_HINTS[role][1], each.stem)][:4]
+    return [request.naming(role, name) for name in names or ["NAME"] * (role in NEEDED)]
 
 
-def _listed(columns: Sequence[Column]) -> str:
-    names = [show(column.name) for column in columns if column.name]
-    return ", ".join(names[:40]) + ", ..." * (len(names) > 40)
-
-
-def _find(
-    columns: Sequence[Column], free: Sequence[Column], role: str, request: Request
-) -> int | None:
-    """The index of a role's column. `free` has `BLANK` for each that has another role."""
-    meaning = _HINTS.get(role, (f"the {role}",))[0]
-    if role not in request.columns:
-        found = _matches(free, role)
-    elif (name := request.columns[role]) is None:
-        return None
-    else:
-        found = named(columns, role, name)
+def _find(columns: Columns, free: Columns, role: str, request: Request) -> list[Column]:
+    """A role's one column, or none. Unless the user names it, it is one of the `free` ones."""
+    name, meaning = request.columns.get(role), _HINTS.get(role, (f"the {role}",))[0]
+    found = named(columns, role, name) if name else _matches(free, role)
+    names = [show(each.name) for each in found or columns if each.name]
+    listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40)
     if len(found) > 1 and role != "speed":  # The speed is only a check, so any one will do.
-        rivals = [columns[index] for index in found]
-        answers = (request.naming(role, each.name) for each in rivals[:4])
-        raise Question(f"Several columns may hold {meaning}: {_listed(rivals)}.", *answers)
+        answers = (request.naming(role, each.name) for each in found[:4])
+        raise Question(f"Several columns may hold {meaning}: {listed}.", *answers)
     if not found and role in NEEDED:
-        answers = (request.naming(role, name) for name in likely(free, role) or ["NAME"])
-        raise Question(f"No column is known to hold {meaning}, among {_listed(columns)}.", *answers)
-    return found[0] if found else None
+        cause = f"No column is known to hold {meaning}, among {listed}."
+        raise Question(cause, *suggestions(free, role, request))
+    return found[:1]
 
 
-def choose_columns(
-    columns: Sequence[Column], request: Request
-) -> tuple[dict[str, int], dict[str, int]]:
-    """The index of the column for each role but the time, and for each part of the time."""
-    roles, free = {}, list(columns)
-    for role in sorted((r for r in ROLES if r != "time"), key=lambda r: r not in request.columns):
-        if (index := _find(columns, free, role, request)) is not None:
-            if free[index] is BLANK:
-                given = show(dict(request.columns))
-                raise FileFormatError(f"One column cannot have two roles, as in {given}.")
-            roles[role], free[index] = index, BLANK
+def choose_columns(columns: Columns, request: Request) -> tuple[dict[str, Column], TimeParts]:
+    """The column for each role but the time, and for each part of the time."""
+    roles, given = dict[str, Column](), request.columns
+    wanted = [role for role in ROLES if role != "time" and given.get(role, role)]
+    for role in sorted(wanted, key=lambda role: role not in given):
+        for column in _find(columns, without(columns, roles.values()), role, request):
+            if column in roles.values():
+                raise FileFormatError(f"One column cannot have two roles, as in {show({**given})}.")
+            roles[role] = column
+    free = without(columns, roles.values())
     if len(sides := roles.keys() & SIZES[2:]) < 4:  # One letter alone may be anything.
-        if sides & request.columns.keys():
+        if sides & given.keys():
             raise FileFormatError(f"columns must name all four of {', '.join(SIZES[2:])}, or none.")
-        roles = {role: index for role, index in roles.items() if role not in sides}
+        roles = {role: column for role, column in roles.items() if role not in sides}
     parts = time_parts(free)
-    unrivalled = set(_matches(free, "time")) <= set(parts.values())
-    if len(parts) < 2 or "time" in request.columns or not unrivalled:
-        index = _find(columns, free, "time", request)
-        assert index is not None
-        parts = parts if len(parts) > 1 and index in parts.values() else {"time": index}
+    if len(parts) < 2 or "time" in given or {*_matches(free, "time")} - {*parts.values()}:
+        (time,) = _find(columns, free, "time", request)
+        parts = parts if len(parts) > 1 and time in parts.values() else {"time": time}
     return roles, parts | companions(free)

@@ -10,8 +10,9 @@ import numpy as np
 
 from ship_env.errors import FileFormatError
 from ship_env.readers.ais import reports, tracks
-from ship_env.readers.ais.columns import likely, open_ais
+from ship_env.readers.ais.columns import open_ais, suggestions
 from ship_env.readers.ais.request import FLAGS, SIZES, AisReport, Request, Voyages
+from ship_env.readers.ais.tracks import JUMP
 from ship_env.readers.report import Question, asking
 
 _TELLING = 10  # Reports, before what they show counts.
@@ -30,58 +31,50 @@ def read_ais(path: str | Path, request: Request) -> tuple[Voyages, bool, AisRepo
     with asking(FLAGS):
         with open_ais(path, request.columns) as table:
             read = reports.Reports(table, request, report)
-        tracker = tracks.TrackBuilder(read.rows, read.names, request, report)
-        _check_precision(read, tracker, request)
-        _check_losses(read, tracker, request, report)
-        _check_motion(read, tracker, request)
-        _check_sizes(read, tracker, request, report)
+        tracker = tracks.TrackBuilder(read.rows, list(read.numbers), request, report)
+        _check(read, tracker, request, report)
     report.warn_of_losses(_HARMLESS)
     return tracker.voyages(), bool(read.clock.dated), report
 
 
-def _check_precision(read: reports.Reports, tracker: tracks.TrackBuilder, request: Request) -> None:
-    """Rounded times and positions put a vessel further off its track than the default allows."""
-    if request.deviation is not None:
-        return
+def _check(
+    read: reports.Reports, tracker: tracks.TrackBuilder, request: Request, report: AisReport
+) -> None:
+    """Ask about the first doubt. Causes come before their effects."""
+    tally, kept = tracker.tally, len(read.rows)
+
+    # Rounded times and positions put a vessel further off its track than the default allows.
     remedy = "Use the file as it was published, or let each vessel stray that far."
-    if read.lacks_seconds or tracker.tally["same minute"] > len(read.rows) / 20:
+    if request.deviation is None and (read.lacks_seconds or tally["same minute"] > kept / 20):
         raise Question(
             "The times are whole minutes. Unless two trips share an identity, a spreadsheet has "
             f"cut off the seconds, and a vessel may be a minute's run off its track. {remedy}",
             {"deviation": _MINUTE_RUN},
         )
-    if len(read.rows) >= _TELLING and tracker.resolution >= 0.01 and tracker.tally["uneven"]:
+    is_rounded = kept >= _TELLING and tracker.resolution >= 0.01 and tally["uneven"]
+    if request.deviation is None and is_rounded:
         raise Question(
             "All positions are whole hundredths of a degree, so a vessel may be "
             f"{_HALF_HUNDREDTH:g} m from where it is put. {remedy}",
             {"deviation": _HALF_HUNDREDTH},
         )
 
-
-def _check_losses(
-    read: reports.Reports, tracker: tracks.TrackBuilder, request: Request, report: AisReport
-) -> None:
-    """Vessels must not be lost wholesale."""
-    for cause, role in (
-        (reports.NO_IDENTITY, "id"),
-        (reports.NO_TIME, "time"),
-        (tracks.JUMP, "id"),
-    ):
+    # Vessels must not be lost wholesale.
+    for cause, role in {reports.NO_IDENTITY: "id", reports.NO_TIME: "time", JUMP: "id"}.items():
         lost = report.left_out.get(cause, 0)
-        placed = len(read.rows) + lost * (cause != tracks.JUMP)
+        placed = kept + lost * (cause != JUMP)
+        fault = "contradict their vessel's other reports" if cause == JUMP else f"have {cause}"
         if lost >= max(_TELLING, _LARGE * placed):
-            fault = "contradict their vessel's other reports" if cause == tracks.JUMP else None
             raise Question(
-                f"{lost:,} of {placed:,} positions {fault or f'have {cause}'}. Mend or delete "
-                f"those rows, unless another column holds the {role}.",
-                *(request.naming(role, name) for name in likely(read.unread, role) or ["NAME"]),
+                f"{lost:,} of {placed:,} positions {fault}. Mend or delete those rows, unless "
+                f"another column holds the {role}.",
+                *suggestions(read.unread, role, request),
             )
-    sparse, moving = tracker.tally["sparse"], tracker.tally["moving"]
-    is_thinned = request.gap is None and sparse > 0 and sparse >= _LARGE * moving
+    is_thinned = request.gap is None and tally["sparse"] >= max(_LARGE * tally["moving"], 1)
     if tracker.sparse_intervals and (is_thinned or not tracker.tracks):
         usual = float(np.median(tracker.sparse_intervals))
         raise Question(
-            f"{len(tracker.sparse_intervals):,} of {moving:,} moving vessels report about "
+            f"{len(tracker.sparse_intervals):,} of {tally['moving']:,} moving vessels report about "
             f"{usual:,.0f} s apart, and would be lost. With a longer gap, they sail straight from "
             "one report to the next.",
             {"gap": 60 * math.ceil(1.5 * usual / 60)},
@@ -89,35 +82,28 @@ def _check_losses(
     if not tracker.tracks:
         raise FileFormatError(f"No vessel has two reports that make a track. {report.losses()}")
 
-
-def _check_motion(read: reports.Reports, tracker: tracks.TrackBuilder, request: Request) -> None:
-    """Headings and speeds must agree with the positions."""
+    # Headings and speeds must agree with the positions.
     for role, doubt in (
         ("heading", "are over 30° off the track, so they may be no compass degrees"),
         ("speed", "are far below what the positions and times imply, so one of them is wrong"),
     ):
-        count, belied = tracker.tally[role], tracker.tally[f"{role} belied"]
+        count, belied = tally[role], tally[f"{role} belied"]
         if count >= _TELLING and belied > count / 2:
             cause = f"{belied / count:.0%} of the {role}s under way {doubt}."
             raise Question(f"{cause} The column can be left unread.", request.naming(role, None))
-    if "heading" in read.foreign and not all(track.has_heading for track in tracker.tracks):
+    if "heading" in read.foreign and tracker.unheaded:
         raise Question(
             f"{read.foreign['heading']}, and vessels at rest have no other. Write degrees from 0 "
             "to 360, or add (rad) to the column's name, or leave it unread.",
             request.naming("heading", None),
         )
 
-
-def _check_sizes(
-    read: reports.Reports, tracker: tracks.TrackBuilder, request: Request, report: AisReport
-) -> None:
-    """AIS has its own code for no size, so a few such vessels are only counted."""
-    unsized, vessels = report.mended.get(tracks.NO_SIZE, 0), tracker.tally["vessels"]
-    has_sizes = not read.roles.keys().isdisjoint(SIZES)
-    if request.default_length is None and unsized > has_sizes * max(vessels / 2, _TELLING):
+    # AIS has its own code for no size, so a few such vessels are only counted.
+    unsized, has_sizes = report.mended.get(tracks.NO_SIZE, 0), bool(read.roles.keys() & SIZES)
+    if request.default_length is None and unsized > has_sizes * max(tally["vessels"] / 2, _TELLING):
         raise Question(
-            f"No size was found for {unsized:,} of {vessels:,} vessels. Say how many metres long "
-            "such a vessel is, unless a column holds that.",
-            *(request.naming("length", name) for name in likely(read.unread, "length")),
+            f"No size was found for {unsized:,} of {tally['vessels']:,} vessels. Say how many "
+            "metres long such a vessel is, unless a column holds that.",
+            *suggestions(read.unread, "length", request),
             {"default_length": tracks.DEFAULT_LENGTH},
         )

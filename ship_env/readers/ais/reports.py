@@ -4,6 +4,7 @@ The table is read a chunk at a time, and only the reports that are wanted are ev
 """
 
 import contextlib
+import functools
 import math
 import re
 from collections import Counter
@@ -18,20 +19,16 @@ from ship_env.limits import MAX_FIXES
 from ship_env.readers import units
 from ship_env.readers.ais.columns import MARINE_CADASTRE, choose_columns, provider_of
 from ship_env.readers.ais.request import MARGIN, SIZES, AisReport, Request
-from ship_env.readers.columns import Column, Unreadable, is_missing, to_number
-from ship_env.readers.moments import check_offset, moment, show_time, to_seconds
+from ship_env.readers.columns import Column, Unreadable, is_missing, to_number, without
+from ship_env.readers.moments import moment, show_time, to_seconds
 from ship_env.readers.report import Mask, Question
 from ship_env.readers.tables import Table
-from ship_env.readers.times import Clock, Published, TimeArguments
+from ship_env.readers.times import Clock, Published
 
 # Angles are compass degrees, the speed is in m/s, and sizes are metres. NaN is missing.
-REPORT = np.dtype(
-    [
-        *((name, "f8") for name in ("time", "lon", "lat")),
-        ("vessel", "i4"),
-        *((name, "f4") for name in ("course", "heading", "speed", *SIZES)),
-    ]
-)
+_MEASURES = ("course", "heading", "speed", *SIZES)
+_KEYS = [("time", "f8"), ("lon", "f8"), ("lat", "f8"), ("vessel", "i4")]
+REPORT = np.dtype(_KEYS + [(name, "f4") for name in _MEASURES])
 MAX_VESSELS = 100_000  # Our choice: a day around the whole of the USA has about 20,000.
 MAX_STATICS = 500_000  # Our choice. No window narrows them, since they have no place.
 
@@ -87,32 +84,16 @@ def _stated_station(cell: str) -> int:
     return next(found, _VESSEL if re.match("class [ab]", cell) else _UNSTATED)
 
 
-class _Identities:
-    """Numbers the vessels in the order in which they come."""
-
-    def __init__(self, column: Column) -> None:
-        self.are_mmsi = re.search("mmsi|user.?id|ssvid", column.name.lower()) is not None
-        self.numbers: dict[str, int] = {}
-        self._cells: dict[str, tuple[float, int]] = {}
-
-    def _name(self, cell: str) -> str:
-        if _ROUNDED.fullmatch(cell):
-            raise Unreadable(
-                "has lost digits, as in a spreadsheet, so vessels cannot be told apart."
-            )
-        with contextlib.suppress(Unreadable):
-            if (value := to_number(cell)).is_integer() and abs(value) < 1e15:
-                return "" if self.are_mmsi and not value else f"{value:.0f}"
-        return "" if is_missing(cell) or re.fullmatch("unknown|imo0+", cell) else cell
-
-    def read(self, cell: str) -> tuple[float, int]:
-        """The vessel's number or NaN, and the index of the station that the form shows."""
-        if cell not in self._cells:
-            name = self._name(cell)
-            forms = (i for i, (_, form) in enumerate(STATIONS.values()) if re.fullmatch(form, name))
-            vessel = self.numbers.setdefault(name, len(self.numbers)) if name else math.nan
-            self._cells[cell] = vessel, next(forms, _VESSEL) if self.are_mmsi else _VESSEL
-        return self._cells[cell]
+def _identify(numbers: dict[str, int], is_mmsi: bool, cell: str) -> tuple[int, int]:
+    """A vessel's number, which is added if it is new, and the station that its form shows."""
+    if _ROUNDED.fullmatch(cell):
+        raise Unreadable("has lost digits, as in a spreadsheet, so vessels cannot be told apart.")
+    name = "" if is_missing(cell) or re.fullmatch("unknown|imo0+", cell) else cell
+    with contextlib.suppress(Unreadable):
+        if (value := to_number(cell)).is_integer() and abs(value) < 1e15:
+            name = "" if is_mmsi and not value else f"{value:.0f}"
+    forms = (i for i, (_, form) in enumerate(STATIONS.values()) if re.fullmatch(form, name))
+    return numbers.setdefault(name, len(numbers)), next(forms, _VESSEL) if is_mmsi else _VESSEL
 
 
 class Reports:
@@ -120,7 +101,7 @@ class Reports:
 
     Attributes:
         rows: of `REPORT`, in the file's order.
-        names: the identity of each vessel's number.
+        numbers: for each identity, its number in the rows. 0 is for none.
         unread: the previews of the columns that have no role.
         foreign: why the "course" or the "heading" is left unread, if it is.
         lacks_seconds: whether the times have none, though their provider publishes them.
@@ -130,37 +111,33 @@ class Reports:
         self._request, self._report = request, report
         given = (("since", request.since), ("until", request.until))
         self._period = {name: moment(name, value) for name, value in given if value is not None}
-        self._since = to_seconds(self._period.get("since", -math.inf))
-        self._until = to_seconds(self._period.get("until", math.inf))
+        self._since = to_seconds("since", self._period.get("since", -math.inf))
+        self._until = to_seconds("until", self._period.get("until", math.inf))
         if self._since >= self._until:
             raise InputError("since must be before until.")
         self._provider = provider = provider_of(table.names)
         self.roles, self._parts = choose_columns(table.preview, request)
-        indices = self.roles | self._parts
-        self.unread = [c for i, c in enumerate(table.preview) if i not in indices.values()]
-        first_time = table.preview[next(iter(self._parts.values()))].first()
+        columns, first_time = self.roles | self._parts, next(iter(self._parts.values())).first()
+        self.unread = without(table.preview, columns.values())
         self.lacks_seconds = bool(provider and re.search(r"[t ]\d\d?:\d\d( ?[ap]m)?$", first_time))
         report.provider = provider.provider if provider else None
-        for role, index in self.roles.items():
-            column = table.preview[index]
+        for role, column in self.roles.items():
             unit = f", in {_unit(role, column)}" if role in _UNITS else ""
             report.columns[role] = show(column.name) + unit
-        told = TimeArguments(request.zone, request.date_order, request.time_unit)
-        self.clock = Clock(report, table.titles, told, provider or Published())
-        self._identities = _Identities(table.preview[self.roles["id"]])
-        self._static_identities = _Identities(table.preview[self.roles["id"]])
-        self._statics: Counter[tuple[int, bytes]] = Counter()
-        self._static_rows = 0
+        self.clock = Clock(report, table.titles, request, provider or Published())
+        self.numbers, self._placed = {"": 0}, set[float]()
+        is_mmsi = re.search("mmsi|user.?id|ssvid", self.roles["id"].name.lower()) is not None
+        self._identify = functools.cache(functools.partial(_identify, self.numbers, is_mmsi))
+        self._statics, self._static_rows = Counter[tuple[int, bytes]](), 0
         self._extent = dict.fromkeys(("lon", "lat", "time"), (math.inf, -math.inf))
-        self.rows = self._read(table, indices)
-        self.names = list(self._identities.numbers)
+        self.rows = self._read(table, columns)
         self._fill_sizes()
         self.foreign = {role: why for role in ("course", "heading") if (why := self._angles(role))}
 
-    def _read(self, table: Table, indices: Mapping[str, int]) -> Array:
+    def _read(self, table: Table, columns: Chunk) -> Array:
         parts, count = [], 0
-        for columns in table.chunks(list(indices.values())):
-            parts.append(kept := self._sift(dict(zip(indices, columns, strict=True))))
+        for chunk in table.chunks(columns.values()):
+            parts.append(kept := self._sift(dict(zip(columns, chunk, strict=True))))
             if (count := count + len(kept)) > MAX_FIXES:
                 lon, lat = (round(float(kept[name][0]), 2) for name in ("lon", "lat"))
                 box = tuple(round(x, 2) for x in (lon - 0.05, lat - 0.03, lon + 0.05, lat + 0.03))
@@ -190,7 +167,7 @@ class Reports:
             if not kept.any():
                 return np.empty(0, REPORT)
             chunk, reports = _only(chunk, kept), reports[kept]
-        for role in ("course", "heading", "speed", *SIZES):
+        for role in _MEASURES:
             reports[role] = _values(chunk, role)
         speeds = reports["speed"]
         speeds[(speeds < 0) | (speeds > 0.999 * _NO_SPEED * units.SPEEDS["knots"][1])] = np.nan
@@ -213,15 +190,16 @@ class Reports:
             self._report.leave_out(ELSEWHERE, ~window.holds(lon, lat, MARGIN), kept)
 
     def _by_station(self, chunk: Chunk, reports: Array, kept: Mask) -> None:
-        vessels, stations = chunk["id"].map(self._identities.read).T
+        vessels, stations = chunk["id"].map(self._identify).T
         if "station" in chunk:
             stated = chunk["station"].map(_stated_station)
             stations = np.where(stated == _UNSTATED, stations, stated)
         for index, cause in enumerate(STATIONS):
             self._report.leave_out(cause, stations == index, kept)
-        self._report.leave_out(NO_IDENTITY, np.isnan(vessels), kept)
-        reports["vessel"] = np.nan_to_num(vessels)
-        if len(self._identities.numbers) > MAX_VESSELS:
+        self._report.leave_out(NO_IDENTITY, vessels == 0, kept)
+        reports["vessel"] = vessels
+        self._placed.update(np.unique(vessels[vessels > 0]).tolist())
+        if len(self._placed) > MAX_VESSELS:
             raise Question(
                 f"There are more than {MAX_VESSELS:,} vessels, which is the limit. Read a smaller "
                 f"window, unless {show(chunk['id'].name)} is not each vessel's identity.",
@@ -236,7 +214,7 @@ class Reports:
             if isinstance(given, datetime) != self.clock.dated:
                 form = "like '2020-06-30 06:00'" if self.clock.dated else "seconds"
                 raise InputError(f"{name} must be {form}, as the file's times are.")
-            check_offset(name, given, self._report.in_utc)
+            to_seconds(name, given, self._report.in_utc)
         self._note_extent("time", times[kept])
         self._report.leave_out(OTHER_TIME, (times < self._since) | (times > self._until), kept)
 
@@ -258,8 +236,8 @@ class Reports:
         sizes = np.column_stack([_values(chunk, size) for size in SIZES]).astype("f4")
         self._static_rows += int((~np.isnan(sizes)).any(axis=1).sum())
         if len(told := np.flatnonzero((sizes > 0).any(axis=1))):
-            vessels = np.nan_to_num(chunk["id"][told].map(self._static_identities.read), nan=-1)
-            self._statics.update(zip(map(int, vessels[:, 0]), map(bytes, sizes[told]), strict=True))
+            vessels = chunk["id"][told].map(self._identify)[:, 0]
+            self._statics.update(zip(map(int, vessels), map(bytes, sizes[told]), strict=True))
         if len(self._statics) > MAX_STATICS:
             raise FileFormatError(
                 f"The rows with no position state more than {MAX_STATICS:,} different sizes of "
@@ -271,23 +249,21 @@ class Reports:
         rows, report = self.rows, self._report
         if self._static_rows:
             bare = ~np.any([rows[size] > 0 for size in SIZES], axis=0)
-            usual = dict(sorted(self._statics, key=lambda each: (self._statics[each], each)))
-            numbers, unknown = self._static_identities.numbers, bytes(4 * len(SIZES))
-            data = b"".join(usual.get(numbers.get(name, -2), unknown) for name in self.names)
-            for size, each in zip(SIZES, np.frombuffer(data, "f4").reshape(-1, 6).T, strict=True):
+            usual = np.zeros((len(self.numbers), len(SIZES)), "f4")
+            for vessel, data in sorted(self._statics, key=lambda each: (self._statics[each], each)):
+                usual[vessel] = np.frombuffer(data, "f4")
+            for size, each in zip(SIZES, usual.T, strict=True):
                 rows[size][bare] = each[rows["vessel"][bare]]
             # Where positions come with sizes, a row that has only the size has lost its position.
             if 2 * bare.sum() > len(bare):
                 report.count(NO_POSITION, report.left_out.pop(NO_POSITION) - self._static_rows)
                 report.count(STATIC, self._static_rows)
-        auxiliary = np.array([re.fullmatch(_AUXILIARY, name) is not None for name in self.names])
-        own = np.flatnonzero(auxiliary[rows["vessel"]])
-        for sizes, length in (
-            (SIZES[:2], rows["length"][own]),
-            (SIZES[2:], rows["to_bow"][own] + rows["to_stern"][own]),
-        ):
-            for size in sizes:
-                rows[size][own[~((length > 0) & (length < _MOTHER_AS_LENGTH))]] = np.nan
+        auxiliary = [n for name, n in self.numbers.items() if re.fullmatch(_AUXILIARY, name)]
+        own = np.flatnonzero(np.isin(rows["vessel"], auxiliary))
+        stated, summed = rows["length"][own], rows["to_bow"][own] + rows["to_stern"][own]
+        for size in SIZES:
+            length = stated if size in ("length", "beam") else summed
+            rows[size][own[~((length > 0) & (length < _MOTHER_AS_LENGTH))]] = np.nan
 
     def _angles(self, role: str) -> str:
         """Leave only compass degrees in a column. If it holds something else, say what."""

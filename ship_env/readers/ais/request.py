@@ -1,7 +1,7 @@
 """What a user says of an AIS table, and what the reader makes of it. It loads no pandas."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, check_keys, number, positive, show
 from ship_env.readers.earth import LonLatBox
+from ship_env.readers.moments import TimeArguments
 from ship_env.readers.report import Answer, ReadReport
 
 NEEDED = ("id", "time", "lon", "lat")
@@ -21,17 +22,14 @@ MOST_DEVIATION = 1000.0  # m. Our choice.
 MARGIN = 2000 / 111_200
 
 
-@dataclass(frozen=True)
-class Request:
+@dataclass(frozen=True, kw_only=True)
+class Request(TimeArguments):
     """The arguments of `RecordedTraffic.load`, which documents them. None is not given."""
 
     window: LonLatBox | None
     since: str | datetime | float | None
     until: str | datetime | float | None
     columns: Mapping[str, str | None]
-    zone: str | None
-    date_order: str | None
-    time_unit: str | None
     gap: float | None
     default_length: float | None
     deviation: float | None
@@ -57,7 +55,7 @@ class Request:
 
 
 # The command line's flag for each argument.
-FLAGS = {name: f"--traffic-{name.replace('_', '-')}" for name in Request.__annotations__}
+FLAGS = {each.name: f"--traffic-{each.name.replace('_', '-')}" for each in fields(Request)}
 FLAGS["window"] = "--window"
 
 

@@ -8,7 +8,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +19,7 @@ GAP = 400.0  # s. A slow vessel reports every 3 minutes, and may miss one.
 DEFAULT_LENGTH = 30.0  # m: a tug or a harbour ferry.
 SAME_TIME, JUMP, LONE = "another report at the same time", "position jump", "lone report"
 REPEATED, NO_SIZE = "repeated row", "vessels of the default size"
+_HALF_SIZED = "vessels with a length or a beam alone"
 
 _DEGREE = 111_200.0  # m along a meridian, within 0.6% everywhere.
 SLOWEST, _FASTEST = 0.25, 36.0  # m/s: half a knot, below which a vessel rests, and 70 knots.
@@ -39,16 +39,6 @@ _FASTEST_TURN = 20.0  # Degrees a second.
 _LEEWAY, _ASKEW = 60.0, 30.0  # Degrees off the track: of a course that is used, and in doubt.
 _WIDEST = 130.0  # m
 _BEAM_POWER = 2 / 3  # It gives 10 m to a tug of 30 m, and 34 m to a ship of 200 m.
-
-
-class AisTrack(NamedTuple):
-    """A stretch over which one vessel was followed."""
-
-    identity: str
-    length: float
-    beam: float
-    fixes: Floats  # (n, 4): seconds, and the longitude, latitude and compass degrees of the hull.
-    has_heading: bool  # If not, it lies at rest, and its headings are 0.
 
 
 def runs(mask: Array) -> Iterator[tuple[int, int]]:
@@ -238,9 +228,9 @@ class TrackBuilder:
     """Makes the tracks of a table's reports, and gathers the evidence against them.
 
     Attributes:
-        tracks: in an order that does not depend on the file's.
+        tracks: the fixes of each, in an order that does not depend on the file's.
+        unheaded: as in `Voyages`.
         resolution: the degrees that all positions are multiples of, or 0 if that is under 0.001.
-        in_minutes: whether all times are whole minutes.
         tally: counts the "vessels" on tracks, those "moving", those too "sparse" to follow, those
             whose steps are "uneven", and reports elsewhere in the "same minute" as another.
             For "heading", "course" and "speed", it counts the reports under way that have
@@ -250,10 +240,11 @@ class TrackBuilder:
 
     def __init__(self, rows: Array, names: list[str], request: Request, report: AisReport) -> None:
         self._request, self._report = request, report
-        self.tracks: list[AisTrack] = []
+        self.tracks, self.unheaded = list[Floats](), list[int]()
+        self._vessels: list[tuple[str, float, float]] = []  # Each track's name, length and beam.
         self.tally: Counter[str] = Counter()
         self.sparse_intervals: list[float] = []
-        self.in_minutes = not (rows["time"] % 60).any()
+        self._in_minutes = not (rows["time"] % 60).any()
         self.resolution = 0.0
         for step in (0.001, 0.01):
             if all(np.abs((rows[k] / step + 0.5) % 1 - 0.5).max() < 1e-6 for k in ("lon", "lat")):
@@ -268,10 +259,9 @@ class TrackBuilder:
                 self._follow(name, rows[order[start:stop]])
 
     def voyages(self) -> Voyages:
-        identities, lengths, beams, fixes, headed = zip(*self.tracks, strict=True)
-        starts, sizes = np.cumsum([0, *map(len, fixes)]), np.column_stack([lengths, beams])
-        unheaded = tuple(index for index, has_heading in enumerate(headed) if not has_heading)
-        return Voyages(np.concatenate(fixes), starts, sizes, identities, unheaded)
+        names, *sizes = zip(*self._vessels, strict=True)
+        fixes, starts = np.concatenate(self.tracks), np.cumsum([0, *map(len, self.tracks)])
+        return Voyages(fixes, starts, np.column_stack(sizes), names, tuple(self.unheaded))
 
     def _follow(self, name: str, reports: Array) -> None:
         steps, intervals = _legs(reports)
@@ -287,17 +277,13 @@ class TrackBuilder:
             self.sparse_intervals.append(usual)
             sailed = moves & (np.abs(steps) > SLOWEST * intervals)
             self.tally["sparse"] += int(sailed.sum() > 1 and _usual(intervals) > gap)
-        stretches = [
-            stretch
-            for chain in self._chains(reports, gap)
-            for stretch in self._stretches(chain, gap)
-        ]
-        if stretches:
+        chains = self._chains(reports, gap)
+        if stretches := [each for chain in chains for each in self._stretches(chain, gap)]:
             self.tally["vessels"] += 1
             length, beam, centre = self._hull(reports)
-            self.tracks += [
-                AisTrack(name, length, beam, *self._poses(s, centre)) for s in stretches
-            ]
+            self._vessels += [(name, length, beam)] * len(stretches)
+            for stretch in stretches:
+                self._add_track(stretch, centre)
 
     def _without(self, cause: str, rows: Array, reports: Array) -> Array:
         """`rows` marks those to leave out, from the second report on."""
@@ -308,12 +294,11 @@ class TrackBuilder:
         """One identity's reports, parted into those of each vessel that bears it."""
         steps, intervals = _legs(reports)
         repeated = (steps == 0) & (intervals == 0)
-        reach = _SCATTER + _FASTEST * 60 * self.in_minutes
+        reach = _SCATTER + _FASTEST * 60 * self._in_minutes
         same = (np.diff(np.floor(reports["time"])) == 0) & (np.abs(steps) <= reach)
         self.tally["same minute"] += int((same & (np.abs(steps) > _SCATTER)).sum())
-        reports = self._without(
-            SAME_TIME, same[~repeated], self._without(REPEATED, repeated, reports)
-        )
+        reports = self._without(REPEATED, repeated, reports)
+        reports = self._without(SAME_TIME, same[~repeated], reports)
         doubtful = _zigzags(reports, self._scatter) | _alternates(reports) & (not self.resolution)
         parts = _dead_reckoning(reports, doubtful) if doubtful.any() else [reports]
         chains = [
@@ -357,9 +342,7 @@ class TrackBuilder:
         length, ahead = _side(reports, "length", "to_bow", "to_stern", LONGEST)
         beam, to_port = _side(reports, "beam", "to_port", "to_starboard", _WIDEST)
         if not (length and beam):
-            self._report.mend(
-                "vessels with a length or a beam alone" if length or beam else NO_SIZE
-            )
+            self._report.mend(_HALF_SIZED if length or beam else NO_SIZE)
             length = length or min(beam ** (1 / _BEAM_POWER), LONGEST)
             length = length or self._request.default_length or DEFAULT_LENGTH
             beam = beam or min(length**_BEAM_POWER, length)
@@ -367,20 +350,21 @@ class TrackBuilder:
         # A hull that is wider than it is long, as a rig may be, becomes the disc of its width.
         return round(max(length, beam), 2), round(beam, 2), complex(ahead, to_port)
 
-    def _poses(self, reports: Array, centre: complex) -> tuple[Floats, bool]:
-        """A stretch's fixes, and whether they have headings."""
+    def _add_track(self, reports: Array, centre: complex) -> None:
         times, places, lat = reports["time"], _places(reports), reports["lat"]
         travel = _travel(times, places)
         lon = np.unwrap(reports["lon"], period=360)
         fixes = np.column_stack([times, lon, lat, np.zeros(len(times))])
         _moor(fixes, places, travel == 0)
-        if (headings := self._headings(reports, travel)) is not None:
+        if (headings := self._headings(reports, travel)) is None:
+            self.unheaded.append(len(self.tracks))
+        else:
             fixes[:, 3] = _rate_limited(times, headings)
             shift = centre * np.exp(1j * np.radians(90 - fixes[:, 3])) / _DEGREE
             fixes[:, 1] += shift.real / np.maximum(np.cos(np.radians(lat)), 1e-3)
             fixes[:, 2] = np.clip(fixes[:, 2] + shift.imag, -90, 90)
         fixes[:, 1] = wrapped(fixes[:, 1])
-        return fixes, headings is not None
+        self.tracks.append(fixes)
 
     def _is_belied(self, role: str, belied: Array) -> bool:
         """Whether a track contradicts most of its reports under way, one value for each."""

@@ -2,20 +2,20 @@
 
 import contextlib
 import itertools
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta, timezone
 
 import numpy as np
 
 from ship_env.errors import FileFormatError
-from ship_env.readers.columns import Column, Unreadable, plain, stem, to_number
+from ship_env.readers.columns import Unreadable, called, plain, stem, to_number
 from ship_env.readers.report import Question
 from ship_env.readers.tables import Table, split_line
 from ship_env.readers.times import Published
 from ship_env.readers.wind.record import WindArguments
-from ship_env.readers.zones import DAY, HOUR, ZONES
+from ship_env.readers.zones import HOUR, ZONES, find_zone
 
 Names = Sequence[str]  # The stems of a header's names.
 
@@ -56,7 +56,7 @@ class Rules(Published):
 
 def _cells(table: Table, pattern: str) -> list[str]:
     """The first cells of the columns that are so called."""
-    return [c for each in table.preview if re.fullmatch(pattern, each.stem) for c in each.filled()]
+    return [cell for each in called(table.preview, pattern) for cell in each.filled()]
 
 
 def _has_tenths(cells: Sequence[str]) -> bool:
@@ -231,13 +231,11 @@ def _dwd(table: Table, names: Names, given: WindArguments) -> Rules:
             "DWD's sub-daily files give a Beaufort force, which is a range of speeds. Use its "
             "hourly or ten-minute wind."
         )
-    by_ten_minutes, year_2000 = not {"dd_10", "dx_10"}.isdisjoint(names), 946_684_800
+    changed, year_2000 = not {"dd_10", "dx_10"}.isdisjoint(names), 946_684_800
     return Rules(
         "DWD",
-        zone="UTC from 2000 and UTC+01:00 before" if by_ten_minutes else "UTC",
-        ahead_of_utc=(lambda times: np.where(times < year_2000, HOUR, 0.0))
-        if by_ten_minutes
-        else None,
+        zone="UTC from 2000 and UTC+01:00 before" if changed else "UTC",
+        ahead_of_utc=(lambda times: np.where(times < year_2000, HOUR, 0)) if changed else None,
         time=("mess_datum",),
         speed=("f|ff|ff(_st)?_10|windgeschwindigkeit",),
         direction=("d|dd|dd(_st)?_10|windrichtung",),
@@ -260,16 +258,15 @@ def _open_meteo(table: Table, names: Names, given: WindArguments) -> Rules | Non
         return None  # Others use these names too, and the general rules read them.
     keys, *rows = (split_line(line, table.separator).plain for line in lines)
     own = [row for row in rows if row[:1] == [plain(str(given.station))]] or rows or [[]]
-    location, seconds = dict(zip(keys, own[0], strict=False)), math.nan
-    with contextlib.suppress(Unreadable, StopIteration):
+    location, zone = dict(zip(keys, own[0], strict=False)), ""
+    with contextlib.suppress(Unreadable, StopIteration, ValueError, OverflowError):
         seconds = to_number(next(location[key] for key in location if _METEO_OFFSET.search(key)))
-    zone = "{}{:02.0f}:{:02.0f}".format("-+"[seconds >= 0], *divmod(abs(seconds) / 60, 60))
-    readable = not seconds % 60 and abs(seconds) < DAY
-    if not (readable or given.zone):
+        zone = str(timezone(timedelta(seconds=seconds)))
+    if not (find_zone(zone) or given.zone):
         raise Question("The file's utc_offset_seconds cannot be read.", *ZONES)
     return Rules(
         "Open-Meteo",
-        zone=zone if readable else given.zone,
+        zone=zone if find_zone(zone) else given.zone,
         zone_name=location.get("timezone"),
         time=("time",),
         speed=(rf"{_METEO_SPEED}\w*",),
@@ -295,9 +292,8 @@ def own_table(blocks: list[list[str]], given: WindArguments) -> int:
     tables = []
     for start, end in itertools.pairwise([*starts, len(lines)]):
         found = sum(bool(re.search(each, plain(lines[start]))) for each in wanted)
-        tables.append(
-            (found, sum(bool(line.strip()) for line in lines[start + 1 : end]), start, end)
-        )
+        rows = sum(bool(line.strip()) for line in lines[start + 1 : end])
+        tables.append((found, rows, start, end))
     _, rows, start, end = max(tables)
     lines[starts[0] :] = [""] * (start - starts[0]) + lines[start:end] + [""]
     return sum(each[1] for each in tables) - rows
@@ -305,7 +301,7 @@ def own_table(blocks: list[list[str]], given: WindArguments) -> int:
 
 def _pvgis(table: Table, names: Names, given: WindArguments) -> Rules | None:
     """The European Commission's typical meteorological year. A legend follows the table."""
-    time: Column = table.preview[names.index("time")]
+    time = table.preview[names.index("time")]
     if not (re.fullmatch(r"\d{8}:\d{4}", time.first()) or ("utc" in time.label and "t2m" in names)):
         return None
     if "wd10m" not in names and given.direction is None:

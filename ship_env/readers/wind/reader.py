@@ -5,14 +5,14 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ship_env.arrays import Array, Floats
 from ship_env.errors import FileFormatError, InputError, check_choice, number, show
-from ship_env.readers import units
-from ship_env.readers.columns import BLANK, Column, called, plain
+from ship_env.readers.columns import Column, called, plain, without
 from ship_env.readers.report import Mask, Question
 from ship_env.readers.tables import Table, open_table, text_blocks
-from ship_env.readers.times import Clock, TimeArguments
+from ship_env.readers.times import Clock
 from ship_env.readers.wind import header, providers, stations, values
 from ship_env.readers.wind.providers import Rules
 from ship_env.readers.wind.record import Readings, WindArguments, WindReport
@@ -26,24 +26,20 @@ _INCOMPLETE = ("no time", "no speed", "variable direction", "no direction")
 _NOT_OF_THE_RECORD = ("another station", "another table", "daily or monthly summary")
 # For each choice of `suspect`, the best grade that is left out.
 _LEFT_OUT_FROM = {None: values.SUSPECT, "drop": values.ESTIMATED, "keep": math.inf}
+_Uses = dict[str, list[Column]]
 
 
 def is_wind(path: str | Path) -> bool:
     """Whether a file's header shows a wind. A pipe is left unread."""
     if not Path(path).is_file():
         return False
-    given = WindArguments()
-    with (
-        contextlib.suppress(FileFormatError),
-        open_table(path, header.expected_names(given), providers.is_known) as table,
-    ):
-        try:
-            if providers.rules_for(table, given).provider:
-                return True
-        except FileFormatError:  # It is one of a provider's files that cannot be used as it is.
-            return True
-        return header.shows_wind(table.preview)
-    return False
+    given, table = WindArguments(), None
+    try:
+        with open_table(path, header.expected_names(given), providers.is_known) as table:
+            provider = providers.rules_for(table, given).provider
+            return bool(provider) or header.shows_wind(table.preview)
+    except FileFormatError:  # A provider's file may be of no use as it is.
+        return table is not None
 
 
 def _check(given: WindArguments) -> None:
@@ -63,16 +59,11 @@ def _check(given: WindArguments) -> None:
         raise InputError(f"station must be a name or a number, not {show(station)}.")
     if given.suspect is not None:
         check_choice("choice for suspect readings", given.suspect, ("keep", "drop"))
-    if given.unit is not None:
-        units.speed_unit_called(given.unit)
-    if given.direction_unit is not None:
-        units.direction_unit_called(given.direction_unit)
     if given.height is not None:
         number("height", given.height, values.LOWEST, values.HIGHEST)
     if given.declination is not None:
         number("declination", given.declination, -180, 180)
     values.codes_in("bad_flags", given.bad_flags)
-    TimeArguments(given.zone, given.date_order, given.time_unit).check()
 
 
 def _open(path: str | Path, given: WindArguments) -> tuple[Table, int]:
@@ -99,29 +90,25 @@ def _open(path: str | Path, given: WindArguments) -> tuple[Table, int]:
     return table, elsewhere
 
 
-def _read_columns(
-    table: Table, rules: Rules, given: WindArguments
-) -> tuple[list[str], list[str], dict[str, list[Column]]]:
-    """The parts of the time, the roles of the wind's two columns, and the columns by their use."""
+def _read_columns(table: Table, rules: Rules, given: WindArguments) -> tuple[list[str], _Uses]:
+    """The roles of the wind's two columns and then those of the time's, and the whole columns."""
     wind = header.wind_columns(table.preview, rules, given)
-    rest = [BLANK if index in wind.values() else each for index, each in enumerate(table.preview)]
-    time = header.time_columns(rest, rules, given)
-    rest = [BLANK if index in time.values() else each for index, each in enumerate(rest)]
+    time = header.time_columns(without(table.preview, wind.values()), rules, given)
+    rest = without(table.preview, (wind | time).values())
     uses = {
         "time": list(time.values()),
         "wind": list(wind.values()),
-        "flags": header.flag_columns(rest, [table.preview[i] for i in wind.values()], rules),
+        "flags": header.flag_columns(rest, list(wind.values()), rules),
         "kinds": called(rest, rules.kinds),
         "stations": called(rest, stations.STATION),
         "labels": called(rest, stations.LABEL),
         "place": called(rest, "lat|latitude")[:1] + called(rest, "lon|long|longitude")[:1],
     }
-    indices = sorted({index for each in uses.values() for index in each})
-    read = dict(zip(indices, table.read(indices, rules.spare_cells), strict=True))
-    columns = {use: [read[index] for index in each] for use, each in uses.items()}
+    read = table.read([each for use in uses.values() for each in use], rules.spare_cells)
+    columns = {use: [read.pop(0) for _ in each] for use, each in uses.items()}
     if len(place := columns.pop("place")) == 2:
         columns["labels"].insert(0, stations.places(*place))
-    return list(time), list(wind), columns
+    return [*wind, *time], columns
 
 
 def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindReport]:
@@ -129,9 +116,10 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
     _check(given)
     table, elsewhere = _open(path, given)
     rules = providers.rules_for(table, given)
-    time, roles, columns = _read_columns(table, rules, given)
-    report = WindReport(rules.provider, remarks=table.remarks, notes=[*rules.notes])
-    report.rows = len(columns["time"][0]) + elsewhere
+    report = WindReport(rules.provider, notes=[*rules.notes])
+    clock = Clock(report, table.titles, given, rules, series=True)
+    roles, columns = _read_columns(table, rules, given)
+    report.rows, report.remarks = len(columns["time"][0]) + elsewhere, table.remarks
     report.count("another table", elsewhere)
 
     rows, names = None, columns["stations"]
@@ -143,9 +131,7 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
         report.count("another station", int((~rows).sum()))
         columns = {use: [column[rows] for column in each] for use, each in columns.items()}
     timing, pair, flags, kinds, _, labels = columns.values()
-    parts = dict(zip(time, timing, strict=True))
-    told = TimeArguments(given.zone, given.date_order, given.time_unit)
-    clock = Clock(report, table.titles, told, rules, series=True)
+    parts = dict(zip(roles[2:], timing, strict=True))
     times = clock.parse(parts)
     if str(given.station).lower() != "all":
         stations.check_labels(labels, times.seconds)
@@ -178,7 +164,7 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
         ("no direction", undirected),
     ):
         report.leave_out(cause, rows, kept)
-    rows = _in_order(timing[0], seconds, speeds, directions, kept, rules, report)
+    rows = _in_order(timing[0], (seconds, speeds, directions), kept, rules, report)
     if not len(rows):
         raise FileFormatError(f"No row has a time, a speed and a direction. {report.losses()}")
     report.suspect = int(np.count_nonzero(reader.grades[rows]))
@@ -190,27 +176,19 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
 def _spread_over_hours(times: Floats, report: WindReport) -> Floats:
     """Times for hours that have several reports, one after another, but no minutes."""
     steps = np.diff(times, prepend=np.nan)
-    hour_of = np.cumsum(steps != 0) - 1
-    counts, starts = np.bincount(hour_of)[hour_of], np.flatnonzero(steps != 0)[hour_of]
-    place = np.arange(len(times)) - starts
-    if np.nansum(np.sign(steps)) < 0:  # The newest comes first.
-        place = counts - 1 - place
+    hours = pd.Series(times).groupby(np.cumsum(steps != 0))
+    place = hours.cumcount(ascending=np.nansum(np.sign(steps)) >= 0).to_numpy()
+    counts = hours.transform("size").to_numpy()
     if shared := np.count_nonzero(counts > 1):
         report.notes.append(f"{shared:,} rows with no minutes were spread over their shared hours.")
     return times + HOUR * place / counts
 
 
 def _in_order(
-    clock: Column,
-    times: Floats,
-    speeds: Floats,
-    directions: Floats,
-    kept: Mask,
-    rules: Rules,
-    report: WindReport,
+    clock: Column, read: tuple[Floats, Floats, Floats], kept: Mask, rules: Rules, report: WindReport
 ) -> Array:
     """The rows that are `kept`, by time. Of those with the same time, the first stays."""
-    rows = np.flatnonzero(kept)
+    (times, speeds, directions), rows = read, np.flatnonzero(kept)
     rows = rows[np.argsort(times[rows], kind="stable")]
     repeated = np.diff(times[rows], prepend=-np.inf) == 0
     conflict = np.zeros(len(rows), bool)

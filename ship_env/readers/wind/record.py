@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ship_env.arrays import Floats
+from ship_env.readers.moments import TimeArguments
 from ship_env.readers.report import ReadReport
 
 Codes = float | str | Sequence[float | str] | None
@@ -31,7 +32,8 @@ FLAGS = {
 }
 
 
-class WindArguments(NamedTuple):
+@dataclass(frozen=True)
+class WindArguments(TimeArguments):
     """`RecordedWind.load` documents the fields."""
 
     time: str | None = None
@@ -39,9 +41,6 @@ class WindArguments(NamedTuple):
     direction: str | None = None
     unit: str | None = None
     station: str | int | None = None
-    zone: str | None = None
-    date_order: str | None = None
-    time_unit: str | None = None
     direction_unit: str | None = None
     east: str | None = None
     north: str | None = None

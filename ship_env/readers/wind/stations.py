@@ -1,22 +1,20 @@
 """The rows of one station, in a file that may hold several."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.errors import show
-from ship_env.readers.columns import Column, is_missing, plain
+from ship_env.readers.columns import Column, Columns, is_missing, plain
 from ship_env.readers.report import Mask, Question, either
 
-STATION = "|".join(
-    (
-        "(station|stations|stn|site|location|buoy|platform|airport|city|turbine)"
-        r"[-_. ]?(id|name|code|n[or]\.?|num|number|#)?",
-        "(station|climate|sensor|device|logger|mast|ship)[-_. ]?(id|identifier|name)",
-        "stid|icao|wban|usaf|wmo([ _]?id)?|call[ _]?sign|id climatologique|nom de la station",
-    )
+STATION = (
+    "(station|stations|stn|site|location|buoy|platform|airport|city|turbine)"
+    r"[-_. ]?(id|name|code|n[or]\.?|num|number|#)?"
+    "|(station|climate|sensor|device|logger|mast|ship)[-_. ]?(id|identifier|name)"
+    "|stid|icao|wban|usaf|wmo([ _]?id)?|call[ _]?sign|id climatologique|nom de la station"
 )
 # These tell records apart only where their rows share times, or as names take turns.
 _NAMES = "name|id|sensor|device|mast"
@@ -46,7 +44,7 @@ def _names(column: Column) -> list[str]:
     return [cell.strip()[:100] for cell in column.cells[rows[~np.isnan(numbers)][: _LISTED + 1]]]
 
 
-def only_station(columns: Sequence[Column]) -> str | None:
+def only_station(columns: Columns) -> str | None:
     """The name that all rows have. Each column names the station in its own way."""
     names = list(map(_names, columns))
     for column, found in zip(columns, names, strict=True):
@@ -60,14 +58,12 @@ def only_station(columns: Sequence[Column]) -> str | None:
     return next((found[0] for found in names if found), None)
 
 
-def rows_of(
-    wanted: str | int, stations: Sequence[Column], labels: Sequence[Column]
-) -> tuple[Mask | None, str | None]:
+def rows_of(wanted: object, stations: Columns, labels: Columns) -> tuple[Mask | None, str | None]:
     """The rows of the station that a user names, or None for every row, and its name."""
     identity = _identity(str(wanted))
-    for index, column in enumerate([*stations, *labels]):
+    for column in (*stations, *labels):
         if (rows := column.where(lambda cell: _identity(cell) == identity)).any():
-            if index >= len(stations):
+            if column in labels:
                 only_station([each[rows] for each in stations])
             return rows, column.cells[rows.argmax()].strip()
     if identity == _ALL:
@@ -77,7 +73,7 @@ def rows_of(
     raise Question(f"The file has no station {show(wanted)}.{hint}", *either("station", names))
 
 
-def at_height(rows: Mask | None, height: float | None, labels: Sequence[Column]) -> Mask | None:
+def at_height(rows: Mask | None, height: float | None, labels: Columns) -> Mask | None:
     """Of these rows, those at a height that the user gives, where a column has any there."""
     for column in labels:
         if height is not None and "height" in column.stem:
@@ -90,11 +86,11 @@ def at_height(rows: Mask | None, height: float | None, labels: Sequence[Column])
 def places(latitudes: Column, longitudes: Column) -> Column:
     """Positions as the names of stations, such as "55.0,3.25"."""
     north, east = (np.strings.replace(each.cells, ",", ".") for each in (latitudes, longitudes))
-    cells = np.strings.add(np.strings.add(north, ","), east)
-    return Column(f"{latitudes.name},{longitudes.name}", "", cells, latitudes.lines)
+    name = f"{latitudes.name},{longitudes.name}"
+    return replace(latitudes, name=name, unit="", cells=north + "," + east)
 
 
-def check_labels(labels: Sequence[Column], times: Floats) -> None:
+def check_labels(labels: Columns, times: Floats) -> None:
     """Ask for a station where a label shows that the rows are not one series."""
     order = np.argsort(times, kind="stable")
     shared = np.diff(times[order]) == 0

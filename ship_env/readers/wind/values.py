@@ -10,8 +10,8 @@ import numpy as np
 from ship_env.arrays import Floats
 from ship_env.errors import FileFormatError, InputError, show
 from ship_env.readers import units
-from ship_env.readers.columns import Column, Unreadable, is_missing, plain, to_number, word
-from ship_env.readers.report import Mask, Question, either
+from ship_env.readers.columns import Column, Unreadable, called, is_missing, plain, to_number, word
+from ship_env.readers.report import Answer, Mask, Question, either
 from ship_env.readers.tables import Table
 from ship_env.readers.units import DEGREES, RADIANS, STANDARD_HEIGHT, TENS
 from ship_env.readers.wind.header import FLAG, INVALID, VALID
@@ -40,6 +40,7 @@ LOWEST, HIGHEST = 1.0, 300.0  # m. Our choice of where the power law may be used
 _OF_HEIGHT = (
     r"anemo|(measur|sensor|hub|mast|wind).*(height| at )|^\W*height|sensor.el|\b(agl\b|z ?=)"
 )
+_BARE_HEIGHT = r"(?<![\d.^/])(?!10(?!\d))([1-9]\d|[12]\d\d)(?!\d|ths|[ _-]?(s|sec|min|hz)\b)"
 _SHEAR = 0.11  # The power law's exponent over the sea, from Hsu, Meindl and Gilhousen (1994).
 _STRONGEST = 120.0  # m/s. The strongest gust ever measured at the surface was 113 m/s.
 _COMMON, _UNHEARD_OF = 25.0, 60.0  # m/s. Our choices: a 99 below is a wind, and above is a code.
@@ -77,8 +78,9 @@ def _point(cell: str) -> float:
     return _COMPASS.get(re.sub(r"orth|ast|outh|est|\b[ -]\b", "", cell), math.nan)
 
 
-def _typed_unit(column: Column) -> str:
-    return column.first().lstrip("-+0123456789., ")
+def _with_typed_unit(column: Column) -> str:
+    """Its label, and what is typed after its first number."""
+    return f"{column.label} {column.first().lstrip('-+0123456789., ')}"
 
 
 @dataclass
@@ -116,8 +118,7 @@ class WindValues:
                 is_point = "vrb" in words and not math.isnan(_point(cell))
                 if is_point or re.fullmatch(self.rules.no_reading, cell):
                     return math.nan
-                cause = f"{problem} Does it stand for a missing value?"
-                raise Unreadable(cause, self._also_missing(cell)) from None
+                raise Unreadable(*self._may_be_missing(cell, str(problem))) from None
 
         values = column.numbers(read=read)
         values[np.isin(values, codes)] = np.nan
@@ -125,16 +126,17 @@ class WindValues:
             self.grades = np.maximum(self.grades, ESTIMATED * column.where(marked.fullmatch))
         return values
 
-    def _also_missing(self, cell: str) -> dict[str, str]:
-        code = plain(cell)[:40]
-        code = code.replace(",", ".") if re.fullmatch(r"-?\d+,\d+", code) else code
-        return {"missing": ",".join([*codes_in("missing", self.given.missing), code])}
+    def _may_be_missing(self, cell: str, problem: str) -> tuple[str, Answer]:
+        """The question about a cell that may be a code, and its answer."""
+        code = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", plain(cell)[:40])
+        codes = ",".join([*codes_in("missing", self.given.missing), code])
+        return f"{problem} Does it stand for a missing value?", {"missing": codes}
 
-    def _check(self, column: Column, wrong: Mask, problem: str, *others: Mapping[str, str]) -> None:
+    def _check(self, column: Column, wrong: Mask, problem: str, *others: Answer) -> None:
         """Refuse an impossible value, unless the file itself doubts it."""
         if (wrong := wrong & (self.grades == GOOD)).any():
-            code = self._also_missing(column.cells[wrong.argmax()])
-            column.refuse(wrong, f"{problem} Does it stand for a missing value?", code, *others)
+            cell = column.cells[wrong.argmax()]
+            column.refuse(wrong, *self._may_be_missing(cell, problem), *others)
 
     def read_flags(self, column: Column, wind: Sequence[Column]) -> None:
         """Grade the rows. A code means what the user, the provider, a standard or a legend says."""
@@ -169,27 +171,27 @@ class WindValues:
 
     def speeds(self, role: str, column: Column) -> Floats:
         """The "speed", or the component to the "east" or the "north", in m/s as measured."""
-        unit, source = self._speed_unit(column)
+        base, fraction, source = self._speed_unit(column)
+        unit, size = f"{fraction:g} {base}".removeprefix("1 "), fraction * units.SPEEDS[base][1]
         self.report.columns[role] = f"{show(column.name)}, in {unit}, {source}"
-        values = self._numbers(column, unit.spellings, {"calm": 0.0})
+        values = self._numbers(column, units.SPEEDS[base][0], {"calm": 0.0})
         sizes = values if role == "speed" else np.abs(values)
         sizes[np.isin(-sizes, (1.0, 9.0, 9.9, *_NINETY_NINES, *_NO_READING))] = np.nan
         codes = np.array([*_NO_READING, *(() if self.rules.speed_99_is_real else _NINETY_NINES)])
-        sizes[np.isin(sizes, codes[codes * unit.size > _UNHEARD_OF])] = np.nan
+        sizes[np.isin(sizes, codes[codes * size > _UNHEARD_OF])] = np.nan
         if self.given.missing is None:
-            doubted = np.isin(sizes, codes[codes * unit.size > _COMMON])
+            doubted = np.isin(sizes, codes[codes * size > _COMMON])
             self._check(column, doubted, f"may be a wind in {unit}.", {"missing": "none"})
-        wrong = (sizes < 0) | (sizes > _STRONGEST / unit.size)
+        wrong = (sizes < 0) | (sizes > _STRONGEST / size)
         self._check(column, wrong, f"is no wind speed in {unit}.")
-        return np.where(np.isnan(sizes) | wrong, np.nan, values) * unit.size
+        return np.where(np.isnan(sizes) | wrong, np.nan, values) * size
 
-    def _speed_unit(self, column: Column) -> tuple[units.SpeedUnit, str]:
+    def _speed_unit(self, column: Column) -> tuple[str, float, str]:
+        """One of `SPEEDS`, the fraction of it that a 1 stands for, and how they are known."""
         rules, legend, name = self.rules, self._legend(column, "speed"), show(column.name)
-        published = (
-            unit for names, unit in rules.units.items() if re.fullmatch(names, column.stem)
-        )
+        published = (unit for names, unit in rules.units.items() if called([column], names))
         sources = {
-            "as the header says": f"{column.label} {_typed_unit(column)}",
+            "as the header says": _with_typed_unit(column),
             f"as {rules.provider} publishes it": next(published, ""),
             "as the lines above the header say": "" if rules.unit_doubt else legend,
         }
@@ -200,11 +202,11 @@ class WindValues:
             if bases or fraction != 1:
                 break
         if self.given.unit is not None:
-            unit, has_factor = units.speed_unit_called(self.given.unit)
-            if has_factor or fraction == 1:
-                return unit, "as given"
+            base, factor = units.speed_unit_called(self.given.unit)
+            if factor or fraction == 1:
+                return base, factor or 1.0, "as given"
             if fraction is not None:  # A plain "m/s" is no word against the file's tenths.
-                return unit._replace(fraction=fraction), f"as given, with the fraction {source}"
+                return base, fraction, f"as given, with the fraction {source}"
         if fraction is None:
             raise Question(
                 f"{name} has a factor in its unit or above the header, which may multiply or "
@@ -212,7 +214,7 @@ class WindValues:
                 *either("unit", (f"{size} {(*bases, 'm/s')[0]}" for size in (0.1, 1, 10))),
             )
         if len(bases) == 1:
-            return units.SpeedUnit(bases[0], fraction), source
+            return bases[0], fraction, source
         doubt = rules.unit_doubt
         if column.mentions("bft|beaufort"):
             doubt = "A Beaufort force is a range of speeds, so convert it first."
@@ -276,11 +278,11 @@ class WindValues:
         """The unit, and how it is known. That is empty where nothing states it."""
         if self.given.direction_unit is not None:
             return units.direction_unit_called(self.given.direction_unit), "as given"
-        header, published = f"{column.label} {_typed_unit(column)}", self.rules.direction_unit
+        header, published = _with_typed_unit(column), self.rules.direction_unit
         unit, titled = map(units.direction_unit_in, (header, "" if published else legend))
         # "In tens of degrees" is said of rounded directions too.
         tens = titled is TENS and unit is not TENS
-        if tens or (units.has_factor(header) and unit in (None, DEGREES)):
+        if tens or (re.search(units.FACTOR, header) and unit in (None, DEGREES)):
             raise Question(
                 f"{show(column.name)} has a scale that may multiply, divide or only round.",
                 *either("direction_unit", ("tens", "tenths", "degrees")),
@@ -296,10 +298,9 @@ class WindValues:
         if (declination := self.given.declination) is not None:
             self.report.columns[role] += f", with a declination of {declination:g}° added"
             return math.radians(declination)
-        header = f"{column.label} {_typed_unit(column)}"
         titles = " ".join(t for t in map(plain, self.table.titles) if re.search("dir|north", t))
         cells = " ".join(each.first() for each in self.table.preview if each.first() == "magnetic")
-        for text in (header, cells, self._legend(column, "direction"), titles):
+        for text in (_with_typed_unit(column), cells, self._legend(column, "direction"), titles):
             if re.search(word(units.MAGNETIC + "|deg m"), text) or column.label.endswith("(m)"):
                 raise Question(
                     f"{show(column.name)} is measured from magnetic north. Say how many degrees "
@@ -312,9 +313,8 @@ class WindValues:
 
     def to_standard_height(self, column: Column, levels: Sequence[Column]) -> float:
         """The factor that brings a column's speeds to 10 m. `levels` may hold each row's height."""
-        height, source = self.given.height, "as given"
-        if height is None:
-            height, source = self._stated_height(column, levels)
+        given = self.given.height
+        height, source = (given, "as given") if given else self._stated_height(column, levels)
         if height is None:
             self.report.columns["height"] = "not stated, so the speeds are taken as those at 10 m"
             return 1.0
@@ -326,11 +326,8 @@ class WindValues:
 
     def _stated_height(self, column: Column, levels: Sequence[Column]) -> tuple[float | None, str]:
         name, doubt = column.label, ""
-        titles = [
-            title
-            for title in map(plain, self.table.titles)
-            if re.search(_OF_HEIGHT, title) and not re.search("temp|humid|pres|baro|wave", title)
-        ]
+        titles = [each for each in map(plain, self.table.titles) if re.search(_OF_HEIGHT, each)]
+        titles = [each for each in titles if not re.search("temp|humid|pres|baro|wave", each)]
         cells = [
             f"{cell} {'ft' if each.mentions('ft|feet') else 'm' * cell[-1].isdigit()}"
             for each in levels
@@ -347,10 +344,7 @@ class WindValues:
             found = map(units.height_in, sources[source])
             if heights := sorted({height for height in found if height is not None}):
                 break
-        bare = re.search(
-            r"(?<![\d.^/])(?!10(?!\d))([1-9]\d|[12]\d\d)(?!\d|ths|[ _-]?(s|sec|min|hz)\b)",
-            column.stem,
-        )
+        bare = re.search(_BARE_HEIGHT, column.stem)
         if re.search(r"\d ?(hpa|mb)", name) or any("pressure" in each.stem for each in levels):
             doubt = "is at a pressure level"
         elif len(heights) > 1:

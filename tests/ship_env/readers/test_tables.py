@@ -12,19 +12,20 @@ import zstandard
 
 from ship_env import FileFormatError
 from ship_env.readers import tables
+from ship_env.readers.moments import TimeArguments
 from ship_env.readers.report import Question, ReadReport, asking
 from ship_env.readers.tables import Table, open_table
-from ship_env.readers.times import Clock, Published, TimeArguments
+from ship_env.readers.times import Clock, Published
 
-EXPECTED = [re.compile("ship"), re.compile("knots")]
+EXPECTED = [re.compile("ship"), re.compile("knots")], lambda names: False
 HEADER = "Ship,Knots,Course\n"
 
 
 @pytest.fixture
 def read(saved):
     def read(content, name="table"):
-        with open_table(saved(content, name), EXPECTED) as table:
-            return table, *table.read([0, 2])
+        with open_table(saved(content, name), *EXPECTED) as table:
+            return table, *table.read(table.preview[::2])
 
     return read
 
@@ -32,7 +33,8 @@ def read(saved):
 def test_it_reads_no_further_than_the_chunk_that_is_asked_for():
     counter = itertools.count()
     endless = itertools.chain([[HEADER[:-1]]], ([f"Anna,{i},{'9' * 90}"] * 30_000 for i in counter))
-    names, knots = next(Table(endless, EXPECTED).chunks([0, 1]))
+    table = Table(endless, *EXPECTED)
+    names, knots = next(table.chunks(table.preview[:2]))
     assert (names.cells[0], knots.cells[0], knots.lines[0], next(counter)) == ("Anna", "0", 2, 2)
 
 
@@ -86,7 +88,7 @@ def test_a_refusal_names_the_cause(read, content, cause):
 
 def test_an_order_of_day_and_month_that_one_stretch_shows_holds_for_the_next():
     def times(date):
-        return {"time": Table([["time,ship,knots", f"{date},1,2"]], EXPECTED).read([0])[0]}
+        return {"time": Table([["time,ship,knots", f"{date},1,2"]], *EXPECTED).preview[0]}
 
     clock = Clock(ReadReport(), (), TimeArguments(), Published())
     with pytest.raises(Question, match="date_order='dmy' or date_order='mdy'"):
