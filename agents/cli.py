@@ -7,12 +7,11 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from types import ModuleType
 
-from ship_env.errors import BrokenInstall, InputError, unknown
+from ship_env.errors import BrokenInstall, InputError, check_keys
 
 from . import commands
-from .commands._parsing import parse
+from .commands._parsing import Parser
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130  # The shell's customary exit codes.
 
@@ -25,13 +24,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
-            return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+            _dispatch(*(sys.argv[1:] if arguments is None else arguments))
+            return 0
     except (Exception, KeyboardInterrupt) as error:
+        # The planner is slow to import, and cannot have raised anything unless it is loaded.
+        planning_error = getattr(sys.modules.get("robust_planner"), "PlanningError", InputError)
         if isinstance(error, KeyboardInterrupt):
-            message, code = f"Interrupted. {error}", _INTERRUPTED
+            message, code = "Interrupted.", _INTERRUPTED
         elif isinstance(error, OSError) and error.filename is not None:
             message, code = f"{error.filename2 or error.filename}: {error.strerror}.", _FAILED
-        elif _is_for_the_user(error):
+        elif isinstance(error, (InputError, BrokenInstall, OSError, planning_error)):
             message, code = str(error), _MISUSED if isinstance(error, ValueError) else _FAILED
         else:
             raise
@@ -39,33 +41,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return code
 
 
-def _dispatch(arguments: list[str]) -> int:
+def _dispatch(name: str = "--help", *words: str) -> None:
     modules = pkgutil.iter_modules(commands.__path__)
-    names = [module.name for module in modules if not module.name.startswith("_")]
-    name = arguments[0] if arguments else "--help"
+    paths = {m.name: f"{commands.__name__}.{m.name}" for m in modules if m.name[0] != "_"}
     if name == "--version":
         print("shipwind", importlib.metadata.version("shipwind"))
     elif name in ("-h", "--help"):
         print("usage: shipwind [--version] COMMAND [--help] [OPTIONS]\n\ncommands:")
-        for name in names:
-            print(f"  {name:<12}{_command(name).run.__doc__.splitlines()[0]}")
-    elif name in names:
-        command = _command(name)
-        if (options := parse(command, arguments[1:])) is not None:
-            command.run(options, **options["run"])
+        for name, path in paths.items():
+            print(f"  {name:<12}{importlib.import_module(path).run.__doc__.splitlines()[0]}")
     else:
-        raise InputError(unknown("command", name, names))
-    return 0
-
-
-def _command(name: str) -> ModuleType:
-    return importlib.import_module(f"{commands.__name__}.{name}")
-
-
-def _is_for_the_user(error: Exception) -> bool:
-    # The planner is slow to import, and cannot have raised anything unless it is loaded.
-    planning_error = getattr(sys.modules.get("robust_planner"), "PlanningError", InputError)
-    return isinstance(error, (InputError, BrokenInstall, OSError, planning_error))
+        check_keys("command", [name], paths)
+        parser = Parser(command := importlib.import_module(paths[name]))
+        if {"-h", "--help"} & {*words}:
+            return parser.print_help()
+        command.run(options := parser.options(words), **options["run"])
 
 
 def _say(message: str) -> None:

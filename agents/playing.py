@@ -1,7 +1,6 @@
 """Shows one episode of any policy in a window, or saves it as a GIF, a table or a figure."""
 
 import contextlib
-import itertools
 import math
 import os
 import sys
@@ -19,6 +18,7 @@ from ship_env.storage import replacing
 
 from .comparison.rows import Episode
 from .comparison.running.episodes import Runner
+from .comparison.running.recorder import EpisodeLog
 from .comparison.running.trials import refusal
 from .conditions.worlds import Conditions, on_task, only_world
 from .policies.drivers import Misfit
@@ -92,12 +92,6 @@ def _frame(runner: Runner) -> Array:
     return np.asarray(runner.env.render())
 
 
-def _every(stride: int, call: Callable[[], object]) -> Callable[[], object]:
-    """Makes the call after the reset, and then after every `stride` steps."""
-    steps = itertools.count()
-    return lambda: next(steps) % stride or call()
-
-
 def _in_window(runner: Runner, seed: int, rate: float) -> Episode:
     from ship_env.drawing.canvas import pygame
     from ship_env.drawing.frame import FRAME_SIZE
@@ -106,22 +100,22 @@ def _in_window(runner: Runner, seed: int, rate: float) -> Episode:
     stride = math.ceil(rate / _WINDOW_FPS)
     fps = max(round(rate / stride), 1)
 
-    def show_frame() -> None:
-        if window.is_open():
+    def show_frame(step: int) -> None:
+        if step % stride == 0 and window.is_open():
             frame = _frame(runner)
             window.show(pygame.image.frombytes(frame.tobytes(), frame.shape[1::-1], "RGB"))
 
     with contextlib.closing(Window(FRAME_SIZE, fps)) as window:
-        episode = runner.run(seed, _every(stride, show_frame)).episode
+        episode = runner.run(seed, lambda log: show_frame(log.steps)).episode
         for _ in range(_LAST_FRAME_SECONDS * fps):
-            show_frame()
+            show_frame(0)
     return episode
 
 
 def _to_files(runner: Runner, seed: int, rate: float, files: dict[str, Path]) -> Episode:
     from .voyage_log import VoyageLog  # Matplotlib is slow to import.
 
-    voyage = VoyageLog(runner)
+    voyage = VoyageLog(runner.env.unwrapped)
     with contextlib.ExitStack() as stack:
         drafts = {kind: stack.enter_context(replacing(path)) for kind, path in files.items()}
         for draft in drafts.values():
@@ -139,24 +133,24 @@ def _to_files(runner: Runner, seed: int, rate: float, files: dict[str, Path]) ->
 
 
 def _to_gif(
-    runner: Runner, seed: int, rate: float, path: Path, note: Callable[[], object]
+    runner: Runner, seed: int, rate: float, path: Path, note: Callable[[EpisodeLog], object]
 ) -> Episode:
     # A first run gives the length, and the colours of one palette that cannot flicker. One index
     # is left over, to mark the pixels that a frame leaves as they were.
-    first: list[Array] = []
-    length = runner.run(seed, _every(10**9, lambda: first.append(_frame(runner)))).episode.steps
-    ends = Image.fromarray(np.vstack([*first, _frame(runner)]))
-    palette = ends.quantize(255, Image.Quantize.MAXCOVERAGE)
-    stride = math.ceil(max(rate / _GIF_FPS, length / _MOST_FRAMES))
+    ends: list[Array] = []
+    rows = runner.run(seed, lambda log: ends.extend([] if log.steps else [_frame(runner)]))
+    both = Image.fromarray(np.vstack([*ends, _frame(runner)]))
+    palette = both.quantize(255, Image.Quantize.MAXCOVERAGE)
+    stride = math.ceil(max(rate / _GIF_FPS, rows.episode.steps / _MOST_FRAMES))
     frames: list[Image.Image] = []
 
-    def capture() -> None:
-        picture = Image.fromarray(_frame(runner))
-        frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+    def capture(log: EpisodeLog) -> None:
+        note(log)
+        if log.steps % stride == 0 or log.outcome:
+            picture = Image.fromarray(_frame(runner))
+            frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
 
-    film = _every(stride, capture)
-    if (episode := runner.run(seed, lambda: (note(), film())).episode).steps % stride:
-        capture()
+    episode = runner.run(seed, capture).episode
     times = [round(1000 * stride / rate, -1)] * (len(frames) - 1) + [1000 * _LAST_FRAME_SECONDS]
     frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=times, loop=0)
     return episode

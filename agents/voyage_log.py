@@ -13,7 +13,7 @@ from robust_planner.proof import plotting
 from ship_env.arrays import Array, Floats
 from ship_env.simulation.reward import safe_speed
 
-from .comparison.running.episodes import Runner
+from .comparison.running.recorder import EpisodeLog
 
 _STATE = ("x_m", "y_m", "psi_rad", "u_m_per_s", "v_m_per_s", "r_rad_per_s")
 _AXES = ("surge", "sway", "yaw")
@@ -23,24 +23,22 @@ _LEGEND: dict[str, Any] = {"loc": "outside lower center", "frameon": False}
 
 
 class VoyageLog:
-    """Call `note` after the reset and after every step of a runner's episode."""
+    """Its `note` watches an episode that a `Runner` runs on this unwrapped env."""
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
-        self._env: Any = runner.env.unwrapped
+    def __init__(self, env: Any) -> None:
+        self._env = env
         self._records: list[Array] = []
         self._asked: list[Sequence[float]] = []
         self._traffic: list[Floats] = []
         self._returns: list[float] = []
 
-    def note(self) -> None:
+    def note(self, log: EpisodeLog) -> None:
         record = self._env.bridge.situation.ships.copy()
         if self._records:  # The outermost safety filter knows what the policy asked for.
-            wrappers = self._runner.wrappers
-            asked = (each.asked_action for each in wrappers if hasattr(each, "asked_action"))
+            asked = (each.asked_action for each in log.wrappers if hasattr(each, "asked_action"))
             self._asked.append(next(asked, record["action"][0]))
         self._records.append(record)
-        self._returns.append(self._runner.return_so_far)
+        self._returns.append(log.reward)
         self._traffic.append(self._env.traffic[:, :3])
 
     def columns(self) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ import shlex
 
 from shipwind.cli import main
 from shipwind.commands._conditions import conditions_of
-from shipwind.commands._parsing import parse
+from shipwind.commands._parsing import Parser
 
 
 def shipwind(line):
@@ -16,7 +16,7 @@ def shipwind(line):
 def options_in(line):
     """Of a command line, with or without the program's name."""
     name, *words = shlex.split(line.removeprefix("shipwind "))
-    return parse(importlib.import_module(f"shipwind.commands.{name}"), words)
+    return Parser(importlib.import_module(f"shipwind.commands.{name}")).options(words)
 
 
 def conditions_in(line):

@@ -25,17 +25,17 @@ class Meter:
         if self.bar.disable:  # Or else rich before 14.3 prints a blank line as the bar stops.
             self._console.is_interactive = True
         self._task = self.bar.add_task("Preparing (a first run compiles)", total=None)
-        self.done: int | None = None
+        self._done: int | None = None
 
     def say(self, text: str) -> None:
         self._console.print(Text(text), soft_wrap=True)
 
     def show(self, done: int, total: int, detail: str = "") -> None:
         text = f"{done:,}/{total:,} {self._unit}" + (detail and f": {detail}")
-        if self.done is None:  # What was done before, and the time to prepare, set no pace.
+        if self._done is None:  # What was done before, and the time to prepare, set no pace.
             self.bar.reset(self._task, total=total, completed=done)
-        before = -1 if self.done is None else self.done * _LOG_LINES // total
+        before = -1 if self._done is None else self._done * _LOG_LINES // total
         if self.bar.disable and done * _LOG_LINES // total > before:
             self.say(text)
-        self.done = done
+        self._done = done
         self.bar.update(self._task, completed=done, description=text)

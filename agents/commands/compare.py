@@ -42,20 +42,11 @@ def run(options: Options) -> None:
     adding, mending or dropping a policy then runs only what has changed.
     """
     conditions, meter = conditions_of(options), Meter("episodes")
-
-    def progress(done: int, total: int) -> None:
-        if done and meter.done is None:
-            meter.say(f"{done} of {total} episodes are saved from before.")
-        meter.show(done, total)
-
     try:
         with meter.bar:
             results = compare(
-                **options["compare"], conditions=conditions, progress=progress, notify=meter.say
+                **options["compare"], conditions=conditions, progress=meter.show, notify=meter.say
             )
-    except KeyboardInterrupt:
-        saved = f"{meter.done} episodes are saved. The same command with --resume goes on."
-        raise KeyboardInterrupt(saved if meter.done else "") from None
     except PolicyError as error:
         if error.results is not None:
             _print(error.results)
@@ -64,9 +55,7 @@ def run(options: Options) -> None:
 
 
 def _print(results: Results) -> None:
-    console = Console()
-    if not console.is_terminal:
-        console.width = UNWRAPPED
+    console = Console(width=None if Console().is_terminal else UNWRAPPED)
     print_tables(results.summary, console)
     print_timings(results.summary, results.timings, console)
     where = f"\nThe report is {results.folder / REPORT}, with every table. Its files are beside it."

@@ -69,20 +69,16 @@ def _inspect(
         view = None if kind else stored_view(Path(file))
         if view and (flags := [flag for group in options.typed.values() for flag in group]):
             raise InputError(f"{flags[0]} does not apply to {view[0]}.")
+        kind = None if view else _checked_kind(options, file, kind)
     if view:
         return inspect_stored(Path(file), view), None
-    with naming(file):
-        kind = _checked_kind(options, file, kind)
     if kind == "wind":
         return inspect_wind(options.file("wind", file))
     if kind == "ais":
         return inspect_traffic(options.file("traffic", file), options["scenario"].get("window"))
     if file in SETS:
-        options.file("scenario", file).refuse_arguments(
-            "is for a chart, and this is a built-in set"
-        )
-        if traffic is not None:
-            raise InputError("--traffic is for a chart, and this is a built-in set.")
+        if flags := [*options.typed["scenario"], *["--traffic"] * (traffic is not None)]:
+            raise InputError(f"{flags[0]} is for a chart, and this is a built-in set.")
         return inspect_set(file, as_ship(ship))
     ais = None if traffic is None else options.file("traffic", traffic)
     return inspect_map(options.file("scenario", file), as_ship(ship), ais)

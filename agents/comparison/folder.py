@@ -8,20 +8,19 @@ named, to which a result is moved when another takes its place.
 import contextlib
 import json
 import os
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ship_env.errors import FileFormatError, InputError
-from ship_env.storage import check_format, naming, parse_json, read_text, replacing, write_json
+from ship_env.storage import check_format, naming, parse_json, read_text, write_json, write_text
 
 from ..curves import Curve
 from ..locking import locked
+from ..policies.loading import Policy
 from ..policies.serialisation import digest
-from . import settings
-from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Group, Key, key_of, read, to_csv
-from .settings import FORMAT, keys_of, reusable, without_policies
+from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Key, grouped, key_of, read, to_csv
+from .settings import FORMAT, checked, difference, has_vessels, keys_of, reusable, without_policies
 
 RUN, SUMMARY, REPORT = "run.json", "summary.json", "report.html"
 EPISODES, DECISIONS, ENCOUNTERS = "episodes.csv", "decisions.csv", "encounters.csv"
@@ -41,7 +40,7 @@ _EARLIER = "earlier"
 def read_run(folder: Path) -> dict[str, Any]:
     """The content of run.json, in the newest format."""
     with naming(folder / RUN):
-        return settings.checked(parse_json(read_text(folder / RUN)))
+        return checked(parse_json(read_text(folder / RUN)))
 
 
 def read_curves(folder: Path) -> dict[tuple[str, str], Curve]:
@@ -57,21 +56,21 @@ def read_curves(folder: Path) -> dict[tuple[str, str], Curve]:
             raise FileFormatError("The file is damaged. Without it, the rest opens.") from None
 
 
-def write_curves(folder: Path, curves: Mapping[tuple[str, str], Curve]) -> None:
-    listed = [{"policy": p, "task": t, "curve": each.to_dict()} for (p, t), each in curves.items()]
+def write_curves(folder: Path, policies: Mapping[str, Mapping[str, Policy]]) -> None:
+    """`policies` are by name and task."""
+    every = ((name, task, p.curve) for name, own in policies.items() for task, p in own.items())
+    curves = [{"policy": p, "task": t, "curve": each.to_dict()} for p, t, each in every if each]
     if curves or (folder / CURVES).exists():
-        write(folder / CURVES, json.dumps({"kind": "curves", "format": FORMAT, "curves": listed}))
+        write_json(folder / CURVES, {"kind": "curves", "format": FORMAT, "curves": curves})
 
 
 def read_rows(folder: Path, run: dict[str, Any]) -> dict[Key, EpisodeRows]:
     """The episodes that are saved whole, in their final order. A torn last line is left out."""
     keys = dict.fromkeys(keys_of(run["settings"]))
-    case = settings.case_names(run["settings"]["conditions"][0])[0]
+    case = next(iter(keys))[1]
     episodes = {key_of(row): row for row in read(folder / EPISODES, Episode, keys, case)}
     decisions = {key_of(row): row for row in read(folder / DECISIONS, Decisions, keys, case)}
-    met: dict[Key, list[EncounterRow]] = {}
-    for row in read(folder / ENCOUNTERS, EncounterRow, keys, case):
-        met.setdefault(key_of(row), []).append(row)
+    met = grouped(read(folder / ENCOUNTERS, EncounterRow, keys, case), key_of)
     return {
         key: EpisodeRows(episodes[key], decisions.get(key), met.get(key, []))
         for key in keys
@@ -79,75 +78,67 @@ def read_rows(folder: Path, run: dict[str, Any]) -> dict[Key, EpisodeRows]:
     }
 
 
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[Path]:
-    """Name the file where it cannot be written, as on a full disk."""
-    try:
-        yield path
-    except OSError as error:
-        advice = "Finished episodes are kept, and the same command with --resume goes on from them"
-        raise OSError(error.errno, f"{error.strerror}. {advice}", str(path)) from error
-
-
-def write(path: Path, content: dict[str, Any] | str | bytes) -> None:
-    """A file of the folder, whole or not at all. A dict is written as JSON."""
-    with _writing(path):
-        if isinstance(content, dict):
-            return write_json(path, content)
-        with replacing(path) as scratch:
-            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-
-
 class Journal:
-    """The rows of a folder that this process holds."""
+    """The `rows` of a folder that this process holds, and the `keys` of all that it is to have."""
 
     def __init__(self, folder: Path, run: dict[str, Any], rows: dict[Key, EpisodeRows]) -> None:
-        self.folder, self.run, self.rows = folder, run, rows
+        self.folder, self.run, self.rows, self.keys = folder, run, rows, keys_of(run["settings"])
         self.rewrite()
 
     def add(self, finished: Sequence[EpisodeRows]) -> None:
         for name, _, rows in self._files(finished):
-            with _writing(self.folder / name) as path, path.open("ab") as file:
-                file.write(to_csv(rows).encode())
+            try:
+                with (self.folder / name).open("ab") as file:
+                    file.write(to_csv(rows).encode())
+            except OSError as error:  # That of a full disk names no file.
+                raise OSError(error.errno, error.strerror, str(self.folder / name)) from error
         self.rows.update((key_of(each.episode), each) for each in finished)
 
     def rewrite(self) -> None:
         """Write run.json, and the rows in their final order, with no torn line."""
-        keys = keys_of(self.run["settings"])
-        self.rows = {key: self.rows[key] for key in keys if key in self.rows}
-        write(self.folder / RUN, self.run)
+        self.rows = {key: self.rows[key] for key in self.keys if key in self.rows}
+        write_json(self.folder / RUN, self.run)
         for name, header, rows in self._files(list(self.rows.values())):
-            write(self.folder / name, to_csv([header, *rows]))
+            write_text(self.folder / name, to_csv([header, *rows]))
 
     def _files(self, rows: Sequence[EpisodeRows]) -> Iterator[tuple[str, Sequence[str], list[Any]]]:
         """Episodes go last, so that a kill in between leaves none without its other rows."""
         yield DECISIONS, Decisions._fields, [each.decisions for each in rows if each.decisions]
-        if settings.has_vessels(self.run["settings"]):
+        if has_vessels(self.run["settings"]):
             yield ENCOUNTERS, EncounterRow._fields, [row for r in rows for row in r.encounters]
         yield EPISODES, Episode._fields, [each.episode for each in rows]
 
 
 @contextlib.contextmanager
 def claim(
-    out: Path | None, run: dict[str, Any], resume: bool, notify: Callable[[str], object]
+    out: Any, run: dict[str, Any], resume: bool, notify: Callable[[str], object]
 ) -> Iterator[Journal]:
-    """Hold a folder for this run, with the saved rows that it may use again."""
+    """Hold the folder `out`, or a default one, with the saved rows that this run may use again."""
     if out is None:
         name = f"compare-{digest(json.dumps(without_policies(run['settings'])).encode())[:8]}-"
         earlier = _runs(Path("results"), name)
         same = next((each for each in earlier if _continues(each, run, resume)), None)
         folder = same or _new_folder(Path("results"), name)
     else:
-        folder, earlier = out, _runs(out / _EARLIER)
+        folder, earlier = Path(out), _runs(Path(out, _EARLIER))
     with locked(folder, "comparison"):
-        if not (folder / RUN).exists():
-            _check_unused(folder)
-        elif _continues(folder, run, resume):
-            earlier = [folder]
-        else:
-            earlier.insert(0, _set_aside(folder, run))
-            notify(f"The result that was in {folder} is now in {earlier[0]}.")
-        yield Journal(folder, run, _saved_rows(earlier, run, resume, notify))
+        try:
+            if not (folder / RUN).exists():
+                if names := _files_in(folder):
+                    unknown = f"{folder} already holds {names[0]}, from unknown settings."
+                    raise InputError(f"{unknown} Choose another folder.")
+            elif _continues(folder, run, resume):
+                earlier = [folder]
+            else:
+                earlier.insert(0, _set_aside(folder, run))
+                notify(f"The result that was in {folder} is now in {earlier[0]}.")
+            journal = Journal(folder, run, _saved_rows(earlier, run, resume, notify))
+            if saved := len(journal.rows):
+                notify(f"{saved} of {len(journal.keys)} episodes are saved from before.")
+            yield journal
+        except (OSError, KeyboardInterrupt) as stop:
+            stop.add_note("Finished episodes are saved. The same command with --resume goes on.")
+            raise
 
 
 def _continues(folder: Path, run: dict[str, Any], resume: bool) -> bool:
@@ -162,8 +153,7 @@ def _saved_rows(
 ) -> dict[Key, EpisodeRows]:
     """A policy's come from the newest folder that has it, since an older may be out of date."""
     rows: dict[Key, EpisodeRows] = {}
-    taken: set[Group] = set()
-    unused: set[Group] = set()
+    taken, unused = set[Any](), set[Any]()
     for folder in folders:
         stored = read_run(folder)
         unused |= reusable(stored, run, True)
@@ -203,26 +193,16 @@ def _files_in(folder: Path) -> list[str]:
     return [name for name in (*_FILES, *_PICTURES) if os.path.lexists(folder / name)]
 
 
-def _check_unused(folder: Path) -> None:
-    if names := _files_in(folder):
-        raise InputError(
-            f"{folder} already holds {names[0]}, from unknown settings. Choose another folder."
-        )
-
-
 def _set_aside(folder: Path, run: dict[str, Any]) -> Path:
     """Move the folder's result out of the way. It must be one of the same conditions."""
     stored, wanted = (without_policies(each["settings"]) for each in (read_run(folder), run))
     if stored != wanted:
-        change = settings.difference(stored, wanted)
         raise InputError(
-            f"{folder} holds results made with other settings: {change}. "
+            f"{folder} holds results made with other settings: {difference(stored, wanted)}. "
             "Choose another folder, or none to get a new one."
         )
-    with _writing(folder / _EARLIER) as parent:
-        aside = _new_folder(parent)
-        with replacing(aside / RUN) as scratch:  # Both folders stay sound, wherever this is killed.
-            shutil.copyfile(folder / RUN, scratch)
-        for name in _files_in(folder):
-            (folder / name).rename(aside / name)
+    aside = _new_folder(folder / _EARLIER)
+    write_text(aside / RUN, read_text(folder / RUN))  # Both stay sound, wherever this is killed.
+    for name in _files_in(folder):
+        (folder / name).rename(aside / name)
     return aside

@@ -24,7 +24,7 @@ class _AllTimings(list[Timings]):
         self._summary = summary
 
     def __str__(self) -> str:
-        return printed(functools.partial(print_timings, self._summary, self))
+        return printed(print_timings, self._summary, self)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Results:
         return results_of(folder, run, saved.values())
 
     def __str__(self) -> str:
-        return printed(functools.partial(print_tables, self.summary))
+        return printed(print_tables, self.summary)
 
 
 def results_of(folder: Path, run: dict[str, Any], rows: Collection[EpisodeRows]) -> Results:

@@ -21,6 +21,8 @@ OUTCOMES = ("success", "collision", "timeout", "refused", "record_ended")
 Group: TypeAlias = tuple[Condition, str]  # One policy in one condition: a row of a table.
 Key: TypeAlias = tuple[Group, str, int]  # With the scenario and the seed: one episode.
 
+_Item = TypeVar("_Item")
+
 # A spreadsheet runs a cell that starts with one of the first four, unless the last is put in front.
 _GUARDED = ("=", "+", "-", "@", "'")
 _RENAMED = {"rule_13": "rule_8d", "rule_17": "rule_17c"}  # Since format 2.
@@ -151,6 +153,14 @@ def key_of(row: Episode | Decisions | EncounterRow) -> Key:
     return group_of(row), row.scenario, row.seed
 
 
+def grouped(items: Iterable[_Item], key: Callable[[_Item], Any]) -> dict[Any, list[_Item]]:
+    """The items of each key. Both keep the order in which they come."""
+    groups: dict[Any, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
 def to_csv(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
@@ -187,9 +197,7 @@ def read(path: Path, kind: type[Row], wanted: Container[Key], case: str) -> list
     for number, line in enumerate(lines[1:], 2):
         if not line.strip(", \t"):
             continue
-        row = _parse(kind, columns, line)
-        if row is not None and "scenario" not in columns:
-            row = row._replace(scenario=case)
+        row = _parse(kind, columns, line, case)
         which = row and (key_of(row), getattr(row, "vessel", None))
         if row is None or key_of(row) not in wanted or which in rows:
             raise FileFormatError(
@@ -200,13 +208,15 @@ def read(path: Path, kind: type[Row], wanted: Container[Key], case: str) -> list
     return list(rows.values())
 
 
-def _parse(kind: type[Row], columns: Sequence[str], line: str) -> Row | None:
+def _parse(kind: type[Row], columns: Sequence[str], line: str, case: str) -> Row | None:
     """None for a damaged line."""
     try:
         cells = zip(columns, next(csv.reader([line])), strict=True)
-        row = kind(*(_PARSERS[kind.__annotations__[name]](cell) for name, cell in cells))
+        values = {name: _PARSERS[kind.__annotations__[name]](cell) for name, cell in cells}
     except (ValueError, csv.Error):
         return None
+    values.setdefault("scenario", case)
+    row = kind(**values)
     if isinstance(row, Episode):
         if "hit" not in columns and row.outcome == "collision":  # Format 1 knew only land.
             row = row._replace(hit="land")

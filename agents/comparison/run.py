@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ship_env.errors import InputError, check_keys, number, whole
@@ -19,12 +18,12 @@ from ..policies.loading import load_policies, tasks_named
 from ..seeds import TEST_SEEDS, VALIDATION_SEEDS
 from . import folder
 from .results import PolicyError, Results, results_of
-from .rows import EpisodeRows, Failure, Group, group_of
+from .rows import EpisodeRows, Failure, Group, group_of, grouped
 from .running import cluster
 from .running.episodes import Runner
 from .running.trials import Lineup, probe, try_out
 from .running.workers import Job, Workers
-from .settings import MOST_EPISODES, count_of, describe_run, seeds_of, set_failures
+from .settings import FAILURE, MOST_EPISODES, describe_run
 
 # Our choices. A given map is often far larger than a random one, and its episodes differ less.
 _EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_SCENARIO = 200, 20
@@ -84,7 +83,7 @@ def compare(
         episode_timeout: the seconds after which an episode fails. The default is an hour.
         safe_distance: among other vessels, the metres between two hulls that rule 8(d) takes as
             safe. The default is the ship's length.
-        notify: called with a sentence when a policy fails, or an earlier result is moved or unused.
+        notify: called with a sentence when a policy fails, and on what became of earlier results.
 
     Raises:
         PolicyError: a policy failed. Its `results` are those of the others, which have a report.
@@ -105,22 +104,39 @@ def compare(
         total = len(worlds) * len(loaded) * len(seeds)
         if total > MOST_EPISODES:
             raise InputError(f"That is {total:,} episodes, and the limit is {MOST_EPISODES:,}.")
-        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        run_all: Callable[..., Any] = pool.run_all
+        if scheduler is not None:
+            run_all = stack.enter_context(cluster.connect(scheduler, pool.timeout))
         lineup = try_out(worlds, loaded, seeds[0], pool)
         if not lineup.can_run:
             raise _error(lineup.failures, None)
-        run = describe_run(worlds, loaded, lineup, seeds, safe_distance)
-        path = None if out is None else Path(out)
-        journal = stack.enter_context(folder.claim(path, run, resume, notify))
-        failures = _run_missing(worlds, lineup, journal, pool, client, progress, notify)
-        set_failures(run, failures)
+        run = describe_run(lineup, loaded, seeds, safe_distance)
+        journal = stack.enter_context(folder.claim(out, run, resume, notify))
+        failed: dict[Group, Failure] = {}
+        jobs = (job for job in _jobs(lineup, journal, pool) if group_of(job.label) not in failed)
+
+        def note(rows: Sequence[EpisodeRows], failure: Failure | None) -> None:
+            journal.add(rows)
+            if failure:
+                notify(f"{failure} The others go on.")
+                earlier = failed.get(group_of(failure), failure)
+                failed[group_of(failure)] = min(earlier, failure, key=lambda each: each.seed)
+            if progress is not None:
+                progress(len(journal.rows), len(journal.keys))
+
+        for failure in (None, *lineup.failures):
+            note((), failure)
+        for _, finished in stack.enter_context(contextlib.closing(run_all(jobs))):
+            note(*finished)
+        failures = sorted(failed.values(), key=str)
+        run["failures"] = [{name: getattr(each, name) for name in FAILURE} for each in failures]
         journal.rewrite()
-        folder.write_curves(journal.folder, lineup.curves)
+        folder.write_curves(journal.folder, lineup.fitted)
         results = results_of(journal.folder, run, journal.rows.values())
         with announced("Writing the report."):
             from .reports import files  # Matplotlib is slow to import, and a mistake cannot wait.
 
-            files.write_all(results, conditions, lineup.fitted, pool, notify)
+            files.write_all(results, conditions, lineup, pool, notify)
     if failures:
         raise _error(failures, results)
     return results
@@ -135,38 +151,6 @@ def _workers(count: int | None, scheduler: str | None, timeout: float | None) ->
     if count == 0:
         raise InputError("episode_timeout needs at least one worker, which can be stopped.")
     return Workers(count, number("episode_timeout", timeout, 0.001, 1_000_000))
-
-
-def _run_missing(
-    worlds: list[World],
-    lineup: Lineup,
-    journal: folder.Journal,
-    pool: Workers,
-    client: Any,
-    progress: Callable[[int, int], object] | None,
-    notify: Callable[[str], object],
-) -> list[Failure]:
-    """Add what the journal lacks. Returns each policy's first failure in each condition."""
-    total = count_of(journal.run["settings"])
-    failed: dict[Group, list[Failure]] = {}
-
-    def note(failure: Failure | None) -> None:
-        if failure:
-            notify(f"{failure} The others go on.")
-            failed.setdefault(group_of(failure), []).append(failure)
-        if progress is not None:
-            progress(len(journal.rows), total)
-
-    for failure in (None, *lineup.failures):
-        note(failure)
-    jobs = _jobs(worlds, lineup, journal, pool.count)
-    wanted = (job for job in jobs if group_of(job.label) not in failed)
-    done = cluster.run_all(list(wanted), client, pool.timeout) if client else pool.run_all(wanted)
-    with contextlib.closing(done):
-        for _, (rows, failure) in done:
-            journal.add(rows)
-            note(failure)
-    return sorted((min(own, key=lambda each: each.seed) for own in failed.values()), key=str)
 
 
 def _error(failures: Sequence[Failure], results: Results | None) -> PolicyError:
@@ -204,27 +188,17 @@ def _seeds(split: str, first: int, count: int) -> range:
     return seeds
 
 
-def _jobs(
-    worlds: list[World], lineup: Lineup, journal: folder.Journal, workers: int
-) -> Iterator[Job]:
-    """The unfinished episodes, in batches small enough to keep every worker busy to the end.
+def _jobs(lineup: Lineup, journal: folder.Journal, pool: Workers) -> Iterator[Job]:
+    """The unfinished episodes, in batches small enough to keep every worker busy to the end."""
+    settings, cases = journal.run["settings"], len({case for _, case in lineup.worlds})
+    size = min(_BATCH, math.ceil(cases * settings["episodes"] / (2 * max(pool.count, 1))))
+    work = functools.partial(_timed, settings["safe_distance"])
+    missing = (key for key in journal.keys if key not in journal.rows)
+    for (group, case), keys in grouped(missing, lambda key: key[:2]).items():
+        job, seeds = Job.of(work, *lineup.find(group, case), 0), [seed for *_, seed in keys]
+        yield from (replace(job, seeds=seeds[i : i + size]) for i in range(0, len(seeds), size))
 
-    Each batch takes along the pars that the journal has by then, so that few are computed twice.
-    """
-    settings = journal.run["settings"]
-    seeds, cases = seeds_of(settings), len({world.case_name for world in worlds})
-    size = min(_BATCH, math.ceil(cases * len(seeds) / (2 * max(workers, 1))))
-    for world in worlds:
-        names = [name for name in lineup.fitted if name not in lineup.unfit[world.condition]]
 
-        def saved(name: str, seed: int, world: World = world) -> EpisodeRows | None:
-            return journal.rows.get(((world.condition, name), world.case_name, seed))
-
-        for name in names:
-            left = [seed for seed in seeds if not saved(name, seed)]
-            job = Job.of(Runner.run_warm, world, lineup.fitted[name][world.task.name], seeds[0])
-            job = replace(job, safe_distance=settings["safe_distance"])
-            for batch in (left[i : i + size] for i in range(0, len(left), size)):
-                known = (saved(names[0], seed) for seed in batch)
-                pars = {row.episode.seed: row.episode.par for row in known if row}
-                yield replace(job, seeds=batch, pars=pars)
+def _timed(safe_distance: float | None, runner: Runner, seed: int) -> EpisodeRows:
+    runner.warm_up(seed)
+    return runner.run(seed, safe_distance=safe_distance)

@@ -6,10 +6,9 @@ Its settings cover all that a row depends on, but for what a user's own code rea
 import contextlib
 import functools
 import importlib.metadata
-import itertools
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import NoneType
 from typing import Any
 
@@ -26,13 +25,13 @@ from ..policies.modifiers import unmodified
 from ..policies.sb3_models import Sb3Model
 from ..policies.serialisation import digest, product_digest
 from ..seeds import TEST_SEEDS
-from .rows import Failure, Group, Key, group_of
+from .rows import Failure, Group, Key, group_of, grouped
 from .running.trials import Lineup
 
 KIND, FORMAT = "comparison", 3  # The format is that of every file in the folder.
 MOST_EPISODES = 10_000_000  # In all. Our choice: their rows are held in memory.
 _LIBRARIES = "shipwind gymnasium numpy numba scipy casadi stable-baselines3 torch"
-_FAILURE = dict(list(Failure.__annotations__.items())[:-2])  # The fields that are stored.
+FAILURE = dict(list(Failure.__annotations__.items())[:-2])  # The fields that are stored.
 # What a reader of run.json relies on. A tuple lists choices.
 _SHAPE = {
     "settings": {
@@ -53,7 +52,7 @@ _SHAPE = {
     "versions": dict,
     "sources": list,
     "notes": [str],
-    "failures": [_FAILURE],
+    "failures": [FAILURE],
 }
 _OLDER_RULES = (
     "An earlier version judged these encounters. It took reciprocal courses at any bearing as "
@@ -63,12 +62,9 @@ _OLDER_RULES = (
 
 
 def describe_run(
-    worlds: Sequence[World],
-    policies: Sequence[Policy],
-    lineup: Lineup,
-    seeds: range,
-    safe_distance: float,
+    lineup: Lineup, policies: Sequence[Policy], seeds: range, safe_distance: float
 ) -> dict[str, Any]:
+    worlds = list(lineup.worlds.values())
     cases = {world.case.name: world.case for world in worlds if world.case is not None}
     repeats = _repeats(cases) if len(cases) > 1 else {}
     whole = {
@@ -77,7 +73,7 @@ def describe_run(
     }
     tasks, constrained = {w.task.name: w.task for w in worlds}, worlds[0].settings.constrained
     ships = dict.fromkeys(world.settings.ship for world in worlds)
-    groups = [list(group) for _, group in itertools.groupby(worlds, lambda each: each.condition)]
+    groups = grouped(worlds, lambda each: each.condition).values()
     settings = {
         "version": importlib.metadata.version("shipwind"),
         "code": product_digest(),
@@ -98,7 +94,7 @@ def describe_run(
         "policies": [_policy(policy, lineup.fitted[policy.name]) for policy in policies],
     }
     sources = [{"policy": policy.name, "source": policy.source} for policy in policies]
-    notes = _world_notes(worlds) + _policy_notes(policies) + _training_notes(lineup)
+    notes = [*dict.fromkeys(_world_notes(worlds)), *_policy_notes(policies, lineup)]
     if repeats:
         pairs = ", ".join(f"{name} is {first}" for name, first in repeats.items())
         notes.append(
@@ -175,23 +171,18 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _policy_notes(policies: Sequence[Policy]) -> list[str]:
-    notes = [
-        f"{policy.name} was trained on ShipWindVecEnv, and its file does not record the hold. It "
-        "acts at every step here. If it held its actions, give --hold."
-        for policy in policies
-        if isinstance(policy.driver, Sb3Model)
-        and policy.driver.hold is None
-        and not (policy.is_held or policy.curve)
-    ]
+def _policy_notes(policies: Sequence[Policy], lineup: Lineup) -> Iterator[str]:
+    """Whose hold is not known, which file is which seed, and how long each learner was trained."""
+    for each in policies:
+        is_silent = isinstance(each.driver, Sb3Model) and each.driver.hold is None
+        if is_silent and not (each.is_held or each.curve):
+            yield (
+                f"{each.name} was trained on ShipWindVecEnv, and its file does not record the "
+                "hold. It acts at every step here. If it held its actions, give --hold."
+            )
     if numbered := [each for each in policies if each.learner and each.source and not each.seed]:
         sources = ", ".join(f"{policy.name} is {policy.source}" for policy in numbered)
-        notes.append(f"Training seeds are numbered in the order given: {sources}.")
-    return notes
-
-
-def _training_notes(lineup: Lineup) -> list[str]:
-    """How long each learner was trained, and whose hold is not known."""
+        yield f"Training seeds are numbered in the order given: {sources}."
     groups: dict[str, dict[str, None]] = {}
     for policy in (policy for own in lineup.fitted.values() for policy in own.values()):
         if policy.curve is not None and len(policy.curve.decisions):
@@ -201,23 +192,21 @@ def _training_notes(lineup: Lineup) -> list[str]:
         else:
             continue
         groups.setdefault(words, {})[policy.learner or policy.name] = None
-    return [f"{words}: {', '.join(names)}." for words, names in groups.items()]
+    yield from (f"{words}: {', '.join(names)}." for words, names in groups.items())
 
 
-def _world_notes(worlds: Sequence[World]) -> list[str]:
-    notes = []
+def _world_notes(worlds: Sequence[World]) -> Iterator[str]:
     for world in worlds:
         wind, settings = world.wind.value, world.settings
         if hasattr(wind, "describe"):
-            notes.append(wind.describe(settings.ship, settings.wind_scale))
+            yield wind.describe(settings.ship, settings.wind_scale)
         if hasattr(settings.traffic, "describe"):
-            notes.append(settings.traffic.describe())
+            yield settings.traffic.describe()
         if _leaves_nothing_to_chance(world):
-            notes.append(
+            yield (
                 f"With one route and the wind {world.wind.name!r}, every seed gives a "
                 "deterministic policy the same episode, so its intervals and tests mean nothing."
             )
-    return list(dict.fromkeys(notes))
 
 
 def _leaves_nothing_to_chance(world: World) -> bool:
@@ -245,7 +234,8 @@ def checked(run: Any) -> dict[str, Any]:
     check_format(KIND, run, FORMAT)
     with contextlib.suppress(LookupError, TypeError, AttributeError):
         _migrate(run)
-        if _fits(run, _SHAPE) and 0 < count_of(run["settings"]) <= MOST_EPISODES:
+        cases = sum(len(each["cases"]) or 1 for each, _ in groups_of(run["settings"]).values())
+        if _fits(run, _SHAPE) and 0 < cases * run["settings"]["episodes"] <= MOST_EPISODES:
             return run
     raise FileFormatError(f"The {KIND} file is damaged.")
 
@@ -281,39 +271,24 @@ def _fits(value: Any, shape: Any) -> bool:
     return isinstance(value, shape)
 
 
-def case_names(condition: dict[str, Any]) -> list[str]:
-    """What the column `scenario` holds in a condition."""
-    return [case["name"] for case in condition["cases"]] or [""]
-
-
-def fit_policies(settings: dict[str, Any], condition: dict[str, Any]) -> list[dict[str, Any]]:
-    unfit = {each["name"] for each in condition["unfit"]}
-    return [each for each in settings["policies"] if each["name"] not in unfit]
-
-
-def count_of(settings: dict[str, Any]) -> int:
-    return int(settings["episodes"]) * sum(
-        len(fit_policies(settings, each)) * len(case_names(each)) for each in settings["conditions"]
-    )
-
-
-def seeds_of(settings: dict[str, Any]) -> range:
-    return range(settings["first_seed"], settings["first_seed"] + settings["episodes"])
+def groups_of(settings: dict[str, Any]) -> dict[Group, tuple[dict[str, Any], dict[str, Any]]]:
+    """Each policy in each condition that it fits, with the entries of the condition and of it."""
+    return {
+        (Condition.of(condition), policy["name"]): (condition, policy)
+        for condition in settings["conditions"]
+        for policy in settings["policies"]
+        if all(policy["name"] != each["name"] for each in condition["unfit"])
+    }
 
 
 def keys_of(settings: dict[str, Any]) -> list[Key]:
     """Every episode that the settings ask for, in the order of the finished file."""
     return [
-        (group, case, seed)
-        for condition in settings["conditions"]
-        for group in _groups(settings, condition)
-        for case in case_names(condition)
-        for seed in seeds_of(settings)
+        (group, case["name"], settings["first_seed"] + episode)
+        for group, (condition, _) in groups_of(settings).items()
+        for case in condition["cases"] or [{"name": ""}]
+        for episode in range(settings["episodes"])
     ]
-
-
-def _groups(settings: dict[str, Any], condition: dict[str, Any]) -> dict[Group, dict[str, Any]]:
-    return {(Condition.of(condition), p["name"]): p for p in fit_policies(settings, condition)}
 
 
 def has_vessels(settings: dict[str, Any]) -> bool:
@@ -321,12 +296,8 @@ def has_vessels(settings: dict[str, Any]) -> bool:
 
 
 def failures_of(run: dict[str, Any]) -> dict[Group, Failure]:
-    failures = (Failure(*(each[name] for name in _FAILURE)) for each in run["failures"])
+    failures = (Failure(*(each[name] for name in FAILURE)) for each in run["failures"])
     return {group_of(failure): failure for failure in failures}
-
-
-def set_failures(run: dict[str, Any], failures: Sequence[Failure]) -> None:
-    run["failures"] = [{name: getattr(each, name) for name in _FAILURE} for each in failures]
 
 
 def without_policies(settings: dict[str, Any]) -> dict[str, Any]:
@@ -347,8 +318,7 @@ def reusable(stored: dict[str, Any], run: dict[str, Any], resume: bool) -> set[G
         return set()
     return {
         group
-        for condition in new["conditions"]
-        for group, policy in _groups(new, condition).items()
+        for group, (condition, policy) in groups_of(new).items()
         if policy in old["policies"]
         and (resume or not (condition["user_code"] or policy["user_code"]))
     }

@@ -7,7 +7,7 @@ Agarwal et al. (2021), "Deep reinforcement learning at the edge of the statistic
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -23,11 +23,9 @@ _MOST_DRAWS = 5_000_000  # Of episodes at a time, which bounds the memory.
 
 def upper_bound(count: float, total: int, risk: float = _RISK) -> float:
     """The one-sided Clopper-Pearson bound: the rate at which P(X ≤ count) = risk."""
-    return (
-        1.0
-        if count == total
-        else float(scipy.special.betaincinv(count + 1, total - count, 1 - risk))
-    )
+    if count == total:
+        return 1.0
+    return float(scipy.special.betaincinv(count + 1, total - count, 1 - risk))
 
 
 def exact_interval(count: float, total: int) -> tuple[float, float]:
@@ -75,14 +73,13 @@ def probability_of_improvement(first: Sequence[Floats], second: Sequence[Floats]
 
 
 class Estimate(NamedTuple):
-    """A method's score, or the difference of two, with its bootstrap.
+    """A method's score, from 0 to 100, with its bootstrap.
 
     Attributes:
         replicates: its value on each resample of the training seeds and the episodes.
         unsteadiness: Σ variance² / degrees of freedom, over the parts that come from a few
             training seeds. It is the denominator of the Welch-Satterthwaite equation.
         episodes: how many each training seed had, on all tasks.
-        least: its least possible value. The most is 100.
         runs, resampled: for each task, its runs' scores (seeds,), and (replicates, seeds).
     """
 
@@ -90,9 +87,8 @@ class Estimate(NamedTuple):
     replicates: Floats
     unsteadiness: float
     episodes: int
-    least: float = 0.0
-    runs: Sequence[Floats] = ()
-    resampled: Sequence[Floats] = ()
+    runs: Sequence[Floats]
+    resampled: Sequence[Floats]
 
     def beats(self, other: "Estimate") -> tuple[float, tuple[float, float]]:
         """The probability of improvement, with its percentile interval.
@@ -108,52 +104,43 @@ class Estimate(NamedTuple):
         missed = upper_bound(0, min(trained), _RISK / 2) if trained else 0.0
         return value, (min(low, value * (1 - missed)), max(high, value + missed * (1 - value)))
 
-    def minus(self, other: "Estimate") -> "Estimate":
-        value, replicates = self.value - other.value, self.replicates - other.replicates
-        return Estimate(
-            value, replicates, self.unsteadiness + other.unsteadiness, self.episodes, -100.0
-        )
+    def interval(self, other: "Estimate | None" = None) -> tuple[float, float]:
+        """Of the score, or of its lead over an `other`.
 
-    def interval(self) -> tuple[float, float]:
-        """Student's, on the bootstrap's standard error. Percentiles are too narrow on a few seeds.
-
-        No resample shows a kind of episode that did not happen, such as a rare collision. So the
-        interval also covers the greatest share of those that may have been missed, at either end.
+        It is Student's, on the bootstrap's standard error. Percentiles are too narrow on a few
+        seeds. No resample shows a kind of episode that did not happen, such as a rare collision. So
+        the interval also covers the greatest share of those that may have been missed.
         """
-        variance = float(self.replicates.var())
-        freedom = max(variance**2 / self.unsteadiness, 1.0) if self.unsteadiness else 1e9
+        value, replicates, unsteadiness, least = *self[:3], 0.0
+        if other:
+            value, replicates = value - other.value, replicates - other.replicates
+            unsteadiness, least = unsteadiness + other.unsteadiness, -100.0
+        variance = float(replicates.var())
+        freedom = max(variance**2 / unsteadiness, 1.0) if unsteadiness else 1e9
         half = float(scipy.special.stdtrit(freedom, 1 - _RISK / 2)) * math.sqrt(variance)
         missed = upper_bound(0, self.episodes, _RISK / 2)
-        low = self.value - max(half, missed * (self.value - self.least))
-        high = self.value + max(half, missed * (100 - self.value))
-        return max(low, self.least), min(high, 100.0)
+        low = value - max(half, missed * (value - least))
+        high = value + max(half, missed * (100 - value))
+        return max(low, least), min(high, 100.0)
 
 
-def bootstrap(scores: Mapping[str, Sequence[Floats]]) -> dict[str, Estimate]:
-    """Each method's mean score on one task, or its interquartile mean on several.
+def bootstrap(method: str, scores: Sequence[Floats]) -> Estimate:
+    """A method's mean score on one task, or its interquartile mean on several.
 
-    A method has an array (training seeds, episodes) for each task. Both axes are resampled within
-    each task. All methods get the same draws of episodes, since they met the same episodes.
+    It has an array (training seeds, episodes) for each task. Both axes are resampled within each
+    task. All methods get the same draws of episodes, since they met the same episodes.
     """
-    estimates = {}
-    for name, tasks in scores.items():
-        episodes, seeds = np.random.default_rng(0), np.random.default_rng(zlib.crc32(name.encode()))
-        runs, of_seeds, of_both = [own.mean(axis=1) for own in tasks], [], []
-        for own, means in zip(tasks, runs, strict=True):
-            # With n - 1 of n seeds, the variance of their mean has no bias (Rao and Wu, 1988).
-            drawn = seeds.integers(len(own), size=(_REPLICATES, max(len(own) - 1, 1)))
-            of_seeds.append(means[drawn])
-            of_both.append(np.take_along_axis(_resampled_means(own, episodes), drawn, 1))
-        freedom = min((len(own) - 1 for own in tasks if len(own) > 1), default=math.inf)
-        estimates[name] = Estimate(
-            float(_aggregate(runs)),
-            _aggregate(of_both),
-            float(_aggregate(of_seeds).var()) ** 2 / freedom,
-            sum(own.shape[1] for own in tasks),
-            runs=runs,
-            resampled=of_both,
-        )
-    return estimates
+    episodes, seeds = np.random.default_rng(0), np.random.default_rng(zlib.crc32(method.encode()))
+    runs, of_seeds, of_both = [own.mean(axis=1) for own in scores], [], []
+    for own, means in zip(scores, runs, strict=True):
+        # With n - 1 of n seeds, the variance of their mean has no bias (Rao and Wu, 1988).
+        drawn = seeds.integers(len(own), size=(_REPLICATES, max(len(own) - 1, 1)))
+        of_seeds.append(means[drawn])
+        of_both.append(np.take_along_axis(_resampled_means(own, episodes), drawn, 1))
+    freedom = min((len(own) - 1 for own in scores if len(own) > 1), default=math.inf)
+    unsteadiness = float(_aggregate(of_seeds).var()) ** 2 / freedom
+    value, count = float(_aggregate(runs)), sum(own.shape[1] for own in scores)
+    return Estimate(value, _aggregate(of_both), unsteadiness, count, runs, of_both)
 
 
 def _aggregate(runs: Sequence[Floats]) -> Floats:

@@ -14,9 +14,9 @@ import numpy as np
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
 from ..conditions.worlds import Condition
-from .rows import OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of
-from .settings import FORMAT, failures_of, fit_policies
-from .statistics import Estimate, bootstrap, seed_interval, upper_bound
+from .rows import OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of, grouped
+from .settings import FORMAT, failures_of, groups_of
+from .statistics import bootstrap, seed_interval, upper_bound
 
 Runs: TypeAlias = Sequence[Sequence[Episode]]  # A method's on one task, by training seed.
 _DIGITS = 6  # As in episodes.csv.
@@ -30,9 +30,7 @@ _MOST_REASONS = 3  # Of one policy's refusals. Our choice, which keeps the summa
 
 def summarise(run: dict[str, Any], rows: Iterable[EpisodeRows]) -> dict[str, Any]:
     """`rows` are all of the run's, in the order of `settings.keys_of`."""
-    groups: dict[Group, list[EpisodeRows]] = {}
-    for each in rows:
-        groups.setdefault(group_of(each.episode), []).append(each)
+    groups = grouped(rows, lambda each: group_of(each.episode))
     settings, conditions = run["settings"], []
     variants: dict[str, dict[str, dict[str, Runs]]] = {}
     for condition in settings["conditions"]:
@@ -45,15 +43,9 @@ def summarise(run: dict[str, Any], rows: Iterable[EpisodeRows]) -> dict[str, Any
         for variant, own in variants.items()
         if len(own) > 1
     ]
-    about = {key: run[key] for key in ("versions", "settings", "sources", "notes")}
-    return {
-        "kind": "summary",
-        "format": FORMAT,
-        **about,
-        "overall": overall,
-        "ratings": _ratings(conditions),
-        "conditions": conditions,
-    }
+    summary = {"kind": "summary", "format": FORMAT}
+    summary |= {key: run[key] for key in ("versions", "settings", "sources", "notes")}
+    return summary | {"overall": overall, "ratings": _ratings(conditions), "conditions": conditions}
 
 
 def _ratings(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -61,11 +53,8 @@ def _ratings(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
     A method that has no figures at a force does not pass there. None is below the lowest.
     """
-    sweeps: dict[Any, list[dict[str, Any]]] = {}
-    for each in conditions:
-        if each["beaufort"]:
-            sweeps.setdefault((each["task"], each["wind"], each["density"]), []).append(each)
-    ratings = []
+    blowing, ratings = (each for each in conditions if each["beaufort"]), []
+    sweeps = grouped(blowing, lambda each: (each["task"], each["wind"], each["density"]))
     for (task, wind, density), sweep in sweeps.items():
         sweep.sort(key=lambda each: each["beaufort"])
         rated = dict.fromkeys(method["name"] for each in sweep for method in each["methods"])
@@ -92,13 +81,9 @@ def _variant(condition: dict[str, Any], conditions: list[dict[str, Any]]) -> str
     return ", ".join(_VARIED[key].format(condition[key]) for key in varied)
 
 
-def _learners(settings: dict[str, Any]) -> dict[str, str | None]:
-    return {policy["name"]: policy["learner"] for policy in settings["policies"]}
-
-
 def methods_of(settings: dict[str, Any]) -> dict[str, str]:
     """By policy. Beside the policy `ppo`, the learner of that name is `ppo@all`."""
-    learners = _learners(settings)
+    learners = {policy["name"]: policy["learner"] for policy in settings["policies"]}
     return {
         name: name if learner is None else learner + "@all" * (learner in learners)
         for name, learner in learners.items()
@@ -120,14 +105,14 @@ def _condition(
     Nor does its method, whose other training seeds are none either.
     """
     settings, key = run["settings"], Condition.of(condition)
-    method_of, learners = methods_of(settings), _learners(settings)
+    method_of = methods_of(settings)
+    learners = {policy["name"]: policy["learner"] for policy in settings["policies"]}
     failed = {name: each for (where, name), each in failures_of(run).items() if where == key}
-    scored = [each for each in fit_policies(settings, condition) if each["name"] not in failed]
+    fit = (policy for own, policy in groups_of(settings).values() if own is condition)
+    scored = [policy for policy in fit if policy["name"] not in failed]
     episodes = {p["name"]: [each.episode for each in groups[key, p["name"]]] for p in scored}
-    members: dict[str, list[dict[str, Any]]] = {}
-    for policy in scored:
-        if (method := method_of[policy["name"]]) not in map(method_of.get, failed):
-            members.setdefault(method, []).append(policy)
+    whole = (p for p in scored if method_of[p["name"]] not in map(method_of.get, failed))
+    members = grouped(whole, lambda policy: method_of[policy["name"]])
     runs: dict[str, Runs] = {k: [episodes[p["name"]] for p in own] for k, own in members.items()}
     rows = {k: [row for p in own for row in groups[key, p["name"]]] for k, own in members.items()}
     baseline = next((k for k, own in members.items() if built_in_name(own[0]) == "baseline"), None)
@@ -165,34 +150,25 @@ def _ranking(tasks: Sequence[Mapping[str, Runs]], budget: float | None) -> dict[
     """
     shared = [name for name in tasks[0] if all(name in task for task in tasks)]
     methods = {name: [task[name] for task in tasks] for name in shared}
-    scores = {
-        name: [np.array([[row.score for row in run] for run in runs]) for runs in own]
+    estimates = {
+        name: bootstrap(name, [np.array([[row.score for row in run] for run in r]) for r in own])
         for name, own in methods.items()
         if own[0][0][0].score is not None  # Before format 3, it was not recorded.
     }
-    estimates = bootstrap(scores)
     means = {name: _method(own, budget) for name, own in methods.items()}
     ranked = sorted(estimates, key=lambda k: (not means[k]["keeps_budget"], -estimates[k].value))
-    figures = {name: _figures(each.value, each.interval()) for name, each in estimates.items()}
-    return {
-        "methods": [
-            {"name": name, "score": figures.get(name)} | means[name] for name in ranked or methods
-        ],
-        "contrasts": [
-            {"first": first, "second": second} | _contrast(estimates[first], estimates[second])
-            for first, second in itertools.combinations(ranked, 2)
-        ],
-    }
-
-
-def _contrast(first: Estimate, second: Estimate) -> dict[str, Any]:
-    difference = first.minus(second)
-    low, high = difference.interval()
-    return {
-        "difference": _figures(difference.value, (low, high)),
-        "probability": _figures(*first.beats(second)),
-        "separated": low > 0 or high < 0,
-    }
+    scores = {name: _figures(each.value, each.interval()) for name, each in estimates.items()}
+    contrasts = []
+    for first, second in itertools.combinations(ranked, 2):
+        better, worse = estimates[first], estimates[second]
+        low, high = better.interval(worse)
+        contrasts.append(
+            {"first": first, "second": second, "separated": low > 0 or high < 0}
+            | {"difference": _figures(better.value - worse.value, (low, high))}
+            | {"probability": _figures(*better.beats(worse))}
+        )
+    listed = [{"name": name, "score": scores.get(name)} | means[name] for name in ranked or methods]
+    return {"methods": listed, "contrasts": contrasts}
 
 
 def _figures(value: float, interval: tuple[float, float]) -> dict[str, Any]:
@@ -274,9 +250,7 @@ def summarise_decisions(
     summary: dict[str, Any], decisions: Sequence[Decisions]
 ) -> list[dict[str, dict[str, Any]]]:
     """For each condition, the figures of each policy that has been timed in it."""
-    groups: dict[Group, list[Decisions]] = {}
-    for row in decisions:
-        groups.setdefault(group_of(row), []).append(row)
+    groups = grouped(decisions, group_of)
     return [
         {
             policy["name"]: _timing(rows)
@@ -327,10 +301,7 @@ def _measures(rows: list[Episode]) -> dict[str, Any]:
 
 def _refusals(rows: list[Episode]) -> list[dict[str, Any]]:
     """The commonest reasons, each with its count and its first episode."""
-    reasons: dict[str, list[Episode]] = {}
-    for row in rows:
-        if row.outcome == "refused":
-            reasons.setdefault(row.reason, []).append(row)
+    reasons = grouped((row for row in rows if row.outcome == "refused"), lambda row: row.reason)
     return [
         {"count": len(own)} | {key: getattr(own[0], key) for key in ("reason", "seed", "scenario")}
         for own in sorted(reasons.values(), key=len, reverse=True)[:_MOST_REASONS]

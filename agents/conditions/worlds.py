@@ -1,6 +1,7 @@
 """`Conditions`, and the `World`s that they stand for: each a task, a wind, a map and a ship."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -9,21 +10,17 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 import ship_env
+from ship_env import Arrival, Imperfections, Scenario, Ship, Task, as_ship
 from ship_env.errors import InputError, check_keys, show, whole
-from ship_env.maps.generators.rocks import DEFAULT_DENSITY
-from ship_env.maps.scenario import Scenario
-from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import Ship, as_ship
+from ship_env.limits import TIME_LIMIT
+from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAP_SIZE
+from ship_env.maps.generators.sheet import Generator
 from ship_env.physics.wind import is_measured
 from ship_env.progress import announced
 from ship_env.simulation.settings import NOT_BOTH, Settings
-from ship_env.tasks.task import Arrival, Task
 
 from ..policies.drivers import Env
-from .inputs import Input
-from .maps import load_cases, load_traffic
-from .tasks import ALL, has_density, load_tasks, time_limit
-from .winds import load_wind
+from .inputs import ALL, Input, load_cases, load_tasks, load_traffic, load_wind
 
 # The env's arguments that only some worlds have a use for.
 _NEEDS = {
@@ -87,7 +84,7 @@ class World:
     @property
     def condition(self) -> Condition:
         own, force = self.settings, self.settings.forecast or None
-        density = own.density if own.scenario is None and has_density(own.task) else None
+        density = own.density if own.scenario is None and _has_density(own.task) else None
         return Condition(self.task.name, self.wind.name, own.wind_scale, density, force)
 
     @property
@@ -116,11 +113,8 @@ class World:
     @property
     def extras(self) -> dict[str, Any]:
         """Its changes and any recorded traffic, as comparisons and checkpoints store them."""
-        if self.traffic is None:
-            return self.changes
-        return self.changes | {
-            "traffic": {"name": self.traffic.name, "digest": self.traffic.digest}
-        }
+        traffic = self.traffic and {"name": self.traffic.name, "digest": self.traffic.digest}
+        return self.changes | ({"traffic": traffic} if traffic else {})
 
     @property
     def env_arguments(self) -> dict[str, Any]:
@@ -220,26 +214,23 @@ class Conditions:
                 names = ", ".join(each.name for each in tasks)
                 raise InputError(f"{name} does not apply to {names}. It needs {need}.")
         winds = [load_wind(wind) for wind in _listed("wind", self.wind)]
-        places = [
-            (c, None if self.traffic is None else load_traffic(self.traffic, c)) for c in cases
-        ]
-        return [
-            world
-            for task, own in zip(tasks, options, strict=True)
-            for world in self._worlds_of(task, own, winds, places)
-        ]
+        records = [None if self.traffic is None else load_traffic(self.traffic, c) for c in cases]
+        places, worlds = list(zip(cases, records, strict=True)), dict[object, World]()
+        for task, own in zip(tasks, options, strict=True):
+            for world in self._worlds_of(task, own, winds, places):
+                if worlds.setdefault((world.condition, world.case_name), world) is not world:
+                    raise InputError(f"The conditions hold {world.weather} twice.")
+        return list(worlds.values())
 
     def _part(self, name: str, own: Any) -> Any:
         """The arrival or the imperfections: as given, or the task's `own` with some changes."""
-        given, kind = getattr(self, name), type(own)
-        if given is None or isinstance(given, kind):
-            return own if given is None else given
-        if not isinstance(given, Mapping):
-            raise InputError(
-                f"{name} must be ship_env.{kind.__name__} or a dict, not {show(given)}."
-            )
-        check_keys(name.removesuffix("s"), given, asdict(own))
-        return replace(own, **given)
+        if isinstance(given := getattr(self, name), Mapping):
+            check_keys(name.removesuffix("s"), given, asdict(own))
+            return replace(own, **given)
+        if given is not None and not isinstance(given, type(own)):
+            kind = type(own).__name__
+            raise InputError(f"{name} must be ship_env.{kind} or a dict, not {show(given)}.")
+        return own if given is None else given
 
     def _options(self, chosen: Input[Task], ship: Ship, busy: bool) -> dict[str, Any]:
         """The env's arguments for a task, with those of `_NEEDS` that it has a use for."""
@@ -247,7 +238,7 @@ class Conditions:
         faults = self._part("imperfections", task.imperfections.scaled(ship.scale))
         vessels = busy or task.vessels_seen > 0 or chosen.is_user_code  # Its maps may add some.
         uses = {
-            "density": has_density(task),
+            "density": _has_density(task),
             "wind_scale": task.beaufort is None,
             "thruster_failure": bool(ship.thrusters) or self.thruster_failure == "none",
             "noise": faults.noisy,
@@ -261,27 +252,21 @@ class Conditions:
 
     def _worlds_of(
         self, task: Input[Task], options: dict[str, Any], winds: list[Input[Any]], places: list[Any]
-    ) -> list[World]:
+    ) -> Iterator[World]:
         """`places` are the cases, each with its recorded traffic."""
         scales = _listed("wind_scale", options.get("wind_scale"))
         strengths = list(itertools.product(scales, _listed("beaufort", self.beaufort)))
         densities = _listed("density", options.get("density", DEFAULT_DENSITY))
-        worlds: dict[object, World] = {}
-        for wind, density, each, place in itertools.product(winds, densities, strengths, places):
-            case, traffic = place
-            scenario = case and case.value
-            own = options | {"density": density, "traffic": traffic and traffic.value}
-            own["wind_scale"], own["beaufort"] = each
+        every = itertools.product(winds, densities, strengths, places)
+        for wind, density, (scale, force), (case, traffic) in every:
+            own = options | {"density": density, "wind_scale": scale, "beaufort": force}
+            own["traffic"], scenario = traffic and traffic.value, case and case.value
             settings, limit = Settings(scenario, wind.value, **own), self.max_steps
-            if limit is None:
-                limit = time_limit(task.value, scenario, settings.ship)
-            world = World(settings, whole("max_steps", limit), task, wind, case, traffic)
+            limit = time_limit(task.value, scenario, settings.ship) if limit is None else limit
             # A calm and a measured wind are the same at every strength.
-            if each != strengths[0] and (wind.value == "none" or is_measured(wind.value)):
-                continue
-            if worlds.setdefault((world.condition, world.case_name), world) is not world:
-                raise InputError(f"The conditions hold {world.weather} twice.")
-        return list(worlds.values())
+            is_scaled = wind.value != "none" and not is_measured(wind.value)
+            if is_scaled or (scale, force) == strengths[0]:
+                yield World(settings, whole("max_steps", limit), task, wind, case, traffic)
 
 
 FLAGS = {
@@ -289,6 +274,18 @@ FLAGS = {
     for name in Conditions.__annotations__
     if name not in ("imperfections", "arrival")  # Each of their fields has a flag.
 }
+
+
+def _has_density(task: Task) -> bool:
+    return isinstance(task.load_maps(), Generator)
+
+
+def time_limit(task: Task, scenario: Scenario | None, ship: Ship) -> int:
+    """The task's own steps, stretched for a slower ship, or as many as a given map needs."""
+    if scenario is not None:
+        return max(scenario.time_limit(ship), task.time_limit)
+    side = MAP_SIZE * ship.scale
+    return math.ceil(task.time_limit * Scenario((0, 0, side, side)).time_limit(ship) / TIME_LIMIT)
 
 
 def _changed(usual: dict[str, Any], given: Any) -> dict[str, Any]:

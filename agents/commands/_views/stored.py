@@ -99,7 +99,9 @@ def _checkpoint(path: Path) -> Rows:
     ]
 
 
-def _comparison(folder: Path) -> Rows:
+def _comparison(path: Path) -> Rows:
+    if not _is_comparison(folder := path if path.is_dir() else path.parent):
+        return [("Note", f"The rest of its folder, with {RUN}, is not beside it.")]
     settings = read_run(folder)["settings"]
     return [
         ("Policies", ", ".join(policy["name"] for policy in settings["policies"])),
@@ -109,25 +111,21 @@ def _comparison(folder: Path) -> Rows:
     ]
 
 
-def _part(path: Path) -> Rows:
-    if _is_comparison(path.parent):
-        return _comparison(path.parent)
-    return [("Note", f"The rest of its folder, with {RUN}, is not beside it.")]
-
-
 View = tuple[str, Callable[[Path], Rows]]
-_ARCHIVES: dict[str, View] = {
-    "primitive library": ("a primitive library", _library),
-    "plan": ("a plan", _plan),
-    "agent": ("an agent", _agent),
-}
-_PART: View = "a file of a comparison", _part
-# What the beginning of each text file holds.
+_PART: View = "a file of a comparison", _comparison
+# What each kind of text file holds at its beginning, and each archive in its names or its header.
 _TEXTS: dict[bytes, View] = {
     rb'\A\s*\{\s*"kind"\s*:\s*"(comparison|summary|curves)"': _PART,
     rb"\A(?=.*\bpolicy\b)(?=.*\bseed\b)[\w,]+\r?$": _PART,
     rb'"entry_point"\s*:': ("an env spec", _spec),
     rb'"(mass|damping|thrust_limits)"\s*:\s*\[': ("a ship", lambda p: _ship_rows(Ship.load(p))),
+}
+_ARCHIVES: dict[bytes, View] = {
+    rb"^shipwind\.json$": ("a training checkpoint", _checkpoint),
+    rb"^policy\.pth$": ("a model of Stable-Baselines3", lambda _: [("Note", "Not unpickled.")]),
+    rb'\{"kind": "primitive library"': ("a primitive library", _library),
+    rb'\{"kind": "plan"': ("a plan", _plan),
+    rb'\{"kind": "agent"': ("an agent", _agent),
 }
 
 
@@ -141,20 +139,6 @@ def _is_comparison(folder: Path) -> bool:
     return (folder / RUN).is_file() and b'"comparison"' in _head(folder / RUN)
 
 
-def _archive_view(path: Path) -> View | None:
-    with open_zip(path) as archive:
-        names = archive.namelist()
-        if _STATE in names:
-            return "a training checkpoint", _checkpoint
-        if "policy.pth" in names:
-            return "a model of Stable-Baselines3", lambda _: [("Note", "It was not unpickled.")]
-        if "header.npy" in names:
-            with archive.open("header.npy") as member:
-                kind = re.search(rb'\{"kind": "([\w ]+)"', member.read(_HEAD))
-            return _ARCHIVES.get(kind[1].decode()) if kind else None
-    return None
-
-
 def stored_view(path: Path) -> View | None:
     """The kind of one of our own files or folders, and the function that describes it."""
     if path.is_dir():
@@ -165,12 +149,16 @@ def stored_view(path: Path) -> View | None:
         return None
     if path.suffix in _REPORTS and _is_comparison(path.parent):
         return _PART
-    if (head := _head(path)).startswith(b"PK\x03\x04"):
+    head, signs = _head(path), _TEXTS
+    if head.startswith(b"PK\x03\x04"):
         try:
-            return _archive_view(path)
+            with open_zip(path) as archive:
+                names = archive.namelist()
+                header = archive.open("header.npy").read(_HEAD) if "header.npy" in names else b""
         except (zipfile.BadZipFile, zlib.error, RuntimeError):
             raise FileFormatError("The archive is truncated or damaged.") from None
-    return next((view for sign, view in _TEXTS.items() if re.search(sign, head, re.I | re.M)), None)
+        head, signs = b"\n".join([*map(str.encode, names), header]), _ARCHIVES
+    return next((view for sign, view in signs.items() if re.search(sign, head, re.I | re.M)), None)
 
 
 def inspect_stored(path: Path, view: View) -> str:

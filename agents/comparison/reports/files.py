@@ -2,14 +2,16 @@
 
 import base64
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import jinja2
 
+from ship_env.storage import replacing, write_json, write_text
+
 from ...conditions.worlds import Conditions
-from ...policies.loading import Policy
 from .. import folder
+from ..running.trials import Lineup
 from ..running.workers import Workers
 from ..summary import methods_of
 from . import latex, layout, markdown, plots, tracks
@@ -21,25 +23,27 @@ if TYPE_CHECKING:
 def write_all(
     results: "Results",
     conditions: Conditions,
-    policies: Mapping[str, Mapping[str, Policy]],
+    lineup: Lineup,
     workers: Workers,
     notify: Callable[[str], object],
 ) -> None:
-    """`policies` are by name and task. Some of their episodes are run again, to be drawn."""
-    summary, where = results.summary, results.folder
-    folder.write(where / folder.SUMMARY, summary)
-    folder.write(where / folder.TABLE, latex.to_latex(summary))
-    folder.write(where / folder.APPENDIX, latex.appendix_to_latex(summary))
-    folder.write(where / folder.DECISION_TABLE, latex.decisions_to_latex(summary, results.timings))
-    folder.write(where / folder.MARKDOWN, markdown.to_markdown(summary))
+    """Some of the episodes are run again, to be drawn."""
+    summary, where, notes = results.summary, results.folder, layout.notes(results.summary)
+    write_json(where / folder.SUMMARY, summary)
+    write_text(where / folder.TABLE, latex.to_latex(summary))
+    write_text(where / folder.APPENDIX, latex.of_sections(layout.sections(summary), notes))
+    timed = layout.decision_sections(summary, results.timings)
+    write_text(where / folder.DECISION_TABLE, latex.of_sections(timed))
+    write_text(where / folder.MARKDOWN, markdown.to_markdown(summary))
     for plot in (pictures := plots.plots(summary, results.curves)):
-        folder.write(where / f"{plot.name}.png", plot.png)
-        folder.write(where / f"{plot.name}.pdf", plot.pdf)
-    shared = tracks.typical_voyages(results)
+        for suffix in ("png", "pdf"):
+            with replacing(where / f"{plot.name}.{suffix}") as scratch:
+                scratch.write_bytes(getattr(plot, suffix))
+    shared = list(tracks.typical_voyages(results))
     failed = tracks.typical_non_arrivals(results.episodes, methods_of(summary["settings"]))
     rows = [*failed, *(row for voyage in shared for row in voyage.values())]
-    drawn = tracks.drawings(rows, conditions, policies, workers, notify)
-    voyages = [voyage for own in shared if (voyage := tracks.in_one_view(own, drawn))]
+    drawn = tracks.drawings(rows, conditions, lineup, workers, notify)
+    voyages = [tracks.in_one_view(own, drawn) for own in shared if drawn.keys() & own.values()]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."),
         autoescape=True,
@@ -49,7 +53,7 @@ def write_all(
     )
     page = templates.get_template("report.html.jinja").render(
         heading=layout.heading(summary),
-        notes=layout.notes(summary),
+        notes=notes,
         opening=layout.opening(summary),
         parts=layout.parts(summary, results.timings),
         pictures=[plot._replace(png=base64.b64encode(plot.png)) for plot in pictures],
@@ -62,4 +66,4 @@ def write_all(
         styles=plots.method_styles(summary),
         versions=summary["versions"],
     )
-    folder.write(where / folder.REPORT, page)
+    write_text(where / folder.REPORT, page)

@@ -3,14 +3,14 @@
 import itertools
 import re
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from . import layout, tables
 
 _LINES = 44  # Of a table, which fit a page beside its caption.
 _BOLD = "Bold scores are the best, and those that the intervals do not separate from it."
-_SHRUNK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
+_PREAMBLE = r"% Needs \usepackage{booktabs,graphicx}."
 _ESCAPES = str.maketrans(
     {
         **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -49,19 +49,17 @@ def _rows(table: tables.ReportTable, name: Callable[[tables.TableCell], str] = _
     ]
 
 
-def _floats(caption: str, table: tables.ReportTable, rows: list[str]) -> list[str]:
-    """One float, or several for a table that is longer than a page."""
+def _floats(caption: str, table: tables.ReportTable, rows: list[str]) -> Iterator[str]:
+    """The lines of one float, or of several for a table that is longer than a page."""
     left = max(table.names, 1)
-    return [
-        line
-        for first in range(0, len(rows), _LINES)
-        for line in (
+    for first in range(0, len(rows), _LINES):
+        yield from (
             "",
             r"\begin{table}[htbp]",
             r"\centering\footnotesize\setlength{\tabcolsep}{2.5pt}",
             rf"\caption{{{'Continued.' if first else caption}}}",
             r"\smallskip",
-            _SHRUNK + "{%",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{@{{}}{'l' * left}{'r' * (len(table.heads) - left)}@{{}}}}",
             r"\toprule",
             " & ".join(map(escape, table.heads)) + r" \\",
@@ -71,11 +69,6 @@ def _floats(caption: str, table: tables.ReportTable, rows: list[str]) -> list[st
             r"\end{tabular}}",
             r"\end{table}",
         )
-    ]
-
-
-def _document(lines: list[str]) -> str:
-    return "\n".join([r"% Needs \usepackage{booktabs,graphicx}.", *lines]) + "\n"
 
 
 def to_latex(summary: dict[str, Any]) -> str:
@@ -91,26 +84,17 @@ def to_latex(summary: dict[str, Any]) -> str:
     rows = _rows(table, lambda cell: escape(cell.value) + marks.get(cell.detail, ""))
     about = escape(" ".join([layout.heading(summary), table.caption, *table.notes]))
     legend = (f"{mark}{escape(words[0].upper() + words[1:])}." for words, mark in marks.items())
-    return _document(
-        _floats(" ".join([about, *legend, *map(escape, summary["notes"])]), table, rows)
-    )
+    caption = " ".join([about, *legend, *map(escape, summary["notes"])])
+    return "\n".join([_PREAMBLE, *_floats(caption, table, rows), ""])
 
 
-def _of_sections(sections: list[layout.ReportSection], notes: Sequence[str] = ()) -> str:
-    lines = []
+def of_sections(sections: list[layout.ReportSection], notes: Sequence[str] = ()) -> str:
+    """All their tables. The first one's caption ends with the `notes`."""
+    lines = [_PREAMBLE]
     for section in sections:
         for table in section.tables:
             caption = " ".join([f"In {section.title}.", table.caption, *table.notes, *notes])
             lines += _floats(escape(caption), table, _rows(table))
             notes = ()
         lines += [r"\clearpage"] * (len(sections) > 1)  # LaTeX keeps only so many floats waiting.
-    return _document(lines)
-
-
-def appendix_to_latex(summary: dict[str, Any]) -> str:
-    """Every other table that a run repeats."""
-    return _of_sections(layout.sections(summary), layout.notes(summary))
-
-
-def decisions_to_latex(summary: dict[str, Any], timings: Sequence[tables.Timings]) -> str:
-    return _of_sections(layout.decision_sections(summary, timings))
+    return "\n".join([*lines, ""])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ...conditions.worlds import Condition
 from ...policies.drivers import NEARBY, OBSERVATION, WHOLE_MAP
 from ...policies.loading import DESIGNED, RAW
+from ..rows import grouped
 from ..summary import methods_of
 from . import tables
 from .tables import ReportTable, Timings
@@ -15,9 +16,11 @@ _SIGHTS = {
     NEARBY: "Sees the obstacles that have come within the range finder's reach",
     OBSERVATION: "Sees only the observation, with its range finder",
 }
-_HELPS = {
-    DESIGNED: "Learned from designed features and rewards",
-    RAW: "Learned raw, from the env's own observation and reward",
+_MARKS = {
+    ("help", DESIGNED): "Learned from designed features and rewards",
+    ("help", RAW): "Learned raw, from the env's own observation and reward",
+    ("filtered", True): "Runs behind the barrier filter, which sees the map, and vessels on radar",
+    ("shielded", True): "Runs behind the shield, which sees the whole map",
 }
 RANKS = "After a rank, = lists the ranks whose scores the intervals do not separate from it."
 
@@ -40,10 +43,8 @@ class Part(NamedTuple):
 
 def opening(summary: dict[str, Any], legend: str = RANKS) -> ReportTable:
     """The one table of methods: over all tasks, and then in each condition."""
-    shared, blocks = _shared(summary), {}
-    for each in summary["overall"]:
-        if each["methods"]:
-            blocks[_overall_title(each)] = each
+    shared = _shared(summary)
+    blocks = {_overall_title(each): each for each in summary["overall"] if each["methods"]}
     for each in summary["conditions"]:
         own = [word for word in _changes(each) if word not in shared]
         words = each["task"] * is_suite(summary), each["variant"], *own
@@ -60,11 +61,10 @@ def _overall_title(overall: dict[str, Any]) -> str:
 def parts(summary: dict[str, Any], timings: Sequence[Timings] | None = None) -> list[Part]:
     settings, conditions = summary["settings"], summary["conditions"]
     by_task: dict[str, list[ReportSection]] = {}
-    for each in summary["ratings"]:
-        density = "" if each["density"] is None else f", density {each['density']:g}"
-        words = f"ratings in {each['wind']} wind{density}"
+    for each in (rating for rating in summary["ratings"] if rating["methods"]):
+        words = f"ratings in {each['wind']} wind{density_of(each)}"
         section = ReportSection(words, [tables.rating_table(summary, each)])
-        by_task.setdefault(each["task"], []).extend([section] * bool(each["methods"]))
+        by_task.setdefault(each["task"], []).append(section)
     for condition, own in zip(conditions, timings or [{}] * len(conditions), strict=True):
         section = ReportSection(title(condition), tables.of_condition(summary, condition, own))
         by_task.setdefault(condition["task"], []).append(section)
@@ -114,16 +114,18 @@ def weather(condition: dict[str, Any]) -> str:
     return Condition.of(condition).weather("measured" in condition)
 
 
+def density_of(condition: dict[str, Any]) -> str:
+    return "" if condition["density"] is None else f", density {condition['density']:g}"
+
+
 def _shared(summary: dict[str, Any]) -> list[str]:
     """What all the conditions have in common, in words."""
-    first, *others = conditions = summary["conditions"]
-    keys = "wind", "wind_scale", "density", "beaufort"
-    same = [all(each.get(key) == first.get(key) for each in others) for key in keys]
-    if same[0] and same[1] and same[3]:
-        words = [weather(first if same[2] else first | {"density": None})]
-    else:
-        words = [f"{first['wind']} wind"] * same[0]
-    return words + [w for w in _changes(first) if all(w in _changes(each) for each in conditions)]
+    first, *others = summary["conditions"]
+    varied = {key for key in Condition._fields for each in others if each[key] != first[key]}
+    words = [weather(first | {"density": None} if "density" in varied else first)]
+    if varied & {"wind", "wind_scale", "beaufort"}:
+        words = [f"{first['wind']} wind"] * ("wind" not in varied)
+    return words + [w for w in _changes(first) if all(w in _changes(each) for each in others)]
 
 
 def _changes(condition: dict[str, Any]) -> list[str]:
@@ -155,19 +157,14 @@ def heading(summary: dict[str, Any]) -> str:
     seeds = f"{settings['split'].title()} seeds {first} to {first + count - 1} for every policy"
     place = "random maps" if scenario is None else scenario["name"]
     shared = f" In {', '.join(words)}." if (words := _shared(summary)) else ""
-    if is_suite(summary):
-        return f"{seeds}, on {place}, in {len(settings['tasks'])} tasks.{shared}"
-    task = settings["tasks"][0]["name"]
-    return f"{seeds}, on {place}, in the task {task}, with {_limit(settings, task)}.{shared}"
+    task, count = settings["tasks"][0]["name"], len(settings["tasks"])
+    tasks = f"{count} tasks" if count > 1 else f"the task {task}, with {_limit(settings, task)}"
+    return f"{seeds}, on {place}, in {tasks}.{shared}"
 
 
 def _limit(settings: dict[str, Any], task: str) -> str:
-    own = [each for each in settings["conditions"] if each["task"] == task]
-    limits = {
-        part.get("max_steps", settings["max_steps"])
-        for condition in own
-        for part in condition["cases"] or [condition]
-    }
+    own = (each for each in settings["conditions"] if each["task"] == task)
+    limits = {case.get("max_steps", c["max_steps"]) for c in own for case in c["cases"] or [c]}
     low, high = min(limits), max(limits)
     return f"a limit of {low} steps" if low == high else f"limits of {low} to {high} steps"
 
@@ -180,19 +177,11 @@ def _introduction(settings: dict[str, Any], task: dict[str, Any]) -> str:
 
 def notes(summary: dict[str, Any]) -> list[str]:
     """Who sees what, and whatever else a reader must know."""
-    policies, lines = summary["settings"]["policies"], []
+    policies, methods = summary["settings"]["policies"], methods_of(summary["settings"])
     groups: dict[str, list[Any]] = {words: [] for words in _SIGHTS.values()}
-    for policy in policies:
-        groups.setdefault(_SIGHTS.get(policy["sees"], f"Sees {policy['sees']}"), []).append(policy)
-    for name, words in _HELPS.items():
-        groups[words] = [policy for policy in policies if policy["help"] == name]
-    groups["Runs behind the barrier filter, which sees the map, and vessels on radar"] = [
-        policy for policy in policies if policy.get("filtered")
-    ]
-    groups["Runs behind the shield, which sees the whole map"] = [
-        policy for policy in policies if policy["shielded"]
-    ]
-    methods = methods_of(summary["settings"])
+    groups |= grouped(policies, lambda each: _SIGHTS.get(each["sees"], f"Sees {each['sees']}"))
+    for (key, value), words in _MARKS.items():
+        groups[words] = [policy for policy in policies if policy.get(key) == value]
     by_task = {methods[policy["name"]] for policy in policies if "holds" in policy}
     for policy in policies:
         if "holds" not in policy and methods[policy["name"]] in by_task:
@@ -201,9 +190,8 @@ def notes(summary: dict[str, Any]) -> list[str]:
         for where, steps in (holds or {"": policy.get("hold", 1)}).items():
             if steps > 1:
                 groups.setdefault(f"Keeps each action for {steps} steps{where}", []).append(policy)
-    for words, group in groups.items():
-        if names := dict.fromkeys(methods[policy["name"]] for policy in group):
-            lines.append(f"{words}: {', '.join(names)}.")
+    names = {words: dict.fromkeys(methods[p["name"]] for p in own) for words, own in groups.items()}
+    lines = [f"{words}: {', '.join(own)}." for words, own in names.items() if own]
     safe_distance = summary["settings"].get("safe_distance")  # Before format 3, it is in a note.
     if safe_distance and any(condition["encounters"] for condition in summary["conditions"]):
         lines.append(

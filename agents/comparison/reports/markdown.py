@@ -1,7 +1,6 @@
 """The summary as Markdown tables, in GitHub's form."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from . import layout
@@ -18,19 +17,14 @@ def _cell(cell: TableCell) -> str:
     return escape(f"{cell.value} ({cell.detail})" if cell.detail else cell.value)
 
 
-def _line(cells: Iterable[str]) -> str:
-    return f"| {' | '.join(cells)} |"
-
-
-def _row(row: list[TableCell], columns: int) -> str:
-    return _line(map(_cell, row) if row[1:] else [f"**{_cell(row[0])}**", *[""] * (columns - 1)])
-
-
 def paragraphs_of(table: ReportTable) -> list[str]:
     """The table, its notes and its caption."""
     columns, left = len(table.heads), max(table.names, 1)
-    lines = [_line(map(escape, table.heads)), "|" + "---|" * left + "--:|" * (columns - left)]
-    lines += [_row(row, columns) for row in table.rows]
+    rows = [list(map(escape, table.heads))]
+    for first, *rest in (map(_cell, row) for row in table.rows):
+        rows.append([first, *rest] if rest else [f"**{first}**", *[""] * (columns - 1)])
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    lines.insert(1, "|" + "---|" * left + "--:|" * (columns - left))
     return ["\n".join(lines), *map(escape, (*table.notes, table.caption))]
 
 

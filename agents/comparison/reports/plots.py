@@ -15,9 +15,9 @@ from matplotlib.patches import Patch
 
 from ...curves import Curve, form_name
 from ...policies.rivals import FAMILIES
-from ..rows import OUTCOMES
+from ..rows import OUTCOMES, grouped
 from ..summary import built_in_name, helps_of, methods_of
-from .layout import weather
+from .layout import density_of, weather
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -110,23 +110,17 @@ def plots(summary: dict[str, Any], curves: Mapping[tuple[str, str], Curve]) -> l
         return [SummaryPlot(name, caption, *_encode(figure)) for name, caption, figure in figures]
 
 
-def _tasks(conditions: list[dict[str, Any]]) -> set[str]:
-    return {each["task"] for each in conditions}
-
-
 def _varies(conditions: list[dict[str, Any]], *keys: str) -> bool:
     """Whether some task has conditions that differ in these."""
     values = {(each["task"], *map(each.get, keys)) for each in conditions}
-    return len(values) > len(_tasks(conditions))
+    return len(values) > len({each["task"] for each in conditions})
 
 
-def _lead(conditions: list[dict[str, Any]], condition: dict[str, Any]) -> str:
+def _title(summary: dict[str, Any], condition: dict[str, Any], words: str = "") -> str:
+    """A panel's: its task where that needs saying, and the words or else its weather."""
     form = "constrained " * ("constrained" in condition)
-    return f"{form}{condition['task']}: " if form or len(_tasks(conditions)) > 1 else ""
-
-
-def _titles(conditions: list[dict[str, Any]]) -> list[str]:
-    return [_lead(conditions, each) + weather(each) for each in conditions]
+    is_named = form or any(each["task"] != condition["task"] for each in summary["conditions"])
+    return f"{form}{condition['task']}: " * bool(is_named) + (words or weather(condition))
 
 
 def _encode(figure: Figure) -> tuple[float, bytes, bytes]:
@@ -197,7 +191,7 @@ def _families(settings: dict[str, Any], condition: dict[str, Any]) -> dict[str, 
 def score_against_collisions(summary: dict[str, Any]) -> Figure:
     """x is the root of the rate. Left of 0, each family has a lane for those with no collision."""
     conditions, styles, labels = summary["conditions"], method_styles(summary), _labels(summary)
-    figure, panels = _panels(_titles(conditions), 3.6)
+    figure, panels = _panels([_title(summary, each) for each in conditions], 3.6)
     looks: dict[str, dict[str, Any]] = {}
     for panel, condition in zip(panels, conditions, strict=False):
         methods = {each["name"]: each for each in condition["methods"]}
@@ -275,7 +269,7 @@ def _training(summary: dict[str, Any], trained: dict[str, dict[str, list[Curve]]
 def _outcomes(summary: dict[str, Any]) -> Figure:
     conditions, method_of = summary["conditions"], methods_of(summary["settings"])
     rows = {name: row for row, name in enumerate(dict.fromkeys(method_of.values()))}
-    figure, panels = _panels(_titles(conditions), 0.9 + 0.26 * len(rows))
+    figure, panels = _panels([_title(summary, c) for c in conditions], 0.9 + 0.26 * len(rows))
     handles = {}
     for panel, condition in zip(panels, conditions, strict=False):
         places = [rows[method["name"]] for method in condition["methods"]]
@@ -300,16 +294,13 @@ def _sweep(
     summary: dict[str, Any], measure: str, points: Iterable[tuple[str, Any, Any]], x_label: str
 ) -> Figure:
     """Each point is (its panel's words, x, condition). Numbers are joined by lines, names not."""
-    groups: dict[str, list[tuple[Any, dict[str, Any]]]] = {}
-    for words, value, condition in points:
-        title = _lead(summary["conditions"], condition) + words
-        groups.setdefault(title, []).append((value, condition))
+    groups = grouped(points, lambda point: _title(summary, point[2], point[0]))
     (figure, panels), styles = _panels(list(groups)), method_styles(summary)
     for panel, group in zip(panels, groups.values(), strict=False):
-        numeric = not isinstance(group[0][0], str)
-        group = sorted(group, key=lambda pair: pair[0]) if numeric else group
-        columns = [{each["name"]: _bar(each, measure) for each in c["methods"]} for _, c in group]
-        x = np.array([value for value, _ in group] if numeric else range(len(group)), float)
+        numeric = not isinstance(group[0][1], str)
+        _, values, shown = zip(*sorted(group, key=lambda p: p[1] if numeric else 0), strict=True)
+        columns = [{each["name"]: _bar(each, measure) for each in c["methods"]} for c in shown]
+        x = np.array(values if numeric else range(len(group)), float)
         for index, (name, style) in enumerate(styles.items()):
             aside = 0.0 if numeric else 0.7 * ((index + 0.5) / len(styles) - 0.5)
             if fit := [i for i, column in enumerate(columns) if name in column]:
@@ -317,7 +308,7 @@ def _sweep(
                 look: dict[str, Any] = {"ls": "-" if numeric else "none", "lw": 1.1, "capsize": 2}
                 panel.errorbar(x[fit] + aside, y, errors, **style.point | look)
         if not numeric:
-            panel.set_xticks(x, [_short(value, 20) for value, _ in group])
+            panel.set_xticks(x, [_short(value, 20) for value in values])
             panel.set_xlim(-0.5, len(group) - 0.5)
     top = min(max(max(panel.get_ylim()[1] for panel in panels), 1.0), 103.0)
     for panel in panels:
@@ -330,41 +321,30 @@ def _against_wind(summary: dict[str, Any], measure: str) -> Figure:
     """Against the Beaufort force if that varies, or else the wind's scale, or else its kind."""
     conditions = summary["conditions"]
     blowing = [each for each in conditions if each["wind"] != "none" and "measured" not in each]
-    forces = {each["task"]: each["beaufort"] for each in blowing}
-    if _varies(blowing, "beaufort"):
-        points = [(f"{c['wind']} wind{_density(c)}", c["beaufort"], c) for c in blowing]
-        figure = _sweep(summary, measure, points, "Beaufort force")
-        for panel in figure.axes:
-            panel.set_xticks(sorted({each["beaufort"] for each in blowing}))
-        return figure
-    blowing, points = [each for each in blowing if not each["beaufort"]], []
-    if not _varies(blowing, "wind_scale"):
+    key = "beaufort" if _varies(blowing, "beaufort") else "wind_scale"
+    swept = [each for each in blowing if key == "beaufort" or not each["beaufort"]]
+    if not _varies(swept, key):
+        forces, points = {each["task"]: each["beaufort"] for each in blowing}, []
         for each in conditions:
             force = forces.get(each["task"])
             strength = f"Beaufort {force}" if force else f"{each['wind_scale']:g} x the bound"
             name = each["wind"] + ", in full" * ("measured" in each)
-            points.append((f"At {strength}{_density(each)}", name, each))
+            points.append((f"At {strength}{density_of(each)}", name, each))
         return _sweep(summary, measure, points, "Wind")
+    points = [(f"{each['wind']} wind{density_of(each)}", each[key], each) for each in swept]
+    if key == "beaufort":
+        for panel in (figure := _sweep(summary, measure, points, "Beaufort force")).axes:
+            panel.set_xticks(sorted({each["beaufort"] for each in blowing}))
+        return figure
     calms = {(c["task"], c["density"]): c for c in conditions if c["wind"] == "none"}
-    for each in blowing:
-        words = f"{each['wind']} wind{_density(each)}"
-        if (calm := calms.get((each["task"], each["density"]))) and (
-            words,
-            0.0,
-            calm,
-        ) not in points:
-            points.append((words, 0.0, calm))
-        points.append((words, each["wind_scale"], each))
-    if _tasks(conditions) != {"wind"}:  # On the others, a certificate is for the env's own wind.
-        return _sweep(summary, measure, points, "Wind strength")
-    figure = _sweep(summary, measure, points, "Wind strength (dashed: the certified bound)")
-    for panel in figure.axes:
+    lines = dict.fromkeys((words, (each["task"], each["density"])) for words, _, each in points)
+    points += [(words, 0.0, calms[place]) for words, place in lines if place in calms]
+    # On the other tasks, a certificate is for the env's own wind.
+    is_bound = all(each["task"] == "wind" for each in conditions)
+    label = "Wind strength" + " (dashed: the certified bound)" * is_bound
+    for panel in (figure := _sweep(summary, measure, points, label)).axes * is_bound:
         panel.axvline(1.0, color="#777777", linestyle="--", linewidth=0.8, zorder=0)
     return figure
-
-
-def _density(condition: dict[str, Any]) -> str:
-    return "" if condition["density"] is None else f", density {condition['density']:g}"
 
 
 def _against_density(summary: dict[str, Any], measure: str) -> Figure:

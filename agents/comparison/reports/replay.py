@@ -5,8 +5,6 @@ import shlex
 import subprocess
 from typing import Any
 
-import numpy as np
-
 from ...conditions.inputs import InputFile
 from ...conditions.worlds import FLAGS, Conditions, World
 from ...policies.loading import Policy
@@ -18,10 +16,9 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
     if conditions.ship is not None:
         is_named = isinstance(conditions.ship, str | os.PathLike)
         sources["ship"] = InputFile(str(conditions.ship)) if is_named else None
-    # A calm keeps its force, for the observation's sake.
-    force, condition = world.settings.beaufort, world.condition
-    values = {"beaufort": force} if force else {"wind_scale": condition.wind_scale}
-    given = {**values, "density": condition.density, "max_steps": conditions.max_steps}
+    force, condition = world.settings.beaufort, world.condition  # A calm keeps its force.
+    given: dict[str, Any] = {"beaufort": force} if force else {"wind_scale": condition.wind_scale}
+    given |= {"density": condition.density, "max_steps": conditions.max_steps}
     given = {name: value for name, value in given.items() if value is not None} | world.changes
     files = {name: source for name, source in sources.items() if source}
     if policy.source is not None and files == sources:
@@ -30,18 +27,13 @@ def replay_command(conditions: Conditions, world: World, policy: Policy, seed: i
     texts = {k: repr(v.path) if v and not v.arguments else k for k, v in sources.items()}
     texts |= {name: repr(value) for name, value in given.items()}
     listed = ", ".join(f"{name}={text}" for name, text in texts.items())
-    played = _modified(policy) if policy.source is None else repr(policy.source)
+    is_held = policy.is_held or policy.hold > 1
+    played = f"shipwind.Held(policy, {policy.hold})" if is_held else "policy"
+    for name in ("unshielded", "filtered", "shielded"):
+        played = f"shipwind.{name.title()}({played})" if getattr(policy, name) else played
+    played = played if policy.source is None else repr(policy.source)
     loader = f", loader={policy.loader!r}" if policy.loader else ""
     return f"shipwind.play({played}, shipwind.Conditions({listed}), seed={seed}{loader})"
-
-
-def _modified(policy: Policy) -> str:
-    text = (
-        f"shipwind.Held(policy, {policy.hold})" if policy.is_held or policy.hold > 1 else "policy"
-    )
-    for name in ("unshielded", "filtered", "shielded"):
-        text = f"shipwind.{name.title()}({text})" if getattr(policy, name) else text
-    return text
 
 
 def _shell_command(
@@ -55,13 +47,12 @@ def _shell_command(
             flags |= {prefix + key.replace("_", "-"): part for key, part in value.items()}
         else:
             flags[FLAGS[name]] = value
+    flags |= {flag: value for file in files.values() for flag, value in file.typed.items()}
     words = ["shipwind", "play"]
     for flag, value in flags.items():
+        first, *rest = map(str, value if isinstance(value, list | tuple) else [value])
         if value is True:
             words.append(flag)
-        elif isinstance(value, list):  # As -1e-05, a number would be taken for a flag.
-            words += [flag, *(np.format_float_positional(each, trim="-") for each in value)]
         elif value is not None:
-            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
-    words += [word for file in files.values() for own in file.typed.values() for word in own]
+            words += [f"{flag}={first}"] if first[:1] == "-" and not rest else [flag, first, *rest]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

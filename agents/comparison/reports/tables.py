@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from ship_env.maps.traffic.encounters import KINDS, RULES
+from ship_env.maps.traffic.encounters import KINDS
 
 from ...policies.learners import NO_SUCH_SEED
 from ..summary import helps_of, methods_of
 
 Timings: TypeAlias = dict[str, dict[str, Any]]  # One condition's part of `Results.timings`.
-_RULE_NAMES = ("8(d) distance", "14 port to port", "15 astern", "17(c) no port turn")
-_RULE_HEADS = dict(zip(("8d", "14", "15", "17c"), _RULE_NAMES, strict=True))
+_RULES = {"8d": "8(d) distance", "14": "14 port to port", "15": "15 astern"}
+_RULES["17c"] = "17(c) no port turn"
 _FEW_PAIRS = 10  # Our choice: those of five methods. More are folded away.
 
 
@@ -78,14 +78,6 @@ def _percent(rate: float, total: int, rounding: Callable[[float], int] = round) 
     return f"{rounding(round(rate * 10 ** (digits + 2), 6)) / 10**digits:.{digits}f}"
 
 
-def _interval(interval: Sequence[float] | None, total: int) -> str:
-    """Rounded outwards, so that it never claims more than the exact interval."""
-    if interval is None:
-        return ""
-    low, high = interval
-    return f"{_percent(low, total, math.floor)}-{_percent(high, total, math.ceil)}"
-
-
 def _share(value: float | None) -> str:
     return NOTHING if value is None else "<0.1%" if 0 < value < 0.0005 else f"{value:.1%}"
 
@@ -120,12 +112,12 @@ def _estimate(figures: dict[str, Any] | None, digits: int = 1, between: str = "-
 
 
 def _rates(entry: dict[str, Any]) -> dict[str, TableCell]:
-    """Collisions and arrivals, of a method or a policy."""
-    total, rates = entry["episodes"], {"Collide": entry["collision"], "Arrive": entry["success"]}
-    return {
-        head: TableCell(f"{_percent(own['rate'], total)}%", _interval(own["interval"], total))
-        for head, own in rates.items()
-    }
+    """Of a method or a policy. Intervals are rounded outwards, so that they claim no more."""
+    total, cells = entry["episodes"], {}
+    for head, own in {"Collide": entry["collision"], "Arrive": entry["success"]}.items():
+        ends = map(_percent, own["interval"] or (), (total, total), (math.floor, math.ceil))
+        cells[head] = TableCell(f"{_percent(own['rate'], total)}%", "-".join(ends))
+    return cells
 
 
 def _absent(settings: dict[str, Any], condition: dict[str, Any]) -> dict[str, TableCell]:
@@ -379,7 +371,7 @@ def rule_table(condition: dict[str, Any]) -> ReportTable:
         rows.append(
             {"Method": own["name"], **{head: cell.value for head, cell in leading.items()}}
             | {"Passing": passing}
-            | {_RULE_HEADS[rule]: _kept(own["rules"][rule]) for rule in RULES.values()}
+            | {head: _kept(own["rules"][rule]) for rule, head in _RULES.items()}
         )
     caption = (
         "Passing distance between the hulls (m), as the median and the least, and the share of "

@@ -18,10 +18,10 @@ UNWRAPPED = 10_000  # A console's width at which no row of a table is broken.
 _PROSE = 100  # Columns.
 
 
-def printed(show: Callable[[Console], None]) -> str:
+def printed(show: Callable[..., None], *arguments: Any) -> str:
     """What `show` prints, as plain text."""
     text = io.StringIO()
-    show(Console(file=text, width=UNWRAPPED, color_system=None, force_jupyter=False))
+    show(*arguments, Console(file=text, width=UNWRAPPED, color_system=None, force_jupyter=False))
     return text.getvalue()
 
 

@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import importlib.util
 import uuid
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
@@ -20,26 +21,22 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120  # Our choices.
 
 
 @contextlib.contextmanager
-def connect(address: str) -> Iterator[Any]:
-    """A client of the scheduler at `address`."""
+def connect(address: str, timeout: float | None) -> Iterator[Callable[..., Any]]:
+    """What takes the place of `Workers.run_all`, for the scheduler at `address`."""
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler must be an address, tcp://HOST:PORT, not {show(address)}.")
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A scheduler needs Dask. In a clone, run: pip install '.[cluster]'"
-        ) from None
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("A scheduler needs Dask. In a clone, run: pip install '.[cluster]'")
+    import distributed
+
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"{show(address)} is no scheduler's address: {error}") from error
     except OSError as error:
         raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
-    try:
-        yield client
-    finally:
-        client.close()
+    with contextlib.closing(client):
+        yield lambda jobs: _run_all(list(jobs), client, timeout)
 
 
 @functools.lru_cache(maxsize=4)
@@ -56,11 +53,7 @@ def _work(
     return _workers(run, timeout).run_in_worker(replace(job, world=world, policy=policy))
 
 
-def _close(run: str, timeout: float | None) -> None:
-    _workers(run, timeout).close()
-
-
-def run_all(
+def _run_all(
     jobs: Sequence[Job], client: Any, timeout: float | None
 ) -> Generator[tuple[Job, JobResult], None, None]:
     """Each job with its result, once. Dask runs a lost worker's jobs again.
@@ -90,14 +83,11 @@ def run_all(
                 later = [i for i in pending if i > place and group_of(jobs[i].label) == group]
                 client.cancel([pending.pop(i) for i in later])
     except (distributed.KilledWorker, CancelledError, ImportError, RuntimeError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise ConnectionError(
-            f"The cluster could not finish the run ({type(error).__name__}: {cause}). The "
-            "finished episodes are saved, and the same command with --resume goes on from them."
-        ) from error
+        cause = f"{type(error).__name__}: {error}".strip().partition("\n")[0]
+        raise ConnectionError(f"The cluster could not finish the run ({cause}).") from error
     finally:
         with contextlib.suppress(Exception):  # The cluster may be what has failed.
-            client.run(_close, run, timeout)
+            client.run(lambda: _workers(run, timeout).close())
 
 
 def _submit(jobs: Sequence[Job], client: Any, run: str, timeout: float | None) -> list[Any]:

@@ -6,8 +6,7 @@ import math
 import random
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any
 
@@ -19,11 +18,11 @@ from ship_env.maps.par import par
 from ship_env.maps.traffic.encounters import RULES, find_encounters
 
 from ...conditions.worlds import World
-from ...policies.drivers import Driver, Env, Misfit, UserDriver, without_state
+from ...policies.drivers import Env, Misfit, UserDriver, without_state
 from ...policies.loading import Policy
 from ...policies.user_code import blame
 from ..rows import Decisions, EncounterRow, Episode, EpisodeRows, Failure
-from .recorder import CertificateListener, EpisodeLog, EpisodeOver, EpisodeRecorder, layers
+from .recorder import EpisodeLog, EpisodeOver, EpisodeRecorder, layers
 
 _ONE_AT_A_TIME = threading.RLock()  # Threads would share the global random generators.
 _MOST_IDLE = 1000  # Our choice: decisions in a row that a wrapper may keep from the env.
@@ -39,48 +38,16 @@ def identity(world: World, policy: Policy, seed: int) -> dict[str, Any]:
     return which | world.condition._asdict()
 
 
-@dataclass
-class _DriverLog:
-    """What is known of an episode from above the driver's wrappers.
-
-    Attributes:
-        counters: whatever may hold a count of `solver_failures` or `interventions`.
-    """
-
-    reset: float = 0.0
-    times: list[float] = field(default_factory=list)
-    listeners: list[CertificateListener] = field(default_factory=list)
-    counters: list[Any] = field(default_factory=list)
-
-    def count(self, name: str) -> int | None:
-        counts = {id(each): getattr(each, name, None) for each in self.counters}
-        known = [whole(name, count, 0) for count in counts.values() if count is not None]
-        return sum(known) if known else None
-
-
 class Runner:
-    """One policy in one world.
+    """One policy in one world. It raises `Misfit` for a policy that does not fit there.
 
     An action passes through the driver's wrappers, the barrier filter, the shield and the recorder,
     in that order. So the filters judge the thrust of each step, whatever the driver calls an
     action, and the recorder notes what reached the ship.
-
-    It raises `Misfit` for a policy that does not fit the world.
-
-    Attributes:
-        pars: by seed, those that are known from other policies' episodes in this world.
     """
 
-    def __init__(
-        self,
-        world: World,
-        policy: Policy,
-        render_mode: str | None = None,
-        safe_distance: float | None = None,
-    ) -> None:
-        self.world, self.policy = world, policy.fitted(world.settings)
-        self._safe_distance, self._is_warm = safe_distance, False
-        self.pars: Mapping[int, float | None] = {}
+    def __init__(self, world: World, policy: Policy, render_mode: str | None = None) -> None:
+        self.world, self.policy, self._is_warm = world, policy.fitted(world.settings), False
         self._recorder = EpisodeRecorder(world.make_env(render_mode))
         try:
             self.env = self._wrap(self._recorder)
@@ -97,93 +64,64 @@ class Runner:
             from ...policies.rivals.cbf import BarrierFilter
 
             env = BarrierFilter(env)
-        driver = self.policy.driver
-        return env if isinstance(driver, UserDriver) else driver.wrap(env)
+        return env if isinstance(self.policy.driver, UserDriver) else self.policy.driver.wrap(env)
 
-    @property
-    def return_so_far(self) -> float:
-        """Of the episode that is being run."""
-        return self._recorder.log.reward if self._recorder.log else 0.0
-
-    def run(self, seed: int, watch: Callable[[], object] | None = None) -> EpisodeRows:
+    def run(
+        self,
+        seed: int,
+        watch: Callable[[EpisodeLog], object] | None = None,
+        safe_distance: float | None = None,
+    ) -> EpisodeRows:
         """Run an episode to its end. `watch` is called after the reset and after every step."""
-        with repeatable():
-            return self._rows(*self._play(EpisodeLog(seed, watch)))
-
-    def run_warm(self, seed: int) -> EpisodeRows:
-        """The same, with no loading or compiling of code in the decision times."""
-        if not self._is_warm:
-            self.warm_up(seed)
-        return self.run(seed)
+        with repeatable(seed):
+            counts = self._play(log := EpisodeLog(seed, watch))
+            return self._rows(log, safe_distance, *counts)
 
     def warm_up(self, seed: int) -> None:
-        """Begin an episode, and make one decision."""
-        with repeatable():
-            self._play(EpisodeLog(seed), 1)
-        self._is_warm = True
+        """Once, make a first decision, so that no later one's time has loading or compiling."""
+        if not self._is_warm:
+            with repeatable(seed):
+                self._play(EpisodeLog(seed), 1)
+            self._is_warm = True
 
-    def _play(
-        self, log: EpisodeLog, most_decisions: float = math.inf
-    ) -> tuple[EpisodeLog, _DriverLog]:
-        _seed_global_generators(log.seed)
-        notes = _DriverLog()
+    def _play(self, log: EpisodeLog, most_decisions: float = math.inf) -> list[int | None]:
+        """Returns the policy's own counts of its interventions and its solver's failures."""
         try:
-            with self._blaming(log), contextlib.suppress(EpisodeOver):
-                self._drive(log, notes, most_decisions)
-        finally:
-            self._recorder.log = None
-        if log.error is not None:
-            cause = f"The error was the env's, and not the policy's. {blame(log.error)}"
-            raise self._error(log, cause) from log.error
-        if log.violation:
-            raise self._error(log, log.violation)
-        return log, notes
-
-    def _error(self, log: EpisodeLog, cause: str) -> EpisodeError:
-        which = identity(self.world, self.policy, log.seed)
-        return EpisodeError(Failure(**which, step=log.steps, cause=cause))
-
-    @contextlib.contextmanager
-    def _blaming(self, log: EpisodeLog) -> Iterator[None]:
-        """Name the policy, and the place in its code, for an error in a user's own."""
-        try:
-            yield
+            with contextlib.suppress(EpisodeOver):
+                self._drive(log, most_decisions)
+            counts = [_count(name, log) for name in ("interventions", "solver_failures")]
         except (Exception, SystemExit) as error:
             if not self.policy.is_user_code:
                 raise
-            raise self._error(log, blame(error)) from error
+            log.fault, log.error = blame(error), error
+        finally:
+            self._recorder.log = None
+        if log.fault or log.error:
+            which = identity(self.world, self.policy, log.seed)
+            raise EpisodeError(Failure(**which, step=log.steps, cause=log.fault)) from log.error
+        return counts
 
-    def _driver_and_env(self, seed: int) -> tuple[Driver, Any]:
-        """A user's driver and its wrappers are made anew, since either may remember."""
-        if not isinstance(self.policy.driver, UserDriver):
-            return self.policy.driver, self.env
-        driver = self.policy.driver.pickled.open()
-        env = driver.wrap(self.env)
-        if not any(layer is self.env for layer in layers(env)):
-            raise InputError(
-                "wrap() must return the env that it is given, or Gymnasium wrappers around that, "
-                f"not {show(env)}."
-            )
-        env.action_space.seed(seed)
-        return driver, env
-
-    def _drive(self, log: EpisodeLog, notes: _DriverLog, most_decisions: float) -> None:
-        began = perf_counter()
-        driver, env = self._driver_and_env(log.seed)
-        self.wrappers = list(layers(env))  # Of this episode, for whoever watches it.
-        notes.listeners, notes.counters = self._recorder.listeners(env), [driver, *layers(env)]
-        for listener in notes.listeners:
-            listener.clear()
-        self._recorder.log = log
+    def _drive(self, log: EpisodeLog, most_decisions: float) -> None:
+        began, driver, env = perf_counter(), self.policy.driver, self.env
+        if isinstance(driver, UserDriver):  # It and its wrappers may remember, so are made anew.
+            env = (driver := driver.pickled.open()).wrap(self.env)
+            if not any(layer is self.env for layer in layers(env)):
+                raise InputError(
+                    "wrap() must return the env that it is given, or Gymnasium wrappers around "
+                    f"that, not {show(env)}."
+                )
+            env.action_space.seed(log.seed)
+        log.wrappers = list(layers(env))
+        log.listeners, self._recorder.log = self._recorder.listeners(log.wrappers), log
         observation, _ = env.reset(seed=log.seed)
         if not callable(act := driver.begin(env, log.seed)):
             raise InputError(f"begin() must return a function of the observation, not {show(act)}.")
-        notes.counters.append(getattr(act, "__self__", act))
-        notes.reset = perf_counter() - began - log.seconds
+        log.counters = [driver, *log.wrappers, getattr(act, "__self__", act)]
+        log.reset = perf_counter() - began - log.seconds
         if log.watch is not None:
-            log.watch()
-        step, times, hold, idle = env.step, notes.times, range(self.policy.hold), 0
-        while not (log.outcome or log.violation or log.error) and len(times) < most_decisions:
+            log.watch(log)
+        step, times, hold, idle = env.step, log.decisions, range(self.policy.hold), 0
+        while not (log.outcome or log.fault) and len(times) < most_decisions:
             steps, began = log.steps, perf_counter() - log.seconds
             try:
                 action = without_state(act(observation))
@@ -193,38 +131,34 @@ class Runner:
                         break
             finally:
                 times.append(perf_counter() - log.seconds - began)
-            idle = 0 if log.steps > steps else idle + 1
-            if idle:
-                self._recorder.check()
+            if idle := 0 if log.steps > steps else idle + 1:
+                self._recorder.check(log)
             if idle == _MOST_IDLE:
-                self._recorder.refuse(f"Its wrapper kept {idle} steps in a row from the env.")
+                log.refuse(f"Its wrapper kept {idle} steps in a row from the env.")
 
-    def _rows(self, log: EpisodeLog, notes: _DriverLog) -> EpisodeRows:
-        with self._blaming(log):
-            interventions, failures = notes.count("interventions"), notes.count("solver_failures")
-        certified, outcome, reason = None, log.outcome, ""
-        if notes.listeners:
-            first = notes.listeners[0]
+    def _rows(self, log: EpisodeLog, safe_distance: float | None, *counts: Any) -> EpisodeRows:
+        (interventions, failures), certified, outcome, reason = counts, None, log.outcome, ""
+        for first in log.listeners[:1]:
             certified, reason = first.claim(log.steps)
             interventions = first.interventions if first.is_shield else interventions
         # A ship without a plan is run to the end too, so that a refusal can hide no collision.
-        for listener in notes.listeners:
+        for listener in log.listeners:
             if outcome == "timeout" and listener.refusal is not None:
                 outcome, reason = "refused", listener.refusal
         if outcome == "timeout" and log.steps < self.world.max_steps:
             outcome = "record_ended"  # Nothing else truncates an episode before its time limit.
-        time_step, times = self.world.settings.ship.time_step, np.array(notes.times or [0.0])
+        env: Any = self._recorder.unwrapped
+        which, time_step = identity(self.world, self.policy, log.seed), env.ship.time_step
+        encounters = [EncounterRow(**which, **each) for each in _judged(env, log, safe_distance)]
         shares = np.clip(log.shares, -1.0, 1.0).reshape(-1, 3)
-        effort = math.fsum(np.square(shares).ravel().tolist()) * time_step
-        variation = math.fsum(np.abs(np.diff(shares, axis=0)).ravel().tolist())
-        which = identity(self.world, self.policy, log.seed)
-        encounters = [EncounterRow(**which, **each) for each in self._encounters(log)]
+        best = round(par(env.scenario, env.ship), 6)
+        counted = (log.steps + log.overspeed) * time_step
         episode = Episode(
             **which,
             outcome=outcome,
             steps=log.steps,
             time=round(log.steps * time_step, 6),
-            effort=round(effort, 6),
+            effort=round(math.fsum(np.square(shares).ravel().tolist()) * time_step, 6),
             clearance=round(log.clearance, 6),
             reward=round(log.reward, 6),
             speeding_steps=log.speeding,
@@ -233,46 +167,40 @@ class Runner:
             reason=" ".join(reason.split()),
             hit=log.hit,
             encounters=len(encounters) if self.world.settings.has_traffic or encounters else None,
+            par=best if best < math.inf else None,
+            score=round(min(100 * best / counted, 100.0), 6) if outcome == "success" else 0.0,
             cost=round(log.cost, 6),
             constrained=self.world.settings.constrained,
-            thrust_variation=round(variation, 6),
-            **self._score(log),
+            thrust_variation=round(math.fsum(np.abs(np.diff(shares, axis=0)).ravel().tolist()), 6),
         )
+        times = np.array(log.decisions or [0.0])
         seconds = {"median": np.median(times), "mean": times.mean(), "worst": times.max()}
-        timing: dict[str, Any] = {k: _rounded(each) for k, each in seconds.items()}
-        timing |= {"reset": _rounded(notes.reset), "decisions": len(notes.times)}
-        return EpisodeRows(
-            episode, Decisions(**which, **timing, solver_failures=failures), encounters
-        )
-
-    def _score(self, log: EpisodeLog) -> dict[str, Any]:
-        env: Any = self._recorder.unwrapped
-        best = self.pars.get(log.seed) or round(par(env.scenario, env.ship), 6)
-        counted = (log.steps + log.overspeed) * env.ship.time_step
-        score = min(100 * best / counted, 100.0) if log.outcome == "success" else 0.0
-        return {"par": best if best < math.inf else None, "score": round(score, 6)}
-
-    def _encounters(self, log: EpisodeLog) -> Iterator[dict[str, Any]]:
-        """What each encounter adds to its row, judged by the true motion.
-
-        Only a voyage that arrives keeps a rule, or a ship would gain by staying where it is.
-        """
-        if not log.states:
-            return
-        env: Any = self._recorder.unwrapped
-        times = np.arange(len(log.states)) * env.ship.time_step
-        motion = times, np.array(log.states), env.ship, np.array(log.traffic)
-        for each in find_encounters(env.scenario.traffic, *motion, log.struck, self._safe_distance):
-            judged = {
-                k: kept for k, kept in each.kept.items() if log.outcome == "success" or not kept
-            }
-            row: dict[str, Any] = {f"rule_{name}": judged.get(k) for k, name in RULES.items()}
-            row |= {k: round(getattr(each, k), 6) for k in ("began", "closest", "passing_distance")}
-            yield row | {"vessel": each.vessel, "kind": each.kind}
+        for name, value in (seconds | {"reset": log.reset}).items():
+            which[name] = float(f"{max(value, 0.0):.4g}")
+        timing = Decisions(**which, decisions=len(log.decisions), solver_failures=failures)
+        return EpisodeRows(episode, timing, encounters)
 
 
-def _rounded(seconds: Any) -> float:
-    return float(f"{max(seconds, 0.0):.4g}")
+def _count(name: str, log: EpisodeLog) -> int | None:
+    counts = {id(each): getattr(each, name, None) for each in log.counters}
+    known = [whole(name, count, 0) for count in counts.values() if count is not None]
+    return sum(known) if known else None
+
+
+def _judged(env: Any, log: EpisodeLog, safe_distance: float | None) -> Iterator[dict[str, Any]]:
+    """What each encounter adds to its row, judged by the true motion.
+
+    Only a voyage that arrives keeps a rule, or a ship would gain by staying where it is.
+    """
+    if not log.states:
+        return
+    times = np.arange(len(log.states)) * env.ship.time_step
+    motion = times, np.array(log.states), env.ship, np.array(log.traffic)
+    for each in find_encounters(env.scenario.traffic, *motion, log.struck, safe_distance):
+        judged = {k: kept for k, kept in each.kept.items() if log.outcome == "success" or not kept}
+        row: dict[str, Any] = {f"rule_{name}": judged.get(k) for k, name in RULES.items()}
+        row |= {k: round(getattr(each, k), 6) for k in ("began", "closest", "passing_distance")}
+        yield row | {"vessel": each.vessel, "kind": each.kind}
 
 
 @functools.lru_cache(maxsize=1)
@@ -282,21 +210,18 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 
 @contextlib.contextmanager
-def repeatable() -> Iterator[None]:
-    """One thread for linear algebra, and global random generators that are restored afterwards."""
-    # The number of threads can change the order of a sum, and so its last digits.
+def repeatable(seed: int) -> Iterator[None]:
+    """One thread for linear algebra, since their number can change the last digits of a sum.
+
+    The global generators, from which users' policies and winds often draw, are seeded and restored.
+    """
     with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
         stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
         if torch := sys.modules.get("torch"):
             stack.enter_context(torch.random.fork_rng(devices=[]))
+            torch.default_generator.manual_seed(seed % 2**64)
         yield
-
-
-def _seed_global_generators(seed: int) -> None:
-    """Users' policies and winds often draw from these."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(seed % 2**64)

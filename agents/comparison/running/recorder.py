@@ -1,7 +1,7 @@
 """Records an episode beneath every wrapper of the driver's, so that none can change the record."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, NoReturn
@@ -15,7 +15,7 @@ from ship_env.errors import UnauthorisedStep, show
 from ship_env.simulation.records import Permit, ShipRecord
 from ship_env.simulation.vessels import NO_VESSEL
 
-from ...policies.drivers import Env
+from ...policies.user_code import blame
 
 _MOVED = "It moved the ship. A driver may change the state only by the actions that it gives."
 _BYPASSED = "It stepped or reset env.unwrapped. A driver must use the env that wrap() is given."
@@ -42,13 +42,15 @@ class EpisodeLog:
         hit: "land" or "vessel" after a collision, and then `struck` is the vessel's number.
         states, traffic: among other vessels, the true motion of the ship and of them, at the
             reset and after each step.
-        violation: what the driver did that no driver may.
-        error: what the env raised, through no fault of the driver's.
         seconds: spent in the env and in `watch`, and so not in deciding.
+        reset, decisions: the seconds that the policy took to begin, and for each decision.
+        wrappers: all that are around the env, from the outside in.
+        counters: whatever may hold a count of `solver_failures` or `interventions`.
+        fault: why the episode gets no row, with the `error` if one was raised.
     """
 
     seed: int
-    watch: Callable[[], object] | None = None
+    watch: Callable[["EpisodeLog"], object] | None = None
     begun: bool = False
     steps: int = 0
     reward: float = 0.0
@@ -62,9 +64,20 @@ class EpisodeLog:
     struck: int = NO_VESSEL
     states: list[Array] = field(default_factory=list)
     traffic: list[Array] = field(default_factory=list)
-    violation: str = ""
-    error: BaseException | None = None
     seconds: float = 0.0
+    reset: float = 0.0
+    decisions: list[float] = field(default_factory=list)
+    wrappers: Sequence[Any] = ()
+    counters: Sequence[Any] = ()
+    listeners: Sequence["CertificateListener"] = ()
+    fault: str = ""
+    error: BaseException | None = None
+
+    def refuse(self, fault: str, error: BaseException | None = None) -> NoReturn:
+        """End the episode without a row. The first cause is kept, whatever the driver catches."""
+        if not self.fault:
+            self.fault, self.error = fault, error
+        raise EpisodeOver
 
 
 class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
@@ -75,7 +88,7 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         self.log: EpisodeLog | None = None
         self._bridge = env.unwrapped.bridge
         self._settings = self._bridge.settings
-        self._ship = self._vessels = self._map = b""
+        self._motion = self._map = b""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"log": None}
@@ -88,19 +101,18 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if (log := self.log) is None:
             return self.env.reset(seed=seed, options=options)
-        if log.outcome or log.violation:
+        if log.outcome or log.fault:
             raise EpisodeOver
         if log.steps:
-            self.refuse("It reset the env before the episode had ended.")
+            log.refuse("It reset the env before the episode had ended.")
         if seed != log.seed or options:
-            self.refuse(
+            log.refuse(
                 f"It reset the env with seed={show(seed)} and options={show(options)}. A wrapper "
                 "must pass on the seed, and add no options, so that all meet the same episodes."
             )
         began = perf_counter()
-        observation, info = self._pass_on(log, lambda: self.env.reset(seed=log.seed))
-        log.begun, log.clearance = True, info["clearance"]
-        self._map = self._map_bytes()
+        observation, info = _pass_on(log, lambda seed: self.env.reset(seed=seed), log.seed)
+        log.begun, log.clearance, self._map = True, info["clearance"], self._map_bytes()
         self._note_motion(log)
         log.seconds += perf_counter() - began
         return observation, info
@@ -109,11 +121,11 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         if (log := self.log) is None:
             return self.env.step(action)
         began = perf_counter()
-        if log.outcome or log.violation:
+        if log.outcome or log.fault:
             raise EpisodeOver
-        self.check()
+        self.check(log)
         log.shares += action_values(action)
-        result = _, reward, _, truncated, info = self._pass_on(log, self.env.step, action)
+        result = _, reward, _, truncated, info = _pass_on(log, self.env.step, action)
         self._note_motion(log)
         log.steps += 1
         log.reward += reward
@@ -130,9 +142,9 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         elif truncated:
             log.outcome = "timeout"
         if log.outcome and self._map_bytes() != self._map:
-            self.refuse(_CHANGED)
+            log.refuse(_CHANGED)
         if log.watch is not None:
-            self._pass_on(log, log.watch)
+            _pass_on(log, log.watch, log)
         log.seconds += perf_counter() - began
         return result
 
@@ -143,62 +155,49 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
         tracks = () if seaway is None else (seaway.vessels, seaway.fixes)
         return b"".join(array.tobytes() for array in (situation.pieces, *tracks))
 
-    def _ship_bytes(self) -> bytes:
-        """The ship's record, but for the permit, which the baseline and the shield write."""
-        data = self._bridge.situation.ships.tobytes()
-        return data[:_PERMIT_AT] + _NO_PERMIT + data[_PERMIT_AT + len(_NO_PERMIT) :]
+    def _motion_bytes(self) -> bytes:
+        """The ship's record and the vessels', but for the permit, which our wrappers write."""
+        situation = self._bridge.situation
+        ship = situation.ships.tobytes()
+        vessels = b"" if situation.seaway is None else situation.seaway.sightings.tobytes()
+        return ship[:_PERMIT_AT] + _NO_PERMIT + ship[_PERMIT_AT + len(_NO_PERMIT) :] + vessels
 
     def _note_motion(self, log: EpisodeLog) -> None:
-        situation = self._bridge.situation
-        self._ship = self._ship_bytes()
-        if situation.seaway is not None:
-            self._vessels = situation.seaway.sightings.tobytes()
+        self._motion = self._motion_bytes()
+        if self._bridge.situation.seaway is not None:
             log.states.append(self._bridge.state())
             log.traffic.append(self._bridge.traffic())
 
-    def _pass_on(self, log: EpisodeLog, call: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return call(*arguments)
-        except UnauthorisedStep as error:
-            self.refuse(str(error))
-        except (Exception, SystemExit) as error:
-            log.error = error
-            raise EpisodeOver from None
-
-    def check(self) -> None:
+    def check(self, log: EpisodeLog) -> None:
         """Refuse a running episode whose env something else has changed."""
-        if not (self.log and self.log.begun):
-            self.refuse("Its wrapper did not pass the reset on to the env that wrap() is given.")
-        settings, ships = self._bridge.settings, self._bridge.situation.ships
-        if settings is not self._settings and settings != self._settings:
-            self.refuse(_CHANGED)
-        if self._ship_bytes() != self._ship:
-            now, before = ships[0], np.frombuffer(self._ship, ships.dtype)[0]
+        if not log.begun:
+            log.refuse("Its wrapper did not pass the reset on to the env that wrap() is given.")
+        if (settings := self._bridge.settings) is not self._settings and settings != self._settings:
+            log.refuse(_CHANGED)
+        if self._motion_bytes() != self._motion:
+            ships = self._bridge.situation.ships
+            now, before = ships[0], np.frombuffer(self._motion, ships.dtype, 1)[0]
             if (now["steps"], now["episodes"]) != (before["steps"], before["episodes"]):
-                self.refuse(_BYPASSED)
-            self.refuse(_MOVED if (now["state"] != before["state"]).any() else _CHANGED)
-        seaway = self._bridge.situation.seaway
-        if seaway is not None and seaway.sightings.tobytes() != self._vessels:
-            self.refuse(_CHANGED)
+                log.refuse(_BYPASSED)
+            log.refuse(_MOVED if (now["state"] != before["state"]).any() else _CHANGED)
 
-    def listeners(self, env: Env) -> list["CertificateListener"]:
-        """One for each wrapper around this that may call an episode certified, shields first.
+    def listeners(self, wrappers: Sequence[Any]) -> list["CertificateListener"]:
+        """A new one for each wrapper that may call an episode certified, shields first.
 
         A subclass may not, since it could say anything.
         """
-        found: list[Any] = []
-        for layer in reversed(list(layers(env))):
-            if type(layer).__module__.startswith("robust_planner."):
-                known = getattr(layer.step, "__self__", None)
-                is_known = isinstance(known, CertificateListener)
-                found.append(known if is_known else CertificateListener(layer, self))
+        ours = (each for each in wrappers if type(each).__module__.startswith("robust_planner."))
+        found = [CertificateListener(each, self) for each in ours][::-1]
         return sorted(found, key=lambda listener: not listener.is_shield)
 
-    def refuse(self, violation: str) -> NoReturn:
-        """End the episode without a row. The log keeps the cause, whatever the driver catches."""
-        assert self.log is not None
-        self.log.violation = self.log.violation or violation
-        raise EpisodeOver
+
+def _pass_on(log: EpisodeLog, call: Callable[[Any], Any], argument: Any) -> Any:
+    try:
+        return call(argument)
+    except UnauthorisedStep as error:
+        log.refuse(str(error))
+    except (Exception, SystemExit) as error:
+        log.refuse(f"The error was the env's, and not the policy's. {blame(error)}", error)
 
 
 class CertificateListener:
@@ -213,13 +212,10 @@ class CertificateListener:
 
         self._wrapper, self._recorder = wrapper, recorder
         self.is_shield = isinstance(wrapper, SafetyShield)
-        self.clear()
-        wrapper.step, wrapper.reset = self._step, self._reset
-
-    def clear(self) -> None:
         self.steps = self.interventions = 0
         self.refusal: str | None = None
         self._reason: str | None = None
+        wrapper.step, wrapper.reset = self._step, self._reset
 
     def claim(self, steps: int) -> tuple[bool, str]:
         """Whether all of the episode's steps were certified, and the first reason why not."""
@@ -227,26 +223,25 @@ class CertificateListener:
             return False, self._reason
         return (True, "") if self.steps == steps else (False, _UNSEEN_STEP)
 
-    def _read_info(self, info: dict[str, Any]) -> None:
+    def _read(self, result: tuple[Any, ...]) -> Any:
+        info = result[-1]
         if self._reason is None and not info["certified"]:
             self._reason = info["reason"]
         if self.is_shield:
             self.interventions += info["intervened"]
         else:
             self.refusal = info["reason"] if info["refused"] else None
+        return result
 
     def _reset(self, **arguments: Any) -> Any:
-        result = type(self._wrapper).reset(self._wrapper, **arguments)
-        self._read_info(result[1])
-        return result
+        return self._read(type(self._wrapper).reset(self._wrapper, **arguments))
 
     def _step(self, action: Array) -> Any:
         log = self._recorder.log
         before = log and log.steps
         result = type(self._wrapper).step(self._wrapper, action)
         self.steps += log is not None and log.steps - 1 == before
-        self._read_info(result[4])
-        return result
+        return self._read(result)
 
 
 def layers(env: Any) -> Iterator[Any]:

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -19,11 +19,10 @@ from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.storage import naming
 
 from ...conditions.worlds import Condition, World
-from ...curves import Curve
-from ...policies.drivers import Baseline, Misfit, Random, UserCode, UserDriver, misfit_in
+from ...policies.drivers import Baseline, Driver, Misfit, Random, UserCode, UserDriver, misfit_in
 from ...policies.loading import Policy
 from ...policies.serialisation import Pickled, digest
-from ..rows import Episode, Failure
+from ..rows import Episode, Failure, Group, grouped
 from .episodes import Runner, repeatable
 from .workers import Job, Workers
 
@@ -32,24 +31,22 @@ class Lineup(NamedTuple):
     """Who runs where.
 
     Attributes:
+        worlds: by condition and case.
         fitted: by policy and task, the policy as it runs there, with a digest that covers that.
         unfit: by condition and policy, the reason why it does not run.
         failures: of the policies that failed in their trial.
         can_run: some policy passed a trial.
     """
 
+    worlds: dict[tuple[Condition, str], World]
     fitted: dict[str, dict[str, Policy]]
     unfit: dict[Condition, dict[str, str]]
     failures: list[Failure]
     can_run: bool
 
-    @property
-    def curves(self) -> dict[tuple[str, str], Curve]:
-        """By policy and task."""
-        every = (
-            (name, task, p.curve) for name, own in self.fitted.items() for task, p in own.items()
-        )
-        return {(name, task): curve for name, task, curve in every if curve is not None}
+    def find(self, group: Group, case: str) -> tuple[World, Policy]:
+        condition, policy = group
+        return self.worlds[condition, case], self.fitted[policy][condition.task]
 
 
 def try_out(
@@ -62,15 +59,12 @@ def try_out(
     Raises:
         Misfit: no policy fits any task.
     """
-    _check_cases(worlds)
+    for name, world in {world.case_name: world for world in worlds if world.case}.items():
+        with naming(name):  # A start or a goal that the ship does not fit is no policy's failure.
+            world.make_env()
     sizes = {DEFAULT_LAYOUT.size} | {world.settings.observation_size for world in worlds}
-    alike: dict[Any, list[World]] = {}
-    for world in worlds:  # Whether a certificate exists depends on these alone.
-        own = world.settings
-        key = own.task.name, own.wind_scale, own.strongest_wind, own.forecast
-        alike.setdefault(key, []).append(world)
     trials: dict[Job, tuple[Policy, list[World]]] = {}
-    for policy, group in itertools.product(policies, alike.values()):
+    for policy, group in itertools.product(policies, grouped(worlds, _bound).values()):
         is_first = group[0] is next(each for each in worlds if each.task is group[0].task)
         work = functools.partial(_trial, sizes, is_first or policy.is_user_code)
         trials[Job.of(work, group[0], policy, seed)] = policy, group
@@ -97,7 +91,13 @@ def try_out(
     if not (can_run or failures):
         name, condition = policies[0].name, worlds[0].condition
         raise refusal(name, condition[0], unfit[condition][name])
-    return Lineup(fitted, unfit, failures, can_run)
+    return Lineup({(w.condition, w.case_name): w for w in worlds}, fitted, unfit, failures, can_run)
+
+
+def _bound(world: World) -> object:
+    """Whether a certificate exists depends on these alone."""
+    own = world.settings
+    return own.task.name, own.wind_scale, own.strongest_wind, own.forecast
 
 
 def _chore(work: Callable[..., object], world: World) -> Job:
@@ -131,14 +131,6 @@ def _load(load: Pickled, *_: object) -> None:
             raise error.__cause__ from None
 
 
-def _check_cases(worlds: Sequence[World]) -> None:
-    """A start or a goal that the ship does not fit is no failure of a policy's."""
-    cases = {world.case_name: world for world in worlds if world.case is not None}
-    for name, world in cases.items():
-        with naming(name):
-            world.make_env()
-
-
 def refusal(policy: str, task: str, reason: object) -> Misfit:
     """The error for a misfit that leaves nothing to run."""
     return Misfit(f"Policy {show(policy)} does not fit the task {task}. {reason}")
@@ -152,20 +144,17 @@ def _trial(sizes: set[int], is_whole: bool, runner: Runner, seed: int) -> Episod
         runner.warm_up(seed)
         return None
     except InputError as error:
-        world, policy = runner.world, runner.policy
-        if misfit_in(error):
-            raise
-        if misfit := _size_misfit(world, policy, sizes) or _wrapper_misfit(world, policy):
-            raise misfit from error
+        where = runner.world, runner.policy.driver
+        if not misfit_in(error) and (why := _size_misfit(*where, sizes) or _wrapper_misfit(*where)):
+            raise why from error
         raise
 
 
-def _wrapper_misfit(world: World, policy: Policy) -> Misfit | None:
+def _wrapper_misfit(world: World, driver: Driver) -> Misfit | None:
     """A wrapper refuses the task, and not its own arguments, if it takes the plain env."""
-    is_plain = world.task.name == "wind" and not world.extras
-    if not isinstance(driver := policy.driver, UserDriver) or is_plain:
+    if not isinstance(driver, UserDriver) or (world.task.name == "wind" and not world.extras):
         return None
-    with contextlib.suppress(Exception, SystemExit), repeatable():
+    with contextlib.suppress(Exception, SystemExit), repeatable(0):
         driver.pickled.open().wrap(gym.make(ENV_ID, ship=world.settings.ship))
         try:
             driver.pickled.open().wrap(world.make_env())
@@ -174,16 +163,16 @@ def _wrapper_misfit(world: World, policy: Policy) -> Misfit | None:
     return None
 
 
-def _size_misfit(world: World, policy: Policy, sizes: set[int]) -> Misfit | None:
+def _size_misfit(world: World, driver: Driver, sizes: set[int]) -> Misfit | None:
     """A function declares no size, so try it on the task's first observation, and on others."""
     size = world.settings.observation_size
-    if not isinstance(policy.driver, UserCode) or sizes == {size}:
+    if not isinstance(driver, UserCode) or sizes == {size}:
         return None
     observation = world.make_env().reset(seed=0)[0]
 
     def takes(length: int) -> bool:
-        with contextlib.suppress(Exception, SystemExit), repeatable():
-            policy.driver.begin(None, 0)(np.pad(observation, (0, length))[:length])
+        with contextlib.suppress(Exception, SystemExit), repeatable(0):
+            driver.begin(None, 0)(np.pad(observation, (0, length))[:length])
             return True
         return False
 

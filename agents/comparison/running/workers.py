@@ -11,9 +11,9 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, TypeAlias
@@ -32,19 +32,14 @@ from .episodes import EpisodeError, Runner, identity
 
 _Work: TypeAlias = Callable[[Runner, int], Any]
 TIMEOUT = 3600.0  # s for one episode, by default. Our choice: over a second for each step.
-_PREPARING, _RUNNING = "preparing", "running"  # What a worker says between its results.
+_PAUSE, _RESUME = 1, -1  # Between its results, a worker says when the time limit does not run.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _KILLED = (-9, -15)  # The exit codes of SIGKILL and SIGTERM, which come from outside.
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`work(runner, seed)` for each seed, with a pickled world and policy.
-
-    Attributes:
-        label: which policy and world they are, for a failure to be made from.
-        pars: as for `Runner`.
-    """
+    """`work(runner, seed)` for each seed, with the pickled world and policy that `label` names."""
 
     work: _Work
     world: bytes
@@ -52,8 +47,6 @@ class Job:
     seeds: Sequence[int]
     label: Failure
     is_user_code: bool
-    safe_distance: float | None = None
-    pars: Mapping[int, float | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, work: _Work, world: World, policy: Policy, seed: int) -> "Job":
@@ -87,7 +80,12 @@ class Workers:
     def run_all(self, jobs: Iterable[Job]) -> Generator[tuple[Job, JobResult], None, None]:
         """Each job with its result, in any order. Jobs are taken as workers come free."""
         if self.count <= 1:
-            yield from ((job, self._run_alone(job)) for job in jobs)
+            for job in jobs:
+                if self.count and (job.is_user_code or self.timeout is not None):
+                    yield job, self.run_in_worker(job)
+                else:
+                    results: list[Any] = []
+                    yield job, JobResult(results, _attempt(job, results.append))
             return
         threads, waiting = ThreadPoolExecutor(self.count), iter(jobs)
         running: dict[Future[JobResult], Job] = {}
@@ -101,12 +99,6 @@ class Workers:
                     yield running.pop(future), future.result()
         finally:
             threads.shutdown(wait=False)  # After an error, they end as the workers are closed.
-
-    def _run_alone(self, job: Job) -> JobResult:
-        if self.count and (job.is_user_code or self.timeout is not None):
-            return self.run_in_worker(job)
-        results: list[Any] = []
-        return JobResult(results, _attempt(job, results.append, contextlib.nullcontext()))
 
     def run_in_worker(self, job: Job) -> JobResult:
         """Run a job in a worker. One that is killed from outside, as for memory, is replaced."""
@@ -137,12 +129,8 @@ class Workers:
             if self._idle:
                 return self._idle.pop()
             ours, theirs = multiprocessing.Pipe()
-            process = get_context("loky").Process(
-                target=_serve, args=(theirs, os.getpid()), daemon=True, env=_ONE_THREAD
-            )
-            with theirs, _ctrl_c_held_back(), _not_a_daemon():
-                process.start()
-            self._processes[ours] = process
+            with theirs:
+                self._processes[ours] = _started(theirs)
             return ours
 
     def _end(self, connection: Connection, patience: float = 0) -> int | None:
@@ -168,14 +156,15 @@ def _supervise(
 ) -> Failure | None:
     """Have a worker add the results that are missing. Loading and compiling code is not timed."""
     connection.send(replace(job, seeds=job.seeds[len(results) :]))
-    message = _PREPARING
+    paused = _PAUSE
     while len(results) < len(job.seeds):
-        if not connection.poll(max(limit, TIMEOUT) if message == _PREPARING else limit):
+        if not connection.poll(max(limit, TIMEOUT) if paused else limit):
             raise TimeoutError
-        message = connection.recv()
-        if isinstance(message, Failure):
+        if isinstance(message := connection.recv(), Failure):
             return message
-        if message not in (_PREPARING, _RUNNING):
+        if isinstance(message, int):
+            paused += message
+        else:
             results.append(message)
     return None
 
@@ -187,50 +176,40 @@ def _death(code: int | None) -> str:
     return f"Its process died of signal {-code} ({signal.strsignal(-code)}).{hint}"
 
 
-@contextlib.contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """A worker started inside inherits this, and so prints no traceback while it is starting."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # Starting it would let the signal through again.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextlib.contextmanager
-def _not_a_daemon() -> Iterator[None]:
-    """A daemon, such as a Dask worker, may start no process, lest that outlive it. Ours do not."""
-    process = multiprocessing.current_process()
-    was, process.daemon = process.daemon, False
-    try:
-        yield
-    finally:
-        process.daemon = was
+def _started(connection: Connection) -> Any:
+    worker = get_context("loky").Process(
+        target=_serve, args=(connection, os.getpid()), daemon=True, env=_ONE_THREAD
+    )
+    with contextlib.ExitStack() as stack:
+        # A daemon, such as a Dask worker, may start no process, lest that outlive it. Ours do not.
+        stack.callback(setattr, this := multiprocessing.current_process(), "daemon", this.daemon)
+        this.daemon = False
+        if hasattr(signal, "pthread_sigmask"):  # Ctrl-C then prints no traceback while it starts.
+            resource_tracker.ensure_running()  # Starting it would let the signal through again.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        worker.start()
+    return worker
 
 
 @functools.lru_cache(maxsize=2)
-def _runner(world: bytes, policy: bytes, safe_distance: float | None) -> Runner:
-    runner = Runner(pickle.loads(world), pickle.loads(policy), safe_distance=safe_distance)
+def _runner(world: bytes, policy: bytes) -> Runner:
+    runner = Runner(pickle.loads(world), pickle.loads(policy))
     if pickled := getattr(runner.policy.driver, "pickled", None):
         pickled.open()  # It may import torch, which must be there to be seeded.
     return runner
 
 
 def _attempt(
-    job: Job, send: Callable[[Any], None], clock: contextlib.AbstractContextManager[None]
+    job: Job, send: Callable[[Any], None], loaded: Callable[[], None] = lambda: None
 ) -> Failure | None:
-    """Do a job in this process. `clock` is entered once its code is loaded."""
+    """Do a job in this process."""
     seed = job.seeds[0]
     try:
-        runner = _runner(job.world, job.policy, job.safe_distance)
-        runner.pars = job.pars
-        with clock:
-            for seed in job.seeds:
-                send(job.work(runner, seed))
+        runner = _runner(job.world, job.policy)
+        loaded()
+        for seed in job.seeds:
+            send(job.work(runner, seed))
     except (Exception, SystemExit) as error:
         _runner.cache_clear()  # Its env may have been left in any state.
         failure, misfit = job.label._replace(seed=seed, cause=blame(error)), misfit_in(error)
@@ -243,33 +222,24 @@ def _attempt(
     return None
 
 
+@dataclass
 class _CompilerListener(event.Listener):
     """Tells the parent while Numba compiles, which a first run may do for minutes."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._connection, self._depth = connection, 0
+    connection: Connection
 
     def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._connection.send(_PREPARING)
+        self.connection.send(_PAUSE)
 
     def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._connection.send(_RUNNING)
-
-
-@contextlib.contextmanager
-def _clock(connection: Connection) -> Iterator[None]:
-    connection.send(_RUNNING)
-    with event.install_listener("numba:compiler_lock", _CompilerListener(connection)):
-        yield
+        self.connection.send(_RESUME)
 
 
 def _serve(connection: Connection, parent: int) -> None:
     """A worker's main loop. It leaves Ctrl-C to the parent, and never outlives it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    multiprocessing.current_process().daemon = False  # A policy may start processes of its own.
+    event.register("numba:compiler_lock", _CompilerListener(connection))
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -282,7 +252,7 @@ def _serve(connection: Connection, parent: int) -> None:
 
     if os.getppid() == parent or os.name == "posix":  # On Windows a launcher may stand between.
         threading.Thread(target=watch, daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError), _not_a_daemon():
+    with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            if failure := _attempt(connection.recv(), send, _clock(connection)):
+            if failure := _attempt(connection.recv(), send, lambda: send(_RESUME)):
                 send(failure)

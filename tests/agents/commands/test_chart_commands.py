@@ -83,13 +83,13 @@ def test_inspect_takes_a_wind_record_with_its_own_flags(capsys):
         ("play --scenario pond.json --shapes water", "--shapes is for a chart"),
         ("play --scenario paper --draught 6", "--draught is for a chart"),
         ("play --scenario nothing --draught 6", "Unknown scenario 'nothing'"),
-        ("play --scenario harbour.geojson --window 12 56", "--window: expected FLOAT FLOAT"),
+        ("play --scenario harbour.geojson --window 12 56", "--window: expected 4 arguments"),
         ("play --scenario harbour.geojson --start 12 56 0", "both a start and a goal"),
-        ("inspect", "FILE is missing"),
+        ("inspect", "required: FILE"),
         ("inspect nothing", "nothing: No such file"),
         ("inspect pond.json --out pond.json", "--out must end in"),
         ("inspect pond.json --speed-unit knots", "--speed-unit is for a wind record"),
-        ("inspect harbour.geojson --shapes sea", "--shapes: expected land or water or coastline"),
+        ("inspect harbour.geojson --shapes sea", "--shapes: invalid choice: 'sea'"),
     ],
 )
 def test_a_mistake_is_one_line(words, message, capsys):

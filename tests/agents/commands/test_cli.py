@@ -63,7 +63,7 @@ def test_a_mistake_is_one_line(line, message, capsys):
 def test_a_misused_flag_reads_the_same_on_any_console(encoding, capsys, monkeypatch):
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), encoding))
     assert shipwind("compare --episodes many") == 2
-    assert "--episodes: expected INT, not ['many']. See" in capsys.readouterr().err
+    assert "--episodes: invalid int value: 'many'. See" in capsys.readouterr().err
 
 
 def test_a_fault_of_our_own_keeps_its_traceback(monkeypatch):

@@ -2,26 +2,28 @@ import pytest
 
 from ship_env import InputError
 from shipwind.commands import certify, compare, inspect, play, primitives, train
-from shipwind.commands._parsing import flags_of, parse
+from shipwind.commands._parsing import Parser
+
+
+def parse(command, words):
+    return Parser(command).options(words)
 
 
 @pytest.mark.parametrize(
     ("command", "line", "message"),
     [
-        (
-            compare,
-            "--seed 1 --wind_scale 1 x",
-            r"--wind-scale: expected FLOAT \.\.\., not \['1', 'x'\]",
-        ),
-        (compare, "--seed=-x", r"--seed: expected INT, not \['-x'\]"),
-        (compare, "--seed", r"--seed: expected INT, not \[\]"),
+        (compare, "--seed 1 --wind_scale 1 x", "--wind-scale: invalid float value: 'x'"),
+        (compare, "--seed=-x", "--seed: invalid int value: '-x'"),
+        (compare, "--seed", "--seed: expected one argument"),
+        (compare, "--epi 3", "Unknown option '--epi'"),
+        (compare, "--seed 1 --seed=2", "--seed is given twice"),
         (compare, "ppo --seed 1", "'ppo' belongs to no option"),
         (compare, "--zzz", r"Unknown option '--zzz'\. See"),
-        (certify, "--position-gains 1", "expected FLOAT FLOAT, not"),
-        (train, "--resume yes", "--resume: expected no value"),
+        (certify, "--position-gains 1", "--position-gains: expected 2 arguments"),
+        (train, "--resume yes", "'yes' belongs to no option"),
     ],
 )
-def test_a_misuse_is_explained_whatever_tyro_prints(command, line, message, capsys):
+def test_a_misuse_is_explained_and_nothing_is_printed(command, line, message, capsys):
     with pytest.raises(InputError, match=message):
         parse(command, line.split())
     assert capsys.readouterr() == ("", "")
@@ -29,16 +31,19 @@ def test_a_misuse_is_explained_whatever_tyro_prints(command, line, message, caps
 
 @pytest.mark.parametrize("command", [certify, compare, inspect, play, primitives, train])
 def test_each_flag_has_its_help_and_a_name_of_its_own(command):
-    groups = flags_of(command)
-    spellings = [flag.spelling for group in groups for flag in group]
-    assert len(set(spellings)) == len(spellings)
-    assert not [f.spelling for own in groups if own.name != "arrival" for f in own if not f.help]
+    flags = Parser(command).flags  # argparse refuses a name that it has already.
+    helps = {flag.dest: flag.help.partition("(default")[0].strip() for flag in flags}
+    assert not [name for name, text in helps.items() if not text and "arrival" not in name]
 
 
-def test_an_imperfection_is_the_tasks_own_unless_it_is_given_even_as_0(capsys):
+def test_an_imperfection_is_the_tasks_own_unless_it_is_given_even_as_0():
     assert parse(certify, ["--thrust-lag", "0"]) == {"imperfections": {"thrust_lag": 0}}
-    assert parse(certify, ["--help"]) is None
-    assert "0.0)" not in capsys.readouterr().out
+    assert "0.0)" not in Parser(certify).format_help()
+
+
+def test_a_value_may_begin_with_a_minus():
+    options = parse(play, ["--current-velocity", "-1e-05", "-.5", "--time-zone", "-05:00"])
+    assert options == {"conditions": {"current": (-1e-5, -0.5)}, "wind": {"zone": "-05:00"}}
 
 
 @pytest.mark.filterwarnings("error")

@@ -94,7 +94,7 @@ def test_a_folder_of_dnvs_situations_runs(no_report, shared_data):
         ("compare --task bert", "Did you mean 'berth'?"),
         ("compare --task", "task needs at least one value"),
         ("compare --stray adversarial", "stray does not apply to wind"),
-        ("compare --task traffic --stray wild", "--stray: expected none or random or adversarial"),
+        ("compare --task traffic --stray wild", "--stray: invalid choice: 'wild'"),
         ("compare --task maze --noise adversarial", "noise does not apply to maze"),
         ("compare --thrust-lag -1", "thrust_lag must be"),
         ("compare --traffic-gap 60", "--traffic-gap needs AIS"),

@@ -13,7 +13,7 @@ from ship_env.readers.wind.record import FLAGS
 from shipwind.cli import main
 from shipwind.commands._views.winds import inspect_wind
 from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.winds import load_wind
+from shipwind.conditions.inputs import load_wind
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
 

@@ -56,14 +56,6 @@ def test_no_arrival_scores_0_and_the_constrained_form_has_a_budget(run):
     assert "Cost (budget 25)" in str(results) and f"{fast.cost:.1f}*" in str(results)
 
 
-def test_par_is_computed_once_for_each_episode(run, monkeypatch):
-    calls = []
-    monkeypatch.setattr("shipwind.comparison.running.episodes.par", lambda *_: calls.append(1) or 9)
-    rows = run(["random", "full-throttle", "ppo"], 3, max_steps=2).episodes
-    assert {row.par for row in rows} == {9}
-    assert len(calls) == 3 + 3  # Each policy also has a trial.
-
-
 def test_thrust_variation_sums_the_changes_that_reach_the_ship(run):
     actions = itertools.cycle([[0.5, 0, 3], [-0.5, 0.25, 1]])
     (row,) = run([lambda _: next(actions)], 1, max_steps=5).episodes

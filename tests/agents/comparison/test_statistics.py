@@ -64,20 +64,20 @@ def test_equal_methods_of_three_seeds_are_seldom_separated_and_unequal_ones_are(
             name: list(maps + gain + generator.normal(0, 8, (tasks, 3, 1)))
             for name, gain in (("a", 0), ("equal", 0), ("better", 40))
         }
-        a, *others = bootstrap(scores).values()
-        separated.append([np.prod(other.minus(a).interval()) > 0 for other in others])
+        a, *others = map(bootstrap, scores, scores.values())
+        separated.append([np.prod(other.interval(a)) > 0 for other in others])
     equal, better = np.mean(separated, axis=0)
     assert equal <= 0.07 and better >= 0.9
 
 
 def test_methods_meet_the_same_resampled_episodes():
     maps = np.random.default_rng(0).uniform(0, 90, (1, 400))
-    a, b = bootstrap({"a": [maps + 2], "b": [maps]}).values()
-    assert a.interval()[0] < b.value and a.minus(b).interval()[0] > 0
+    a, b = bootstrap("a", [maps + 2]), bootstrap("b", [maps])
+    assert a.interval()[0] < b.value and a.interval(b)[0] > 0
     assert a.beats(b) == (1.0, (1.0, 1.0))
 
 
 def test_three_seeds_that_all_win_are_no_certainty():
     scores = {"learner": [np.full((3, 9), 80.0)], "one": [np.full((1, 9), 50.0)]}
-    learner, controller = bootstrap(scores).values()
+    learner, controller = map(bootstrap, scores, scores.values())
     assert learner.beats(controller) == (1, pytest.approx((0.025 ** (1 / 3), 1)))

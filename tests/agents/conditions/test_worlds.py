@@ -170,6 +170,14 @@ def test_a_users_wind_is_taken_from_its_file_and_replayed_from_it():
     assert worlds_of(conditions_in(replay_command(conditions, world, policy, 3))) == [world]
 
 
+def test_a_record_whose_file_has_a_built_in_winds_name_is_replayed_as_that_file():
+    Path("gusty").write_text("time_s,speed_mps,dir\n0,5,270\n9,5,270\n")
+    conditions = Conditions(wind=Path("gusty"))
+    [world], [policy] = worlds_of(conditions), load_policies(["random"])
+    [again] = worlds_of(conditions_in(replay_command(conditions, world, policy, 3)))
+    assert (again.wind.name, again.wind.digest) == ("own gusty", world.wind.digest)
+
+
 def test_a_replay_gives_its_own_world_again_from_the_shell_and_from_python(monkeypatch):
     Path("mine.py").write_text(OWN_TASK)
     monkeypatch.setattr(shipwind, "play", lambda _, given, seed: given, raising=False)

@@ -17,9 +17,10 @@ from ship_env import Circle, InputError, Scenario
 from shipwind import Conditions, Results, compare
 from shipwind.cli import main
 from shipwind.comparison.reports import layout, plots, tables
-from shipwind.comparison.reports.latex import appendix_to_latex, to_latex
+from shipwind.comparison.reports.latex import of_sections, to_latex
 from shipwind.comparison.reports.replay import replay_command
 from shipwind.comparison.reports.tracks import drawings
+from shipwind.comparison.running.trials import try_out
 from shipwind.comparison.running.workers import Workers
 from shipwind.conditions.worlds import worlds_of
 from shipwind.policies.loading import load_policies
@@ -100,7 +101,7 @@ def test_the_latex_compiles_and_its_one_table_fits_a_column_unshrunk():
     assert table.count(r"\begin{table}") == 1
     unshrunk = r"{\renewcommand{\resizebox}[3]{#3}" + f"\n{table}}}\\onecolumn"
     preamble = r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}\begin{document}"
-    body = f"{unshrunk}\n{appendix_to_latex(summary)}"
+    body = f"{unshrunk}\n{of_sections(layout.sections(summary), layout.notes(summary))}"
     Path("paper.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper.tex"], input=b"", capture_output=True
@@ -148,8 +149,8 @@ def test_an_objects_track_has_a_python_call_and_tells_when_it_does_not_repeat(ru
     conditions = Conditions(wind="adversarial", max_steps=400)
     (row,) = run([policy], 1, wind="adversarial", max_steps=400).episodes
     rows = [row, row._replace(steps=row.steps + 1)]
-    policies = {row.policy: {"wind": load_policies([policy])[0]}}
-    same, other = drawings(rows, conditions, policies, Workers(0, None), print).values()
+    lineup = try_out(worlds_of(conditions), load_policies([policy]), 0, here := Workers(0, None))
+    same, other = drawings(rows, conditions, lineup, here, print).values()
     assert (same.repeats, other.repeats) == (True, False)
     monkeypatch.setattr(shipwind, "play", lambda *given, seed: (*given, seed), raising=False)
     _, replayed, seed = eval(same.replay, {"shipwind": shipwind, "policy": policy})
