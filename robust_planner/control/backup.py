@@ -32,10 +32,10 @@ from robust_planner.planning.lag_compensation import brake_to_rest, lead_at, ste
 from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, fitted, thrust_towards
 from robust_planner.proof.nominal import ROW, Limits, Nominal, step_nominal
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit
-from robust_planner.proof.verifier import check_motion, in_envelope, room_after
+from robust_planner.proof.verifier import check_motion, in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Struct, Vector3, as_int, formula, kernel
-from ship_env.maps.geometry import Map
+from ship_env.maps.geometry import UNMEASURED, Map, Room
 from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import State, Triple, as_state, rotate
 
@@ -68,7 +68,7 @@ class Rollout(NamedTuple):
     rows: Floats
     commands: Floats
     last: int  # The row up to which it is made and checked.
-    room: float  # A lower bound on the spare metres to land, there.
+    room: Room  # To land, there.
     guide: Floats  # (poses, 3), of which there may be none.
 
 
@@ -149,7 +149,7 @@ def _evade(
             )
             before, state = state, step_nominal(limits, rows, commands, step, command)
             room = room_after(limits, world, room, before, state)
-            if not (room >= 0 and in_envelope(limits, state)):
+            if not (is_clear(limits, room) and in_envelope(limits, state)):
                 return as_int(BLOCKED), as_int(0)
         if not _sails_clear(limits, vessels, rows, last - _STRIDE, last):
             return as_int(IN_A_LANE), as_int(0)
@@ -240,7 +240,7 @@ def backup_after(
     if not in_envelope(limits, after):
         return BEYOND_LIMITS
     room = room_after(limits, world, room, as_state(rows[first]), after)
-    if not room >= 0:
+    if not is_clear(limits, room):
         return BLOCKED
     onward = Rollout(world, rows, commands, first + 1, room, guide)
     return _come_to_rest(limits, evading, vessels, onward, effort)
@@ -269,7 +269,7 @@ def backups_along(
     rows, commands = np.zeros((steps + 1, ROW)), np.zeros((steps, 3))
     for place in places:
         rows[: place + 1], commands[:place] = route.rows[: place + 1], route.commands[:place]
-        rollout = Rollout(world, rows, commands, place, 0.0, np.zeros((0, 3)))
+        rollout = Rollout(world, rows, commands, place, UNMEASURED, np.zeros((0, 3)))
         end = _finish(limits, np.zeros(1, Evading.dtype), vessels, rollout, effort)
         yield Nominal(rows[: end + 1].copy(), commands[:end].copy()) if end > 0 else None
 
@@ -277,7 +277,7 @@ def backups_along(
 @kernel
 def _run_on(limits: Array, world: Map, rows: Floats, commands: Floats) -> int:
     """Hold the heading and the speed for as many steps as land allows."""
-    own, state, room = limits[0], as_state(rows[0]), 0.0
+    own, state, room = limits[0], as_state(rows[0]), UNMEASURED
     onward = Manoeuvre(state.psi, 1.0, 0.0)
     speed = min(max(state.u, velocity_on(own, onward, state)[0]), 0.98 * own.velocity[1, 0])
     for step in range(len(commands)):
@@ -286,7 +286,7 @@ def _run_on(limits: Array, world: Map, rows: Floats, commands: Floats) -> int:
         command = fitted(own, state.psi, thrust_towards(own, own.thrust, lead, velocity))
         before, state = state, step_nominal(own, rows, commands, step, command)
         room = room_after(own, world, room, before, state)
-        if not (room >= 0 and in_envelope(own, state)):
+        if not (is_clear(own, room) and in_envelope(own, state)):
             return step
     return len(commands)
 

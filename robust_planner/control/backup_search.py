@@ -27,6 +27,8 @@ from robust_planner.control.evasion import (
     as_thrust,
     inside,
     kept_inside,
+    next_velocity,
+    rounded,
 )
 from robust_planner.control.monitor import Status, admit_backup, first_thrust
 from robust_planner.control.shield_state import ShieldState
@@ -47,14 +49,20 @@ from robust_planner.proof.nominal import (
     ROW,
     Limits,
     clipped,
-    next_state,
     store_row,
 )
-from robust_planner.proof.verifier import holds_at, in_envelope, is_precise
+from robust_planner.proof.verifier import (
+    LOOK_AHEAD,
+    holds_at,
+    in_envelope,
+    is_clear,
+    is_precise,
+    room_after,
+)
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import as_int, formula, inlined, kernel
-from ship_env.maps.geometry import Map, keel_at, keel_clearance
-from ship_env.physics.dynamics import State, Triple, as_state
+from ship_env.maps.geometry import Map, Room, keel_at, keel_room, nearer_of, room_less
+from ship_env.physics.dynamics import State, Triple, as_state, store_state
 
 # Our choices. In each substitute, these shares of each axis give way to the backup's own aim.
 _YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 1, 1), (1, 1, 1)])
@@ -62,7 +70,6 @@ _YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 1, 1), (1, 1, 1)]
 # yaw gives way alone.
 _NOMINAL_YIELDS = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (1, 0, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1)])
 _AIM_AHEAD = 4  # Steps along a backup's manoeuvre.
-_LOOK_AHEAD = 4.0  # Times the clearance. Measuring further costs more than it saves.
 _as_bool = cast(Callable[[bool], bool], np.bool_)  # Like `as_int`.
 
 
@@ -71,14 +78,29 @@ class _Here(NamedTuple):
 
     ship: int
     world: Map
-    distance: float  # From the keel to the nearest obstacle, as far as it is worth measuring.
+    room: Room  # At the measured state.
 
 
 @inlined
 def _look(shield: ShieldState, index: int, world: Map) -> _Here:
+    """Measure the distance to land. Along a shore, the last look's two pieces mostly give it."""
     widest, state = shield.tubes[0], as_state(shield.statuses[index].measured)
-    keel = keel_at(state.x, state.y, state.psi, widest.half_keel)
-    return _Here(index, world, keel_clearance(world, keel, _LOOK_AHEAD * widest.clearance))
+    keel, last = keel_at(state.x, state.y, state.psi, widest.half_keel), shield.backups[index].look
+    room = Room(0.0, last.others, last.first, last.second)
+    room = nearer_of(world, keel, room_less(room, widest.half_keel, last.state, state))
+    if not room.distance < room.others:
+        room = keel_room(world, keel, LOOK_AHEAD * widest.clearance)
+    _, last.others, last.first, last.second = room
+    store_state(last.state, state)
+    return _Here(index, world, room)
+
+
+@inlined
+def _any_tube_fits(shield: ShieldState, here: _Here) -> bool:
+    fits = False
+    for limits in shield.tubes:
+        fits |= is_clear(limits, here.room)
+    return fits
 
 
 @kernel
@@ -103,15 +125,15 @@ def _adopt(
     effort: int,
 ) -> int:
     """Hold the backup that begins with this command, if it passes. Then it returns `DONE`."""
-    index, limits, room = here.ship, shield.tubes[tube], 0.0
+    index, limits, room = here.ship, shield.tubes[tube], here.room
     status, backup = shield.statuses[index], shield.backups[index]
     rows, commands = shield.rows[index, 1 - backup.slot], shield.commands[index, 1 - backup.slot]
     if fresh:
         store_row(limits, rows[0], as_state(status.measured), first_thrust(status, limits))
-        room = here.distance - limits.clearance
     else:
         for column in range(ROW):
             rows[0, column] = status.row[column]
+        room = room_after(limits, here.world, room, as_state(status.measured), as_state(status.row))
     guide = shield.guides[index, : backup.guide]
     rollout = Rollout(here.world, rows, commands, as_int(0), room, guide)
     steps = backup_after(limits, backup.evading, vessels, rollout, command, effort)
@@ -159,7 +181,7 @@ def _restart(
         fits = (
             in_envelope(limits, state) and is_precise(limits, state) and holds_at(limits, state.psi)
         )
-        if fits and here.distance >= limits.clearance and limits.clearance < too_wide:
+        if fits and is_clear(limits, here.room) and limits.clearance < too_wide:
             outcome = _adopt(shield, here, vessels, tube, _as_bool(True), command, effort)
             no_use = outcome == IN_A_LANE and status.verified and tube >= status.tube
             if outcome == DONE or no_use:
@@ -195,11 +217,11 @@ def _allowed(shield: ShieldState, here: _Here, state: State, wanted: Triple) -> 
     as fast as the turn that the agent wants allows, up to that of the first tube.
     """
     first, shares = shield.tubes[0], shield.ship.shares
-    turn = min(abs(next_state(first, state, wanted).r), inside(first, shares).turning)
+    turn = min(abs(next_velocity(first, state, wanted)[2]), inside(first, shares).turning)
     ahead = astern = abeam = turning = 0.0
     for limits in shield.tubes:
         box = inside(limits, shares)
-        if limits.clearance <= here.distance and holds_at(limits, state.psi):
+        if is_clear(limits, here.room) and holds_at(limits, state.psi):
             if box.turning >= turn:
                 ahead, astern = max(ahead, box.ahead), max(astern, box.astern)
             if limits.velocity[0, 0] <= state.u <= limits.velocity[1, 0]:
@@ -266,18 +288,19 @@ def renew_backup(
         steered, near = _beside_feedback(held, status, as_thrust(limits, action))
         if near and _extend(shield, here, vessels, steered, as_int(HELD)) == DONE:
             return
-    ahead = measured_lead(shield, index, _load(shield, index))
-    choice = wanted, aim, _allowed(shield, here, ahead, wanted)
-    for k in range(len(_YIELDS)):
-        thrust = _substitute(limits, limits.thrust_limits, ahead, choice, _YIELDS[k])
-        # Where only the envelope was in the way, the first substitute stands for the agent.
-        other = _action_for(shield, index, thrust)
-        tries = effort if k == 0 and not backup.pressed else HELD
-        if other != action:
-            outcome = _restart(shield, here, vessels, other, tries)
-            if outcome == DONE:
-                return
-            backup.pressed |= outcome == IN_A_LANE
+    if _any_tube_fits(shield, here):
+        ahead = measured_lead(shield, index, _load(shield, index))
+        choice = wanted, aim, _allowed(shield, here, ahead, wanted)
+        for k in range(len(_YIELDS)):
+            thrust = _substitute(limits, limits.thrust_limits, ahead, choice, _YIELDS[k])
+            # Where only the envelope was in the way, the first substitute stands for the agent.
+            other = _action_for(shield, index, thrust)
+            tries = effort if k == 0 and not backup.pressed else HELD
+            if other != rounded(action):
+                outcome = _restart(shield, here, vessels, other, tries)
+                if outcome == DONE:
+                    return
+                backup.pressed |= outcome == IN_A_LANE
     if status.verified:
         ahead, choice = lead_at(held, status.row), (steered, aim, inside(held, INSIDE))
         for k in range(len(_NOMINAL_YIELDS)):

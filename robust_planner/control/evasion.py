@@ -31,7 +31,7 @@ from ship_env.maps.traffic.tracks import (
     pose_on_leg,
     track_of,
 )
-from ship_env.physics.dynamics import State, Triple, as_state, over_mass, rotate
+from ship_env.physics.dynamics import State, Triple, advance_from, as_state, over_mass, rotate
 from ship_env.simulation.step import clip_action
 
 # All of these are our choices.
@@ -102,18 +102,27 @@ def inside(limits: Limits, shares: Triple) -> Box:
 
 
 @kernel
+def next_velocity(limits: Limits, state: State, force: Triple) -> Triple:
+    """That of `next_state`, which does not depend on the heading."""
+    _, _, _, u, v, r = advance_from(limits.model, state, 1.0, 0.0, force, limits.time_step)
+    return u, v, r
+
+
+@kernel
 def kept_inside(limits: Limits, most: Floats, state: State, thrust: Triple, box: Box) -> Triple:
     """`thrust` within `most`, and eased on each axis that it would take out of the box."""
     thrust = clipped(thrust, most)
-    after = next_state(limits, state, thrust)
-    u = min(max(after.u, -box.astern), box.ahead)
-    v = min(max(after.v, -box.abeam), box.abeam)
-    r = min(max(after.r, -box.turning), box.turning)
+    after = next_velocity(limits, state, thrust)
+    u = min(max(after[0], -box.astern), box.ahead)
+    v = min(max(after[1], -box.abeam), box.abeam)
+    r = min(max(after[2], -box.turning), box.turning)
+    if (u, v, r) == after:
+        return thrust
     eased = thrust_towards(limits, most, state, (u, v, r))
     return (
-        thrust[0] if u == after.u else eased[0],
-        thrust[1] if v == after.v else eased[1],
-        thrust[2] if r == after.r else eased[2],
+        thrust[0] if u == after[0] else eased[0],
+        thrust[1] if v == after[1] else eased[1],
+        thrust[2] if r == after[2] else eased[2],
     )
 
 

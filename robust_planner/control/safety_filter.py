@@ -87,6 +87,7 @@ def _catch_up(
     if not stepped:
         backup.guide = backup.next_guide = 0
         backup.evading.cramped = False
+        backup.look.others, backup.look.first, backup.look.second = 0.0, 0, 0
     # After a collision, the ship may be on the wrong side of a wall.
     if not (status.verified or ship.ended) and is_covered(status, ship):
         outcome = first_backup(shield, index, world, vessels, USUAL if stepped else EVERY)

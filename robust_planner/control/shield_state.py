@@ -17,13 +17,22 @@ from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Limits, Nominal
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import Struct, Vector3
+from ship_env.kernels.compiled import Struct, Vector3, Vector6
 from ship_env.limits import MIN_BEAUFORT
 from ship_env.physics.dynamics import Triple
 from ship_env.simulation.settings import Settings
 
 # Our choices, made on validation seeds.
 _NOISY_INSIDE = (0.94, 0.35, 0.8)
+
+
+class Look(Struct):
+    """The `Room` that was last measured in this episode, and where. All is 0 before that."""
+
+    state: Vector6
+    others: float
+    first: int
+    second: int
 
 
 class Backup(Struct):
@@ -33,6 +42,7 @@ class Backup(Struct):
     step: int
     steps: int
     evading: Evading
+    look: Look
     action: Vector3  # What was let through.
     intervened: bool
     pressed: bool  # The agent's last action would have left the ship in a lane.
@@ -79,7 +89,13 @@ class ShieldState(NamedTuple):
         push = faults.current * max(model.d11 / model.m11, model.d22 / model.m22)
         drift = faults.velocity_noise + (faults.thrust_lag + ship.time_step) * push
         shares = _NOISY_INSIDE if certificates[0].imperfect else INSIDE
-        true = TrueShip(ship.radius, faults.thrust_lag, float(drift), bool(faults), shares)
+        true = TrueShip(
+            ship.radius,
+            faults.thrust_lag,
+            float(drift),
+            bool(faults),
+            shares,
+        )
         forces = range(certificates[0].beaufort + 1)
         series = [forecast_for(ship, (n * (n >= MIN_BEAUFORT), 0.0)).series for n in forces]
         backups, guides = np.zeros(size, Backup.dtype), np.zeros((size, 0, 3))

@@ -37,11 +37,11 @@ from robust_planner.proof.nominal import (
     store_row,
     thrust_in,
 )
-from robust_planner.proof.verifier import in_envelope, room_after
+from robust_planner.proof.verifier import in_envelope, is_clear, room_after
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
-from ship_env.maps.geometry import Map
+from ship_env.maps.geometry import Map, Room
 from ship_env.physics.dynamics import Model, State, Triple, as_state, rotate, velocity_rates
 
 # Our choices. The search leaves the rest of the thrust and of each velocity to the steering.
@@ -166,7 +166,7 @@ def _stopping_aim(limits: Limits, ahead: float, rate: float) -> float:
 
 @kernel
 def _run_out(
-    limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: float
+    limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: Room
 ) -> int:
     """Brake from a row with no sway, yaw or thrust for either. The exact flow is known from there
     on, and costs much less than the integrator."""
@@ -185,7 +185,7 @@ def _run_out(
         if not in_envelope(limits, state):
             break
         room = room_after(limits, world, room, before, state)
-        if not room >= 0:
+        if not is_clear(limits, room):
             return BLOCKED
         store_row(limits, rows[step + 1], state, (thrust, 0.0, 0.0))
         commands[step, 0], commands[step, 1], commands[step, 2] = command, 0.0, 0.0
@@ -196,7 +196,7 @@ def _run_out(
 
 @kernel
 def brake_to_rest(
-    limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: float
+    limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: Room
 ) -> int:
     """`manoeuvres.brake` for any ship. At the step that it returns, no thrust is left either."""
     if not limits.lag:
@@ -215,7 +215,7 @@ def brake_to_rest(
         if not in_envelope(limits, state):
             break
         room = room_after(limits, world, room, before, state)
-        if not room >= 0:
+        if not is_clear(limits, room):
             return BLOCKED
         if _round_to_rest(limits, rows[step + 1], 1, 2):
             if not (limits.model.quadratic or limits.face_count):

@@ -12,11 +12,19 @@ import numpy as np
 from robust_planner.proof.controller import thrust_for
 from robust_planner.proof.forecast import forecast_load
 from robust_planner.proof.nominal import ROW, Limits, as_triple, clipped, next_state, store_row
-from robust_planner.proof.verifier import face_room, in_envelope, room_after
+from robust_planner.proof.verifier import face_room, in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import as_int, formula, inlined, kernel
-from ship_env.maps.geometry import Map
-from ship_env.physics.dynamics import State, Triple, as_state, resistance, rotate, store_state
+from ship_env.maps.geometry import UNMEASURED, Map, Room
+from ship_env.physics.dynamics import (
+    State,
+    Triple,
+    advance_from,
+    as_state,
+    resistance,
+    rotate,
+    store_state,
+)
 from ship_env.physics.thrusters import along
 
 DONE, BLOCKED, BEYOND_LIMITS = 0, -1, -2
@@ -49,20 +57,18 @@ class Passage(NamedTuple):
         return Passage(states, np.vstack([self.thrusts, other.thrusts[row:]]))
 
 
-@formula
+@inlined
 def thrust_towards(limits: Limits, most: Floats, state: State, velocity: Triple) -> Triple:
     """The thrust within `most` that brings ν nearest to `velocity` in one step, yaw first."""
     model, h = limits.model, limits.time_step
-    du, dv, dr = (
-        (velocity[0] - state.u) / h,
-        (velocity[1] - state.v) / h,
-        (velocity[2] - state.r) / h,
-    )
+    du, dv, dr = velocity[0] - state.u, velocity[1] - state.v, velocity[2] - state.r
+    # Braking waits for this at every step, and a product is ready sooner than a quotient.
+    per_u, per_v, per_r = 1 / (h * model.w11), 1 / (h * model.w22), 1 / (h * model.w33)
     drag = resistance(model, state.u, state.v, state.r)
-    surge = min(max(drag[0] + du / model.w11, -most[0]), most[0])
-    yaw = min(max(drag[2] + dr / model.w33, -most[2]), most[2])
-    sway = min(max(drag[1] + (dv - model.w23 * (yaw - drag[2])) / model.w22, -most[1]), most[1])
-    yaw = min(max(drag[2] + (dr - model.w23 * (sway - drag[1])) / model.w33, -most[2]), most[2])
+    surge = min(max(drag[0] + du * per_u, -most[0]), most[0])
+    yaw = min(max(drag[2] + dr * per_r, -most[2]), most[2])
+    sway = min(max(drag[1] + (dv - h * model.w23 * (yaw - drag[2])) * per_v, -most[1]), most[1])
+    yaw = min(max(drag[2] + (dr - h * model.w23 * (sway - drag[1])) * per_r, -most[2]), most[2])
     return surge, sway, yaw
 
 
@@ -102,24 +108,25 @@ def fitted(limits: Limits, heading: float, command: Triple) -> Triple:
 
 
 @kernel
-def brake(
-    limits: Limits, world: Map, rows: Floats, thrusts: Floats, first: int, room: float
-) -> int:
-    """Brake from the nominal row `first`, where `room` is spare. Returns the step at which the ship
+def brake(limits: Limits, world: Map, rows: Floats, thrusts: Floats, first: int, room: Room) -> int:
+    """Brake from the nominal row `first`, which has this `room`. Returns the step at which the ship
     is at rest, or else BLOCKED or BEYOND_LIMITS."""
-    state, small = as_state(rows[first]), limits.residual
+    state, residual = as_state(rows[first]), limits.residual
+    small = residual[3] / 2, residual[4] / 2, residual[5] / 2
+    cos, sin = math.cos(state.psi), math.sin(state.psi)
     for step in range(first, len(thrusts)):
         thrust = thrust_towards(limits, limits.thrust, state, (0.0, 0.0, 0.0))
         thrust = fitted(limits, state.psi, thrust)
-        before, state = state, next_state(limits, state, thrust)
+        before, state = state, advance_from(limits.model, state, cos, sin, thrust, limits.time_step)
+        cos, sin = math.cos(state.psi), math.sin(state.psi)  # Here, `room_after` shares them.
         if not in_envelope(limits, state):
             break
         room = room_after(limits, world, room, before, state)
-        if not room >= 0:
+        if not is_clear(limits, room):
             return BLOCKED
         thrusts[step, 0], thrusts[step, 1], thrusts[step, 2] = thrust
         store_row(limits, rows[step + 1], state, (0.0, 0.0, 0.0))
-        if max(abs(state.u) / small[3], abs(state.v) / small[4], abs(state.r) / small[5]) < 0.5:
+        if abs(state.v) < small[1] and abs(state.u) < small[0] and abs(state.r) < small[2]:
             rows[step + 1, 3] = rows[step + 1, 4] = rows[step + 1, 5] = 0.0
             return step + 1
     return BEYOND_LIMITS
@@ -187,7 +194,7 @@ def _corrected_aim(limits: Limits, state: State, target: State) -> State:
 def steer(limits: Limits, world: Map, target: State, states: Floats, thrusts: Floats) -> int:
     """Go from `states[0]` to `target` in all the steps that `thrusts` has room for, at least 2."""
     state, aim, steps = as_state(states[0]), _world_frame(target), len(thrusts)
-    room, most = 0.0, limits.thrust
+    room, most = UNMEASURED, limits.thrust
     for step in range(steps):
         if step == steps - 2:
             aim = _corrected_aim(limits, state, aim)
@@ -203,7 +210,7 @@ def steer(limits: Limits, world: Map, target: State, states: Floats, thrusts: Fl
         if not in_envelope(limits, state) or state.u**2 + state.v**2 > limits.speed**2:
             return BEYOND_LIMITS
         room = room_after(limits, world, room, before, state)
-        if room < 0:
+        if not is_clear(limits, room):
             return BLOCKED
         store_state(states[step + 1], state)
     for i in range(6):
@@ -215,7 +222,7 @@ def steer(limits: Limits, world: Map, target: State, states: Floats, thrusts: Fl
 
 @kernel
 def _brake_from_first(limits: Array, world: Map, states: Floats, thrusts: Floats) -> int:
-    return brake(limits[0], world, states, thrusts, as_int(0), 0.0)
+    return brake(limits[0], world, states, thrusts, as_int(0), UNMEASURED)
 
 
 @kernel

@@ -25,10 +25,10 @@ from robust_planner.planning.manoeuvres import (
 )
 from robust_planner.proof.controller import thrust_for
 from robust_planner.proof.nominal import Limits
-from robust_planner.proof.verifier import in_envelope, room_after, spare_room
+from robust_planner.proof.verifier import in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, inlined, kernel
-from ship_env.maps.geometry import Map
+from ship_env.maps.geometry import UNMEASURED, Map, Room
 from ship_env.physics.dynamics import State, Triple, as_state, rotate, wrap_angle
 
 # Our choices.
@@ -96,7 +96,7 @@ def _cubic(distance: float, speed: float, end_speed: float, time: float, share: 
 
 
 @inlined
-def _screen(limits: Limits, world: Map, start: State, end: State, steps: int, room: float) -> int:
+def _screen(limits: Limits, world: Map, start: State, end: State, steps: int, room: Room) -> int:
     """A quick guess at the outcome of `steer`, from the cubic that its motion is near. `room` is
     what the start has to spare."""
     time, most = steps * limits.time_step, limits.least_thrust
@@ -122,7 +122,7 @@ def _screen(limits: Limits, world: Map, start: State, end: State, steps: int, ro
         x, y, psi = _cubic(*east, share), _cubic(*north, share), _cubic(*turn, share)
         after = State(start.x + x[0], start.y + y[0], start.psi + psi[0], 0.0, 0.0, 0.0)
         before, room = after, room_after(limits, world, room, before, after)
-        if room < 0:
+        if not is_clear(limits, room):
             return BLOCKED
     return DONE
 
@@ -139,7 +139,7 @@ def _list_legs(
 ) -> int:
     own, (states, thrusts, legs), count = limits[0], scratch, 0
     start, side = as_state(states[0]), 2 * effort.rings
-    room = spare_room(own, world, start)
+    room = room_after(own, world, UNMEASURED, start, start)
     for kind in range(len(classes)):
         end = _target(frame, start, classes[kind], kind, kind)
         turn = abs(end.psi - start.psi)

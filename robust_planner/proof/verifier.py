@@ -21,7 +21,15 @@ from robust_planner.proof.nominal import (
 from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, inlined, kernel
-from ship_env.maps.geometry import Map, keel_at, keel_clearance
+from ship_env.maps.geometry import (
+    Map,
+    Room,
+    keel_at,
+    keel_clearance,
+    keel_room,
+    nearer_of,
+    room_less,
+)
 from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import State, Triple, as_state
 from ship_env.physics.thrusters import along
@@ -39,7 +47,7 @@ _FAULTS = {
 _ROUNDING = 8 * 2.0**-52  # Of a step's arithmetic, relative to the pose.
 # Our choices.
 _PRECISE = 20  # A residual must be so many times that rounding.
-_LOOK_AHEAD = 4.0  # Times the clearance. Measuring further costs more than it saves.
+LOOK_AHEAD = 4.0  # Times the clearance. Measuring further costs more than it saves.
 
 
 @formula
@@ -70,19 +78,22 @@ def is_at_rest(row: Floats) -> bool:
     return still
 
 
-@kernel
-def spare_room(limits: Limits, world: Map, state: State) -> float:
-    """The metres that the keel may move and still have its clearance. Negative if it has not."""
-    keel = keel_at(state.x, state.y, state.psi, limits.half_keel)
-    return float(keel_clearance(world, keel, _LOOK_AHEAD * limits.clearance) - limits.clearance)
+@inlined
+def room_after(limits: Limits, world: Map, room: Room, before: State, after: State) -> Room:
+    """Bounds at `after`, from those at `before`, that show the clearance if the keel has it. It
+    seldom reads the map, and then mostly two pieces."""
+    room = room_less(room, limits.half_keel, before, after)
+    if room.distance > limits.clearance:
+        return room
+    keel = keel_at(after.x, after.y, after.psi, limits.half_keel)
+    if room.others >= limits.clearance:
+        return nearer_of(world, keel, room)
+    return keel_room(world, keel, LOOK_AHEAD * limits.clearance)
 
 
 @inlined
-def room_after(limits: Limits, world: Map, room: float, before: State, after: State) -> float:
-    """A lower bound on `spare_room` at `after`, from one at `before`. It seldom reads the map."""
-    room -= math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
-    room -= limits.half_keel * abs(after.psi - before.psi)
-    return room if room > 0 else spare_room(limits, world, after)
+def is_clear(limits: Limits, room: Room) -> bool:
+    return room.distance >= limits.clearance
 
 
 @formula

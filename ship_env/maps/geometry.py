@@ -5,12 +5,12 @@ b: a polygon's edge has no radius, and a circle has no length.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Struct, formula, kernel
+from ship_env.kernels.compiled import Struct, formula, inlined, kernel
 
 EDGE_PIECES = 4  # A map's first pieces are its four edges.
 LEAF_SIZE = 4
@@ -100,7 +100,7 @@ def in_keel_frame(keel: Keel, x: float, y: float) -> tuple[float, float]:
     return keel.cos * dx + keel.sin * dy, keel.cos * dy - keel.sin * dx
 
 
-@formula
+@inlined
 def _segment_gap(keel: Keel, a: tuple[float, float], b: tuple[float, float], radius: float) -> Gap:
     """Two segments cross, or else are nearest at one of their four ends."""
     ax, ay = in_keel_frame(keel, a[0], a[1])
@@ -219,6 +219,15 @@ def point_clearance(world: Map, x: float, y: float, limit: float) -> float:
     return best
 
 
+@inlined
+def _may_be_within(keel: Keel, piece: Piece, distance: float) -> bool:
+    """False only for a piece that lies wholly beyond one side of the rectangle around the keel."""
+    ax, ay = in_keel_frame(keel, piece.ax, piece.ay)
+    bx, by = in_keel_frame(keel, piece.bx, piece.by)
+    along = max(min(ax, bx), -max(ax, bx)) - keel.half
+    return bool(max(along, min(ay, by), -max(ay, by)) - piece.radius < distance)
+
+
 @kernel
 def keel_clearance(world: Map, keel: Keel, limit: float) -> float:
     """The distance from a keel to the nearest piece, or `limit` if that is less."""
@@ -226,10 +235,60 @@ def keel_clearance(world: Map, keel: Keel, limit: float) -> float:
     leaf = next_leaf(world.boxes, 1, keel.x, keel.y, best + keel.half)
     while leaf and best > 0:
         for i in leaf_pieces(world, leaf):
-            if point_distance(world.pieces[i], keel.x, keel.y) < best + keel.half:
+            if _may_be_within(keel, world.pieces[i], best):
                 best = min(best, keel_gap(keel, world.pieces[i]).distance)
         leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, best + keel.half)
     return best
+
+
+class Room(NamedTuple):
+    """Lower bounds on a keel's distance to all pieces of a map, and to all but these two."""
+
+    distance: float
+    others: float
+    first: int
+    second: int
+
+
+UNMEASURED = Room(0.0, 0.0, 0, 0)
+
+
+@kernel
+def keel_room(world: Map, keel: Keel, limit: float) -> Room:
+    """`keel_clearance`, with the two nearest pieces. Both distances are exact up to `limit`."""
+    best = next_best = others = limit
+    first = second = 0
+    leaf = next_leaf(world.boxes, 1, keel.x, keel.y, others + keel.half)
+    while leaf and best > 0:
+        for i in leaf_pieces(world, leaf):
+            if _may_be_within(keel, world.pieces[i], others):
+                gap = keel_gap(keel, world.pieces[i]).distance
+                if gap < best:
+                    best, next_best, others, first, second = gap, best, next_best, i, first
+                elif gap < next_best:
+                    next_best, others, second = gap, next_best, i
+                else:
+                    others = min(others, gap)
+        leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, others + keel.half)
+    return Room(best, others if best > 0 else best, first, second)
+
+
+@kernel
+def nearer_of(world: Map, keel: Keel, room: Room) -> Room:
+    """The same bounds, with the distances to the two pieces measured again."""
+    best = room.others
+    for i in (room.first, room.second):
+        if _may_be_within(keel, world.pieces[i], best):
+            best = min(best, keel_gap(keel, world.pieces[i]).distance)
+    return Room(best, room.others, room.first, room.second)
+
+
+@inlined
+def room_less(room: Room, half_keel: float, before: Any, after: Any) -> Room:
+    """The bounds at another pose. No distance falls by more than an end of the keel has moved."""
+    moved = math.sqrt((after[0] - before[0]) ** 2 + (after[1] - before[1]) ** 2)
+    moved += half_keel * abs(after[2] - before[2])
+    return Room(room.distance - moved, room.others - moved, room.first, room.second)
 
 
 @kernel

@@ -11,7 +11,7 @@ import math
 from typing import Any, NamedTuple, TypeAlias
 
 from ship_env.arrays import Floats
-from ship_env.kernels.compiled import formula
+from ship_env.kernels.compiled import formula, inlined
 
 Scalar: TypeAlias = Any
 """A float, or a symbol or interval that stands for one."""
@@ -85,7 +85,7 @@ def _signed_square(x: Scalar) -> Scalar:
     return x * x * (2.0 * (x > 0) - 1.0)
 
 
-@formula
+@inlined
 def resistance(model: Model, u: Scalar, v: Scalar, r: Scalar) -> Triple:
     """C(ν)ν + Dν + Q|ν|ν, in N, N and N·m."""
     sway_momentum = model.m22 * v + model.m23 * r
@@ -122,7 +122,7 @@ def over_mass(model: Model, f: Triple) -> Triple:
     )
 
 
-@formula
+@inlined
 def velocity_rates(model: Model, u: Scalar, v: Scalar, r: Scalar, force: Triple) -> Triple:
     """ν' under the body-frame `force` τ + d."""
     drag = resistance(model, u, v, r)
@@ -142,7 +142,7 @@ class TrigState(NamedTuple):
     r: Scalar
 
 
-@formula
+@inlined
 def motion_rates(model: Model, z: TrigState, force: Triple) -> TrigState:
     """The time derivative of `z`."""
     east, north = rotate(z.cos, z.sin, z.u, z.v)
@@ -164,7 +164,7 @@ def _along(z: TrigState, rate: TrigState, time: Scalar) -> TrigState:
     )
 
 
-@formula
+@inlined
 def runge_kutta_between(
     model: Model, z: TrigState, forces: tuple[Triple, Triple, Triple], time: Scalar
 ) -> TrigState:
@@ -176,7 +176,7 @@ def runge_kutta_between(
     return _along(z, _along(_along(k1, k4, 1.0), _along(k2, k3, 1.0), 2.0), time / 6)
 
 
-@formula
+@inlined
 def runge_kutta(model: Model, z: TrigState, force: Triple, time: Scalar) -> TrigState:
     """The same, with `force` held."""
     return runge_kutta_between(model, z, (force, force, force), time)
@@ -189,7 +189,7 @@ def drag_rate(model: Model, u: float, v: float, r: float) -> float:
     return 2 * max(model.w11 * model.d_uu * u, sway_and_yaw)
 
 
-@formula
+@inlined
 def substeps_for(model: Model, state: State, force: Triple, time: float) -> int:
     """At least one. A faster motion is also larger, so its substeps must change it less."""
     du, dv, dr = over_mass(model, force)
@@ -202,15 +202,18 @@ def substeps_for(model: Model, state: State, force: Triple, time: float) -> int:
     return 1 + int(min(change * (1 + change) / _CHANGE_PER_SUBSTEP, 1e4))
 
 
-@formula
+@inlined
 def advance_from(
     model: Model, state: State, cos: float, sin: float, force: Triple, time: float
 ) -> State:
     """`advance`, for a caller that has cos ψ and sin ψ."""
     substeps = substeps_for(model, state, force, time)
     z = TrigState(0.0, 0.0, 0.0, cos, sin, state.u, state.v, state.r)
-    for _ in range(substeps):
-        z = runge_kutta(model, z, force, time / substeps)
+    if substeps == 1:  # As a branch, so that the processor need not wait for the count.
+        z = runge_kutta(model, z, force, time)
+    else:
+        for _ in range(substeps):
+            z = runge_kutta(model, z, force, time / substeps)
     return State(state.x + z.x, state.y + z.y, state.psi + z.psi, z.u, z.v, z.r)
 
 

@@ -15,6 +15,7 @@ from robust_planner.proof.nominal import ROW, Nominal, step_nominal, store_row
 from robust_planner.proof.problem import Problem, verify
 from robust_planner.proof.verifier import first_unfit
 from ship_env import TASKS, Scenario, Vessel
+from ship_env.maps.geometry import UNMEASURED
 from ship_env.physics.dynamics import State
 
 SHIPS = {
@@ -84,7 +85,7 @@ def backup(certificate, shares):
     store_row(own, rows[0], State(*SEA.start), (0.0, 0.0, 0.0))
     for step, share in enumerate(shares):
         step_nominal(own, rows, commands, step, (share * most, 0.0, 0.0))
-    end = brake_to_rest(own, SEA.map, rows, commands, len(shares), 0.0)
+    end = brake_to_rest(own, SEA.map, rows, commands, len(shares), UNMEASURED)
     return Nominal(rows[: end + 1], commands[:end])
 
 
