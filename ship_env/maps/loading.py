@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ship_env.errors import InputError, scenario_errors
-from ship_env.maps.obstacles import Circle, Obstacle, Polygon
+from ship_env.maps.obstacles import Circle, Polygon
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.situations import Factors, lay_out
@@ -50,11 +50,9 @@ def read_map(
             return _read_chart(source, ship, chart or {})
         data = parse_json(source.text)
         if chart is not None:
-            given = next(
-                (f"--{name}" for name, value in chart.items() if value is not None), "This"
-            )
+            given = [f"--{name}" for name, value in chart.items() if value is not None] or ["This"]
             raise InputError(
-                f"{given} is for a chart, and the file is none. A scenario file or a traffic "
+                f"{given[0]} is for a chart, and the file is none. A scenario file or a traffic "
                 "situation has its own bounds and route, and opens with Scenario.load."
             )
         if source.kind == SCENARIO:
@@ -72,12 +70,8 @@ def _read_chart(source: MapSource, ship: Ship, arguments: Mapping[str, Any]) -> 
 
     draughts = ship.keel_depth, AIR_DRAUGHT * max(ship.scale, 1)
     chart = read_chart(source, ChartRequest(*draughts, **arguments))
-    polygons: list[Any] = chart.polygons
-    obstacles: tuple[Obstacle, ...] = (
-        *(Polygon(outline, tuple(holes)) for outline, *holes in polygons),
-        *(Circle(*row) for row in chart.circles.tolist()),
-    )
-    route = chart.route.get("start"), chart.route.get("goal")
-    projection = Projection(chart.centre, chart.offset)
-    scenario = Scenario((0.0, 0.0, *chart.size), *route, obstacles, source.name, projection)
+    obstacles: list[Any] = [Polygon(outline, holes) for outline, *holes in chart.polygons]  # type: ignore[arg-type]
+    obstacles += [Circle(*row) for row in chart.circles.tolist()]
+    (start, goal), projection = chart.route or (None, None), Projection(*chart.projection)
+    scenario = Scenario(chart.bounds, start, goal, tuple(obstacles), source.name, projection)
     return MapFile(scenario, chart.report.warnings, chart)

@@ -17,13 +17,13 @@ from matplotlib.ticker import MaxNLocator
 
 from robust_planner.proof.plotting import LAND_COLOUR, SHORE_COLOUR, plot_shapes
 from ship_env import Ship, Vessel
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.drawing.scenery import land_shapes
 from ship_env.maps.built_in import NAMES
 from ship_env.maps.loading import MapFile
 from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
-from ship_env.readers.charts.chart import Chart
+from ship_env.readers.earth import show_position
 
 from ...conditions.inputs import InputFile, read_file
 from .text import Rows, listing, printable
@@ -46,39 +46,34 @@ def inspect_map(file: InputFile, ship: Ship, traffic: InputFile | None) -> tuple
         recorded, cut = record.vessels(scenario), record.place(scenario).overland
         legs = f"Legs cut out, which span a missed report over land: {cut:,}"
         text += "\n" + traffic_text(record, [("On the map", f"{len(recorded):,} tracks. {legs}")])
-    return text, _picture(Path(file.path).name, scenario, land, read.chart, recorded)
+    return text, _picture(Path(file.path).name, read, land, recorded)
 
 
 def _kind_rows(file: InputFile, read: MapFile) -> Rows:
-    if read.chart is not None:
-        return _chart_rows(read.chart)
     name = ("Name", read.scenario.name)
-    if read.factors is None:
+    if read.factors is not None:
+        fit = "distances × {:.3g}, speeds × {:.3g}, hulls × {:.3g}".format(*read.factors)
+        return [("Kind", "a DNV traffic situation"), name, ("Fit", fit)]
+    if read.chart is None:
         return [("Kind", "a built-in scenario" if file.path in NAMES else "a scenario file"), name]
-    fit = "distances × {:.3g}, speeds × {:.3g}, hulls × {:.3g}".format(*read.factors)
-    return [("Kind", "a DNV traffic situation"), name, ("Fit", fit)]
-
-
-def _counted(counts: Any) -> str:
-    return "; ".join(f"{name}: {count:,}" for name, count in counts.most_common()) or "nothing"
-
-
-def _chart_rows(chart: Chart) -> Rows:
-    report = chart.report
+    report = read.chart.report
+    used, left_out = (
+        "; ".join(f"{what}: {count:,}" for what, count in counts.most_common()) or "nothing"
+        for counts in (report.used, report.left_out)
+    )
     return [
         ("Kind", f"a chart, {report.kind}"),
         ("Layers", ", ".join(report.layers)),
         ("Coordinates", "; ".join(report.systems) or "WGS 84"),
         ("Window", report.window),
-        ("Used", _counted(report.used)),
-        ("Left out", _counted(report.left_out)),
+        ("Used", used),
+        ("Left out", left_out),
         ("Outside", f"{report.outside:,} shapes" if report.outside else ""),
     ]
 
 
 def _map_rows(scenario: Scenario, land: Any) -> Rows:
     width, height = scenario.size
-    circles = sum(isinstance(obstacle, Circle) for obstacle in scenario.obstacles)
     polygons = [obstacle for obstacle in scenario.obstacles if not isinstance(obstacle, Circle)]
     vertices = sum(len(ring) for polygon in polygons for ring in polygon.rings)
     outlines = f"polygons: {len(polygons):,}, with {vertices:,} vertices"
@@ -86,13 +81,12 @@ def _map_rows(scenario: Scenario, land: Any) -> Rows:
     if scenario.start is not None and scenario.goal is not None:
         route = " to ".join(_pose(scenario, end, land) for end in (scenario.start, scenario.goal))
     if scenario.projection is not None:
-        projection = "transverse Mercator on WGS 84, about ({:.5f}, {:.5f})".format(
-            *scenario.projection.centre
-        )
+        centre = show_position(scenario.projection.centre)
+        projection = f"transverse Mercator on WGS 84, about {centre}"
     return [
         ("Map", f"{width:,.0f} m by {height:,.0f} m"),
         ("Projection", projection),
-        ("Obstacles", f"{outlines}; circles: {circles:,}"),
+        ("Obstacles", f"{outlines}; circles: {len(scenario.obstacles) - len(polygons):,}"),
         ("Water", f"{max(1 - shapely.area(land).sum() / (width * height), 0):.1%} of the map"),
         ("Route", route),
     ]
@@ -104,11 +98,9 @@ def _pose(scenario: Scenario, pose: tuple[float, ...], land: Any) -> str:
     return f"({pose[0]:,.0f} m, {pose[1]:,.0f} m)" + ("" if afloat else " (not on water)")
 
 
-def _picture(
-    name: str, scenario: Scenario, land: Any, chart: Chart | None, recorded: Sequence[Vessel]
-) -> Figure:
-    depths = chart.depth_areas if chart else []
-    width, height = scenario.size
+def _picture(name: str, read: MapFile, land: Array, recorded: Sequence[Vessel]) -> Figure:
+    scenario, (width, height) = read.scenario, read.scenario.size
+    depths = read.chart.depth_areas if read.chart and len(read.chart.depth_areas[0]) else None
     panels = 2 if depths else 1
     size = 7.2 * panels, 1.9 + 5.8 * min(max(height / width, 0.25), 1.25)
     figure = Figure(size, layout="compressed")
@@ -118,10 +110,8 @@ def _picture(
         _frame(own, scenario)
     axes[0].set_facecolor(_WATER)
     plot_shapes(axes[0], land, facecolor=LAND_COLOUR, edgecolor=SHORE_COLOUR, lw=0.5)
-    legend: list[Any] = [
-        Patch(color=_WATER, label="Sailable"),
-        Patch(color=LAND_COLOUR, label="Not sailable"),
-    ]
+    colours = {"Sailable": _WATER, "Not sailable": LAND_COLOUR}
+    legend: list[Any] = [Patch(color=colour, label=label) for label, colour in colours.items()]
     small = 0.004 * max(width, height)
     dots = [(o.x, o.y) for o in scenario.obstacles if isinstance(o, Circle) and o.radius < small]
     if dots:
@@ -134,14 +124,9 @@ def _picture(
             axes[0].annotate("", tip, pose[:2], arrowprops={"arrowstyle": "->"})
     vessels = (*scenario.traffic, *recorded)
     legend += draw_vessels(axes[0], vessels, scenario.bounds, arrows=not recorded)
-    if depths:
-        legend += _draw_depths(axes[1], depths)
-    figure.legend(
-        handles=legend,
-        loc="outside lower center",
-        ncols=min(len(legend), 4 * panels),
-        frameon=False,
-    )
+    legend += _draw_depths(axes[1], *depths) if depths else []
+    columns = min(len(legend), 4 * panels)
+    figure.legend(handles=legend, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
 
@@ -152,31 +137,20 @@ def _frame(axes: Axes, scenario: Scenario) -> None:
     if scenario.projection is None:
         return
     (west, east, _), (_, north, south) = scenario.to_lonlat([xmin, xmax, xmax], [ymax, ymax, ymin])
-    east = west + (east - west) % 360
-    lon, lat = (_round_values(*span) for span in ((west, east), (south, north)))
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values
+    spans = (west, west + (east - west) % 360), (south, north)
+    lon, lat = ([at for at in ticks(low, high) if low <= at <= high] for low, high in spans)
     labels = [f"{round(math.remainder(value, 360), 7):.10g}°" for value in lon]
     axes.secondary_xaxis("top").set_ticks(scenario.to_local(lon, north)[0], labels)
     labels = [f"{round(value, 7):.10g}°" for value in lat]
     axes.secondary_yaxis("right").set_ticks(scenario.to_local(east, lat)[1], labels)
 
 
-def _round_values(low: float, high: float) -> Any:
-    values = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-    return values[(low <= values) & (values <= high)]
-
-
-def _draw_depths(axes: Axes, areas: list[tuple[list[Floats], float | None]]) -> list[Patch]:
-    shapes = np.array([shapely.Polygon(rings[0], rings[1:]) for rings, _ in areas], object)
-    depths = np.array([depth for _, depth in areas], float)
-    legend = []
+def _draw_depths(axes: Axes, shapes: Array, depths: Floats) -> list[Patch]:
     axes.set_facecolor(LAND_COLOUR)
-    for chosen, colour, label in (
-        (depths < 0, _DRYING, "Dries"),
-        (np.isnan(depths), _UNKNOWN, "No depth stated"),
-    ):
-        if chosen.any():
-            plot_shapes(axes, shapes[chosen], facecolor=colour, lw=0)
-            legend.append(Patch(color=colour, label=label))
+    others = (depths < 0, _DRYING, "Dries"), (np.isnan(depths), _UNKNOWN, "No depth stated")
+    for chosen, colour, _ in others:
+        plot_shapes(axes, shapes[chosen], facecolor=colour, lw=0)
     levels = np.unique([0, *depths[depths >= 0]])
     if len(levels) > _MOST_BANDS:  # Those that cover the most.
         sizes = [np.inf, *(shapely.area(shapes[depths == level]).sum() for level in levels[1:])]
@@ -185,8 +159,6 @@ def _draw_depths(axes: Axes, areas: list[tuple[list[Floats], float | None]]) -> 
     bands = ListedColormap(colormaps["Blues"](np.linspace(0.1, 0.9, len(levels))))
     for index, (low, high) in enumerate(zip(levels, [*levels[1:], np.inf], strict=True)):
         plot_shapes(axes, shapes[(low <= depths) & (depths < high)], facecolor=bands(index), lw=0)
-    label = "Least depth of each depth area (m)"
-    axes.figure.colorbar(
-        ScalarMappable(norm, bands), ax=axes, label=label, ticks=levels, shrink=0.8
-    )
-    return legend
+    scale, label = ScalarMappable(norm, bands), "Least depth of each depth area (m)"
+    axes.figure.colorbar(scale, ax=axes, label=label, ticks=levels, shrink=0.8)
+    return [Patch(color=colour, label=label) for chosen, colour, label in others if chosen.any()]

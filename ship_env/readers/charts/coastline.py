@@ -4,12 +4,12 @@ The pieces and the window's frame divide the window into faces. Each stretch of 
 that the face on its left is land, and the one on its right is sea.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
-from ship_env.arrays import Floats
+from ship_env.arrays import Array
 from ship_env.errors import ScenarioError
 from ship_env.readers.charts.geometry import edges_of, split
 from ship_env.readers.charts.request import GIVE_WINDOW
@@ -21,31 +21,22 @@ _HAIR = 1e-10  # Degrees from the coast at which each side is looked at.
 
 
 class Coast:
-    """Pieces of coastline in degrees.
+    """Pieces of coastline in degrees. At its `ends`, (n, 2), it stops or runs against itself."""
 
-    Attributes:
-        ends: (n, 2), where the coast stops, or where two pieces run against each other.
-    """
-
-    def __init__(self, lines: Sequence[shapely.Geometry]) -> None:
-        self.lines = split(np.array(lines, object))[0]
-        steps = np.unique(edges_of(self.lines), axis=0)  # Extracts that overlap share some pieces.
+    def __init__(self, lines: Array) -> None:
+        lines = split(lines)[0]
+        steps = np.unique(edges_of(lines), axis=0)  # Extracts that overlap share some pieces.
         places, index = np.unique(steps.reshape(-1, 2) @ (1, 1j), return_inverse=True)
         excess = np.bincount(index, np.tile([-1, 1], len(steps)))  # Arrivals less departures.
-        loose = np.column_stack([places.real, places.imag])[excess != 0]
-        self._excess = excess[excess != 0]
-        self._join(loose)
-        self.ends, self._excess = loose[self._excess != 0], self._excess[self._excess != 0]
-
-    def _join(self, loose: Floats) -> None:
-        points = shapely.points(loose)
+        loose, excess = places[excess != 0].view(float).reshape(-1, 2), excess[excess != 0]
+        points, links = shapely.points(loose), []
         pairs = shapely.STRtree(points).query(points, "dwithin", 2 * _GAP).T
-        links = []
         for head, tail in pairs[np.argsort(shapely.distance(*points[pairs.T]), kind="stable")]:
-            if self._excess[head] > 0 > self._excess[tail]:
-                self._excess[[head, tail]] += (-1, 1)
+            if excess[head] > 0 > excess[tail]:
+                excess[[head, tail]] += (-1, 1)
                 links.append(shapely.LineString(loose[[head, tail]]))
-        self.lines = np.array([*self.lines, *links], object)
+        self.lines = np.array([*lines, *links], object)
+        self.ends, self._excess = loose[excess != 0], excess[excess != 0]
 
     def crosses(self, area: LonLatBox) -> bool:
         return bool(shapely.intersects(shapely.box(*area.grown(-0.01)), self.lines).any())
@@ -76,11 +67,9 @@ class Coast:
 
     def is_at_sea(self, area: LonLatBox) -> bool | None:
         """Of a window that the coast does not cross: the side that it is on, where that shows."""
-        if not shapely.length(self.lines).any():
+        if not (len(self.lines) and (whole := shapely.multilinestrings(self.lines)).length):
             return None
-        link = shapely.shortest_line(
-            shapely.Point(area.centre), shapely.multilinestrings(self.lines)
-        )
+        link = shapely.shortest_line(shapely.Point(area.centre), whole)
         centre, nearest = shapely.get_coordinates(link)
         around = LonLatBox(*nearest, *nearest).grown(20)
         if any(around.holds(*end) for end in self.ends):
@@ -88,9 +77,8 @@ class Coast:
         spot = nearest + (centre - nearest) * min(_GAP / link.length, 1)
         return bool(shapely.contains_xy(self.sea(around), *spot))
 
-    def _exits(self, area: LonLatBox) -> list[shapely.Geometry]:
+    def _exits(self, area: LonLatBox) -> Iterator[shapely.Geometry]:
         """Lines that take the ends at the frame across it. Any other end inside is refused."""
-        exits = []
         for end, excess in zip(self.ends, self._excess, strict=True):
             gaps = np.concatenate([end - area[:2], area[2:] - end])
             side = int(np.argmin(gaps))
@@ -107,5 +95,4 @@ class Coast:
                 )
             if gaps[side] > 0:
                 outwards = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)][side])
-                exits.append(shapely.LineString([end, end + 2 * _GAP * outwards]))
-        return exits
+                yield shapely.LineString([end, end + 2 * _GAP * outwards])

@@ -1,6 +1,6 @@
 """The part of the world that a map covers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
@@ -9,8 +9,8 @@ from ship_env.arrays import Floats
 from ship_env.errors import ScenarioError
 from ship_env.limits import MAX_EXTENT
 from ship_env.readers.charts.coastline import Coast
-from ship_env.readers.charts.features import Feature, FeatureSink
-from ship_env.readers.charts.geometry import edges_of, split
+from ship_env.readers.charts.features import Features, FeatureSink
+from ship_env.readers.charts.geometry import edges_of, polygons_of
 from ship_env.readers.charts.parts import Parts
 from ship_env.readers.charts.request import GIVE_WINDOW, check_holds, check_size, check_window
 from ship_env.readers.earth import LonLatBox, show_position, wrapped
@@ -30,59 +30,51 @@ def choose_extent(parts: Parts, features: FeatureSink) -> tuple[LonLatBox, str]:
     request, bbox = features.request, features.area
     if request.window is not None:
         return request.window, "window"
-    if bbox is not None and _is_the_extent(bbox, parts, features):
-        area, called = bbox, "bbox"
-    else:
-        area, called = _as_drawn(parts, features), "chart"
+    is_stated = bbox is not None and _is_the_extent(bbox, parts, features)
+    area, called = (bbox, "bbox") if bbox and is_stated else (_as_drawn(parts, features), "chart")
     check_window(area, request.route, called)
     return area, called
 
 
-def _around(found: Sequence[Feature], poses: Sequence[tuple[float, ...]] = ()) -> LonLatBox:
-    boxes = shapely.bounds([feature.shape for feature in found if not feature.shape.is_empty])
+def _around(found: Features, poses: Iterable[tuple[float, ...]] = ()) -> LonLatBox:
+    boxes = shapely.bounds(found.geometry[~shapely.is_empty(found.geometry)])
     return LonLatBox.around(np.vstack([boxes, *(pose[:2] * 2 for pose in poses)]))
 
 
 def _is_the_extent(bbox: LonLatBox, parts: Parts, features: FeatureSink) -> bool:
     """GeoJSON's bbox may be only the bounds of the shapes. It is more if it differs from those, or
     if they were clipped to it: land then fills its corners, and has its shores inside it."""
-    if not parts.all:
+    if not len(parts.used):
         return True
     gaps = wrapped(np.subtract(features.span(), bbox))
     is_rounded = np.abs(gaps).max() < 0.001 and np.allclose(np.round(bbox, 3), bbox, 0, 1e-9)
     if np.abs(gaps * np.tile(bbox.metres_per_degree, 2)).max() > _SNUG and not is_rounded:
         return True
-    if parts.draws_water or parts.coverage or not parts.land:
+    if parts.draws_water or len(parts.coverage) or not len(parts.land):
         return False
-    land, inner = [feature.shape for feature in parts.land], shapely.box(*bbox.grown(-_FLUSH))
-    corners = shapely.points(shapely.get_coordinates(inner)[:4])
-    filled = set(shapely.STRtree(land).query(corners, "intersects")[0].tolist())
-    return (
-        len(filled) > 1 and shapely.contains_xy(inner, shapely.get_coordinates(land)).mean() > 0.5
-    )
+    land, inner = parts.land.geometry, shapely.box(*bbox.grown(-_FLUSH))
+    filled = shapely.STRtree(land).query(shapely.points(inner.exterior.coords[:4]), "intersects")[0]
+    inside = shapely.contains_xy(inner, shapely.get_coordinates(land))
+    return len(np.unique(filled)) > 1 and inside.mean() > 0.5
 
 
 def _as_drawn(parts: Parts, features: FeatureSink) -> LonLatBox:
-    route = list(features.request.route.values())
-    if parts.coverage:
+    route, has_coast = features.request.route, len(parts.coast) > 0
+    if len(parts.coverage):
         return _around(parts.coverage)
-    if parts.water and not parts.coast:
+    if len(parts.water) and not has_coast:
         return _around(parts.water).grown(_SHORE)
-    if not parts.all:
-        raise ScenarioError(
-            f"The chart holds no land or water. For open water give a {GIVE_WINDOW}."
-        )
-    own = _around(parts.coast or parts.all)
+    if not len(parts.used):
+        raise ScenarioError(f"It holds no land or water. For open water give a {GIVE_WINDOW}.")
+    own = _around(parts.coast if has_coast else parts.used)
     check_size(own, "chart")
-    check_holds(own.grown(MAX_EXTENT / 2), features.request.route, "chart's surroundings")
-    with_sea = _around([*parts.coast, *parts.all], route).grown(_MARGIN)
-    if parts.coast and len(ends := Coast([feature.shape for feature in parts.coast]).ends):
-        return _between(ends, own, _around(parts.coast, route).grown(_OFFING))
-    islands = [feature.meaning.tag.endswith(("=island", "=islet")) for feature in parts.land]
-    if parts.coast or (islands and all(islands)):
+    check_holds(own.grown(MAX_EXTENT / 2), route, "chart's surroundings")
+    if has_coast and len(ends := Coast(parts.coast.geometry).ends):
+        return _between(ends, own, _around(parts.coast, route.values()).grown(_OFFING))
+    with_sea = _around(parts.used, route.values()).grown(_MARGIN)
+    if has_coast or {tag.endswith(("=island", "=islet")) for tag in parts.land.tag} == {True}:
         return with_sea
-    cut = _inside_its_cuts(own, parts.land)
-    if not (parts.land and cut.grown(-_SNUG).has_area):
+    if not (len(parts.land) and (cut := _inside_its_cuts(own, parts.land)).grown(-_SNUG).has_area):
         raise Question("It does not say what area it covers.", {"window": with_sea.to_paste()})
     raise Question(
         "It does not say whether its land is islands, or a piece that was cut from a coast and has "
@@ -92,10 +84,10 @@ def _as_drawn(parts: Parts, features: FeatureSink) -> LonLatBox:
     )
 
 
-def _inside_its_cuts(bounds: LonLatBox, land: list[Feature]) -> LonLatBox:
+def _inside_its_cuts(bounds: LonLatBox, land: Features) -> LonLatBox:
     """A window to offer: the bounds, with each side drawn in past the long edges that run by it."""
     low, size = np.array(bounds[:2]), np.subtract(bounds[2:], bounds[:2]) + 1e-12
-    outlines = shapely.get_exterior_ring(split(np.array([f.shape for f in land], object))[0])
+    outlines = shapely.get_exterior_ring(polygons_of(*land.geometry))
     edges = (edges_of(shapely.simplify(outlines, 1e-5)).swapaxes(0, 1) - low) / size
     is_long = np.ptp(edges, axis=0)[:, ::-1] > _LONG_EDGE  # (edges, 2), across each axis.
     inward = [depth.max(axis=0) for depth in (edges, 1 - edges)]

@@ -3,9 +3,10 @@
 What lies far from the window is only counted, so that memory goes with the map and not the file.
 """
 
+import functools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -14,19 +15,12 @@ from ship_env.arrays import Array, Floats
 from ship_env.errors import ScenarioError, show
 from ship_env.limits import MAX_EMPTY, MAX_VERTICES
 from ship_env.readers.charts.crs import WGS84, Crs
-from ship_env.readers.charts.geometry import (
-    clipped,
-    needed,
-    shifted,
-    split,
-    thinned,
-    without_empty_holes,
-)
+from ship_env.readers.charts.geometry import clipped, shift, split, thinned, thinned_path
 from ship_env.readers.charts.request import GIVE_CRS, GIVE_WINDOW, NEAR, ChartReport, ChartRequest
 from ship_env.readers.charts.tags import osm, s57
-from ship_env.readers.charts.tags.meaning import LINE, POINT, POLYGON, RING, Meaning, Role
+from ship_env.readers.charts.tags.meaning import LINES, Kind, Meaning, Role, Tags
 from ship_env.readers.earth import LonLatBox, check_degrees, corners
-from ship_env.readers.report import Question
+from ship_env.readers.report import Question, either
 
 Row = tuple[tuple[str, str], ...]  # A feature's properties, as the file spells them.
 NO_SHAPE = "no shape"
@@ -41,13 +35,25 @@ _COAST_REACH = 10_000.0  # m. A coastline this near says whether a window is at 
 _LONG = 20_000  # Vertices, above which a shape is thinned before it is mended.
 _BLOCK = 2**18  # Characters of text that are worked on at once.
 
+Features: TypeAlias = Any
+"""A NumPy record array. For each shape it has its `Meaning`, with NaN for no depth, its `geometry`,
+and the `kind` that the file drew, though a polygon may be clipped to several shapes."""
 
-class Feature(NamedTuple):
-    """One shape. `kind` is what the file drew, though a polygon may be clipped to several."""
 
-    meaning: Meaning
-    kind: int
-    shape: shapely.Geometry
+def _table(meanings: Iterable[tuple[Meaning, int]]) -> Features:
+    fields = np.dtype({"names": [*Meaning._fields, "kind", "geometry"], "formats": [*"OOddbO"]})
+    return np.array([(*own, kind, None) for own, kind in meanings], fields).view(np.recarray)
+
+
+def are(found: Features, roles: Iterable[Role], kinds: Iterable[Kind] = Kind) -> Array:
+    """A mask of those with one of these roles and one of these kinds."""
+    return np.isin(found.role, list(roles)) & np.isin(found.kind, list(kinds))
+
+
+def fill_rings(found: Features) -> None:
+    """Make a polygon of each closed line that has turned out to stand for one."""
+    for index in np.flatnonzero((found.kind == Kind.POLYGON) & shapely.is_closed(found.geometry)):
+        found.geometry[index] = shapely.polygons(found.geometry[index].coords)
 
 
 class FeatureSink:
@@ -55,27 +61,39 @@ class FeatureSink:
 
     Attributes:
         area: the window, or else the file's bbox, if there is either.
-        kept: those near `area`. Their longitudes run on across the antimeridian.
-        roles: each role and kind that the file has, near `area` or not.
         untagged: the layers that have polygons without a known tag.
     """
 
     def __init__(self, request: ChartRequest) -> None:
         self.request, self.report, self.area = request, ChartReport(), request.window
-        self.kept: list[Feature] = []
-        self.roles: set[tuple[Role, int]] = set()
         self.untagged: set[str] = set()
-        self._vertices = 0
-        self._systems: dict[str, Crs] = {}
+        self._kept: list[Features] = []
+        self._roles: set[tuple[Meaning, int]] = set()
         self._spans: dict[Crs, LonLatBox] = {}
+        self._vertices, self._stated = 0, functools.cache(Crs)
+        self._given = None if request.crs is None else Crs(request.crs, given=True)
+
+    def table(self) -> Features:
+        """The shapes near `area`, whose longitudes run on across the antimeridian. Then comes a
+        record with no geometry for each role and kind that the file has, near `area` or not."""
+        return np.concatenate([*self._kept, _table(self._roles)]).view(np.recarray)
 
     def crs(self, stated: str | int = WGS84) -> Crs:
         """The coordinate system that the file states, unless the user has named another."""
-        given = self.request.crs
-        stated = stated if given is None else given
-        if repr(stated) not in self._systems:
-            self._systems[repr(stated)] = Crs(stated, given is not None)
-        return self._systems[repr(stated)]
+        return self._given or self._stated(stated)
+
+    def choose_layers(self, layers: Sequence[str], is_cell: bool = False) -> list[str]:
+        """Those to read. The layers of a nautical chart make up one chart."""
+        listed = ", ".join(map(show, layers[:60])) + (", ..." if len(layers) > 60 else "")
+        for name in (asked := self.request.layers):
+            if name.casefold() not in map(str.casefold, layers):
+                raise ScenarioError(f"It has no layer {show(name)}. Its layers: {listed}.")
+        if len(layers) > 1 and not (asked or is_cell or all(map(s57.layer_class, layers))):
+            answers = either("layer", [layers[0], list(layers[:2])])
+            raise Question(f"It has {len(layers)} layers: {listed}. Choose one or more.", *answers)
+        wanted = {name.casefold() for name in asked or layers}
+        self.report.layers += (chosen := [name for name in layers if name.casefold() in wanted])
+        return chosen
 
     def offer_bbox(self, bbox: object, crs: Crs) -> None:
         if self.area is None and bbox is not None:
@@ -108,98 +126,71 @@ class FeatureSink:
 
     def thinned_text(self, text: str, span: range, end: str | None, crs: Crs) -> Iterator[str]:
         """Part of a text in blocks that stop at commas, less the positions of long paths that
-        cannot matter. GDAL takes hundreds of bytes for each position of a shape that it parses.
-
-        Args:
-            end: what ends a position, or None for a blank.
-        """
+        cannot matter. GDAL takes hundreds of bytes for each position of a shape that it parses."""
         is_coast = self.request.shapes == "coastline" or "oastline" in text or "OASTLINE" in text
         box, start = self.area and self.reach(crs, is_coast), span.start
-
-        def thin(path: str) -> str:
-            try:
-                first, *items, last = path.split(end)
-                numbers = np.array(
-                    " ".join(items).replace(",", " ").replace("[", " ").split(), float
-                )
-                x, y, *_ = numbers.reshape(len(items), -1).T
-            except ValueError:  # It is short, or has a fault that is named later.
-                return path
-            kept = np.flatnonzero(needed(np.column_stack([x, y]), box or (), crs.in_degrees))
-            return (end or " ").join([first, *(items[index] for index in kept.tolist()), last])
-
         while start < span.stop:
             stop = text.find(",", start + _BLOCK, span.stop) + 1 or span.stop
             block, start = text[start:stop], stop
             if box and '"' not in block and "<" not in block:
-                block = "".join(map(thin, re.split(r"(\]\s*\])", block)))
+                paths = re.split(r"(\]\s*\])", block)
+                block = "".join(thinned_path(path, end, box, crs.in_degrees) for path in paths)
             yield block
 
     def meaning(self, row: Row, kind: int, layer: str) -> tuple[Meaning, int]:
         """That of a shape, and its kind: its tags may make a ring a polygon."""
         pairs = [(key.lower(), value.strip().lower()) for key, value in row]
         pairs += [pair for key, nest in pairs if key in _NESTS for pair in _NESTED.findall(nest)]
-        tags = {_SPELLINGS.get(k, k): v for k, v in pairs if v not in ("", "none", "nan", "null")}
-        request = self.request
+        blanks, request = ("", "none", "nan", "null"), self.request
+        tags = Tags({_SPELLINGS.get(key, key): text for key, text in pairs if text not in blanks})
         if name := s57.object_class(tags, s57.layer_class(layer)):
             return s57.meaning(name, tags, kind, request.draught, request.air_draught), kind
         return osm.meaning(tags, kind, request.air_draught)
 
     def add_unread(
-        self, rows: Iterable[Row], count: int, bounds: Floats, kind: int, crs: Crs, layer: str
+        self, tagged: Sequence[tuple[Row, int]], count: int, bounds: Floats, crs: Crs, layer: str
     ) -> None:
         """Shapes beyond `reach`. Water or a coast there still says how the chart is drawn."""
-        for row in rows:
-            meaning, own = self.meaning(row, kind, layer)
-            self.roles.add((meaning.role, own))
+        self._describe(tagged, layer)
         self.report.outside += count
         self._widen(np.array([bounds]), crs)
 
     def add(self, geometries: Array, rows: Sequence[Row], crs: Crs, layer: str) -> None:
         """Take geometries in a file's own coordinates, each with its properties."""
         shapes, owners = split(geometries)
-        if empty := len(geometries) - len(np.unique(owners)):
-            self.report.left_out[NO_SHAPE] += empty
-            self.expect_empty(self.report.left_out[NO_SHAPE])
+        self.report.left_out.update([NO_SHAPE] * (len(geometries) - len(np.unique(owners))))
+        self.expect_empty(self.report.left_out[NO_SHAPE])
         if not len(shapes):
             return
-        shapes = without_empty_holes(shapes)
-        boxes = _checked_bounds(shapes, crs)
+        boxes, rows = _checked_bounds(shapes, crs), [rows[owner] for owner in owners.tolist()]
         self._widen(boxes, crs)
-        meanings, which = self._meanings(shapes, [rows[owner] for owner in owners.tolist()], layer)
-        is_coast = np.array([self._is_coast(*each) for each in meanings])[which]
-        near, turns = self._near(boxes, is_coast, crs)
-        self.report.outside += len(shapes) - len(np.unique(near))
-        found, asked = [], self.request.shapes in ("land", "water")
-        for index, shape in zip(near.tolist(), shifted(shapes[near], turns), strict=True):
-            meaning, kind = meanings[which[index]]
-            if meaning.role is Role.NO_OBSTACLE and not (asked and kind in (POLYGON, RING)):
-                self.report.left_out[meaning.tag] += 1
-            else:
-                fills = kind == POLYGON and not isinstance(shape, shapely.Polygon)
-                found.append(
-                    Feature(meaning, kind, shapely.polygons(shape.coords) if fills else shape)
-                )
-        if found:
-            self._keep(found, crs)
-
-    def _meanings(
-        self, shapes: Array, rows: list[Row], layer: str
-    ) -> tuple[list[tuple[Meaning, int]], Array]:
-        """Each distinct meaning with its kind, and the index of each shape's."""
         kinds = shapely.get_dimensions(shapes)
-        kinds[shapely.is_closed(shapes) & (shapely.get_num_points(shapes) > 3)] = RING
+        kinds[shapely.is_closed(shapes) & (shapely.get_num_points(shapes) > 3)] = Kind.RING
         # A sounding's depth is its third coordinate, unless a property has it.
-        for index in np.flatnonzero((kinds == POINT) & shapely.has_z(shapes)):
+        for index in np.flatnonzero((kinds == Kind.POINT) & shapely.has_z(shapes)):
             rows[index] = (("depth", f"{shapes[index].z:.2f}"), *rows[index])
+        found = self._describe(zip(rows, kinds.tolist(), strict=True), layer)
+        found.geometry = shapes
+        near, turns = self._near(boxes, self._are_coast(found), crs)
+        self.report.outside += len(found) - len(np.unique(near))
+        shift((found := found[near]).geometry, turns)
+        may_fill = self.request.shapes in ("land", "water")
+        idle = are(found, [Role.NO_OBSTACLE], (Kind.POINT, Kind.LINE) if may_fill else Kind)
+        self.report.left_out.update(found.tag[idle])
+        if not idle.all():
+            self._keep(found[~idle], crs)
+
+    def _describe(self, tagged: Iterable[tuple[Row, int]], layer: str) -> Features:
+        """A record for each shape's properties and kind. Many are alike, and are read once."""
         distinct: dict[tuple[Row, int], int] = {}
-        keys = zip(rows, kinds.tolist(), strict=True)
-        which = np.array([distinct.setdefault(key, len(distinct)) for key in keys])
-        meanings = [self.meaning(*key, layer) for key in distinct]
-        roles = {(meaning.role, kind) for meaning, kind in meanings}
-        self.roles |= roles
-        self.untagged |= {layer} if (Role.PLAIN, POLYGON) in roles else set()
-        return meanings, which
+        which = [distinct.setdefault(each, len(distinct)) for each in tagged]
+        meanings = [self.meaning(*each, layer) for each in distinct]
+        self._roles |= (roles := {(Meaning(own.role), kind) for own, kind in meanings})
+        self.untagged |= {layer} if (Meaning(Role.PLAIN), Kind.POLYGON) in roles else set()
+        return _table(meanings)[which]
+
+    def _are_coast(self, found: Features) -> Array:
+        return are(found, Role if self.request.shapes == "coastline" else [Role.COAST], LINES)
 
     def _near(self, boxes: Floats, is_coast: Array, crs: Crs) -> tuple[Array, Array]:
         """The indices of the shapes that matter, and the turns of the Earth to move each by."""
@@ -213,58 +204,47 @@ class FeatureSink:
         near, turn = np.nonzero((west <= reach[:, [2]]) & (east >= reach[:, [0]]) & level[:, None])
         return near, turns[turn]
 
-    def _is_coast(self, meaning: Meaning, kind: int) -> bool:
-        is_line = kind in (LINE, RING)
-        return is_line and (meaning.role is Role.COAST or self.request.shapes == "coastline")
-
-    def _keep(self, found: list[Feature], crs: Crs) -> None:
-        shapes = np.array([feature.shape for feature in found], object)
-        sizes = shapely.get_num_coordinates(shapes)
-        if self.area is not None:
-            box = self.reach(crs, False)
-            for index in np.flatnonzero(sizes > 100):
-                is_coast = self._is_coast(*found[index][:2])
-                if sizes[index] > _LONG:
-                    shapes[index] = thinned(
-                        shapes[index], self.reach(crs, is_coast), crs.in_degrees
-                    )
-                points = shapely.get_coordinates(shapes[index])
-                sizes[index] = ((points >= box[:2]) & (points <= box[2:])).all(axis=1).sum()
+    def _keep(self, found: Features, crs: Crs) -> None:
+        fill_rings(found)
+        shapes, sizes = found.geometry, shapely.get_num_coordinates(found.geometry)
+        box, is_coast = self.reach(crs, False) if self.area else (), self._are_coast(found)
+        for i in np.flatnonzero(sizes > 100) if box else ():
+            if sizes[i] > _LONG:
+                shapes[i] = thinned(shapes[i], self.reach(crs, is_coast[i]), crs.in_degrees)
+            points = shapely.get_coordinates(shapes[i])
+            sizes[i] = ((points >= box[:2]) & (points <= box[2:])).all(axis=1).sum()
         self._vertices += int(np.maximum(sizes - 1, 1).sum())
-        # Some of what is near a window is clipped off later.
-        if self._vertices > MAX_VERTICES * (1 if self.area is None else 1.5):
+        if self._vertices > MAX_VERTICES * (1.5 if box else 1):  # Some are clipped off later.
             raise ScenarioError(
                 f"The map has {self._vertices:,} vertices or more, and the limit is "
                 f"{MAX_VERTICES:,}. Simplify it, or give a smaller {GIVE_WINDOW}."
             )
-        if self.area is not None and not crs.in_degrees:  # A projection holds only near its area.
-            for index in np.flatnonzero(shapely.get_dimensions(shapes) == POLYGON):
-                shapes[index] = shapely.GeometryCollection([*clipped(shapes[[index]], box)[0]])
-        shapes = crs.to_degrees(shapes)
+        if box and not crs.in_degrees:  # A projection holds only near its area.
+            for i in np.flatnonzero(found.kind == Kind.POLYGON):
+                shapes[i] = shapely.GeometryCollection([*clipped(shapes[[i]], box)[0]])
+        found.geometry = crs.to_degrees(shapes)
         if not crs.in_degrees:
-            wests = shapely.bounds(shapes)[:, 0]
+            wests = shapely.bounds(found.geometry)[:, 0]
             turns = np.round(((self.area or self.span()).west - wests) / 360)
-            shapes = shifted(shapes, np.nan_to_num(turns))
-        self.kept += [f._replace(shape=shape) for f, shape in zip(found, shapes, strict=True)]
+            shift(found.geometry, np.nan_to_num(turns))
+        self._kept.append(found)
         self.report.systems = [str(each) for each in self._spans]
 
     def _widen(self, boxes: Floats, crs: Crs) -> None:
         boxes = np.vstack([self._spans.get(crs, boxes[0]), boxes])
         plain = LonLatBox(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
         self._spans[crs] = LonLatBox.around(boxes) if crs.in_degrees else plain
-        if (
-            crs.is_projected
-            and max(map(abs, plain[::2])) <= 180
-            and max(map(abs, plain[1::2])) <= 90
-        ):
-            raise Question(
-                f"Its crs, {show(crs.name)}, is projected, but its coordinates look like degrees.",
-                {"crs": WGS84},
-            )
+        if crs.is_projected and (np.abs(plain) <= (180, 90, 180, 90)).all():
+            cause = f"Its crs, {crs.name}, is projected, but its coordinates look like degrees."
+            raise Question(cause, {"crs": WGS84})
 
 
 def _checked_bounds(shapes: Array, crs: Crs) -> Floats:
-    """Their bounds, (n, 4). A shape that is torn at the antimeridian is mended in place."""
+    """Their bounds, (n, 4). Empty holes, and tears at the antimeridian, are mended in place."""
+    # GEOS takes a polygon with a hole of no points for valid, and then crashes the process.
+    for index in np.flatnonzero(shapely.get_num_interior_rings(shapes)):
+        outline, *holes = shapely.get_rings(shapes[index])
+        shapes[index] = shapely.Polygon(outline, [hole for hole in holes if not hole.is_empty])
     boxes = shapely.bounds(shapes)
     if not (np.isfinite(shapely.length(shapes)).all() and np.isfinite(boxes).all()):
         raise ScenarioError("A position is not a finite number.")

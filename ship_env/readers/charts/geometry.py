@@ -19,17 +19,8 @@ def split(shapes: Array) -> tuple[Array, Array]:
     return shapes[filled], owners[filled]
 
 
-def without_empty_holes(shapes: Array) -> Array:
-    """GEOS takes a polygon with a hole of no points for valid, and then crashes the process."""
-    shapes = shapes.copy()
-    for index in np.flatnonzero(shapely.get_num_interior_rings(shapes)):
-        outline, *holes = shapely.get_rings(shapes[index])
-        shapes[index] = shapely.Polygon(outline, [hole for hole in holes if not hole.is_empty])
-    return shapes
-
-
-def polygons_of(shape: Geometry) -> Array:
-    parts = split(np.array([shape], object))[0]
+def polygons_of(*shapes: Geometry) -> Array:
+    parts = split(np.array(shapes, object))[0]
     return parts[shapely.get_dimensions(parts) == 2]
 
 
@@ -40,9 +31,9 @@ def edges_of(paths: Array) -> Floats:
     return np.stack([points[:-1], points[1:]], axis=1)[real]
 
 
-def clipped(shapes: Sequence[Geometry] | Array, box: Sequence[float]) -> tuple[Array, Array]:
+def clipped(shapes: Array, box: Sequence[float]) -> tuple[Array, Array]:
     """The valid parts of shapes that lie in a box, and the index of the shape of each."""
-    parts, owners = split(np.array(shapes, object))
+    parts, owners = split(shapes)
     for index in np.flatnonzero(~shapely.is_valid(parts)):
         parts[index] = _mended(parts[index])
     parts, mended = split(parts)
@@ -69,7 +60,7 @@ def _mended(shape: Geometry) -> Geometry:
     return shapely.GeometryCollection([land, spikes])
 
 
-def needed(points: Floats, box: Sequence[float], in_degrees: bool) -> Array:
+def _needed(points: Floats, box: Sequence[float], in_degrees: bool) -> Array:
     """Which of a path's points, (n, 2), keep it the same inside a box and wound round it as often.
 
     The box's sides divide the plane into nine convex parts. A stay in any of the outer eight can
@@ -90,18 +81,28 @@ def needed(points: Floats, box: Sequence[float], in_degrees: bool) -> Array:
 
 
 def thinned(shape: Geometry, box: Sequence[float], in_degrees: bool) -> Geometry:
-    """A line or a polygon with only the points that are `needed`. It may cross itself outside."""
+    """A line or a polygon with only the points that matter in a box. It may cross itself."""
     holed = shapely.get_num_interior_rings(shape)
     paths = map(shapely.get_coordinates, shapely.get_rings(shape) if holed else [shape])
-    first, *holes = (path[needed(path, box, in_degrees)] for path in paths)
+    first, *holes = (path[_needed(path, box, in_degrees)] for path in paths)
     is_polygon = isinstance(shape, shapely.Polygon)
     return shapely.Polygon(first, holes) if is_polygon else shapely.linestrings(first)
 
 
-def shifted(shapes: Array, turns: Array) -> Array:
-    """Each shape moved east by whole turns of the Earth."""
-    shapes = shapes.copy()
+def thinned_path(path: str, end: str | None, box: Sequence[float], in_degrees: bool) -> str:
+    """The same for a piece of a path as text. `end` ends a position, and None stands for blanks."""
+    try:
+        first, *items, last = path.split(end)
+        numbers = np.array(" ".join(items).replace(",", " ").replace("[", " ").split(), float)
+        x, y, *_ = numbers.reshape(len(items), -1).T
+    except ValueError:  # It is short, or has a fault that is named later.
+        return path
+    kept = np.flatnonzero(_needed(np.column_stack([x, y]), box, in_degrees))
+    return (end or " ").join([first, *(items[index] for index in kept.tolist()), last])
+
+
+def shift(shapes: Array, turns: Array) -> None:
+    """Move each shape east by whole turns of the Earth."""
     for turn in set(turns.tolist()) - {0}:
-        shift = np.array([360 * turn, 0])
-        shapes[turns == turn] = shapely.transform(shapes[turns == turn], shift.__add__)
-    return shapes
+        step = np.array([360 * turn, 0])
+        shapes[turns == turn] = shapely.transform(shapes[turns == turn], step.__add__)

@@ -11,7 +11,6 @@ import numpy as np
 from ship_env.errors import InputError, ScenarioError, check_choice, number, numbers, show
 from ship_env.limits import MAX_EXTENT
 from ship_env.readers.earth import LonLatBox, check_degrees
-from ship_env.readers.report import Question, either
 from ship_env.storage import naming
 
 SHAPES = ("land", "water", "coastline", "walls", "known")
@@ -22,12 +21,8 @@ _NORTHMOST = 89.0  # Degrees. Our choice: nearer a pole, a window is nothing lik
 
 
 class ChartRequest:
-    """The arguments of `Scenario.from_chart`, checked before any of the chart is read.
-
-    Attributes:
-        draught: the user's, or else the ship's, in m.
-        air_draught: the clearance that the ship needs under a span, in m.
-    """
+    """The arguments of `Scenario.from_chart`, checked before any of the chart is read. They follow
+    the depth that the ship needs and its clearance under a span, in metres."""
 
     def __init__(
         self,
@@ -56,18 +51,6 @@ class ChartRequest:
         self.route, self.window, self.shapes, self.layers = route, area, shapes, tuple(layers)
         self.crs, self.air_draught, self.gave_draught = crs, air_draught, draught is not None
         self.draught = ship_draught if draught is None else number("draught (m)", draught, 0)
-
-    def choose_layers(self, layers: Sequence[str], together: bool = False) -> list[str]:
-        """Those to read. `together` says that by its format, the layers make up one chart."""
-        listed = ", ".join(map(show, layers[:60])) + (", ..." if len(layers) > 60 else "")
-        for name in self.layers:
-            if name.casefold() not in map(str.casefold, layers):
-                raise ScenarioError(f"It has no layer {show(name)}. Its layers: {listed}.")
-        if len(layers) > 1 and not self.layers and not together:
-            answers = either("layer", [layers[0], list(layers[:2])])
-            raise Question(f"It has {len(layers)} layers: {listed}. Choose one or more.", *answers)
-        wanted = {name.casefold() for name in self.layers or layers}
-        return [name for name in layers if name.casefold() in wanted]
 
 
 @dataclass

@@ -3,8 +3,9 @@
 import os
 import re
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ship_env.errors import FileFormatError, ScenarioError
 from ship_env.storage import HEAD, json_start, read_text
@@ -12,10 +13,11 @@ from ship_env.storage import HEAD, json_start, read_text
 SCENARIO, SITUATION = "scenario", "traffic situation"
 GEOJSON, OVERPASS, KML = "GeoJSON", "Overpass JSON", "KML"
 SHAPEFILE, GEOPACKAGE, S57, ZIP = "Shapefile", "GeoPackage", "S-57", "zip"
-FORMATS = f"{GEOJSON} and its sequences, {OVERPASS}, {KML}, {SHAPEFILE}, {GEOPACKAGE} and {S57}"
+FORMATS = f"A chart is {GEOJSON}, {OVERPASS}, {KML}, a {SHAPEFILE}, a {GEOPACKAGE} or {S57}."
 SUFFIXES = (".geojson", ".geojsonl", ".geojsons", ".kml", ".gpkg", ".shp", ".000")
-SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
+P = TypeVar("P", bound=PurePath)
+_COMPANIONS = {".shp": r"\.(shx|dbf|prj|cpg)", ".000": r"\.(?!000)\d{3}", ".gpkg": r"\.gpkg-wal"}
 _MAGIC = {
     SHAPEFILE: rb"\x00\x00\x27\x0a",
     GEOPACKAGE: rb"SQLite format 3\x00",
@@ -76,10 +78,26 @@ def charts_among(names: list[PurePath]) -> list[PurePath]:
     return charts or [name for name in names if name.suffix.lower() == ".json"]
 
 
+def parts_of(chart: P, suffix: str, others: Iterable[P]) -> dict[str, P]:
+    """A chart and the files that its format keeps with it, by their suffixes.
+
+    Those lie beside it. An exchange set of S-57 may have each update in a numbered folder.
+    """
+    parts, homes = {suffix: chart}, (chart.parent, chart.parent.parent)
+    for path in others:
+        ending, folder = path.suffix.lower(), path.parent
+        is_numbered = suffix == ".000" and folder.name.isdigit() and folder.parent in homes
+        is_near = path != chart and (folder == chart.parent or is_numbered)
+        is_named = path.stem.casefold() == chart.stem.casefold()
+        if is_near and is_named and re.fullmatch(_COMPANIONS.get(suffix, ""), ending):
+            parts[ending] = path
+    return parts
+
+
 def _local(path: str | Path) -> Path:
     if re.match(r"\w\w+:/|[/\\]vsi", os.fspath(path)) and not Path(path).exists():
         raise ScenarioError("Only local files are read, and no URL. Download the file first.")
-    if Path(path).suffix.lower() in SHAPEFILE_PARTS:
+    if re.fullmatch(_COMPANIONS[".shp"], Path(path).suffix.lower()):
         raise FileFormatError("This is one part of a Shapefile. Give the .shp file beside it.")
     return Path(path)
 

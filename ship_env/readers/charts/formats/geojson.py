@@ -10,12 +10,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-import shapely
-
 from ship_env.errors import FileFormatError, ScenarioError, show
 from ship_env.readers.charts.crs import WGS84, Crs
 from ship_env.readers.charts.features import KEYS, NO_SHAPE, FeatureSink
-from ship_env.readers.charts.formats.gdal import batches, read_layer, staging
+from ship_env.readers.charts.formats.gdal import add_layer, read_layer, staging
 from ship_env.readers.charts.request import GIVE_CRS
 from ship_env.readers.charts.source import MapSource
 from ship_env.readers.charts.tags.s57 import layer_class
@@ -31,32 +29,26 @@ _GEOGRAPHIC_CODES = range(4120, 4327)  # EPSG's, for the old national datums and
 _SHORT = 2**23  # Characters. Our choice: a text this short may be parsed whole for a message.
 
 
-def read_geojson(source: MapSource, features: FeatureSink) -> None:
+def read(source: MapSource, features: FeatureSink) -> None:
     text = source.text
     members, span, is_collection = _outline(text)
     own = members.get("name")
-    layer = own if isinstance(own, str) and own else source.name
-    features.report.layers += features.request.choose_layers([layer])
+    (layer,) = features.choose_layers([own if isinstance(own, str) and own else source.name])
+    layer = source.name if layer_class(source.name) and not layer_class(layer) else layer
     crs = features.crs(_stated_crs(text, members) if features.request.crs is None else WGS84)
     features.offer_bbox(members.get("bbox"), crs)
-    empty = sum(1 for _ in itertools.islice(_NO_GEOMETRY.finditer(text), 10**6))
-    features.expect_empty(empty)
+    features.expect_empty(empty := sum(1 for _ in _NO_GEOMETRY.finditer(text)))
     check_values(text.count("{"))
-    layer = source.name if layer_class(source.name) and not layer_class(layer) else layer
-    with staging(source.kind) as (folder, warned):
-        path = folder / "chart.json"
+    with staging(source.kind) as (path, warned):
+        path, driver = path.with_suffix(".json"), "GeoJSON" if is_collection else "GeoJSONSeq"
         positions = _stage(text, span, is_collection, path, features, crs)
         try:
-            driver = "GeoJSON" if is_collection else "GeoJSONSeq"
             wkb, rows = read_layer(f"{driver}:{path}", columns=sorted(KEYS))
         except RuntimeError:
             if len(text) < _SHORT:  # Python's parser names the line.
                 decode_json(_as_list(text))
             raise
-        counts: list[int] = []
-        for shapes, batch in batches(wkb, rows):
-            counts += shapely.get_num_coordinates(shapes).tolist()
-            features.add(shapes, batch, crs, layer)
+        counts = add_layer(wkb, rows, features, crs, layer).tolist()
         tallies = (sum(counts), features.report.left_out[NO_SHAPE]) == (positions, empty)
         if warned or not tallies or len(text) < _SHORT:
             _check_each(path.read_text("utf-8"), counts, is_collection)
@@ -96,10 +88,8 @@ def _geojson(members: object) -> dict[str, Any]:
     if str(members.get("type")).lower() == "topology":
         raise ScenarioError("This is TopoJSON. Convert it to GeoJSON.")
     if "type" not in members:
-        raise ScenarioError(
-            f"This is not GeoJSON: {show(list(members))} has no 'type'. If it is Esri JSON, export "
-            "it as GeoJSON."
-        )
+        cause = f"This is not GeoJSON: {show(list(members))} has no 'type'."
+        raise ScenarioError(f"{cause} If it is Esri JSON, export it as GeoJSON.")
     return members
 
 
@@ -122,11 +112,9 @@ def _stated_crs(text: str, members: dict[str, Any]) -> str | int:
 def _crs_name(member: object) -> str | int:
     """A link is read, and never followed."""
     name = member
-    if isinstance(member, dict) and isinstance(details := member.get("properties"), dict):
-        link = re.search(r"(?i)epsg\W+(?:0/)?(\d{4,6})\b", str(details.get("href")))
-        name = (
-            int(link[1]) if link else details.get("name", details.get("code", details.get("urn")))
-        )
+    if isinstance(member, dict) and isinstance(own := member.get("properties"), dict):
+        link = re.search(r"(?i)epsg\W+(?:0/)?(\d{4,6})\b", str(own.get("href")))
+        name = int(link[1]) if link else own.get("name", own.get("code", own.get("urn")))
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise ScenarioError(f"Its crs, {show(member)}, names no coordinate system. {GIVE_CRS}")
     return name
@@ -176,12 +164,11 @@ def _check_each(staged: str, counts: list[int], is_collection: bool) -> None:
     for index, (wanted, got) in enumerate(itertools.zip_longest(stated, counts, fillvalue=-1)):
         if type(wanted) is not int or wanted > got:
             place = f"features[{index}]" if is_collection else f"Record {index + 1}"
+            hint = "" if is_collection else " A sequence cannot hold collections."
             raise ScenarioError(
                 f"{place}{', or one before it,' * (len(stated) != len(counts))} is malformed. A "
                 "Feature needs a geometry of a known type, whose coordinates are nested as that "
-                "type has them, and each position is [longitude, latitude] in numbers."
-                + " A sequence cannot hold collections."
-                * (not is_collection)
+                f"type has them, and each position is [longitude, latitude] in numbers.{hint}"
             )
 
 

@@ -10,13 +10,10 @@ import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
-import shapely
-
 from ship_env.errors import FileFormatError, ScenarioError, show
 from ship_env.readers.charts.features import KEYS, FeatureSink, Row
-from ship_env.readers.charts.formats.gdal import batches, read_layer, staging
-from ship_env.readers.charts.source import FORMATS, MapSource
-from ship_env.readers.charts.tags.s57 import layer_class
+from ship_env.readers.charts.formats.gdal import add_layer, read_layer, staging
+from ship_env.readers.charts.source import FORMATS, KML, MapSource
 
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d+)?+"
 _POSITIONS = re.compile(rf"(?:\s*+{_NUMBER},{_NUMBER}(?:,{_NUMBER})?+,?+(?!\S))*+\s*+")
@@ -28,10 +25,11 @@ _PARTS = re.compile(
     r"(?is)<(Placemark|\w+Overlay)\b[^>]*(?<!/)>(.*?)</\1|<(/?)(?:Folder|Document)\b[^>]*(?<!/)>"
     r"|<name>([^<]*)"
 )
+_DOCUMENT = '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{}</Document></kml>'
 _BATCH = 5000  # Placemarks that GDAL holds at once. Our choice.
 
 
-def read_kml(source: MapSource, features: FeatureSink) -> None:
+def read(source: MapSource, features: FeatureSink) -> None:
     text, crs = source.text, features.crs()
     _check_xml(text)
     # A position has two commas at most.
@@ -41,22 +39,25 @@ def read_kml(source: MapSource, features: FeatureSink) -> None:
     text = re.sub(r"(?s)<!(?:--.*?--|\[CDATA\[(.*?)\]\])>", lambda m: html.escape(m[1] or ""), text)
     text = re.sub(r"<(/?)(?!atom:)[\w.-]++:", r"<\1", text)
     if re.search(r"(?i)<NetworkLink\b", text):
-        raise FileFormatError(
-            "The file has a NetworkLink, and only the file itself is read. Save what it links to "
-            "as KML of its own."
-        )
+        cause = "The file has a NetworkLink, and only the file itself is read."
+        raise FileFormatError(f"{cause} Save what it links to as KML of its own.")
     layers = collections.defaultdict(list)
     for number, (layer, body) in enumerate(_placemarks(text, source.name, features), 1):
         geometry, count = _geometry(body, number, features)
         if count:
-            layers[layer].append((number, geometry, count, _row(body)))
+            layers[layer].append((number, f"<Placemark>{geometry}</Placemark>", count, _row(body)))
         else:
             features.report.left_out["KML placemark with no point, line or polygon"] += 1
-    names = list(layers) or [source.name]
-    for layer in features.request.choose_layers(names, all(map(layer_class, names))):
-        features.report.layers.append(layer)
+    for layer in features.choose_layers(list(layers) or [source.name]):
         for start in range(0, len(layers[layer]), _BATCH):
-            _read_batch(layers[layer][start : start + _BATCH], layer, features)
+            numbers, texts, wanted, rows = zip(*layers[layer][start : start + _BATCH], strict=True)
+            with staging(KML) as (path, _):
+                path = path.with_suffix(".kml")
+                path.write_text(_DOCUMENT.format("".join(texts)))
+                wkb = read_layer(path, columns=[])[0]
+            counts = [*add_layer(wkb, list(rows), features, crs, layer), *[0] * len(rows)]
+            if short := [n for n, a, b in zip(numbers, wanted, counts, strict=False) if a > b]:
+                raise ScenarioError(f"placemark {short[0]}: Its geometry is malformed.")
 
 
 def _check_xml(text: str) -> None:
@@ -66,9 +67,7 @@ def _check_xml(text: str) -> None:
     def check_root(name: str, _: object) -> None:
         parser.StartElementHandler = None
         if name.rpartition(":")[2].lower() not in ("kml", "placemark", "folder", "document"):
-            raise FileFormatError(
-                f"The file is XML of the kind {show(name)}. The formats that are read: {FORMATS}."
-            )
+            raise FileFormatError(f"The file is XML of the kind {show(name)}. {FORMATS}")
 
     parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse_doctype, check_root
@@ -96,9 +95,7 @@ def _placemarks(text: str, name: str, features: FeatureSink) -> Iterator[tuple[s
 
 def _row(body: str) -> Row:
     data = ((key, value) for _, key, value in _DATA.findall(body) if key.lower() in KEYS)
-    return tuple(
-        (key, html.unescape(re.sub(r"(?is).*<value[^>]*>|<.*", "", value))) for key, value in data
-    )
+    return tuple((key, html.unescape(re.sub(r"(?is).*<value[^>]*>|<.*", "", v))) for key, v in data)
 
 
 def _geometry(body: str, number: int, features: FeatureSink) -> tuple[str, int]:
@@ -120,25 +117,7 @@ def _geometry(body: str, number: int, features: FeatureSink) -> tuple[str, int]:
     # GDAL puts an empty point at (0, 0).
     geometry = re.sub(r"<Point><coordinates>\s*</coordinates></Point>", "", "".join(parts))
     # Some programs put all the holes in one innerBoundaryIs.
-    holes = r"(?<=<innerBoundaryIs>).*?(?=</innerBoundaryIs>)"
+    holes = r"(?s)(?<=<innerBoundaryIs>).*?(?=</innerBoundaryIs>)"
     apart = "</LinearRing></innerBoundaryIs><innerBoundaryIs><LinearRing>"
-    return re.sub(
-        holes, lambda m: m[0].replace("</LinearRing><LinearRing>", apart), geometry, flags=re.DOTALL
-    ), count
-
-
-def _read_batch(
-    placemarks: list[tuple[int, str, int, Row]], layer: str, features: FeatureSink
-) -> None:
-    numbers, geometries, counts, rows = zip(*placemarks, strict=True)
-    content = "".join(f"<Placemark>{each}</Placemark>" for each in geometries)
-    with staging("KML") as (folder, _):
-        (path := folder / "chart.kml").write_text(
-            f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{content}</Document></kml>'
-        )
-        ((shapes, _),) = batches(*read_layer(path, columns=[]))
-    got = [*shapely.get_num_coordinates(shapes), *[0] * len(counts)]
-    for number, wanted, count in zip(numbers, counts, got, strict=False):
-        if count < wanted:
-            raise ScenarioError(f"placemark {number}: Its geometry is malformed.")
-    features.add(shapes, rows, features.crs(), layer)
+    geometry = re.sub(holes, lambda m: m[0].replace("</LinearRing><LinearRing>", apart), geometry)
+    return geometry, count

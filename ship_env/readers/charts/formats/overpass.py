@@ -15,17 +15,19 @@ from ship_env.arrays import Floats
 from ship_env.errors import FileFormatError, InputError, ScenarioError, show
 from ship_env.readers.charts.features import KEYS, FeatureSink, Row
 from ship_env.readers.charts.source import MapSource
-from ship_env.readers.charts.tags.meaning import LINE, POLYGON, Role
+from ship_env.readers.charts.tags.meaning import Kind, Role
 from ship_env.readers.earth import show_position
 from ship_env.storage import check_values, decode_json, naming
 
 Element = dict[str, Any]
+Shapes = Iterator[tuple[shapely.Geometry, Row]]
 _ASK = "End the query with `out geom;`, with no box after it."
+_TYPES = ("node", "way", "relation", "area", "count")
 _HARMLESS = (Role.NO_OBSTACLE, Role.NAMED_WATER, Role.OTHER)
 
 
-def read_overpass(source: MapSource, features: FeatureSink) -> None:
-    features.report.layers += features.request.choose_layers([source.name])
+def read(source: MapSource, features: FeatureSink) -> None:
+    features.choose_layers([source.name])
     check_values(max(source.text.count("{"), source.text.count("["), source.text.count(",") // 3))
     try:
         found = list(_Answer(source.text.lower(), features).shapes())
@@ -39,9 +41,7 @@ def read_overpass(source: MapSource, features: FeatureSink) -> None:
 
 def _row(element: Element) -> Row:
     tags = (element.get("tags") or {}).items()
-    return tuple(
-        (key, str(value)) for key, value in tags if key in KEYS and value != "multipolygon"
-    )
+    return tuple((key, str(text)) for key, text in tags if key in KEYS and text != "multipolygon")
 
 
 class _Answer:
@@ -52,15 +52,11 @@ class _Answer:
         self._ids, self._places = array.array("q"), array.array("d")
         data = decode_json(text, self._compact)
         if "error" in str(remark := data.get("remark")):
-            raise FileFormatError(
-                f"Overpass did not finish, so shapes may be missing: {show(remark)}"
-            )
+            raise FileFormatError(f"Overpass did not finish, so it may lack shapes: {show(remark)}")
         if bounds := data.get("bounds"):
             box = [bounds[key] for key in ("minlon", "minlat", "maxlon", "maxlat")]
             features.offer_bbox(box, features.crs())
-        self._elements: dict[str, list[Element]] = {
-            k: [] for k in ("node", "way", "relation", "area", "count")
-        }
+        self._elements: dict[str, list[Element]] = {kind: [] for kind in _TYPES}
         for element in filter(None, data["elements"]):
             self._elements[element["type"]].append(element)
         self._nodes, first = np.unique(self._ids, return_index=True)
@@ -90,8 +86,8 @@ class _Answer:
         known = np.searchsorted(self._nodes, nodes, "right") > index
         return self._points[np.where(known, index, -1)]
 
-    def shapes(self) -> Iterator[tuple[shapely.Geometry, Row]]:
-        nodes, ways, relations = (self._elements[kind] for kind in ("node", "way", "relation"))
+    def shapes(self) -> Shapes:
+        nodes, ways, relations = (self._elements[kind] for kind in _TYPES[:3])
         members = collections.defaultdict(set)
         for member in (each for relation in relations for each in relation.get("members", ())):
             members[member["type"]].add(member.get("ref", 0))
@@ -111,10 +107,10 @@ class _Answer:
                 f"{alone:,} nodes have no tags and are in no way, so their ways are missing. {_ASK}"
             )
 
-    def _lines(self, path: Floats, row: Row) -> Iterator[tuple[shapely.Geometry, Row]]:
+    def _lines(self, path: Floats, row: Row) -> Shapes:
         known = np.isfinite(path).all(axis=1)
         if len(path) < 2 or not known.all():
-            meaning = self._features.meaning(row, LINE, "")[0]
+            meaning = self._features.meaning(row, Kind.LINE, "")[0]
             # A coastline with a piece missing is refused later, if that piece matters.
             if meaning.role not in _HARMLESS and not (meaning.role is Role.COAST and known.any()):
                 raise ScenarioError(f"The file lacks some or all of its points. {_ASK}")
@@ -122,16 +118,14 @@ class _Answer:
             if len(run) > 1 and np.isfinite(run[0]).all():
                 yield shapely.linestrings(run), row
 
-    def _relation(
-        self, relation: Element, ways: dict[Any, Element]
-    ) -> Iterator[tuple[shapely.Geometry, Row]]:
+    def _relation(self, relation: Element, ways: dict[Any, Element]) -> Shapes:
         members = [member for member in relation.get("members", ()) if member["type"] == "way"]
         own = [ways.get(member.get("ref", 0), {}) for member in members]
         paths = [self._path(way | member) for way, member in zip(own, members, strict=True)]
         inner = np.array([member.get("role") == "inner" for member in members], bool)
         # Until 2017, a multipolygon could have its tags on its outer way.
         row = _row(relation) or next((_row(own[i]) for i in np.flatnonzero(~inner)), ())
-        meaning = self._features.meaning(row, POLYGON, "")[0]
+        meaning = self._features.meaning(row, Kind.POLYGON, "")[0]
         kind = (relation.get("tags") or {}).get("type", "multipolygon")
         is_whole = paths and all(len(path) > 1 and np.isfinite(path).all() for path in paths)
         ends = collections.Counter(tuple(path[i]) for path in paths if is_whole for i in (0, -1))
@@ -141,10 +135,8 @@ class _Answer:
             yield from (line for path in paths for line in self._lines(path, row))
         elif is_whole and not loose and (is_area or meaning.role is not Role.PLAIN):
             # Inside an odd number of rings. Roles are often blank, and inner rings may touch.
-            lines = np.array([shapely.linestrings(path) for path in paths], object)
-            outer, holes = (
-                shapely.build_area(shapely.union_all(lines[s])) for s in (~inner, inner)
-            )
+            lines, sides = np.array(list(map(shapely.linestrings, paths)), object), (~inner, inner)
+            outer, holes = shapely.build_area([shapely.union_all(lines[s]) for s in sides])
             yield outer if holes.is_empty else outer ^ holes, row
         elif meaning.role in _HARMLESS or not is_area:
             self._features.report.left_out[meaning.tag or f"type={kind[:40]}"] += 1

@@ -1,60 +1,59 @@
-"""Charts in a zip archive. Where there are several, each is a layer."""
+"""Reads a chart by its format. Where a zip archive holds several charts, each is a layer."""
 
+import importlib
 import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
 from pathlib import Path, PurePath
 
 from ship_env.errors import FileFormatError
 from ship_env.limits import MAX_UNPACKED_BYTES
+from ship_env.readers.charts import source as kinds
 from ship_env.readers.charts.features import FeatureSink
-from ship_env.readers.charts.formats.binary import parts_of
-from ship_env.readers.charts.source import (
-    FORMATS,
-    SCENARIO,
-    SITUATION,
-    ZIP,
-    MapSource,
-    charts_among,
-    open_source,
-)
-from ship_env.readers.charts.tags.s57 import layer_class
 from ship_env.storage import naming
 
+# The module whose `read` takes each format. Those that need GDAL are slow to import.
+_READERS = {kinds.GEOJSON: "geojson", kinds.KML: "kml", kinds.OVERPASS: "overpass"}
+_READERS |= dict.fromkeys((kinds.SHAPEFILE, kinds.GEOPACKAGE, kinds.S57), "binary")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
 
 
-def unzipped(path: Path, features: FeatureSink) -> Iterator[MapSource]:
-    """Each chart that was asked for, unpacked for as long as it is being read."""
+def read(source: kinds.MapSource, features: FeatureSink) -> None:
+    features.report.kind = source.kind
+    if source.kind == kinds.ZIP:
+        _read_archive(source, features)
+    else:
+        importlib.import_module(f".{_READERS[source.kind]}", __package__).read(source, features)
+
+
+def _read_archive(source: kinds.MapSource, features: FeatureSink) -> None:
     try:
-        archive = zipfile.ZipFile(path)
+        archive = zipfile.ZipFile(source.path)
     except _DAMAGE as error:
         raise FileFormatError(f"The zip archive is truncated or damaged ({error}).") from None
     with archive:
         members = {PurePath(m.filename.replace("\\", "/")): m for m in archive.infolist()}
-        if not (charts := charts_among(list(members))):
-            raise FileFormatError(
-                f"The file is a zip archive or spreadsheet with no chart in it. The formats that "
-                f"are read: {FORMATS}."
-            )
+        if not (charts := kinds.charts_among(list(members))):
+            cause = "The file is a zip archive or spreadsheet with no chart in it."
+            raise FileFormatError(f"{cause} {kinds.FORMATS}")
         if len(charts) > 1:
             is_unique = len({chart.stem.casefold() for chart in charts}) == len(charts)
             named = {chart.stem if is_unique else chart.as_posix(): chart for chart in charts}
-            chosen = features.request.choose_layers(list(named), all(map(layer_class, named)))
-            charts = [named[name] for name in chosen]
-            features.request.layers = ()  # They named the charts, and each is read whole.
+            charts = [named[name] for name in features.choose_layers(list(named))]
+            # They named the charts, and each is read whole.
+            features.request.layers, features.report.layers = (), []
         for chart in charts:
-            parts = parts_of(chart, chart.suffix.lower(), members)
+            parts = kinds.parts_of(chart, chart.suffix.lower(), members)
             with naming(chart.name), tempfile.TemporaryDirectory() as folder:
                 # A cell's updates are looked for in the folders around its own.
                 (own := Path(folder, "chart")).mkdir()
                 _unpack(archive, {ending: members[part] for ending, part in parts.items()}, own)
-                source = open_source(own / f"chart{chart.suffix.lower()}")
-                if source.kind in (ZIP, SCENARIO, SITUATION):
+                source = kinds.open_source(own / f"chart{chart.suffix.lower()}")
+                if source.kind not in _READERS:
                     raise FileFormatError("This is no chart. Unpack the archive first.")
-                yield source._replace(name=chart.stem)
+                read(source._replace(name=chart.stem), features)
+    features.report.kind += ", zipped"
 
 
 def _unpack(archive: zipfile.ZipFile, members: dict[str, zipfile.ZipInfo], folder: Path) -> None:
