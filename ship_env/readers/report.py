@@ -32,7 +32,6 @@ class Question(FileFormatError):
 
 
 def either(argument: str, values: Iterable[object]) -> list[Answer]:
-    """An answer for each value of one argument."""
     return [{argument: value} for value in values]
 
 

@@ -58,6 +58,7 @@ _DAMAGE = (
     *(EOFError, OSError, RuntimeError, NotImplementedError),
 )
 
+Chunk = list[Column]  # The cells of one stretch of rows.
 Patterns = Sequence[re.Pattern[str]]
 Recogniser = Callable[[Sequence[str]], object]
 
@@ -74,13 +75,11 @@ class _Zstandard(io.RawIOBase):
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
         while not (count := self._ready.readinto(buffer)):
-            ended = self._frame.eof
-            data = (self._frame.unused_data if ended else b"") or self._file.read(2**10)
-            if not data:
-                if ended:
+            if not (data := self._frame.unused_data or self._file.read(2**10)):
+                if self._frame.eof:
                     break
                 raise EOFError("The last frame has no end")
-            if ended:
+            if self._frame.eof:
                 self._frame = zstandard.ZstdDecompressor().decompressobj()
             self._ready = io.BytesIO(self._frame.decompress(data))
         return count
@@ -97,15 +96,17 @@ def _only_table(names: Sequence[str]) -> str:
 
 
 def _unpacked(file: io.BufferedReader, name: str) -> Any:
+    """A stream of the table's bytes. Each compression is known by how the file begins."""
     if re.search(r"\.tar(\.\w+)?$", name.lower()):
         tar = tarfile.TarFile.open(fileobj=file)
         return tar.extractfile(_only_table([each.name for each in tar if each.isfile()]))
     if (head := file.peek()).startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(file)
         return archive.open(_only_table(archive.namelist()))
-    streams: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-    streams[b"\x28\xb5\x2f\xfd"] = _Zstandard
-    return next((stream(file) for start, stream in streams.items() if head.startswith(start)), file)
+    if head.startswith(b"\x28\xb5\x2f\xfd"):
+        return _Zstandard(file)
+    streams = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+    return next((kind.open(file) for mark, kind in streams.items() if head.startswith(mark)), file)
 
 
 def text_blocks(path: str | Path) -> Generator[list[str], None, None]:
@@ -318,7 +319,7 @@ class Table:
         )
         return next((each[1] for each in found if each), "")
 
-    def chunks(self, wanted: Collection[Column], spare: int = 0) -> Iterator[list[Column]]:
+    def chunks(self, wanted: Collection[Column], spare: int = 0) -> Iterator[Chunk]:
         """These columns of the preview, for one stretch of rows after another.
 
         Args:
@@ -339,18 +340,19 @@ class Table:
             raise FileFormatError(f"Line {last.line} has {counts}. The file looks truncated.")
         yield from self._parse(lines, wanted, spare)
 
-    def read(self, wanted: Collection[Column], spare: int = 0) -> list[Column]:
-        """The same columns whole, in a quarter of the memory that Python's strings take."""
+    def read(self, groups: Sequence[Collection[Column]], spare: int = 0) -> list[list[Column]]:
+        """Groups of them whole, in a quarter of the memory that Python's strings take."""
         text, numbers = np.dtypes.StringDType(), [np.empty(0, int)]
-        parts: list[list[Array]] = [[np.empty(0, text)] for _ in wanted]
-        for chunk in self.chunks(wanted, spare):
+        parts: dict[Column, list[Array]] = {c: [np.empty(0, text)] for g in groups for c in g}
+        for chunk in self.chunks(parts, spare):
             numbers.append(chunk[0].lines)
-            for part, column in zip(parts, chunk, strict=True):
+            for part, column in zip(parts.values(), chunk, strict=True):
                 part.append(column.cells.astype(text))
+        cells = {each: np.concatenate(parts.pop(each)) for each in list(parts)}
         lines = np.concatenate(numbers)
-        return [replace(each, cells=np.concatenate(parts.pop(0)), lines=lines) for each in wanted]
+        return [[replace(c, cells=cells[c], lines=lines) for c in group] for group in groups]
 
-    def _parse(self, lines: list[str], wanted: Collection[Column], spare: int) -> Iterator[Any]:
+    def _parse(self, lines: list[str], wanted: Collection[Column], spare: int) -> Iterator[Chunk]:
         mark, first = self.separator, self._line
         self._line += len(lines)
         starts = {*(cells[0] for cells in self._repeats), *map(plain, self.names[:50])} - {""}

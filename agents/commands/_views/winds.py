@@ -26,11 +26,8 @@ _DRAWN_YEARS = (-2e10, 2e11)  # In seconds since 1970. Matplotlib's calendar end
 def inspect_wind(file: InputFile) -> tuple[str, Figure]:
     """What the file was taken to be, and a picture of its record."""
     wind = RecordedWind.load(file.path, **file.arguments)
-    assert wind.account is not None
-    return _text(wind, wind.account), _picture(wind, wind.account)
-
-
-def _text(wind: RecordedWind, account: WindReport) -> str:
+    account = wind.account
+    assert account is not None
     times, speeds, directions, dated, _ = wind.readings
 
     def reading(index: int) -> str:
@@ -55,7 +52,7 @@ def _text(wind: RecordedWind, account: WindReport) -> str:
         ("", "The record is replayed in full, and a load past the bound ends the certificate."),
         ("Notes", account.remark().removeprefix(account.losses()).strip()),
     ]
-    return listing(f"{wind.name} is a wind record.", rows)
+    return listing(f"{wind.name} is a wind record.", rows), _picture(wind, account)
 
 
 def _bounds() -> dict[float, str]:

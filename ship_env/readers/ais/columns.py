@@ -9,7 +9,7 @@ from ship_env.errors import FileFormatError, show
 from ship_env.readers.ais.request import NEEDED, ROLES, SIZES, Request
 from ship_env.readers.columns import Column, Columns, named, plain, stem, without
 from ship_env.readers.report import Answer, Question
-from ship_env.readers.tables import Table, open_table
+from ship_env.readers.tables import Patterns, open_table
 from ship_env.readers.times import Published, TimeParts, companions, time_parts
 
 MARINE_CADASTRE = Published("MarineCadastre", zone="UTC")
@@ -68,11 +68,8 @@ def provider_of(names: Sequence[str]) -> Published | None:
     return next((each for signs, each in _PROVIDERS.items() if bare.issuperset(signs)), None)
 
 
-def open_ais(
-    path: str | Path, given: Mapping[str, str | None]
-) -> contextlib.AbstractContextManager[Table]:
-    patterns = (re.escape(plain(given.get(role) or "")) or _HINTS[role][1] for role in NEEDED)
-    return open_table(path, list(map(re.compile, patterns)), provider_of)
+def expected_names(given: Mapping[str, str | None]) -> Patterns:
+    return [re.compile(re.escape(plain(given.get(r) or "")) or _HINTS[r][1]) for r in NEEDED]
 
 
 def _matches(columns: Columns, role: str) -> list[Column]:
@@ -84,7 +81,7 @@ def is_ais(path: Path) -> bool:
     """Whether a file's header shows vessels' positions, and not a station's. A pipe is unread."""
     with contextlib.suppress(FileFormatError):
         if path.is_file():
-            with open_ais(path, {}) as table:
+            with open_table(path, expected_names({}), provider_of) as table:
                 columns, names = table.preview, " ".join(map(_bare, table.names))
             placed = _matches(columns, "lon") and _matches(columns, "lat")
             steered = _matches(columns, "course") or _matches(columns, "heading")

@@ -10,10 +10,11 @@ import numpy as np
 
 from ship_env.errors import FileFormatError
 from ship_env.readers.ais import reports, tracks
-from ship_env.readers.ais.columns import open_ais, suggestions
+from ship_env.readers.ais.columns import expected_names, provider_of, suggestions
 from ship_env.readers.ais.request import FLAGS, SIZES, AisReport, Request, Voyages
 from ship_env.readers.ais.tracks import JUMP
 from ship_env.readers.report import Question, asking
+from ship_env.readers.tables import open_table
 
 _TELLING = 10  # Reports, before what they show counts.
 _LARGE = 0.2  # A share of the reports or of the vessels.
@@ -29,7 +30,7 @@ def read_ais(path: str | Path, request: Request) -> tuple[Voyages, bool, AisRepo
     """The tracks, whether their times count from 1970, and how the table was read."""
     report = AisReport()
     with asking(FLAGS):
-        with open_ais(path, request.columns) as table:
+        with open_table(path, expected_names(request.columns), provider_of) as table:
             read = reports.Reports(table, request, report)
         tracker = tracks.TrackBuilder(read.rows, list(read.numbers), request, report)
         _check(read, tracker, request, report)

@@ -97,7 +97,7 @@ def _identify(numbers: dict[str, int], is_mmsi: bool, cell: str) -> tuple[int, i
 
 
 class Reports:
-    """Reads a table.
+    """A table's position reports, which are read as it is made.
 
     Attributes:
         rows: of `REPORT`, in the file's order.

@@ -1,7 +1,7 @@
 """What a user says of an AIS table, and what the reader makes of it. It loads no pandas."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -55,8 +55,8 @@ class Request(TimeArguments):
 
 
 # The command line's flag for each argument.
-FLAGS = {each.name: f"--traffic-{each.name.replace('_', '-')}" for each in fields(Request)}
-FLAGS["window"] = "--window"
+_NAMES = (*Request.__annotations__, *TimeArguments.__annotations__)
+FLAGS = {name: f"--traffic-{name.replace('_', '-')}" for name in _NAMES} | {"window": "--window"}
 
 
 class Voyages(NamedTuple):
@@ -87,6 +87,5 @@ class AisReport(ReadReport):
             self.mended[rule] = self.mended.get(rule, 0) + int(times)
 
     def remark(self) -> str:
-        """What there is to say of the rows."""
         rules = "; ".join(f"{rule}: {count:,}" for rule, count in sorted(self.mended.items()))
         return self._with_notes(self.losses(), rules and f"Filled in or corrected ({rules}).")

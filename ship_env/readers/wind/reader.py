@@ -26,7 +26,6 @@ _INCOMPLETE = ("no time", "no speed", "variable direction", "no direction")
 _NOT_OF_THE_RECORD = ("another station", "another table", "daily or monthly summary")
 # For each choice of `suspect`, the best grade that is left out.
 _LEFT_OUT_FROM = {None: values.SUSPECT, "drop": values.ESTIMATED, "keep": math.inf}
-_Uses = dict[str, list[Column]]
 
 
 def is_wind(path: str | Path) -> bool:
@@ -52,11 +51,9 @@ def _check(given: WindArguments) -> None:
         raise Question("Name both components of the wind.", both)
     if given.east and (given.speed or given.direction or given.direction_unit):
         raise InputError("Name either the wind's speed and direction, or its two components.")
-    station = given.station
-    if station is not None and (
-        isinstance(station, bool) or not np.isscalar(station) or not str(station).strip()
-    ):
-        raise InputError(f"station must be a name or a number, not {show(station)}.")
+    is_name = np.isscalar(given.station) and not isinstance(given.station, bool)
+    if given.station is not None and not (is_name and str(given.station).strip()):
+        raise InputError(f"station must be a name or a number, not {show(given.station)}.")
     if given.suspect is not None:
         check_choice("choice for suspect readings", given.suspect, ("keep", "drop"))
     if given.height is not None:
@@ -90,27 +87,6 @@ def _open(path: str | Path, given: WindArguments) -> tuple[Table, int]:
     return table, elsewhere
 
 
-def _read_columns(table: Table, rules: Rules, given: WindArguments) -> tuple[list[str], _Uses]:
-    """The roles of the wind's two columns and then those of the time's, and the whole columns."""
-    wind = header.wind_columns(table.preview, rules, given)
-    time = header.time_columns(without(table.preview, wind.values()), rules, given)
-    rest = without(table.preview, (wind | time).values())
-    uses = {
-        "time": list(time.values()),
-        "wind": list(wind.values()),
-        "flags": header.flag_columns(rest, list(wind.values()), rules),
-        "kinds": called(rest, rules.kinds),
-        "stations": called(rest, stations.STATION),
-        "labels": called(rest, stations.LABEL),
-        "place": called(rest, "lat|latitude")[:1] + called(rest, "lon|long|longitude")[:1],
-    }
-    read = table.read([each for use in uses.values() for each in use], rules.spare_cells)
-    columns = {use: [read.pop(0) for _ in each] for use, each in uses.items()}
-    if len(place := columns.pop("place")) == 2:
-        columns["labels"].insert(0, stations.places(*place))
-    return [*wind, *time], columns
-
-
 def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindReport]:
     """Every row becomes a reading, or is counted under one cause."""
     _check(given)
@@ -118,20 +94,27 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
     rules = providers.rules_for(table, given)
     report = WindReport(rules.provider, notes=[*rules.notes])
     clock = Clock(report, table.titles, given, rules, series=True)
-    roles, columns = _read_columns(table, rules, given)
-    report.rows, report.remarks = len(columns["time"][0]) + elsewhere, table.remarks
+
+    wind = header.wind_columns(table.preview, rules, given)
+    time = header.time_columns(without(table.preview, wind.values()), rules, given)
+    rest = without(table.preview, (wind | time).values())
+    used = [[*time.values()], [*wind.values()], header.flag_columns(rest, [*wind.values()], rules)]
+    used += [called(rest, each) for each in (rules.kinds, stations.LABEL, stations.STATION)]
+    place = called(rest, "lat|latitude")[:1] + called(rest, "lon|long|longitude")[:1]
+    *used, labels, names, place = table.read([*used, place], rules.spare_cells)
+    labels = [stations.places(*place), *labels] if len(place) == 2 else labels
+    report.rows, report.remarks = len(used[0][0]) + elsewhere, table.remarks
     report.count("another table", elsewhere)
 
-    rows, names = None, columns["stations"]
     if given.station is None or plain(str(given.station)) == plain(rules.station or ""):
-        report.station = stations.only_station(names) or rules.station
+        rows, report.station = None, stations.only_station(names) or rules.station
     else:
-        rows, report.station = stations.rows_of(given.station, names, columns["labels"])
-    if (rows := stations.at_height(rows, given.height, columns["labels"])) is not None:
+        rows, report.station = stations.rows_of(given.station, names, labels)
+    if (rows := stations.at_height(rows, given.height, labels)) is not None:
         report.count("another station", int((~rows).sum()))
-        columns = {use: [column[rows] for column in each] for use, each in columns.items()}
-    timing, pair, flags, kinds, _, labels = columns.values()
-    parts = dict(zip(roles[2:], timing, strict=True))
+        *used, labels = ([column[rows] for column in each] for each in (*used, labels))
+    timing, pair, flags, kinds = used
+    parts = dict(zip(time, timing, strict=True))
     times = clock.parse(parts)
     if str(given.station).lower() != "all":
         stations.check_labels(labels, times.seconds)
@@ -139,8 +122,8 @@ def read_wind(path: str | Path, given: WindArguments) -> tuple[Readings, WindRep
     reader = values.WindValues(table, rules, given, report, np.zeros(len(pair[0])))
     for column in flags:
         reader.read_flags(column, pair)
-    if "east" in roles:
-        (speeds, directions), variable = reader.components(*pair), np.zeros(len(pair[0]), bool)
+    if "east" in wind:
+        speeds, directions, variable = *reader.from_components(*pair), np.zeros(len(pair[0]), bool)
     else:
         speeds = reader.speeds("speed", pair[0])
         directions, variable = reader.directions(pair[1])

@@ -72,6 +72,5 @@ class WindReport(ReadReport):
     suspect: int = 0
 
     def remark(self) -> str:
-        """What there is to say of the rows, which may be nothing."""
         kept = self.suspect and f"Suspect readings that were kept: {self.suspect:,}."
         return self._with_notes(self.left_out and self.losses(), kept)

@@ -221,8 +221,7 @@ class WindValues:
         answers = either("unit", ("m/s", "knots", "km/h", "mph", "0.1 m/s"))
         raise Question(f"The unit of {name} cannot be told. {doubt}".strip(), *answers)
 
-    def components(self, east: Column, north: Column) -> tuple[Floats, Floats]:
-        """The speeds and the directions."""
+    def from_components(self, east: Column, north: Column) -> tuple[Floats, Floats]:
         u, v = self.speeds("east", east), self.speeds("north", north)
         speeds, problem = np.hypot(u, v), f"and its partner make over {_STRONGEST:g} m/s."
         self._check(east, speeds > _STRONGEST, problem)

@@ -25,7 +25,7 @@ HEADER = "Ship,Knots,Course\n"
 def read(saved):
     def read(content, name="table"):
         with open_table(saved(content, name), *EXPECTED) as table:
-            return table, *table.read(table.preview[::2])
+            return table, *table.read([table.preview[::2]])[0]
 
     return read
 
