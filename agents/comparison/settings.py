@@ -19,7 +19,7 @@ from ship_env.tasks.wind import WIND
 
 from ..conditions.inputs import Input, content_digest
 from ..conditions.worlds import Condition, World
-from ..policies.learners import Shipped
+from ..policies.learners import SHIPPED
 from ..policies.loading import DESIGNED, UNSTATED, Policy
 from ..policies.modifiers import unmodified
 from ..policies.sb3_models import Sb3Model
@@ -254,7 +254,7 @@ def _migrate(run: dict[str, Any]) -> None:
         sources = {each["policy"]: each["source"] or "" for each in run["sources"]}
         for policy in settings["policies"]:  # Every agent of those releases had the features.
             source = unmodified(sources.get(policy["name"], ""))
-            policy["help"] = DESIGNED if Shipped.named(source) or source.endswith(".npz") else ""
+            policy["help"] = DESIGNED * bool(SHIPPED.fullmatch(source) or source.endswith(".npz"))
         run["notes"] += [_OLDER_RULES] * has_vessels(settings)
     for each in (*settings["conditions"], *run["failures"]):
         each.setdefault("beaufort", None)

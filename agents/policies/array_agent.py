@@ -1,6 +1,6 @@
 """A trained policy as plain arrays, which runs without torch and loads without pickles."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,12 +18,8 @@ from ..curves import Curve
 from .features import FeatureSet, Trail, layout_with_size, to_thrust
 
 FORMAT = 3  # Version 2 has no raw agents. Version 1 has only the basic features, and no task.
-_KIND = "agent"
+_IN_HEADER = ("squash", "hold", "shielded", "recipe", "results", "task")
 _THE_FEATURES: Any = None
-_SQUASHES: dict[str, Callable[[Array], Array]] = {
-    "clip": lambda x: x.clip(-1.0, 1.0),
-    "tanh": np.tanh,
-}
 
 
 @dataclass(frozen=True)
@@ -82,14 +78,16 @@ class ArrayAgent:
 
     def __post_init__(self) -> None:
         whole("hold", self.hold)
-        check_keys("squash", [self.squash], _SQUASHES)
+        check_keys("squash", [self.squash], ("clip", "tanh"))
         if not isinstance(self.features, FeatureSet | RawObservation):
             raise InputError(f"features must be a FeatureSet, not {show(self.features)}.")
         if not isinstance(self.task, str):
             raise InputError(f"task must be a task's name, not {show(self.task)}.")
         for name in ("mean", "deviation"):
-            if getattr(self, name) is None and not self.raw:
-                object.__setattr__(self, name, getattr(self.features, name))
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, getattr(self.features, name, None))
+        for name, kind in (("shielded", bool), ("recipe", dict), ("results", dict)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
         width = self.features.size
         finite_array("mean", self.mean, (width,))
         positive("The least deviation", finite_array("deviation", self.deviation, (width,)).min())
@@ -139,21 +137,18 @@ class ArrayAgent:
             raise InputError(f"An observation must be finite, not {show(observations)}.")
         return rows
 
-    def _network(self, inputs: Array, clip: float = np.inf) -> Array:
-        # In float32, the order of a product's sums would show in the action, and that order
-        # depends on the processor and the number of rows.
-        values = ((inputs.astype(np.float64) - self.mean) / self.deviation).clip(-clip, clip)
-        for index, (weight, bias) in enumerate(self.layers):
-            values = (np.maximum(values, 0.0) if index else values) @ weight + bias
-        return values
-
     def _actions(self, rows: Array, wear: Array | None = None) -> Array:
         if isinstance(self.features, RawObservation):
-            thrusts = self._network(rows, self.features.CLIP)
+            inputs, most = rows, self.features.CLIP
         else:
-            outputs = self._network(self.features.of(rows, wear))
-            thrusts = to_thrust(rows, outputs)
-        return _SQUASHES[self.squash](thrusts).astype(np.float32)
+            inputs, most = self.features.of(rows, wear), np.inf
+        # In float32, the order of a product's sums would show in the action, and that order
+        # depends on the processor and the number of rows.
+        values = ((inputs.astype(np.float64) - self.mean) / self.deviation).clip(-most, most)
+        for index, (weight, bias) in enumerate(self.layers):
+            values = (np.maximum(values, 0.0) if index else values) @ weight + bias
+        thrusts = values if self.raw else to_thrust(rows, values)
+        return (np.tanh(thrusts) if self.squash == "tanh" else thrusts.clip(-1.0, 1.0)).astype("f4")
 
     def act(self, observations: Array) -> Array:
         """The float32 action for one observation, or for each row of many, without holding."""
@@ -163,18 +158,6 @@ class ArrayAgent:
                 "This agent remembers where it has been. Call predict(), and pass its state on."
             )
         return self._actions(rows).reshape(*np.shape(observations)[:-1], 3)
-
-    def _decide(
-        self, observation: Array, due: Any, memory: Sequence[Array], starts: Any
-    ) -> tuple[Array, ...]:
-        """The action and the new memory. That of a ship that is not `due` stays as it was."""
-        if not self.features.remembers:
-            return (self.act(observation),)
-        rows = self._rows(observation)
-        trail = Trail.copied(memory, len(rows)) if memory else Trail.blank(len(rows))
-        trail.counts[np.broadcast_to(np.ravel(starts), len(rows))] = 0
-        wear = trail.follow(rows, np.broadcast_to(np.ravel(due), len(rows)))
-        return self._actions(rows, wear).reshape(*np.shape(observation)[:-1], 3), *trail
 
     def predict(
         self,
@@ -188,55 +171,38 @@ class ArrayAgent:
         With no `state`, or where `episode_start` is true, it forgets and chooses afresh. It always
         gives the policy's mean action, whatever `deterministic` says.
         """
-        if state is None:
-            action, *memory = self._decide(observation, True, (), False)
-            return action.copy(), (action, np.full(action.shape[:-1], self.hold - 1), *memory)
-        action, steps_left, *memory = state
+        action, steps_left, *memory = state or (np.zeros(3, np.float32), np.array(0))
         starts = np.zeros(np.shape(steps_left), bool)
-        if episode_start is not None:
+        if state and episode_start is not None:
             starts = np.reshape(episode_start, starts.shape).astype(bool)
-        due = starts | (steps_left == 0)
-        if due.any():
-            chosen, *memory = self._decide(observation, due, memory, starts)
+        if (due := starts | (steps_left == 0)).any():
+            if self.features.remembers:
+                rows = self._rows(observation)
+                trail = Trail.copied(memory, len(rows)) if memory else Trail.blank(len(rows))
+                trail.counts[np.full(len(rows), starts)] = 0
+                chosen, memory = self._actions(rows, trail.follow(rows, due)), list(trail)
+                chosen = chosen.reshape(*np.shape(observation)[:-1], 3)
+            else:
+                chosen = self.act(observation)
             action = np.where(due[..., None], chosen, action)
-            steps_left = np.where(due, self.hold, steps_left)
+            steps_left = np.where(due, np.full(chosen.shape[:-1], self.hold), steps_left)
         return action.copy(), (action, steps_left - 1, *memory)
 
     def save(self, path: str | Path) -> None:
         arrays = {"mean": self.mean, "deviation": self.deviation}
         for index, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight{index}": weight, f"bias{index}": bias}
-        header = {
-            "layers": len(self.layers),
-            "squash": self.squash,
-            "hold": self.hold,
-            "shielded": self.shielded,
-            "recipe": dict(self.recipe),
-            "results": dict(self.results),
-            "raw": bool(self.raw),
-            "features": asdict(self.features),
-            "task": self.task,
-        }
-        write_archive(path, _KIND, FORMAT, header, arrays)
+        header = {name: getattr(self, name) for name in _IN_HEADER}
+        header.update(layers=len(self.layers), raw=bool(self.raw), features=asdict(self.features))
+        write_archive(path, "agent", FORMAT, header, arrays)
 
     @classmethod
     def load(cls, path: str | Path) -> "ArrayAgent":
-        with open_archive(path, _KIND, FORMAT) as (header, arrays):
-            layers = tuple(
-                (arrays[f"weight{index}"], arrays[f"bias{index}"])
-                for index in range(header["layers"])
-            )
+        with open_archive(path, "agent", FORMAT) as (header, arrays):
             if header["format"] == 1:
                 header |= {"features": {}, "task": WIND.name}
-            return cls(
-                layers,
-                arrays["mean"],
-                arrays["deviation"],
-                header["squash"],
-                header["hold"],
-                bool(header["shielded"]),
-                dict(header["recipe"]),
-                dict(header["results"]),
-                (RawObservation if header.get("raw") else FeatureSet)(**header["features"]),
-                header["task"],
-            )
+            layers = ((arrays[f"weight{i}"], arrays[f"bias{i}"]) for i in range(header["layers"]))
+            fields = {name: header[name] for name in _IN_HEADER}
+            kind = RawObservation if header.get("raw") else FeatureSet
+            fields["features"] = kind(**header["features"])
+            return cls(tuple(layers), arrays["mean"], arrays["deviation"], **fields)

@@ -93,13 +93,7 @@ class Baseline(Driver):
         from robust_planner import CertifiedBaseline
 
         reach = RAY_RANGE * env.unwrapped.ship.scale if self.sensing else None
-        return CertifiedBaseline(
-            env,
-            sensor_range=reach,
-            ignore_tube=self.ignore_tube,
-            refine=self.refine,
-            radar=self.radar,
-        )
+        return CertifiedBaseline(env, reach, self.ignore_tube, refine=self.refine, radar=self.radar)
 
     def begin(self, env: Any, seed: int) -> Act:
         return lambda observation: env.baseline_action()
@@ -200,12 +194,11 @@ def without_state(answer: Any) -> Any:
 def predictor(policy: Any) -> Callable[[Array], Any]:
     """Calls `predict` with those of SB3's keywords that it names, and carries its state along."""
     keywords = {"state": None, "episode_start": np.ones(1, bool), "deterministic": True}
-    accepted: Any = ()
+    names = []
     with contextlib.suppress(ValueError):  # A compiled function may have no signature.
         accepted = inspect.signature(policy.predict).parameters
-    if any(accepted[name].kind is inspect.Parameter.VAR_KEYWORD for name in accepted):
-        accepted = keywords
-    names = [name for name in keywords if name in accepted]
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+        names = [name for name in keywords if takes_any or name in accepted]
 
     def act(observation: Array) -> Any:
         answer = policy.predict(observation, **{name: keywords[name] for name in names})

@@ -4,8 +4,8 @@ The ship is symmetric about its keel, so a network sees every situation with the
 mirrored if need be. Its output is the thrust beyond what cancels the last wind load.
 
 Every agent takes the basic features of `features_of`. A `FeatureSet` adds groups for a task. Each
-group's `_fill_` kernel lists its values, and writes them into rows of zeros. It reads the `basic`
-features, which begin with the mirrored observation. Lengths and speeds are the default ship's.
+group's `_fill_` kernel lists its values, and writes them over zeros from the column `start` on. It
+reads the basic ones, which begin with the mirrored observation. Lengths are the default ship's.
 
 Stored agents depend on every figure here: a change needs a new format in `array_agent`.
 """
@@ -21,7 +21,7 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.errors import InputError, check_keys, show, whole
-from ship_env.kernels.compiled import formula, kernel
+from ship_env.kernels.compiled import formula, kernel, store
 from ship_env.physics.ship import SUPPLY_VESSEL
 from ship_env.simulation.observation import (
     CONDITION_READINGS,
@@ -50,17 +50,11 @@ _FIRST_COURSE_RAY = _FIRST_GOAL_RAY + _GOAL_RAYS
 _FIRST_SUMMARY = _FIRST_COURSE_RAY + _COURSE_RAYS
 
 # Each feature's mean and standard deviation, rounded from a training run in gusty wind.
-_STATISTICS = [
-    *zip(
-        (0.6, 0.45, 0.4, 0.55, 0.35, 0.0, 0.0, 0.15, 0.0, 0.0, 0.0, 0.0, 0.0),
-        (0.55, 0.3, 0.2, 0.45, 0.3, 0.7, 0.7, 0.2, 0.12, 0.3, 0.05, 0.3, 0.12),
-        strict=True,
-    ),
-    *[(0.12, 0.15)] * (RAYS + _GOAL_RAYS),
-    *[(0.04, 0.07)] * _COURSE_RAYS,
-    *((0.35, 0.25), (0.2, 0.3), (0.0, 0.2), (0.0, 0.3), (0.4, 0.17)),
-]
-MEAN, DEVIATION = np.array(_STATISTICS, np.float32).T.copy()
+_OWN_MEAN = (0.6, 0.45, 0.4, 0.55, 0.35, 0.0, 0.0, 0.15, 0.0, 0.0, 0.0, 0.0, 0.0)
+_OWN_DEVIATION = (0.55, 0.3, 0.2, 0.45, 0.3, 0.7, 0.7, 0.2, 0.12, 0.3, 0.05, 0.3, 0.12)
+_RUNS = [1] * _FIRST_RAY + [RAYS + _GOAL_RAYS, _COURSE_RAYS] + [1] * 5  # The rays share theirs.
+MEAN = np.array([*_OWN_MEAN, 0.12, 0.04, 0.35, 0.2, 0.0, 0.0, 0.4], "f4").repeat(_RUNS)
+DEVIATION = np.array([*_OWN_DEVIATION, 0.15, 0.07, 0.25, 0.3, 0.2, 0.3, 0.17], "f4").repeat(_RUNS)
 FEATURE_SIZE = len(MEAN)
 _GROUP_SIZES = {"hull": 23, "berth": 12, "trail": 22, "vessels": 1, "thrust": 3}
 _GROUP_SIZES["conditions"] = CONDITION_READINGS
@@ -112,7 +106,7 @@ class FeatureSet:
                 "those features."
             )
 
-    @property
+    @functools.cached_property
     def columns(self) -> dict[str, slice]:
         """Where the basic features and each group lie in a row."""
         columns = {"basic": slice(0, end := FEATURE_SIZE)}
@@ -121,7 +115,7 @@ class FeatureSet:
             columns[name] = slice(end, end := end + size)
         return columns
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return max(each.stop for each in self.columns.values())
 
@@ -151,30 +145,32 @@ class FeatureSet:
 
     def of(self, observations: Array, wear: Array | None = None) -> Array:
         """float32 (ships, size). A set that remembers needs the `wear` from `Trail.follow`."""
-        parts = [basic := features_of(observations)]
-        for name, columns in list(self.columns.items())[1:]:
-            parts.append(part := np.zeros((len(basic), columns.stop - columns.start), "f4"))
-            if name == "hull":
-                _fill_hull(basic, part)
-            elif name == "berth":
-                _fill_berth(basic, part)
-            elif name == "trail":
+        if np.ndim(observations) != 2 or np.shape(observations)[1] < _LAYOUT.size:
+            shape = np.shape(observations)
+            raise InputError(f"Features need shape (ships, 45 or more), not {shape}.")
+        seen = np.ascontiguousarray(observations, np.float32)
+        _fill_basic(seen, features := np.zeros((len(seen), self.size), np.float32))
+        for name in self.groups:
+            columns, is_mirrored = self.columns[name], seen[:, _GOAL_TO_PORT, None] < 0
+            if name == "trail":
                 assert wear is not None
-                is_mirrored = observations[:, [_GOAL_TO_PORT]] < 0
                 wear = np.where(is_mirrored, wear[:, _MIRRORED_RAYS], wear)
-                _fill_trail(basic, np.ascontiguousarray(wear, np.float32), part)
+                _fill_trail(features, columns.start, np.ascontiguousarray(wear, np.float32))
             elif name == "vessels":
-                _fill_vessels(np.ascontiguousarray(observations, np.float32), self.vessels, part)
+                _fill_vessels(features, columns.start, seen, self.vessels)
+            elif name == "thrust":
+                layout: Any = layout_with_size(seen.shape[1])
+                beyond_wind = seen[:, layout.thrust] + seen[:, WIND_LOAD]
+                features[:, columns] = beyond_wind * mirror_signs(seen)
             elif name == "conditions":
-                is_mirrored = observations[:, [_GOAL_TO_PORT]] < 0
-                part[:] = observations[:, -CONDITION_READINGS:]
-                part *= np.where(is_mirrored, _CONDITION_SIGNS, 1)
+                signs = np.where(is_mirrored, _CONDITION_SIGNS, 1)
+                features[:, columns] = seen[:, -CONDITION_READINGS:] * signs
             else:
-                layout = layout_with_size(observations.shape[1])
-                assert layout is not None
-                beyond_wind = observations[:, layout.thrust] + observations[:, layout.wind_load]
-                part[:] = beyond_wind * mirror_signs(observations)
-        return np.concatenate(parts, axis=1) if self.groups else basic
+                (_fill_hull if name == "hull" else _fill_berth)(features, columns.start)
+        return features
+
+
+_BASIC = FeatureSet()
 
 
 def features_of(observations: Array) -> Array:
@@ -189,11 +185,7 @@ def features_of(observations: Array) -> Array:
     | 70 | The heading error in radians, fading with the distance to the goal |
     | 71 | The highest reading |
     """
-    if np.ndim(observations) != 2 or np.shape(observations)[1] < _LAYOUT.size:
-        raise InputError(f"Features need shape (ships, 45 or more), not {np.shape(observations)}.")
-    features = np.empty((len(observations), FEATURE_SIZE), np.float32)
-    _fill_basic(np.ascontiguousarray(observations, np.float32), features)
-    return features
+    return _BASIC.of(observations)
 
 
 def mirror_signs(observations: Array) -> Array:
@@ -257,15 +249,9 @@ def _fill_basic(observations: Array, features: Array) -> None:
         _fan(rays, math.atan2(to_port, ahead), 1.0, row[_FIRST_GOAL_RAY:_FIRST_COURSE_RAY])
         _fan(rays, math.atan2(sway, surge), speed, row[_FIRST_COURSE_RAY:_FIRST_SUMMARY])
         nearness = 1 - math.sqrt(near_ahead**2 + near_to_port**2)
-        summary = (
-            speed,
-            surge * ahead + sway * to_port,
-            sway * ahead - surge * to_port,
-            math.atan2(goal_sin, goal_cos) * nearness,
-            highest,
-        )
-        for i in range(len(summary)):
-            row[_FIRST_SUMMARY + i] = summary[i]
+        towards, across = surge * ahead + sway * to_port, sway * ahead - surge * to_port
+        error = math.atan2(goal_sin, goal_cos) * nearness
+        store(row[_FIRST_SUMMARY:], (speed, towards, across, error, highest))
 
 
 # Our choices for the group "hull". The rays abeam are many and meet the hull's side close together.
@@ -286,7 +272,7 @@ def _bank(seen: Array, forwards: int, backwards: int) -> float:
 
 
 @kernel
-def _fill_hull(basic: Array, features: Array) -> None:
+def _fill_hull(features: Array, start: int) -> None:
     """The last metres between the hull and the land.
 
     | Index | Meaning |
@@ -298,8 +284,8 @@ def _fill_hull(basic: Array, features: Array) -> None:
     | 20, 21 | The middle of the water within 80 m, ahead and to port: a half at 15 m |
     | 22 | The room to turn on the spot, which is negative where there is none: a half at 15 m |
     """
-    for index in range(len(basic)):
-        seen, row = basic[index], features[index]
+    for index in range(len(features)):
+        seen, row = features[index], features[index, start:]
         u, v, r = decode_velocity(_LAYOUT, seen)
         middle_x, middle_y, least = 0.0, 0.0, math.inf
         for ray in range(RAYS):
@@ -316,8 +302,7 @@ def _fill_hull(basic: Array, features: Array) -> None:
             if abs(y) < _LANE and abs(x) > _HALF_KEEL:
                 lane = 16 + (x < 0)
                 row[lane] = max(row[lane], _LANE_NEAR / (_LANE_NEAR + gap))
-        for side in range(2):
-            row[18 + side] = _bank(seen, _BANK_RAYS[side][0], _BANK_RAYS[side][1])
+        row[18], row[19] = _bank(seen, *_BANK_RAYS[0]), _bank(seen, *_BANK_RAYS[1])
         row[20], row[21] = _soft(middle_x, _ROOMY), _soft(middle_y, _ROOMY)
         row[22] = _soft(least - _HALF_KEEL - _RADIUS, _ROOMY)
 
@@ -326,7 +311,7 @@ _FINE, _COARSE = math.sin(math.radians(5)), math.sin(math.radians(30))
 
 
 @kernel
-def _fill_berth(basic: Array, features: Array) -> None:
+def _fill_berth(features: Array, start: int) -> None:
     """The last metres and degrees to the goal. Each value is within ±1.
 
     | Index | Meaning |
@@ -340,28 +325,18 @@ def _fill_berth(basic: Array, features: Array) -> None:
 
     2 to 8 fade with the distance to the goal, to a half at 150 m.
     """
-    for index in range(len(basic)):
-        seen = basic[index]
+    for index in range(len(features)):
+        seen, row = features[index], features[index, start:]
         distance, (cos, sin) = decode_goal_distance(_LAYOUT, seen), seen[_LAYOUT.goal_heading]
         ahead, to_port = seen[_LAYOUT.goal_direction]
         (along, across), (u, v, r) = _position_in_goal_frame(seen), decode_velocity(_LAYOUT, seen)
         close, near = _soft(distance, 5.0), 1 / (1 + (distance / 150.0) ** 2)
-        values = (
-            close * ahead,
-            close * to_port,
-            near * _soft(across, 3.0),
-            near * _soft(across, 25.0),
-            near * _soft(along, 40.0),
-            near * _soft(sin, _FINE),
-            near * _soft(2 * sin * cos, _COARSE),
-            near * cos,
-            near * math.atan2(sin, cos) / math.pi,
-            _soft(u, 0.4),
-            _soft(v, 0.4),
-            _soft(r * _HALF_KEEL, 0.4),
-        )
-        for i in range(len(values)):
-            features[index, i] = values[i]
+        row[0], row[1] = close * ahead, close * to_port
+        row[2], row[3] = near * _soft(across, 3.0), near * _soft(across, 25.0)
+        row[4] = near * _soft(along, 40.0)
+        row[5], row[6] = near * _soft(sin, _FINE), near * _soft(2 * sin * cos, _COARSE)
+        row[7], row[8] = near * cos, near * math.atan2(sin, cos) / math.pi
+        row[9], row[10], row[11] = _soft(u, 0.4), _soft(v, 0.4), _soft(r * _HALF_KEEL, 0.4)
 
 
 _VESSEL_SIGNS = np.array([1, 1, -1, 1, -1, 1, -1, 1, 1], np.float32)
@@ -388,7 +363,7 @@ def _describe_vessel(seen: Array, place: int, side: float, row: Array) -> None:
 
 
 @kernel
-def _fill_vessels(observations: Array, vessels: int, features: Array) -> None:
+def _fill_vessels(features: Array, start: int, observations: Array, vessels: int) -> None:
     """Other ships, and each one's closest point of approach (CPA).
 
     The first value is 1, or -1 where the situation is mirrored. Collisions are the same in a
@@ -404,7 +379,7 @@ def _fill_vessels(observations: Array, vessels: int, features: Array) -> None:
     | 11, 12 | The risk, times the direction in which it will then lie: ahead and to port |
     """
     for index in range(len(observations)):
-        seen, row = observations[index], features[index]
+        seen, row = observations[index], features[index, start:]
         side = row[0] = -1.0 if seen[_GOAL_TO_PORT] < 0 else 1.0
         for place in range(vessels):
             _describe_vessel(seen, place, side, row[1 + place * _PER_VESSEL :])
@@ -438,21 +413,12 @@ class Trail(NamedTuple):
         trail.crumbs[:], trail.counts[:] = arrays
         return trail
 
-    def follow(self, observations: Array, chosen: Array | None = None) -> Array:
+    def follow(self, observations: Array, chosen: Any = True) -> Array:
         """Drop the chosen ships' crumbs, and give the wear of their rays, as (ships, 32)."""
-        chosen = np.ones(len(observations), bool) if chosen is None else np.array(chosen)
-        wear = np.zeros((len(observations), RAYS), np.float32)
+        ships = len(observations)
+        chosen, wear = np.full(ships, chosen, bool), np.zeros((ships, RAYS), np.float32)
         _follow(np.ascontiguousarray(observations, np.float32), chosen, *self, wear)
         return wear
-
-
-@formula
-def _drop(crumbs: Array, count: int, x: float, y: float) -> int:
-    last = (count - 1) % _CRUMBS
-    if count and (x - crumbs[0, last]) ** 2 + (y - crumbs[1, last]) ** 2 < _SPACING**2:
-        return count
-    crumbs[0, count % _CRUMBS], crumbs[1, count % _CRUMBS] = x, y
-    return count + 1
 
 
 @kernel
@@ -462,7 +428,10 @@ def _follow(observations: Array, chosen: Array, crumbs: Array, counts: Array, we
             continue
         seen, own = observations[index], crumbs[index]
         (x, y), (cos, sin) = _position_in_goal_frame(seen), seen[_LAYOUT.goal_heading]
-        counts[index] = _drop(own, counts[index], x, y)
+        last, new = (counts[index] - 1) % _CRUMBS, counts[index] % _CRUMBS
+        if not counts[index] or (x - own[0, last]) ** 2 + (y - own[1, last]) ** 2 >= _SPACING**2:
+            own[0, new], own[1, new] = x, y
+            counts[index] += 1
         for ray in range(RAYS):
             reach = min(_PROBE_SHARE * _depth(seen, ray), _FURTHEST_PROBE)
             probe_x = np.float32(x + reach * (_RAY_COS[ray] * cos + _RAY_SIN[ray] * sin))
@@ -507,7 +476,7 @@ def _describe_ray(seen: Array, ray: int, wear: float, row: Array) -> None:
 
 
 @kernel
-def _fill_trail(basic: Array, wear: Array, features: Array) -> None:
+def _fill_trail(features: Array, start: int, wear: Array) -> None:
     """A breadcrumb memory of where the ship has been, and the ways that are open.
 
     An observation fixes the ship's pose in the goal's frame, so an agent can drop crumbs without a
@@ -525,8 +494,8 @@ def _fill_trail(basic: Array, wear: Array, features: Array) -> None:
     | 20 | By how much the first ranks higher |
     | 21 | Whether the goal is in sight |
     """
-    for index in range(len(basic)):
-        seen, row = basic[index], features[index]
+    for index in range(len(features)):
+        seen, row = features[index], features[index, start:]
         first = second = 0
         first_rank = second_rank = -math.inf
         for ray in range(RAYS):

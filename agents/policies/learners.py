@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ship_env.errors import check_keys, flag
 from ship_env.simulation.reward import COST_BUDGET
@@ -14,7 +14,7 @@ from ship_env.tasks.wind import WIND
 
 from ..curves import form_name
 from .array_agent import ArrayAgent
-from .drivers import Misfit
+from .drivers import Absent
 
 DESIGNED = ("ppo", "sac", "ppo-lagrangian", "ppo-shielded")
 CONSTRAINED = ("ppo-lagrangian", "ppo-pid", "p3o", "focops", "ppo-saute")  # These keep a budget.
@@ -23,7 +23,8 @@ RAW_LAGRANGIAN = "constrained ppo-lagrangian"
 NO_SUCH_SEED = "It has no such training seed on this task."
 _FOLDER = Path(__file__).with_name("shipped")
 _FORMS = {form_name(t.name, safe): (t.name, safe) for t in BUILT_IN for safe in (False, True)}
-_NAME = re.compile(rf"(?:({'|'.join(_FORMS)})/)?({'|'.join(LEARNERS)})(?:@([^./\\]*))?")
+SHIPPED = re.compile(rf"(?:({'|'.join(_FORMS)})/)?({'|'.join(LEARNERS)})(?:@([^./\\]*))?")
+"""`ppo`, `ppo@2` or `ppo@all`, with any `TASK/` in front. With no seed, it is the best one."""
 
 
 def kind_of(learner: str, constrained: bool) -> str:
@@ -75,46 +76,23 @@ def _paths(form: str, learner: str) -> dict[str, Path]:
     return {p.stem.rpartition("seed")[2]: p for p in sorted(files, key=rank, reverse=True)}
 
 
-class Shipped(NamedTuple):
-    """A name for shipped agents: `ppo`, `ppo@2` or `ppo@all`, each with any `TASK/` in front.
+def shipped_runs(
+    name: re.Match[str], tasks: Sequence[str], constrained: bool
+) -> dict[str, dict[str, ArrayAgent | Absent]]:
+    """By training seed and task, the agents that a `SHIPPED` name stands for."""
+    trained_on, learner, seed = name.groups("")
+    forms = {task: trained_on or form_name(task, constrained) for task in tasks}
+    if seeds := sorted({s for form in forms.values() for s in _paths(form, learner)}, key=int):
+        check_keys(f"training seed of {learner}", [seed or "all"], [*seeds, "all"])
+    chosen = seeds if seeds and seed == "all" else [seed]
+    return {s: {task: _agent(form, learner, s) for task, form in forms.items()} for s in chosen}
 
-    Attributes:
-        trained_on: a task's `form_name`, or "" for whichever task it is run on.
-        seed: a training seed, "all", or "" for the one that did best on validation seeds.
-    """
 
-    trained_on: str
-    learner: str
-    seed: str
-
-    @classmethod
-    def named(cls, text: str) -> "Shipped | None":
-        match = _NAME.fullmatch(text)
-        return cls(*match.groups("")) if match else None
-
-    @property
-    def name(self) -> str:
-        before, after = self.trained_on and f"{self.trained_on}/", self.seed and f"@{self.seed}"
-        return f"{before}{self.learner}{after}"
-
-    def members(self, tasks: Sequence[str], constrained: bool) -> list["Shipped"]:
-        """Itself, or for "all", each training seed that any of these tasks has."""
-        forms = (self.trained_on or form_name(task, constrained) for task in tasks)
-        if seeds := sorted(
-            {seed for form in forms for seed in _paths(form, self.learner)}, key=int
-        ):
-            check_keys(f"training seed of {self.learner}", [self.seed or "all"], [*seeds, "all"])
-        return [self._replace(seed=s) for s in seeds] if seeds and self.seed == "all" else [self]
-
-    def path(self, task: str, constrained: bool) -> Path:
-        """The agent's file, for a run on this task. Raises `Misfit` where there is none."""
-        form = self.trained_on or form_name(task, constrained)
-        if not (paths := _paths(form, self.learner)):
-            tasks = _FORMS.get(form, [task])[0], WIND.name
-            near = (form_name(each, safe) for each in tasks for safe in (False, True))
-            others = [other for other in near if _paths(other, self.learner)][:1]
-            hint = "".join(f" {other}/{self.learner} is that of {other}." for other in others)
-            raise Misfit(f"No {self.learner} agent is shipped for {form}.{hint}")
-        if self.seed and self.seed not in paths:
-            raise Misfit(NO_SUCH_SEED)
-        return paths[self.seed or next(iter(paths))]
+def _agent(form: str, learner: str, seed: str) -> ArrayAgent | Absent:
+    if paths := _paths(form, learner):
+        path = paths.get(seed or next(iter(paths)))
+        return ArrayAgent.load(path) if path else Absent(NO_SUCH_SEED)
+    tasks = _FORMS.get(form, [form])[0], WIND.name
+    near = (form_name(task, safe) for task in tasks for safe in (False, True))
+    hints = (f" {other}/{learner} is that of {other}." for other in near if _paths(other, learner))
+    return Absent(f"No {learner} agent is shipped for {form}.{next(hints, '')}")

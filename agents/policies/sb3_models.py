@@ -22,7 +22,7 @@ from ship_env.tasks.registry import BUILT_IN
 from .drivers import UserCode
 from .features import layout_with_size
 from .serialisation import Pickled
-from .user_code import blame, check_spaces
+from .user_code import blame, checked_size
 
 _NETWORKS = "agents.training.networks", "shipwind.training.networks"
 # Our choice: noise takes an observation less far than this outside its space. Normalising takes
@@ -62,7 +62,6 @@ def from_model(model: Any, raw: bool = False) -> Sb3Model:
     """A model in memory, with the statistics and the hold of the env that it is attached to."""
     saved = io.BytesIO()
     model.save(saved)
-    saved.seek(0)
     network, normalised, hold = _read_network(saved, raw)
     statistics = None if raw else model.get_vec_normalize_env()
     if normalised and statistics is None:
@@ -85,15 +84,6 @@ def from_file(path: Path, statistics: Path | None, raw: bool = False) -> Sb3Mode
     """
     if raw and statistics is not None:
         raise InputError("Give its statistics or +raw, not both.")
-    try:
-        with open_zip(path) as archive:
-            members = set(archive.namelist())
-    except zipfile.BadZipFile:
-        raise FileFormatError(
-            "The file is truncated, or is no SB3 zip or ShipWind agent."
-        ) from None
-    if not {"data", "policy.pth"} <= members:
-        raise FileFormatError("The file is a zip archive, but holds no SB3 model.")
     network, normalised, hold = _read_network(path, raw)
     if normalised is not False and statistics is None:
         statistics = _statistics_beside(path)
@@ -109,51 +99,63 @@ def from_file(path: Path, statistics: Path | None, raw: bool = False) -> Sb3Mode
 def _read_network(file: Path | io.BytesIO, raw: bool) -> tuple[Any, bool | None, int | None]:
     """Any algorithm's network, whether its observations were normalised, and its hold."""
     try:
-        from stable_baselines3.common.save_util import load_from_zip_file
-    except ImportError:
-        raise InputError(
-            "An SB3 file needs stable-baselines3. In a clone, run: pip install '.[train]'"
-        ) from None
-    import torch
-
-    try:
-        # Schedules are pickled functions that often fail to load, and acting needs none.
-        unused = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf"), 0)
-        with warnings.catch_warnings(action="ignore"):
-            data: Any
-            given = unused | _released_classes(file)
-            data, parameters, _ = load_from_zip_file(file, custom_objects=given, device="cpu")
+        data, weights = _unpickled(file)
         observations, actions = data["observation_space"], data["action_space"]
-        check_spaces(observations, actions)
-        layout = layout_with_size(observations.shape[0])
+        layout = layout_with_size(checked_size(observations, actions))
         if (layout is None or observations != layout.space()) and not raw:
             raise InputError(
                 "It was trained with other rays, or behind a wrapper that changes observations. "
                 "Give a function that makes the same change and then calls the model, as "
                 "module:function. If the wrapper only added noise, add +raw to the model's name."
             )
+        import torch
+
         options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
-        kind = data["policy_class"]
         # sb3-contrib's ARS has no optimiser, and so takes no schedule for one.
-        is_ars = any(base.__name__ == "ARSPolicy" for base in kind.__mro__)
+        is_ars = any(base.__name__ == "ARSPolicy" for base in data["policy_class"].__mro__)
         schedule = [] if is_ars else [lambda _: 0.0]
         with torch.random.fork_rng(devices=[]):  # Building a network draws its first weights.
             torch.default_generator.manual_seed(0)
-            network = kind(observations, actions, *schedule, **options)
-        network.load_state_dict(parameters["policy"])
+            network = data["policy_class"](observations, actions, *schedule, **options)
+        network.load_state_dict(weights["policy"])
     except InputError:
         raise
+    except zipfile.BadZipFile:
+        raise FileFormatError("The file is truncated, or is no SB3 zip or agent of ours.") from None
     except Exception as error:
         raise FileFormatError(f"The SB3 model cannot be loaded. {blame(error)}") from error
-    return network, False if raw else _was_normalised(data), _hold_of(data)
+    # SB3 saves the action space with any note on it. Only ShipWindVecEnv counts interventions.
+    is_ours = any("interventions" in episode for episode in data.get("ep_info_buffer") or ())
+    hold = getattr(actions, "shipwind_hold", None if is_ours else 1)
+    hold = None if hold is None else whole("The model's hold", hold)
+    return network, False if raw else _was_normalised(data), hold
 
 
-def _hold_of(data: dict[str, Any]) -> int | None:
-    """SB3 saves the action space whole, with any note that is left on it."""
-    if hasattr(data["action_space"], "shipwind_hold"):
-        return whole("The model's hold", data["action_space"].shipwind_hold)
-    # Only ShipWindVecEnv reports these for an episode.
-    return None if any("interventions" in each for each in data.get("ep_info_buffer") or ()) else 1
+class _Unpickler(pickle.Unpickler):
+    """Earlier releases named our networks under `agents`, which may now be the user's package."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(_NETWORKS[1] if module == _NETWORKS[0] else module, name)
+
+
+def _unpickled(file: Path | io.BytesIO) -> tuple[Any, Any]:
+    """A model's attributes and its weights."""
+    with open_zip(file) as archive:
+        if not {"data", "policy.pth"} <= set(archive.namelist()):
+            raise FileFormatError("The file is a zip archive, but holds no SB3 model.")
+        entries = json.loads(archive.read("data"))
+    try:
+        from stable_baselines3.common.save_util import load_from_zip_file
+    except ImportError:
+        raise InputError("It needs SB3. In a clone, run: pip install '.[train]'") from None
+    # Schedules are pickled functions that often fail to load, and acting needs none.
+    given = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf"), 0)
+    with warnings.catch_warnings(action="ignore"):
+        for key in ("policy_class", "policy_kwargs"):
+            pickled = base64.b64decode(entries.get(key, {}).get(":serialized:", ""))
+            if _NETWORKS[0].encode() in pickled:
+                given[key] = _Unpickler(io.BytesIO(pickled)).load()
+        return load_from_zip_file(file, custom_objects=given, device="cpu")[:2]
 
 
 def _was_normalised(data: dict[str, Any]) -> bool | None:
@@ -175,32 +177,12 @@ def _was_normalised(data: dict[str, Any]) -> bool | None:
     return excess(seen) > noise
 
 
-class _ShipWindUnpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        return super().find_class(_NETWORKS[1] if module == _NETWORKS[0] else module, name)
-
-
-def _released_classes(file: Path | io.BytesIO) -> dict[str, Any]:
-    """A model's entries that name our networks under `agents`, which may be the user's."""
-    with zipfile.ZipFile(file) as archive:
-        entries = json.loads(archive.read("data"))
-    found = {}
-    for key in ("policy_class", "policy_kwargs"):
-        pickled = base64.b64decode(entries.get(key, {}).get(":serialized:", ""))
-        if _NETWORKS[0].encode() in pickled:
-            found[key] = _ShipWindUnpickler(io.BytesIO(pickled)).load()
-    return found
-
-
 def _statistics_beside(path: Path) -> Path | None:
     """Looks under the names that SB3's checkpoints, its docs and RL Zoo use."""
     checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
-    for stem in (checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"):
-        if (candidate := path.with_name(f"{stem}.pkl")).is_file():
-            return candidate
-    ids = (name for task in BUILT_IN for name in (task.id, task.safe_id))
-    in_zoo = (path.with_name(name) / "vecnormalize.pkl" for name in ids)
-    return next((candidate for candidate in in_zoo if candidate.is_file()), None)
+    stems = [checkpoint, f"{path.stem}_vecnormalize", "vecnormalize", "vec_normalize"]
+    stems += [f"{name}/vecnormalize" for task in BUILT_IN for name in (task.id, task.safe_id)]
+    return next(filter(Path.is_file, (path.parent / f"{stem}.pkl" for stem in stems)), None)
 
 
 def _read_statistics(path: Path) -> Any:

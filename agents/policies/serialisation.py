@@ -23,9 +23,7 @@ from ship_env.kernels.cache import FOLDERS
 PRELOADS: dict[str, Callable[[], object]] = {}
 """For each module name that we made up for a user's file, what imports it in another process."""
 
-_LIBRARY_FOLDERS = tuple(
-    f"{each}{os.sep}" for each in (sysconfig.get_path("stdlib"), *FOLDERS.values())
-)
+_LIBRARY_FOLDERS = tuple(f"{f}{os.sep}" for f in (sysconfig.get_path("stdlib"), *FOLDERS.values()))
 _VALUES = (str, bytes, int, float, complex, bool, tuple, type(None), CodeType)
 _CACHED: Any = type(functools.cache(len))
 _CACHES: dict[str, Any] = {}
@@ -41,14 +39,10 @@ def digest(*parts: bytes) -> str:
 @functools.cache
 def product_digest() -> str:
     """A hash of ShipWind's source, which tells apart two checkouts of one version."""
-    parts = []
-    for package, folder in FOLDERS.items():
-        for path in sorted(folder.rglob("*"), key=Path.as_posix):
-            if path.suffix == ".py":
-                parts.append(path.read_bytes().replace(b"\r\n", b"\n"))
-            elif path.suffix == ".npz" and package == "robust_planner":
-                parts.append(path.read_bytes())
-    return digest(*parts)
+    paths = (p for top in FOLDERS.values() for p in sorted(top.rglob("*.py"), key=Path.as_posix))
+    sources = (path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
+    libraries = sorted(FOLDERS["robust_planner"].rglob("*.npz"), key=Path.as_posix)
+    return digest(*sources, *map(Path.read_bytes, libraries))
 
 
 @dataclass(frozen=True)
@@ -59,18 +53,21 @@ class Pickled:
     digest: str
 
     @classmethod
-    def of(cls, value: Any, what: str) -> "Pickled":
-        """By value where that works, and else by reference. `what` names it in an error."""
+    def of(cls, value: Any, what: str, *makers: Any) -> "Pickled":
+        """By value, or else by reference, or else as a call to the first of `makers` that can be.
+
+        `what` names it in an error.
+        """
         with contextlib.suppress(Exception), _own_modules_by_value():
             return cls._pack(value)
         try:
             pickled = cls._pack(value)
         except Exception as error:
+            if left := [maker for maker in makers if maker is not None]:
+                return cls.of(_Call(left[0]), what, *left[1:])
             raise InputError(f"{what} cannot be pickled for the workers: {error}") from error
         preloads = [load for name, load in PRELOADS.items() if name.encode() in pickled.data]
-        return cls(
-            pickle.dumps(Maker(functools.partial(_preload, preloads, pickled.data))), pickled.digest
-        )
+        return cls(pickle.dumps(_Call(_preload, (preloads, pickled.data))), pickled.digest)
 
     @classmethod
     def _pack(cls, value: Any) -> "Pickled":
@@ -85,13 +82,14 @@ class Pickled:
 
 
 @dataclass(frozen=True)
-class Maker:
-    """Anything that can be called without arguments. Unpickling it gives what that makes."""
+class _Call:
+    """Unpickling it gives what the function returns."""
 
-    make: Any
+    function: Any
+    arguments: tuple[Any, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return operator.call, (self.make,)
+        return operator.call, (self.function, *self.arguments)
 
 
 def _preload(preloads: list[Callable[[], object]], data: bytes) -> Any:
@@ -103,35 +101,30 @@ def _preload(preloads: list[Callable[[], object]], data: bytes) -> Any:
 
 def is_library(file: str) -> bool:
     """Whether a source file is installed or is ShipWind's, and so is not the user's own."""
-    is_installed = (
-        f"{os.sep}site-packages{os.sep}" in file or f"{os.sep}dist-packages{os.sep}" in file
-    )
+    is_installed = any(f"{os.sep}{kind}-packages{os.sep}" in file for kind in ("site", "dist"))
     return is_installed or file.startswith(_LIBRARY_FOLDERS)
 
 
 @contextlib.contextmanager
 def _own_modules_by_value() -> Iterator[None]:
-    registered, own = cloudpickle.list_registry_pickle_by_value(), []
-    for name, module in list(sys.modules.items()):
-        attributes = getattr(module, "__dict__", {})
-        file = str(attributes.get("__file__"))
-        is_new = attributes.get("__name__") == name and name not in registered
-        if file.endswith(".py") and is_new and not is_library(file):
-            cloudpickle.register_pickle_by_value(module)
-            own.append(module)
-    try:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            attributes = getattr(module, "__dict__", {})
+            file = str(attributes.get("__file__"))
+            is_new = attributes.get("__name__") == name and name not in registered
+            if file.endswith(".py") and is_new and not is_library(file):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
         yield
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 class _Pickler(cloudpickle.Pickler):
     """Also takes a user's cached functions, and an SB3 model without what it trained on."""
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, _CACHED) and _goes_by_value(value.__module__):
-            return self._reduce_cached(value)
+        if _is_own_cached(value):
+            return _cached, (fingerprint(value), value.__wrapped__, value.cache_parameters())
         base = sys.modules.get("stable_baselines3.common.base_class")
         if base is not None and isinstance(value, base.BaseAlgorithm):
             state = {k: None if k in _FOR_TRAINING else v for k, v in vars(value).items()}
@@ -139,13 +132,10 @@ class _Pickler(cloudpickle.Pickler):
             return object.__new__, (type(value),), state | {"env": value.get_vec_normalize_env()}
         return super().reducer_override(value)
 
-    def _reduce_cached(self, function: Any) -> Any:
-        name = fingerprint(function)
-        return _cached, (name, function.__wrapped__, function.cache_parameters())
 
-
-def _goes_by_value(module: str) -> bool:
-    return module == "__main__" or module in cloudpickle.list_registry_pickle_by_value()
+def _is_own_cached(value: Any) -> bool:
+    by_value = cloudpickle.list_registry_pickle_by_value
+    return isinstance(value, _CACHED) and value.__module__ in {"__main__", *by_value()}
 
 
 def _cached(name: str, function: Any, parameters: dict[str, Any]) -> Any:
@@ -172,9 +162,6 @@ class _RepeatablePickler(_Pickler):
         self.fast = True
         self._seen: dict[int, tuple[int, Any]] = {}
 
-    def _reduce_cached(self, function: Any) -> Any:
-        return tuple, ([function.__wrapped__],)
-
     def persistent_id(self, value: Any) -> Any:
         if isinstance(value, _VALUES):
             return None
@@ -183,6 +170,8 @@ class _RepeatablePickler(_Pickler):
         if id(value) in self._seen:
             return self._seen[id(value)][0]
         self._seen[id(value)] = len(self._seen), value
+        if _is_own_cached(value):
+            return (value.__wrapped__,)
         if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):
             return (value.detach().cpu().double().numpy(),)
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):

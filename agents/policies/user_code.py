@@ -16,9 +16,9 @@ from ship_env.env import action_space
 from ship_env.errors import InputError, show, unknown
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 
-from .drivers import Act, Driver
+from .drivers import Act, Driver, UserCode, UserDriver
 from .importing import import_own
-from .serialisation import digest, is_library
+from .serialisation import Pickled, digest, is_library
 
 
 def check_name(what: str, name: Any) -> None:
@@ -60,41 +60,41 @@ def instantiate(value: Any) -> Any:
         return value() if isinstance(value, type) or takes_nothing else value
 
 
-def check_spaces(observations: Any, actions: Any) -> None:
-    """Refuse a policy that declares spaces which no task has. None declares nothing."""
-    shortest = (DEFAULT_LAYOUT.size,)
-    if isinstance(observations, gym.Space) and not (
-        len(shape := observations.shape or ()) == 1 and shape >= shortest
-    ):
+def checked_size(observations: Any, actions: Any) -> int | None:
+    """That of the observations, if they are a space. Spaces which no task has are refused."""
+    shape = observations.shape or () if isinstance(observations, gym.Space) else None
+    if shape is not None and not (len(shape) == 1 and shape[0] >= DEFAULT_LAYOUT.size):
         raise InputError(
             f"It takes observations of shape {observations.shape}, and ShipWind-v0 gives "
-            f"{shortest}. Was it trained on another env, or behind a wrapper?"
+            f"({DEFAULT_LAYOUT.size},). Was it trained on another env, or behind a wrapper?"
         )
-    ours = action_space()
-    is_box = isinstance(actions, gym.spaces.Box)
-    is_ours = is_box and np.array_equal([actions.low, actions.high], [ours.low, ours.high])
-    if isinstance(actions, gym.Space) and not is_ours:
+    ours, bounds = action_space(), [getattr(actions, side, 0) for side in ("low", "high")]
+    if isinstance(actions, gym.Space) and not np.array_equal(bounds, [ours.low, ours.high]):
         raise InputError(f"It gives actions in {show(actions)}, and ShipWind-v0 takes {ours}.")
+    return shape[0] if shape else None
 
 
-def check_policy(policy: Any) -> None:
+def as_driver(policy: Any, maker: Any, reload: Any) -> UserCode | UserDriver:
+    """Checked and pickled. If it cannot be, a worker calls a driver's `maker`, or else `reload`."""
     if isinstance(policy, gym.Env):
         raise InputError(
             "An env or wrapper steers only its own ship. For the baseline, give 'baseline'. For a "
             "wrapper of your own, write a shipwind.Driver."
         )
-    if isinstance(policy, Driver):
+    if isinstance(policy, Driver):  # Its wrappers may give it any spaces.
         if type(policy).begin is Driver.begin and "begin" not in vars(policy):
             raise InputError("A Driver needs begin(env, seed), which returns act(observation).")
         if not _is_one_line(policy.sees):
             raise InputError(f"sees must be printable text on one line, not {show(policy.sees)}.")
-        return  # Its wrappers may give it any spaces.
+        maker = None if maker is policy else maker
+        return UserDriver(Pickled.of(policy, "It", maker, reload), policy.sees)
     if not callable(getattr(policy, "predict", policy)):
         raise InputError(
             "A policy must be a name, a path, a function, an object with predict() or a subclass "
             f"of shipwind.Driver, not {show(policy)}."
         )
-    check_spaces(getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
+    spaces = (getattr(policy, name, None) for name in ("observation_space", "action_space"))
+    return UserCode(reads=checked_size(*spaces), pickled=Pickled.of(policy, "It", reload))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class _Translator:
         self._episodes = np.zeros(self._bridge.size, int)
         self._seen: Array | None = None
 
-    def features(self, observations: Array, chosen: Array | None = None) -> Array:
+    def features(self, observations: Array, chosen: Any = True) -> Array:
         """As seen in the episodes that `observe` last knew of."""
         wear = self._trail and self._trail.follow(observations, chosen)
         return (self._features.of(observations, wear) - self._mean) / self._deviation

@@ -35,7 +35,6 @@ from .parts.control import DisturbanceObserver
 from .parts.guidance import Follower, FollowingRival
 from .parts.qp import Qp
 from .parts.radar import MAP_AND_RADAR, Radar
-from .parts.velocity_obstacles import passing_for
 from .settings import setting
 
 # Our choices.
@@ -93,14 +92,7 @@ class Cbf(FollowingRival):
 
     def begin(self, env: Any, seed: int) -> Act:
         world = env.unwrapped
-        settings = self.on(world.task, bool(world.scenario.traffic))
-        follower = Follower(world, settings)
-
-        def follow(observation: Array) -> Array:
-            state, load = follower.sense(observation)
-            return follower.action(state, follower.command(state), load)
-
-        return follow
+        return Follower(self.on(world.task, bool(world.scenario.traffic)), world)
 
 
 class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs):
@@ -122,32 +114,29 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
                 "BarrierFilter must judge every time step, so its env cannot have a hold. Repeat "
                 "actions outside it, as +hold8 does."
             )
-        ship = self._world.ship
-        settings, root = (settings or Cbf()).on(self._world.task), math.sqrt(ship.scale)
-        surge, sway, yaw = ship.thrust_limits
+        self._settings, self._radar = (settings or Cbf()).on(self._world.task), Radar(self._world)
+        self._begin()
+
+    def _begin(self) -> None:
+        settings, ship, root = self._settings, self._world.ship, math.sqrt(self._world.ship.scale)
+        self.interventions = self.solver_failures = 0
+        self._observer = DisturbanceObserver(self._world, settings)
+        wind_bound = self._world.bridge.episode_settings().wind_bound
         self._limits = FilterLimits(
             ship.half_keel,
             ship.radius,
-            thrust=(surge, sway, yaw),
-            gust=(0.0, 0.0, 0.0),
+            ship.thrust_limits,
+            gust=tuple(settings.doubt * each for each in wind_bound),
             rate=1 / max(settings.barrier_time * root, ship.time_step),
             braking=float(settings.braking),
             margin=settings.margin * ship.scale,
             vessel_rate=1 / max(settings.vessel_time * root, ship.time_step),
             horizon=settings.horizon * root,
+            passing=ship.radius + settings.passing * ship.scale,
+            keep_right=float(settings.keep_right),
         )
-        self._passing = passing_for(ship, settings.passing, settings.keep_right)
         surge, sway, _ = ship.thrust_scales
         self._weakest = settings.braking * min(surge * ship.model.w11, sway * ship.model.w22)
-        self._settings, self._radar = settings, Radar(self._world)
-        self._begin()
-
-    def _begin(self) -> None:
-        self.interventions = self.solver_failures = 0
-        self._observer = DisturbanceObserver(self._world, self._settings)
-        bound = self._world.bridge.episode_settings().wind_bound
-        surge, sway, yaw = (self._settings.doubt * each for each in bound)
-        self._limits = self._limits._replace(gust=(surge, sway, yaw))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         begun = self.env.reset(seed=seed, options=options)
@@ -157,7 +146,9 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
     def step(self, action: Array) -> Any:
         wanted = np.array([min(max(share, -1.0), 1.0) for share in action_values(action)])
         self.asked_action = wanted  # For a log of the voyage.
-        state, load = self._sense()
+        wind, scales = self._world.bridge.situation.ships["load"][0], self._observer.budget.scales
+        state, shares = self._observer.read(wind / scales)
+        load = shares * scales
         wanted = self._observer.budget.limited(wanted)  # As the env would deliver it.
         shore, vessels = self.shore_conditions(state, load), self.vessel_conditions(state, load)
         spare = shore[:, 3] - shore[:, :3] @ wanted
@@ -169,24 +160,16 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
             self.interventions += 1
         return self.env.step(action)
 
-    def _sense(self) -> tuple[Floats, Floats]:
-        """The state to keep safe, and the load on the ship in N, N and N·m."""
-        wind, scales = self._world.bridge.situation.ships["load"][0], self._observer.budget.scales
-        state, load = self._observer.read(wind / scales)
-        return state, load * scales
-
     def shore_conditions(self, state: Floats, load: Floats) -> Floats:
-        """Rows (e, m), such that under this load an action a meets each where e · a ≤ m."""
+        """Rows (e, m). Under this load, in N and N·m, an action a meets each where e · a ≤ m."""
         ship, limits, budget = self._world.ship, self._limits, self._observer.budget
         u, v, r = state[3:].tolist()
         # As far as the ship could need to stop, and then some.
         speed = math.hypot(u, v) + abs(r) * ship.half_keel
         reach = speed**2 / (2 * self._weakest) + 3 * speed / limits.rate + ship.length / 2
         gaps = gaps_around(self._world.scenario.map, ship, state[None, :3], reach, _SECTORS)[0]
-        rows = np.full((len(gaps), 4), _ALWAYS_MET)
-        fill_shore_rows(
-            ship.model, limits, state, load, budget.reach, budget.mean_load(state[2]), gaps, rows
-        )
+        rows, mean = np.full((len(gaps), 4), _ALWAYS_MET), budget.mean_load(state[2])
+        fill_shore_rows(ship.model, limits, state, load, budget.reach, mean, gaps, rows)
         return rows
 
     def vessel_conditions(self, state: Floats, load: Floats) -> Floats:
@@ -194,7 +177,7 @@ class BarrierFilter(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordCon
         contacts, model = self._radar.sweep(state), self._world.ship.model
         rows = np.full((len(contacts) + _MOST_VESSELS, 4), _ALWAYS_MET)
         if len(contacts):
-            fill_vessel_rows(model, self._limits, self._passing, state, load, contacts, rows)
+            fill_vessel_rows(model, self._limits, state, load, contacts, rows)
         return rows
 
     def _nearest(self, wanted: Floats, rows: Floats) -> Floats:

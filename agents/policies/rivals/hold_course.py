@@ -12,8 +12,7 @@ from ship_env.arrays import Array
 from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
-from .parts.control import deceleration, velocity_control, wind_load
-from .parts.thrust import ThrustBudget
+from .parts.control import ThrustBudget, deceleration, wind_load
 from .settings import Rival
 
 # Our choices, for the default ship.
@@ -44,6 +43,6 @@ class HoldCourse(Rival):
                 speed *= max(math.cos(error), 0.0) ** 2
             way = cmath.rect(speed, bearing - psi)
             wanted = way.real, way.imag, min(max(error / pull, -quickest), quickest)
-            return velocity_control(budget, velocity, wanted, _RESPONSE, wind_load(observation))
+            return budget.velocity_control(velocity, wanted, _RESPONSE, wind_load(observation))
 
         return act

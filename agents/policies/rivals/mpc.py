@@ -17,7 +17,7 @@ the shore looked up again around each iterate. CasADi gives the derivatives and 
 import functools
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -31,12 +31,11 @@ from ship_env.physics.ship import Ship
 
 from ..drivers import Act
 from .parts.clearance import gaps_around
-from .parts.control import DisturbanceObserver, wind_load
+from .parts.control import DisturbanceObserver, ThrustBudget, wind_load
 from .parts.guidance import ReferenceTrajectory, RouteRival
-from .parts.qp import Qp, buffered
+from .parts.qp import Buffered, Qp
 from .parts.radar import MAP_AND_RADAR, Radar
-from .parts.thrust import ThrustBudget
-from .parts.velocity_obstacles import fill_lines, passing_for
+from .parts.velocity_obstacles import fill_lines
 from .settings import setting
 
 # Our choices.
@@ -120,18 +119,14 @@ def _waves(cos: Any, sin: Any, terms: int) -> list[Any]:
 
 def _load_series(budget: ThrustBudget) -> Floats:
     """(terms, 3): the forecast load, as the least-squares weights of `_waves`."""
-    headings, terms = (
-        np.radians(np.arange(0.0, 360, 5)),
-        1 + 2 * _HARMONICS * bool(budget.forecast[0]),
-    )
+    headings = np.radians(np.arange(0.0, 360, 5))
+    terms = 1 + 2 * _HARMONICS * bool(budget.forecast[0])
     waves = np.transpose(_waves(np.cos(headings), np.sin(headings), terms))
     return np.linalg.lstsq(waves, budget.mean_load(headings).T, rcond=None)[0]
 
 
 @functools.lru_cache(maxsize=8)
-def _prediction(
-    ship: Ship, stages: int, duration: float, terms: int, thread: int
-) -> Callable[..., Any]:
+def _prediction(ship: Ship, stages: int, duration: float, terms: int, thread: int) -> Buffered:
     """(forces, state, load series) -> each stage's last state, and its derivatives by the forces.
 
     There is one for each thread, since it holds its results.
@@ -161,8 +156,8 @@ def _prediction(
         by_actions[:, 3 * k : 3 * k + 3] = by_push
         states.append(motion[in_state])
         derivatives.append((by_actions[in_state, :] @ to_actions).T)
-    outputs = [casadi.horzcat(*states), casadi.horzcat(*derivatives)]
-    return buffered("predict", [forces, state, series], outputs)
+    outputs = [casadi.densify(casadi.horzcat(*each)) for each in (states, derivatives)]
+    return Buffered(casadi.Function("predict", [forces, state, series], outputs, {"cse": True}))
 
 
 @functools.lru_cache(maxsize=8)
@@ -181,16 +176,13 @@ class _Controller:
     """One episode's `act`."""
 
     def __init__(self, mpc: Mpc, world: ShipWindEnv) -> None:
-        self._mpc, self._world, ship = mpc, world, world.ship
-        self._reference, self._radar = ReferenceTrajectory(world.scenario, ship, mpc), Radar(world)
-        self._observer, root = DisturbanceObserver(world, mpc), math.sqrt(ship.scale)
-        self._budget = ThrustBudget(ship, forecast=world.bridge.forecast())
-        self._series = _load_series(self._budget)
-        self._predict = _prediction(
-            ship, mpc.stages, mpc.stage * root, len(self._series), threading.get_ident()
-        )
-        self._forces = np.zeros((mpc.stages, len(self._budget.high)))
-        self._passing = passing_for(ship, mpc.passing, mpc.keep_right)
+        self._mpc, self._world, ship, root = mpc, world, world.ship, math.sqrt(world.ship.scale)
+        self._observer, self._radar = DisturbanceObserver(world, mpc), Radar(world)
+        budget = self._observer.budget = ThrustBudget(ship, forecast=world.bridge.forecast())
+        self._reference = ReferenceTrajectory(world.scenario, budget, mpc)
+        self._series, thread = _load_series(budget), threading.get_ident()
+        self._predict = _prediction(ship, mpc.stages, mpc.stage * root, len(self._series), thread)
+        self._forces = np.zeros((mpc.stages, len(budget.high)))
         # The QP's lengths are in units of 10 m, for the default ship.
         self._unit, lever = 10 * ship.scale, mpc.heading_weight * ship.scale
         speed = mpc.velocity_weight * root
@@ -213,19 +205,19 @@ class _Controller:
         mean = _waves(math.cos(state[2]), math.sin(state[2]), len(self._series)) @ self._series
         felt = felt if self._steps else mean
         self._gust += max(self._forgetting, 1 / max(self._steps, 1)) * (felt - mean - self._gust)
-        budget, before = self._observer.budget, self._budget
+        budget, before = self._observer.budget, self._reference.budget
         if self._steps % self._period == 0 or budget.failed != before.failed:
-            self._budget = budget
-            self._reference.keep_within(budget)
+            if budget is not before:
+                self._reference.retime(budget)
             self._solve(state)
             self._push = budget.columns @ self._forces[0] + mean + self._gust
         self._steps += 1
         return budget.limited(self._push - felt, felt)
 
     def _solve(self, state: Floats) -> None:
-        mpc, contacts = self._mpc, self._radar.sweep(state)
-        reference = self._reference.onward(state, self._delays)[1:]
-        water = self._reference.water_at(self._reference.now + self._ends)
+        mpc, route, contacts = self._mpc, self._reference, self._radar.sweep(state)
+        reference = route.onward(state, self._delays)[1:]
+        water = np.interp(route.now + self._ends, route.times, route.water)
         # With a margin that the route cannot give, the ship would stop short of a narrow place.
         widest = mpc.margin * self._world.ship.scale
         margins = (_NARROWS * water).clip(widest / 20, widest)
@@ -248,14 +240,14 @@ class _Controller:
         self, states: Floats, slopes: Floats, reference: Floats, lines: list[Floats]
     ) -> Floats | None:
         """The solution of the QP around the predicted `states`, whose derivatives are `slopes`."""
-        forces, most = self._forces, 1 - self._mpc.reserve
+        forces, budget, most = self._forces, self._observer.budget, 1 - self._mpc.reserve
         qp = _qp(self._mpc.stages, forces.size, len(lines) > 1, threading.get_ident())
         own, errors = slice(forces.size), (self._weights * (states - reference)).ravel()
         jacobian = (self._weights[:, :, None] * slopes).reshape(len(errors), -1)
         qp.h[own, own] = jacobian.T @ jacobian + self._stiffness
         qp.g[own] = errors @ jacobian + self._thrift * forces.ravel()
-        qp.low[own] = (most * self._budget.low - forces).ravel()
-        qp.high[own] = (most * self._budget.high - forces).ravel()
+        qp.low[own] = (most * budget.low - forces).ravel()
+        qp.high[own] = (most * budget.high - forces).ravel()
         x, y, psi = states.T[:3, :, None]
         cos, sin, first = np.cos(psi), np.sin(psi), 0
         for each in lines:
@@ -269,9 +261,10 @@ class _Controller:
 
     def _vessels(self, poses: Floats, contacts: Floats) -> Floats | None:
         """Half-planes as for the shore, or None where no vessel comes near."""
-        ship, found = self._world.ship, np.zeros((len(self._ends), _VESSELS, 4))
+        mpc, ship, found = self._mpc, self._world.ship, np.zeros((len(self._ends), _VESSELS, 4))
         found[:, :, 2:] = self._unit, np.inf
-        fill_lines(self._passing, contacts, self._ends, poses, found)
+        margin, keep_right = ship.radius + mpc.passing * ship.scale, float(mpc.keep_right)
+        fill_lines((ship.half_keel, margin, keep_right), contacts, self._ends, poses, found)
         if found[:, :, 3].min() > _REACH * ship.scale:
             return None
         lines = found[:, :, [0, 1, 2, 2]].repeat(2, axis=1)

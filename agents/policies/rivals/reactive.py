@@ -16,21 +16,14 @@ import numpy as np
 
 from ship_env.arrays import Array, Floats
 from ship_env.env import ShipWindEnv
-from ship_env.physics.dynamics import wrap_angle
+from ship_env.physics.dynamics import Triple, wrap_angle
 from ship_env.physics.ship import Ship
 from ship_env.simulation.observation import decode_goal_distance, decode_ray
 from ship_env.simulation.sensing import ray_angles
 
 from ..drivers import Act
-from .parts.control import (
-    DisturbanceObserver,
-    ObservingRival,
-    deceleration,
-    velocity_control,
-    wind_load,
-)
+from .parts import control
 from .parts.radar import observed_contacts
-from .parts.thrust import ThrustBudget
 from .parts.velocity_obstacles import LAYERS, SETTLING, imminence, times_to_reach
 from .settings import setting
 
@@ -61,7 +54,7 @@ _NARROW = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reactive(ObservingRival):
+class Reactive(control.ObservingRival):
     """It knows its own ship, and reads nothing of the world but the observation.
 
     It has no solver, and builds no map. It remembers its own track.
@@ -125,9 +118,9 @@ class _Controller:
 
     def __init__(self, settings: Reactive, world: ShipWindEnv) -> None:
         self._settings, self._ship, self._layout = settings, world.ship, world.observation_layout
-        self._observer = DisturbanceObserver(world, settings)
-        self._budget, self._top = ThrustBudget(world.ship), settings.pace * world.ship.speed_limit
-        self._braking, self._steps = deceleration(world.ship, settings.braking), 0
+        self._observer = control.DisturbanceObserver(world, settings)
+        self._budget, self._top = self._observer.budget, settings.pace * world.ship.speed_limit
+        self._braking, self._steps = control.deceleration(world.ship, settings.braking), 0
         self._action, self._rays = np.zeros(3), np.arange(len(self._layout.hull))
         self._ray_ways = np.exp(1j * (ray_angles(len(self._rays))))
         self._course, self._track = 0j, deque[complex](maxlen=_TRACK_LENGTH)
@@ -145,15 +138,14 @@ class _Controller:
             thrust = self._action
         if self._budget.failed is None and (failure := observation[self._layout.failure]).any():
             failed = np.abs(self._budget.columns.T - failure[1:]).sum(axis=1).argmin()
-            self._budget = ThrustBudget(self._ship, int(failed))
+            self._budget = control.ThrustBudget(self._ship, int(failed))
         state = np.array([0, 0, 0, *velocity])
-        state, load = self._observer.update(state, thrust, wind_load(observation))
-        self._action = velocity_control(
-            self._budget, state[3:].tolist(), self._wanted, self._settings.response, load
-        )
+        state, load = self._observer.update(state, thrust, control.wind_load(observation))
+        lead, response = state[3:].tolist(), self._settings.response
+        self._action = self._budget.velocity_control(lead, self._wanted, response, load)
         return self._action
 
-    def _decide(self, observation: Floats, motion: complex) -> tuple[float, float, float]:
+    def _decide(self, observation: Floats, motion: complex) -> Triple:
         """The velocity to sail at."""
         settings, ship, scale, layout = self._settings, self._ship, self._ship.scale, self._layout
         distance = decode_goal_distance(layout, observation)
@@ -225,9 +217,7 @@ class _Controller:
         self._recalled = known[np.sort(newest)[: self._settings.recall]]
         return np.append(points, (self._recalled - here) / to_fixed)
 
-    def _edge_away(
-        self, points: Array, wanted: complex, turning: float
-    ) -> tuple[float, float, float]:
+    def _edge_away(self, points: Array, wanted: complex, turning: float) -> Triple:
         """The velocity, changed to keep the hull off the nearest point in each quarter."""
         settings, ship, gyration = self._settings, self._ship, self._ship.length / 3
         levers = points.real.clip(-ship.half_keel, ship.half_keel)
@@ -267,9 +257,8 @@ class _Controller:
             runs = np.minimum(runs, sight)
             ends = here + np.minimum(runs, max(distance, ship.length)) * courses
             scores = settings.openness * runs - np.abs(ends - aim)
-            scores -= (
-                settings.persistence * scale * np.abs(np.angle(courses * self._course.conjugate()))
-            )
+            turns = np.abs(np.angle(courses * self._course.conjugate()))
+            scores -= settings.persistence * scale * turns
             scores -= settings.boredom * scale * self._visits(ends)
             scores -= 10 * np.maximum(ship.length / 2 - runs, 0)  # Such a way is as good as shut.
             best = int(scores.argmax())

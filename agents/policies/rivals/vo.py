@@ -25,7 +25,7 @@ from ship_env.physics.dynamics import wrap_angle
 
 from ..drivers import Act
 from .parts import velocity_obstacles as obstacles
-from .parts.guidance import Follower, FollowingRival, VelocityCommand
+from .parts.guidance import Follower, FollowingRival
 from .parts.radar import MAP_AND_RADAR, Contact, Radar
 from .settings import setting
 
@@ -100,12 +100,10 @@ class _Duty(NamedTuple):
     until: float
 
 
-class _Controller:
-    """One episode's `act`."""
-
+class _Controller(Follower):
     def __init__(self, settings: Vo, world: ShipWindEnv) -> None:
-        self._settings, self._world = settings, world
-        self._follower, self._radar = Follower(world, settings), Radar(world)
+        super().__init__(settings, world)
+        self._settings, self._world, self._radar = settings, world, Radar(world)
         self._scale, self._root = world.ship.scale, math.sqrt(world.ship.scale)
         self._handling = obstacles.handling_of(world.ship, settings.turn)
         self._top = settings.pace * world.ship.speed_limit
@@ -115,29 +113,25 @@ class _Controller:
         self._distances = world.ship.length / 2 + waters
         self._period = max(round(_PERIOD * self._root / world.ship.time_step), 1)  # In steps.
         assert world.scenario.goal is not None
-        self._goal = world.scenario.goal[:2]
+        self._goal, self._steps = world.scenario.goal[:2], 0
         self._duties: dict[float, _Duty] = {}
         self._evasion: complex | None = None  # The velocity chosen in place of the follower's.
-        self._steps = 0
 
-    def __call__(self, observation: Array) -> Array:
-        state, load = self._follower.sense(observation)
+    def command(self, state: Floats) -> tuple[complex, float]:
         is_due = self._steps % self._period == 0 and self._world.scenario.traffic
         self._steps += 1
         if is_due or self._evasion is None:
-            command = self._follower.command(state)
+            command = super().command(state)
         if is_due:
-            self._evasion = self._choose(state, command.velocity)
-        if self._evasion is not None:
-            command = VelocityCommand(
-                *obstacles.steer(self._handling, self._evasion, float(state[2]))
-            )
-        return self._follower.action(state, command, load)
+            self._evasion = self._choose(state, command[0])
+        if self._evasion is None:
+            return command
+        return obstacles.steer(self._handling, self._evasion, float(state[2]))
 
     def _choose(self, state: Floats, preferred: complex) -> complex | None:
         """The cheapest velocity, or None where the follower may steer."""
         settings, contacts = self._settings, self._radar.sweep(state)
-        is_off_track = self._follower.reference.is_off_track
+        is_off_track = self.reference.is_off_track
         # With land between the ship and its reference, the follower's pull has no bound.
         if is_adrift := is_off_track and abs(preferred) > self._world.ship.speed_limit:
             preferred *= self._top / abs(preferred)
@@ -145,9 +139,8 @@ class _Controller:
         velocities = np.concatenate([[preferred, 0], ahead * self._fan])
         # What would happen after the arrival does not matter.
         left = math.dist(state[:2], self._goal) / self._top / self._root
-        horizon, foresight = np.minimum(
-            [settings.horizon, settings.foresight], left + obstacles.SETTLING
-        )
+        longest = left + obstacles.SETTLING
+        horizon, foresight = min(settings.horizon, longest), min(settings.foresight, longest)
         present = complex(state[3], state[4]) * cmath.rect(1, state[2])
         like_present = int(np.abs(velocities - present).argmin())
 
@@ -175,8 +168,8 @@ class _Controller:
     def _land_costs(self, state: Floats, velocities: Array, horizon: float) -> Floats:
         """Each of the land's obstacles weighs as much as all of a vessel's."""
         land, waters = self._world.scenario.map, _LAND_MARGIN * self._scale * obstacles.LAYERS
-        limit = horizon * self._root
-        times = obstacles.times_ashore(land, self._handling, state, velocities, waters, limit)
+        times = np.full((len(waters), len(velocities)), limit := horizon * self._root)
+        obstacles.fill_times_ashore(land, self._handling, state, velocities, waters, times)
         costs = obstacles.imminence(times / self._root, limit / self._root).sum(axis=0)
         return len(obstacles.LAYERS) * self._settings.urgency * costs
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ship_env import ENV_ID, InputError
-from shipwind import ArrayAgent, Shielded, shipped_agents
+from shipwind import ArrayAgent, Held, Shielded, shipped_agents
 from shipwind.policies.loading import load_policies
 
 SOURCE = """
@@ -146,3 +146,9 @@ def test_a_named_learner_keeps_its_agents_training_seeds(run):
     assert labels("a=ppo@4", "a=ppo@0+shield") == [("a@4", "ppo@4"), ("a@0", "ppo@0+shield")]
     assert labels("a=ppo@1", "a=sac@1") == [("a@ppo@1", "ppo@1"), ("a@sac@1", "sac@1")]
     assert "a@1 is random, a@2 is ppo." in str(run({"a": ["random", "ppo"]}, 1, max_steps=1))
+
+
+@pytest.mark.parametrize("tasks", [["wind", "berth"], ["berth", "wind"]])
+def test_a_hold_reaches_each_task_that_has_none_of_its_own(tasks):
+    (policy,) = load_policies({"a": {"wind": Held(misfit(), 2), "berth": misfit()}}, 6, tasks)
+    assert [policy.on(task).hold for task in ("wind", "berth")] == [2, 6]

@@ -13,7 +13,7 @@ from ship_env.physics.dynamics import Model, Triple, as_state, over_mass, veloci
 
 from .clearance import LandGap
 from .radar import as_contact
-from .velocity_obstacles import Passing, dot, edge_to_pass
+from .velocity_obstacles import dot, edge_to_pass
 
 _BACKING_OFF = 3.0  # Our choice: within a vessel's margin, it is regained in so many times 1 / k.
 _LEAST_LEFT = 0.1  # Our choice: the share of its braking that it counts on in any weather.
@@ -24,13 +24,15 @@ class FilterLimits(NamedTuple):
 
     half_keel: float
     radius: float
-    thrust: Triple
-    gust: Triple
+    thrust: tuple[float, ...]
+    gust: tuple[float, ...]
     rate: float
     braking: float
     margin: float
     vessel_rate: float
     horizon: float
+    passing: float  # From our keel to a vessel's hull.
+    keep_right: float
 
 
 @formula
@@ -87,13 +89,7 @@ def fill_shore_rows(
 
 @kernel
 def fill_vessel_rows(
-    model: Model,
-    limits: FilterLimits,
-    passing: Passing,
-    state: Floats,
-    load: Floats,
-    contacts: Floats,
-    rows: Floats,
+    model: Model, limits: FilterLimits, state: Floats, load: Floats, contacts: Floats, rows: Floats
 ) -> None:
     """Rows of vessels that will not be reached within the horizon are left as they are."""
     x, y, psi, u, v, r = as_state(state)
@@ -103,7 +99,7 @@ def fill_vessel_rows(
     velocity, acceleration = bow * complex(u, v), bow * complex(du - r * v, dv + r * u)
     for i in range(len(contacts)):
         contact = as_contact(contacts[i])
-        edge = edge_to_pass(passing, keel, contact, velocity)
+        edge = edge_to_pass(keel, velocity, contact, limits.passing, limits.keep_right)
         relative = velocity - complex(contact.vx, contact.vy)
         h, turning = -dot(relative, edge.inward), 0.0
         if edge.spare > 0:

@@ -3,7 +3,6 @@
 import cmath
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -11,17 +10,15 @@ from scipy import ndimage
 from ship_env.arrays import Array, Floats
 from ship_env.env import ShipWindEnv
 from ship_env.kernels.compiled import kernel
-from ship_env.maps.geometry import Keel, Map, keel_clearance
+from ship_env.maps.geometry import Keel, keel_clearance
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple, resistance, rotate, times_mass, wrap_angle
-from ship_env.physics.ship import Ship
 
 from ...drivers import WHOLE_MAP
 from ..settings import setting
 from .clearance import clearances
-from .control import DisturbanceObserver, ObservingRival, deceleration, velocity_control, wind_load
+from .control import DisturbanceObserver, ObservingRival, ThrustBudget, deceleration, wind_load
 from .path import plan_path
-from .thrust import ThrustBudget
 
 # Our choices. Lengths are in ship lengths.
 _SLOWEST = 0.3  # Of the top speed, where there is no water to spare.
@@ -82,31 +79,57 @@ class ReferenceTrajectory:
     Attributes:
         now: the reference's time where it was nearest to the ship, when `onward` was last asked.
         is_off_track: whether the ship was then far from it.
+        water: the least around the nominal hull near each state, up to a ship's length.
+        budget: the one that it is timed for.
     """
 
-    def __init__(self, scenario: Scenario, ship: Ship, settings: RouteRival) -> None:
-        assert scenario.start is not None
-        self._ship, self._land, self._top = ship, scenario.map, settings.pace * ship.speed_limit
+    def __init__(self, scenario: Scenario, budget: ThrustBudget, settings: RouteRival) -> None:
+        self._ship, self._land, self._settings = (ship := budget.ship), scenario.map, settings
+        self._top = settings.pace * ship.speed_limit
         self._rejoin = settings.rejoin * math.sqrt(ship.scale) * np.array([1, 1 / 3, 1 / 9])
         self._passed, self.now, self.is_off_track = 0, 0.0, False
-        self._settings, self._budget = settings, ThrustBudget(ship)
         self._poses = plan_path(scenario, ship, settings.berth, settings.astern, settings.fairing)
-        self.times = np.array([0.0, 1.0])
-        self.states = np.tile([*scenario.start[:3], 0, 0, 0], (2, 1)).astype(float)
-        self._retime()
-        water = clearances(scenario.map, ship, self.states[:, :3], ship.length)
-        self._water = ndimage.minimum_filter1d(water, 9)
+        water = clearances(scenario.map, ship, self._poses, ship.length)
+        self.water = ndimage.minimum_filter1d(water, 9)
+        self.retime(budget)
 
-    def _retime(self) -> None:
-        if (poses := self._poses) is not None:
-            self.times, speeds = _time_parameterise(self._land, self._budget, self._settings, poses)
-            self.states = np.ascontiguousarray(np.hstack([poses, speeds]))
+    def retime(self, budget: ThrustBudget) -> None:
+        """Time-optimal path parameterisation, by a forward and a backward pass.
 
-    def keep_within(self, budget: ThrustBudget) -> None:
-        """Time the path again, if the forecast or the thrusters are not as they were."""
-        if budget is not self._budget:
-            self._budget = budget
-            self._retime()
+        With the distance s along the poses and the speed w = s', the velocity is ν = w q(s), and
+        the thrust that it needs is M (w² dq/ds + w' q) + resistance(ν) - the forecast load.
+        """
+        ship, settings, poses = self._ship, self._settings, self._poses
+        self.budget, faces = budget, budget.faces / budget.scales
+        legs = np.linalg.norm(np.diff(poses, axis=0) * [1, 1, ship.length / 4], axis=1) + 1e-9
+        along = np.append(0.0, legs.cumsum())
+        east, north, turning = np.gradient(poses, along, axis=0).T
+        q = np.array([*rotate(np.cos(poses[:, 2]), -np.sin(poses[:, 2]), east, north), turning])
+        bend = ndimage.gaussian_filter1d(np.gradient(q, along, axis=1), 2.0, mode="nearest")
+        left = 1 + budget.faces @ budget.mean_load(poses[:, 2])
+        allowed = settings.effort * np.maximum(left, _LEAST_LEFT)
+
+        top, caution = self._top, settings.caution * ship.scale
+        tried = top * np.linspace(0.05, 1, 39)[:, None, None]
+        drag = np.stack(resistance(ship.model, *(tried * q).transpose(1, 0, 2)), axis=1)
+        needed = drag + tried**2 * np.array(times_mass(ship.model, tuple(bend)))
+        fitting = (faces @ needed <= allowed).all(1).cumprod(0).sum(0)
+        speeds = tried.ravel()[np.maximum(fitting - 1, 0)]
+        water = clearances(self._land, ship, poses, caution).clip(0) / caution
+        speeds = np.minimum(speeds, top * (_SLOWEST + (1 - _SLOWEST) * water))
+
+        # From rest to rest, w² may change by twice the acceleration for each metre.
+        inertia, squares = faces @ np.array(times_mass(ship.model, tuple(q))) / allowed, speeds**2
+        gain, loss = (
+            np.append(0.0, (2 * legs / each.max(0, initial=1e-9)[1:]).cumsum())
+            for each in (inertia, -inertia)
+        )
+        squares[[0, -1]] = 0.0
+        squares = gain + np.minimum.accumulate(squares - gain)
+        squares = np.minimum.accumulate((squares + loss)[::-1])[::-1] - loss
+        speeds = np.sqrt(squares.clip(0))
+        self.times = np.append(0.0, (2 * legs / (speeds[:-1] + speeds[1:] + 1e-9)).cumsum())
+        self.states = np.ascontiguousarray(np.hstack([poses, (speeds * q).T]))
 
     def onward(self, state: Floats, delays: Floats) -> Floats:
         """Where a ship in this state should be after each delay, the first of which is 0.
@@ -136,65 +159,19 @@ class ReferenceTrajectory:
         if keel_clearance(self._land, middle, room) < room:
             return None
         heading = psi + wrap_angle((bearing if is_far else target[2]) - psi)
-        speed = math.sqrt(
-            target[3] ** 2 + target[4] ** 2 + 2 * deceleration(ship, _BRAKING) * distance
-        )
-        speed = min(speed, self._top * (1 if is_far else 0.5))
+        square = target[3] ** 2 + target[4] ** 2 + 2 * deceleration(ship, _BRAKING) * distance
+        speed = min(math.sqrt(square), self._top * (1 if is_far else 0.5))
         velocity, states = cmath.rect(speed, bearing - heading), []
         for delay in delays.tolist():
             run, own = (speed * delay, velocity) if speed * delay < distance else (distance, 0j)
             states.append([x + run * way.real, y + run * way.imag, heading, own.real, own.imag, 0])
         return np.array(states)
 
-    def water_at(self, times: Floats) -> Floats:
-        """The least water around the nominal hull near each time, up to a ship's length."""
-        return np.interp(times, self.times, self._water)
-
     def at(self, times: Floats) -> Floats:
         """A nominal state for each time."""
         found = np.empty((len(times), 6))
         _interpolate(self.times, self.states, times, found)
         return found
-
-
-def _time_parameterise(
-    land: Map, budget: ThrustBudget, settings: RouteRival, poses: Floats
-) -> tuple[Floats, Floats]:
-    """When each pose is reached, and (u, v, r) there, by a forward and a backward pass.
-
-    With the distance s along the poses and the speed w = s', the velocity is ν = w q(s), and
-    the thrust that it needs is M (w² dq/ds + w' q) + resistance(ν) - the forecast load.
-    """
-    ship, faces = budget.ship, budget.faces / budget.scales
-    legs = np.linalg.norm(np.diff(poses, axis=0) * [1, 1, ship.length / 4], axis=1) + 1e-9
-    along = np.append(0.0, legs.cumsum())
-    east, north, turning = np.gradient(poses, along, axis=0).T
-    q = np.array([*rotate(np.cos(poses[:, 2]), -np.sin(poses[:, 2]), east, north), turning])
-    bend = ndimage.gaussian_filter1d(np.gradient(q, along, axis=1), 2.0, mode="nearest")
-    left = 1 + budget.faces @ budget.mean_load(poses[:, 2])
-    allowed = settings.effort * np.maximum(left, _LEAST_LEFT)
-
-    top, caution = settings.pace * ship.speed_limit, settings.caution * ship.scale
-    tried = top * np.linspace(0.05, 1, 39)[:, None, None]
-    drag = np.stack(resistance(ship.model, *(tried * q).transpose(1, 0, 2)), axis=1)
-    needed = drag + tried**2 * np.array(times_mass(ship.model, tuple(bend)))
-    fitting = (faces @ needed <= allowed).all(1).cumprod(0).sum(0)
-    speeds = tried.ravel()[np.maximum(fitting - 1, 0)]
-    water = clearances(land, ship, poses, caution).clip(0) / caution
-    speeds = np.minimum(speeds, top * (_SLOWEST + (1 - _SLOWEST) * water))
-
-    # From rest to rest, w² may change by twice the acceleration for each metre.
-    inertia, squares = faces @ np.array(times_mass(ship.model, tuple(q))) / allowed, speeds**2
-    gain, loss = (
-        np.append(0.0, (2 * legs / each.max(0, initial=1e-9)[1:]).cumsum())
-        for each in (inertia, -inertia)
-    )
-    squares[[0, -1]] = 0.0
-    squares = gain + np.minimum.accumulate(squares - gain)
-    squares = np.minimum.accumulate((squares + loss)[::-1])[::-1] - loss
-    speeds = np.sqrt(squares.clip(0))
-    times = np.append(0.0, (2 * legs / (speeds[:-1] + speeds[1:] + 1e-9)).cumsum())
-    return times, (speeds * q).T
 
 
 @kernel
@@ -223,13 +200,10 @@ def _locate(
 def _interpolate(times: Floats, states: Floats, wanted: Floats, found: Floats) -> None:
     """Fill in a state for each wanted time. Beyond an end of the reference, it is that end's."""
     for i in range(len(wanted)):
-        leg, last = 0, len(times) - 1
-        while last - leg > 1:
-            middle = (leg + last) // 2
-            leg, last = (middle, last) if times[middle] <= wanted[i] else (leg, middle)
-        share = min(max((wanted[i] - times[leg]) / (times[last] - times[leg]), 0.0), 1.0)
+        leg = np.searchsorted(times[1:-1], wanted[i], side="right")
+        share = min(max((wanted[i] - times[leg]) / (times[leg + 1] - times[leg]), 0.0), 1.0)
         for j in range(states.shape[1]):
-            found[i, j] = states[leg, j] + share * (states[last, j] - states[leg, j])
+            found[i, j] = states[leg, j] + share * (states[leg + 1, j] - states[leg, j])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,31 +221,27 @@ class FollowingRival(RouteRival):
     response: float = setting(2.0, 0.5, 60)
 
 
-class VelocityCommand(NamedTuple):
-    """A velocity over the ground, as east + i · north in m/s, and a yaw rate in rad/s."""
-
-    velocity: complex
-    yaw_rate: float
-
-
 class Follower:
-    """Trajectory tracking by velocity feedforward and proportional feedback on the pose."""
+    """One episode's `act`: tracking by velocity feedforward and feedback on the pose."""
 
-    def __init__(self, world: ShipWindEnv, settings: FollowingRival) -> None:
+    def __init__(self, settings: FollowingRival, world: ShipWindEnv) -> None:
         self._observer, self._response = DisturbanceObserver(world, settings), settings.response
-        self.reference = ReferenceTrajectory(world.scenario, world.ship, settings)
+        self.reference = ReferenceTrajectory(world.scenario, self._observer.budget, settings)
         root = math.sqrt(world.ship.scale)
         self._times, self._pull = np.array([0, settings.look_ahead * root]), settings.pull * root
         self._still, self._closing = _STILL * root, False
 
-    def sense(self, observation: Array) -> tuple[Floats, Floats]:
-        """Once a step: the state to steer, and the load on the ship."""
-        found = self._observer.read(wind_load(observation))
-        self.reference.keep_within(self._observer.budget)
-        return found
+    def __call__(self, observation: Array) -> Floats:
+        (state, load), budget = self._observer.read(wind_load(observation)), self._observer.budget
+        if budget is not self.reference.budget:
+            self.reference.retime(budget)
+        (over_ground, yaw_rate), (_, _, psi, *velocity) = self.command(state), state.tolist()
+        way = over_ground * cmath.rect(1, -psi)
+        wanted = way.real, way.imag, yaw_rate
+        return budget.velocity_control(velocity, wanted, self._response, load)
 
-    def command(self, state: Floats) -> VelocityCommand:
-        """The reference's own velocity, plus a pull towards it."""
+    def command(self, state: Floats) -> tuple[complex, float]:
+        """The reference's velocity, as east + i · north, and its yaw rate, plus a pull to it."""
         here, later = self.reference.onward(state, self._times).tolist()
         x, y, psi, u, v, _ = state.tolist()
         # Looking ahead stops the ship a little short of the end. It is then pulled on to there.
@@ -281,10 +251,4 @@ class Follower:
             here = later
         onward = complex(later[3], later[4]) * cmath.rect(1, later[2])
         back = complex(here[0] - x, here[1] - y)
-        return VelocityCommand(onward + back / self._pull, later[5] + (here[2] - psi) / self._pull)
-
-    def action(self, state: Floats, command: VelocityCommand, load: Floats) -> Floats:
-        _, _, psi, *velocity = state.tolist()
-        wanted = command.velocity * cmath.rect(1, -psi)
-        wanted_body = wanted.real, wanted.imag, command.yaw_rate
-        return velocity_control(self._observer.budget, velocity, wanted_body, self._response, load)
+        return onward + back / self._pull, later[5] + (here[2] - psi) / self._pull

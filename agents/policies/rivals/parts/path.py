@@ -13,16 +13,9 @@ import math
 import numpy as np
 from scipy import linalg, ndimage
 
-from robust_planner.lattice.fields import (
-    STEP_LENGTHS,
-    UNIT,
-    UNREACHED,
-    Frame,
-    goal_distances,
-    stamp_pieces,
-)
+from robust_planner.lattice import fields
 from ship_env.arrays import Array, Floats
-from ship_env.maps.geometry import Keel, keel_clearance, point_clearance
+from ship_env.maps.geometry import Keel, Map, keel_clearance, point_clearance
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import rotate
 from ship_env.physics.ship import Ship
@@ -35,7 +28,7 @@ _TOLL = 12  # What a step costs with the shore alongside, in further steps.
 _SQUEEZE_TOLL = 200  # The same where the grid cannot tell that the hull fits.
 _SMOOTHING_ROUNDS, _FEWEST_POINTS = 40, 25
 _BORDER = 3  # Nodes beyond the map's edge.
-_STEPS = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i * i + j * j in STEP_LENGTHS]
+_STEPS = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i**2 + j**2 in fields.STEP_LENGTHS]
 
 # Our choices for the poses. Lengths are in ship lengths.
 _DRIFT_ANGLES = np.linspace(0, math.tau, 36, endpoint=False)
@@ -50,17 +43,20 @@ _PINCH = 0.04  # With less water than this, a path looks for a place to swing in
 _MOST_SWINGS = 3
 
 
-def plan_path(
-    scenario: Scenario, ship: Ship, berth: float, astern: float, fairing: int
-) -> Floats | None:
-    """Poses of shape (n, 3), or None where there is no route. `RouteRival` has the settings."""
+def plan_path(scenario: Scenario, ship: Ship, berth: float, astern: float, fairing: int) -> Floats:
+    """Poses (n, 3), for the settings of `RouteRival`. With no route, they stay at the start."""
+    assert scenario.start is not None and scenario.goal is not None
+    land, ends = scenario.map, np.array([scenario.start[:3], scenario.goal[:3]], float)
     if (points := find_route(scenario, ship, berth * ship.scale)) is None:
-        return None
-    if ship.is_underactuated:
-        return _bow_first(scenario, ship, points)
-    poses = np.column_stack([points, _headings(scenario, ship, points, astern)])
-    poses = _centred(scenario, ship, poses)
-    return _faired(scenario, ship, poses, fairing) if fairing else poses
+        return ends[[0, 0]]
+    if ship.is_underactuated:  # It turns on the spot at both ends.
+        east, north = np.gradient(points, axis=0).T
+        poses = np.vstack([ends[0], np.column_stack([points, np.arctan2(north, east)]), ends[1]])
+        poses[:, 2], lengths = np.unwrap(poses[:, 2]), np.array([1, 1, _ARM * ship.length])
+        return _resampled(poses * lengths, _SPACING * ship.length) / lengths
+    poses = np.column_stack([points, _headings(land, ship, points, ends[:, 2], astern)])
+    poses = _centred(land, ship, poses)
+    return _faired(land, ship, poses, fairing) if fairing else poses
 
 
 def find_route(scenario: Scenario, ship: Ship, berth: float) -> Floats | None:
@@ -74,7 +70,8 @@ def find_route(scenario: Scenario, ship: Ship, berth: float) -> Floats | None:
     columns, rows = (math.ceil(side / spacing) + 2 * _BORDER + 1 for side in scenario.size)
     wanted = max(ship.radius + berth, 3 * spacing)
     room = np.full((rows, columns), wanted, np.float32)
-    stamp_pieces(room, Frame(origin[0], origin[1], 1.0, 0.0, spacing), scenario.map.pieces, wanted)
+    frame = fields.Frame(origin[0], origin[1], 1.0, 0.0, spacing)
+    fields.stamp_pieces(room, frame, scenario.map.pieces, wanted)
 
     # No step of the search is long enough to cross the band of closed nodes along a shore.
     is_open = room > max(0.8 * ship.radius, 1.15 * spacing)
@@ -82,36 +79,27 @@ def find_route(scenario: Scenario, ship: Ship, berth: float) -> Floats | None:
     closeness = (wanted - room) / (wanted - ship.radius)
     tolls = np.rint(_TOLL * closeness**3 + _SQUEEZE_TOLL * (closeness > 1)).astype(np.int32)
     ends = (np.array([scenario.start[:2], scenario.goal[:2]]) - origin) / spacing
-    nodes = _walk(is_open, tolls, *(_roomiest_corner(room, end) for end in ends))
-    if nodes is None:
-        return None
-    points = _smooth(np.vstack([ends[0], *nodes[1:-1], ends[1]]), room)
-    return origin + spacing * points
-
-
-def _roomiest_corner(room: Array, point: Floats) -> tuple[int, int]:
-    column, row = np.floor(point).astype(int).tolist()
-    corners = [(column + i, row + j) for i in (0, 1) for j in (0, 1)]
-    return max(corners, key=lambda corner: room[corner[::-1]])
-
-
-def _walk(
-    is_open: Array, tolls: Array, start: tuple[int, int], goal: tuple[int, int]
-) -> list[tuple[int, int]] | None:
-    """The cheapest chain of nodes, each a column and a row."""
+    start, goal = (_roomiest_corner(room, end) for end in ends)
     if not (is_open[start[::-1]] and is_open[goal[::-1]]):
         return None
-    distance = goal_distances(is_open, tolls, goal)
-    if distance[start[::-1]] == UNREACHED:
+    if (distance := fields.goal_distances(is_open, tolls, goal))[start[::-1]] == fields.UNREACHED:
         return None
-    onward = np.where(is_open, distance.astype(np.int64) + UNIT * tolls, UNREACHED)
+
+    onward = np.where(is_open, distance.astype(np.int64) + fields.UNIT * tolls, fields.UNREACHED)
     east, north = np.transpose(_STEPS)
-    lengths, nodes = np.array([STEP_LENGTHS[i * i + j * j] for i, j in _STEPS]), [start]
+    lengths, nodes = np.array([fields.STEP_LENGTHS[i**2 + j**2] for i, j in _STEPS]), [start]
     while nodes[-1] != goal:
         column, row = nodes[-1]
         i, j = _STEPS[(onward[row + north, column + east] + lengths).argmin()]
         nodes.append((column + i, row + j))
-    return nodes
+    return origin + spacing * _smooth(np.vstack([ends[0], *nodes[1:-1], ends[1]]), room)
+
+
+def _roomiest_corner(room: Array, point: Floats) -> tuple[int, int]:
+    """The column and the row of a node next to the point."""
+    column, row = np.floor(point).astype(int).tolist()
+    corners = [(column + i, row + j) for i in (0, 1) for j in (0, 1)]
+    return max(corners, key=lambda corner: room[corner[::-1]])
 
 
 def _resampled(points: Floats, spacing: float) -> Floats:
@@ -135,33 +123,22 @@ def _smooth(points: Floats, room: Array) -> Floats:
     return _resampled(points, 1.0)
 
 
-def _bow_first(scenario: Scenario, ship: Ship, points: Floats) -> Floats:
-    """For a ship that cannot go sideways. It turns on the spot at both ends."""
-    assert scenario.start is not None and scenario.goal is not None
-    east, north = np.gradient(points, axis=0).T
-    headings = np.unwrap([scenario.start[2], *np.arctan2(north, east), scenario.goal[2]])
-    lengths = np.array([1, 1, _ARM * ship.length])
-    poses = np.column_stack([np.vstack([points[0], points, points[-1]]), headings])
-    return _resampled(poses * lengths, _SPACING * ship.length) / lengths
-
-
-def _headings(scenario: Scenario, ship: Ship, points: Floats, astern: float) -> Floats:
+def _headings(land: Map, ship: Ship, points: Floats, wanted: Floats, astern: float) -> Floats:
     """Dynamic programming over the angle between the keel and the route at each point.
 
-    The ship lies along its route, bow or stern first, and turns where it has the room.
+    The ship lies along its route, bow or stern first, and turns where it has the room. `wanted`
+    has the first heading and the last.
     """
-    assert scenario.start is not None and scenario.goal is not None
     east, north = np.gradient(points[:, 0]), np.gradient(points[:, 1])
     tangent, count = np.unwrap(np.arctan2(north, east)), len(_DRIFT_ANGLES)
     options = (tangent[:, None] + _DRIFT_ANGLES).ravel()
     poses, tight = np.column_stack([points.repeat(count, 0), options]), _TIGHT * ship.length
-    lack = 1 - clearances(scenario.map, ship, poses, tight).reshape(-1, count) / tight
+    lack = 1 - clearances(land, ship, poses, tight).reshape(-1, count) / tight
     costs = np.sin(_DRIFT_ANGLES) ** 2 + 10 * lack**2 + 1000 * np.maximum(lack - 1, 0)
     costs += astern * (1 - np.cos(_DRIFT_ANGLES)) / 2
 
     stride, notch = max(math.hypot(east[0], north[0]), 0.01 * ship.length), _DRIFT_ANGLES[1]
     turn_costs = (_SWING * ship.length * notch * _TURNS / stride) ** 2
-    wanted = np.array([scenario.start[2], scenario.goal[2]])
     first, last = np.rint((wanted - tangent[[0, -1]]) / notch).astype(int) % count
     # From the goal backwards: the least cost of going on from each angle, and the turn to make.
     following = (np.arange(count)[:, None] + _TURNS) % count
@@ -181,10 +158,10 @@ def _headings(scenario: Scenario, ship: Ship, points: Floats, astern: float) -> 
     return headings + misses[0] * fading + misses[1] * fading[::-1]
 
 
-def _repulsion(scenario: Scenario, ship: Ship, poses: Floats) -> tuple[Floats, Floats] | None:
+def _repulsion(land: Map, ship: Ship, poses: Floats) -> tuple[Floats, Floats] | None:
     """The slope and the damped curvature of Σ log(gap) in each pose's own frame, if any is near."""
     tight, arm = _TIGHT * ship.length, _ARM * ship.length
-    gaps = gaps_around(scenario.map, ship, poses, tight, 2)
+    gaps = gaps_around(land, ship, poses, tight, 2)
     if np.isinf(gaps["width"]).all():
         return None
     slopes = np.stack([gaps["ahead"], gaps["to_port"], gaps["lever"] * gaps["to_port"] / arm], 1)
@@ -193,7 +170,7 @@ def _repulsion(scenario: Scenario, ship: Ship, poses: Floats) -> tuple[Floats, F
     return push, (slopes * nearness**2) @ slopes.transpose(0, 2, 1) + np.eye(3) * 16 / tight**2
 
 
-def _centred(scenario: Scenario, ship: Ship, poses: Floats) -> Floats:
+def _centred(land: Map, ship: Ship, poses: Floats) -> Floats:
     """The poses, moved until the whole hull lies in the middle of each narrow place.
 
     The route suits only the ship's centre. These are damped Newton steps on Σ -log(gap).
@@ -201,7 +178,7 @@ def _centred(scenario: Scenario, ship: Ship, poses: Floats) -> Floats:
     arm, steps = _ARM * ship.length, np.arange(len(poses))
     freedom = (np.minimum(steps, steps[::-1]) / 8).clip(0, 1)[:, None]  # The ends stay.
     for _ in range(_CENTRING_ROUNDS):
-        if (shore := _repulsion(scenario, ship, poses)) is None:
+        if (shore := _repulsion(land, ship, poses)) is None:
             break
         push, stiffness = shore
         ahead, to_port, turn = np.linalg.solve(stiffness, push)[..., 0].T
@@ -211,34 +188,32 @@ def _centred(scenario: Scenario, ship: Ship, poses: Floats) -> Floats:
     return poses
 
 
-def _faired(scenario: Scenario, ship: Ship, poses: Floats, rounds: int) -> Floats:
+def _faired(land: Map, ship: Ship, poses: Floats, rounds: int) -> Floats:
     """The poses smoothed, and where a corner is too tight for that, led by a place to swing in."""
-    poses, pinch = _elastic_band(scenario, ship, poses, rounds), _PINCH * ship.length
-    water = clearances(scenario.map, ship, poses, 2 * pinch)
+    poses, pinch = _elastic_band(land, ship, poses, rounds), _PINCH * ship.length
+    water = clearances(land, ship, poses, 2 * pinch)
     enough = min(pinch, 0.7 * water[0], 0.7 * water[-1])
     for _ in range(_MOST_SWINGS):
         if water.min() >= enough:
             break
-        other = _elastic_band(
-            scenario, ship, _swung(scenario, ship, poses, int(water.argmin())), rounds
-        )
-        other_water = clearances(scenario.map, ship, other, 2 * pinch)
+        other = _elastic_band(land, ship, _swung(land, ship, poses, int(water.argmin())), rounds)
+        other_water = clearances(land, ship, other, 2 * pinch)
         if np.sum((enough - other_water).clip(0) ** 2) >= np.sum((enough - water).clip(0) ** 2):
             break
         poses, water = other, other_water
     return poses
 
 
-def _swung(scenario: Scenario, ship: Ship, poses: Floats, index: int) -> Floats:
+def _swung(land: Map, ship: Ship, poses: Floats, index: int) -> Floats:
     """Near this pose, the ship slides to the roomiest place in sight, turns there and slides on."""
     x, y = poses[index, :2].tolist()
     places = [(0.0, x, y)]
     for run in np.linspace(0.1, 1, 10) * ship.length:
         for cos, sin in zip(np.cos(_DRIFT_ANGLES), np.sin(_DRIFT_ANGLES), strict=True):
             line = Keel(x + run * cos / 2, y + run * sin / 2, cos, sin, run / 2)
-            if keel_clearance(scenario.map, line, ship.radius) > ship.radius / 2:
+            if keel_clearance(land, line, ship.radius) > ship.radius / 2:
                 place = x + run * cos, y + run * sin
-                room = point_clearance(scenario.map, *place, (0.5 + _TIGHT) * ship.length)
+                room = point_clearance(land, *place, (0.5 + _TIGHT) * ship.length)
                 places.append((room - run / 100, *place))
     _, x, y = max(places)
     stretch = round(1 / _SPACING)
@@ -246,7 +221,7 @@ def _swung(scenario: Scenario, ship: Ship, poses: Floats, index: int) -> Floats:
     return np.vstack([before, (x, y, before[-1, 2]), (x, y, after[0, 2]), after])
 
 
-def _elastic_band(scenario: Scenario, ship: Ship, poses: Floats, rounds: int) -> Floats:
+def _elastic_band(land: Map, ship: Ship, poses: Floats, rounds: int) -> Floats:
     """The poses as an elastic band with bending stiffness, which the shore pushes into shape.
 
     These are Newton steps on all of them at once, for Σ -log(gap) + bending · |second difference|².
@@ -256,7 +231,7 @@ def _elastic_band(scenario: Scenario, ship: Ship, poses: Floats, rounds: int) ->
     for _ in range(rounds):
         band = _resampled(band, _SPACING * ship.length)
         inner = band[1:-1] / lengths
-        if (shore := _repulsion(scenario, ship, inner)) is None:
+        if (shore := _repulsion(land, ship, inner)) is None:
             break
         frames = np.tile(np.eye(3), (len(inner), 1, 1))
         frames[:, 0, 0] = frames[:, 1, 1] = np.cos(inner[:, 2])

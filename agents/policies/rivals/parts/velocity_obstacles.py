@@ -1,8 +1,8 @@
 """Collision cones and velocity obstacles: which velocities lead near a vessel or the land.
 
 `edge_to_pass` gives a side of the cone between two hulls, for `mpc` and `cbf`. `times_to_reach` and
-`times_ashore` give each candidate velocity's time to collision, for `vo` and `reactive`: in closed
-form for a vessel, and by rolling out the manoeuvre for the land.
+`fill_times_ashore` give each candidate velocity's time to collision, for `vo` and `reactive`: in
+closed form for a vessel, and by rolling out the manoeuvre for the land.
 
 Vectors are complex numbers, east + i · north.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import Keel, Map, hull_gap, keel_at, keel_clearance
-from ship_env.physics.dynamics import as_state
+from ship_env.physics.dynamics import Triple, as_state
 from ship_env.physics.ship import Ship
 
 from .radar import Contact, as_contact
@@ -31,38 +31,13 @@ _NEARER_LAND, _NEARER_VESSEL = 0.9, 0.999  # Shares of the present distance.
 _FINE_ON_THE_BOW = math.radians(10.0)  # Our choice: so far to port, a vessel may still be head-on.
 
 
-class Passing(NamedTuple):
-    """How our hull means to pass a vessel.
-
-    Attributes:
-        margin: the water to keep between the hulls.
-        keep_right: with 0, it passes on the side that is the smaller change. With 1, it always
-            leaves to port a vessel that is ahead or to starboard, as rules 14 and 15 ask.
-    """
-
-    half_keel: float
-    radius: float
-    margin: float
-    keep_right: float
-
-
 class ConeEdge(NamedTuple):
-    """One side of the cone of relative velocities that lead within the margin of a vessel.
+    """One side of the cone of relative velocities that lead within the margin of a vessel."""
 
-    Attributes:
-        along, inward: unit vectors along it, and square to it into the cone.
-        length: from our centre to where it touches the margin. Within that, it is 0.
-        spare: the water between the hulls, less the margin.
-    """
-
-    along: complex
-    inward: complex
-    length: float
-    spare: float
-
-
-def passing_for(ship: Ship, margin: float, keep_right: float) -> Passing:
-    return Passing(ship.half_keel, ship.radius, margin * ship.scale, float(keep_right))
+    along: complex  # A unit vector.
+    inward: complex  # The same, square to it and into the cone.
+    length: float  # From our centre to where it touches the margin. Within that, it is 0.
+    spare: float  # The water between the hulls, less the margin.
 
 
 @formula
@@ -79,11 +54,16 @@ def _towards(keel: Keel, other: Keel) -> tuple[complex, float]:
 
 
 @kernel
-def edge_to_pass(passing: Passing, keel: Keel, contact: Contact, velocity: complex) -> ConeEdge:
-    """The edge to keep outside of, for a ship with this velocity over the ground."""
+def edge_to_pass(
+    keel: Keel, velocity: complex, contact: Contact, margin: float, keep_right: float
+) -> ConeEdge:
+    """The edge to keep outside of, for `margin` m between our keel and the vessel's hull.
+
+    With `keep_right` at 0, it is on the side that changes our velocity less. At 1, it always leaves
+    to port a vessel that is ahead or to starboard, as rules 14 and 15 ask.
+    """
     other = keel_at(contact.x, contact.y, contact.heading, contact.half_keel)
-    towards, distance = _towards(keel, other)
-    reach = passing.radius + contact.radius + passing.margin
+    (towards, distance), reach = _towards(keel, other), margin + contact.radius
     bow, other_bow = complex(keel.cos, keel.sin), complex(other.cos, other.sin)
     offset = complex(other.x - keel.x, other.y - keel.y)
     left, right, left_length, right_length = math.pi / 2, -math.pi / 2, 0.0, 0.0
@@ -101,7 +81,7 @@ def edge_to_pass(passing: Passing, keel: Keel, contact: Contact, velocity: compl
                     right, right_length = angle - spread, size * math.cos(spread)
     divide = (left + right) / 2
     if cmath.phase(offset / bow) < _FINE_ON_THE_BOW:
-        divide += passing.keep_right * (left - right) / 2
+        divide += keep_right * (left - right) / 2
     if cmath.phase((velocity - complex(contact.vx, contact.vy)) / towards) > divide:
         along = towards * cmath.rect(1.0, left)
         return ConeEdge(along, -1j * along, left_length, distance - reach)
@@ -111,36 +91,35 @@ def edge_to_pass(passing: Passing, keel: Keel, contact: Contact, velocity: compl
 
 @kernel
 def fill_lines(
-    passing: Passing, contacts: Floats, times: Floats, poses: Floats, lines: Floats
+    passing: Triple, contacts: Floats, times: Floats, poses: Floats, lines: Floats
 ) -> None:
     """Half-planes that keep a predicted motion off the vessels, if they hold their velocities.
 
-    `poses` has the present pose, and then one for each of the `times`. For each time, `lines` has
-    rows of a normal, the bound on it for both ends of our keel, and the water to spare. They come
-    with infinite water, and are filled in for the vessels with the least.
+    `passing` is half our keel, and then the `margin` and `keep_right` of `edge_to_pass`. `poses`
+    has the present pose, and then one for each of the `times`. For each time, `lines` has rows of a
+    normal, the bound on it for both ends of our keel, and the water to spare. They come with
+    infinite water, and are filled in for the vessels with the least.
 
     A pose inside a vessel's cone is moved onto its edge first. So all the lines lead past on the
     same side, where the shortest ones would only hold the ship in front of the vessel.
     """
-    now, last = keel_at(poses[0, 0], poses[0, 1], poses[0, 2], passing.half_keel), poses[-1]
+    half, margin, keep_right = passing
+    now, last = keel_at(poses[0, 0], poses[0, 1], poses[0, 2], half), poses[-1]
     velocity = complex(last[0] - now.x, last[1] - now.y) / times[-1]
     for row in contacts:
         contact = as_contact(row)
-        edge = edge_to_pass(passing, now, contact, velocity)
-        reach = passing.radius + contact.radius + passing.margin
+        edge = edge_to_pass(now, velocity, contact, margin, keep_right)
         for k in range(len(times)):
             run, pose = times[k] * complex(contact.vx, contact.vy), poses[k + 1]
-            other = keel_at(
-                contact.x + run.real, contact.y + run.imag, contact.heading, contact.half_keel
-            )
-            place = complex(pose[0], pose[1])
+            place, there = complex(pose[0], pose[1]), complex(contact.x, contact.y) + run
+            other = keel_at(there.real, there.imag, contact.heading, contact.half_keel)
             inside = max(dot(place - complex(now.x, now.y) - run, edge.inward), 0.0)
             moved = place - inside * edge.inward
-            keel = keel_at(moved.real, moved.imag, pose[2], passing.half_keel)
+            keel = keel_at(moved.real, moved.imag, pose[2], half)
             normal, _ = _towards(keel, other)
-            bound = dot(normal, complex(other.x, other.y)) - reach
+            bound = dot(normal, there) - (margin + contact.radius)
             bound -= other.half * abs(dot(normal, complex(other.cos, other.sin)))
-            own = dot(normal, place) + keel.half * abs(dot(normal, complex(keel.cos, keel.sin)))
+            own = dot(normal, place) + half * abs(dot(normal, complex(keel.cos, keel.sin)))
             line = lines[k, lines[k, :, 3].argmax()]
             if bound - own < line[3]:
                 line[0], line[1], line[2], line[3] = normal.real, normal.imag, bound, bound - own
@@ -194,21 +173,15 @@ def times_to_reach(state: Floats, contacts: Floats, velocities: Array, distances
 
 
 class Handling(NamedTuple):
-    """How the ship is steered, and how quickly it answers.
-
-    Attributes:
-        turn: the time in which it means to bring the bow onto a course.
-        stride: the time between the poses of a trial manoeuvre.
-        most_change, most_yaw_change: of its velocity and of its rate of turn, in that time.
-    """
+    """How the ship is steered, and how quickly it answers."""
 
     half_keel: float
     radius: float
     most_sway: float
     most_turning: float
-    turn: float
-    stride: float
-    most_change: float
+    turn: float  # The time in which it means to bring the bow onto a course.
+    stride: float  # The time between the poses of a trial manoeuvre.
+    most_change: float  # Of its velocity, in that time.
     most_yaw_change: float
 
 
@@ -246,10 +219,15 @@ def steer(handling: Handling, velocity: complex, heading: float) -> tuple[comple
 
 
 @kernel
-def _fill_times_ashore(
+def fill_times_ashore(
     land: Map, handling: Handling, state: Floats, velocities: Array, waters: Floats, times: Floats
 ) -> None:
-    """`times` comes filled with the horizon, and `waters` falls."""
+    """For each of the `waters` and each velocity, how long a ship that steers by it keeps so much.
+
+    The hull keeps its way and swings as `steer` has it, which can sweep an end ashore on a course
+    that is itself clear. From nearer than that, it is until the hull comes any nearer. `times`
+    comes filled with the horizon, and `waters` falls.
+    """
     x, y, psi, u, v, r = as_state(state)
     half, radius, stride = handling.half_keel, handling.radius, handling.stride
     sight = radius + 4 * half + waters[0]
@@ -273,17 +251,3 @@ def _fill_times_ashore(
                     if water < min(waters[i], _NEARER_LAND * present):
                         times[i, j] = min(times[i, j], time)
             time += stride
-
-
-def times_ashore(
-    land: Map, handling: Handling, state: Floats, velocities: Array, waters: Floats, horizon: float
-) -> Floats:
-    """For each of the `waters` and each velocity, how long a ship that steers by it keeps so much.
-
-    The hull keeps its way and swings as `steer` has it, which can sweep an end ashore on a course
-    that is itself clear. From nearer than that, it is until the hull comes any nearer. It is at
-    most the horizon.
-    """
-    times = np.full((len(waters), len(velocities)), horizon, float)
-    _fill_times_ashore(land, handling, state, velocities, waters, times)
-    return times

@@ -11,10 +11,13 @@ from ship_env import SUPPLY_VESSEL as SHIP
 from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
 from shipwind.policies.rivals.parts.clearance import gaps_around
+from shipwind.policies.rivals.parts.control import ThrustBudget
 from shipwind.policies.rivals.parts.guidance import ReferenceTrajectory
 from shipwind.policies.rivals.parts.path import find_route
 from shipwind.policies.rivals.parts.qp import Qp
 from shipwind.seeds import VALIDATION_SEEDS
+
+BUDGET = ThrustBudget(SHIP)
 
 
 def scenario_of(seed):
@@ -41,7 +44,7 @@ def keel_of(x, y, psi):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_course_joins_start_and_goal_with_the_hull_afloat_and_its_gaps_end_on_the_shore(seed):
     scenario = scenario_of(seed)
-    land, course = land_of(scenario), ReferenceTrajectory(scenario, SHIP, Cbf())
+    land, course = land_of(scenario), ReferenceTrajectory(scenario, BUDGET, Cbf())
     states, poses = course.states, course.states[::5, :3]
     assert states[0] == pytest.approx(scenario.start, abs=1e-9)
     assert states[-1, [0, 1, 3, 4, 5]] == pytest.approx([*scenario.goal[:2], 0, 0, 0], abs=1e-6)
@@ -68,7 +71,7 @@ def test_fairing_leads_the_hull_round_a_corner_that_the_plain_course_cuts(task, 
     scenario, water = env.unwrapped.scenario, []
     land = land_of(scenario)
     for rounds in (0, 12):
-        states = ReferenceTrajectory(scenario, SHIP, Cbf(berth=30.0, fairing=rounds)).states
+        states = ReferenceTrajectory(scenario, BUDGET, Cbf(berth=30.0, fairing=rounds)).states
         assert states[[0, -1], :2].ravel() == pytest.approx(
             [*scenario.start[:2], *scenario.goal[:2]]
         )
@@ -79,7 +82,7 @@ def test_fairing_leads_the_hull_round_a_corner_that_the_plain_course_cuts(task, 
 def test_a_ship_that_has_left_its_course_makes_for_a_later_point_unless_land_is_between():
     def heading_from(obstacles):
         scenario = Scenario((0, 0, 2000, 900), (100, 300, 0), (1900, 300, 0), obstacles)
-        course = ReferenceTrajectory(scenario, SHIP, Cbf(rejoin=100.0))
+        course = ReferenceTrajectory(scenario, BUDGET, Cbf(rejoin=100.0))
         return course.onward(np.array([130.0, 600, 0, 0, 0, 0]), np.array([0.0, 5]))[1, 2]
 
     assert heading_from([]) == pytest.approx(np.arctan2(-300, 390), abs=0.05)

@@ -33,8 +33,8 @@ from ship_env.tasks.task import Arrival, Task
 from shipwind import Filtered
 from shipwind.policies.rivals import FAMILIES, RIVALS, mpc, rival
 from shipwind.policies.rivals.cbf import BarrierFilter
+from shipwind.policies.rivals.parts.control import ThrustBudget
 from shipwind.policies.rivals.parts.qp import Qp
-from shipwind.policies.rivals.parts.thrust import ThrustBudget
 from shipwind.policies.rivals.settings import BUILDS_ON
 from shipwind.seeds import VALIDATION_SEEDS
 

@@ -15,17 +15,15 @@ from ship_env.maps.traffic.encounters import find_encounters
 from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals import rival
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
-from shipwind.policies.rivals.parts.control import velocity_control
+from shipwind.policies.rivals.parts.control import ThrustBudget
 from shipwind.policies.rivals.parts.radar import Contact, Radar, observed_contacts
-from shipwind.policies.rivals.parts.thrust import ThrustBudget
 from shipwind.policies.rivals.parts.velocity_obstacles import (
     dot,
     edge_to_pass,
     fill_lines,
+    fill_times_ashore,
     handling_of,
-    passing_for,
     steer,
-    times_ashore,
     times_to_reach,
 )
 from shipwind.policies.rivals.vo import Vo
@@ -96,14 +94,15 @@ def test_a_trial_manoeuvre_sweeps_the_bow_ashore_when_the_ship_itself_does():
     handling, state = handling_of(SHIP, 8.0), np.array([200.0, 1000, 0, 0, 0, 0])
     velocities = np.array([-2j, 2j])
     assert all(scenario.clearance((200, y, -math.pi / 2), SHIP) > 15 for y in range(900, 1000, 5))
-    (times,) = times_ashore(scenario.map, handling, state, velocities, np.array([12.0]), 40.0)
+    times = np.full(2, 40.0)
+    fill_times_ashore(scenario.map, handling, state, velocities, np.array([12.0]), times[None])
     for velocity, time in zip(velocities.tolist(), times, strict=True):
         now, steps = State(*state), 0
         while steps < 80 and scenario.clearance(now[:3], SHIP) >= 12:
             wanted, turning = steer(handling, velocity, now.psi)
             wanted *= cmath.rect(1, -now.psi)
             order = wanted.real, wanted.imag, turning
-            action = velocity_control(ThrustBudget(SHIP), now[3:], order, 2.0, np.zeros(3))
+            action = ThrustBudget(SHIP).velocity_control(now[3:], order, 2.0, np.zeros(3))
             now, steps = (
                 advance(SHIP.model, now, tuple(action * SHIP.thrust_limits), 0.5),
                 steps + 1,
@@ -193,11 +192,11 @@ def test_from_within_reach_only_closing_in_is_an_obstacle():
 
 
 def test_a_hull_that_slides_along_a_cones_edge_just_touches_the_margin():
-    draw, passing = np.random.default_rng(1).uniform, passing_for(SHIP, 40.0, 0.0)
+    draw = np.random.default_rng(1).uniform
     for _ in range(20):
         vessel, heading = drawn_contact(draw), draw(-3, 3)
         keel = keel_at(0.0, 0.0, heading, SHIP.half_keel)
-        edge = edge_to_pass(passing, keel, vessel, complex(*draw(-4, 4, 2)))
+        edge = edge_to_pass(keel, complex(*draw(-4, 4, 2)), vessel, SHIP.radius + 40, 0.0)
         other = keel_of(*vessel[:3], vessel.half_keel)
 
         def water(place, heading=heading, other=other, vessel=vessel):
@@ -211,7 +210,7 @@ def test_a_hull_that_slides_along_a_cones_edge_just_touches_the_margin():
 
 
 def test_every_pose_inside_its_line_keeps_the_margin():
-    draw, passing = np.random.default_rng(2).uniform, passing_for(SHIP, 40.0, 0.5)
+    draw, passing = np.random.default_rng(2).uniform, (SHIP.half_keel, SHIP.radius + 40, 0.5)
     times, least = 10.0 * np.arange(1, 11), math.inf
     for _ in range(10):
         vessel, heading = drawn_contact(draw), draw(-3, 3)
@@ -242,14 +241,14 @@ def test_a_vessels_condition_is_its_barriers_own_rate_of_change(kind):
     action, load = draw(-1, 1, 3), draw(-0.5, 0.5, 3) * SHIP.wind_bound
     row = BarrierFilter(env, settings).vessel_conditions(state, load)[0]
     vessel = Contact(*Radar(env.unwrapped).sweep(state)[0])
-    passing = passing_for(SHIP, settings.passing, settings.keep_right)
+    passing = SHIP.radius + settings.passing, settings.keep_right
 
     def barrier(time):
         force = tuple(action * SHIP.thrust_limits + load)
         x, y, psi, u, v, _ = advance(SHIP.model, State(*state), force, time)
         velocity = complex(u, v) * cmath.rect(1, psi)
         moved = vessel._replace(x=vessel.x + time * vessel.vx, y=vessel.y + time * vessel.vy)
-        edge = edge_to_pass(passing, keel_at(x, y, psi, SHIP.half_keel), moved, velocity)
+        edge = edge_to_pass(keel_at(x, y, psi, SHIP.half_keel), velocity, moved, *passing)
         return -dot(velocity - complex(vessel.vx, vessel.vy), edge.inward)
 
     expected = (barrier(1e-3) - barrier(0.0)) / 1e-3 + barrier(0.0) / 10
