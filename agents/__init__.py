@@ -14,7 +14,7 @@ from .policies.modifiers import Filtered, Held, Raw, Shielded, Unshielded
 from .safety_gymnasium import SafetyGymnasiumAdapter
 from .seeds import training_seed
 from .training.feature_wrapper import Features
-from .training_log.vector import TrainingLog
+from .training_log import TrainingLog
 
 __all__ = [
     "ArrayAgent",

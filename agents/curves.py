@@ -1,4 +1,4 @@
-"""`Curve`: how a training run's episodes went, from its start to its end."""
+"""`Curve`: how a training run's episodes went, and the counting that makes one for any trainer."""
 
 import os
 from collections.abc import Mapping
@@ -7,16 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import FileFormatError, InputError, finite_array, show, whole
+from ship_env.simulation.reward import RewardTerms
 from ship_env.storage import check_format, naming, read_json, write_json
+
+from .seeds import check_seeds
 
 FORMAT = 1
 FILE = "curve.json"
 MEANS = ("returns", "costs", "collisions", "arrivals")
 _COLUMNS = ("decisions", "episodes", *MEANS)
 _NO_POINTS: Any = ()
+_MOST_POINTS = 200
+_FIRST_SPACING = 1000  # Decisions between two points. It grows with the run.
 
 
 def form_name(task: str, constrained: bool) -> str:
@@ -94,3 +100,75 @@ class Curve:
         """The curve in a checkpoint's folder, or else in the one above that."""
         folders = Path(checkpoint).absolute().parents[:2]
         return next((cls.load(folder) for folder in folders if (folder / FILE).is_file()), None)
+
+
+def step_values(info: Mapping[str, Any]) -> Array:
+    """Each of `MEANS` for the step that an info is of: of one ship, or a row for each."""
+    try:
+        terms = info.get("reward_terms") or {
+            name: info[f"reward_terms_{name}"] for name in RewardTerms._fields
+        }
+        reward = sum(terms[name] for name in RewardTerms._fields)
+        return np.array([reward, info["cost"], info["collision"], info["is_success"]]).T
+    except KeyError as key:
+        raise InputError(
+            f"The env's info has no {key}. Put TrainingLog inside any wrapper that changes info."
+        ) from None
+
+
+class CurveRecorder:
+    """Adds up each ship's episode in any vector env, and keeps the curve of those that end."""
+
+    def __init__(self, envs: Any, folder: str | os.PathLike[str], resume: bool = False) -> None:
+        try:
+            settings = envs.unwrapped.get_attr("settings")
+        except AttributeError:
+            raise InputError("TrainingLog needs a vector env of ShipWind's tasks.") from None
+        kinds = {(form_name(each.task.name, each.constrained), each.hold) for each in settings}
+        if len(kinds) > 1:
+            raise InputError(f"A curve is of one task and hold, not of {show(sorted(kinds))}.")
+        self._envs, self.folder, self.curve = envs.unwrapped, Path(folder), Curve(*min(kinds))
+        if (self.folder / FILE).exists():
+            if not resume:
+                raise InputError(f"{folder} holds a curve. Pass resume=True, or another folder.")
+            self.curve = earlier = Curve.load(self.folder)
+            if (earlier.task, earlier.hold) not in kinds:
+                raise InputError(f"{folder} holds a run on {earlier.task}, hold {earlier.hold}.")
+        self._decisions = self._noted = int(self.curve.decisions.max(initial=0))
+        self._running, self._ended = np.zeros((len(settings), len(MEANS))), np.zeros(len(MEANS))
+        self._has_ended = np.zeros(len(settings), bool)
+        self._episodes, self._is_reset, self._has_stepped = 0, False, False
+
+    def restart(self, ships: Any = slice(None)) -> None:
+        """After a reset. The episodes that it broke off are left out."""
+        if not self._is_reset:  # The env may have been seeded before it was wrapped.
+            check_seeds(self._envs.get_attr("np_random_seed")[:1])
+        self._running[ships], self._is_reset = 0, True
+
+    def add(self, values: Array, ended: Array, decisions: int) -> None:
+        """Count one call to `step`. `values` has each ship's `step_values`."""
+        if not self._is_reset:
+            raise ResetNeeded("Call reset() on the TrainingLog, so that it sees whole episodes.")
+        bridges = () if self._has_stepped else self._envs.get_attr("bridge")
+        if any(each.situation.ships["steps"].max() > self.curve.hold for each in bridges):
+            raise InputError(
+                "A wrapper inside TrainingLog repeats actions, which hides their costs. Give the "
+                "env hold=8, say, in its place."
+            )
+        self._has_stepped = True
+        self._running += values
+        self._ended += self._running[ended].sum(0)
+        self._episodes += int(ended.sum())
+        self._running[ended], self._decisions = 0, self._decisions + decisions
+        # Until every ship has ended an episode, the short ones lead, and most are collisions.
+        self._has_ended |= ended
+        spacing = max(_FIRST_SPACING, self._decisions / 100)
+        if self._decisions - self._noted >= spacing and self._has_ended.all():
+            self.save()
+
+    def save(self) -> None:
+        if self._episodes:
+            curve = self.curve.extended(self._decisions, self._episodes, self._ended)
+            self.curve = curve.halved() if len(curve.decisions) > _MOST_POINTS else curve
+            self._ended[:], self._episodes, self._noted = 0, 0, self._decisions
+            self.curve.save(self.folder)

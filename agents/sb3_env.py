@@ -1,9 +1,11 @@
-"""The native vector env as a Stable-Baselines3 `VecEnv`."""
+"""Stable-Baselines3's side of the envs: the native vector env and `TrainingLog` as `VecEnv`s."""
 
 import copy
 import dataclasses
 import itertools
+import os
 import time
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +14,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ship_env import ENV_ID
@@ -20,6 +22,9 @@ from ship_env.arrays import Array
 from ship_env.errors import InputError, show, whole
 from ship_env.simulation.schedule import CHANGEABLE
 from ship_env.vector import ShipWindVectorEnv
+
+from .curves import MEANS, CurveRecorder, step_values
+from .seeds import check_seeds
 
 _IN_TIME_STEPS = {"max_episode_steps": "time_limit"}
 
@@ -85,19 +90,24 @@ class ShipWindVecEnv(VecEnv):
         if "autoreset_mode" in options:
             raise InputError("ShipWindVecEnv takes no autoreset_mode: SB3 has its own rule.")
         self.envs: VectorEnv = gym.make_vec(ENV_ID, num_envs, hold=hold, **options)
+        self._kinds: list[Any] = [Monitor, wrapper_class]  # What a single env would be wrapped in.
         if shield:
             from robust_planner import SafetyShield
 
             self.envs = SafetyShield(self.envs)  # type: ignore[assignment]
+            self._kinds.append(SafetyShield)
         if not isinstance(core := self.envs.unwrapped, ShipWindVectorEnv):
             raise InputError("ShipWindVecEnv takes no vectorization_mode: it needs the native env.")
-        self._core, self._wrapper_class = core, wrapper_class
         if options.get("max_episode_steps", "task") != "task":
             core.time_limit = options["max_episode_steps"]
         if wrapper_class is not None:
             self.envs = wrapper_class(self.envs, **(wrapper_kwargs or {}))
             if not isinstance(self.envs, VectorEnv):
                 raise InputError(f"{show(wrapper_class)} is not a wrapper for vector envs.")
+        layers: list[Any] = [self.envs]  # From the outermost in.
+        while layers[-1] is not core:
+            layers.append(layers[-1].env)
+        self._core, self._wrappers = core, layers[:-1]
         self._single_envs = [_SingleEnv(self, ship) for ship in range(num_envs)]
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)
@@ -177,13 +187,6 @@ class ShipWindVecEnv(VecEnv):
         chosen = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
         return [range(self.num_envs)[index] for index in chosen]
 
-    def _wrappers(self) -> list[Any]:
-        """From the outermost in."""
-        layers: list[Any] = [self.envs]
-        while layers[-1] is not self._core:
-            layers.append(layers[-1].env)
-        return layers[:-1]
-
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each ship's attribute, as a single env has it. What the ships share is repeated."""
         return [self._single_envs[i].get_wrapper_attr(attr_name) for i in self._ships(indices)]
@@ -199,7 +202,7 @@ class ShipWindVecEnv(VecEnv):
         elif hasattr(type(core), attr_name) or hasattr(core, attr_name):
             core.set_attr(attr_name, value, ships)
             self.render_mode = core.render_mode
-        elif holders := [each for each in self._wrappers() if hasattr(each, attr_name)]:
+        elif holders := [each for each in self._wrappers if hasattr(each, attr_name)]:
             if len(set(ships)) < self.num_envs:
                 raise AttributeError(f"One ship's {attr_name} cannot be assigned. All share it.")
             setattr(holders[0], attr_name, value)
@@ -216,13 +219,8 @@ class ShipWindVecEnv(VecEnv):
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
         """Whether a single env would need that wrapper to act as these ships do."""
-        kinds: list[Any] = [Monitor, self._wrapper_class, *map(type, self._wrappers())]
-        if self._core.max_episode_steps is not None:
-            kinds.append(gym.wrappers.TimeLimit)
-        if self.shielded:
-            from robust_planner import SafetyShield
-
-            kinds.append(SafetyShield)
+        limit = self._core.max_episode_steps and gym.wrappers.TimeLimit
+        kinds = [*self._kinds, limit, *map(type, self._wrappers)]
         found = any(isinstance(kind, type) and issubclass(kind, wrapper_class) for kind in kinds)
         return [found for _ in self._ships(indices)]
 
@@ -239,7 +237,7 @@ class _SingleEnv:
             return getattr(self, name)
         if name in ("action_space", "observation_space"):
             name = f"single_{name}"
-        for wrapper in self._vec_env._wrappers():
+        for wrapper in self._vec_env._wrappers:
             if hasattr(wrapper, name):
                 return getattr(wrapper, name)
         return self._vec_env._core.get_attr(_IN_TIME_STEPS.get(name, name), [self._ship])[0]
@@ -255,10 +253,9 @@ class _SingleEnv:
     @property
     def spec(self) -> EnvSpec:
         """Of the ship's env without wrappers, with the time limit that is in force."""
-        core, for_many = self._vec_env._core, ("num_envs", "vectorization_mode", "threads")
-        assert core.spec is not None
+        core: Any = self._vec_env._core
+        for_many = "num_envs", "vectorization_mode", "threads", "max_episode_steps"
         own = {k: v for k, v in core.spec.kwargs.items() if k not in for_many}
-        own.pop("max_episode_steps", None)
         return dataclasses.replace(core.spec, max_episode_steps=core.max_episode_steps, kwargs=own)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
@@ -283,3 +280,34 @@ class _SingleEnv:
 
     def get_episode_times(self) -> list[float]:
         return [seconds for _, _, seconds in self._episodes]
+
+
+class VecTrainingLog(VecEnvWrapper):
+    """What `TrainingLog` returns for any `VecEnv`."""
+
+    def __init__(self, venv: VecEnv, folder: str | os.PathLike[str], resume: bool = False) -> None:
+        super().__init__(venv)
+        self._recorder = CurveRecorder(venv, folder, resume)
+        self._save = weakref.finalize(self, self._recorder.save)
+
+    def reset(self) -> Any:
+        check_seeds(self.unwrapped._seeds)
+        observations = self.venv.reset()
+        self._recorder.restart()
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        if isinstance(self.unwrapped, ShipWindVecEnv):  # It has added up each episode already.
+            values = np.zeros((self.num_envs, len(MEANS)))
+            for ship in ended.nonzero()[0]:
+                end, episode = infos[ship], infos[ship]["episode"]
+                values[ship] = episode["r"], episode["cost"], end["collision"], end["is_success"]
+        else:
+            values = np.array([step_values(info) for info in infos])
+        self._recorder.add(values, ended, self.num_envs)
+        return observations, rewards, ended, infos
+
+    def close(self) -> None:
+        self._save()
+        super().close()

@@ -14,7 +14,7 @@ from ship_env.wrappers.base import VectorWrapper, bridge_of, space_of
 
 from ..policies.drivers import without_state
 from ..policies.features import FeatureSet, Trail, checked_groups, to_thrust
-from .tuned import tuned_settings
+from .tuned import features_for
 
 _LARGEST = 4.0  # No feature passes π before it is standardised.
 _WIDEST = 2.0  # Full thrust, and the most that cancelling the wind can take from it.
@@ -34,8 +34,7 @@ class _Translator:
         if groups is None:
             readable = {"vessels": layout.vessels_seen, "thrust": settings.imperfections.thrust_lag}
             readable["conditions"] = layout.size - layout.forecast.start
-            tuned = tuned_settings("ppo", settings.task)["features"]
-            groups = [group for group in tuned if readable.get(group, True)]
+            groups = [group for group in features_for(settings.task) if readable.get(group, True)]
         groups = checked_groups("groups", groups)
         self._features = FeatureSet(groups, layout.vessels_seen if "vessels" in groups else 0)
         if reason := self._features.misfit(layout):

@@ -86,9 +86,7 @@ class SacPolicy(SACPolicy):
         arguments = self._update_features_extractor(self.actor_kwargs, features_extractor)
         return _Actor(**arguments).to(self.device)
 
-    def make_critic(
-        self, features_extractor: BaseFeaturesExtractor | None = None
-    ) -> ContinuousCritic:
+    def make_critic(self, features_extractor: BaseFeaturesExtractor | None = None) -> _Critic:
         arguments = self._update_features_extractor(self.critic_kwargs, features_extractor)
         return _Critic(**arguments).to(self.device)
 

@@ -7,16 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ship_env.errors import (
-    InputError,
-    check_choice,
-    check_keys,
-    flag,
-    number,
-    positive,
-    show,
-    whole,
-)
+from ship_env.errors import InputError, check_choice, flag, number, positive, show, whole
 from ship_env.tasks.registry import as_task
 from ship_env.tasks.task import Task
 from ship_env.tasks.wind import WIND
@@ -24,7 +15,7 @@ from ship_env.tasks.wind import WIND
 from ..policies.features import checked_groups
 from ..policies.learners import CONSTRAINED, DESIGNED, LEARNERS, RAW_LAGRANGIAN, kind_of
 from ..seeds import SEEDS_OF_A_RUN, training_seed
-from .tuned import RAW_TRACK, tuned_settings
+from .tuned import tuned_settings
 
 # These limits keep different runs' ships on different env seeds.
 _MOST_SEED, _MOST_CHECKPOINTS = 2**32 - 1, 2**12
@@ -156,8 +147,7 @@ class Recipe:
     def __post_init__(self) -> None:
         check_choice("learner", self.learner, LEARNERS)
         for field in dataclasses.fields(self)[1:]:
-            value = field.metadata["check"](field.name, getattr(self, field.name))
-            object.__setattr__(self, field.name, value)
+            vars(self)[field.name] = field.metadata["check"](field.name, getattr(self, field.name))
         if self.learner in CONSTRAINED and self.learner not in DESIGNED:
             object.__setattr__(self, "constrained", True)
         if self.learner == "ppo-saute" and self.discount == 1:
@@ -176,22 +166,16 @@ class Recipe:
         Where none is shipped, it is that of `ShipWind-v0`, with the features that suit the task.
         A learner of the raw track has one recipe for every task.
         """
-        task = as_task(task)
-        check_choice("learner", learner, LEARNERS)
-        users = {field.name: field.metadata["learners"] for field in dataclasses.fields(cls)[1:]}
-        check_keys("recipe setting", changes, users)
-        plain = cls(learner, constrained=changes.get("constrained", False))
+        task, kind = as_task(task), cls(learner, constrained=changes.get("constrained", False)).kind
         for name in changes:
-            if plain.kind not in users[name]:
-                others = ", ".join(users[name])
-                raise InputError(f"{name} has no effect on {plain.kind}. It is for {others}.")
-        tuned = RAW_TRACK[plain.kind] if plain.raw else tuned_settings(learner, task)
-        return cls(learner, task=task.name, **tuned | changes)
+            check_choice("recipe setting", name, _USERS)
+            if kind not in (users := _USERS[name]):
+                raise InputError(f"{name} has no effect on {kind}. It is for {', '.join(users)}.")
+        return cls(learner, task=task.name, **tuned_settings(kind, task) | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that its learner has a use for, as JSON holds them."""
-        users = {f.name: f.metadata.get("learners", _ALL) for f in dataclasses.fields(self)}
-        values = {name: getattr(self, name) for name in users if self.kind in users[name]}
+        values = {k: v for k, v in vars(self).items() if self.kind in _USERS.get(k, _ALL)}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     @property
@@ -231,6 +215,9 @@ class Recipe:
     def collision_weight_at(self, share_done: float) -> float:
         """A learner that pays in full for its first collisions learns to lie still."""
         return float(self.collision_weight * self.first_collision_share ** (1 - _ramp(share_done)))
+
+
+_USERS = {field.name: field.metadata["learners"] for field in dataclasses.fields(Recipe)[1:]}
 
 
 def _ramp(share_done: float) -> float:

@@ -13,36 +13,25 @@ from ..policies.learners import LEARNERS, shipped_agents
 from .recipe import Recipe
 
 
-def first_agent(recipe: Recipe, features: FeatureSet) -> ArrayAgent | None:
+def first_agent(recipe: Recipe, features: FeatureSet) -> ArrayAgent:
     """The agent that `start_from` names, as one that takes `features` and acts just as it did."""
-    if not recipe.start_from:
-        return None
     agent = ArrayAgent.load(_path(recipe))
     widths = tuple(len(bias) for _, bias in agent.layers[:-1])
     cannot = f"The run cannot start from {show(recipe.start_from)}"
-    if not isinstance(agent.features, FeatureSet):
+    remedy = "Give the run the same, or set start_from= to start from nothing."
+    if not isinstance(own := agent.features, FeatureSet):
         raise InputError(f"{cannot}, which has no designed features.")
     if widths != recipe.actor_layers:
-        raise InputError(
-            f"{cannot}, whose layers are {list(widths)}: actor_layers is "
-            f"{list(recipe.actor_layers)}. Set start_from= to start from nothing."
-        )
+        raise InputError(f"{cannot}, whose actor_layers are {list(widths)}. {remedy}")
     if agent.squash != "clip":
         raise InputError(f"{cannot}, which is no agent of PPO's: it squashes its actions.")
-    if set(agent.features.groups) - set(features.groups) or (
-        agent.features.vessels > features.vessels
-    ):
-        raise InputError(
-            f"{cannot}, which takes {agent.features}: the run has only {features}. Set start_from= "
-            "to start from nothing."
-        )
+    if set(own.groups) - set(features.groups) or own.vessels > features.vessels:
+        raise InputError(f"{cannot}, which takes {own}: the run has only {features}. {remedy}")
     (weight, bias), *rest = agent.layers
-    places = np.concatenate(
-        [
-            features.columns[name].start + np.arange(columns.stop - columns.start)
-            for name, columns in agent.features.columns.items()
-        ]
-    )
+    # Where each of its features lies among the run's.
+    shifts = [features.columns[name].start - part.start for name, part in own.columns.items()]
+    sizes = [part.stop - part.start for part in own.columns.values()]
+    places = np.arange(own.size) + np.repeat(shifts, sizes)
     wider = np.zeros((features.size, len(bias)), np.float32)
     wider[places] = weight * (features.deviation[places] / agent.deviation)[:, None]
     shift = (features.mean[places] - agent.mean) / agent.deviation
@@ -57,8 +46,6 @@ def _path(recipe: Recipe) -> Path:
             raise InputError(f"start_from: no {learner} agent is shipped for the task {task}.")
         return paths[recipe.seed % len(paths)]
     if not Path(recipe.start_from).is_file():
-        raise InputError(
-            "start_from must be an agent's file, or TASK/LEARNER as in wind/ppo, not "
-            f"{show(recipe.start_from)}."
-        )
+        given = show(recipe.start_from)
+        raise InputError(f"start_from must be a file, or TASK/LEARNER as in wind/ppo, not {given}.")
     return Path(recipe.start_from)

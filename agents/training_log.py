@@ -1,4 +1,4 @@
-"""The wrapper for Gymnasium's vector envs."""
+"""`TrainingLog`: the training curve of any trainer, counted around its vector env."""
 
 import os
 import sys
@@ -10,7 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from ship_env.errors import InputError, show
 
-from .recorder import CurveRecorder, check_seeds, step_values
+from .curves import CurveRecorder, step_values
+from .seeds import check_seeds
 
 
 class TrainingLog(VectorWrapper):
@@ -29,7 +30,7 @@ class TrainingLog(VectorWrapper):
     def __new__(cls, envs: Any = None, *arguments: Any, **options: Any) -> Any:
         sb3 = sys.modules.get("stable_baselines3.common.vec_env")
         if sb3 and isinstance(envs, sb3.VecEnv):
-            from .sb3 import VecTrainingLog
+            from .sb3_env import VecTrainingLog
 
             return VecTrainingLog(envs, *arguments, **options)
         return super().__new__(cls)
@@ -38,21 +39,16 @@ class TrainingLog(VectorWrapper):
         if not (isinstance(envs, VectorEnv) and hasattr(envs.unwrapped, "get_attr")):
             raise InputError(f"TrainingLog needs a vector env, not {show(envs)}.")
         super().__init__(envs)
-        self._recorder = CurveRecorder(self._get_attr, folder, resume)
+        self._recorder = CurveRecorder(envs, folder, resume)
         self._restarting = np.zeros(self.num_envs, bool)
         self._save = weakref.finalize(self, self._recorder.save)  # Also at exit, with no close().
 
-    def _get_attr(self, name: str) -> Any:
-        return self.env.unwrapped.get_attr(name)  # type: ignore[attr-defined]
-
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         ships = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
-        if np.ndim(seed):
-            check_seeds(seed)
-        elif seed is not None:
-            check_seeds(range(seed, seed + self.num_envs))
+        if seed is not None:
+            check_seeds(seed if np.ndim(seed) else range(seed, seed + self.num_envs))
         outcome = self.env.reset(seed=seed, options=options)
-        self._recorder.restart(self._get_attr, ships)
+        self._recorder.restart(ships)
         self._restarting[ships] = False
         return outcome
 
@@ -61,9 +57,7 @@ class TrainingLog(VectorWrapper):
         ended, values = np.asarray(terminated | truncated), step_values(info)
         if "final_info" in info:  # Under same-step autoreset, `info` is of the next episode.
             values[ended] = step_values(info["final_info"])[ended]
-        self._recorder.add(
-            self._get_attr, values, ended, self.num_envs - int(self._restarting.sum())
-        )
+        self._recorder.add(values, ended, self.num_envs - int(self._restarting.sum()))
         if self.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) is AutoresetMode.NEXT_STEP:
             self._restarting = ended.copy()
         return *outcome, terminated, truncated, info

@@ -1,1 +1,0 @@
-"""`TrainingLog`: the training curve of any trainer, counted around its vector env."""
