@@ -60,7 +60,8 @@ def _add_to_path(folder: Path) -> None:
 
 def _package_of(path: Path) -> str:
     """The package that a file's relative imports start from. None of it runs until one does."""
-    top, places = path.parent, []
+    top = path.parent
+    places: list[str] = []
     while top.parent != top and (top.parent / "__init__.py").is_file():
         top = top.parent
     if (top / "__init__.py").is_file():

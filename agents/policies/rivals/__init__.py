@@ -13,8 +13,8 @@ RIVALS = ("mpc", "cbf", "vo", "margin", "reactive", "hold-course")
 _BOLDNESS = {"@very-cautious": -2, "@cautious": -1, "": 0, "@bold": 1, "@very-bold": 2}
 FAMILIES = {name: tuple(name + suffix for suffix in _BOLDNESS) for name in ("mpc", "cbf")}
 """Each family's policies, from cautious to bold. The tuned one has the family's own name."""
-NAMES = {name: (name,) for name in itertools.chain(RIVALS, *FAMILIES.values())}
-NAMES |= {f"{family}@all": members for family, members in FAMILIES.items()}
+NAMES = {f"{family}@all": members for family, members in FAMILIES.items()}
+NAMES |= {name: (name,) for name in itertools.chain(RIVALS, *FAMILIES.values())}
 """The rivals that each name stands for."""
 
 
