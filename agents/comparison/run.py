@@ -13,7 +13,7 @@ from ship_env.kernels.threads import available_cores
 from ship_env.maps.traffic.encounters import safe_distance_of
 from ship_env.progress import announced
 
-from ..conditions.worlds import Conditions, World, on_task, worlds_of
+from ..conditions.worlds import Conditions, on_task, worlds_of
 from ..policies.loading import load_policies, tasks_named
 from ..seeds import TEST_SEEDS, VALIDATION_SEEDS
 from . import folder
@@ -25,9 +25,9 @@ from .running.trials import Lineup, probe, try_out
 from .running.workers import Job, Workers
 from .settings import FAILURE, MOST_EPISODES, describe_run
 
-# Our choices. A given map is often far larger than a random one, and its episodes differ less.
-_EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_SCENARIO = 200, 20
-_EPISODES_ON_EACH_TASK, _EPISODES_ON_EACH_CASE = 50, 5  # Where there are several.
+# Our choices, for one task or case and for each of several. A given map is often far larger than a
+# random one, and its episodes differ less.
+_EPISODES_ON_RANDOM_MAPS, _EPISODES_ON_A_CASE = (200, 50), (20, 5)
 _SPLITS = {"test": TEST_SEEDS, "validation": VALIDATION_SEEDS}
 _BATCH = 20  # The most episodes that a worker runs before it hands them in.
 
@@ -93,7 +93,9 @@ def compare(
         conditions = on_task(conditions, named)
     worlds = worlds_of(conditions)
     tasks = list(dict.fromkeys(world.task.name for world in worlds))
-    seeds = _seeds(split, seed, _default_episodes(worlds) if episodes is None else episodes)
+    cases = {world.case.name for world in worlds if world.case}
+    usual = (_EPISODES_ON_A_CASE if cases else _EPISODES_ON_RANDOM_MAPS)[len(cases or tasks) > 1]
+    seeds = _seeds(split, seed, usual if episodes is None else episodes)
     if safe_distance is not None and not any(world.may_meet_vessels for world in worlds):
         raise InputError("safe_distance needs other vessels, as in the task traffic.")
     safe_distance = safe_distance_of(worlds[0].settings.ship, safe_distance)
@@ -165,14 +167,6 @@ def _error(failures: Sequence[Failure], results: Results | None) -> PolicyError:
     if failures[0].traceback:
         error.__cause__ = RuntimeError(f"In the episode:\n{failures[0].traceback}")
     return error
-
-
-def _default_episodes(worlds: list[World]) -> int:
-    if worlds[0].case is not None:
-        is_one = len({world.case_name for world in worlds}) == 1
-        return _EPISODES_ON_A_SCENARIO if is_one else _EPISODES_ON_EACH_CASE
-    is_one = len({world.task.name for world in worlds}) == 1
-    return _EPISODES_ON_RANDOM_MAPS if is_one else _EPISODES_ON_EACH_TASK
 
 
 def _seeds(split: str, first: int, count: int) -> range:

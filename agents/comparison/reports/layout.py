@@ -22,6 +22,8 @@ _MARKS = {
     ("filtered", True): "Runs behind the barrier filter, which sees the map, and vessels on radar",
     ("shielded", True): "Runs behind the shield, which sees the whole map",
 }
+_SHOWN = tables.case_table, tables.rule_table, tables.measure_table
+_FOLDED = tables.seed_table, tables.encounter_table, tables.voyage_table
 RANKS = "After a rank, = lists the ranks whose scores the intervals do not separate from it."
 
 
@@ -59,26 +61,28 @@ def _overall_title(overall: dict[str, Any]) -> str:
 
 
 def parts(summary: dict[str, Any], timings: Sequence[Timings] | None = None) -> list[Part]:
+    """Tables that would be empty are left out."""
     settings, conditions = summary["settings"], summary["conditions"]
-    by_task: dict[str, list[ReportSection]] = {}
+    by_task = {"": Part("", "", "", [])}
+    for task in settings["tasks"]:
+        name, about = task["name"], f" {task['summary'].rstrip('.')}." * bool(task["summary"])
+        lines = f"The task {name}", f"{task['id']}, with {_limit(settings, name)}.{about}"
+        by_task[name] = Part(name, *(lines if is_suite(summary) else ("", "")), [])
+
+    def add(task: str, words: str, *own: ReportTable) -> None:
+        shown = [table.with_help(settings) for table in own if table.rows]
+        by_task[task].sections.append(ReportSection(words, shown))
+
+    for each in (overall for overall in summary["overall"] if overall["contrasts"]):
+        add("", _overall_title(each), tables.contrast_table(each))
     for each in (rating for rating in summary["ratings"] if rating["methods"]):
         words = f"ratings in {each['wind']} wind{density_of(each)}"
-        section = ReportSection(words, [tables.rating_table(summary, each)])
-        by_task.setdefault(each["task"], []).append(section)
-    for condition, own in zip(conditions, timings or [{}] * len(conditions), strict=True):
-        section = ReportSection(title(condition), tables.of_condition(summary, condition, own))
-        by_task.setdefault(condition["task"], []).append(section)
-    if not is_suite(summary):
-        return [Part(task, "", "", own) for task, own in by_task.items()]
-    overall = [
-        ReportSection(_overall_title(each), [tables.contrast_table(each).with_help(settings)])
-        for each in summary["overall"]
-        if each["contrasts"]
-    ]
-    return [Part("", "", "", overall)] * bool(overall) + [
-        Part(name := task["name"], f"The task {name}", _introduction(settings, task), by_task[name])
-        for task in settings["tasks"]
-    ]
+        add(each["task"], words, tables.rating_table(summary, each))
+    for each, timed in zip(conditions, timings or [{}] * len(conditions), strict=True):
+        contrasts = tables.contrast_table(each, is_folded=len(conditions) > 1)
+        others = (table(each) for table in (*_SHOWN, *_FOLDED))
+        add(each["task"], title(each), contrasts, *others, tables.decision_table(each, timed))
+    return [part for part in by_task.values() if part.sections]
 
 
 def sections(summary: dict[str, Any]) -> list[ReportSection]:
@@ -167,12 +171,6 @@ def _limit(settings: dict[str, Any], task: str) -> str:
     limits = {case.get("max_steps", c["max_steps"]) for c in own for case in c["cases"] or [c]}
     low, high = min(limits), max(limits)
     return f"a limit of {low} steps" if low == high else f"limits of {low} to {high} steps"
-
-
-def _introduction(settings: dict[str, Any], task: dict[str, Any]) -> str:
-    """The line under a task's name in a suite."""
-    about = f" {task['summary'].rstrip('.')}." if task["summary"] else ""
-    return f"{task['id']}, with {_limit(settings, task['name'])}.{about}"
 
 
 def notes(summary: dict[str, Any]) -> list[str]:

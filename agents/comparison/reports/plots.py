@@ -57,6 +57,7 @@ class SummaryPlot(NamedTuple):
 
 
 class MethodStyle(NamedTuple):
+    label: str
     colour: str
     marker: str
     dashes: tuple[int, int]
@@ -68,15 +69,16 @@ class MethodStyle(NamedTuple):
 
 
 def method_styles(summary: dict[str, Any]) -> dict[str, MethodStyle]:
-    """Each method keeps its look from picture to picture."""
-    names = dict.fromkeys(methods_of(summary["settings"]).values())
+    """Each method keeps its look from picture to picture. A learner's label says its help."""
+    methods, helps = methods_of(summary["settings"]), helps_of(summary["settings"])
     return {
         name: MethodStyle(
+            _short(name) + (f" ({_short(helps[name])})" if name in helps else ""),
             _COLOURS[i % len(_COLOURS)],
             _MARKERS[i % len(_MARKERS)],
             _DASHES[i // len(_COLOURS) % len(_DASHES)],
         )
-        for i, name in enumerate(names)
+        for i, name in enumerate(dict.fromkeys(methods.values()))
     }
 
 
@@ -90,24 +92,22 @@ def plots(summary: dict[str, Any], curves: Mapping[tuple[str, str], Curve]) -> l
             "A thin line joins a rival's settings, from cautious (small) to bold (large), and a "
             f"grey one the certified methods. {bars}"
         )
-        figures = [("score-collisions", caption, score_against_collisions(summary))]
+        drawn = [_saved("score-collisions", caption, score_against_collisions(summary))]
         if trained := _curves_by_task(summary, curves):
             caption = (
                 "Training episodes, with their exploration noise: the mean over training seeds, in "
                 "a band from the least to the most. A dashed black line is the cost budget."
             )
-            figures.append(("training", caption, _training(summary, trained)))
+            drawn.append(_saved("training", caption, _training(summary, trained)))
         for x, keys, sweep in (
             ("wind", ("wind", "wind_scale", "beaufort"), _against_wind),
             ("density", ("density",), _against_density),
         ):
             if _varies(conditions, *keys):
-                figures += [
-                    (f"score-{x}", f"Score against {x}. {bars}", sweep(summary, "score")),
-                    (f"collisions-{x}", f"Collisions against {x}.", sweep(summary, "collision")),
-                ]
-        figures.append(("outcomes", "How the episodes ended.", _outcomes(summary)))
-        return [SummaryPlot(name, caption, *_encode(figure)) for name, caption, figure in figures]
+                scores, collisions = sweep(summary, "score"), sweep(summary, "collision")
+                drawn.append(_saved(f"score-{x}", f"Score against {x}. {bars}", scores))
+                drawn.append(_saved(f"collisions-{x}", f"Collisions against {x}.", collisions))
+        return [*drawn, _saved("outcomes", "How the episodes ended.", _outcomes(summary))]
 
 
 def _varies(conditions: list[dict[str, Any]], *keys: str) -> bool:
@@ -123,12 +123,12 @@ def _title(summary: dict[str, Any], condition: dict[str, Any], words: str = "") 
     return f"{form}{condition['task']}: " * bool(is_named) + (words or weather(condition))
 
 
-def _encode(figure: Figure) -> tuple[float, bytes, bytes]:
+def _saved(name: str, caption: str, figure: Figure) -> SummaryPlot:
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=_DPI)
     figure.set_layout_engine("none")  # Laying it out takes as long as drawing it.
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return figure.get_figwidth(), png.getvalue(), pdf.getvalue()
+    return SummaryPlot(name, caption, figure.get_figwidth(), png.getvalue(), pdf.getvalue())
 
 
 def _short(name: str, longest: int = _LONGEST_NAME) -> str:
@@ -167,15 +167,6 @@ def _with_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> Figure:
     return figure
 
 
-def _labels(summary: dict[str, Any]) -> dict[str, str]:
-    """Each method's in a legend, with a learner's help."""
-    methods, helps = methods_of(summary["settings"]), helps_of(summary["settings"])
-    return {
-        name: _short(name) + (f" ({_short(helps[name])})" if name in helps else "")
-        for name in methods.values()
-    }
-
-
 def _families(settings: dict[str, Any], condition: dict[str, Any]) -> dict[str, list[str]]:
     """The methods that each curve joins, in its order."""
     present = {each["name"] for each in condition["methods"]}
@@ -190,7 +181,7 @@ def _families(settings: dict[str, Any], condition: dict[str, Any]) -> dict[str, 
 
 def score_against_collisions(summary: dict[str, Any]) -> Figure:
     """x is the root of the rate. Left of 0, each family has a lane for those with no collision."""
-    conditions, styles, labels = summary["conditions"], method_styles(summary), _labels(summary)
+    conditions, styles = summary["conditions"], method_styles(summary)
     figure, panels = _panels([_title(summary, each) for each in conditions], 3.6)
     looks: dict[str, dict[str, Any]] = {}
     for panel, condition in zip(panels, conditions, strict=False):
@@ -204,7 +195,7 @@ def score_against_collisions(summary: dict[str, Any]) -> Figure:
         }
         points = {name: style.point for name, style in styles.items() if name in methods}
         alone = (name for name in points if lanes.get(name) in (None, _LANES[_CERTIFIED]))
-        looks |= {labels[name]: points[name] for name in alone}
+        looks |= {styles[name].label: points[name] for name in alone}
         for family, names in families.items():
             line: dict[str, Any] = {"color": "#999999", "linewidth": 4, "alpha": 0.4}
             if family == _CERTIFIED:
@@ -246,7 +237,7 @@ def _curves_by_task(
 
 def _training(summary: dict[str, Any], trained: dict[str, dict[str, list[Curve]]]) -> Figure:
     """A row for each task. A method's curve ends where that of its shortest run does."""
-    styles, labels, looks = method_styles(summary), _labels(summary), {}
+    styles, looks = method_styles(summary), {}
     figure = Figure((12, 0.3 + 2.3 * len(trained)), layout="constrained")
     rows = figure.subplots(len(trained), len(_CURVE_LABELS), squeeze=False)
     for row, (task, methods) in zip(rows, trained.items(), strict=True):
@@ -255,7 +246,7 @@ def _training(summary: dict[str, Any], trained: dict[str, dict[str, list[Curve]]
                 x = min(runs, key=lambda run: run.decisions[-1]).decisions
                 y = unit * np.array([np.interp(x, r.decisions, getattr(r, column)) for r in runs])
                 look = {"color": styles[name].colour, "dashes": styles[name].dashes, "lw": 1.2}
-                looks[labels[name]] = look
+                looks[styles[name].label] = look
                 panel.plot(x / 1e6, y.mean(axis=0), marker="." if len(x) == 1 else "", **look)
                 panel.fill_between(x / 1e6, y.min(0), y.max(0), fc=look["color"], alpha=0.15)
             if column == "costs" and (budget := summary["settings"]["cost_budget"]):
@@ -314,7 +305,7 @@ def _sweep(
     for panel in panels:
         panel.set(xlabel=x_label, ylabel=_LABELS[measure], ylim=(-0.03 * top, top))
         panel.grid(axis="y", color="#E5E5E5")
-    return _with_legend(figure, {v: styles[k].point for k, v in _labels(summary).items()})
+    return _with_legend(figure, {style.label: style.point for style in styles.values()})
 
 
 def _against_wind(summary: dict[str, Any], measure: str) -> Figure:
@@ -339,10 +330,10 @@ def _against_wind(summary: dict[str, Any], measure: str) -> Figure:
     calms = {(c["task"], c["density"]): c for c in conditions if c["wind"] == "none"}
     lines = dict.fromkeys((words, (each["task"], each["density"])) for words, _, each in points)
     points += [(words, 0.0, calms[place]) for words, place in lines if place in calms]
-    # On the other tasks, a certificate is for the env's own wind.
-    is_bound = all(each["task"] == "wind" for each in conditions)
-    label = "Wind strength" + " (dashed: the certified bound)" * is_bound
-    for panel in (figure := _sweep(summary, measure, points, label)).axes * is_bound:
+    if any(each["task"] != "wind" for each in conditions):  # A certificate is for their own wind.
+        return _sweep(summary, measure, points, "Wind strength")
+    figure = _sweep(summary, measure, points, "Wind strength (dashed: the certified bound)")
+    for panel in figure.axes:
         panel.axvline(1.0, color="#777777", linestyle="--", linewidth=0.8, zorder=0)
     return figure
 

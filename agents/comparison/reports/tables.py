@@ -186,7 +186,10 @@ def _method_row(block: dict[str, Any], method: dict[str, Any]) -> list[TableCell
     ]
     is_over = method["keeps_budget"] is False
     is_best = bool(block["contrasts"]) and 1 in (ranks[name], *level) and not is_over
-    rank = TableCell(str(ranks[name]), "= " * bool(level) + _ranges(level))
+    # Each run of ranks is written as a range, as in "1-3, 5".
+    firsts, lasts = (sorted(n for n in level if n + side not in level) for side in (-1, 1))
+    ranges = (f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
+    rank = TableCell(str(ranks[name]), "= " * bool(level) + ", ".join(ranges))
     seeds = "-".join(dict.fromkeys(map(str, (min(method["seeds"]), max(method["seeds"])))))
     label = TableCell(name, "" if seeds == "1" else f"{seeds} seeds")
     score = _estimate(method["score"])._replace(is_best=is_best)
@@ -214,17 +217,10 @@ def rating_table(summary: dict[str, Any], rating: dict[str, Any]) -> ReportTable
         "The rating is the highest of these Beaufort forces up to which a method arrives in 90% "
         "and collides in at most 1%. Each force has its arrivals, and then its collisions."
     )
-    return _table(caption, rows).with_help(summary["settings"])
+    return _table(caption, rows)
 
 
-def _ranges(numbers: list[int]) -> str:
-    """Such as "1-3, 5"."""
-    firsts = sorted(number for number in numbers if number - 1 not in numbers)
-    lasts = sorted(number for number in numbers if number + 1 not in numbers)
-    return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
-
-
-def contrast_table(block: dict[str, Any]) -> ReportTable:
+def contrast_table(block: dict[str, Any], is_folded: bool = False) -> ReportTable:
     rows = [
         {
             "Method": each["first"],
@@ -240,7 +236,7 @@ def contrast_table(block: dict[str, Any]) -> ReportTable:
         "the second on the same task, with 95% intervals. A pair is separated if the difference's "
         "interval leaves out 0. No interval is corrected for the number of pairs."
     )
-    return _table(caption, rows, names=2, is_folded=len(rows) > _FEW_PAIRS)
+    return _table(caption, rows, names=2, is_folded=is_folded or len(rows) > _FEW_PAIRS)
 
 
 def seed_table(condition: dict[str, Any]) -> ReportTable:
@@ -387,21 +383,3 @@ def _kept(rule: dict[str, Any]) -> Cell:
     if not (judged := rule["judged"]):
         return NOTHING
     return TableCell(f"{_percent(rule['rate'], judged)}%", _out_of(rule["kept"], judged))
-
-
-def of_condition(
-    summary: dict[str, Any], condition: dict[str, Any], timings: Timings | None = None
-) -> list[ReportTable]:
-    """All of one condition's, in their order. Those that would be empty are left out."""
-    contrasts = contrast_table(condition)
-    ordered = [
-        contrasts._replace(is_folded=contrasts.is_folded or len(summary["conditions"]) > 1),
-        case_table(condition),
-        rule_table(condition),
-        measure_table(condition),
-        seed_table(condition),
-        encounter_table(condition),
-        voyage_table(condition),
-        decision_table(condition, timings or {}),
-    ]
-    return [table.with_help(summary["settings"]) for table in ordered if table.rows]

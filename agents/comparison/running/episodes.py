@@ -74,8 +74,7 @@ class Runner:
     ) -> EpisodeRows:
         """Run an episode to its end. `watch` is called after the reset and after every step."""
         with repeatable(seed):
-            counts = self._play(log := EpisodeLog(seed, watch))
-            return self._rows(log, safe_distance, *counts)
+            return self._rows(self._play(EpisodeLog(seed, watch)), safe_distance)
 
     def warm_up(self, seed: int) -> None:
         """Once, make a first decision, so that no later one's time has loading or compiling."""
@@ -84,12 +83,11 @@ class Runner:
                 self._play(EpisodeLog(seed), 1)
             self._is_warm = True
 
-    def _play(self, log: EpisodeLog, most_decisions: float = math.inf) -> list[int | None]:
-        """Returns the policy's own counts of its interventions and its solver's failures."""
+    def _play(self, log: EpisodeLog, most_decisions: float = math.inf) -> EpisodeLog:
         try:
             with contextlib.suppress(EpisodeOver):
                 self._drive(log, most_decisions)
-            counts = [_count(name, log) for name in ("interventions", "solver_failures")]
+            log.counts = {name: _count(name, log) for name in ("interventions", "solver_failures")}
         except (Exception, SystemExit) as error:
             if not self.policy.is_user_code:
                 raise
@@ -99,7 +97,7 @@ class Runner:
         if log.fault or log.error:
             which = identity(self.world, self.policy, log.seed)
             raise EpisodeError(Failure(**which, step=log.steps, cause=log.fault)) from log.error
-        return counts
+        return log
 
     def _drive(self, log: EpisodeLog, most_decisions: float) -> None:
         began, driver, env = perf_counter(), self.policy.driver, self.env
@@ -136,10 +134,11 @@ class Runner:
             if idle == _MOST_IDLE:
                 log.refuse(f"Its wrapper kept {idle} steps in a row from the env.")
 
-    def _rows(self, log: EpisodeLog, safe_distance: float | None, *counts: Any) -> EpisodeRows:
-        (interventions, failures), certified, outcome, reason = counts, None, log.outcome, ""
-        for first in log.listeners[:1]:
-            certified, reason = first.claim(log.steps)
+    def _rows(self, log: EpisodeLog, safe_distance: float | None) -> EpisodeRows:
+        interventions, failures = log.counts.values()
+        certified, outcome, reason = None, log.outcome, ""
+        if log.listeners:
+            certified, reason = (first := log.listeners[0]).claim(log.steps)
             interventions = first.interventions if first.is_shield else interventions
         # A ship without a plan is run to the end too, so that a refusal can hide no collision.
         for listener in log.listeners:

@@ -45,7 +45,7 @@ class EpisodeLog:
         seconds: spent in the env and in `watch`, and so not in deciding.
         reset, decisions: the seconds that the policy took to begin, and for each decision.
         wrappers: all that are around the env, from the outside in.
-        counters: whatever may hold a count of `solver_failures` or `interventions`.
+        counters: whatever may add to the `counts` of `interventions` and `solver_failures`.
         fault: why the episode gets no row, with the `error` if one was raised.
     """
 
@@ -69,6 +69,7 @@ class EpisodeLog:
     decisions: list[float] = field(default_factory=list)
     wrappers: Sequence[Any] = ()
     counters: Sequence[Any] = ()
+    counts: dict[str, int | None] = field(default_factory=dict)
     listeners: Sequence["CertificateListener"] = ()
     fault: str = ""
     error: BaseException | None = None

@@ -158,7 +158,7 @@ def _supervise(
     connection.send(replace(job, seeds=job.seeds[len(results) :]))
     paused = _PAUSE
     while len(results) < len(job.seeds):
-        if not connection.poll(max(limit, TIMEOUT) if paused else limit):
+        if not connection.poll(max(limit, TIMEOUT) if paused > 0 else limit):
             raise TimeoutError
         if isinstance(message := connection.recv(), Failure):
             return message

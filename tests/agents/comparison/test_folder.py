@@ -214,6 +214,19 @@ def test_a_full_disk_is_named_and_the_run_resumes(no_report, monkeypatch, capsys
     assert "2 of 4 episodes are saved" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("conditions", "count"),
+    [
+        ({}, 200),
+        ({"task": ["wind", "maze"]}, 50),
+        ({"scenario": "imazu-01", "task": ["wind", "traffic"]}, 20),
+        ({"scenario": ["imazu-01", "imazu-02"]}, 5),
+    ],
+)
+def test_the_default_number_of_episodes(run, conditions, count):
+    assert run("random", None, max_steps=1, **conditions).summary["settings"]["episodes"] == count
+
+
 def test_a_changed_shipwind_is_noticed(run, monkeypatch):
     run("random", out="out")
     monkeypatch.setattr("shipwind.comparison.settings.product_digest", lambda: "another")
