@@ -15,9 +15,10 @@ from robust_planner.errors import (
 from robust_planner.lattice.lattice_planner import LatticePlanner, Trajectory
 from robust_planner.lattice.model import Move, NominalModel
 from robust_planner.planning.planner import Planner
-from robust_planner.proof.certificate import Certificate, Tube, certify, strongest_wind
+from robust_planner.proof.certificate import Certificate, certify, strongest_wind
 from robust_planner.proof.falsifier import Falsification, falsify
 from robust_planner.proof.plan import Plan
+from robust_planner.proof.specification import Tube
 from robust_planner.tubes.error_model import Envelope
 from robust_planner.tubes.mechanics import EulerLagrange, Gains, Group
 from robust_planner.tubes.tube_design import ErrorBounds, design_tube

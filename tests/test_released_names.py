@@ -59,6 +59,8 @@ def test_the_present_version_has_its_names_pinned():
 def test_a_documented_name_has_its_members_and_parameters(release, path):
     value = pkgutil.resolve_name(path)
     for name, old in NAMES[release][path].items():
+        if old is None and name in getattr(value, "__dataclass_fields__", ()):
+            continue  # Every instance has it, though the class may not.
         member = getattr(value, name) if name else value
         assert old is None or still_takes(old, parameters(member)), name
 

@@ -10,7 +10,10 @@ from rich.console import Console
 from rich.progress import track
 
 import robust_planner
-from robust_planner import Certificate, Gains
+from robust_planner import Certificate, Gains, NoCertificate, Planner, PlanningError, PlanRejected
+from robust_planner.proof.capability import capability, plot_capability
+from robust_planner.proof.thrust_budget import THRUSTS
+from ship_env import ShipWindEnv
 from ship_env.errors import whole
 from ship_env.storage import replacing
 
@@ -48,13 +51,9 @@ def design_of(options: Options) -> dict[str, Any]:
 
 def _falsified(certificate: Certificate, plans: int) -> dict[str, float]:
     """The most of each bound that was reached. A map without a plan is left out, and counted."""
-    from robust_planner import Planner, PlanningError, PlanRejected, falsify
-    from ship_env import ShipWindEnv
-
     planner = Planner(**certificate.exposure, **certificate.choices)
     env = ShipWindEnv(ship=certificate.ship, beaufort=certificate.beaufort or None)
-    reached = dict[str, float]()
-    refusals = []
+    reached, refusals = dict[str, float](), []
     for seed in track(range(plans), "Attacking plans", console=Console(stderr=True)):
         env.reset(seed=seed)
         try:
@@ -65,20 +64,17 @@ def _falsified(certificate: Certificate, plans: int) -> dict[str, float]:
         except PlanningError as refusal:
             refusals.append(f"On seed {seed}: {refusal}")
             continue
-        found = falsify(plan)
+        found = robust_planner.falsify(plan)
         if found.broken:
             raise PlanningError(f"On seed {seed}, an attack broke the {found.broken[0]} bound.")
         reached = {key: max(share, reached.get(key, 0.0)) for key, share in found.reached.items()}
     if refusals:
-        warnings.warn(
-            f"{len(refusals)} of {plans} maps had no plan to attack. {refusals[0]}", stacklevel=1
-        )
+        message = f"{len(refusals)} of {plans} maps had no plan to attack. {refusals[0]}"
+        warnings.warn(message, stacklevel=1)
     return reached
 
 
 def _print_bounds(certificate: Certificate, reached: dict[str, float]) -> None:
-    from robust_planner.proof.ship_mechanics import THRUSTS
-
     tube, limits = certificate.tube, certificate.ship.thrust_limits
     rows = {
         "position": f"{tube.position:.3g} m",
@@ -91,10 +87,8 @@ def _print_bounds(certificate: Certificate, reached: dict[str, float]) -> None:
             f"{reserve:.3g} {'N·m' if axis == 2 else 'N'}, {reserve / limits[axis]:.1%} of the "
             f"limit (a plan may use {left / limits[axis]:.1%})"
         )
-    for name, gains in (
-        ("Position", certificate.position_gains),
-        ("Heading", certificate.heading_gains),
-    ):
+    own = {"Position": certificate.position_gains, "Heading": certificate.heading_gains}
+    for name, gains in own.items():
         print(f"{name} gains: k1 = {gains.k1:.3g}, k2 = {gains.k2:.3g} per second")
     if faults := certificate.imperfections:
         listed = (f"{name} {value:.3g}" for name, value in faults.to_dict().items() if value)
@@ -116,19 +110,16 @@ def _print_bounds(certificate: Certificate, reached: dict[str, float]) -> None:
     print(f"A plan keeps {margin:.3g} m between the hull and obstacles.")
 
 
-def _show_capability(design: dict[str, Any], path: str | None) -> None:
-    from robust_planner.proof.capability import capability, plot_capability
-
+def _show_capability(design: dict[str, Any], path: str) -> None:
     ship, faults = design["ship"], design["imperfections"]
     cases = {"Intact": False} | ({"After the worst failure": True} if ship.thrusters else {})
     found = {title: capability(ship, faults, failure) for title, failure in cases.items()}
     for title, each in found.items():
         holding, certified = (f"{forces.min() or 'none'} to {forces.max()}" for forces in each)
         print(f"{title}, by heading: holds to Beaufort {holding}, and is certified to {certified}.")
-    if path is not None:
-        with replacing(path) as scratch:
-            plot_capability(found).savefig(scratch, format=Path(path).suffix[1:] or "png")
-        print(f"Drew the capability plot in {path}.")
+    with replacing(path) as scratch:
+        plot_capability(found).savefig(scratch, format=Path(path).suffix[1:] or "png")
+    print(f"Drew the capability plot in {path}.")
 
 
 def run(options: Options, falsify: int = 0, plot: str | None = None) -> None:
@@ -140,22 +131,20 @@ def run(options: Options, falsify: int = 0, plot: str | None = None) -> None:
         plot: a picture's file, for the capability plot: the strongest Beaufort force from each
             bearing, for holding station and for a certificate, intact and after a failure.
     """
-    from robust_planner import NoCertificate, certify, strongest_wind
-
     design, plans = design_of(options), whole("--falsify", falsify, 0)
     if plot is not None:
         _show_capability(design, plot)
     force, wind_scale = design.pop("beaufort"), design.pop("wind_scale")
     try:
-        certificate = certify(wind_scale=wind_scale, beaufort=force, **design)
+        certificate = robust_planner.certify(wind_scale=wind_scale, beaufort=force, **design)
     except NoCertificate as failure:
         if force or design["ship"].is_underactuated:
             raise NoCertificate(f"No certificate. {failure}") from None
-        strongest = strongest_wind(**design)
+        strongest = robust_planner.strongest_wind(**design)
         other = f"Up to {strongest:.2f} times the wind bound" if strongest else "No wind"
         raise NoCertificate(f"No certificate. {failure} {other} can be certified.") from None
     _print_bounds(certificate, _falsified(certificate, plans) if plans else {})
     if not force:
-        strongest = max(strongest_wind(**design | certificate.choices), certificate.wind_scale)
+        strongest = max(robust_planner.strongest_wind(**design | certificate.choices), wind_scale)
         kept = "these gains and this pace" if certificate.imperfect else "these gains"
         print(f"With {kept}, up to {strongest:.2f} times the wind bound can be certified.")

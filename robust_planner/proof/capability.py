@@ -19,17 +19,13 @@ class Capability(NamedTuple):
     """For weather from each whole degree to starboard of the bow, the force up to which all pass.
 
     It is 0 where even the lowest does not.
-
-    Attributes:
-        holding: the thrusters can balance the mean load with any gust.
-        certified: the ship can lie still under the certificate that `certify` gives for that force.
     """
 
-    holding: Array
-    certified: Array
+    holding: Array  # The thrusters can balance the mean load with any gust.
+    certified: Array  # The ship can lie still under the certificate that `certify` gives.
 
 
-def capability(ship: Ship, imperfections: Imperfections | None, failure: bool) -> Capability:
+def capability(ship: Ship, faults: Imperfections | None, failure: bool) -> Capability:
     """With `failure`, whichever thruster is the worst to lose at each bearing has failed."""
     passes = np.zeros((2, len(FORCES), len(BEARINGS)), bool)
     with contextlib.suppress(NoCertificate):
@@ -38,8 +34,8 @@ def capability(ship: Ship, imperfections: Imperfections | None, failure: bool) -
             gusts = np.linalg.norm(faces * gust_bound(ship, force), axis=1)
             row[:] = (gusts - mean_loads(ship, force)[:-1] @ faces.T <= 1).all(axis=1)
         for row, force in zip(passes[1], FORCES, strict=True):
-            given: dict[str, Any] = {"beaufort": force, "thruster_failure": failure}
-            row[:] = certify(ship, imperfections=imperfections, **given).bearings
+            found = certify(ship, imperfections=faults, beaufort=force, thruster_failure=failure)
+            row[:] = found.bearings
     counts = np.logical_and.accumulate(passes, axis=1).sum(axis=1)
     return Capability(*np.array([0, *FORCES])[counts])
 

@@ -3,28 +3,25 @@
 docs/certificate.md gives the proof, and docs/certificate-imperfect.md that for an imperfect ship.
 """
 
-import contextlib
 import functools
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.feedback import Feedback, feedbacks
+from robust_planner.proof.controller import feedbacks
 from robust_planner.proof.forecast import NO_FORECAST, Forecast
-from robust_planner.proof.imperfect.pace import PACES, WIDEST, pace_of
-from robust_planner.proof.imperfect.specification import Specification
+from robust_planner.proof.imperfect.pace import PACES, pace_of
 from robust_planner.proof.nominal import USUAL_ENVELOPE, EnvelopeScale, Law, Limits
-from robust_planner.proof.perfect import AGILITIES, ROOMY, prove
-from robust_planner.proof.ship_mechanics import spare_thrust
-from robust_planner.proof.thrust_budget import ThrustBudget, budget_of
+from robust_planner.proof.perfect import prove
+from robust_planner.proof.specification import WIDEST, Proof, Specification, Tube
+from robust_planner.proof.thrust_budget import ThrustBudget
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, flag, number, numbers, show
+from ship_env.errors import InputError, check_class, flag, number, numbers, show
 from ship_env.physics.imperfections import PERFECT, Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
 from ship_env.physics.true_motion import left_after
@@ -33,10 +30,12 @@ from ship_env.tasks.task import checked_beaufort
 PAPER_GAINS = Gains(0.1, 0.1)
 
 # All of these are our choices.
-_POSITION_RATES, _HEADING_RATES = (0.015, 0.4), (0.125, 0.65)  # k1 and k2, times the step.
+_USUAL_RATES = (0.015, 0.4), (0.125, 0.65)  # k1 and k2 times the step, for position and heading.
 _STIFFNESSES = (1.0, 1.3, 0.6)  # Factors on those, tried in order until a certificate closes.
+# A perfect ship's envelopes are tried in order too: its own, and the shield's.
+_AGILE = [EnvelopeScale(abeam=share, turning=share) for share in (1.0, 0.6, 0.35)]
+_ROOMY = EnvelopeScale(1.08, 2.2, 1.65, 1.5), EnvelopeScale(1.0, 2.04)
 _LEAST_PACE, _SCALES = 0.1, (0.05, 200.0)
-_RESIDUAL = np.array([1e-5, 1e-5, 1e-6, 1e-5, 1e-5, 1e-6])  # For the default ship.
 _SPARE_CLEARANCE = 1e-3  # m, for the default ship. It is over the gap that counts as contact.
 # The stiffer k1 and k2 of the tighter tubes, for position and heading. For the default ship at
 # the full wind, the first still leaves the thrust that its lattice needs, and the third leaves
@@ -56,31 +55,21 @@ _BRAKING_SHAPES = (
     EnvelopeScale(abeam=1.0, turning=0.5, steering=0.3),
     EnvelopeScale(abeam=0.8, turning=0.2, steering=0.4),
 )
-# The same where the thrust is coupled, from slow and nimble to fast: a pace, the factors on speed,
-# sway and yaw rate, and the margins to aim for. They were chosen on validation seeds.
-_BOLD = (
-    (0.5, (0.55, 2.2, 2.3), (WIDEST[0], 2.8)),
-    (0.6, (0.85, 1.5, 1.45), (WIDEST[0], 2.8)),
-    (0.7, (1.0, 0.7, 0.6), (WIDEST[0], 2.8)),
-    (0.85, (1.0, 1.0, 1.0), WIDEST[:1]),
-    (1.0, (1.0, 0.5, 0.4), WIDEST[:1]),
-    (1.0, (1.15, 0.6, 0.5), WIDEST[:1]),
-    (0.5, (0.6, 1.4, 1.4), (2.0,)),
+# The same where the thrust is coupled, from slow and nimble to fast: a pace, and the factors on
+# speed, sway and yaw rate. Each has gains of its own. They were chosen on validation seeds.
+_BOLD_SHAPES = (
+    (0.5, 0.55, 2.2, 2.3),
+    (0.6, 0.85, 1.5, 1.45),
+    (0.7, 1.0, 0.7, 0.6),
+    (0.85, 1.0, 1.0, 1.0),
+    (1.0, 1.0, 0.5, 0.4),
+    (1.0, 1.15, 0.6, 0.5),
 )
+# For each margin to aim for, from the widest down.
+_BOLD = {WIDEST[0]: _BOLD_SHAPES, 2.8: _BOLD_SHAPES[:3], 2.0: ((0.5, 0.6, 1.4, 1.4),)}
 _BOLD_STEERING = 0.2
 _TIGHTER = 0.7  # Of a margin: a tube that is no narrower than this is not worth a search.
 _FAST_ENOUGH = 0.95  # Of the speed limit.
-
-
-@dataclass(frozen=True, eq=False)
-class Tube:
-    """How far the true ship can be from the nominal motion, at any instant and in any wind
-    within the bound: in m, rad and m/s over the ground, and in commanded thrust, N, N and N·m."""
-
-    position: float
-    heading: float
-    speed: float
-    thrust_reserve: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,14 +127,19 @@ class Certificate:
         vars(self).update(state)
         self.__post_init__()  # A copied array can be written to again.
 
+    def _specification(self, **choices: Any) -> Specification:
+        """For the same ship and weather, with only these choices made."""
+        faults = self.imperfections, self.beaufort, self.thruster_failure
+        return Specification(self.ship, self.wind_scale, *faults, **choices)
+
     @property
     def imperfect(self) -> bool:
         """Whether it rests on the proof for an imperfect ship, and its linear law."""
-        return _needs_linear_law(self.ship, self.imperfections, self.beaufort)
+        return self._specification().imperfect
 
     @property
     def budget(self) -> ThrustBudget:
-        return budget_of(self.ship, self.beaufort, self.thruster_failure)
+        return self._specification().budget
 
     @property
     def bearings(self) -> Array:
@@ -178,13 +172,9 @@ class Certificate:
 
     def law(self) -> Array:
         """A new `Law` record, as an array of one: the control law for which the tube holds."""
-        faults, gains = self.imperfections, (self.position_gains, self.heading_gains)
-        loops = feedbacks(self.ship, faults, *gains) if self.imperfect else map(Feedback.of, gains)
+        gains = self.position_gains, self.heading_gains
+        loops = feedbacks(self.imperfections, self.ship.time_step, gains)
         return np.array([(self.imperfect, *loops)], Law.dtype)
-
-
-def _needs_linear_law(ship: Ship, faults: Imperfections, beaufort: int) -> bool:
-    return bool(faults or beaufort or ship.thrusters or ship.model.quadratic)
 
 
 _PROVED = [each.name for each in fields(Certificate) if each.init and each.name != "tube"]
@@ -193,11 +183,6 @@ _PROVED = [each.name for each in fields(Certificate) if each.init and each.name 
 def _values(certificate: Certificate) -> tuple[Any, ...]:
     values = *(getattr(certificate, name) for name in _PROVED), *vars(certificate.tube).values()
     return tuple([each.tolist() if isinstance(each, np.ndarray) else each for each in values])
-
-
-def _sealed(certificate: Certificate) -> Certificate:
-    object.__setattr__(certificate, "_seal", _values(certificate))
-    return certificate
 
 
 @functools.lru_cache(maxsize=64)
@@ -217,7 +202,8 @@ def _limits(certificate: Certificate) -> Array:
         faces, reserve = budget.faces, np.array(certificate.face_reserve)
         limits["faces"][0, : len(faces)] = np.column_stack([faces, 1 - reserve])
         limits["face_count"], limits["reach"] = len(faces), budget.reach
-        least = pace_of(ship, certificate.pace, certificate.envelope, True).least_thrust
+        own = certificate._specification(pace=certificate.pace, envelope=certificate.envelope)
+        least = pace_of(own).least_thrust
         more = max(np.floor(10 * budget.left(reserve, least).min()) / 10, 1.0)
         limits["least_thrust"] = np.minimum(more * least, certificate.thrust)
     return limits
@@ -236,18 +222,12 @@ def _surge_flow(ship: Ship, lag: float) -> Floats:
     return np.asarray(expm(ship.time_step * np.array(rates))[:2, 1:] / (1, mass, mass))
 
 
-def _clearances(
-    ship: Ship, tube: Tube, fastest_change: Floats, jumps: Floats
-) -> tuple[float, float]:
+def _clearances(proof: Proof) -> tuple[float, float]:
     """The keel's distance from obstacles at samples that keeps the hull clear at every instant:
-    in the tube, and for a ship that follows the nominal exactly. This is step 7 of the proof.
-
-    Args:
-        fastest_change: the most |η̄'| and |ν̄'|, along the nominal's own axes.
-        jumps: how far both motions together may leave the exact flow in a step, in (η, ν).
-    """
+    in the tube, and for a ship that follows the nominal exactly. This is step 7 of the proof."""
+    ship, tube, jumps = proof.chosen.ship, proof.tube, proof.jump
     h, half = ship.time_step, ship.half_keel
-    east, north, turn, du, dv, dr = fastest_change
+    east, north, turn, du, dv, dr = proof.fastest_change
     speed = math.hypot(east, north)
     jump = math.hypot(*jumps[:2]) + half * jumps[2]
     # A point of the keel keeps near its chord, and a chord is short.
@@ -261,88 +241,45 @@ def _clearances(
     return leaving(tube.position + half * tube.heading), leaving(0.0)
 
 
-def _residual(ship: Ship) -> Floats:
-    return _RESIDUAL * ship.scale ** np.array([1, 1, 0, 0.5, 0.5, -0.5])
-
-
-@functools.lru_cache(maxsize=64)
-def _design(
-    ship: Ship, wind_scale: float, gains: tuple[Gains, Gains], envelope: EnvelopeScale
-) -> Certificate:
-    residual = _residual(ship)
-    model, bounds, thrust = prove(ship, wind_scale, gains, envelope, residual)
-    (position, heading), (speed, _) = bounds.error.tolist(), bounds.rate.tolist()
-    tube = Tube(position, heading, speed, bounds.reserve)
-    clearance, bare = _clearances(ship, tube, model.fastest_change, model.jump)
-    certificate = Certificate(
-        ship,
-        wind_scale,
-        *gains,
-        tube,
-        velocity=model.envelope.velocity,
-        thrust=thrust,
-        speed=ship.speed_limit - tube.speed,
-        residual=residual,
-        clearance=clearance,
-        bare_clearance=bare,
-        drift=bounds.drift,
-        envelope=envelope,
-    )
-    return _sealed(certificate)
-
-
-@functools.lru_cache(maxsize=64)
-def _design_imperfect(wanted: Specification) -> Certificate | str:
+@functools.lru_cache(maxsize=256)
+def _design(wanted: Specification) -> Certificate | str:
     """Or else why there is none, which is as slow to find."""
-    # Imported late, so that a perfect ship does not wait for SciPy's optimiser and filters.
-    from robust_planner.proof.imperfect.design import design
-
-    ship, residual = wanted.ship, _residual(wanted.ship)
     try:
-        spare_thrust(ship, 0.0 if wanted.beaufort else wanted.wind_scale)
-        loads, position, heading, errors, reserve = design(wanted, residual)
+        if wanted.imperfect:
+            # Imported late, so that a perfect ship does not wait for SciPy's optimiser and filters.
+            from robust_planner.proof.imperfect.design import design
+
+            proof = design(wanted)
+        else:
+            proof = prove(wanted)
     except NoCertificate as failure:
         return str(failure)
-    tube = Tube(errors.position, errors.heading, errors.speed, errors.reserve)
-    fastest_change = np.concatenate([loads.fastest, loads.fastest_change])
-    clearance, bare = _clearances(ship, tube, fastest_change, loads.jump)
-    certificate = Certificate(
-        ship,
-        wanted.wind_scale,
-        position,
-        heading,
-        tube,
-        velocity=loads.pace.velocity,
-        thrust=loads.pace.thrust,
-        speed=loads.pace.top_speed,
-        residual=residual,
-        clearance=clearance,
-        bare_clearance=bare,
-        drift=np.zeros(2),
-        imperfections=wanted.imperfections,
-        pace=loads.pace.share,
-        envelope=loads.pace.scale,
-        beaufort=wanted.beaufort,
-        thruster_failure=wanted.thruster_failure,
-        face_reserve=tuple(reserve.tolist()),
-    )
-    return _sealed(certificate)
+    known = proof.chosen._asdict() | proof._asdict()
+    known["position_gains"], known["heading_gains"] = proof.chosen.gains
+    known["clearance"], known["bare_clearance"] = _clearances(proof)
+    known["residual"], known["pace"] = wanted.residual, proof.chosen.pace or 1.0
+    certificate = Certificate(tube=proof.tube, **{name: known[name] for name in _PROVED})
+    object.__setattr__(certificate, "_seal", _values(certificate))
+    return certificate
 
 
-def _candidates(
-    name: str, given: Gains | None, rates: tuple[float, float], h: float
-) -> list[Gains]:
-    if given is None:
-        return [Gains(rates[0] * factor / h, rates[1] * factor / h) for factor in _STIFFNESSES]
-    if not isinstance(given, Gains):
-        raise InputError(f"{name} must be Gains(k1, k2) or None, not {show(given)}.")
-    return [given] * len(_STIFFNESSES)
+def _first_to_close(tried: Iterable[Specification]) -> Certificate | None:
+    return next((found for found in map(_design, tried) if not isinstance(found, str)), None)
+
+
+def _varied(own: Certificate, *envelopes: EnvelopeScale, **choices: Any) -> Certificate | None:
+    """Another for the same ship and weather, in the first of these envelopes that closes."""
+    return _first_to_close(own._specification(envelope=each, **choices) for each in envelopes)
+
+
+def _gains(ship: Ship, rates: Any, factor: float = 1.0) -> tuple[Gains, Gains]:
+    position, heading = (Gains(*np.multiply(each, factor) / ship.time_step) for each in rates)
+    return position, heading
 
 
 def usual_gains(ship: Ship) -> tuple[Gains, Gains]:
     """The gains for position and for heading that `certify` tries first for a perfect ship."""
-    (k1, k2), (k3, k4), h = _POSITION_RATES, _HEADING_RATES, ship.time_step
-    return Gains(k1 / h, k2 / h), Gains(k3 / h, k4 / h)
+    return _gains(ship, _USUAL_RATES)
 
 
 def certify(
@@ -378,111 +315,86 @@ def certify(
     if flag("thruster_failure", thruster_failure) and not ship.thrusters:
         raise InputError("thruster_failure needs a ship with thrusters, such as 'dp-supply'.")
     wind_scale = number("wind_scale", wind_scale, 0)
-    gains = zip(
-        _candidates("position_gains", position_gains, _POSITION_RATES, ship.time_step),
-        _candidates("heading_gains", heading_gains, _HEADING_RATES, ship.time_step),
-        strict=True,
-    )
-    if not isinstance(imperfections, Imperfections | None):
-        raise InputError(
-            f"imperfections must be ship_env.Imperfections, not {show(imperfections)}."
-        )
-    scales = [EnvelopeScale(abeam=share, turning=share) for share in AGILITIES]
+    gains = position_gains, heading_gains
+    for name, given in zip(("position_gains", "heading_gains"), gains, strict=True):
+        if not isinstance(given, Gains | None):
+            raise InputError(f"{name} must be Gains(k1, k2) or None, not {show(given)}.")
+    if imperfections is not None:
+        check_class("imperfections", imperfections, Imperfections)
+    scales = _AGILE
     if envelope is not None:
         factors = numbers("envelope", envelope, len(USUAL_ENVELOPE))
         scales = [EnvelopeScale(*(number("envelope", each, *_SCALES) for each in factors))]
     faults = ship.with_own_lag(imperfections or PERFECT)
-    if _needs_linear_law(ship, faults, force):
-        pace = None if pace is None else number("pace", pace, _LEAST_PACE, 1)
-        given = ship, wind_scale, position_gains, heading_gains, faults, pace, scales[0]
-        found = _design_imperfect(Specification(*given, force, bool(thruster_failure)))
-        if isinstance(found, str):
-            raise NoCertificate(found)
-        return found
-    if pace is not None:
+    wanted = Specification(ship, wind_scale, faults, force, bool(thruster_failure), gains)
+    if wanted.imperfect:
+        share = 0.0 if pace is None else number("pace", pace, _LEAST_PACE, 1)
+        tried = [wanted._replace(pace=share, envelope=scales[0])]
+    elif pace is None:
+        usual = (_gains(ship, _USUAL_RATES, factor) for factor in _STIFFNESSES)
+        pairs = [(gains[0] or position, gains[1] or heading) for position, heading in usual]
+        tried = [wanted._replace(envelope=scale, gains=pair) for scale in scales for pair in pairs]
+    else:
         raise InputError("pace needs imperfections. For a perfect ship, change its cruise_speed.")
-    failures = []
-    for scale, pair in itertools.product(scales, dict.fromkeys(gains)):
-        try:
-            return _design(ship, wind_scale, pair, scale)
-        except NoCertificate as failure:
-            failures.append(failure)
-    raise failures[0]
+    if found := _first_to_close(tried):
+        return found
+    raise NoCertificate(_design(tried[0]))
 
 
 @functools.lru_cache(maxsize=16)
-def tighter(certificate: Certificate) -> tuple[Certificate, ...]:
+def tighter(own: Certificate) -> tuple[Certificate, ...]:
     """Certificates for the same ship and wind, each with less clearance than the one before.
 
     The tighter a tube, the more thrust its feedback may need, and the less is left for the motion.
     Each has its own gains and envelope, and there are none where no stiffer gains close. An
     imperfect ship pays for them with a slower pace.
     """
-    own, h, found = certificate, certificate.ship.time_step, [certificate]
     if own.budget.coupled:
         margin = (own.clearance - own.bare_clearance) / own.ship.scale
-        others = [_varied(own, widest=widest) for widest in WIDEST if widest < _TIGHTER * margin]
+        margins = (widest for widest in WIDEST if widest < _TIGHTER * margin)
+        others = [_varied(own, USUAL_ENVELOPE, widest=widest) for widest in margins]
     elif own.imperfect:
         paces = {max(round(share * own.pace, 2), PACES[-1]) for share in _TIGHTER_PACES}
         slower = sorted((pace for pace in paces if pace < own.pace), reverse=True)
-        others = [_varied(own, pace=pace, envelope=_NIMBLE) for pace in slower]
+        others = [_varied(own, _NIMBLE, pace=pace) for pace in slower]
     else:
-        others = []
-        for rates in _TIGHTER_RATES:
-            with contextlib.suppress(NoCertificate):
-                position, heading = (Gains(k1 / h, k2 / h) for k1, k2 in rates)
-                others.append(certify(own.ship, own.wind_scale, position, heading))
+        others = [_varied(own, *_AGILE, gains=_gains(own.ship, each)) for each in _TIGHTER_RATES]
+    found = [own]
     for other in others:
         if other and other.clearance < found[-1].clearance and other.bearings.all():
             found.append(other)
     return tuple(found[1:])
 
 
-def _varied(own: Certificate, **choices: Any) -> Certificate | None:
-    """Another for the same imperfect ship and weather, if one closes. The rest is chosen."""
-    given = own.ship, own.wind_scale, None, None, own.imperfections, None, USUAL_ENVELOPE
-    wanted = Specification(*given, own.beaufort, own.thruster_failure)._replace(**choices)
-    return None if isinstance(found := _design_imperfect(wanted), str) else found
-
-
 def reshaped(own: Certificate, shape: EnvelopeScale) -> Certificate | None:
     """The same gains, for the fastest envelope of this shape that closes both ahead and astern."""
-    return _varied(own, **own.choices, envelope=shape._replace(ahead=math.inf))
-
-
-def _bolder(own: Certificate) -> tuple[Certificate, ...]:
-    """`roomier` for a coupled thrust, with gains of their own. The widest come first."""
-    wanted = [(widest, pace, shape) for pace, shape, margins in _BOLD for widest in margins]
-    found = []
-    for widest, pace, (speed, abeam, turning) in sorted(wanted, key=lambda each: -each[0]):
-        shape = EnvelopeScale(speed, speed, abeam, turning, _BOLD_STEERING)
-        other = _varied(own, pace=pace, envelope=shape, widest=widest)
-        if other and (other.velocity > own.velocity)[1].any():
-            found.append(other)
-    return tuple(found)
+    gains = own.position_gains, own.heading_gains
+    return _varied(own, shape._replace(ahead=math.inf), gains=gains, pace=own.pace)
 
 
 @functools.lru_cache(maxsize=64)
-def roomier(certificate: Certificate) -> tuple[Certificate, ...]:
+def roomier(own: Certificate) -> tuple[Certificate, ...]:
     """Certificates whose envelopes hold velocities that this one's does not.
 
     Each is as fast astern as ahead, and leaves less thrust. An imperfect ship has several, which
     trade turning for speed. With a forecast, they hold only at the headings that spare the thrust.
     """
-    ship, found = certificate.ship, list[Certificate]()
-    if not certificate.imperfect:
-        gains = certificate.position_gains, certificate.heading_gains
-        for scale in ROOMY:
-            with contextlib.suppress(NoCertificate):
-                return (_design(ship, certificate.wind_scale, gains, scale),)
-        return ()
-    if certificate.budget.coupled:
-        return _bolder(certificate)
+    if not own.imperfect:
+        other = _varied(own, *_ROOMY, gains=(own.position_gains, own.heading_gains))
+        return (other,) if other else ()
+    if own.budget.coupled:
+        others = (
+            _varied(own, EnvelopeScale(u, u, v, r, _BOLD_STEERING), pace=pace, widest=widest)
+            for widest, shapes in _BOLD.items()
+            for pace, u, v, r in shapes
+        )
+        return tuple(each for each in others if each and (each.velocity > own.velocity)[1].any())
+    found = list[Certificate]()
     for shape in _BRAKING_SHAPES:
-        other = reshaped(certificate, shape)
+        other = reshaped(own, shape)
         if other and (not found or other.speed > found[-1].speed):
             found.append(other)
-            if other.speed + other.tube.speed > _FAST_ENOUGH * ship.speed_limit:
+            if other.speed + other.tube.speed > _FAST_ENOUGH * own.ship.speed_limit:
                 break
     return tuple(found)
 
@@ -502,7 +414,8 @@ def strongest_wind(
     imperfections, it is for the slowest pace unless another is given.
     """
     ship = as_ship(ship)
-    if pace is None and _needs_linear_law(ship, ship.with_own_lag(imperfections or PERFECT), 0):
+    faults = ship.with_own_lag(imperfections or PERFECT)
+    if pace is None and Specification(ship, 0.0, faults).imperfect:
         pace = PACES[-1]
     given = position_gains, heading_gains, imperfections, pace
     low, high = 0, math.ceil(100 * np.min(np.divide(ship.thrust_limits, ship.wind_bound)))

@@ -4,18 +4,20 @@ A perfect ship has the paper's computed-torque law, which needs no memory:
 
     a = -k1 k2 e - (k1 + k2) e'          τ = M R(ψ)ᵀ (R(ψ̄) b̄ + a) - h(ν)
 
-An imperfect ship has a linear law. Each a comes from `feedback.correct`, and the memory is that of
-the three axes:
+An imperfect ship has a linear law. East, north and the heading each remember a push and a guess:
 
+    estimate = guess + blend (e - guess)           a = -k1 k2 estimate - (k1 + k2) e' - lead push
+    next guess = estimate + h e'                   next push = left push + (1 - left) a
     command = nominal command - forecast load at ψ̄ + M (R(ψ̂)ᵀ a_position, a_heading)
+
+e and e' are measured. The push is the lagging effect of a, and both are accelerations.
 """
 
 import math
 from typing import Any
 
-from robust_planner.proof.feedback import Feedback, correct
-from robust_planner.proof.forecast import with_load
-from robust_planner.proof.nominal import Limits, as_triple
+from robust_planner.proof.forecast import plus, with_load
+from robust_planner.proof.nominal import Feedback, Limits, as_triple
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
@@ -32,11 +34,40 @@ from ship_env.physics.dynamics import (
     velocity_rates,
     wrap_angle,
 )
+from ship_env.physics.imperfections import Imperfections
+
+# Our choices. A saved plan holds only the gains, so these are part of its format.
+_LEADS = 0.5, 0.9  # For position and heading, as shares of the lead that would hide the whole lag.
+_FILTER_RATE = 0.5  # Of the slower gain.
+_MOST_DRIFT = 4.0  # How far the rate's noise may carry the estimate, in the error's own noise.
+
+
+def feedbacks(faults: Imperfections, h: float, gains: tuple[Gains, Gains]) -> list[Feedback]:
+    """For position and for heading. Without faults they have neither lead nor filter."""
+    noises = faults.position_noise, faults.heading_noise
+    rate_noises, found = (faults.velocity_noise, faults.yaw_rate_noise), []
+    for own, share, noise, rate_noise in zip(gains, _LEADS, noises, rate_noises, strict=True):
+        # Summing the rate keeps the error's noise from the thrust, but lets the estimate drift.
+        drift = rate_noise / (_MOST_DRIFT * noise) if noise else math.inf
+        blend = min(h * max(_FILTER_RATE * min(own.k1, own.k2), drift), 1.0)
+        lead = share * faults.thrust_lag * own.damping
+        found.append(Feedback(own.stiffness, own.damping, lead, blend))
+    return found
 
 
 def use_computed_torque(limits: Array, position: Gains, heading: Gains) -> None:
     """Give a `Limits` record the paper's law with these gains. Its tube then proves nothing."""
-    limits["law"] = False, Feedback.of(position), Feedback.of(heading)
+    limits["law"] = False, *(Feedback(each.stiffness, each.damping) for each in (position, heading))
+
+
+@formula
+def correct(feedback: Feedback, left: float, h: float, axis: tuple[Scalar, ...]) -> Triple:
+    """The linear law on one axis, from (e, e', push, guess) to a, and the next push and guess.
+    The proof and the kernels both run this."""
+    error, rate, push, guess = axis
+    estimate = guess + feedback.blend * (error - guess)
+    command = -feedback.stiffness * estimate - feedback.damping * rate - feedback.lead * push
+    return command, command + left * (push - command), estimate + h * rate
 
 
 @formula
@@ -44,8 +75,7 @@ def thrust_for(model: Model, state: State, acceleration: Triple) -> Triple:
     """Inverse dynamics: the thrust that gives η'', along the body's axes, in still air."""
     u, v, r = state.u, state.v, state.r
     push = times_mass(model, (acceleration[0] + r * v, acceleration[1] - r * u, acceleration[2]))
-    drag = resistance(model, u, v, r)
-    return push[0] + drag[0], push[1] + drag[1], push[2] + drag[2]
+    return plus(push, 1.0, resistance(model, u, v, r))
 
 
 @formula
@@ -57,9 +87,8 @@ def _computed_torque(limits: Limits, nominal: State, thrust: Triple, state: Stat
     # Every vector is taken along the true ship's axes.
     planned = rotate(cos, sin, du - nominal.r * nominal.v, dv + nominal.r * nominal.u)
     u, v = rotate(cos, sin, nominal.u, nominal.v)
-    ahead, to_port = rotate(
-        math.cos(state.psi), -math.sin(state.psi), state.x - nominal.x, state.y - nominal.y
-    )
+    east, north = state.x - nominal.x, state.y - nominal.y
+    ahead, to_port = rotate(math.cos(state.psi), -math.sin(state.psi), east, north)
     wanted = (
         planned[0] - position.stiffness * ahead - position.damping * (state.u - u),
         planned[1] - position.stiffness * to_port - position.damping * (state.v - v),
@@ -91,11 +120,7 @@ def linear_feedback(
 def control_law(
     limits: Limits, nominal: State, planned: Triple, measured: State, memory: Floats
 ) -> tuple[Triple, State]:
-    """The command, never clipped, and the next memory.
-
-    Args:
-        nominal, planned: the nominal state and command of this step.
-    """
+    """From a step's nominal state and command: the command, never clipped, and the next memory."""
     if not limits.law.linear:
         thrust = _computed_torque(limits, nominal, planned, measured)
         return thrust, State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -111,8 +136,7 @@ def control_law(
         measured.r - nominal.r,
     )
     added, following = linear_feedback(limits, (cos, sin), errors, memory)
-    planned = with_load(limits.forecast, nominal.psi, planned, -1.0)
-    return (planned[0] + added[0], planned[1] + added[1], planned[2] + added[2]), following
+    return plus(with_load(limits.forecast, nominal.psi, planned, -1.0), 1.0, added), following
 
 
 @formula

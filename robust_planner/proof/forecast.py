@@ -76,19 +76,19 @@ def forecast_load(forecast: Forecast, heading: float) -> Triple:
 
 
 @formula
+def plus(a: Triple, factor: float, b: Triple) -> Triple:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@formula
 def with_load(forecast: Forecast, heading: float, thrust: Triple, sign: float = 1.0) -> Triple:
     """From a true thrust to the nominal one that moves the ship alike. The sign -1 leads back."""
-    load = forecast_load(forecast, heading)
-    return thrust[0] + sign * load[0], thrust[1] + sign * load[1], thrust[2] + sign * load[2]
+    return plus(thrust, sign, forecast_load(forecast, heading))
 
 
-def cancelled(ship: Ship, beaufort: int) -> Floats:
-    """(360, 3): the series at `BEARINGS`."""
-    return np.transpose(series_at(_series(ship, beaufort), np.cos(BEARINGS), np.sin(BEARINGS)))
-
-
-def series_gap(ship: Ship, beaufort: int) -> Floats:
-    """The most by which the series differs from the env's mean load, at any bearing."""
-    curvature = abs(_series(ship, beaufort)) @ np.arange(_TERMS) ** 2
-    at_rows = abs(cancelled(ship, beaufort) - mean_loads(ship, beaufort)[:-1]).max(axis=0)
-    return np.asarray(at_rows + BEARINGS[1] ** 2 / 8 * curvature)
+def cancelled(ship: Ship, beaufort: int) -> tuple[Floats, Floats]:
+    """The series at `BEARINGS`, (360, 3), and the most by which it misses the env's load at all."""
+    series = _series(ship, beaufort)
+    loads = np.transpose(series_at(series, np.cos(BEARINGS), np.sin(BEARINGS)))
+    at_rows = abs(loads - mean_loads(ship, beaufort)[:-1]).max(axis=0)
+    return loads, at_rows + BEARINGS[1] ** 2 / 8 * (abs(series) @ np.arange(_TERMS) ** 2)

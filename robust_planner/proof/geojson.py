@@ -53,10 +53,8 @@ def _line(places: Floats) -> dict[str, Any]:
 def feature_collection(plan: "Plan", origin: Sequence[float] | None) -> dict[str, Any]:
     """The track, and then its waypoints. `Plan.to_geojson` lists their properties."""
     projection, (x, y, psi, u, v) = _projection(plan, origin), plan.states.T[:5]
-    centres, bows = (
-        projection.to_lonlat(x, y),
-        projection.to_lonlat(x + np.cos(psi), y + np.sin(psi)),
-    )
+    centres = projection.to_lonlat(x, y)
+    bows = projection.to_lonlat(x + np.cos(psi), y + np.sin(psi))
     headings = pyproj.Geod(ellps="WGS84").inv(*(each.tolist() for each in (*centres, *bows)))[0]
     places, times = np.column_stack(centres).round(_DECIMALS), plan.times.tolist()
     about = {"duration": plan.cost, "certified": plan.certified, "tube": plan.tube.position}

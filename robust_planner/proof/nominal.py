@@ -9,8 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from robust_planner.proof.feedback import Feedback
-from robust_planner.proof.forecast import Forecast
+from robust_planner.proof.forecast import Forecast, plus
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel
 from ship_env.physics.dynamics import Model, State, Triple, advance, as_state, store_state
@@ -37,6 +36,15 @@ class EnvelopeScale(NamedTuple):
 
 
 USUAL_ENVELOPE = EnvelopeScale()
+
+
+class Feedback(NamedTuple):
+    """k1 k2 and k1 + k2, the lead that offsets the lag, and the complementary filter's blend."""
+
+    stiffness: float
+    damping: float
+    lead: float = 0.0
+    blend: float = 1.0
 
 
 class Law(Struct):
@@ -148,13 +156,9 @@ def next_row(limits: Limits, row: Floats, command: Triple) -> tuple[State, Tripl
     """The nominal state and thrust a step later, by the env's integrator."""
     if not limits.lag:
         return next_state(limits, as_state(row), command), (0.0, 0.0, 0.0)
-    thrust, left = thrust_in(row), limits.left
-    excess = thrust[0] - command[0], thrust[1] - command[1], thrust[2] - command[2]
-    return _next_with_lag(limits, as_state(row), excess, command), (
-        command[0] + left * excess[0],
-        command[1] + left * excess[1],
-        command[2] + left * excess[2],
-    )
+    excess = plus(thrust_in(row), -1.0, command)
+    state = _next_with_lag(limits, as_state(row), excess, command)
+    return state, plus(command, limits.left, excess)
 
 
 @formula
@@ -166,3 +170,9 @@ def step_nominal(
     commands[step, 0], commands[step, 1], commands[step, 2] = command
     store_row(limits, rows[step + 1], state, thrust)
     return state
+
+
+def keel_ends(poses: Floats, half_keel: float) -> Floats:
+    """(n, 2, 2): the bow's end and the stern's, for each pose."""
+    ahead = half_keel * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return np.stack([poses[:, :2] + ahead, poses[:, :2] - ahead], axis=1)

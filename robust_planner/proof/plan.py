@@ -2,20 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from robust_planner.errors import PlanRejected
-from robust_planner.proof.certificate import Certificate, Tube, certify
+from robust_planner.proof.certificate import Certificate, certify
 from robust_planner.proof.controller import next_command
 from robust_planner.proof.forecast import NO_FORECAST, Forecast, forecast_for, with_load
 from robust_planner.proof.nominal import FIRST_THRUST, MEMORY, ROW, Nominal, thrust_in
 from robust_planner.proof.problem import Problem, broken_rules, verify
+from robust_planner.proof.specification import Tube
 from robust_planner.tubes.mechanics import Gains
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, finite_array, number, show, whole
 from ship_env.maps.obstacles import MAX_COORDINATE
 from ship_env.maps.scenario import Scenario
@@ -27,13 +29,8 @@ from ship_env.tasks.task import Arrival
 
 # Format 2 has no envelope, weather or failure, and 1 no time, arrival, imperfections or pace.
 FORMAT = 3
+_SAVED_OF_PLAN = "time", "forecast", "thrust"
 _ROUNDING = 1e-12  # Of a thrust limit. It is far within the residual that the proof allows.
-
-
-def _read_only(array: Floats) -> Floats:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def _columns(certificate: Certificate) -> int:
@@ -75,126 +72,100 @@ class Controller:
         return np.array(next_command(self._limits, rows, commands, step, state, self._memory))
 
 
+def control_without_memory(limits: Array, nominal: Nominal, step: int, state: Any) -> Floats:
+    """`Plan.control` for a motion and a `Limits` record with the paper's law."""
+    rows, commands, _ = nominal
+    step, state = min(whole("step", step, 0), len(commands)), finite_array("state", state, (6,))
+    return np.array(next_command(limits, rows, commands, step, state, np.zeros(MEMORY)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """A nominal motion through a scenario. It never changes, and it is verified as it is made.
 
-    Args:
-        states, thrusts: (n + 1, 6) and (n, 3), one for each time step. Where the certificate's
-            thrust lags, each state has the thrust as three more columns, and `thrusts` are the
-            commands.
+    Attributes:
+        certificate: the tube, and the conditions that the motion is verified against.
+        scenario: the map, the vessels, the start and the goal that it is verified for.
+        states, thrusts: (n + 1, 6) and (n, 3), read-only, with a row for each time step: x, y, ψ,
+            u, v and r, and the nominal command in N, N and N·m. Where the certificate's thrust
+            lags, each state has the thrust as three more columns.
         joints: the steps at which one primitive or leg ends and the next begins.
-        time: that of the first state, in the seconds of the vessels' tracks.
+        time: that of the first state, in the seconds of the vessels' tracks. Among vessels, it is
+            certified for no other time.
         arrival: the tolerances within which the episode ends, if it does. Without them, or if the
             tube does not fit inside them, no vessel may ever come to the goal after the ship.
         forecast: the Beaufort force, or 0 for a calm, and where it comes from. A certificate with
-            `beaufort` needs it. The motion is that of still water, and the controller cancels the
-            forecast's load. So the states' thrust is the true thrust plus that load.
+            `beaufort` needs it, and the plan is certified for no other weather. The motion is that
+            of still water, and the controller cancels the forecast's load. So the states' thrust is
+            the true thrust plus that load.
         thrust: with a forecast and a lag, the true thrust at the start.
+        reason: why the plan is not certified, or else an empty string.
     """
 
-    def __init__(
-        self,
-        certificate: Certificate,
-        scenario: Scenario,
-        states: Any,
-        thrusts: Any,
-        joints: Sequence[int] = (),
-        *,
-        time: float = 0.0,
-        arrival: Arrival | None = None,
-        forecast: tuple[int, float] | None = None,
-        thrust: Any = (0.0, 0.0, 0.0),
-    ) -> None:
-        if not isinstance(certificate, Certificate):
-            raise InputError(f"certificate must come from certify(), not {show(certificate)}.")
-        self._certificate, self._scenario = certificate, scenario
-        self._time, self._arrival = checked_timing(time, arrival)
-        self._states, self._thrusts = (
-            np.array(states, float, order="C"),
-            np.array(thrusts, float, order="C"),
-        )
-        width = _columns(certificate)
-        if self._thrusts.shape[1:] != (3,) or self._states.shape != (len(self._thrusts) + 1, width):
+    certificate: Certificate
+    scenario: Scenario
+    states: Floats
+    thrusts: Floats
+    joints: Sequence[int] = ()
+    _: KW_ONLY
+    time: float = 0.0
+    arrival: Arrival | None = None
+    forecast: tuple[int, float] | None = None
+    thrust: Any = (0.0, 0.0, 0.0)
+    reason: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(own := self.certificate, Certificate):
+            raise InputError(f"certificate must come from certify(), not {show(own)}.")
+        time, _ = checked_timing(self.time, self.arrival)
+        states, thrusts = (np.array(each, float, order="C") for each in (self.states, self.thrusts))
+        if thrusts.shape[1:] != (3,) or states.shape != (len(thrusts) + 1, _columns(own)):
             raise InputError(
-                f"A plan needs states of shape (n + 1, {width}) and thrusts of shape (n, 3), not "
-                f"{self._states.shape} and {self._thrusts.shape}."
+                f"A plan needs states of shape (n + 1, {_columns(own)}) and thrusts of shape "
+                f"(n, 3), not {states.shape} and {thrusts.shape}."
             )
-        if forecast is None and certificate.beaufort:
+        if self.forecast is None and own.beaufort:
             raise InputError("A certificate with beaufort needs a forecast. A calm's is (0, 0).")
-        self._forecast = forecast_for(certificate.ship, forecast)
-        self._thrust = finite_array("thrust", thrust, (3,)).tolist()
-        self._joints, self._limits = tuple(map(int, joints)), certificate.limits(self._forecast)
+        forecast = self._weather[:2] if self._weather.beaufort or own.beaufort else None
+        thrust = tuple(finite_array("thrust", self.thrust, (3,)).tolist())
+        checked = {"time": time, "forecast": forecast, "thrust": thrust, "reason": ""}
+        motion = {"states": states, "thrusts": thrusts, "joints": tuple(map(int, self.joints))}
+        self.__setstate__(checked | motion)
         try:
             self.verify()
-            self._fault = ""
         except PlanRejected as rejection:
-            self._fault = str(rejection)
+            vars(self)["reason"] = str(rejection)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_fault" in state:  # As release 0.2.0 pickled it.
+            state = {key.lstrip("_"): state[key] for key in state} | {"reason": state["_fault"]}
+        vars(self).update(state)
+        self.states.flags.writeable = self.thrusts.flags.writeable = False
+
+    @functools.cached_property
+    def _weather(self) -> Forecast:
+        return forecast_for(self.certificate.ship, self.forecast)
 
     @property
     def certified(self) -> bool:
         """Whether the plan passed the verifier."""
-        return not self._fault
-
-    @property
-    def reason(self) -> str:
-        """Why the plan is not certified, or else an empty string."""
-        return self._fault
-
-    @property
-    def certificate(self) -> Certificate:
-        """The tube, and the conditions that the motion was verified against."""
-        return self._certificate
-
-    @property
-    def scenario(self) -> Scenario:
-        """The map, the vessels, the start and the goal that it was verified for."""
-        return self._scenario
-
-    @property
-    def states(self) -> Floats:
-        """A read-only row for each step: x, y, ψ, u, v and r, and then the thrust if that lags."""
-        return _read_only(self._states)
-
-    @property
-    def thrusts(self) -> Floats:
-        """A read-only row for each step but the last: the nominal command, in N, N and N·m."""
-        return _read_only(self._thrusts)
+        return not self.reason
 
     @property
     def nominal(self) -> Nominal:
         """A copy of the motion in the form that kernels take, which is the same for every ship."""
-        return Nominal.of(self._states, self._thrusts, self._joints)
-
-    @property
-    def joints(self) -> tuple[int, ...]:
-        """The steps at which one primitive or leg ends and the next begins."""
-        return self._joints
-
-    @property
-    def time(self) -> float:
-        """When it begins. Among other vessels, it is certified for no other time."""
-        return self._time
-
-    @property
-    def arrival(self) -> Arrival | None:
-        """The tolerances within which the episode was taken to end, if any were given."""
-        return self._arrival
-
-    @property
-    def forecast(self) -> tuple[int, float] | None:
-        """The Beaufort force and its direction. It is certified for no other weather."""
-        return self._forecast[:2] if self._certificate.beaufort or self._forecast.beaufort else None
+        return Nominal.of(self.states, self.thrusts, self.joints)
 
     @property
     def times(self) -> Floats:
         """The time of each state, in seconds."""
-        return self._time + self._certificate.ship.time_step * np.arange(len(self._states))
+        return self.time + self.certificate.ship.time_step * np.arange(len(self.states))
 
     @functools.cached_property
     def encounters(self) -> tuple[Encounter, ...]:
         """The nominal motion's encounters, with every vessel on its announced track."""
-        vessels, ship = self._scenario.traffic, self._certificate.ship
-        return tuple(find_encounters(vessels, self.times, self._states[:, :6], ship))
+        vessels, ship = self.scenario.traffic, self.certificate.ship
+        return tuple(find_encounters(vessels, self.times, self.states[:, :6], ship))
 
     @property
     def broken_rules(self) -> tuple[tuple[int, int], ...]:
@@ -204,57 +175,51 @@ class Plan:
     @property
     def tube(self) -> Tube:
         """How far the true ship can stray from `states`, if the plan is certified."""
-        return self._certificate.tube
+        return self.certificate.tube
 
     @property
     def cost(self) -> float:
         """The duration in seconds, which is what the search makes small."""
-        return len(self._thrusts) * self._certificate.ship.time_step
+        return len(self.thrusts) * self.certificate.ship.time_step
 
     def verify(self) -> None:
         """Raise `PlanRejected`, which names the check, unless the plan is certified."""
-        if self._scenario.start is None:
+        if self.scenario.start is None:
             raise PlanRejected("start", "its scenario has no start and goal.")
-        nominal = self.nominal
-        problem = Problem.of(
-            self._scenario, self._time, self._arrival, self._thrust, self._forecast
-        )
+        certificate, nominal = self.certificate, self.nominal
+        problem = Problem.of(self.scenario, self.time, self.arrival, self.thrust, self._weather)
         own, wanted = nominal.rows[0, FIRST_THRUST:], problem.start[FIRST_THRUST:]
-        agrees = (abs(own - wanted) <= _ROUNDING * self._limits["thrust_limits"][0]).all()
-        if self._forecast.beaufort and self._limits["lag"][0] and not agrees:
+        matters = self._weather.beaufort and certificate.imperfections.thrust_lag
+        if matters and not (abs(own - wanted) / certificate.ship.thrust_limits <= _ROUNDING).all():
             raise PlanRejected("start", "its thrust is not the true one plus the forecast's load.")
         wanted[:] = own
-        verify(problem, self._certificate, nominal)
+        verify(problem, certificate, nominal)
 
     def with_motion(self, states: Any, thrusts: Any) -> "Plan":
         """Another motion for the same voyage, under the same certificate."""
-        given: dict[str, Any] = {"time": self._time, "arrival": self._arrival}
-        given |= {"forecast": self.forecast, "thrust": self._thrust} if self.forecast else {}
-        return type(self)(self._certificate, self._scenario, states, thrusts, **given)
+        return dataclasses.replace(self, states=states, thrusts=thrusts, joints=())
 
     def controller(self, step: int = 0) -> Controller:
         """A new controller, for a ship that is in the state of this step, to within the noise.
 
         Where the thrust lags, it must be that of the state too, less any forecast's load.
         """
-        return Controller(
-            self._certificate, self._states, self._thrusts, whole("step", step, 0), self._forecast
-        )
+        step = whole("step", step, 0)
+        return Controller(self.certificate, self.states, self.thrusts, step, self._weather)
 
     def control(self, step: int, state: Any) -> Floats:
         """The thrust for the true `state` at a step, in N, N and N·m, never clipped. After the
         last step it holds the ship on the goal."""
-        if self._certificate.imperfect:
+        return self._control(step, state)
+
+    @functools.cached_property
+    def _control(self) -> Callable[[int, Any], Floats]:
+        if self.certificate.imperfect:
             raise InputError(
                 "An imperfect ship's thrust depends on earlier measurements too. Take "
                 "control = plan.controller(), and call control(measured_state) once a step."
             )
-        step, state = (
-            min(whole("step", step, 0), len(self._thrusts)),
-            finite_array("state", state, (6,)),
-        )
-        motion = self._states, self._thrusts
-        return np.array(next_command(self._limits, *motion, step, state, np.zeros(MEMORY)))
+        return functools.partial(control_without_memory, self.certificate.limits(), self.nominal)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the map, the vessels, the motion and its tube on Matplotlib axes. Returns those."""
@@ -278,25 +243,21 @@ class Plan:
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file with the ship, the gains, the scenario and the motion."""
-        certificate, faults = self._certificate, self._certificate.imperfections
-        header = {
+        certificate, faults = self.certificate, self.certificate.imperfections
+        header = {name: getattr(self, name) for name in ("joints", *_SAVED_OF_PLAN)} | {
             "ship": certificate.ship.to_dict(),
-            "wind_scale": certificate.wind_scale,
             "position_gains": dataclasses.astuple(certificate.position_gains),
             "heading_gains": dataclasses.astuple(certificate.heading_gains),
-            "scenario": self._scenario.to_dict(),
-            "joints": self._joints,
-            "time": self._time,
-            "arrival": self._arrival and dataclasses.asdict(self._arrival),
             "imperfections": faults.to_dict() if faults else {},
             "pace": certificate.choices["pace"],
             "envelope": certificate.envelope,
+            "wind_scale": certificate.wind_scale,
             "beaufort": certificate.beaufort,
             "thruster_failure": certificate.thruster_failure,
-            "forecast": self.forecast,
-            "thrust": self._thrust,
+            "scenario": self.scenario.to_dict(),
+            "arrival": self.arrival and dataclasses.asdict(self.arrival),
         }
-        arrays = {"states": self._states, "thrusts": self._thrusts}
+        arrays = {"states": self.states, "thrusts": self.thrusts}
         write_archive(path, "plan", FORMAT, header, arrays)
 
     @classmethod
@@ -317,9 +278,7 @@ class Plan:
             )
             scenario = Scenario.from_dict(header["scenario"])
             motion = arrays["states"], arrays["thrusts"], header["joints"]
-            given = {
-                name: header[name] for name in ("time", "forecast", "thrust") if name in header
-            }
+            given = {name: header[name] for name in _SAVED_OF_PLAN if name in header}
             arrival = header.get("arrival") and Arrival(**header["arrival"])
             return cls(certificate, scenario, *motion, arrival=arrival, **given)
 

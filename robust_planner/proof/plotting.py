@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from robust_planner.proof.ship_mechanics import keel_ends
+from robust_planner.proof.nominal import keel_ends
 from ship_env.arrays import Array, Floats
 from ship_env.drawing.scenery import ANNOUNCED, LAND, PLAN, SHORE, TUBE, VESSEL, WATER, land_shapes
 from ship_env.errors import InputError, show

@@ -70,8 +70,16 @@ class Problem(NamedTuple):
         return cls(*known, time, arrival, forecast=forecast)
 
     def arrives(self, certificate: Certificate) -> bool:
-        """Whether the episode is sure to end on the goal, which then need not stay clear."""
-        return self.goal is not None and surely_arrives(certificate, self.arrival)
+        """Whether every ship in the tube, around a nominal at rest on the goal, has arrived. The
+        episode is then sure to end, and the goal need not stay clear."""
+        if self.goal is None or (arrival := self.arrival) is None:
+            return False
+        tube, scale, off_goal = certificate.tube, certificate.ship.scale, 2 * certificate.residual
+        return bool(
+            tube.position + math.hypot(*off_goal[:2]) < arrival.distance * scale
+            and tube.heading + off_goal[2] < arrival.heading
+            and tube.speed * (1 + 1e-9) < arrival.speed * math.sqrt(scale)
+        )
 
     def encounters(self, ship: Ship, states: Floats) -> list[Encounter]:
         """Those of a motion that begins at `time`, with every vessel as predicted."""
@@ -106,18 +114,6 @@ class Problem(NamedTuple):
 def first_row(forecast: Forecast, state: Any, thrust: Any) -> Floats:
     """That of a motion from this state and true thrust. Until it is cancelled, the load pushes."""
     return np.array([*state, *with_load(forecast, state[2], thrust)])
-
-
-def surely_arrives(certificate: Certificate, arrival: Arrival | None) -> bool:
-    """Whether every ship in the tube, around a nominal at rest on the goal, has arrived."""
-    if arrival is None:
-        return False
-    tube, scale, off_goal = certificate.tube, certificate.ship.scale, 2 * certificate.residual
-    return bool(
-        tube.position + math.hypot(*off_goal[:2]) < arrival.distance * scale
-        and tube.heading + off_goal[2] < arrival.heading
-        and tube.speed * (1 + 1e-9) < arrival.speed * math.sqrt(scale)
-    )
 
 
 def broken_rules(encounters: Sequence[Encounter]) -> list[tuple[int, int]]:

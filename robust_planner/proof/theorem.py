@@ -4,6 +4,7 @@ The theorem is about a continuous controller with unlimited thrust, so nothing h
 certificate for the env. docs/paper.md sets it beside one.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from robust_planner.proof.certificate import PAPER_GAINS
-from robust_planner.proof.controller import next_command, use_computed_torque
-from robust_planner.proof.nominal import MEMORY
-from robust_planner.proof.plan import Plan
+from robust_planner.proof.controller import use_computed_torque
+from robust_planner.proof.plan import Plan, control_without_memory
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, check_class, finite_array, number, positive, show, whole
+from ship_env.errors import InputError, check_class, number, positive, show
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
 PAPER_GAMMA = 0.009  # The paper's Γ, in 1/s².
@@ -77,20 +77,10 @@ def theorem_bounds(
     push = np.linalg.solve(ship.mass, wind_scale * np.diag(ship.wind_bound))
     joint, linear, angular = (float(np.linalg.norm(rows, 2)) for rows in (push, push[:2], push[2:]))
     feedback = (gains.stiffness * c1 + gains.damping * c3) * np.array([linear, linear, angular])
-    return TheoremBounds(
-        c1,
-        c2,
-        c3,
-        disturbance=joint,
-        position_disturbance=linear,
-        heading_disturbance=angular,
-        position=c1 * linear,
-        heading=c1 * angular,
-        speed=c3 * linear,
-        yaw_rate=c3 * angular,
-        margin=c1 * (linear + ship.half_keel * angular),
-        least_reserve=tuple((np.diag(ship.mass) * feedback).tolist()),
-    )
+    errors = c1 * linear, c1 * angular, c3 * linear, c3 * angular
+    margin = c1 * (linear + ship.half_keel * angular)
+    reserve = tuple((np.diag(ship.mass) * feedback).tolist())
+    return TheoremBounds(c1, c2, c3, joint, linear, angular, *errors, margin, reserve)
 
 
 def uncertified_control(plan: Plan, gains: Gains = PAPER_GAINS) -> Callable[[int, Any], Floats]:
@@ -98,12 +88,5 @@ def uncertified_control(plan: Plan, gains: Gains = PAPER_GAINS) -> Callable[[int
     _check_gains(gains)
     if plan.certificate.imperfect:
         raise InputError("The paper's control law is for the plan of a perfect ship.")
-    limits, (rows, commands, _) = plan.certificate.limits(), plan.nominal
-    use_computed_torque(limits, gains, gains)
-
-    def thrust(step: int, state: Any) -> Floats:
-        step = min(whole("step", step, 0), len(commands))
-        state = finite_array("state", state, (6,))
-        return np.array(next_command(limits, rows, commands, step, state, np.zeros(MEMORY)))
-
-    return thrust
+    use_computed_torque(limits := plan.certificate.limits(), gains, gains)
+    return functools.partial(control_without_memory, limits, plan.nominal)

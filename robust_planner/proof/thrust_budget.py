@@ -5,11 +5,23 @@ import functools
 import numpy as np
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.forecast import BEARINGS, cancelled, series_gap
+from robust_planner.proof.forecast import BEARINGS, cancelled
 from ship_env.arrays import Floats
 from ship_env.limits import MIN_BEAUFORT
 from ship_env.physics.beaufort import gust_bound, mean_loads
 from ship_env.physics.ship import Ship, attainable_set
+
+THRUSTS = ("surge thrust", "sway thrust", "yaw thrust")
+
+
+def spare_thrust(ship: Ship, wind_scale: float) -> Floats:
+    """What the wind leaves of each limit. Raises `NoCertificate` where it leaves nothing."""
+    spare = np.array(ship.thrust_limits) - wind_scale * np.array(ship.wind_bound)
+    if spare.min() <= 0:
+        axis = int(np.argmin(spare / ship.thrust_limits))
+        share = 1 - spare[axis] / ship.thrust_limits[axis]
+        raise NoCertificate(f"The wind alone takes {share:.0%} of the {THRUSTS[axis]} limit.")
+    return spare
 
 
 def faces_after(ship: Ship, failure: bool) -> Floats:
@@ -45,22 +57,21 @@ class ThrustBudget:
 
     def __init__(self, ship: Ship, beaufort: int, failure: bool) -> None:
         self.faces, self.losses = faces_after(ship, failure), np.zeros((1, 3))
-        self.wind_bound, self._loads = np.array(ship.wind_bound), np.zeros((1, len(BEARINGS), 3))
+        self.wind_bound, loads = np.array(ship.wind_bound), np.zeros((1, len(BEARINGS), 3))
         self.coupled = bool(ship.thrusters or beaufort)
         self.weather = self.slope = self.gap = np.zeros(3)
         if forces := range(MIN_BEAUFORT, beaufort + 1):
             tables = np.array([mean_loads(ship, force) for force in forces])
             self.wind_bound = np.max([gust_bound(ship, force) for force in forces], axis=0)
-            self.gap = np.max([series_gap(ship, force) for force in forces], axis=0)
+            loads, gaps = map(np.array, zip(*(cancelled(ship, f) for f in forces), strict=True))
+            self.gap = gaps.max(axis=0)
             self.weather = abs(tables).max(axis=(0, 1)) + self.gap
             self.slope = abs(np.diff(tables, axis=1)).max(axis=(0, 1)) / BEARINGS[1]
-            self._loads = np.array([cancelled(ship, force) for force in forces])
         if failure:
-            self.losses = np.array(
-                [np.multiply(each.column, max(each.ahead, each.astern)) for each in ship.thrusters]
-            )
+            losses = [np.multiply(t.column, max(t.ahead, t.astern)) for t in ship.thrusters]
+            self.losses = np.array(losses)
         self.reach = ship.thrust_limits + self.weather + abs(self.losses).max(axis=0)
-        self._taken = (-self._loads @ self.faces.T).max(axis=0)
+        self._taken = (-loads @ self.faces.T).max(axis=0)
         self._axes = abs(self.faces * ship.thrust_limits).argmax(axis=1) == np.arange(3)[:, None]
 
     def usage(self, reserve: Floats, box: Floats) -> Floats:

@@ -153,9 +153,3 @@ def first_visit(limits: Limits, traffic: Traffic, state: Floats, time: float) ->
 def conflict_in(limits: Array, traffic: Traffic, states: Floats, time: float) -> Conflict:
     """`first_conflict` for Python, which holds the limits as an array of one."""
     return first_conflict(limits[0], traffic, states, time)
-
-
-@kernel
-def visit_to(limits: Array, traffic: Traffic, state: Floats, time: float) -> Visit:
-    """`first_visit` for Python."""
-    return first_visit(limits[0], traffic, state, time)

@@ -18,23 +18,15 @@ from robust_planner.proof.nominal import (
     as_triple,
     next_row,
 )
-from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
+from robust_planner.proof.traffic import NOBODY, conflict_in, first_visit
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, inlined, kernel
-from ship_env.maps.geometry import (
-    Map,
-    Room,
-    keel_at,
-    keel_clearance,
-    keel_room,
-    nearer_of,
-    room_less,
-)
+from ship_env.maps.geometry import UNMEASURED, Map, Room, keel_at, keel_room, nearer_of, room_less
 from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import State, Triple, as_state
 from ship_env.physics.thrusters import along
 
-PASSED, _ENVELOPE, _SPEED, _THRUST, _PRECISION, _CLEARANCE, _DYNAMICS, _MOVING = range(8)
+_PASSED, _ENVELOPE, _SPEED, _THRUST, _PRECISION, _CLEARANCE, _DYNAMICS, _MOVING = range(8)
 _FAULTS = {
     _ENVELOPE: ("envelope", "the velocity is outside the range that the tube was proved for"),
     _SPEED: ("speed", "the speed leaves too little room under the limit for the tube"),
@@ -105,20 +97,8 @@ def face_room(limits: Limits, face: int, free: bool) -> float:
 
 
 @formula
-def thrust_fits(limits: Limits, row: Floats, command: Triple, free: bool) -> bool:
-    """Whether a step's command leaves the feedback its reserve, and its thrust is the ship's.
-
-    Args:
-        free: the command need leave no reserve. Both proofs allow that in the first step of a
-            motion that starts at the measured state, and nowhere else.
-    """
-    fits = True
-    for axis in range(3):
-        most = limits.reach[axis]
-        fits &= abs(command[axis]) <= (most if free else limits.thrust[axis])
-        if limits.lag:
-            fits &= abs(row[FIRST_THRUST + axis]) <= (1 + THRUST_RESIDUAL) * most
-    sent = with_load(limits.forecast, row[2], command, -1.0)
+def _faces_fit(limits: Limits, heading: float, command: Triple, free: bool) -> bool:
+    sent, fits = with_load(limits.forecast, heading, command, -1.0), True
     for face in range(limits.face_count):
         fits &= along(limits.faces[face], sent) <= face_room(limits, face, free)
     return fits
@@ -127,35 +107,31 @@ def thrust_fits(limits: Limits, row: Floats, command: Triple, free: bool) -> boo
 @formula
 def holds_at(limits: Limits, heading: float) -> bool:
     """Whether the weather leaves the feedback its reserve, for a nominal with no thrust."""
-    sent, holds = with_load(limits.forecast, heading, (0.0, 0.0, 0.0), -1.0), True
-    for face in range(limits.face_count):
-        holds &= along(limits.faces[face], sent) <= limits.faces[face, 3]
-    return holds
+    return _faces_fit(limits, heading, (0.0, 0.0, 0.0), False)
 
 
 @formula
 def first_unfit(limits: Limits, rows: Floats, commands: Floats, free_first: bool) -> int:
-    """The first step that fails `thrust_fits`, or else -1. The last row has no command."""
+    """The first step whose command does not leave the feedback its reserve, or whose thrust is not
+    the ship's, or else -1. The last row has no command.
+
+    Args:
+        free_first: the first command need leave no reserve. Both proofs allow that for a motion
+            that starts at the measured state, and nowhere else.
+    """
     for step in range(len(commands) + 1):
         moving = step < len(commands)
         command = as_triple(commands[step]) if moving else (0.0, 0.0, 0.0)
-        if not thrust_fits(limits, rows[step], command, free_first and moving and step == 0):
+        free = free_first and moving and step == 0
+        fits = _faces_fit(limits, rows[step, 2], command, free)
+        for axis in range(3):
+            most = limits.reach[axis]
+            fits &= abs(command[axis]) <= (most if free else limits.thrust[axis])
+            if limits.lag:
+                fits &= abs(rows[step, FIRST_THRUST + axis]) <= (1 + THRUST_RESIDUAL) * most
+        if not fits:
             return step
     return -1
-
-
-@formula
-def _sample_fault(limits: Limits, world: Map, state: State) -> int:
-    if not math.sqrt(state.u**2 + state.v**2) <= limits.speed:
-        return _SPEED
-    if not in_envelope(limits, state):
-        return _ENVELOPE
-    if not is_precise(limits, state):
-        return _PRECISION
-    keel = keel_at(state.x, state.y, state.psi, limits.half_keel)
-    if not keel_clearance(world, keel, limits.clearance) >= limits.clearance:
-        return _CLEARANCE
-    return PASSED
 
 
 @formula
@@ -170,43 +146,41 @@ def _leads_to(limits: Limits, row: Floats, command: Triple, following: Floats) -
 
 
 @kernel
-def first_fault(
-    limits: Limits, world: Map, rows: Floats, commands: Floats, free_first: bool
+def _first_fault(
+    records: Array, world: Map, rows: Floats, commands: Floats, free_first: bool
 ) -> tuple[int, int]:
-    """`PASSED`, or else a condition that the motion breaks among land, and its step."""
+    """`_PASSED`, or else a condition that the motion breaks among land, and its step."""
+    limits, room, state = records[0], UNMEASURED, as_state(rows[0])
     for step in range(len(rows)):
-        fault = _sample_fault(limits, world, as_state(rows[step]))
-        if fault:
-            return fault, step
+        before, state = state, as_state(rows[step])
+        if not math.sqrt(state.u**2 + state.v**2) <= limits.speed:
+            return _SPEED, step
+        if not in_envelope(limits, state):
+            return _ENVELOPE, step
+        if not is_precise(limits, state):
+            return _PRECISION, step
+        room = room_after(limits, world, room, before, state)
+        if not is_clear(limits, room):
+            return _CLEARANCE, step
     unfit = first_unfit(limits, rows, commands, free_first)
     if unfit >= 0:
         return _THRUST, unfit
     for step in range(len(commands)):
         if not _leads_to(limits, rows[step], as_triple(commands[step]), rows[step + 1]):
             return _DYNAMICS, step
-    return PASSED if is_at_rest(rows[len(commands)]) else _MOVING, len(commands)
-
-
-@kernel
-def _first_fault_in(
-    limits: Array, world: Map, rows: Floats, commands: Floats, free_first: bool
-) -> tuple[int, int]:
-    return first_fault(limits[0], world, rows, commands, free_first)
+    return _PASSED if is_at_rest(rows[len(commands)]) else _MOVING, len(commands)
 
 
 def check_motion(limits: Array, world: Map, nominal: Nominal, free_first: bool = False) -> None:
     """Raise `PlanRejected` unless a ship that is afloat at the first row stays off land for ever.
-
-    Args:
-        free_first: as in `thrust_fits`, for the first step.
-    """
+    `free_first` is as in `first_unfit`."""
     rows, commands, joints = nominal
     if rows.shape != (len(commands) + 1, ROW) or commands.shape[1:] != (3,):
         raise PlanRejected("shape", f"{rows.shape} rows do not fit {commands.shape} commands.")
-    fault, step = _first_fault_in(limits, world, rows, commands, free_first)
+    fault, step = _first_fault(limits, world, rows, commands, free_first)
     if fault == _DYNAMICS and (step in joints or step + 1 in joints):
         raise PlanRejected("joints", f"at step {step}, two of its parts do not meet.")
-    if fault != PASSED:
+    if fault != _PASSED:
         raise PlanRejected(_FAULTS[fault][0], f"at step {step}, {_FAULTS[fault][1]}.")
 
 
@@ -224,12 +198,10 @@ def check_traffic(
     if vessel == NOBODY:  # The env looks for arrival only after a step, and a motion may have none.
         vessel, step = conflict_in(limits, traffic, states[-1:], time + (steps + 1) * h)[0], steps
     if vessel != NOBODY:
-        raise PlanRejected(
-            "traffic", f"at step {step}, the hull and its tube come too near vessel {vessel}."
-        )
+        fault = f"at step {step}, the hull and its tube come too near vessel {vessel}."
+        raise PlanRejected("traffic", fault)
     if not arrives:
-        vessel, when = visit_to(limits, traffic, states[-1], time + steps * h)
+        vessel, when = first_visit(limits[0], traffic, states[-1], time + steps * h)
         if vessel != NOBODY:
-            raise PlanRejected(
-                "traffic", f"vessel {vessel} comes too near the place where it ends, at {when:g} s."
-            )
+            fault = f"vessel {vessel} comes too near the place where it ends, at {when:g} s."
+            raise PlanRejected("traffic", fault)

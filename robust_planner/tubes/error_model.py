@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from robust_planner.errors import NoCertificate
-from robust_planner.tubes.intervals import Enclosure, around_zero, magnitude, split
+from robust_planner.tubes.intervals import Enclosure, a_priori, around_zero, magnitude, split
 from robust_planner.tubes.mechanics import EulerLagrange, Group
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, show, whole
@@ -17,6 +17,7 @@ from ship_env.errors import InputError, show, whole
 # How finely boxes are cut. Finer is tighter and slower, and any choice is sound.
 _POSE_PARTS, _VELOCITY_PARTS, _ERROR_PARTS, _SLICES = 4, 2, 4, 8
 _PAST_POSE_CELLS = 128
+_FLOAT32_ROUNDING = 2.0**-24  # Of an action within ±1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,7 @@ class ErrorModel:
     ) -> None:
         self.system, self.groups, self.envelope = system, tuple(groups), envelope
         self.time_step, self.jump, n = time_step, jump, system.size
+        self.rounding = _FLOAT32_ROUNDING * np.array(system.input_limits)
         if sorted(i for group in groups for i in group.coordinates) != list(range(n)):
             raise InputError(f"The groups must name each of the {n} coordinates once.")
         if len(envelope.input) != n:
@@ -74,11 +76,11 @@ class ErrorModel:
 
         nominal, thrust = casadi.SX.sym("z", 2 * n), casadi.SX.sym("t", n)
         error, rate, extra, load = (casadi.SX.sym(name, n) for name in "erfd")
-        rates = system.rates(nominal, thrust)
+        rates, acceleration = system.rates(nominal, thrust), system.acceleration(nominal, thrust)
         self._matters = np.array([casadi.depends_on(rates, nominal[i]) for i in range(n)])
+        self._bounded = self._matters & (np.arange(n) != envelope.heading)
         self._rates = Enclosure(casadi.vertcat(nominal, thrust), rates)
-        push = casadi.jacobian(system.acceleration(nominal, thrust), thrust)
-        self._input_map = Enclosure(nominal[:n], push)  # Θ(x)
+        self._input_map = Enclosure(nominal[:n], casadi.jacobian(acceleration, thrust))  # Θ(x)
 
         pose = nominal[:n] + error
         state = casadi.vertcat(pose, system.to_body(pose) @ (rates[:n] + rate))
@@ -87,19 +89,16 @@ class ErrorModel:
         law = system.input_for(groups, nominal, thrust, state, error, rate)
         self._feedback = Enclosure(variables, casadi.jacobian(law, errors))
         # How fast the acceleration that the held input causes is changing.
-        jerk = casadi.jtimes(
-            system.acceleration(nominal, thrust), nominal, system.rates(nominal, thrust + load)
-        )
-        true_jerk = casadi.Function("jerk", [nominal, thrust, load], [jerk])(
-            state, thrust + extra, load
-        )
+        change = casadi.jtimes(acceleration, nominal, system.rates(nominal, thrust + load))
+        jerk = casadi.Function("jerk", [nominal, thrust, load], [change])
+        true_jerk = jerk(state, thrust + extra, load)
         self._jerk = Enclosure(variables, casadi.jacobian(true_jerk, variables[3 * n :]))
         travel = casadi.Function("travel", [nominal], [casadi.jacobian(rates[:n], nominal)])
         self._travel = Enclosure(variables, travel(state))
         self._velocity = Enclosure(variables, state[n:])
 
         self._check_symmetry()
-        self.at_samples = self._sample_box(envelope)
+        self.at_samples = self._sample_box()
         first = self.at_samples.copy()
         if envelope.free_first_step:
             first[:, 2 * n :] = around_zero(np.array(system.input_limits))
@@ -126,11 +125,9 @@ class ErrorModel:
                 "is no heading. Bound it in the envelope's pose instead."
             )
 
-    def _sample_box(self, envelope: Envelope) -> Floats:
+    def _sample_box(self) -> Floats:
         """(2, 3n): the nominal pose, velocity and input, seen from the nominal's own heading."""
-        pose = np.where(self._matters, envelope.pose, 0.0)
-        if envelope.heading is not None:
-            pose[:, envelope.heading] = 0.0
+        envelope, pose = self.envelope, np.where(self._bounded, self.envelope.pose, 0.0)
         if not np.isfinite(pose).all():
             index = int(np.argmin(np.isfinite(pose).all(axis=0)))
             raise InputError(f"The model depends on coordinate {index}, so it needs bounds.")
@@ -141,33 +138,32 @@ class ErrorModel:
 
     def _widen(self, box: Floats) -> Floats:
         """A box that holds a nominal motion throughout a step between two samples in `box`."""
-        moves = np.concatenate([self._matters, np.ones(self.system.size, bool)])
-        if self.envelope.heading is not None:
-            moves[self.envelope.heading] = False
-        reach = np.zeros(box.shape[1])
-        for _ in range(50):
-            wide = box + around_zero(reach)
-            needed = self.time_step * self._change(wide) * moves
-            if (needed <= reach[: len(needed)]).all():
-                # The step ends in the box too, so every instant is within half a step of it.
-                reach[: len(needed)] = needed / 2 + self.jump * moves
-                return box + around_zero(reach)
-            reach[: len(needed)] = 1.01 * needed
-        raise NoCertificate("The nominal motion can change without bound within a step.")
+        moves, n = np.append(self._bounded, np.ones_like(self._bounded)), self.system.size
+
+        def grown(reach: Floats) -> Floats:
+            return box + around_zero(np.pad(reach, (0, n)))  # The input is held.
+
+        def change(reach: Floats) -> Floats:
+            return np.asarray(self.time_step * self._change(grown(reach)) * moves)
+
+        if not np.isfinite(reach := a_priori(change, 2 * n, 1.01)).all():
+            raise NoCertificate("The nominal motion can change without bound within a step.")
+        # The step ends in the box too, so every instant is within half a step of it.
+        return grown(change(reach) / 2 + self.jump * moves)
 
     def _norms(self, rows: Floats) -> Floats:
         """Each group's norm along the last axis."""
         return np.sqrt(rows**2 @ self._members.T)
 
-    def _boxes(self, nominal: Floats, error: Floats, rate: Floats, extra: Floats) -> Floats:
-        n = self.system.size
-        radii = [error @ self._members, rate @ self._members, extra, self.system.disturbance_bound]
+    def _boxes(self, nominal: Floats, error: Floats, rate: Floats, extra: Any = 0.0) -> Floats:
+        n, members = self.system.size, self._members
+        radii = [error @ members, rate @ members, np.full(n, extra), self.system.disturbance_bound]
         box = np.hstack([nominal, around_zero(np.concatenate(radii))])
         parts = np.ones(7 * n, int)
         parts[:n] = np.where(nominal[1, :n] > nominal[0, :n], _POSE_PARTS, 1)
         parts[n : 2 * n] = _VELOCITY_PARTS
         parts[3 * n : 4 * n] = np.where(self._matters, _ERROR_PARTS, 1)
-        return split(box, parts.tolist())
+        return split(box, parts)
 
     def _mean_slopes(self, slopes: Enclosure, boxes: Floats) -> Floats:
         """f(ε) - f(0) = (∫ f'(t ε) dt) ε over 0 ≤ t ≤ 1. This bounds the integral in each box."""
@@ -178,11 +174,9 @@ class ErrorModel:
         bounds = slopes(sliced.reshape(2, -1, boxes.shape[-1]))
         return np.asarray(bounds.reshape(2, _SLICES, -1, *slopes.shape).mean(axis=1))
 
-    def drift(
-        self, error: Floats, rate: Floats, reserve: Floats, nominal: Floats | None = None
-    ) -> Floats:
+    def drift(self, nominal: Floats, error: Floats, rate: Floats, reserve: Floats) -> Floats:
         """L for each group: δ' is the true jerk less the nominal's."""
-        boxes = self._boxes(self.in_steps if nominal is None else nominal, error, rate, reserve)
+        boxes = self._boxes(nominal, error, rate, reserve)
         slopes = magnitude(self._mean_slopes(self._jerk, boxes))
         by_error, by_rate, by_input, by_load = np.split(slopes, 4, axis=-1)
         rows = self._norms(by_error) @ error + self._norms(by_rate) @ rate + by_input @ reserve
@@ -192,22 +186,20 @@ class ErrorModel:
     def feedback_slopes(self, error: Floats, rate: Floats) -> Floats:
         """(2, boxes, n, 2n): at a sample, τ - τ̄ is a matrix in one of the boxes times (e, e')."""
         n = self.system.size
-        slopes = self._mean_slopes(
-            self._feedback, self._boxes(self.at_samples, error, rate, np.zeros(n))
-        )
+        slopes = self._mean_slopes(self._feedback, self._boxes(self.at_samples, error, rate))
         poses = _POSE_PARTS ** int((self.at_samples[1, :n] > self.at_samples[0, :n]).sum())
         by_velocity = slopes.reshape(2, poses, _VELOCITY_PARTS**n, -1, n, 2 * n)
         return np.array([by_velocity[0].min(axis=(0, 2)), by_velocity[1].max(axis=(0, 2))])
 
     def jumps(self, error: Floats, rate: Floats) -> Floats:
         """(groups, 2): how far a jump in (x, q) moves e and e'."""
-        boxes = self._boxes(self.in_steps, error, rate, np.zeros(self.system.size))
-        moved = magnitude(self._travel(boxes)).max(axis=0) @ self.jump
+        slopes = self._travel(self._boxes(self.in_steps, error, rate))
+        moved = magnitude(slopes).max(axis=0) @ self.jump
         return np.array([self._norms(self.jump[: self.system.size]), self._norms(moved)]).T
 
     def true_velocity(self, error: Floats, rate: Floats) -> Floats:
         """The most |q|."""
-        boxes = self._boxes(self.in_steps, error, rate, np.zeros(self.system.size))
+        boxes = self._boxes(self.in_steps, error, rate)
         return np.asarray(magnitude(self._velocity(boxes)).max(axis=0)[:, 0])
 
     def _poses(self, error: Floats, turn: float) -> Floats:
@@ -217,10 +209,10 @@ class ErrorModel:
             box[:, self.envelope.heading] = -turn, turn
         cut = self._matters & (box[1] > box[0])
         parts = round(_PAST_POSE_CELLS ** (1 / max(cut.sum(), 1)))
-        return split(box, np.where(cut, parts, 1).tolist())
+        return split(box, np.where(cut, parts, 1))
 
-    def pushes(self, error: Floats, rounding: Floats) -> tuple[Floats, Floats]:
-        """For each group, the most acceleration from d, and from an input error `rounding`."""
+    def pushes(self, error: Floats) -> tuple[Floats, Floats]:
+        """For each group, the most acceleration from d, and from the input's rounding."""
         maps = self._input_map(self._poses(error, 0.0))  # Norms do not depend on the heading.
         if not np.isfinite(maps).all():
             raise NoCertificate("The model has no finite bound over the envelope and the tube.")
@@ -230,7 +222,7 @@ class ErrorModel:
             np.linalg.norm([middle[:, rows], radius[:, rows]], 2, (2, 3)).sum(axis=0).max()
             for rows in (group.coordinates for group in self.groups)
         ]
-        return np.array(disturbance), self._norms(magnitude(maps) @ rounding).max(axis=0)
+        return np.array(disturbance), self._norms(magnitude(maps) @ self.rounding).max(axis=0)
 
     def past_input_maps(self, error: Floats) -> tuple[Floats, Floats]:
         """Bounds on Θ(x) times the disturbance's semi-axes, for poses as seen from the present

@@ -3,15 +3,15 @@
 An interval is an array whose first axis holds its lower and its upper end.
 """
 
-import itertools
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import casadi
 import numpy as np
 
-from ship_env.arrays import Floats
+from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError
 
 _Ends = tuple[Any, Any]
@@ -20,11 +20,8 @@ SUM_ROUNDING = 1 + 1e-6  # A factor on a bound that is summed plainly. It dwarfs
 
 
 def _product(a: _Ends, b: _Ends) -> _Ends:
-    p, q, r, s = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
-    return (
-        np.minimum(np.minimum(p, q), np.minimum(r, s)),
-        np.maximum(np.maximum(p, q), np.maximum(r, s)),
-    )
+    corners = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
+    return functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners)
 
 
 def _reciprocal(a: _Ends) -> _Ends:
@@ -39,14 +36,12 @@ def _square(a: _Ends) -> _Ends:
 
 def _wave(function: Callable[[Any], Any], crest: float) -> Callable[[_Ends], _Ends]:
     def bound(a: _Ends) -> _Ends:
-        def holds(phase: float) -> Any:
-            return np.floor((a[1] - phase) / math.tau) >= np.ceil((a[0] - phase) / math.tau)
-
-        first, last = function(a[0]), function(a[1])
-        return (
-            np.where(holds(crest + math.pi), -1.0, np.minimum(first, last)),
-            np.where(holds(crest), 1.0, np.maximum(first, last)),
+        ends = function(a[0]), function(a[1])
+        trough, top = (
+            np.floor((a[1] - phase) / math.tau) >= np.ceil((a[0] - phase) / math.tau)
+            for phase in (crest + math.pi, crest)
         )
+        return np.where(trough, -1.0, np.minimum(*ends)), np.where(top, 1.0, np.maximum(*ends))
 
     return bound
 
@@ -122,8 +117,19 @@ def magnitude(interval: Floats) -> Floats:
     return np.asarray(np.abs(interval).max(axis=0))
 
 
-def split(box: Floats, parts: Sequence[int]) -> Floats:
+def split(box: Floats, parts: Array) -> Floats:
     """Cut a box (2, variables) into boxes (2, count, variables). The last variable runs fastest."""
-    cells = np.array(list(itertools.product(*map(range, parts))))
+    cells = np.array(list(np.ndindex(*parts)))
     shares = np.array([cells, cells + 1]) / parts
     return np.asarray(box[0] * (1 - shares) + box[1] * shares)
+
+
+def a_priori(change: Callable[[Floats], Floats], size: int, headroom: float) -> Floats:
+    """Picard's a priori enclosure: a reach within which a flow can `change` by no more than that
+    reach, and which it therefore never leaves. It is infinite where none is found."""
+    reach = np.zeros(size)
+    for _ in range(50):
+        if ((needed := change(reach)) <= reach).all():
+            return reach
+        reach = headroom * needed
+    return np.full(size, np.inf)

@@ -109,13 +109,6 @@ class EulerLagrange:
         acceleration = collected(casadi.jtimes(rates[: self.size], state, rates))
         return casadi.Function("acceleration", [state, force], [acceleration])
 
-    @functools.cached_property
-    def _coasting(self) -> Any:
-        """The function state -> h, for which x'' = J M⁻¹ (τ + d + h)."""
-        state = casadi.SX.sym("z", 2 * self.size)
-        in_body = self.to_body(state[: self.size]) @ self.acceleration(state, 0)
-        return casadi.Function("coasting", [state], [collected(casadi.DM(self.mass) @ in_body)])
-
     def control(self, groups: Sequence[Group], nominal: Any, nominal_input: Any, state: Any) -> Any:
         """The input for which e'' = -k1 k2 e - (k1 + k2) e' at this instant, disturbance aside."""
         n = self.size
@@ -137,8 +130,10 @@ class EulerLagrange:
         for group in groups:
             for i in group.coordinates:
                 wanted[i] -= group.gains.stiffness * error[i] + group.gains.damping * rate[i]
-        in_body = self.to_body(state[: self.size]) @ wanted
-        return casadi.DM(self.mass) @ in_body - self._coasting(state)
+        # x'' = J M⁻¹ (τ + d + h), so h is what gives the acceleration without any force.
+        mass, z, n = casadi.DM(self.mass), casadi.SX.sym("z", 2 * self.size), self.size
+        h = collected(mass @ (self.to_body(z[:n]) @ self.acceleration(z, 0)))
+        return mass @ (self.to_body(state[:n]) @ wanted) - casadi.Function("h", [z], [h])(state)
 
     def controller(self, groups: Sequence[Group]) -> Any:
         """The function (nominal state, nominal input, state) -> input."""

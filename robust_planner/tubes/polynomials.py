@@ -53,19 +53,17 @@ class _Expansion:
         return _sum(total, {})
 
     def expand(self, node: Any) -> _Polynomial:
-        key = node.element_hash()
-        if key not in self._known:
+        if (key := node.element_hash()) not in self._known:
             self._known[key] = self._expand(node)
         return self._known[key]
 
     def _expand(self, node: Any) -> _Polynomial:
         if node.is_constant():
             return _sum({(): float(node)}, {})
-        operation = node.op()
-        if operation in (casadi.OP_SIN, casadi.OP_COS):
+        if node.op() in (casadi.OP_SIN, casadi.OP_COS):
             return self._wave(node)
         parts = [self.expand(node.dep(i)) for i in range(0 if node.is_leaf() else node.n_dep())]
-        match operation:
+        match node.op():
             case casadi.OP_ADD | casadi.OP_TWICE:
                 return _sum(parts[0], parts[-1])
             case casadi.OP_SUB:
@@ -93,6 +91,5 @@ class _Expansion:
 
 def collected(column: Any) -> Any:
     """The same column of expressions, up to the rounding of its coefficients."""
-    expansion, column = _Expansion(), casadi.densify(column)
-    rows = [column[i] for i in range(column.numel())]
+    expansion, rows = _Expansion(), casadi.vertsplit(casadi.densify(column))
     return casadi.vertcat(*(expansion.build(expansion.expand(row)) for row in rows))

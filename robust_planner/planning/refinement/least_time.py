@@ -18,7 +18,7 @@ from robust_planner.planning.refinement.safe_corridor import FENCES, Passing, co
 from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.forecast import series_at
-from robust_planner.proof.ship_mechanics import keel_ends
+from robust_planner.proof.nominal import keel_ends
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Struct, Vector3, Vector6
 from ship_env.maps.geometry import Map, keel_at, keel_clearance

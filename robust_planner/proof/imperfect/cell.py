@@ -13,7 +13,7 @@ from scipy.linalg import expm
 from scipy.signal import lfilter
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.feedback import Feedback, correct
+from robust_planner.proof.controller import correct, feedbacks
 from robust_planner.proof.imperfect.loads import (
     LINEAR,
     WINDY,
@@ -23,7 +23,8 @@ from robust_planner.proof.imperfect.loads import (
     Masses,
     any_axes,
 )
-from robust_planner.proof.ship_mechanics import THRUSTS
+from robust_planner.proof.thrust_budget import THRUSTS
+from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 
 # Any choice of these is sound. More is tighter and slower.
@@ -40,24 +41,11 @@ _COMMAND = slice(9, None)  # Within a step, the held command stands in the guess
 
 
 class Reach(NamedTuple):
-    """What a guess at the errors implies in a cell.
+    """What a guess at the errors implies in a cell."""
 
-    Attributes:
-        outputs: the most of each row of `Loop.outputs`.
-        change: the most |e'| and |e''| within a step, along any axes.
-        coupling: the most that the linear part makes of `change`.
-    """
-
-    outputs: Floats
-    change: Floats
-    coupling: Floats
-
-
-class Steps(NamedTuple):
-    """The loop's step at each age, and the part of it that passes through the controller."""
-
-    whole: Floats
-    sensed: Floats
+    outputs: Floats  # The most of each row of `Loop.outputs`.
+    change: Floats  # The most |e'| and |e''| within a step, along any axes.
+    coupling: Floats  # The most that the linear part makes of `change`.
 
 
 class Loop:
@@ -71,8 +59,9 @@ class Loop:
         rows: where each kind of output lies in `outputs`.
     """
 
-    def __init__(self, loads: Loads, position: Feedback, heading: Feedback) -> None:
+    def __init__(self, loads: Loads, gains: tuple[Gains, Gains]) -> None:
         h, state = loads.ship.time_step, np.eye(_SIZE)
+        position, heading = feedbacks(loads.faults, h, gains)
         axes = [
             correct(feedback, loads.left, h, tuple(state[axis::3]))
             for axis, feedback in enumerate((position, position, heading))
@@ -84,9 +73,8 @@ class Loop:
             angles = np.linspace(0, math.pi / 2, count)
             return np.column_stack([np.cos(angles), np.sin(angles)]) @ state[first : first + 2]
 
-        self.askew = (
-            min(_ASKEW, 0.008 + 15 * loads.faults.heading_noise) if loads.budget.coupled else _ASKEW
-        )
+        likely_turn = 0.008 + 15 * loads.faults.heading_noise
+        self.askew = min(_ASKEW, likely_turn) if loads.budget.coupled else _ASKEW
         # A bound holds for an output and its opposite alike.
         faces = loads.budget.faces[2 * len(THRUSTS) :]
         signs = np.sign(np.take_along_axis(faces, (faces != 0).argmax(axis=1)[:, None], axis=1))
@@ -150,24 +138,20 @@ class Plant:
         if rough:
             self.corners, self.currents = self.corners[:, [0, -1]], self.currents[[1, -2]]
 
-    def closed(self, loop: Loop) -> Steps:
+    def closed(self, loop: Loop) -> tuple[Floats, Floats]:
+        """The loop's step at each age, and the part of it that passes through the controller."""
         sensed = np.zeros((_YOUNG + 1, _SIZE, _SIZE))
         sensed[:, _MOTION] = self.flow[..., _COMMAND] @ loop.command
         sensed[:, _PUSH.start :] = loop.memory
         whole = sensed.copy()
         whole[:, _MOTION, : _PUSH.stop] += self.flow[..., : _PUSH.stop]
-        return Steps(whole, sensed)
+        return whole, sensed
 
 
 def _sizes(rows: Floats) -> Floats:
     """(..., 4): the most that each row makes of a unit of position, heading, speed and yaw rate."""
     x, y, psi, east, north, r = np.moveaxis(rows[..., _MOTION], -1, 0)
     return np.stack([np.hypot(x, y), abs(psi), np.hypot(east, north), abs(r)], axis=-1)
-
-
-def _by_kind(box: Floats) -> Floats:
-    """The four sizes that a box for (e, e') lies within."""
-    return np.array([math.hypot(*box[:2]), box[2], math.hypot(*box[3:5]), box[5]])
 
 
 def _powers(step: Floats, first: Floats, h: float) -> tuple[Floats, Floats]:
@@ -246,13 +230,11 @@ class Cell:
         """(ages, corners × ends × outputs, channels + 2): the size of each channel's effect, less
         what the linear part holds. The last two are SLIP's with its sign, and the whole wind's."""
         plant = self._plant
-        ends = ends.reshape(_YOUNG, 1, -1, 3)
+        ends, back = ends.reshape(_YOUNG, 1, -1, 3), plant.corners.conj()[..., None]
 
         def turned(rows: Floats, first: int) -> Floats:
             """Rows that act on a vector along the present axes, for one along the axes of then."""
-            planar = (rows[..., first] + 1j * rows[..., first + 1]) * plant.corners.conj()[
-                ..., None
-            ]
+            planar = (rows[..., first] + 1j * rows[..., first + 1]) * back
             result = np.repeat(rows, planar.shape[1], axis=1)
             result[..., first], result[..., first + 1] = planar.real, planar.imag
             return result.reshape(_YOUNG, 1, -1, rows.shape[-1])
@@ -262,9 +244,8 @@ class Cell:
         weights = np.empty((*effects.shape[:-1], len(Channel) + 2))
         np.abs(effects, out=weights[..., :-2])
         weights[..., -2] = effects[..., Channel.SLIP]
-        weights[..., -1] = np.sqrt(
-            effects[..., WINDY] ** 2 @ plant.loads.wind_signals(plant.masses) ** 2
-        )
+        wind = plant.loads.wind_signals(plant.masses)
+        weights[..., -1] = np.sqrt(effects[..., WINDY] ** 2 @ wind**2)
         return np.ascontiguousarray(weights.reshape(_YOUNG, -1, weights.shape[-1]).mT)
 
     def _young(self, errors: Errors, signals: Floats) -> Floats:
@@ -295,7 +276,8 @@ class Cell:
         push = push + plant.largest[_RATE] @ state
         # The answer to a push is not quite linear over a step, and what is left counts as a jump.
         curve = plant.largest @ plant.largest @ plant.growth[:, _RATE]
-        kick = loads.kick + _by_kind(h**3 / 12 * curve @ push)
+        x, y, psi, east, north, r = h**3 / 12 * curve @ push
+        kick = loads.kick + np.array([math.hypot(x, y), psi, math.hypot(east, north), r])
         noise = loads.noise(errors)
 
         # A row for each number of steps since the start, or block of them.

@@ -11,16 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.feedback import feedbacks
 from robust_planner.proof.imperfect.cell import Cell, Loop, Plant, Reach
-from robust_planner.proof.imperfect.loads import (
-    NO_ERRORS,
-    Errors,
-    Loads,
-    Masses,
-    any_axes,
-    check_errors,
-)
+from robust_planner.proof.imperfect.loads import NO_ERRORS, Errors, Loads, Masses, any_axes
 from robust_planner.tubes.intervals import SUM_ROUNDING
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
@@ -32,9 +24,6 @@ _BOTH_WAYS = 8, np.array([0, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 1])
 _HEADROOM = 1.003  # Of a guess over its bound, so that the iteration ends.
 _MOST_ROUNDS = 80
 _UNSETTLED = "The bounds on the errors do not settle."
-
-Place = tuple[int, int]
-"""Which range of mass, and which of surge speed."""
 
 
 def _norm(supports: Floats) -> float:
@@ -48,25 +37,17 @@ class Closure:
     def __init__(self, loads: Loads) -> None:
         self.loads, error = loads, loads.faults.model_error
         both_ways = -loads.surges[0] > loads.surges[1] / 2
-        masses, cuts = _BOTH_WAYS if both_ways else _ONE_WAY
-        ends = np.linspace(1 / (1 + error), 1 / (1 - error), 1 + (masses if error else 1))
-        self._masses = [Masses(low, high, error) for low, high in itertools.pairwise(ends.tolist())]
-        self._surges = list(itertools.pairwise(np.interp(cuts, (0, 1), loads.surges).tolist()))
-        self.plant = functools.cache(self._make_plant)
-        lightest, fastest = len(self._masses) - 1, len(self._surges) - 1
-        self.places = list(itertools.product(range(lightest + 1), range(fastest + 1)))
-        astern = {(0, 0), (0, 2), (lightest, 2)} if both_ways else set()
-        self.likely = sorted({(0, fastest), (0, fastest - 1), (lightest, fastest)} | astern)
-        """The cells that are most often the worst: the heaviest and the lightest, when fast."""
-
-    def _make_plant(self, place: Place, rough: bool) -> Plant:
-        return Plant(self.loads, self._masses[place[0]], self._surges[place[1]], rough)
-
-    def loop(self, position: Gains, heading: Gains) -> Loop:
-        return Loop(self.loads, *feedbacks(self.loads.ship, self.loads.faults, position, heading))
-
-    def cell(self, loop: Loop, place: Place, rough: bool = False) -> Cell:
-        return Cell(self.plant(place, rough), loop)
+        parts, cuts = _BOTH_WAYS if both_ways else _ONE_WAY
+        ends = np.linspace(1 / (1 + error), 1 / (1 - error), 1 + (parts if error else 1))
+        masses = [Masses(low, high, error) for low, high in itertools.pairwise(ends.tolist())]
+        surges = list(itertools.pairwise(np.interp(cuts, (0, 1), loads.surges).tolist()))
+        heaviest, lightest, self._most_push = masses[0], masses[-1], masses[-1].high
+        likely = {(heaviest, surges[-1]), (heaviest, surges[-2]), (lightest, surges[-1])}
+        if both_ways:
+            likely |= {(heaviest, surges[0]), (heaviest, surges[2]), (lightest, surges[2])}
+        self.places, self.likely = list(itertools.product(masses, surges)), sorted(likely)
+        """Every cell's ranges of mass and surge speed, and those that are most often the worst."""
+        self.plant = functools.cache(functools.partial(Plant, loads))
 
     def implied(self, loop: Loop, guess: Errors, reaches: Iterable[Reach]) -> Errors:
         """The bounds at every instant, from the worst of these cells' bounds at samples."""
@@ -75,7 +56,7 @@ class Closure:
         found = {kind: outputs[rows] for kind, rows in loop.rows.items()}
         # Between samples the errors keep near their chords, and the nominal's axes turn a little.
         pose = h * h / 8 * change[3:]
-        parts = h * h * coupling, loads.bend * self._masses[-1].high * found["gap"]
+        parts = h * h * coupling, loads.bend * self._most_push * found["gap"]
         _, planar, angular = sum(map(any_axes, parts), np.zeros(3))
         speed = _norm(found["rate"]) + planar
         off = planar + h * loads.fastest[2] * speed
@@ -113,23 +94,23 @@ class Closure:
             if np.less(errors, guess).all():
                 return guess
             guess = Errors(*np.maximum(_HEADROOM * np.array(errors), guess).tolist())
-            check_errors(guess, self.loads.most)
+            guess.check(self.loads.most)
         raise NoCertificate(_UNSETTLED)
 
-    def solve(self, position: Gains, heading: Gains) -> tuple[Errors, Floats]:
+    def solve(self, gains: tuple[Gains, Gains]) -> tuple[Errors, Floats]:
         """Bounds that, if they have held so far, imply stricter ones in every cell, and their
         `reserve_on_faces`.
 
         It settles them on a few cells, and adds those that then prove to be worse.
         """
-        loop, guess = self.loop(position, heading), NO_ERRORS
-        worst = {place: self.cell(loop, place) for place in self.likely}
+        loop, guess = Loop(self.loads, gains), NO_ERRORS
+        worst = {place: Cell(self.plant(*place), loop) for place in self.likely}
         while True:
             guess = self._settle(loop, list(worst.values()), guess)
-            reaches = [self.cell(loop, place).reach(guess) for place in self.places]
+            reaches = [Cell(self.plant(*place), loop).reach(guess) for place in self.places]
             if np.less(self.implied(loop, guess, reaches), guess).all():
                 return guess, self.reserve_on_faces(loop, guess, reaches)
             leaders = {self.places[i] for i in np.argmax(list(map(np.hstack, reaches)), axis=0)}
             if leaders <= worst.keys():
                 raise NoCertificate(_UNSETTLED)
-            worst |= {place: self.cell(loop, place) for place in sorted(leaders - worst.keys())}
+            worst |= {place: Cell(self.plant(*place), loop) for place in leaders - worst.keys()}

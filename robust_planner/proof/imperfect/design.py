@@ -5,7 +5,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,168 +13,161 @@ from robust_planner.errors import NoCertificate
 from robust_planner.proof import choices
 from robust_planner.proof.imperfect.closure import Closure
 from robust_planner.proof.imperfect.gain_search import Trial, search_gains
-from robust_planner.proof.imperfect.loads import Errors, Loads
+from robust_planner.proof.imperfect.loads import Loads
 from robust_planner.proof.imperfect.pace import AS_FAST_ASTERN, PACES, pace_of
-from robust_planner.proof.imperfect.specification import Specification
-from robust_planner.proof.ship_mechanics import THRUSTS
-from robust_planner.proof.thrust_budget import budget_of
+from robust_planner.proof.nominal import USUAL_ENVELOPE, EnvelopeScale
+from robust_planner.proof.specification import Proof, Specification, Tube
+from robust_planner.proof.thrust_budget import THRUSTS, spare_thrust
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import resistance
 from ship_env.progress import announced
 
+_RECIPE = 1  # Raise it when the searches change, so that what they chose is not used again.
 # Our choices. The search's estimate leaves out so much of each thrust limit, or else the proof
-# shows how much, and it searches again.
-_SPARE, _MORE_SPARE, _SEARCHES = 0.017, 0.004, 2
+# shows how much, and it searches once more.
+_SPARE, _MORE_SPARE = 0.017, 0.004
 _ROUGH_SPARE, _TRIES = 0.003, 3  # The same, in the search for a top speed.
 _SLOWEST, _GRAIN = 0.5, 0.02  # Of the usual top speed: the least in that search, and its steps.
 _LEAST_SURGE = 1.15  # Times the drag at the pace's cruise speed.
 
 
-class ImperfectDesign(NamedTuple):
-    """Gains, and the errors that are proved for them."""
+class _Designer:
+    """For a specification whose pace and envelope are set. It keeps what it has worked out."""
 
-    loads: Loads
-    position_gains: Gains
-    heading_gains: Gains
-    errors: Errors
-    reserve: Floats  # On each face.
-
-    @property
-    def thrust(self) -> Floats:
-        """`ThrustBudget.usage` of the reserve and the nominal command together."""
-        return self.loads.budget.usage(self.reserve, self.loads.pace.least_thrust)
-
-
-def _too_much(loads: Loads, thrust: Floats, how: str = "may need") -> NoCertificate:
-    axis = int(thrust.argmax())
-    own = loads.pace.least_thrust[axis] / loads.ship.thrust_limits[axis]
-    who = "feedback, with the forecast," if loads.budget.weather.any() else "feedback"
-    return NoCertificate(
-        f"The {who} {how} {thrust[axis] - own:.0%} of the {THRUSTS[axis]} limit, and sailing at "
-        f"{loads.pace.share:.0%} of the cruise speed takes {own:.0%} more."
-    )
-
-
-def _checked(design: ImperfectDesign, every_heading: bool = True) -> ImperfectDesign:
-    ship, pace = design.loads.ship, design.loads.pace
-    fits = design.loads.budget.left(design.reserve, pace.least_thrust) >= 1
-    if not (fits.all() if every_heading else fits.any()):
-        raise _too_much(design.loads, design.thrust)
-    if not pace.top_speed + design.errors.speed <= ship.speed_limit:
-        raise NoCertificate(
-            f"The speed error may reach {design.errors.speed:.2g} m/s, which leaves no room "
-            f"between {pace.share:.0%} of the cruise speed and the speed limit."
-        )
-    return design
-
-
-class Designer:
-    """Designs for one specification, and keeps what it has worked out for each pace."""
-
-    def __init__(self, wanted: Specification, residual: Floats) -> None:
-        self._wanted, self._residual = wanted, residual
-        self._given = wanted.position_gains, wanted.heading_gains
-        self._closure = functools.cache(self._make_closure)
-        self._prove = functools.cache(self._make_proof)
-        self._first_trial = functools.cache(lambda pace: self._search(pace, np.full(3, _SPARE)))
-
-    def _make_closure(self, share: float) -> Closure:
-        ship, wind_scale, _, _, faults, _, envelope, beaufort, failure, _ = self._wanted
-        budget = budget_of(ship, beaufort, failure)
-        pace = pace_of(ship, share, envelope, budget.coupled)
-        if pace.thrust[0] < _LEAST_SURGE * resistance(ship.model, pace.cruise_speed, 0, 0)[0]:
+    def __init__(self, wanted: Specification) -> None:
+        self._wanted, self.pace, ship = wanted, pace_of(wanted), wanted.ship
+        drag = resistance(ship.model, wanted.pace * ship.cruise_speed, 0, 0)[0]
+        if self.pace.thrust[0] < _LEAST_SURGE * drag:
             raise NoCertificate(
-                f"At {share:.0%} of the cruise speed, the drag takes too much of the surge thrust "
-                "limit."
+                f"At {wanted.pace:.0%} of the cruise speed, the drag takes too much of the surge "
+                "thrust limit."
             )
-        return Closure(Loads(ship, budget, wind_scale, faults, pace, self._residual))
+        self.closure = Closure(Loads(wanted))
+        self._solve = functools.cache(self.closure.solve)
 
-    def _search(self, pace: float, spare: Floats) -> Trial:
-        return search_gains(self._closure(pace), *self._given, spare, self._wanted.widest)
+    @functools.cached_property
+    def first_trial(self) -> Trial:
+        return search_gains(self.closure, np.full(3, _SPARE))
 
-    def _is_promising(self, pace: float) -> bool:
+    def _too_much(self, thrust: Floats, how: str) -> NoCertificate:
+        wanted, axis = self._wanted, int(thrust.argmax())
+        own = self.pace.least_thrust[axis] / wanted.ship.thrust_limits[axis]
+        who = "feedback, with the forecast," if wanted.beaufort else "feedback"
+        return NoCertificate(
+            f"The {who} {how} {thrust[axis] - own:.0%} of the {THRUSTS[axis]} limit, and sailing "
+            f"at {wanted.pace:.0%} of the cruise speed takes {own:.0%} more."
+        )
+
+    def _usage(self, gains: tuple[Gains, Gains]) -> Floats:
+        """That of the proved reserve and the nominal command together."""
+        return self._wanted.budget.usage(self._solve(gains)[1], self.pace.least_thrust)
+
+    def _worth_proving(self, trial: Trial) -> tuple[Gains, Gains]:
+        if trial.failure:
+            raise NoCertificate(trial.failure)
+        if trial.thrust.max() > 1:
+            raise self._too_much(trial.thrust, "would need, with the best gains found, about")
+        return trial.gains
+
+    def prove(self, gains: tuple[Gains, Gains], every_heading: bool = True) -> Proof:
+        wanted, pace, loads = self._wanted, self.pace, self.closure.loads
+        errors, reserve = self._solve(gains)
+        fits = wanted.budget.left(reserve, pace.least_thrust) >= 1
+        if not (fits.all() if every_heading else fits.any()):
+            raise self._too_much(self._usage(gains), "may need")
+        if not pace.top_speed + errors.speed <= wanted.ship.speed_limit:
+            raise NoCertificate(
+                f"The speed error may reach {errors.speed:.2g} m/s, which leaves no room between "
+                f"{wanted.pace:.0%} of the cruise speed and the speed limit."
+            )
+        tube = Tube(errors.position, errors.heading, errors.speed, errors.reserve)
+        chosen = wanted._replace(gains=gains)
+        conditions = pace.velocity, pace.thrust, pace.top_speed
+        change, on_faces = np.append(loads.fastest, loads.fastest_change), tuple(reserve.tolist())
+        return Proof(chosen, tube, *conditions, change, loads.jump, np.zeros(2), on_faces)
+
+    def design(self) -> Proof:
+        """With the gains that are given, or else with the best that are found."""
+        if all(self._wanted.gains):
+            return self.prove(self._wanted.gains)
+        gains = self._worth_proving(self.first_trial)
+        if not (thrust := self._usage(gains)).max() <= 1:
+            spare = np.maximum(thrust - self.first_trial.thrust, 0) + _MORE_SPARE
+            gains = self._worth_proving(search_gains(self.closure, spare))
+        return self.prove(gains)
+
+
+def _quickest(wanted: Specification) -> Proof:
+    """At the quickest pace that closes at every heading, or else the slowest at some."""
+    at = functools.cache(lambda pace: _Designer(wanted._replace(pace=pace)))
+    *quicker, slowest = (wanted.pace,) if wanted.pace else PACES
+
+    def is_promising(pace: float) -> bool:
+        with contextlib.suppress(NoCertificate):
+            return bool(at(pace).first_trial.excess.max() <= 0)
+        return False
+
+    for pace in [*quicker[bisect.bisect_left(quicker, True, key=is_promising) :], slowest]:
         try:
-            return bool(self._first_trial(pace).excess.max() <= 0)
+            return at(pace).design()
         except NoCertificate:
-            return False
-
-    def _make_proof(self, pace: float, position: Gains, heading: Gains) -> ImperfectDesign:
-        closure = self._closure(pace)
-        return ImperfectDesign(closure.loads, position, heading, *closure.solve(position, heading))
-
-    def _at(self, pace: float) -> ImperfectDesign:
-        position, heading = self._given
-        if position and heading:
-            return _checked(self._prove(pace, position, heading))
-        trial = self._first_trial(pace)
-        for again in range(_SEARCHES - 1, -1, -1):
-            trial.check(functools.partial(_too_much, self._closure(pace).loads))
-            design = self._prove(pace, trial.position, trial.heading)
-            if design.thrust.max() <= 1 or not again:
-                break
-            trial = self._search(pace, np.maximum(design.thrust - trial.thrust, 0) + _MORE_SPARE)
-        return _checked(design)
-
-    def design(self) -> ImperfectDesign:
-        """At the quickest pace that closes at every heading, or else the slowest at some."""
-        if math.isinf(self._wanted.envelope.ahead):
-            return self._fastest()
-        paces = PACES if self._wanted.pace is None else (self._wanted.pace,)
-        first = bisect.bisect_left(paces[:-1], True, key=self._is_promising)
-        for pace in paces[first:-1]:
-            try:
-                return self._at(pace)
-            except NoCertificate:
-                continue
-        try:
-            return self._at(paces[-1])
-        except NoCertificate:
-            if not self._wanted.beaufort:
+            if pace == slowest and not wanted.beaufort:
                 raise
-        position, heading = self._given if all(self._given) else self._first_trial(paces[-1])[:2]
-        return _checked(self._prove(paces[-1], position, heading), every_heading=False)
+    gains = wanted.gains if all(wanted.gains) else at(slowest).first_trial.gains
+    return at(slowest).prove(gains, every_heading=False)
 
-    def _fastest(self) -> ImperfectDesign:
-        """For given gains and pace, and as fast astern as ahead. It tries the fastest envelope that
-        an estimate allows, and then a few that are slower."""
-        ship, share, shape = self._wanted.ship, self._wanted.pace or 1.0, self._wanted.envelope
 
-        def designer(grains: int) -> Designer:
-            factor = round(grains * _GRAIN, 6)
-            envelope = shape._replace(ahead=factor, astern=round(factor * AS_FAST_ASTERN, 6))
-            return Designer(self._wanted._replace(envelope=envelope), self._residual)
+def _fastest(wanted: Specification) -> Proof:
+    """For given gains and pace, and as fast astern as ahead. It tries the fastest envelope that an
+    estimate allows, and then a few that are slower."""
+    limit = wanted.ship.speed_limit
 
-        def is_too_fast(grains: int) -> bool:
-            try:
-                trial = (own := designer(grains))._search(share, np.zeros(3))
-            except NoCertificate:
-                return True
-            speed = (own._closure(share).loads.pace.top_speed + trial.speed) / ship.speed_limit
+    def at(grains: int) -> _Designer:
+        factor = round(grains * _GRAIN, 6)
+        envelope = wanted.envelope._replace(ahead=factor, astern=round(factor * AS_FAST_ASTERN, 6))
+        return _Designer(wanted._replace(envelope=envelope))
+
+    def is_too_fast(grains: int) -> bool:
+        with contextlib.suppress(NoCertificate):
+            trial = (designer := at(grains)).first_trial
+            speed = (designer.pace.top_speed + trial.speed) / limit
             return bool(max(speed, trial.thrust.max()) > 1 - _ROUGH_SPARE)
+        return True
 
-        most = int(ship.speed_limit / pace_of(ship, share).top_speed / _GRAIN)
-        speeds = range(round(_SLOWEST / _GRAIN), most + 1)
-        for grains in speeds[: bisect.bisect_left(speeds, True, key=is_too_fast)][::-2][:_TRIES]:
-            with contextlib.suppress(NoCertificate):
-                return designer(grains)._at(share)
-        raise NoCertificate("No envelope of this shape closes.")
+    usual = pace_of(wanted._replace(envelope=USUAL_ENVELOPE)).top_speed
+    speeds = range(round(_SLOWEST / _GRAIN), int(limit / usual / _GRAIN) + 1)
+    for grains in speeds[: bisect.bisect_left(speeds, True, key=is_too_fast)][::-2][:_TRIES]:
+        with contextlib.suppress(NoCertificate):
+            return at(grains).design()
+    raise NoCertificate("No envelope of this shape closes.")
 
 
-def design(wanted: Specification, residual: Floats) -> ImperfectDesign:
-    """`Designer.design`, which searches only for what no search has chosen before."""
-    if None not in wanted and math.isfinite(wanted.envelope.ahead):
-        return Designer(wanted, residual).design()
-    if isinstance(known := choices.recall(wanted.key), str):
+def key_of(wanted: Specification) -> list[Any]:
+    """That under which `choices` keeps what was chosen."""
+    ship, wind_scale, faults, force, failure, gains, pace, envelope, widest = wanted
+    rates = (each and dataclasses.astuple(each) for each in gains)
+    rest = faults.to_dict(), pace or None, envelope, force, failure, widest
+    return [_RECIPE, ship.to_dict(), wind_scale, *rates, *rest]
+
+
+def design(wanted: Specification) -> Proof:
+    """It searches only for what no search has chosen before."""
+    spare_thrust(wanted.ship, 0.0 if wanted.beaufort else wanted.wind_scale)
+    search = _fastest if math.isinf(wanted.envelope.ahead) else _quickest
+    if search is _quickest and wanted.pace and all(wanted.gains):
+        return search(wanted)
+    if isinstance(known := choices.recall(key := key_of(wanted)), str):
         raise NoCertificate(known)
     with contextlib.suppress(NoCertificate, TypeError, ValueError):
-        return Designer(wanted.chosen(*known), residual).design()
+        position, heading, pace, scale = known
+        gains = Gains(*position), Gains(*heading)
+        return _quickest(wanted._replace(gains=gains, pace=pace, envelope=EnvelopeScale(*scale)))
     try:
         with announced("Searching for the gains and envelope of a tube. The choice will be kept."):
-            found = Designer(wanted, residual).design()
+            chosen = (found := search(wanted)).chosen
     except NoCertificate as failure:
-        choices.keep(wanted.key, str(failure))
+        choices.keep(key, str(failure))
         raise
-    gains, pace = map(dataclasses.astuple, found[1:3]), found.loads.pace
-    choices.keep(wanted.key, [*gains, pace.share, pace.scale])
+    choices.keep(key, [*map(dataclasses.astuple, chosen.gains), chosen.pace, chosen.envelope])
     return found

@@ -5,20 +5,21 @@ times a signal whose size is bounded while the errors keep within a guess, `Erro
 """
 
 import enum
+import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import NoCertificate
-from robust_planner.proof.imperfect.pace import Pace
-from robust_planner.proof.integration_error import lagging_error, step_jump, step_too_long
+from robust_planner.proof.imperfect.pace import pace_of
+from robust_planner.proof.integration_error import lagging_error, step_too_long
 from robust_planner.proof.nominal import COMMAND_TOLERANCE, THRUST_RESIDUAL
-from robust_planner.proof.ship_mechanics import THRUSTS
-from robust_planner.proof.thrust_budget import ThrustBudget
+from robust_planner.proof.specification import Specification
+from robust_planner.proof.thrust_budget import THRUSTS
+from robust_planner.tubes.intervals import a_priori
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import resistance
-from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
 from ship_env.physics.true_motion import left_after
 
@@ -30,6 +31,8 @@ _NAMES = {
     "yaw": ("yaw rate", "rad/s"),
 }
 _PARTS = 8  # Of the range of ū, in each of which ū² is near its chord. Any choice is sound.
+# η'' less ν', along the ship's axes, is (-v r, u r, 0). These are its rows of `_products`.
+_TURNING = np.array([(0, 0, 0), (0, 1, 0), (-1, 0, 0), (0, 0, 0)])
 _SHORTEST_LAG = 1e-6  # Of a step. The env cuts a step no finer than 1e-9 of it.
 
 
@@ -60,10 +63,23 @@ class Errors(NamedTuple):
     def reserve(self) -> Floats:
         return np.array(self[RESERVE])
 
+    def check(self, most: "Errors") -> None:
+        """Name a bound that is past the most that the proof allows, if one is."""
+        shares = np.nan_to_num(np.divide(self, most), nan=np.inf)
+        if shares[RESERVE].max() >= 1:
+            name = THRUSTS[int(shares[RESERVE].argmax())]
+            raise NoCertificate(f"The feedback may need more than the whole {name} limit.")
+        if shares.max() >= 1:
+            field = self._fields[int(shares.argmax())]
+            name, unit = _NAMES.get(field.partition("_")[0], ("acceleration", "m/s²"))
+            raise NoCertificate(
+                f"The {name} error may pass {getattr(most, field):.2g} {unit}, which is the most "
+                "that the proof allows."
+            )
+
 
 NO_ERRORS = Errors(*[0.0] * len(Errors._fields))
 RESERVE = slice(Errors._fields.index("surge_thrust"), None)
-BESIDE_RESERVE = slice(RESERVE.start)
 
 
 def most_errors(ship: Ship) -> Errors:
@@ -75,21 +91,6 @@ def most_errors(ship: Ship) -> Errors:
         *(2 * ship.length, share * 0.3, speed, speed, speed, 2 * speed, 3 * speed / ship.length),
         *(*push[:2], *push, surge, sway, yaw),
     )
-
-
-def check_errors(errors: Errors, most: Errors) -> None:
-    """Name a bound that is past the most that the proof allows, if one is."""
-    shares = np.nan_to_num(np.divide(errors, most), nan=np.inf)
-    if shares[RESERVE].max() >= 1:
-        name = THRUSTS[int(shares[RESERVE].argmax())]
-        raise NoCertificate(f"The feedback may need more than the whole {name} limit.")
-    if shares.max() >= 1:
-        field = Errors._fields[int(shares.argmax())]
-        name, unit = _NAMES.get(field.partition("_")[0], ("acceleration", "m/s²"))
-        raise NoCertificate(
-            f"The {name} error may pass {getattr(most, field):.2g} {unit}, which is the most that "
-            "the proof allows."
-        )
 
 
 class Channel(enum.IntEnum):
@@ -160,6 +161,16 @@ class Remainder(NamedTuple):
     failure: Floats
 
 
+def _products(ship: Ship) -> Floats:
+    """(4, 3): what u v, u r, v r and r² each add to η'', along the ship's own axes."""
+    polynomial, over_mass = ship.model._replace(quadratic=False), np.linalg.inv(ship.mass)
+    uv, ur, vr, rr = (
+        -over_mass @ (resistance(polynomial, *velocity) - np.dot(ship.damping, velocity))
+        for velocity in ((1, 1, 0), (1, 0, 1), (0, 1, 1), (0, 0, 1))
+    )
+    return np.asarray(np.array([uv, ur - rr, vr - rr, rr]) + _TURNING)
+
+
 class Loads:
     """One ship with its faults, in one wind and at one pace.
 
@@ -172,58 +183,38 @@ class Loads:
         bend: how far ∫ τ can be from its chord over a step, for each unit of |τ - command|.
     """
 
-    def __init__(
-        self,
-        ship: Ship,
-        budget: ThrustBudget,
-        wind_scale: float,
-        faults: Imperfections,
-        pace: Pace,
-        residual: Floats,
-    ) -> None:
-        self.ship, self.budget, self.faults, self.pace = ship, budget, faults, pace
-        h, lag, limits = ship.time_step, faults.thrust_lag, np.array(ship.thrust_limits)
+    def __init__(self, wanted: Specification) -> None:
+        self.wanted, self.faults, self.pace = wanted, wanted.imperfections, pace_of(wanted)
+        ship, budget = self.ship, self.budget = wanted.ship, wanted.budget
+        h, lag, limits = ship.time_step, self.faults.thrust_lag, np.array(ship.thrust_limits)
         if 0 < lag < _SHORTEST_LAG * h:
             raise NoCertificate(f"A thrust lag of {lag:g} s is too short to bound. Give 0.")
         self.left = left_after(lag, h)
         self.age, self.bend = h / (1 - self.left), min(h * h / (8 * lag), lag) if lag else 0.0
-        self.wind = wind_scale * budget.wind_bound
+        self.wind = wanted.wind_scale * budget.wind_bound
         self.slop = limits * (COMMAND_TOLERANCE + THRUST_RESIDUAL / (1 - self.left))
         self._over_mass = np.linalg.inv(ship.mass)
         self._damping = self._over_mass @ ship.damping
         self._drag = np.array(ship.quadratic_damping)
-        self._munk, self._turn, self._sway_turn, self._spin = self._products()
+        self._products = _products(ship)
+        self._munk, self._turn, self._sway_turn, self._spin = self._products
         self.most = most_errors(ship)
+        # A box for |ν̄| at any instant, which `_widen` confirms.
+        self._at_samples = abs(self.pace.velocity).max(axis=0)
+        self._roomy = 1.1 * self._at_samples + h * abs(self._over_mass) @ budget.reach
         inexact, self._water_speed = self._integration_error()
-        self.jump = step_jump(residual, inexact)
+        self.jump = wanted.jump(inexact)
         self._widen(budget.reach + self.slop)
-        self.thrust = pace.thrust + self.slop
+        self.thrust = self.pace.thrust + self.slop
         self.surge_rate = self._rates(self.fastest, self.thrust)[0] + self.jump[3] / h
         """The most |ū'| at the nominal thrust, jumps included."""
-        self._nominal_push = abs(self._over_mass) @ self.thrust + self._passive(self.fastest)
-        self._nominal_drag = abs(self._damping[0, 0]) * self.fastest[0]
-        self._excess_push = abs(self._over_mass) @ (budget.reach - pace.thrust)
-        self._extremes: dict[Masses, Floats] = {}
-
-    def _products(self) -> list[Floats]:
-        """What u v, u r, v r and r² each add to η'', along the ship's own axes."""
-        polynomial = self.ship.model._replace(quadratic=False)
-
-        def quadratic(u: float, v: float, r: float) -> Floats:
-            drag = resistance(polynomial, u, v, r) - np.dot(self.ship.damping, (u, v, r))
-            return np.asarray((-r * v, r * u, 0.0) - self._over_mass @ drag)
-
-        spin = quadratic(0, 0, 1)
-        return [quadratic(1, 1, 0), quadratic(1, 0, 1) - spin, quadratic(0, 1, 1) - spin, spin]
-
-    def _roomy(self) -> Floats:
-        """A box for |ν̄| at any instant, which `_widen` confirms."""
-        push = self.ship.time_step * abs(self._over_mass) @ self.budget.reach
-        return np.asarray(1.1 * np.abs(self.pace.velocity).max(axis=0) + push)
+        self._nominal_push = self._rates(self.fastest, self.thrust, less=0.0)
+        cuts = np.linspace(self.surges[0], self.surges[1], _PARTS + 1)
+        self._extremes = functools.cache(lambda masses: self.directions(masses, cuts))
 
     def _integration_error(self) -> tuple[Floats, float]:
         """With the speed through the water that it assumes, which `most` makes true."""
-        ship, most, (u, v, r) = self.ship, self.most, self._roomy()
+        ship, most, (u, v, r) = self.ship, self.most, self._roomy
 
         def bound(model_error: float = 0.0, current: float = 0.0) -> tuple[Floats, float]:
             off, lag = most.speed + current, self.faults.thrust_lag
@@ -231,50 +222,34 @@ class Loads:
             forces = self.budget.reach, self.wind + self.budget.weather
             return lagging_error(ship, *forces, model_error, lag, np.array(speeds)), speeds[0]
 
-        def is_bounded(**faults: float) -> bool:
-            return bool(np.isfinite(bound(**faults)[0]).all())
-
         faults = {"model_error": self.faults.model_error, "current": self.faults.current}
-        error, water_speed = bound(**faults)
-        if np.isfinite(error).all():
-            return error, water_speed
-        if not is_bounded():
+        if np.isfinite((found := bound(**faults))[0]).all():
+            return found
+        if not np.isfinite(bound()[0]).all():
             raise step_too_long(ship)
-        alone = {name: size for name, size in faults.items() if not is_bounded(**{name: size})}
+        alone = {k: v for k, v in faults.items() if not np.isfinite(bound(**{k: v})[0]).all()}
         causes = " and ".join(f"{name} of {size:g}" for name, size in (alone or faults).items())
         raise NoCertificate(f"With a {causes}, the ship's motion within a step has no bound.")
 
-    def _passive(self, velocity: Floats) -> Floats:
-        """The most |η''| along the ship's axes without thrust, within a box of velocities."""
-        u, v, r = velocity
-        products = np.abs([self._munk, self._turn, self._sway_turn, self._spin])
-        drag = abs(self._damping) @ velocity + abs(self._over_mass) @ (self._drag * velocity**2)
-        return np.asarray(drag + (u * v, u * r, v * r, r * r) @ products)
-
-    def _rates(self, velocity: Floats, thrust: Floats) -> Floats:
-        """The most |ν̄'|. It is a polynomial with no negative coefficient."""
-        u, v, r = velocity
-        (ahead, across, _), force = np.eye(3), thrust + self._drag * velocity**2
-        turning = abs(self._turn - across) * u * r + abs(self._sway_turn + ahead) * v * r
-        others = abs(self._damping) @ velocity + abs(self._munk) * u * v + abs(self._spin) * r * r
-        return np.asarray(abs(self._over_mass) @ force + turning + others)
+    def _rates(self, velocity: Floats, thrust: Floats, less: Any = _TURNING) -> Floats:
+        """The most |ν̄'| in a box of velocities, or with `less` at 0 the most |η''| along the ship's
+        axes. It is a polynomial with no negative coefficient."""
+        (u, v, r), force = velocity, thrust + self._drag * velocity**2
+        products = (u * v, u * r, v * r, r * r) @ abs(self._products - less)
+        return np.asarray(abs(self._over_mass) @ force + abs(self._damping) @ velocity + products)
 
     def _widen(self, thrust: Floats) -> None:
         """From the envelope at samples to one that holds between them, at any thrust."""
-        h, box = self.ship.time_step, np.abs(self.pace.velocity).max(axis=0)
-        wide = box
-        for _ in range(50):
-            self.fastest_change = self._rates(wide, thrust)
-            if (box + h * self.fastest_change < wide).all():
-                break
-            wide = box + 1.01 * h * self.fastest_change
-        else:
+        h, box = self.ship.time_step, self._at_samples
+        reach = a_priori(lambda reach: h * self._rates(box + reach, thrust), 3, 1.01)
+        if not np.isfinite(reach).all():
             raise NoCertificate("The nominal motion can change without bound within a step.")
+        self.fastest_change = self._rates(box + reach, thrust)
         bulge = 2 * self.bend * abs(self._over_mass) @ thrust + self.jump[3:]
         bulge += h / 2 * (self.fastest_change - self._rates(box, thrust))
         self.surges = self.pace.velocity[:, 0] + (-bulge[0], bulge[0])
         self.fastest = box + bulge + (0, 0, self.jump[2] / h)
-        if not (self.fastest <= self._roomy()).all():
+        if not (self.fastest <= self._roomy).all():
             raise NoCertificate("The nominal motion can change too much within a step.")
 
     @property
@@ -287,9 +262,8 @@ class Loads:
         """The same four for a measurement. The heading's noise turns the velocity too."""
         faults, speed = self.faults, math.hypot(*self.fastest[:2]) + errors.speed
         velocity = faults.velocity_noise + faults.heading_noise * speed
-        return np.array(
-            [faults.position_noise, faults.heading_noise, velocity, faults.yaw_rate_noise]
-        )
+        pose = faults.position_noise, faults.heading_noise
+        return np.array([*pose, velocity, faults.yaw_rate_noise])
 
     def directions(self, masses: Masses, surge: Any) -> Floats:
         """(..., 3, channels), at each nominal surge speed."""
@@ -360,10 +334,7 @@ class Loads:
 
     def remainder(self, masses: Masses, errors: Errors) -> Remainder:
         """What holds for these masses, as long as the errors keep within these bounds."""
-        if masses not in self._extremes:
-            surges = np.linspace(self.surges[0], self.surges[1], _PARTS + 1)
-            self._extremes[masses] = self.directions(masses, surges)
-        directions, current = self._extremes[masses], self.faults.current
+        directions, current = self._extremes(masses), self.faults.current
         spread = np.ptp(self.surges) / _PARTS / 2
         anywhere = np.array([1, current, current, current**2 / 2, spread**2])
         weather = np.linalg.norm(directions[..., WINDY] * self.wind_signals(masses), axis=-1)
@@ -374,7 +345,8 @@ class Loads:
             return np.asarray((abs(directions) @ (signals @ anywhere) + weather).max(axis=0))
 
         # The true ship's axes are turned from the nominal's, and from those of earlier commands.
-        drag = self._nominal_drag  # The linear part holds the first order of its turning.
+        # The linear part holds the first order of the nominal drag's turning.
+        drag = abs(self._damping[0, 0]) * self.fastest[0]
         total = (box(directions) + self._nominal_push)[:2] + np.array([0, turn * drag])
         turned = turn * (total - (drag, 0))[::-1] + turn**2 / 2 * total + (0, turn**3 / 6 * drag)
         signals[AXES[:2], 0] += turned + masses.high * self._twist(errors)
@@ -382,7 +354,7 @@ class Loads:
         coupled = directions.copy()
         coupled[..., LINEAR] -= self.uncoupled(masses)
 
-        push = self._excess_push
+        push = abs(self._over_mass) @ (self.budget.reach - self.pace.thrust)  # The excess thrust's.
         run = push[0] * (self.ship.time_step + self.age)  # How far that can still take ū.
         slip = errors.slip + signals[Channel.SLIP, 0] + current
         opening = masses.off * push + run * abs(self._munk) * slip

@@ -5,17 +5,15 @@ feedback needs. So the certificate chooses a pace: a share of the cruise speed, 
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from robust_planner.proof.nominal import USUAL_ENVELOPE, EnvelopeScale
+from robust_planner.proof.specification import Specification
 from ship_env.arrays import Floats
-from ship_env.physics.ship import Ship
 
 # All of these are our choices. A short list of paces lets many certificates share their primitives.
 PACES = (1.0, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3)
-WIDEST = (7.0, 2.1, 0.8)  # m: margins to aim for, in turn, where the thrust is `coupled`.
 _AHEAD, _ASTERN, _ABEAM = 1.06, 0.3, 0.07  # The envelope, as shares of the pace's cruise speed.
 AS_FAST_ASTERN = _AHEAD / _ASTERN
 _TURN = 0.61  # The yaw rate, in cruise speeds for each ship length.
@@ -26,36 +24,22 @@ _MORE_ABEAM, _COUPLED = 2.0, np.array([(1.6, 2.0, 1.5), (0.5, 0.1, 0.35)])  # Se
 _MOST_THRUST, _LEAST_THRUST, _THRUST_GRAIN = 0.7, 0.02, 0.005  # Of each limit.
 
 
-@dataclass(frozen=True, eq=False)
-class Pace:
-    """What a nominal motion keeps to at every sample.
+class Pace(NamedTuple):
+    """What a nominal motion keeps to at every sample."""
 
-    Attributes:
-        velocity: (2, 3), the least and the most ν̄.
-        thrust, least_thrust: the most nominal command, and one that must be left at every heading.
-    """
-
-    share: float
-    scale: EnvelopeScale
-    cruise_speed: float
-    velocity: Floats
-    thrust: Floats
-    least_thrust: Floats
-
-    @property
-    def top_speed(self) -> float:
-        return math.hypot(*abs(self.velocity).max(axis=0)[:2])
+    velocity: Floats  # (2, 3): the least and the most ν̄.
+    top_speed: float
+    thrust: Floats  # The most nominal command.
+    least_thrust: Floats  # One that must be left at every heading.
 
 
-def pace_of(
-    ship: Ship, share: float, scale: EnvelopeScale = USUAL_ENVELOPE, coupled: bool = False
-) -> Pace:
+def pace_of(wanted: Specification) -> Pace:
     """The thrust is what the envelope takes, so none is kept from the feedback for nothing.
 
-    Args:
-        coupled: as in `ThrustBudget`. A motion may then have more, wherever that is attainable.
+    Where it is `coupled`, a motion may have more, wherever that is attainable.
     """
-    model, cruise = ship.model, share * ship.cruise_speed
+    ship, scale, coupled = wanted.ship, wanted.envelope, wanted.budget.coupled
+    model, cruise = ship.model, wanted.pace * ship.cruise_speed
     sway, yaw = scale.abeam * _ABEAM * cruise, scale.turning * _TURN * cruise / ship.length
     ahead, astern = scale.ahead * _AHEAD * cruise, scale.astern * _ASTERN * cruise
     if coupled:
@@ -74,4 +58,4 @@ def pace_of(
         shares[1, 0] *= scale.steering
     grains = np.round(shares.clip(_LEAST_THRUST, _MOST_THRUST) / _THRUST_GRAIN)
     velocity = np.array([[-astern, -sway, -yaw], [ahead, sway, yaw]])
-    return Pace(share, scale, cruise, velocity, *(grains * _THRUST_GRAIN * ship.thrust_limits))
+    return Pace(velocity, math.hypot(*speeds[:2]), *(grains * _THRUST_GRAIN * ship.thrust_limits))

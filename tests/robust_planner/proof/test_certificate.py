@@ -11,8 +11,8 @@ from oracles import BOAT, flow
 from robust_planner import Gains, Group, NoCertificate, Plan, certify, strongest_wind
 from robust_planner.proof.certificate import PAPER_GAINS, Certificate
 from robust_planner.proof.integration_error import integration_error
+from robust_planner.proof.perfect import ship_system
 from robust_planner.proof.plan import Controller
-from robust_planner.proof.ship_mechanics import ship_system
 from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario
 from ship_env.physics.dynamics import State, advance
 

@@ -5,7 +5,7 @@ import pytest
 from voyages import ROCK, baseline, sail, wall
 
 from robust_planner import Planner, falsify
-from robust_planner.proof.falsifier import Attack, replay
+from robust_planner.proof.falsifier import Adversary, Attack
 from ship_env import Scenario
 
 
@@ -29,7 +29,7 @@ def test_it_breaks_a_halved_tube(plan):
 
 def test_still_air_causes_next_to_no_error(plan):
     calm = Attack.of_wind(np.zeros((len(plan.thrusts), 2, 3)))
-    assert replay(plan, 0, calm)[:3].max() < 1e-4
+    assert Adversary(plan).replay(0, calm)[:3].max() < 1e-4
 
 
 def test_planning_with_half_the_tube_ends_in_a_collision():

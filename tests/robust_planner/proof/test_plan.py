@@ -122,6 +122,14 @@ def test_a_plan_cannot_be_changed(plan):
             copy.certified = False
 
 
+def test_a_plan_as_the_last_release_pickled_it_keeps_its_motion(plan):
+    names = "certificate", "scenario", "states", "thrusts", "joints", "time", "arrival"
+    old = object.__new__(Plan)
+    old.__setstate__({f"_{name}": getattr(plan, name) for name in names} | {"_fault": "Aground."})
+    assert (old.cost, old.scenario, old.joints) == (plan.cost, ROCK, plan.joints)
+    assert (old.certified, old.reason) == (False, "Aground.")
+
+
 def test_control_is_the_nominal_thrust_on_track_and_is_never_clipped(plan):
     np.testing.assert_allclose(plan.control(30, plan.states[30]), plan.thrusts[30], atol=1e-5)
     assert not plan.control(10**6, plan.states[-1]).any()

@@ -9,7 +9,7 @@ from scipy import signal
 
 from robust_planner import Gains, NoCertificate, Planner, certify
 from robust_planner.proof.certificate import PAPER_GAINS
-from robust_planner.proof.ship_mechanics import ship_system
+from robust_planner.proof.perfect import ship_system
 from robust_planner.proof.theorem import theorem_bounds, uncertified_control
 from robust_planner.tubes.mechanics import Group
 from ship_env import SUPPLY_VESSEL

@@ -10,8 +10,8 @@ from oracles import announced, flow, hull_gaps
 
 from robust_planner import Plan, Planner, PlanRejected, certify
 from robust_planner.proof.plan import FORMAT
-from robust_planner.proof.problem import surely_arrives
-from robust_planner.proof.traffic import NOBODY, conflict_in, visit_to
+from robust_planner.proof.problem import Problem
+from robust_planner.proof.traffic import NOBODY, conflict_in, first_visit
 from ship_env import SUPPLY_VESSEL, Arrival, InputError, Scenario, Vessel
 from ship_env.maps.traffic.tracks import make_traffic
 from ship_env.storage import open_archive
@@ -112,7 +112,7 @@ def test_rest_is_clear_until_the_time_that_is_given_and_hardly_longer():
     for _ in range(250):
         state = np.array([[0, 0, generator.uniform(-4, 4), 0, 0, 0]])
         vessel = wild_vessel(generator, np.zeros(2), 10.0)
-        number, until = visit_to(limits, make_traffic([vessel]), state[0], 11.0)
+        number, until = first_visit(limits[0], make_traffic([vessel]), state[0], 11.0)
         times = np.union1d(fine_times(vessel, 11.0, 11.0 + 40), [min(until, 11.0 + 40)])
         gaps = hull_gaps(state.repeat(len(times), 0), announced(vessel, times), vessel)
         spare = gaps - vessel.deviation - margin
@@ -138,7 +138,7 @@ def test_a_vessel_that_is_far_off_at_a_sample_may_touch_within_a_step(vessel):
     gaps = hull_gaps(state.repeat(len(times), 0), announced(vessel, times), vessel)
     assert gaps.min() < 0 and gaps[times >= 10].min() > 80
     assert conflict_in(limits, traffic, state, 10.0).vessel == 0
-    number, until = visit_to(limits, traffic, state[0], 10 - H)
+    number, until = first_visit(limits[0], traffic, state[0], 10 - H)
     assert number == 0 and until <= times[gaps < 0][0]
 
 
@@ -146,7 +146,7 @@ def test_rest_is_not_clear_of_a_vessel_that_will_swing_round_slowly():
     vessel, state = Vessel(400, 4, [(0, -190, 0, -1.4), (900, -190, 0, 1.4)]), np.zeros((1, 6))
     times = np.arange(900.0)
     gaps = hull_gaps(state.repeat(len(times), 0), announced(vessel, times), vessel)
-    until = visit_to(certify().limits(), make_traffic([vessel]), state[0], 0.0).time
+    until = first_visit(certify().limits()[0], make_traffic([vessel]), state[0], 0.0).time
     assert 300 < until < times[gaps < 0][0]
 
 
@@ -156,7 +156,7 @@ def test_nothing_that_is_not_finite_is_clear():
         for *pose, time in np.where(np.eye(4), bad, 0.0):
             state = np.array([[*pose, 0, 0, 0]])
             assert conflict_in(limits, far, state, time).vessel == 0
-            assert visit_to(limits, far, state[0], time).vessel == 0
+            assert first_visit(limits[0], far, state[0], time).vessel == 0
 
 
 def crossing(plan, time, row=100):
@@ -185,7 +185,7 @@ def test_the_goal_must_stay_clear_unless_the_episode_surely_ends(plan):
     assert among(plan, later, arrival=Arrival()).certified
     assert not among(plan, crossing(plan, plan.cost, row=-1), arrival=Arrival()).certified
     for tight in ({"distance": tube.position}, {"heading": tube.heading}, {"speed": tube.speed}):
-        assert not surely_arrives(plan.certificate, Arrival(**tight))
+        assert not Problem.of(OPEN, arrival=Arrival(**tight)).arrives(plan.certificate)
         assert not among(plan, later, arrival=Arrival(**tight)).certified
 
 

@@ -21,7 +21,7 @@ from robust_planner import (
     falsify,
 )
 from robust_planner.proof.capability import capability
-from robust_planner.proof.falsifier import Attack, replay
+from robust_planner.proof.falsifier import Adversary, Attack
 from robust_planner.proof.forecast import forecast_for, forecast_load
 from robust_planner.proof.nominal import step_nominal
 from robust_planner.proof.thrust_budget import budget_of
@@ -119,7 +119,7 @@ def test_the_loss_of_a_thruster_at_full_force_is_within_the_tube_and_needs_it(th
         command = 0.99 * (step == 0) * np.eye(3)[axis] * SHIP.thrust_limits
         step_nominal(own, rows, commands, step, tuple(command))
     attack = Attack.of_wind(np.zeros((35, 1, 3)))._replace(failure=(thruster, 0))
-    errors = replay(Plan(tube, POND, rows, commands), 0, attack)[:6]
+    errors = Adversary(Plan(tube, POND, rows, commands)).replay(0, attack)[:6]
     shares = [errors / np.hstack(dataclasses.astuple(each.tube)) for each in (tube, intact)]
     assert 0.25 < shares[0].max() <= 1 < shares[1].max()
 

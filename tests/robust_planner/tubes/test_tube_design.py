@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from robust_planner import Envelope, EulerLagrange, Gains, Group, NoCertificate, design_tube
-from robust_planner.tubes.response import Inputs, Response
+from robust_planner.tubes.tube_design import Inputs, Response
 from ship_env import InputError
 
 

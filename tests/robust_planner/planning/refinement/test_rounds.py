@@ -18,7 +18,7 @@ from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.manoeuvres import DONE, steer
 from robust_planner.planning.refinement import least_time, refine, rounds
 from robust_planner.proof.certificate import tighter
-from robust_planner.proof.falsifier import Attack, replay
+from robust_planner.proof.falsifier import Adversary, Attack
 from ship_env import Circle, InputError, Polygon, Scenario
 from ship_env.physics.dynamics import State
 from shipwind.seeds import VALIDATION_SEEDS
@@ -86,7 +86,7 @@ def test_a_straight_run_takes_about_the_least_time_that_physics_allows():
 def test_the_ship_stays_in_its_tube_and_under_the_speed_limit(refined):
     tube, ship = refined.tube, refined.certificate.ship
     wind = np.sign(np.sin(np.arange(len(refined.thrusts)) / 30))[:, None, None] * [0.6, 0.8, 0]
-    errors = replay(refined, 0, Attack.of_wind(wind))
+    errors = Adversary(refined).replay(0, Attack.of_wind(wind))
     assert (errors <= [tube.position, tube.heading, tube.speed, *tube.thrust_reserve]).all()
     fastest = np.hypot(*refined.states[:, 3:5].T).max()
     assert ship.cruise_speed < fastest <= ship.speed_limit - tube.speed

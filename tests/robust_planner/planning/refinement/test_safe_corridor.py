@@ -7,7 +7,7 @@ from voyages import random_scenario
 
 from robust_planner import Planner
 from robust_planner.planning.refinement.safe_corridor import Passing, corridor_around
-from robust_planner.proof.ship_mechanics import keel_ends
+from robust_planner.proof.nominal import keel_ends
 from ship_env import Circle, Scenario
 from shipwind.seeds import VALIDATION_SEEDS
 

@@ -10,20 +10,19 @@ from robust_planner import Gains, NoCertificate, Plan, certify, falsify
 from robust_planner.proof import choices
 from robust_planner.proof.certificate import tighter
 from robust_planner.proof.imperfect import design
+from robust_planner.proof.imperfect.cell import Loop
 from robust_planner.proof.imperfect.closure import Closure
-from robust_planner.proof.imperfect.design import Designer
 from robust_planner.proof.imperfect.gain_search import chatter
 from robust_planner.proof.imperfect.loads import Loads
-from robust_planner.proof.imperfect.pace import pace_of
-from robust_planner.proof.imperfect.specification import Specification
 from robust_planner.proof.plan import Controller
-from robust_planner.proof.problem import surely_arrives
+from robust_planner.proof.problem import Problem
+from robust_planner.proof.specification import Specification
 from ship_env import SUPPLY_VESSEL, Imperfections, InputError, Scenario
 from ship_env.tasks.imperfect import IMPERFECT
 
 FAULTS = IMPERFECT.imperfections
 GAINS = Gains(0.0619, 0.638), Gains(0.256, 0.954)
-TASK = Specification(SUPPLY_VESSEL, 0.25, None, None, FAULTS, None)
+TASK = Specification(SUPPLY_VESSEL, 0.25, FAULTS)
 
 
 def lying_still(certificate, steps=400):
@@ -36,7 +35,7 @@ def test_the_tasks_tube_closes_within_12_m_and_within_the_arrival():
     found = certify(wind_scale=0.25, imperfections=FAULTS)
     assert found.clearance - SUPPLY_VESSEL.radius < 12
     assert (found.thrust + found.tube.thrust_reserve <= SUPPLY_VESSEL.thrust_limits).all()
-    assert surely_arrives(found, IMPERFECT.arrival)
+    assert Problem.of(lying_still(found).scenario, arrival=IMPERFECT.arrival).arrives(found)
     assert found.imperfections == FAULTS
     assert tighter(found)[0].clearance < found.clearance - 2
 
@@ -53,21 +52,21 @@ def test_the_tasks_need_no_search(monkeypatch):
 @pytest.mark.parametrize("kept", [None, [[9, 9], [9, 9], 0.3, [1] * 5], {"no": "choice"}, [1]])
 def test_a_choice_is_kept_and_a_wrong_one_is_made_again(kept, monkeypatch, tmp_path):
     monkeypatch.setenv("SHIPWIND_CACHE", str(tmp_path))
-    faults, residual = Imperfections(position_noise=0.1), certify().residual
-    wanted = Specification(SUPPLY_VESSEL, 0.1, *GAINS, faults, None)
+    wanted = Specification(SUPPLY_VESSEL, 0.1, Imperfections(position_noise=0.1), gains=GAINS)
     if kept:
-        choices.keep(wanted.key, kept)
-    found = design.design(wanted, residual)
-    assert choices.recall(wanted.key)[:3] == [[0.0619, 0.638], [0.256, 0.954], 1.0]
-    monkeypatch.setattr(Designer, "_is_promising", None)
-    assert design.design(wanted, residual).errors == found.errors
+        choices.keep(design.key_of(wanted), kept)
+    found = design.design(wanted)
+    assert choices.recall(design.key_of(wanted))[:3] == [[0.0619, 0.638], [0.256, 0.954], 1.0]
+    monkeypatch.setattr(design, "search_gains", None)
+    assert design.design(wanted).tube.position == found.tube.position
 
 
-def test_the_search_finds_as_good_a_tube_as_the_one_that_is_shipped():
+def test_the_search_finds_as_good_a_tube_as_the_one_that_is_shipped(monkeypatch):
     shipped = certify(wind_scale=0.25, imperfections=FAULTS)
-    found = Designer(TASK, shipped.residual).design()
-    assert found.loads.pace.share == shipped.pace
-    assert found.errors.speed == pytest.approx(shipped.tube.speed, rel=0.08)
+    monkeypatch.setattr(choices, "recall", lambda key: None)
+    found = design.design(TASK)
+    assert found.chosen.pace == shipped.pace
+    assert found.tube.speed == pytest.approx(shipped.tube.speed, rel=0.08)
 
 
 @pytest.mark.parametrize("name", FAULTS.to_dict())
@@ -120,14 +119,7 @@ def test_another_ship_has_a_tube_that_holds():
 
 def test_the_chatter_that_the_search_expects_is_that_of_the_controller():
     found, random = certify(wind_scale=0.25, imperfections=FAULTS), np.random.default_rng(0)
-    loads = Loads(
-        SUPPLY_VESSEL,
-        found.budget,
-        0.25,
-        FAULTS,
-        pace_of(SUPPLY_VESSEL, found.pace),
-        found.residual,
-    )
+    loads = Loads(TASK._replace(pace=found.pace))
     control, commands = lying_still(found).controller(), []
     for _ in range(3000):
         discs = np.sqrt(random.random(2)) * np.exp(1j * random.uniform(0, math.tau, 2))
@@ -135,7 +127,7 @@ def test_the_chatter_that_the_search_expects_is_that_of_the_controller():
         psi, r = random.uniform(-0.5, 0.5, 2) * (FAULTS.heading_noise, FAULTS.yaw_rate_noise)
         commands.append(control([x.real, x.imag, psi, u.real, u.imag, r]))
     measured = np.sqrt(np.mean(np.diff(commands, axis=0) ** 2, axis=0))
-    expected = chatter(Closure(loads), *GAINS) * SUPPLY_VESSEL.thrust_limits
+    expected = chatter(Closure(loads), Loop(loads, GAINS)) * SUPPLY_VESSEL.thrust_limits
     assert measured == pytest.approx(expected, rel=0.25)
 
 
@@ -163,7 +155,7 @@ def test_no_faults_is_the_perfect_ships_own_certificate():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"imperfections": {"thrust_lag": 1}}, "must be ship_env.Imperfections"),
+        ({"imperfections": {"thrust_lag": 1}}, "must be a ship_env.Imperfections"),
         ({"pace": 0.5}, "pace needs imperfections"),
         ({"imperfections": FAULTS, "pace": 1.5}, "pace must be"),
         ({"imperfections": FAULTS, "position_gains": (1, 2)}, "position_gains must be Gains"),

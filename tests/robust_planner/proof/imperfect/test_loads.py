@@ -7,9 +7,8 @@ import pytest
 from oracles import BOAT, imperfect_flow
 
 from robust_planner.proof.imperfect.loads import WINDY, Channel, Errors, Loads, Masses
-from robust_planner.proof.imperfect.pace import pace_of
 from robust_planner.proof.integration_error import lagging_error
-from robust_planner.proof.thrust_budget import budget_of
+from robust_planner.proof.specification import Specification
 from ship_env import SUPPLY_VESSEL, as_ship
 from ship_env.physics.dynamics import State
 from ship_env.physics.true_motion import TrueDynamics, follow_command, state_within_step
@@ -35,8 +34,7 @@ def acceleration(ship, heading, through_water, force, mass=1.0, damping=1.0):
 
 def loads_of(ship):
     faults = IMPERFECT.imperfections.scaled(ship.scale)
-    budget = budget_of(ship, 0, False)
-    return Loads(ship, budget, 0.25, faults, pace_of(ship, 0.6), np.full(6, 1e-9))
+    return Loads(Specification(ship, 0.25, faults, pace=0.6))
 
 
 @pytest.mark.parametrize("ship", [SUPPLY_VESSEL, BOAT, REAL])

@@ -13,7 +13,7 @@ from robust_planner import NoPath, Plan, Planner, PlanRejected, falsify
 from robust_planner.planning.lag_compensation import follow, lead_of, search_model
 from robust_planner.planning.manoeuvres import stop_from
 from robust_planner.planning.refinement import refine
-from robust_planner.proof.falsifier import Stretch, replay
+from robust_planner.proof.falsifier import Adversary
 from robust_planner.proof.theorem import uncertified_control
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario
 from ship_env.physics.dynamics import resistance
@@ -72,18 +72,18 @@ def test_the_falsifier_breaks_nothing_but_a_shrunken_tube(plan):
 
 
 def test_the_attack_uses_the_wind_the_noise_the_current_and_the_model(plan):
-    stretch = Stretch(plan.certificate, 200)
-    attack = stretch.worst(plan, 150, 0, np.array([0.0, 1.0, 0.0]))
+    adversary = Adversary(plan)
+    attack = adversary.worst(150, 200, 0, np.array([0.0, 1.0, 0.0]))
     assert np.linalg.norm(attack.wind, axis=2).max() <= 1
     assert np.hypot(*attack.noise[:, 3:5].T).max() <= 1
-    whole, (wind, noise, truth, _) = replay(plan, 150, attack)[0], attack
+    whole, (wind, noise, truth, _) = adversary.replay(150, attack)[0], attack
     for less in (
         attack._replace(wind=0 * wind),
         attack._replace(noise=0 * noise),
         attack._replace(truth=truth * (0, 0, 1, 1)),
         attack._replace(truth=truth * (1, 1, 0, 0)),
     ):
-        assert replay(plan, 150, less)[0] < 0.995 * whole
+        assert adversary.replay(150, less)[0] < 0.995 * whole
 
 
 @pytest.mark.parametrize("held", [False, True], ids=["dying away", "commanded once more"])
@@ -100,11 +100,11 @@ def test_the_tube_holds_from_a_start_under_way_at_full_thrust(planner, held):
         states, commands = np.vstack([first, states]), np.vstack([thrust, commands])
     plan = Plan(own, world.with_route(start.tolist(), states[-1, :3].tolist()), states, commands)
     assert "at step 0, the thrust" in plan.reason if held else plan.certified
-    stretch = Stretch(plan.certificate, 10)
+    adversary = Adversary(plan)
     bounds = plan.tube.position, plan.tube.heading, plan.tube.speed, *plan.tube.thrust_reserve
     for bound in range(6):
-        attack = stretch.worst(plan, 0, bound, np.array([0.0, 0.6, 0.8]))
-        assert (replay(plan, 0, attack) < bounds).all()
+        attack = adversary.worst(0, 10, bound, np.array([0.0, 0.6, 0.8]))
+        assert (adversary.replay(0, attack) < bounds).all()
 
 
 def weaving(certificate, steps):
@@ -126,11 +126,11 @@ def test_the_tube_holds_on_a_motion_at_the_edge_of_the_envelope(planner):
     motion = weaving(own, steps + 1)
     assert "does not end at rest" in motion.reason  # So every step has passed.
     assert (abs(motion.states[:, 3:6]).max(axis=0) > 0.75 * own.velocity[1]).all()
-    stretch = Stretch(own, steps)
+    adversary = Adversary(motion)
     bounds = own.tube.position, own.tube.heading, own.tube.speed, *own.tube.thrust_reserve
     for bound in range(6):
-        attack = stretch.worst(motion, 0, bound, np.array([0.48, 0.64, 0.6]))
-        reached = replay(motion, 0, attack) / bounds
+        attack = adversary.worst(0, steps, bound, np.array([0.48, 0.64, 0.6]))
+        reached = adversary.replay(0, attack) / bounds
         assert 0.3 < reached[bound] <= reached.max() < 1
 
 
