@@ -38,7 +38,7 @@ def test_help_and_version(capsys):
         ("compare --scenario aground.json --policies random", "is on land or off the map"),
         ("compare --ship nothing.json", "nothing.json: No such file"),
         ("compare --speed-unit knots", "needs a wind record"),
-        ("compare --policies cut.json", "is no SB3 zip or ShipWind agent"),
+        ("compare --policies cut.json", "is no SB3 zip or agent of ours"),
         ("compare --policies broken.py:act --workers 0", "SyntaxError"),
         ("compare --policies leaves.py:act", "SystemExit"),
         ("compare --policies random --workers 0 --out cut.json/out", "Not a directory"),
