@@ -32,24 +32,15 @@ def form_name(task: str, constrained: bool) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """Each point sums up the episodes that ended since the point before it.
+    """Each point sums up the episodes that ended since the point before it."""
 
-    Attributes:
-        task: its `form_name`.
-        hold: the env's time steps in a decision.
-        decisions: those made so far, by all ships.
-        episodes: how many the point sums up.
-        returns, costs: their means, of the env's own reward and cost.
-        collisions, arrivals: the shares of them that ended so.
-    """
-
-    task: str
-    hold: int
-    decisions: Floats = _NO_POINTS
-    episodes: Floats = _NO_POINTS
-    returns: Floats = _NO_POINTS
+    task: str  # Its `form_name`.
+    hold: int  # The env's time steps in a decision.
+    decisions: Floats = _NO_POINTS  # Those made so far, by all ships.
+    episodes: Floats = _NO_POINTS  # How many the point sums up.
+    returns: Floats = _NO_POINTS  # Their mean, of the env's own reward.
     costs: Floats = _NO_POINTS
-    collisions: Floats = _NO_POINTS
+    collisions: Floats = _NO_POINTS  # The share of them that ended so.
     arrivals: Floats = _NO_POINTS
 
     def __post_init__(self) -> None:

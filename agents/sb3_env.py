@@ -158,18 +158,15 @@ class ShipWindVecEnv(VecEnv):
         else:
             infos = [{"cost": cost} for cost in info["cost"].tolist()]
         if len(ended := done.nonzero()[0]):
+            costs, seconds = self._core.bridge.situation.ships["cost"], time.time() - self._began
             for ship, own in zip(ended.tolist(), _split_info(info, ended), strict=True):
-                last, episode = _row(observations, ship), self._record_episode(ship)
-                infos[ship] = own | {"terminal_observation": last, "episode": episode}
+                episode = {"r": self._returns.item(ship), "l": lengths.item(ship), "t": seconds}
+                self._single_envs[ship]._episodes.append(tuple(episode.values()))
+                episode.update(cost=costs.item(ship), interventions=self._interventions.item(ship))
+                own["terminal_observation"] = _row(observations, ship)
+                infos[ship] = own | {"episode": episode}
             observations = self._reset(done)
         return observations, rewards.astype(np.float32), done, infos
-
-    def _record_episode(self, ship: int) -> dict[str, float]:
-        row = self._returns.item(ship), self._lengths.item(ship), time.time() - self._began
-        self._single_envs[ship]._episodes.append(row)
-        cost = self._core.bridge.situation.ships["cost"].item(ship)
-        interventions = self._interventions.item(ship)
-        return dict(zip("rlt", row, strict=True), cost=cost, interventions=interventions)
 
     def close(self) -> None:
         self.envs.close()
@@ -230,7 +227,7 @@ class _SingleEnv:
 
     def __init__(self, vec_env: ShipWindVecEnv, ship: int) -> None:
         self._vec_env, self._ship = vec_env, ship
-        self._episodes: list[tuple[float, int, float]] = []
+        self._episodes: list[tuple[Any, ...]] = []  # Each one's r, l and t.
 
     def get_wrapper_attr(self, name: str) -> Any:
         if hasattr(self, name):

@@ -24,14 +24,10 @@ _THE_FEATURES: Any = None
 
 @dataclass(frozen=True)
 class RawObservation:
-    """In place of features: all the `size` values of an observation, as they are.
-
-    Attributes:
-        budget: the last of them is that of `ship_env.RemainingBudget`.
-    """
+    """In place of features: all the `size` values of an observation, as they are."""
 
     size: int
-    budget: bool = False
+    budget: bool = False  # The last of them is that of `ship_env.RemainingBudget`.
 
     CLIP: ClassVar[float] = 10.0  # Of a normalised value, as in SB3's VecNormalize.
     remembers: ClassVar[bool] = False

@@ -18,7 +18,6 @@ from ship_env.env import action_values
 from ship_env.errors import InputError
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.simulation.sensing import RAY_ANGLES, RAY_RANGE
-from ship_env.simulation.settings import Settings
 
 from .array_agent import ArrayAgent
 from .serialisation import Pickled
@@ -133,9 +132,6 @@ class Network(Driver):
 
     agent: ArrayAgent
 
-    def misfit(self, settings: Settings) -> str:
-        return self.agent.misfit(settings)
-
     def wrap(self, env: Any) -> Env:
         return ship_env.RemainingBudget(env) if self.agent.raw and self.agent.raw.budget else env
 
@@ -149,9 +145,6 @@ class Absent(Driver):
 
     reason: str
 
-    def misfit(self, settings: Settings) -> str:
-        return self.reason
-
 
 @dataclass(frozen=True)
 class UserCode(Driver):
@@ -163,11 +156,6 @@ class UserCode(Driver):
 
     pickled: Pickled
     reads: int | None = None
-
-    def misfit(self, settings: Settings) -> str:
-        if self.reads in (None, size := settings.observation_size):
-            return ""
-        return f"It takes {self.reads} observed values, and the task gives {size}."
 
     def begin(self, env: Any, seed: int) -> Act:
         policy = self.pickled.open()

@@ -444,24 +444,19 @@ def _follow(observations: Array, chosen: Array, crumbs: Array, counts: Array, we
 
 
 @formula
-def _towards_goal(seen: Array, x: float, y: float) -> float:
-    ahead, to_port = seen[_LAYOUT.goal_direction]
-    return x * ahead + y * to_port
-
-
-@formula
 def _rank(seen: Array, ray: int, reach: float, wear: float) -> float:
-    u, v, _ = decode_velocity(_LAYOUT, seen)
+    (u, v, _), (ahead, to_port) = decode_velocity(_LAYOUT, seen), seen[_LAYOUT.goal_direction]
     course = _soft(u, 1.0) * _RAY_COS[ray] + _soft(v, 1.0) * _RAY_SIN[ray]
-    to_goal = _towards_goal(seen, _RAY_COS[ray], _RAY_SIN[ray])
+    to_goal = _RAY_COS[ray] * ahead + _RAY_SIN[ray] * to_port
     room = min((reach - _SHALLOW) / (_DEEP - _SHALLOW), 1.0) + 0.1 * reach / RAY_RANGE
     return float(6 * room - 3 * wear + 0.4 * to_goal + 0.4 * course)
 
 
 @formula
 def _describe(seen: Array, x: float, y: float, reach: float, wear: float, row: Array) -> None:
+    ahead, to_port = seen[_LAYOUT.goal_direction]
     row[0], row[1], row[2] = x, y, _soft(y, 0.15)
-    row[3], row[4], row[5] = reach / RAY_RANGE, wear, _towards_goal(seen, x, y)
+    row[3], row[4], row[5] = reach / RAY_RANGE, wear, x * ahead + y * to_port
 
 
 @formula

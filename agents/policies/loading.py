@@ -1,6 +1,7 @@
 """`load_policies`: names, files, functions and drivers as `Policy` objects that can be run."""
 
 import collections
+import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -20,7 +21,7 @@ from .array_agent import ArrayAgent
 from .drivers import BUILT_IN, Absent, Driver, Misfit, Network, UserCode, UserDriver
 from .learners import LEARNERS, NO_SUCH_SEED, SHIPPED, shipped_runs
 from .modifiers import SUFFIXES, Filtered, Held, Raw, Shielded, Unshielded, parse_suffix, unmodified
-from .serialisation import digest, fingerprint
+from .serialisation import digest, fingerprint, is_sb3_model
 from .user_code import Checkpoint, NamedObject, check_name, instantiate
 
 DESIGNED, RAW, UNSTATED = "designed features", "raw", "help not stated"  # A learner's help.
@@ -30,38 +31,23 @@ Probe = Callable[[Callable[[], object]], str]
 
 @dataclass(frozen=True)
 class Policy:
-    """One row of a comparison's table.
-
-    Attributes:
-        digest: a hash of its files or objects.
-        source: what to type after `shipwind play --policy`, or None for an object.
-        learner: the name of the group in which it is one training seed, or None.
-        seed: that training seed, where its name or its path gives one.
-        filtered: it runs behind the barrier filter.
-        unshielded: it runs without the shield that it was trained behind.
-        hold: the steps for which each action is kept.
-        is_held: the user gave that hold, so no file's or flag's replaces it.
-        help: what a learner was given beyond the env's own observation and reward.
-        by_task: what it is on each task, where that may differ. Its other fields are the first's.
-        loader: what to type after `--loader`, where one opened it. Empty for a function.
-        curve: of the run that trained it, where that is known.
-    """
+    """One row of a comparison's table. With `by_task`, its other fields are the first task's."""
 
     name: str
     driver: Driver
-    digest: str
-    source: str | None = None
-    learner: str | None = None
-    seed: str = ""
+    digest: str  # A hash of its files or objects.
+    source: str | None = None  # What to type after `shipwind play --policy`. An object has none.
+    learner: str | None = None  # The method of which it is one training seed.
+    seed: str = ""  # That training seed, where its name or its path gives one.
     shielded: bool = False
-    filtered: bool = False
-    unshielded: bool = False
-    hold: int = 1
-    is_held: bool = False
-    help: str = ""
+    filtered: bool = False  # It runs behind the barrier filter.
+    unshielded: bool = False  # It runs without the shield that it was trained behind.
+    hold: int = 1  # The steps for which each action is kept.
+    is_held: bool = False  # The user gave that hold, so no file's or flag's replaces it.
+    help: str = ""  # What a learner was given beyond the env's own observation and reward.
     by_task: Mapping[str, "Policy"] = field(default_factory=dict, hash=False)
-    loader: str | None = None
-    curve: Curve | None = None
+    loader: str | None = None  # What to type after `--loader`, if any. Empty for a function.
+    curve: Curve | None = None  # Of the run that trained it.
 
     @property
     def is_user_code(self) -> bool:
@@ -78,9 +64,13 @@ class Policy:
 
     def fitted(self, settings: Settings) -> "Policy":
         """As it runs in an env with these settings. Raises `Misfit` where it cannot."""
-        driver = (policy := self.on(settings.task.name)).driver
-        if isinstance(driver, Absent | Network | UserCode) and (reason := driver.misfit(settings)):
-            raise Misfit(reason)
+        match (policy := self.on(settings.task.name)).driver:
+            case Absent(reason):
+                raise Misfit(reason)
+            case Network(agent) if reason := agent.misfit(settings):
+                raise Misfit(reason)
+            case UserCode(reads=int(reads)) if reads != (size := settings.observation_size):
+                raise Misfit(f"It takes {reads} observed values, and the task gives {size}.")
         return policy
 
 
@@ -108,8 +98,7 @@ def load_policies(
         hold: for those of the user's own models and code that are not `Held` already.
         tasks, constrained: the names of those that they are to run on, and in which form.
         loader: makes a policy from the path of each file.
-        probe: loads a user's code in another process first, and says how that ended if it did not
-            survive.
+        probe: loads a user's code in another process first, and says how that died, if it did.
     """
     opener = loader if callable(loader) else NamedObject.named(loader)
     if opener is None and loader is not None:
@@ -174,15 +163,20 @@ def _labels(runs: Sequence[Policy]) -> list[str]:
     return [r.name if r.seed and r.name == r.source else str(i) for i, r in enumerate(runs, 1)]
 
 
+def _runs(policies: Sequence[Policy]) -> list[tuple[str, Policy]]:
+    """Each policy on each task that any of them names, but for those where it has no agent."""
+    tasks = {task for policy in policies for task in policy.by_task} or [""]
+    every = ((task, policy.on(task)) for task in tasks for policy in policies)
+    return [(task, run) for task, run in every if not isinstance(run.driver, Absent)]
+
+
 def _named(name: str | int, group: list[Policy]) -> list[Policy]:
     """Several under one name are a method's training seeds. A number is no name."""
     if isinstance(name, int):
         return group
     if len(group) == 1:
         return [replace(group[0], name=name, learner=None)]
-    tasks = {task for policy in group for task in policy.by_task} or [""]
-    every = ((task, policy.on(task)) for task in tasks for policy in group)
-    runs = [(t, own.digest, own.hold) for t, own in every if not isinstance(own.driver, Absent)]
+    runs = [(task, run.digest, run.hold) for task, run in _runs(group)]
     if len(set(runs)) < len(runs):
         raise InputError(f"The training seeds of {show(name)} hold the same policy twice.")
     seeds = zip(_labels(group), group, strict=True)
@@ -228,12 +222,12 @@ def _load(entry: Any, context: _Context) -> list[Policy]:
             return [_suffixed(each, f"+hold{steps}", **held) for each in _load(inner, context)]
         case Unshielded(inner):
             policies = _load(inner, context)
-            if not all(each.shielded or isinstance(each.driver, Absent) for each in policies):
+            if not all(run.shielded for _, run in _runs(policies)):
                 raise InputError(f"+unshielded is for shielded agents, and {show(inner)} is none.")
             return [_suffixed(p, "+unshielded", shielded=False, unshielded=True) for p in policies]
         case Raw(inner):
             policies = _load(inner, context._replace(raw=True))
-            if not all(isinstance(each.driver, sb3_models.Sb3Model) for each in policies):
+            if not all(isinstance(run.driver, sb3_models.Sb3Model) for _, run in _runs(policies)):
                 raise InputError(f"+raw is for SB3 models, and {show(inner)} is none.")
             return [_suffixed(each, "+raw") for each in policies]
     name = getattr(entry, "__name__", type(entry).__name__)
@@ -313,7 +307,8 @@ def _from_file(path: Path, statistics: Path | None, context: _Context) -> Policy
 def _from_reference(text: str, reference: NamedObject | Checkpoint, context: _Context) -> Policy:
     with naming(f"Policy {show(text)}"):
         if cause := context.probe(reference.load):
-            return replace(_from_object(text, user_code.Unloadable(cause)), digest=text)
+            stand_in = functools.partial(user_code.unloadable, cause)
+            return replace(_from_object(text, stand_in), digest=text)
         if isinstance(made := reference.load(), Held):
             policy = _from_object(text, made.policy, context.raw, lambda: reference.load().policy)
             policy = replace(policy, hold=whole("hold", made.steps), is_held=True)
@@ -334,7 +329,7 @@ def _from_object(
         network = Network(replace(value, hold=1))  # The runner does the holding.
         policy = Policy(name, network, fingerprint(value), shielded=value.shielded, hold=value.hold)
         return replace(policy, help=RAW if value.raw else DESIGNED, curve=value.curve)
-    if sb3_models.is_model(value):
+    if is_sb3_model(value):
         value = sb3_models.from_model(value, raw)
     if isinstance(value, sb3_models.Sb3Model):
         return Policy(name, value, value.pickled.digest, hold=value.hold or 1, help=UNSTATED)

@@ -6,7 +6,6 @@ import io
 import json
 import pickle
 import re
-import sys
 import warnings
 import zipfile
 from dataclasses import dataclass
@@ -53,15 +52,9 @@ class _Normalised(NamedTuple):
         return self.network.predict(scores.astype("f4"), **keywords)
 
 
-def is_model(value: Any) -> bool:
-    module = sys.modules.get("stable_baselines3.common.base_class")
-    return module is not None and isinstance(value, module.BaseAlgorithm)
-
-
 def from_model(model: Any, raw: bool = False) -> Sb3Model:
     """A model in memory, with the statistics and the hold of the env that it is attached to."""
-    saved = io.BytesIO()
-    model.save(saved)
+    model.save(saved := io.BytesIO())
     network, normalised, hold = _read_network(saved, raw)
     statistics = None if raw else model.get_vec_normalize_env()
     if normalised and statistics is None:
@@ -70,18 +63,12 @@ def from_model(model: Any, raw: bool = False) -> Sb3Model:
             "with set_env(), or give the files as 'MODEL.zip+STATISTICS.pkl'. If it takes "
             "observations as they are, give shipwind.Raw(model)."
         )
-    ships = getattr(model.get_env(), "unwrapped", None)
-    adapter = sys.modules.get("shipwind.sb3_env")
-    if adapter is not None and isinstance(ships, adapter.ShipWindVecEnv):
-        hold = ships.hold
+    hold = getattr(getattr(model.get_env(), "action_space", None), "shipwind_hold", hold)
     return _pack(network, statistics, hold)
 
 
 def from_file(path: Path, statistics: Path | None, raw: bool = False) -> Sb3Model:
-    """A saved model. Reading it unpickles it, which can run any code.
-
-    `raw` says that it takes observations as they are, whatever the file suggests.
-    """
+    """Reading it can run any code. With `raw`, it takes observations as they are in any case."""
     if raw and statistics is not None:
         raise InputError("Give its statistics or +raw, not both.")
     network, normalised, hold = _read_network(path, raw)

@@ -125,12 +125,16 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if _is_own_cached(value):
             return _cached, (fingerprint(value), value.__wrapped__, value.cache_parameters())
-        base = sys.modules.get("stable_baselines3.common.base_class")
-        if base is not None and isinstance(value, base.BaseAlgorithm):
+        if is_sb3_model(value):
             state = {k: None if k in _FOR_TRAINING else v for k, v in vars(value).items()}
             # VecNormalize leaves its envs out of its own pickle.
             return object.__new__, (type(value),), state | {"env": value.get_vec_normalize_env()}
         return super().reducer_override(value)
+
+
+def is_sb3_model(value: Any) -> bool:
+    module = sys.modules.get("stable_baselines3.common.base_class")
+    return module is not None and isinstance(value, module.BaseAlgorithm)
 
 
 def _is_own_cached(value: Any) -> bool:

@@ -16,7 +16,7 @@ from ship_env.env import action_space
 from ship_env.errors import InputError, show, unknown
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 
-from .drivers import Act, Driver, UserCode, UserDriver
+from .drivers import Driver, UserCode, UserDriver
 from .importing import import_own
 from .serialisation import Pickled, digest, is_library
 
@@ -149,11 +149,6 @@ class Checkpoint:
         return digest(*(file.read_bytes() for file in files if file.is_file()))
 
 
-@dataclass(frozen=True)
-class Unloadable(Driver):
+def unloadable(cause: str, observation: Any) -> None:
     """Stands for a policy whose loading ends its process, and fails every episode for that."""
-
-    cause: str
-
-    def begin(self, env: Any, seed: int) -> Act:
-        raise InputError(f"It cannot be loaded. {self.cause}")
+    raise InputError(f"It cannot be loaded. {cause}")

@@ -17,7 +17,6 @@ These conditions are soft, and give way to the shore's.
 import functools
 import math
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -35,7 +34,7 @@ from .parts.control import DisturbanceObserver
 from .parts.guidance import Follower, FollowingRival
 from .parts.qp import Qp
 from .parts.radar import MAP_AND_RADAR, Radar
-from .settings import setting
+from .settings import EVADING, Tuning, setting
 
 # Our choices.
 _SECTORS = 16
@@ -64,12 +63,12 @@ class Cbf(FollowingRival):
     """
 
     sees = MAP_AND_RADAR
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+    by_task: ClassVar[Tuning] = {
         "berth": dict(_NARROW, braking=0.45),
         "maze": dict(
             _NARROW, berth=30, effort=0.8, margin=2, braking=0.8, barrier_time=1, doubt=0.1
         ),
-        "traffic": {"astern": 1, "rejoin": 100, "pace": 0.9, "margin": 4},
+        "traffic": dict(EVADING, pace=0.9, margin=4),
         "imperfect": {"margin": 3, "braking": 0.45, "effort": 1.4, "berth": 45, "pace": 0.98},
         "gale": dict(_REAL_SHIP, effort=1.1, barrier_time=0.5, pull=8),
         "failure": dict(_REAL_SHIP, effort=1.4, barrier_time=1),

@@ -1,6 +1,5 @@
 """`margin`: the baseline's lattice and controller, with a rule of thumb in place of the proof."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,7 +7,7 @@ from robust_planner import CertifiedBaseline, Planner
 from robust_planner.control.baseline_config import default_certificate
 
 from ..drivers import WHOLE_MAP, Act, Env
-from .settings import Rival, setting
+from .settings import Rival, Tuning, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +23,7 @@ class Margin(Rival):
     """
 
     sees = WHOLE_MAP
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+    by_task: ClassVar[Tuning] = {
         "berth": {"margin": 2.4, "off_lattice": 1},
         "maze": {"margin": 4.5, "off_lattice": 1},
         "traffic": {"margin": 2},

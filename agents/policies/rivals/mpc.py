@@ -17,7 +17,6 @@ the shore looked up again around each iterate. CasADi gives the derivatives and 
 import functools
 import math
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -36,7 +35,7 @@ from .parts.guidance import ReferenceTrajectory, RouteRival
 from .parts.qp import Buffered, Qp
 from .parts.radar import MAP_AND_RADAR, Radar
 from .parts.velocity_obstacles import fill_lines
-from .settings import setting
+from .settings import EVADING, Tuning, setting
 
 # Our choices.
 _SECTORS, _LINES = 2, 6  # Port and starboard, for each of the side, the bow and the stern.
@@ -74,17 +73,10 @@ class Mpc(RouteRival):
     """
 
     sees = MAP_AND_RADAR
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+    by_task: ClassVar[Tuning] = {
         "berth": {"fairing": 12, "berth": 60, "caution": 2.5, "stage": 2, "heading_weight": 60},
         "maze": {"fairing": 12, "stage": 2, "heading_weight": 60},
-        "traffic": {
-            "astern": 1,
-            "rejoin": 100,
-            "stage": 6,
-            "period": 3,
-            "margin": 13,
-            "heading_weight": 120,
-        },
+        "traffic": dict(EVADING, stage=6, period=3, margin=13, heading_weight=120),
         "imperfect": {"lead": 0, "effort": 2, "caution": 2.5, "pace": 0.98, "berth": 20},
         "gale": dict(_REAL_SHIP, stage=3),
         "failure": dict(_REAL_SHIP, stage=4, thrust_weight=0.5, lead=0),

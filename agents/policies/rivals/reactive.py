@@ -8,7 +8,6 @@ the hull. It avoids the vessels in its observation by velocity obstacles.
 
 import math
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -25,7 +24,7 @@ from ..drivers import Act
 from .parts import control
 from .parts.radar import observed_contacts
 from .parts.velocity_obstacles import LAYERS, SETTLING, imminence, times_to_reach
-from .settings import setting
+from .settings import Tuning, setting
 
 # Our choices.
 _WAYS = np.exp(1j * np.linspace(-math.pi, math.pi, 72, endpoint=False))
@@ -81,7 +80,7 @@ class Reactive(control.ObservingRival):
         horizon: it dodges a vessel that it would come so near to within this time.
     """
 
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+    by_task: ClassVar[Tuning] = {
         "berth": dict(_NARROW, shyness=6, push=0.1, foresight=12, lanes=1),
         "maze": dict(_NARROW, persistence=240, shyness=11, push=0.2, foresight=4),
         "traffic": {"shyness": 60, "push": 1.6},

@@ -13,7 +13,8 @@ _TUNED_TASKS = ("wind", "berth", "maze", "traffic", "imperfect", "gale", "failur
 BUILDS_ON = {"gale": "maze", "failure": "berth"}
 """Tasks whose settings are those of another, with some changes."""
 _EXACTING = 5.0  # m. Our choice: a task whose arrival is nearer than this is one of berthing.
-_FOR_EVADING = ("astern", "rejoin", "clinging")  # These let a ship leave its route and come back.
+EVADING = {"astern": 1, "rejoin": 100}  # These let a ship leave its route and come back.
+Tuning = Mapping[str, Mapping[str, float]]
 
 
 class _DefaultFloat(float):
@@ -52,7 +53,7 @@ class Rival(Driver):
         by_task: for each task, the settings that differ from the defaults, which are for `wind`.
     """
 
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {}
+    by_task: ClassVar[Tuning] = {}
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -70,8 +71,8 @@ class Rival(Driver):
         like = _most_like(task)
         tuned = {**self.by_task.get(BUILDS_ON.get(like, like), {}), **self.by_task.get(like, {})}
         if among_vessels:
-            traffic = self.by_task.get("traffic", {})
-            tuned |= {k: v for k, v in traffic.items() if like == "wind" or k in _FOR_EVADING}
+            traffic, evading = self.by_task.get("traffic", {}), (*EVADING, "clinging")
+            tuned |= {k: v for k, v in traffic.items() if like == "wind" or k in evading}
         changes: dict[str, Any] = {}
         for field in dataclasses.fields(self):
             if isinstance(value := getattr(self, field.name), _DefaultFloat | _DefaultInt):

@@ -13,7 +13,6 @@ Vectors are complex numbers, east + i · north.
 
 import cmath
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -27,7 +26,7 @@ from ..drivers import Act
 from .parts import velocity_obstacles as obstacles
 from .parts.guidance import Follower, FollowingRival
 from .parts.radar import MAP_AND_RADAR, Contact, Radar
-from .settings import setting
+from .settings import EVADING, Tuning, setting
 
 # Our choices, for the default ship.
 _COURSES = np.linspace(-math.pi, math.pi, 48, endpoint=False)  # From the follower's.
@@ -62,10 +61,10 @@ class Vo(FollowingRival):
     """
 
     sees = MAP_AND_RADAR
-    by_task: ClassVar[Mapping[str, Mapping[str, float]]] = {
+    by_task: ClassVar[Tuning] = {
         "berth": {"effort": 0.8, "caution": 5, "look_ahead": 2, "pull": 5},
         "maze": {"berth": 30, "caution": 5, "look_ahead": 2, "pull": 5},
-        "traffic": {"fairing": 0, "astern": 1, "rejoin": 100, "response": 2, "clinging": 20},
+        "traffic": dict(EVADING, fairing=0, response=2, clinging=20),
         "imperfect": {"effort": 1.4, "pace": 0.98},
         "gale": {"pace": 1, "pull": 8},
         "failure": {"pace": 1, "effort": 1.1},

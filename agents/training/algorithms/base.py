@@ -11,6 +11,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.distributions import Normal
+from torch.nn.utils import clip_grad_norm_
 
 from ship_env.arrays import Array
 
@@ -143,8 +144,7 @@ class RawPPO(PPO):
         signals = np.column_stack([self.paid(rewards, last, ended & ~cut), costs]).astype("f4")
         discounted = self.gamma * self._discounted + torch.from_numpy(signals)
         self._episodes[ended], self._discounted = 0, discounted * torch.from_numpy(~ended)[:, None]
-        outcome = signals, discounted, ended, cut, last[cut]
-        return tuple(map(torch.as_tensor, outcome))
+        return tuple(map(torch.as_tensor, (signals, discounted, ended, cut, last[cut])))
 
     def train(self) -> None:
         policy, optimiser = self.policy, self.policy.optimizer
@@ -152,8 +152,7 @@ class RawPPO(PPO):
         if self.budget and self.recent:
             self.adapt(statistics.fmean(cost for cost, _ in self.recent) / self.budget - 1)
         for _ in range(self.n_epochs):
-            order = torch.randperm(len(self.rollout.actions))
-            for rows in order.split(self.batch_size):
+            for rows in torch.randperm(len(self.rollout.actions)).split(self.batch_size):
                 batch = Batch(*(column.index_select(0, rows) for column in self.rollout))
                 now = policy.action_distribution(batch.features)
                 ratio = (now.log_prob(batch.actions).sum(1) - batch.log_probabilities).exp()
@@ -161,9 +160,7 @@ class RawPPO(PPO):
                 loss = self.actor_loss(batch, ratio, now) - self.ent_coef * policy.log_std.sum()
                 optimiser.zero_grad()
                 (loss + self.vf_coef * errors.square().mean(0).sum()).backward()
-                torch.nn.utils.clip_grad_norm_(
-                    policy.parameters(), self.max_grad_norm, foreach=True
-                )
+                clip_grad_norm_(policy.parameters(), self.max_grad_norm, foreach=True)
                 optimiser.step()
             if self.has_moved_enough():
                 break

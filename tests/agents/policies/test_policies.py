@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ship_env import ENV_ID, InputError
-from shipwind import ArrayAgent, Held, Shielded, shipped_agents
+from shipwind import ArrayAgent, Held, Shielded, Unshielded, shipped_agents
 from shipwind.policies.loading import load_policies
 
 SOURCE = """
@@ -152,3 +152,9 @@ def test_a_named_learner_keeps_its_agents_training_seeds(run):
 def test_a_hold_reaches_each_task_that_has_none_of_its_own(tasks):
     (policy,) = load_policies({"a": {"wind": Held(misfit(), 2), "berth": misfit()}}, 6, tasks)
     assert [policy.on(task).hold for task in ("wind", "berth")] == [2, 6]
+
+
+@pytest.mark.parametrize("tasks", [["wind", "berth"], ["berth", "wind"]])
+def test_a_modifier_is_refused_if_it_does_not_suit_any_one_task(tasks):
+    with pytest.raises(InputError, match="is for shielded agents"):
+        load_policies({"a": Unshielded({"wind": "ppo-shielded", "berth": "ppo"})}, None, tasks)

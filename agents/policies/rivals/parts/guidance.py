@@ -136,15 +136,16 @@ class ReferenceTrajectory:
 
         The ship is looked for near where it last was, so that it never skips a bend.
         """
-        length = self._ship.length
-        self._passed, self.now = _locate(self.times, self.states, self._passed, state, length / 2)
-        states = self.at(self.now + delays)
+        length, states = self._ship.length, np.empty((len(delays), 6))
+        near = self.times, self.states, self._passed, state, length / 2
+        self._passed, self.now = _sample(*near, delays, states)
         (x, y, heading), (east, north, psi) = states[0, :3].tolist(), state[:3].tolist()
         if turns := round((psi - heading) / math.tau):
             states[:, 2] += math.tau * turns
         self.is_off_track = math.hypot(x - east, y - north) > _ASTRAY * length
         if self.is_off_track and self._rejoin[0]:
-            for target in self.at(self.now + self._rejoin).tolist():
+            _sample(*near, self._rejoin, targets := np.empty((len(self._rejoin), 6)))
+            for target in targets.tolist():
                 if (straight := self._straight_to(target, (east, north, psi), delays)) is not None:
                     return straight
         return states
@@ -167,20 +168,14 @@ class ReferenceTrajectory:
             states.append([x + run * way.real, y + run * way.imag, heading, own.real, own.imag, 0])
         return np.array(states)
 
-    def at(self, times: Floats) -> Floats:
-        """A nominal state for each time."""
-        found = np.empty((len(times), 6))
-        _interpolate(self.times, self.states, times, found)
-        return found
-
 
 @kernel
-def _locate(
-    times: Floats, states: Floats, passed: int, state: Floats, arm: float
+def _sample(
+    times: Floats, states: Floats, passed: int, state: Floats, arm: float, waits: Floats, out: Array
 ) -> tuple[int, float]:
     """The leg near `passed` that is nearest to the ship, and the reference's time there.
 
-    `arm` makes a heading a length.
+    `out` gets the state after each wait from then, or the last one. `arm` makes an angle a length.
     """
     first = max(passed - 1, 0)
     nearest, time, least = first, times[first], np.inf
@@ -193,17 +188,13 @@ def _locate(
         miss = (x - share * dx) ** 2 + (y - share * dy) ** 2 + (turn - share * swing) ** 2
         if miss < least:
             nearest, time, least = leg, times[leg] + share * (times[leg + 1] - times[leg]), miss
-    return nearest, time
-
-
-@kernel
-def _interpolate(times: Floats, states: Floats, wanted: Floats, found: Floats) -> None:
-    """Fill in a state for each wanted time. Beyond an end of the reference, it is that end's."""
-    for i in range(len(wanted)):
-        leg = np.searchsorted(times[1:-1], wanted[i], side="right")
-        share = min(max((wanted[i] - times[leg]) / (times[leg + 1] - times[leg]), 0.0), 1.0)
+    for i in range(len(waits)):
+        later = time + waits[i]
+        leg = np.searchsorted(times[1:-1], later, side="right")
+        share = min(max((later - times[leg]) / (times[leg + 1] - times[leg]), 0.0), 1.0)
         for j in range(states.shape[1]):
-            found[i, j] = states[leg, j] + share * (states[leg + 1, j] - states[leg, j])
+            out[i, j] = states[leg, j] + share * (states[leg + 1, j] - states[leg, j])
+    return nearest, time
 
 
 @dataclass(frozen=True, kw_only=True)

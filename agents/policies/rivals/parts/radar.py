@@ -7,7 +7,7 @@ import numpy as np
 
 from ship_env.arrays import Floats
 from ship_env.env import ShipWindEnv
-from ship_env.kernels.compiled import formula, kernel
+from ship_env.kernels.compiled import formula, kernel, store
 from ship_env.maps.geometry import Keel, hull_gap, keel_at
 from ship_env.simulation.observation import ObservationLayout, decode_vessel
 from ship_env.simulation.vessels import RADAR_RANGE
@@ -41,9 +41,8 @@ def _keep_in_range(rows: Floats, hulls: Floats, state: Floats, reach: float, kep
         if math.isnan(row[0]):
             continue
         if hull_gap(centre, keel_at(row[0], row[1], row[2], half), radius).distance <= reach:
-            for i in range(5):
-                kept[count, i] = row[i]
-            kept[count, 5], kept[count, 6], kept[count, 7] = half, radius, number
+            store(kept[count], row[:5])
+            store(kept[count, 5:], (half, radius, float(number)))
             count += 1
     return count
 
