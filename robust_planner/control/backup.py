@@ -11,7 +11,7 @@ would end on a vessel's track, an evasive manoeuvre comes first.
 import contextlib
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,12 @@ from robust_planner.control.evasive_manoeuvres import (
 from robust_planner.control.vessels import Vessels
 from robust_planner.errors import PlanRejected
 from robust_planner.planning.lag_compensation import brake_to_rest, lead_at, steps_to_rest
-from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, fitted, thrust_towards
-from robust_planner.proof.nominal import ROW, Limits, Nominal, step_nominal
+from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, DONE, fitted, thrust_towards
+from robust_planner.proof.nominal import ROW, Limits, Nominal, as_triple, step_nominal
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit
 from robust_planner.proof.verifier import check_motion, in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import Struct, Vector3, as_int, formula, kernel
+from ship_env.kernels.compiled import Struct, Vector3, as_int, formula, inlined, kernel, store
 from ship_env.maps.geometry import UNMEASURED, Map, Room
 from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.dynamics import State, Triple, as_state, rotate
@@ -49,6 +49,7 @@ LONGEST_MANOEUVRE = 480
 _STRIDE = 8  # Between the places on a manoeuvre at which a stop is tried.
 _SHORTEN_EVERY = 4
 _LONGEST_RUN, _RUN_STRIDE = 8000, 32  # Straight on, and between the places at which that is left.
+_NO_GUIDE = np.zeros((0, 3))
 
 
 class Evading(Struct):
@@ -73,16 +74,31 @@ class Rollout(NamedTuple):
 
 
 @formula
-def _sails_clear(limits: Limits, vessels: Vessels, rows: Floats, first: int, last: int) -> bool:
+def _sails_clear(
+    limits: Limits, vessels: Vessels | None, rows: Floats, first: int, last: int
+) -> bool:
+    if vessels is None:
+        return True
     time = vessels.time + first * limits.time_step
     return first_conflict(limits, vessels.traffic, rows[first : last + 1], time).vessel == NOBODY
 
 
-@formula
-def _begins_clear(limits: Limits, vessels: Vessels | None, rows: Floats, last: int) -> bool:
-    if vessels is None:
-        return True
-    return _sails_clear(limits, vessels, rows, as_int(0), last)
+@inlined
+def _step(limits: Limits, rollout: Rollout, command: Triple) -> tuple[Rollout, int]:
+    """One row more, and `DONE`, `BEYOND_LIMITS` or `BLOCKED` for it among land."""
+    world, rows, commands, last, room, guide = rollout
+    after = step_nominal(limits, rows, commands, last, command)
+    if not in_envelope(limits, after):
+        return rollout, BEYOND_LIMITS
+    room = room_after(limits, world, room, as_state(rows[last]), after)
+    onward = Rollout(world, rows, commands, last + 1, room, guide)
+    return onward, DONE if is_clear(limits, room) else BLOCKED
+
+
+@inlined
+def _step_towards(limits: Limits, rollout: Rollout, lead: State, velocity: Triple) -> Any:
+    command = thrust_towards(limits, limits.thrust, lead, velocity)
+    return _step(limits, rollout, fitted(limits, rollout.rows[rollout.last, 2], command))
 
 
 @kernel
@@ -133,7 +149,7 @@ def _evade(
     Returns the step at which the ship is at rest, and the manoeuvre's steps. In place of the first,
     it is `IN_A_LANE` where a vessel is met, and `BLOCKED` where the manoeuvre leads nowhere.
     """
-    world, rows, commands, first, room, guide = rollout
+    _, rows, commands, first, _, guide = rollout
     state, suspect, guided = as_state(rows[first]), as_int(0), math.isnan(manoeuvre.surge)
     place = place_on(limits, guide, state, as_int(0), len(guide)) if guided else 0
     for last in range(first + _STRIDE, min(first + most + 1, len(commands)), _STRIDE):
@@ -144,12 +160,8 @@ def _evade(
                 velocity = velocity_along(limits, guide, place, lead)
             else:
                 velocity = velocity_on(limits, manoeuvre, lead)
-            command = fitted(
-                limits, state.psi, thrust_towards(limits, limits.thrust, lead, velocity)
-            )
-            before, state = state, step_nominal(limits, rows, commands, step, command)
-            room = room_after(limits, world, room, before, state)
-            if not (is_clear(limits, room) and in_envelope(limits, state)):
+            rollout, outcome = _step_towards(limits, rollout, lead, velocity)
+            if outcome != DONE:
                 return as_int(BLOCKED), as_int(0)
         if not _sails_clear(limits, vessels, rows, last - _STRIDE, last):
             return as_int(IN_A_LANE), as_int(0)
@@ -158,7 +170,7 @@ def _evade(
         if visitor != NOBODY:
             suspect = visitor
             continue
-        end = _brake(limits, vessels, Rollout(world, rows, commands, last, room, guide))
+        end = _brake(limits, vessels, rollout)
         if end > 0:
             return end, last - first
     return as_int(BLOCKED), as_int(0)
@@ -192,7 +204,7 @@ def _leave_lane(
         elif number in (-1, others):
             if was_guided or not held:
                 continue
-            manoeuvre = Manoeuvre(evading.manoeuvre[0], evading.manoeuvre[1], evading.manoeuvre[2])
+            manoeuvre = Manoeuvre(*as_triple(evading.manoeuvre))
         elif effort == ONE_MORE:
             manoeuvre = _next_in_turn(evading, state)
         else:
@@ -201,7 +213,7 @@ def _leave_lane(
         if number >= 0 and manoeuvre == manoeuvre_from(state, 0):
             evading.cramped = end == BLOCKED
         if end > 0:
-            evading.manoeuvre[0], evading.manoeuvre[1], evading.manoeuvre[2] = manoeuvre
+            store(evading.manoeuvre, manoeuvre)
             evading.steps = steps
             return end
     return IN_A_LANE
@@ -212,7 +224,7 @@ def _come_to_rest(
     limits: Limits, evading: Evading, vessels: Vessels | None, rollout: Rollout, effort: int
 ) -> int:
     """Finish a rollout where the ship can lie for ever. Returns its steps, or why it cannot."""
-    if not _begins_clear(limits, vessels, rollout.rows, rollout.last):
+    if not _sails_clear(limits, vessels, rollout.rows, as_int(0), rollout.last):
         return IN_A_LANE
     end = _brake(limits, vessels, rollout)
     if end > 0:
@@ -235,15 +247,8 @@ def backup_after(
 
     Returns its steps, or else `BEYOND_LIMITS`, `BLOCKED` or `IN_A_LANE`.
     """
-    world, rows, commands, first, room, guide = rollout
-    after = step_nominal(limits, rows, commands, first, command)
-    if not in_envelope(limits, after):
-        return BEYOND_LIMITS
-    room = room_after(limits, world, room, as_state(rows[first]), after)
-    if not is_clear(limits, room):
-        return BLOCKED
-    onward = Rollout(world, rows, commands, first + 1, room, guide)
-    return _come_to_rest(limits, evading, vessels, onward, effort)
+    onward, outcome = _step(limits, rollout, command)
+    return _come_to_rest(limits, evading, vessels, onward, effort) if outcome == DONE else outcome
 
 
 @kernel
@@ -269,26 +274,24 @@ def backups_along(
     rows, commands = np.zeros((steps + 1, ROW)), np.zeros((steps, 3))
     for place in places:
         rows[: place + 1], commands[:place] = route.rows[: place + 1], route.commands[:place]
-        rollout = Rollout(world, rows, commands, place, UNMEASURED, np.zeros((0, 3)))
+        rollout = Rollout(world, rows, commands, place, UNMEASURED, _NO_GUIDE)
         end = _finish(limits, np.zeros(1, Evading.dtype), vessels, rollout, effort)
         yield Nominal(rows[: end + 1].copy(), commands[:end].copy()) if end > 0 else None
 
 
 @kernel
-def _run_on(limits: Array, world: Map, rows: Floats, commands: Floats) -> int:
+def _run_on(limits: Array, rollout: Rollout) -> int:
     """Hold the heading and the speed for as many steps as land allows."""
-    own, state, room = limits[0], as_state(rows[0]), UNMEASURED
+    own, state = limits[0], as_state(rollout.rows[0])
     onward = Manoeuvre(state.psi, 1.0, 0.0)
     speed = min(max(state.u, velocity_on(own, onward, state)[0]), 0.98 * own.velocity[1, 0])
-    for step in range(len(commands)):
-        lead = lead_at(own, rows[step])
+    for step in range(len(rollout.commands)):
+        lead = lead_at(own, rollout.rows[step])
         velocity = speed, 0.0, velocity_on(own, onward, lead)[2]
-        command = fitted(own, state.psi, thrust_towards(own, own.thrust, lead, velocity))
-        before, state = state, step_nominal(own, rows, commands, step, command)
-        room = room_after(own, world, room, before, state)
-        if not (is_clear(own, room) and in_envelope(own, state)):
+        rollout, outcome = _step_towards(own, rollout, lead, velocity)
+        if outcome != DONE:
             return step
-    return len(commands)
+    return len(rollout.commands)
 
 
 def backup_from(
@@ -299,7 +302,7 @@ def backup_from(
     route, places = Nominal(row[None], np.empty((0, 3))), range(1)
     if runs_on:
         rows, commands = np.tile(row, (_LONGEST_RUN + 1, 1)), np.zeros((_LONGEST_RUN, 3))
-        steps = _run_on(limits, world, rows, commands)
+        steps = _run_on(limits, Rollout(world, rows, commands, 0, UNMEASURED, _NO_GUIDE))
         route, places = Nominal(rows, commands), range(0, steps + 1, _RUN_STRIDE)
     ways = backups_along(limits, world, vessels, route, places, USUAL if runs_on else HELD)
     return next(filter(None, ways), None)

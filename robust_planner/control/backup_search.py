@@ -46,7 +46,6 @@ from robust_planner.proof.controller import control_law
 from robust_planner.proof.forecast import forecast_load, with_load
 from robust_planner.proof.nominal import (
     COMMAND_TOLERANCE,
-    ROW,
     Limits,
     clipped,
     store_row,
@@ -60,7 +59,7 @@ from robust_planner.proof.verifier import (
     room_after,
 )
 from ship_env.arrays import Floats
-from ship_env.kernels.compiled import as_int, formula, inlined, kernel
+from ship_env.kernels.compiled import as_int, formula, inlined, kernel, store
 from ship_env.maps.geometry import Map, Room, keel_at, keel_room, nearer_of, room_less
 from ship_env.physics.dynamics import State, Triple, as_state, store_state
 
@@ -131,8 +130,7 @@ def _adopt(
     if fresh:
         store_row(limits, rows[0], as_state(status.measured), first_thrust(status, limits))
     else:
-        for column in range(ROW):
-            rows[0, column] = status.row[column]
+        store(rows[0], status.row)
         room = room_after(limits, here.world, room, as_state(status.measured), as_state(status.row))
     guide = shield.guides[index, : backup.guide]
     rollout = Rollout(here.world, rows, commands, as_int(0), room, guide)

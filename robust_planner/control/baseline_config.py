@@ -4,8 +4,6 @@ import contextlib
 import functools
 from typing import Any
 
-import numpy as np
-
 from robust_planner.control.monitor import check_certificate
 from robust_planner.control.partial_map import SensingReplanner
 from robust_planner.control.radar import RadarReplanner
@@ -13,7 +11,7 @@ from robust_planner.control.replanner import Replanner
 from robust_planner.errors import NoCertificate
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.certificate import Certificate, certify
-from ship_env.errors import InputError, number, show
+from ship_env.errors import InputError, flag, number, show
 from ship_env.maps.scenario import Scenario
 from ship_env.simulation.bridge import Bridge
 from ship_env.simulation.settings import Settings
@@ -84,14 +82,12 @@ class BaselineConfig:
         refine: bool,
         radar: bool,
     ) -> None:
-        for name, flag in (("refine", refine), ("radar", radar)):
-            if not isinstance(flag, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {show(flag)}.")
+        refine, radar = flag("refine", refine), flag("radar", radar)
         self.bridge, settings = bridge, bridge.settings
         if radar and not settings.has_traffic:
             raise InputError(f"{settings.task.id} has no other vessels for a radar to show.")
-        self._radar = bool(radar)
-        self._arguments, self._designs = (ignore_tube, planner, bool(refine)), dict[int, Any]()
+        self._radar, self._arguments = radar, (ignore_tube, planner, refine)
+        self._designs: dict[int, tuple[Planner, str | None]] = {}
         self.planner, self._no_tube = self._design(settings)
         self.set_sensor_range(sensor_range)
         ignores_tube = self.planner.clearance < self.planner.certificate.clearance
@@ -107,8 +103,7 @@ class BaselineConfig:
                     raise
                 cause = f"at Beaufort {force}" if force else "for this ship's imperfections"
                 self._designs[force] = _stand_in(settings), f"No tube closes {cause}. {failure}"
-        planner, no_tube = self._designs[force]
-        return planner, no_tube
+        return self._designs[force]
 
     def set_sensor_range(self, reach: float | None) -> None:
         if reach is not None:

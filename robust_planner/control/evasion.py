@@ -6,7 +6,7 @@ full thrust. Each ends by braking to rest, and is judged by the least gap that i
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -200,16 +200,6 @@ def _action_in(
     return share(0), share(1), share(2)
 
 
-@formula
-def _lasting(limits: Limits, load: Triple) -> Triple:
-    surge, sway, yaw = as_thrust(limits, (_LASTING, _LASTING, _LASTING))
-    return (
-        min(max(load[0], -surge), surge),
-        min(max(load[1], -sway), sway),
-        min(max(load[2], -yaw), yaw),
-    )
-
-
 @kernel
 def _gap_to_vessels(
     limits: Limits, vessels: Vessels, radius: float, state: State, step: int
@@ -267,7 +257,8 @@ def _least_gap(
     least, spare, due = wanted, 0.0, 1
     for step in range(_HORIZON):
         if step == _GUST_STEPS:
-            around = Surroundings(around.world, around.radius, _lasting(limits, around.load))
+            most: Any = as_thrust(limits, (_LASTING, _LASTING, _LASTING))
+            around = Surroundings(around.world, around.radius, clipped(around.load, most))
         load = around.load
         thrust = as_thrust(limits, _action_in(limits, around, state, candidate, step))
         thrust = within_faces(limits, NONE, NONE, thrust, True)
@@ -314,11 +305,8 @@ def _run_count(vessels: Vessels | None) -> int:
 def _escape(state: State, number: int, runs: int) -> _Candidate:
     """The `runs` along a manoeuvre come first, and then the swerves."""
     if number < runs:
-        manoeuvre, steps = (
-            manoeuvre_from(state, number % USUAL_MANOEUVRES),
-            _RUNS[number // USUAL_MANOEUVRES],
-        )
-        return _Candidate((0.0, 0.0, 0.0), as_int(0), 1.0, manoeuvre, steps)
+        manoeuvre = manoeuvre_from(state, number % USUAL_MANOEUVRES)
+        return _Candidate(NONE, as_int(0), 1.0, manoeuvre, _RUNS[number // USUAL_MANOEUVRES])
     u, v, r = as_triple(_SWERVES[(number - runs) // len(_HOLDS)])
     action = u if u else math.nan, v if v else math.nan, r if r else math.nan
     return _held(action, _HOLDS[(number - runs) % len(_HOLDS)], 1.0)
@@ -426,7 +414,5 @@ def has_settled(limits: Array, world: Map, radius: float, state: Floats) -> bool
     """Whether `work_clear` can do no more: the ship is slow, and no small move gains it room."""
     now, most = as_state(state), limits[0].velocity[1]
     slow = math.hypot(now.u, now.v) < _SLOW * most[0] and abs(now.r) < 2 * _SLOW * most[2]
-    ahead, to_port, round_ = _gap_gradient(
-        limits[0], Surroundings(world, radius, (0.0, 0.0, 0.0)), now
-    )
+    ahead, to_port, round_ = _gap_gradient(limits[0], Surroundings(world, radius, NONE), now)
     return bool(slow and max(abs(ahead), abs(to_port), abs(round_)) <= _LEVEL)

@@ -38,9 +38,7 @@ _INSIDE = 0.9  # Of the envelope.
 _TURN_GAIN = 0.06  # The share of the turn that is left which one step makes.
 _TURNING_THRUST = 0.8  # The share of the sway thrust that a turn at speed may count on.
 GUIDE_STRIDE, _PURSUIT = 6, 2  # Steps between a guide's poses, and poses to the one aimed at.
-STEPS_PER_POSE = (
-    9  # The most that a backup may take along a guide, since it may be a little slower.
-)
+STEPS_PER_POSE = 9  # The most that a backup may take along a guide. It may be a little slower.
 
 
 class Manoeuvre(NamedTuple):
@@ -90,11 +88,8 @@ def place_on(limits: Limits, guide: Floats, state: State, first: int, last: int)
 def velocity_along(limits: Limits, guide: Floats, place: int, state: State) -> Triple:
     """The ν that leads to a pose a little further on, scaled down into the envelope."""
     aim = guide[min(place + _PURSUIT, len(guide) - 1)]
-    time, low, high = (
-        _PURSUIT * GUIDE_STRIDE * limits.time_step,
-        limits.velocity[0],
-        limits.velocity[1],
-    )
+    time = _PURSUIT * GUIDE_STRIDE * limits.time_step
+    low, high = limits.velocity[0], limits.velocity[1]
     u, v = rotate(math.cos(state.psi), -math.sin(state.psi), aim[0] - state.x, aim[1] - state.y)
     r = wrap_angle(aim[2] - state.psi)
     time = max(time, max(u / high[0], u / low[0], abs(v) / high[1], abs(r) / high[2]) / _INSIDE)

@@ -26,7 +26,7 @@ from robust_planner.proof.problem import Problem, first_row
 from robust_planner.proof.verifier import first_unfit, is_at_rest
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, show
-from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel
+from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel, store
 from ship_env.physics.dynamics import State, Triple, as_state, store_state
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
@@ -130,12 +130,11 @@ def observe(status: Status, ship: ShipRecord) -> bool:
     status.verified &= status.on_course and is_covered(status, ship)
     status.episode, status.steps, status.moves = ship.episodes, ship.steps, ship.moves
     store_state(status.measured, as_state(ship.measured))
-    status.thrust[0], status.thrust[1], status.thrust[2] = thrust_of(ship)
+    store(status.thrust, thrust_of(ship))
     status.beaufort = ship.forecast.beaufort
     status.direction = ship.forecast.direction if status.beaufort else 0.0
     store_state(status.memory, as_state(status.next_memory))
-    for column in range(ROW):
-        status.row[column] = status.next_row[column]
+    store(status.row, status.next_row)
     status.action[0] = math.nan
     return stepped
 
@@ -178,8 +177,7 @@ def admit_backup(
     passes &= _has_forecast(status, limits) and is_at_rest(rows[len(commands)])
     passes &= first_unfit(limits, rows, commands, fresh) < 0
     if passes and fresh:
-        for column in range(ROW):
-            status.row[column] = rows[0, column]
+        store(status.row, rows[0])
         store_state(status.memory, State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
         status.tube, status.on_course, status.verified = tube, True, True
     return passes

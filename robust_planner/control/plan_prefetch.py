@@ -17,7 +17,8 @@ from robust_planner.errors import PlanningError
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
 from ship_env.arrays import Array
-from ship_env.simulation.bridge import Bridge
+from ship_env.maps.scenario import Scenario
+from ship_env.simulation.bridge import Bridge, map_of
 
 
 class PlanPrefetch:
@@ -30,18 +31,23 @@ class PlanPrefetch:
         """The plan for a ship that has just begun an episode, if it has been made."""
         if self._bridge.time(index):
             return None
-        start = tuple(self._bridge.measured_state(index).tolist())
-        scenario = self._bridge.scenario(index)
-        for plan in (self._early.pop(index, None), self._last):
-            if (
-                plan
-                and not plan.time
-                and plan.scenario.start == start
-                and not plan.states[0, 6:].any()  # An episode begins with no thrust.
-                and plan.scenario == scenario
-            ):
-                return plan
+        early, start = self._early.pop(index, None), tuple(self._bridge.measured_state(index))
+        if early and early.scenario.start == start and self._is_drawn(early.scenario, index):
+            return early
+        last = self._last
+        # An episode begins with no thrust.
+        if last and last.scenario.start == start and not (last.time or last.states[0, 6:].any()):
+            return last if last.scenario == self._bridge.scenario(index) else None
         return None
+
+    def _is_drawn(self, scenario: Scenario, index: int) -> bool:
+        """Whether it is the episode's. The env's arrays say so sooner than it could make one."""
+        situation = self._bridge.situation
+        if situation.seaway is not None:
+            return scenario == self._bridge.scenario(index)
+        ship = situation.ships.view(np.recarray)[index]
+        same_land = map_of(situation, ship).pieces.tobytes() == scenario.map.pieces.tobytes()
+        return same_land and scenario.goal == tuple(ship.goal) and not scenario.traffic
 
     def keep(self, plan: Plan | None) -> None:
         """Note the plan with which a ship is about to set out."""

@@ -7,6 +7,7 @@ agent's action passes only by being that. Without a backup, `evasion` does the l
 import contextlib
 from collections.abc import Iterator
 from itertools import dropwhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from robust_planner.control.backup import (
 )
 from robust_planner.control.backup_search import first_backup, measured_lead, renew_backup
 from robust_planner.control.baseline_config import default_certificate
-from robust_planner.control.evasion import Surroundings, filtered_action, rounded
+from robust_planner.control.evasion import NONE, Surroundings, filtered_action, rounded
 from robust_planner.control.monitor import (
     Monitor,
     check_certificate,
@@ -42,7 +43,7 @@ from robust_planner.proof.nominal import FIRST_THRUST, ROW, Nominal, as_triple
 from robust_planner.proof.problem import first_row
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, flag
-from ship_env.kernels.compiled import claim, inlined, kernel
+from ship_env.kernels.compiled import claim, inlined, kernel, store
 from ship_env.kernels.threads import share_work
 from ship_env.maps.geometry import Map
 from ship_env.physics.dynamics import Triple
@@ -55,6 +56,7 @@ _NO_BACKUP = (
     "No certified stop is held: the ship is too fast or too near an obstacle, or no way was found "
     "out of a vessel's path."
 )
+_SHARES = 128  # Into which threads divide the ships. Smaller ones would share cache lines.
 # Our choices, in steps.
 _STRIDE = 16  # Between the places on a plan at which a backup might leave it.
 _GUIDE_EVERY = 200  # At most.
@@ -93,10 +95,8 @@ def _catch_up(
         outcome = first_backup(shield, index, world, vessels, USUAL if stepped else EVERY)
         backup.lost = outcome == IN_A_LANE and ship.steps == 0
     elif backup.pressed and backup.evading.cramped and ship.steps >= backup.next_guide:
-        backup.lost, backup.next_guide = (
-            status.verified and not ship.ended,
-            ship.steps + _GUIDE_EVERY,
-        )
+        backup.lost = status.verified and not ship.ended
+        backup.next_guide = ship.steps + _GUIDE_EVERY
 
 
 @inlined
@@ -125,25 +125,38 @@ def _safe_action(
     )
 
 
+class _Tallies(NamedTuple):
+    """For each ship, of the env's last step. With a hold, that is several time steps."""
+
+    applied: Array  # The last action that was let through.
+    intervened: Array
+    interventions: Array
+
+
 @kernel
-def _before_step(shield: ShieldState, situation: BatchView, actions: Floats, turn: Array) -> None:
+def _before_step(
+    shield: ShieldState, situation: BatchView, actions: Floats, tallies: _Tallies, turn: Array
+) -> None:
     """Replace each unsafe row of `actions`. All threads share the counter `turn`, from 0."""
-    index = claim(turn, 1)
-    while index < len(actions):
-        ship, backup, row = situation.ships[index], shield.backups[index], actions[index]
-        asked = safe = (0.0, 0.0, 0.0)
-        if is_due(ship):
-            world = map_of(situation, ship)
-            vessels = vessels_of(situation.seaway, index, ship, shield.tubes[0].time_step)
-            _catch_up(shield, index, ship, world, vessels)
-            asked = clip_action(as_triple(row))
-            safe = _safe_action(shield, index, ship, world, vessels, asked)
-            permit(shield.statuses[index], ship, safe)
-        backup.action[0], backup.action[1], backup.action[2] = safe
-        backup.intervened = safe != asked
-        if backup.intervened:
-            row[0], row[1], row[2] = safe
-        index = claim(turn, 1)
+    share = 1 + len(actions) // _SHARES
+    first = claim(turn, share)
+    while first < len(actions):
+        for index in range(first, min(first + share, len(actions))):
+            ship, asked, safe = situation.ships[index], NONE, NONE
+            if is_due(ship):
+                world = map_of(situation, ship)
+                vessels = vessels_of(situation.seaway, index, ship, shield.tubes[0].time_step)
+                _catch_up(shield, index, ship, world, vessels)
+                asked = clip_action(as_triple(actions[index]))
+                safe = _safe_action(shield, index, ship, world, vessels, asked)
+                permit(shield.statuses[index], ship, safe)
+            if safe != asked:
+                store(actions[index], safe)
+                tallies.interventions[index] += 1
+            if not ship.idle:
+                store(tallies.applied[index], safe)
+            tallies.intervened[index] = tallies.interventions[index] > 0
+        first = claim(turn, share)
 
 
 @kernel
@@ -180,6 +193,7 @@ class SafetyFilter:
 
     Attributes:
         certificates: all that a backup may rest on, in the order in which they are tried.
+        flags, applied, tallies: what `info` gets, and the arrays that each step begins at 0.
     """
 
     def __init__(
@@ -193,7 +207,12 @@ class SafetyFilter:
         one = one.with_room(LONGEST_MANOEUVRE * bridge.has_traffic)
         with bridge.fitting(one.rows.nbytes + one.commands.nbytes):
             self.state = ShieldState.of(self.certificates, self.monitor.statuses, bridge.settings)
-        self._bridge, self._can_evade = bridge, False
+        self._bridge, self._can_evade, size = bridge, False, bridge.size
+        self.applied, counts = np.zeros((size, 3), np.float32), np.zeros(size, int)
+        self.tallies = _Tallies(self.applied, np.zeros(size, bool), counts)
+        self.flags = {"intervened": self.tallies.intervened}
+        if bridge.settings.hold > 1:
+            self.flags["interventions"] = counts
         self._planner: Planner | None = None  # Few starts need one.
 
     def _situation(self) -> BatchView:
@@ -202,16 +221,21 @@ class SafetyFilter:
             self.state, self._can_evade = self.state.with_room(LONGEST_MANOEUVRE), True
         return situation
 
-    def before_step(self, actions: Floats, threads: int = 1) -> None:
-        """Replace each unsafe row of `actions`, and authorise the step."""
+    def before_step(self, actions: Floats, threads: int) -> bool:
+        """Replace each unsafe row of `actions`, and authorise the step. Returns whether the first
+        was replaced."""
         situation, choose = self._situation(), self._bridge.bound(_before_step).call
-        arguments = situation, actions, np.zeros(1, np.int64)
+        arguments = situation, actions, self.tallies, np.zeros(1, np.int64)
         if threads == 1:
             choose(self.state, *arguments)
         else:
             share_work(lambda _: choose(self.state.for_a_thread(), *arguments), threads)
+        return bool(self.tallies.intervened[0])
 
-    def after_step(self) -> None:
+    def judge_last_steps(self, ended: Array) -> None:
+        self.monitor.judge_last_steps(ended)
+
+    def after_step(self, ended: Any, threads: int) -> None:
         """Or after a reset: bring the monitor's verdicts up to date."""
         situation, review = self._situation(), self._bridge.bound(_after_step).call
         if review(self.state, situation):

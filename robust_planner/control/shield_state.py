@@ -17,7 +17,7 @@ from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Limits, Nominal
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import Struct, Vector3, Vector6
+from ship_env.kernels.compiled import Struct, Vector6
 from ship_env.limits import MIN_BEAUFORT
 from ship_env.physics.dynamics import Triple
 from ship_env.simulation.settings import Settings
@@ -43,8 +43,6 @@ class Backup(Struct):
     steps: int
     evading: Evading
     look: Look
-    action: Vector3  # What was let through.
-    intervened: bool
     pressed: bool  # The agent's last action would have left the ship in a lane.
     guide: int  # How many poses the ship's guide has.
     next_guide: int  # The episode's step from which another may be asked for.

@@ -4,9 +4,8 @@ A kernel does that from a window of the reference. It flags a ship for its repla
 has begun an episode, left its reference, or come to a step at which there is more to decide.
 """
 
-import collections
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from robust_planner.control.replanner import LOOK_EVERY, NEVER, Reference, Repla
 from robust_planner.proof.nominal import ROW, Limits, as_triple
 from robust_planner.proof.plan import Plan
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import BoundKernel, Struct, Vector3, formula, inlined, kernel
+from ship_env.kernels.compiled import BoundKernel, Struct, Vector3, formula, inlined, kernel, store
 from ship_env.kernels.threads import share_work
 from ship_env.physics.dynamics import Triple
 from ship_env.simulation.step import clip_action
@@ -37,6 +36,7 @@ class Progress(Struct):
 
     episode: int  # That of its replanner.
     step: int
+    length: int  # The steps of the whole reference.
     first: int  # The step at which the window begins.
     steps: int  # In the window, or -1 where there is no motion to track.
     due: int  # The step at which the window or the reference must be renewed.
@@ -61,15 +61,11 @@ class _Windows(NamedTuple):
 
 @inlined
 def _aim(windows: _Windows, index: int) -> None:
-    status, progress, action = (
-        windows.statuses[index],
-        windows.progress[index],
-        windows.actions[index],
-    )
+    status, progress = windows.statuses[index], windows.progress[index]
     if progress.steps >= 0:
         rows, commands = windows.rows[index], windows.commands[index, : progress.steps]
         steer(status, windows.limits[index], rows, commands, progress.step - progress.first)
-    action[0], action[1], action[2] = rounded(as_triple(status.action))
+    store(windows.actions[index], rounded(as_triple(status.action)))
 
 
 @kernel
@@ -110,14 +106,12 @@ def _is_round(action: Triple) -> bool:
 
 
 @kernel
-def _take(
-    statuses: Array, progresses: Array, offers: Array, ships: Array, actions: Floats, applied: Array
-) -> tuple[bool, bool]:
+def _take(windows: _Windows, ships: Array, actions: Floats, applied: Array) -> tuple[bool, bool]:
     """Authorise the actions, and copy them to `applied`. One that is all but the baseline's becomes
     exactly that. Returns whether any did, and whether any is an old one of the baseline's again."""
     changed = repeats = False
     for index in range(len(ships)):
-        progress, offer = progresses[index], offers[index]
+        progress, offer = windows.progress[index], windows.actions[index]
         if ships[index].idle:
             progress.repeated = False
             continue
@@ -128,13 +122,13 @@ def _take(
         offered = is_offer and (progress.asked or not _is_round(action))
         progress.repeated = again and not offered and not (progress.asked and _is_round(action))
         progress.own = offered or progress.repeated
-        progress.given[0], progress.given[1], progress.given[2] = action
+        store(progress.given, action)
         exact = np.float64(offer[0]), np.float64(offer[1]), np.float64(offer[2])
         if is_offer and action != exact and not progress.as_given:
             action, changed = exact, True
-            actions[index, 0], actions[index, 1], actions[index, 2] = action
-        applied[index, 0], applied[index, 1], applied[index, 2] = action
-        permit(statuses[index], ships[index], action)
+            store(actions[index], action)
+        store(applied[index], action)
+        permit(windows.statuses[index], ships[index], action)
         progress.asked = progress.as_given = False
         repeats |= progress.repeated
     return changed, repeats
@@ -150,26 +144,17 @@ def _renew(windows: _Windows, ships: Array, actions: Floats, applied: Array) -> 
             permit(windows.statuses[index], ships[index], as_triple(actions[index]))
 
 
-def _run_all(jobs: Iterable[Callable[[], object]], threads: int) -> None:
-    waiting = collections.deque(jobs)
+def _run_all(jobs: list[Callable[[], object]], threads: int) -> None:
+    waiting = iter(jobs)
 
     def work(thread: int) -> None:
         try:
-            while True:
-                try:
-                    job = waiting.popleft()
-                except IndexError:
-                    return
+            for job in waiting:
                 job()
         finally:
-            waiting.clear()  # After an error or an interrupt, the other threads stop too.
+            jobs.clear()  # After an error or an interrupt, the other threads stop too.
 
-    share_work(work, min(threads, len(waiting)))
-
-
-def _of(flags: Array | bool, index: int) -> bool:
-    """A ship's flag, from an array or from one flag for all."""
-    return bool(flags[index] if isinstance(flags, np.ndarray) and flags.ndim else flags)
+    share_work(work, min(threads, len(jobs)))
 
 
 class Tracker:
@@ -177,12 +162,14 @@ class Tracker:
 
     Attributes:
         refused: for each ship, whether it is only holding station.
+        flags, applied, tallies: what `info` gets, and the arrays that each step begins at 0.
     """
 
     def __init__(self, config: BaselineConfig, rank: int) -> None:
         self.config, self._bridge, size = config, config.bridge, config.bridge.size
         self.monitor = Monitor(config.bridge, rank, config.planner.certificate, _OFF_COURSE)
-        self.refused = np.zeros(size, bool)
+        self.refused, self.applied = np.zeros(size, bool), np.zeros((size, 3), np.float32)
+        self.flags, self.tallies = {"refused": self.refused}, (self.applied,)
         self._windows = _Windows(
             self.monitor.statuses,
             np.zeros(size, Progress.dtype),
@@ -211,11 +198,7 @@ class Tracker:
         return reference and self._replanners[index].plan_behind(reference)
 
     def plan_step(self, index: int) -> int:
-        return min(int(self._windows.progress["step"][index]), self._length(index))
-
-    def _length(self, index: int) -> int:
-        reference = self._references.get(index)
-        return len(reference.nominal.commands) if reference and reference.nominal else 0
+        return int(min(self._windows.progress[["step", "length"]].item(index)))
 
     def prepare(self, threads: int = 1) -> bool:
         """Make `actions` ready. Returns whether any ship's reference may be new."""
@@ -223,36 +206,33 @@ class Tracker:
             raise ResetNeeded("There is no episode yet. Call reset() first.")
         if not self._survey.call(self._windows, self._bridge.situation.ships, True, False):
             return False
-        self._attend(True, False, threads)
+        self._attend(True, None, threads)
         return True
 
     def take_as_given(self) -> None:
         """Change none of the coming step's actions."""
         self._windows.progress["as_given"] = True
 
-    def before_step(self, actions: Floats, applied: Array, threads: int = 1) -> bool:
+    def before_step(self, actions: Floats, threads: int) -> bool:
         """Put the present action in place of each old one of the baseline's that is given again,
-        authorise the step, and fill `applied`. Returns whether `actions` has changed."""
+        and authorise the step. Returns whether `actions` has changed."""
         windows, ships = self._windows, self._bridge.situation.ships
-        changed, repeats = self._take.call(
-            windows.statuses, windows.progress, windows.actions, ships, actions, applied
-        )
+        changed, repeats = self._take.call(windows, ships, actions, self.applied)
         if repeats:
             repeated = windows.progress["repeated"]
             more = self._survey.call(windows, ships, False, False)
             if more or (repeated & ~windows.statuses["on_course"]).any():
                 windows.progress["flagged"] |= repeated
-                self._attend(repeated, False, threads)
-            self._renew.call(windows, ships, actions, applied)
+                self._attend(repeated, None, threads)
+            self._renew.call(windows, ships, actions, self.applied)
         return bool(changed or repeats)
 
-    def after_step(
-        self, ended: Array | bool = False, threads: int = 1, prefetch: bool = False
-    ) -> bool:
-        """Or after a reset: bring the verdicts up to date. Returns what `prepare` does."""
+    def after_step(self, ended: Array | bool | None, threads: int) -> bool:
+        """Bring the verdicts up to date. Returns what `prepare` does. After a reset, `ended` is
+        None."""
         if not self._survey.call(self._windows, self._bridge.situation.ships, False, True):
             return False
-        self._attend(False, ended, threads, prefetch)
+        self._attend(False, ended, threads)
         return True
 
     def judge_last_steps(self, ended: Array) -> None:
@@ -263,9 +243,7 @@ class Tracker:
     def _prefetch_in_use(self) -> PlanPrefetch | None:
         return self._prefetch if self.config.plans_whole_voyages else None
 
-    def _attend(
-        self, wanted: Array | bool, ended: Array | bool, threads: int, ahead: bool = False
-    ) -> None:
+    def _attend(self, wanted: Array | bool, ended: Array | bool | None, threads: int) -> None:
         """See to the flagged ships. Those that are `wanted` get a reference if they have none.
 
         A ship stays flagged, with no action, until that is done. So an interrupt loses nothing.
@@ -273,7 +251,8 @@ class Tracker:
         progress, on_course = self._windows.progress, self.monitor.statuses["on_course"]
         episodes, prefetch = self._bridge.situation.ships["episodes"], self._prefetch_in_use()
         jobs: list[Callable[[], object]] = []
-        unplanned = 0
+        ahead, unplanned = ended is not None and threads > 1, 0
+        wanted, ended = (np.full(len(progress), each, bool) for each in (wanted, ended))
         for index in progress["flagged"].nonzero()[0].tolist():
             own = progress[index]
             if own["episode"] != episodes[index]:
@@ -282,19 +261,17 @@ class Tracker:
                 else:
                     jobs.append(functools.partial(self._begin, index))
                     unplanned += 1
-            elif not on_course[index] and _of(wanted, index):
+            elif not on_course[index] and wanted[index]:
                 jobs.append(functools.partial(self._take_over, index))
             elif not on_course[index]:
                 self.refused[index] = own["flagged"] = False
-            elif own["step"] >= self._references[index].review and not _of(ended, index):
+            elif own["step"] >= self._references[index].review and not ended[index]:
                 jobs.append(functools.partial(self._review, index))
             else:
                 self._load(index)
         spare = _PLANS_PER_THREAD * threads - len(jobs)
-        if prefetch and ahead and unplanned and threads > 1 and spare > 0:
-            steps_left = (
-                np.fromiter(map(self._length, range(len(progress))), int) - progress["step"]
-            )
+        if prefetch and ahead and unplanned and spare > 0:
+            steps_left = progress["length"] - progress["step"]
             jobs += prefetch.jobs(np.where(on_course & ~self.refused, steps_left, np.inf), spare)
         if jobs:
             _run_all(jobs, threads)
@@ -345,8 +322,9 @@ class Tracker:
         """Copy the reference's next steps to the kernel's window, and find the action."""
         windows, reference = self._windows, self._references[index]
         progress = windows.progress[index]
-        progress["steps"], progress["due"] = -1, reference.review
+        progress["length"], progress["steps"], progress["due"] = 0, -1, reference.review
         if reference.nominal:
+            progress["length"] = len(reference.nominal.commands)
             first = min(int(progress["step"]), len(reference.nominal.commands))
             rows = reference.nominal.rows[first:][: _WINDOW + 1]
             steps, commands = len(rows) - 1, reference.nominal.commands[first:][:_WINDOW]

@@ -1,7 +1,7 @@
 """`CertifiedBaseline`: the planner and its controller as a policy, for a single or a vector env."""
 
 import functools
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -11,37 +11,22 @@ from robust_planner.control.monitor import BASELINE
 from robust_planner.control.tracking import Tracker
 from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
+from robust_planner.wrappers.base import Certifying, CertifyingVectorWrapper, CertifyingWrapper
 from robust_planner.wrappers.observation_check import ObservationCheck, as_array
-from robust_planner.wrappers.stacking import Reporter, Views, check_wrappable, rank_over
-from ship_env.arrays import Array, Floats
+from robust_planner.wrappers.stacking import check_wrappable, rank_over
+from ship_env.arrays import Array
 from ship_env.drawing.overlay import Overlay
-from ship_env.env import ShipWindEnv, action_values
-from ship_env.errors import InputError, finite_array
+from ship_env.env import ShipWindEnv
+from ship_env.errors import InputError
 from ship_env.vector import ShipWindVectorEnv
 
 
-class _Steering:
-    """What the single and the vector wrapper share."""
-
-    def _set_up(self, env: Any, *arguments: Any) -> None:
-        config = BaselineConfig(env.unwrapped.bridge, *arguments)
-        self._tracker = Tracker(config, rank_over(env, BASELINE))
-        self._reporter = Reporter(self, self._tracker.monitor)
+class _Steering(Certifying):
+    def _steer(self, *arguments: Any) -> None:
+        config = BaselineConfig(self.env.unwrapped.bridge, *arguments)
+        self._tracker = Tracker(config, rank_over(self.env, BASELINE))
         self._observations = ObservationCheck()
-        self._holds = env.unwrapped.hold > 1
-
-    def _step_held(
-        self, env: Any, action: Array, asked: Floats, applied: Array, threads: int = 1
-    ) -> Any:
-        """Step an env that has a hold. The baseline's action is renewed in each of its steps."""
-        tracker, bridge = self._tracker, self._tracker.config.bridge
-
-        def supervise(actions: Floats) -> None:
-            tracker.after_step(bridge.situation.ships["ended"], threads)
-            tracker.before_step(actions, applied, threads)
-
-        with bridge.supervising(supervise, asked):
-            return env.step(action)
+        self._set_up(self._tracker)
 
     @property
     def planner(self) -> Planner:
@@ -61,9 +46,7 @@ class _Steering:
         self._tracker.take_as_given()
 
 
-class CertifiedBaseline(
-    _Steering, gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs
-):
+class CertifiedBaseline(_Steering, CertifyingWrapper, gym.utils.RecordConstructorArgs):
     """Plans on reset, and offers the tube controller's action at each step.
 
     It acts through `env.step`, like any agent, but it reads the measured state, the map and the
@@ -111,10 +94,7 @@ class CertifiedBaseline(
             radar=radar,
         )
         gym.Wrapper.__init__(self, env)
-        self._core: ShipWindEnv = env.unwrapped
-        self._set_up(env, sensor_range, ignore_tube, planner, refine, radar)
-        self._given, self._applied = np.zeros((1, 3)), np.zeros((1, 3), np.float32)
-        self._rows = Views((self._given, 0), (self._applied, 0), (self._tracker.actions, 0))
+        self._steer(sensor_range, ignore_tube, planner, refine, radar)
 
     # It shows the signature above, and yet lets a subclass take other arguments.
     @functools.wraps(__init__, assigned=())  # type: ignore[misc]
@@ -140,40 +120,15 @@ class CertifiedBaseline(
             overlay = Overlay(reference.nominal.rows[:, :6], tube.position, tube.heading)
         self._core.overlay = overlay
 
-    def _report(self, observation: Array, info: dict[str, Any], applied: Array) -> dict[str, Any]:
+    def _report(self, observation: Array, info: dict[str, Any]) -> dict[str, Any]:
         self._observations.recent.append(observation)
-        info["refused"] = self._tracker.refused.item(0)
-        return self._reporter.add(info, applied)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._tracker.after_step()
-        self._draw()
-        return observation, self._report(observation, info, np.zeros(3, np.float32))
-
-    def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
-        given, applied, _ = self._rows
-        given[0], given[1], given[2] = asked = action_values(action)
-        if self._tracker.before_step(self._given, self._applied):
-            action = applied.copy()
-            self._draw()
-        if self._holds:
-            results = self._step_held(self.env, action, np.array([asked]), self._applied)
-        else:
-            results = self.env.step(action)
-        observation, reward, terminated, truncated, info = results
-        if self._tracker.after_step(terminated or truncated) or self._holds:
-            self._draw()
-        info = self._report(observation, info, applied.copy())
-        return observation, reward, terminated, truncated, info
+        return super()._report(observation, info)
 
     def baseline_action(self) -> Array:
         """The action for the ship's present state."""
         if self._tracker.prepare():
             self._draw()
-        return self._rows[2].copy()
+        return self._tracker.actions[0].copy()
 
     def predict(
         self,
@@ -194,7 +149,7 @@ class CertifiedBaseline(
         return self.baseline_action().reshape(*batch, 3), None
 
 
-class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
+class VectorCertifiedBaseline(_Steering, CertifyingVectorWrapper):
     """What `CertifiedBaseline` returns for the native vector env. Its flags are arrays.
 
     Each ship is steered as a single wrapper would steer it. Plans are made on the env's threads.
@@ -210,9 +165,8 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         radar: bool = False,
     ) -> None:
         check_wrappable("CertifiedBaseline", env, ShipWindVectorEnv)
-        gym.vector.VectorWrapper.__init__(self, env)
-        self._core: ShipWindVectorEnv = env.unwrapped
-        self._set_up(env, sensor_range, ignore_tube, planner, refine, radar)
+        super().__init__(env)
+        self._steer(sensor_range, ignore_tube, planner, refine, radar)
 
     @property
     def plans(self) -> tuple[Plan | None, ...]:
@@ -224,36 +178,10 @@ class VectorCertifiedBaseline(_Steering, gym.vector.VectorWrapper):
         """For each ship, the row of its plan's `states` that it should be near."""
         return np.array([self._tracker.plan_step(index) for index in range(self.num_envs)])
 
-    def _report(self, observations: Array, info: dict[str, Any], applied: Array) -> dict[str, Any]:
-        self._observations.recent.append(observations)
-        return self._reporter.add_to_batch(info, applied, refused=self._tracker.refused)
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        self._tracker.after_step(threads=self._core.threads)
-        applied = np.zeros((self.num_envs, 3), np.float32)
-        return observations, self._report(observations, info, applied)
-
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        tracker, threads = self._tracker, self._core.threads
-        actions = finite_array("The actions", actions, (self.num_envs, 3))
-        asked, applied = actions.copy(), np.empty((self.num_envs, 3), np.float32)
-        tracker.before_step(actions, applied, threads)
-        applied[self._core.bridge.situation.ships["ended"]] = 0  # These are reset, not stepped.
-        if self._holds:
-            results = self._step_held(self.env, actions, asked, applied, threads)
-        else:
-            results = self.env.step(actions)
-        observations, rewards, terminated, truncated, info = results
-        if "final_info" in info:
-            tracker.judge_last_steps(info["_final_info"])
-            self._reporter.add_to_batch(info["final_info"], applied, refused=tracker.refused)
-            applied[info["_final_info"]] = 0
-        tracker.after_step(terminated | truncated, threads, prefetch=True)
-        info = self._report(observations, info, applied)
-        return observations, rewards, terminated, truncated, info
+    def _report(self, observations: Array | None, info: dict[str, Any]) -> dict[str, Any]:
+        if observations is not None:
+            self._observations.recent.append(observations)
+        return super()._report(observations, info)
 
     def baseline_action(self) -> Array:
         """(ships, 3): the action for each ship's present state."""
