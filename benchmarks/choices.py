@@ -8,7 +8,7 @@ from pathlib import Path
 
 from robust_planner import NoCertificate
 from robust_planner.control.baseline_config import default_certificate
-from robust_planner.planning.refinement.guesses import brisker
+from robust_planner.planning.refinement.rounds import brisker
 from robust_planner.proof import choices
 from robust_planner.proof.certificate import roomier, tighter
 from ship_env.physics.beaufort import FORCES

@@ -9,8 +9,8 @@ import itertools
 import numpy as np
 
 from robust_planner import PlanningError, certify
-from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.off_lattice.passage import off_lattice
+from robust_planner.planning.search_model import search_model
 from ship_env.physics.dynamics import resistance, times_mass
 from ship_env.simulation.observation import FIRST_RAY
 from ship_env.simulation.sensing import RAY_ANGLES

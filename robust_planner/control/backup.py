@@ -28,7 +28,8 @@ from robust_planner.control.evasive_manoeuvres import (
 )
 from robust_planner.control.vessels import Vessels
 from robust_planner.errors import PlanRejected
-from robust_planner.planning.lag_compensation import brake_to_rest, lead_at, steps_to_rest
+from robust_planner.planning.braking import brake_to_rest, steps_to_rest
+from robust_planner.planning.lag_compensation import lead_at
 from robust_planner.planning.manoeuvres import BEYOND_LIMITS, BLOCKED, DONE, fitted, thrust_towards
 from robust_planner.proof.nominal import ROW, Limits, Nominal, as_triple, step_nominal
 from robust_planner.proof.traffic import NOBODY, first_conflict, first_visit

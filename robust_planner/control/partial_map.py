@@ -13,8 +13,8 @@ import numpy as np
 from robust_planner.control.backup import HELD, USUAL, backups_along, is_sound
 from robust_planner.control.replanner import LOOK_EVERY, Reference, Replanner
 from robust_planner.errors import PlanningError, PlanRejected, StartBlocked
-from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.retiming import speeding
+from robust_planner.planning.search_model import search_model
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan, plan_of

@@ -14,9 +14,9 @@ from robust_planner.control.backup import backup_from, is_sound
 from robust_planner.control.evasion import has_settled, work_clear
 from robust_planner.control.vessels import Vessels, vessels_around
 from robust_planner.errors import PlanningError, StartBlocked
-from robust_planner.planning.lag_compensation import lead, lead_of, search_model
+from robust_planner.planning.lag_compensation import lead, lead_of
 from robust_planner.planning.planner import Planner, Solution
-from robust_planner.planning.search_model import SearchModel
+from robust_planner.planning.search_model import SearchModel, search_model
 from robust_planner.proof.certificate import Certificate, roomier, tighter
 from robust_planner.proof.forecast import NO_FORECAST, forecast_for
 from robust_planner.proof.nominal import Nominal

@@ -12,7 +12,7 @@ import numpy as np
 from robust_planner.control.backup import Evading
 from robust_planner.control.evasion import INSIDE
 from robust_planner.control.evasive_manoeuvres import GUIDE_STRIDE, STEPS_PER_POSE
-from robust_planner.planning.lag_compensation import steps_to_rest
+from robust_planner.planning.braking import steps_to_rest
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import ROW, Limits, Nominal

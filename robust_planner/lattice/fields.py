@@ -14,14 +14,8 @@ NODES_PER_CELL = 2
 UNIT = 100  # The length of a step from one node to the next.
 STEP_LENGTHS = {square: int(UNIT * math.sqrt(square)) for square in (1, 2, 5)}
 UNREACHED = 2**31 - 1
-_STEPS = np.array(
-    [
-        (i, j, STEP_LENGTHS[i * i + j * j])
-        for i in range(-2, 3)
-        for j in range(-2, 3)
-        if i * i + j * j in STEP_LENGTHS
-    ]
-)
+_SQUARES = {(i, j): i * i + j * j for i in range(-2, 3) for j in range(-2, 3)}
+_STEPS = np.array([(*step, STEP_LENGTHS[s]) for step, s in _SQUARES.items() if s in STEP_LENGTHS])
 _HALVES = np.trunc(_STEPS / 2).astype(int)
 _MASKS = np.arange(2 ** len(_STEPS))
 _LOWEST_BIT = np.log2(np.maximum(_MASKS & -_MASKS, 1)).astype(np.uint8)
@@ -36,6 +30,17 @@ class Frame(NamedTuple):
     cos: float
     sin: float
     spacing: float
+
+    @classmethod
+    def at(cls, x: float, y: float, angle: float, spacing: float) -> "Frame":
+        return cls(x, y, math.cos(angle), math.sin(angle), spacing)
+
+
+@formula
+def to_world(frame: Frame, along: float, across: float) -> tuple[float, float]:
+    """The point that lies so many metres along and across the rows from node (0, 0)."""
+    east, north = rotate(frame.cos, frame.sin, along, across)
+    return frame.x + east, frame.y + north
 
 
 @formula

@@ -1,15 +1,17 @@
 """The paper's Algorithm 1 for any position-invariant model, with a tube that the user supplies."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import GoalBlocked, PlanRejected, StartBlocked
+from robust_planner.lattice.fields import Frame
 from robust_planner.lattice.library import Library
 from robust_planner.lattice.model import Move, NominalModel
-from robust_planner.lattice.optimal_control import MotionSolver, TimedMotion
+from robust_planner.lattice.optimal_control import MotionSolver
 from robust_planner.lattice.search import Query, find_route
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, finite_array, number, numbers, positive, show
@@ -21,6 +23,10 @@ RESIDUAL = 1e-6
 # Our choices.
 _PARTS = 8  # Of a step, at which clearance is measured.
 _ENTRY_CLASSES = 3  # Those nearest the start are tried.
+
+
+def _within(bounds: Floats, rows: Floats) -> bool:
+    return bool(((bounds[0] <= rows) & (rows <= bounds[1])).all())
 
 
 class Trajectory(NamedTuple):
@@ -65,20 +71,16 @@ class LatticePlanner:
         self.model, self.tube, self.exact = model, number("tube", tube, 0), exact
         classes = finite_array("classes", classes, (len(classes), model.state_bounds.shape[1]))
         classes[:, :2] = 0.0
-        if not all(map(self._within_bounds, classes)):
+        if not _within(model.state_bounds, classes):
             raise InputError("Every class must lie within the model's state_bounds.")
         moves = [Move(*move) for move in moves]
         for move in moves:
             if not {move.start, move.end} <= set(range(len(classes))):
                 raise InputError(f"{move} names a class outside 0 to {len(classes) - 1}.")
         primitives = solve_moves(model, classes, moves, positive("cell", cell), progress)
-        self.library = Library.of(primitives, classes, cell, model.radius, {})
+        self.library = Library.of(primitives, classes, cell=cell, radius=model.radius, made_for={})
         longest = max(self._travel(primitive.states).max() for primitive in primitives)
         self._clearance = model.radius + self.tube + longest / 2
-
-    def _within_bounds(self, state: Floats) -> bool:
-        low, high = self.model.state_bounds
-        return bool(((low <= state) & (state <= high)).all())
 
     def _travel(self, states: Floats) -> Floats:
         """The furthest that a point of the keel moves from each state to the next."""
@@ -98,12 +100,11 @@ class LatticePlanner:
     def verify(self, scenario: Scenario, trajectory: Trajectory) -> None:
         """Raise `PlanRejected` unless the trajectory keeps to the model and its tube is clear."""
         model, (states, inputs) = self.model, trajectory
-        low, high = model.input_bounds
         if len(states) != len(inputs) + 1:
             raise PlanRejected("shape", f"{len(states)} states do not fit {len(inputs)} inputs.")
-        if not all(map(self._within_bounds, states)):
+        if not _within(model.state_bounds, states):
             raise PlanRejected("envelope", "a state is outside the model's bounds.")
-        if not ((low <= inputs) & (inputs <= high)).all():
+        if not _within(model.input_bounds, inputs):
             raise PlanRejected("thrust", "an input is outside the model's bounds.")
         times = np.linspace(0, model.time_step, _PARTS + 1)[None]
         for step, given in enumerate(inputs):
@@ -116,52 +117,36 @@ class LatticePlanner:
         if not self._fits(scenario.map, states[-1]):  # Every step may be clear of a shore, inland.
             raise PlanRejected("clearance", "the tube meets an obstacle, or lies inside one.")
 
-    def _legs(
-        self, scenario: Scenario, start: Floats, goal: Floats
-    ) -> Iterator[tuple[int, TimedMotion]]:
-        """Clear motions from the start to lattice states, each after the class that it ends in."""
-        from robust_planner.lattice.primitives import ending_for, motions_to_cells
-
-        cell, classes = self.library.cell, self.library.classes
+    def _legs(self, scenario: Scenario, start: Floats, goal: Floats) -> dict[Any, Trajectory]:
+        """Clear motions from the start to lattice states, by their entries to `find_route`."""
+        cell, classes, legs = self.library.cell, self.library.classes, {}
         solver, shift = MotionSolver(self.model, cell), np.zeros_like(start)
         shift[:2] = goal + cell * np.floor((start[:2] - goal) / cell)
-        ends = [ending_for(self.model, start, kind) for kind in classes]
-        for kind in np.argsort([math.dist(start[2:], end[2:]) for end in ends])[:_ENTRY_CLASSES]:
-            coarse = motions_to_cells(solver, start - shift, ends[kind], cell)
-            for motion in filter(None, map(solver.on_grid, coarse)):
-                states = np.vstack([start, motion.states[1:] + shift])
-                try:
-                    self.verify(scenario, Trajectory(states, motion.inputs))
-                except PlanRejected:
-                    continue
-                yield int(kind), motion._replace(states=states)
+        misses = [math.dist(start[2:], solver.ending(start, kind)[2:]) for kind in classes]
+        for kind in np.argsort(misses)[:_ENTRY_CLASSES]:
+            for states, inputs, _ in solver.motions(start - shift, classes, Move(kind, kind)):
+                leg = Trajectory(np.vstack([start, states[1:] + shift]), inputs)
+                with contextlib.suppress(PlanRejected):
+                    self.verify(scenario, leg)
+                    legs[*np.rint((leg.states[-1, :2] - goal) / cell), kind, len(inputs)] = leg
+        return legs
 
     def plan(self, scenario: Scenario, start: Any, goal: Sequence[float]) -> Trajectory:
         """A verified motion from the state `start` to the position `goal`, in the first class.
 
         Only the scenario's bounds and obstacles are read, so it keeps clear of no vessel.
         """
-        classes, world = self.library.classes, scenario.map
-        start, (x, y) = finite_array("start", start, classes[0].shape), numbers("goal", goal, 2)
-        end = np.concatenate([(x, y), classes[0, 2:]])
+        library, world, first = self.library, scenario.map, self.library.classes[0]
+        start, (x, y) = finite_array("start", start, first.shape), numbers("goal", goal, 2)
+        end = np.append((x, y), first[2:])
         for error, name, state in ((StartBlocked, "start", start), (GoalBlocked, "goal", end)):
             if not self._fits(world, state):
                 raise error(f"The body and its tube do not fit at the {name}, {show(state[:2])}.")
-        legs = list(self._legs(scenario, start, end[:2])) if self._within_bounds(start) else []
-        if not legs:
+        is_within = _within(self.model.state_bounds, start)
+        if not (is_within and (legs := self._legs(scenario, start, end[:2]))):
             raise StartBlocked("No clear motion within the model's bounds leads from the start.")
-        cells = [np.rint((leg.states[-1, :2] - (x, y)) / self.library.cell) for _, leg in legs]
-        entries = np.array(
-            [(*cell, kind, len(leg.inputs)) for cell, (kind, leg) in zip(cells, legs, strict=True)],
-            np.int64,
-        )
-        query = Query(world, (x, y, 0.0), self._clearance, self.exact)
-        route = find_route(self.library, query, entries)
-        (kind, leg), heading = legs[route.entry], self.model.heading
-        states, inputs, _ = self.library.follow(entries[route.entry, :2], route.edges, heading)
-        states[:, :2] += x, y
-        if heading is not None:
-            states[:, heading] += leg.states[-1, heading] - classes[kind, heading]
-        trajectory = Trajectory(np.vstack([leg.states, states]), np.vstack([leg.inputs, inputs]))
-        self.verify(scenario, trajectory)
+        query = Query(world, Frame.at(x, y, 0.0, library.cell), self._clearance, self.exact)
+        entry, edges, _ = find_route(library, query, np.array([*legs], np.int64))
+        found = library.follow(*legs[*entry], edges, query.anchor, self.model.heading)
+        self.verify(scenario, trajectory := Trajectory(*found))
         return trajectory

@@ -4,26 +4,36 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_planner.errors import PlanningError
-from robust_planner.lattice.buckets import Buckets, Int32, is_open, make_buckets, pop, push
-from robust_planner.lattice.fields import NODES_PER_CELL
+from robust_planner.lattice.buckets import Int32
+from robust_planner.lattice.fields import NODES_PER_CELL, Frame, to_nodes, to_world
 from ship_env.arrays import Array, Floats
 from ship_env.errors import positive
-from ship_env.kernels.compiled import Struct, kernel
+from ship_env.kernels.compiled import Struct, kernel, store
 from ship_env.storage import open_archive, write_archive
-
-if TYPE_CHECKING:
-    from robust_planner.lattice.primitives import Primitive
 
 FORMAT = 1
 TABLE_RADIUS = 50  # Cells. Our choice: turns matter little further out than this.
 _NO_WAY = 1e6  # More steps than any route has.
 _KIND = "primitive library"
-_STORED = ("start", "end", "dx", "dy", "steps", "discs", "grid_length")
+_STORED = ["start", "end", "dx", "dy", "steps", "discs", "grid_length"]
+
+
+class Primitive(NamedTuple):
+    """A motion from the origin. `disc_nodes` and `disc_radii` cover the body that it sweeps."""
+
+    start: int
+    end: int
+    offset: tuple[int, int]
+    states: Floats
+    inputs: Floats
+    disc_nodes: Array
+    disc_radii: Floats
+    grid_length: int
 
 
 class Edge(Struct):
@@ -59,23 +69,22 @@ def _pace_and_extras(edges: Array, classes: int) -> tuple[float, Floats]:
     return pace, extras
 
 
-@kernel
-def _search_backwards(table: Array, edges: Array, first: Array, queue: Buckets) -> None:
-    """Dijkstra's search from the centre, in class 0. `edges` are in the order of their ends."""
-    side, _, classes = table.shape
-    table[side // 2, side // 2, 0] = 0
-    push(queue, 0, side * side // 2 * classes, 0, 0)
-    while is_open(queue):
-        entry = pop(queue)
-        cell, kind = divmod(entry.item, classes)
-        (row, column), cost = divmod(cell, side), entry.cost
-        if cost > table[row, column, kind]:
-            continue
-        for edge in edges[first[kind] : first[kind + 1]]:
-            y, x, reached = row - edge.dy, column - edge.dx, cost + edge.steps
-            if min(x, y) >= 0 and max(x, y) < side and reached < table[y, x, edge.start]:
-                table[y, x, edge.start] = reached
-                push(queue, reached, (y * side + x) * classes + edge.start, 0, reached)
+def _free_space_table(edges: Array, classes: int) -> Array:
+    """(rows, columns, classes): the cost to the goal, at the centre, where there is no obstacle.
+    It is found by value iteration on a square that is twice as wide."""
+    side, rim = 4 * TABLE_RADIUS + 1, int(np.abs([edges["dx"], edges["dy"]]).max(initial=1))
+    # A route that leaves the square costs at least this.
+    limit = min(int(side // 2 / max(top_speed(edges), 1e-9)), np.iinfo(np.uint16).max)
+    padded = np.full((classes, side + 2 * rim, side + 2 * rim), limit, np.int32)
+    table, before = padded[:, rim:-rim, rim:-rim], math.inf
+    table[0, side // 2, side // 2] = 0
+    while (total := table.sum()) < before:
+        before = total
+        for start, end, dx, dy, steps, *_ in edges.tolist():
+            onward = padded[end, rim + dy :, rim + dx :][:side, :side]
+            np.minimum(table[start], steps + onward, out=table[start])
+    middle = slice(TABLE_RADIUS, -TABLE_RADIUS)
+    return table[:, middle, middle].transpose(1, 2, 0).astype(np.uint16, order="C")
 
 
 def top_speed(edges: Array) -> float:
@@ -83,19 +92,24 @@ def top_speed(edges: Array) -> float:
     return float((np.maximum(abs(edges["dx"]), abs(edges["dy"])) / edges["steps"]).max())
 
 
-def _free_space_table(edges: Array, classes: int) -> Array:
-    """(rows, columns, classes): the cost to the goal, at the centre, where there is no obstacle."""
-    radius = 2 * TABLE_RADIUS
-    # A route that leaves the searched square costs at least this.
-    limit = min(int(radius / max(top_speed(edges), 1e-9)), np.iinfo(np.uint16).max)
-    table = np.full((2 * radius + 1, 2 * radius + 1, classes), limit, np.uint16)
-    by_end, first = sorted_by(edges, "end", classes)
-    _search_backwards(table, by_end, first, make_buckets(limit + 1, 4 * table.size))
-    return table[TABLE_RADIUS:-TABLE_RADIUS, TABLE_RADIUS:-TABLE_RADIUS].copy()
-
-
-def _firsts(counts: Array) -> Array:
-    return np.asarray(np.cumsum(counts) - counts)
+@kernel
+def _lay_chain(
+    chain: Array, own: Any, frame: Frame, heading: int, step: int, states: Floats, inputs: Floats
+) -> None:
+    """Go on from `states[step]`. `own` holds the library's states and inputs."""
+    column, row = to_nodes(frame, states[step, 0], states[step, 1])
+    column, row = round(column), round(row)
+    for edge in chain:
+        turn = states[step, heading] - own[0][edge.first_state, heading]
+        for i in range(edge.steps):
+            state = states[step + i + 1]
+            store(inputs[step + i], own[1][edge.first_input + i])
+            store(state, own[0][edge.first_state + i + 1])
+            along, across = state[0] + column * frame.spacing, state[1] + row * frame.spacing
+            state[0], state[1] = to_world(frame, along, across)
+            if heading >= 0:
+                state[heading] += turn
+        step, column, row = step + edge.steps, column + edge.dx, row + edge.dy
 
 
 class Library:
@@ -106,60 +120,48 @@ class Library:
         radius: that of the body which the discs cover.
         classes: (classes, state size). The goal is in class 0.
         made_for: what the builder said the primitives are valid for.
+        reach: no primitive touches anything this many cells from its start.
     """
 
     def __init__(self, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-        self.cell = positive("cell", header["cell"])
-        self.radius = positive("radius", header["radius"])
+        self.cell, self.radius = (positive(name, header[name]) for name in ("cell", "radius"))
         self.made_for: dict[str, Any] = dict(header["made_for"])
-        self.classes: Floats = np.array(arrays["classes"], float)
-        self._arrays = dict(arrays)
-        edges = np.zeros(len(arrays["edges"]), Edge.dtype)
+        self.classes, self._arrays = np.array(arrays["classes"], float), dict(arrays)
+        self._states, self._inputs = (
+            np.array(arrays[name].T, float, order="C") for name in ("states", "inputs")
+        )
+        self.disc_nodes = np.array(arrays["disc_nodes"], np.int32, order="C")
+        self.disc_radii = arrays["disc_radii"].astype(np.float32)
+        edges, classes = np.zeros(len(arrays["edges"]), Edge.dtype), len(self.classes)
         for name, column in zip(_STORED, arrays["edges"].T, strict=True):
             edges[name] = column
-        edges["first_state"] = _firsts(edges["steps"] + 1)
-        edges["first_input"], edges["first_disc"] = _firsts(edges["steps"]), _firsts(edges["discs"])
-        self.edges, self.first_edge = sorted_by(edges, "start", len(self.classes))
-        self._states, self._inputs = (
-            np.array(arrays[k].T, float, order="C") for k in ("states", "inputs")
-        )
-        self.disc_nodes = arrays["disc_nodes"].astype(np.int32)
-        self.disc_radii = arrays["disc_radii"].astype(np.float32)
-        self._check_edges()
-        if "table" not in arrays:
-            self._arrays["table"] = _free_space_table(self.edges, len(self.classes))
-        self.table = np.ascontiguousarray(self._arrays["table"], np.uint16)
-        if self.table.shape != (len(self.table), len(self.table) | 1, len(self.classes)):
-            raise ValueError("its table has the wrong shape")
-        self.pace, self.extras = _pace_and_extras(self.edges, len(self.classes))
-        offsets = np.abs([self.edges["dx"], self.edges["dy"]])
-        self.reach = int(max(offsets.max(), np.abs(self.disc_nodes).max() // NODES_PER_CELL) + 1)
-        """No primitive touches anything this many cells from its start."""
-
-    def _check_edges(self) -> None:
-        """Kernels index by these without checking."""
-        edges, steps, discs = self.edges, self.edges["steps"].sum(), self.edges["discs"].sum()
-        if not (
+        steps, discs = edges["steps"], edges["discs"]
+        for name, counts in ("state", steps + 1), ("input", steps), ("disc", discs):
+            edges[f"first_{name}"] = np.cumsum(counts) - counts
+        if not (  # Kernels index by these without checking.
             min(edges["start"].min(), edges["end"].min(), edges["grid_length"].min()) >= 0
-            and max(edges["start"].max(), edges["end"].max()) < len(self.classes)
-            and min(edges["steps"].min(), edges["discs"].min()) > 0
-            and self._states.shape == (steps + len(edges), self.classes.shape[1])
-            and len(self._inputs) == steps
-            and (self.disc_nodes.shape, self.disc_radii.shape) == ((discs, 2), (discs,))
+            and max(edges["start"].max(), edges["end"].max()) < classes
+            and min(steps.min(), discs.min()) > 0
+            and self._states.shape == (steps.sum() + len(edges), self.classes.shape[1])
+            and len(self._inputs) == steps.sum()
+            and (self.disc_nodes.shape, self.disc_radii.shape) == ((discs.sum(), 2), (discs.sum(),))
             and np.isfinite(self.disc_radii).all()
         ):
             raise ValueError("its primitives do not fit their index")
+        self.edges, self.first_edge = sorted_by(edges, "start", classes)
+        if "table" not in arrays:
+            self._arrays["table"] = _free_space_table(edges, classes)
+        self.table = np.ascontiguousarray(self._arrays["table"], np.uint16)
+        if self.table.shape != (len(self.table), len(self.table) | 1, classes):
+            raise ValueError("its table has the wrong shape")
+        self.pace, self.extras = _pace_and_extras(edges, classes)
+        offsets = np.abs([edges["dx"], edges["dy"]])
+        self.reach = int(max(offsets.max(), abs(self.disc_nodes).max() // NODES_PER_CELL, 1) + 1)
+        self.largest_disc = float(self.disc_radii.max())
 
     @classmethod
-    def of(
-        cls,
-        primitives: Sequence["Primitive"],
-        classes: Floats,
-        cell: float,
-        radius: float,
-        made_for: Mapping[str, Any],
-    ) -> "Library":
-        """A library of these primitives, of which at least one must leave its cell."""
+    def of(cls, primitives: Sequence[Primitive], classes: Floats, **header: Any) -> "Library":
+        """At least one primitive must leave its cell. `header` is `cell`, `radius`, `made_for`."""
         if not any(any(primitive.offset) for primitive in primitives):
             raise PlanningError("No move could be solved within the model's bounds.")
         edges = [
@@ -175,44 +177,33 @@ class Library:
             "disc_nodes": np.vstack([p.disc_nodes for p in primitives]).astype(np.int16),
             "disc_radii": np.concatenate([p.disc_radii for p in primitives]).astype(np.float32),
         }
-        return cls({"cell": cell, "radius": radius, "made_for": made_for}, arrays)
+        return cls(header, arrays)
 
     @functools.cached_property
-    def disc_strides(self) -> Array:
-        """For each disc, the most metres that its primitive moves in a step."""
-        edges = np.sort(self.edges, order="first_state")
-        strides = np.hypot(*np.diff(self._states[:, :2], axis=0, prepend=0).T)
-        strides[edges["first_state"]] = 0.0
-        return np.repeat(np.maximum.reduceat(strides, edges["first_state"]), edges["discs"])
+    def strides(self) -> Floats:
+        """By edge, the most metres that it moves in a step."""
+        strides = np.hypot(*np.diff(self._states[:, :2], axis=0).T)
+        return np.array([strides[e["first_state"] :][: e["steps"]].max() for e in self.edges])
 
     def motion(self, edge: int) -> tuple[Floats, Floats]:
         """Copies of a primitive's states, from the origin, and of its inputs."""
-        first_state, first_input, steps = self.edges[["first_state", "first_input", "steps"]][edge]
-        return (
-            self._states[first_state : first_state + steps + 1].copy(),
-            self._inputs[first_input : first_input + steps].copy(),
-        )
+        state, given, steps = self.edges[["first_state", "first_input", "steps"]][edge]
+        return self._states[state:][: steps + 1].copy(), self._inputs[given:][:steps].copy()
 
     def follow(
-        self, cell: Sequence[int] | Array, edges: Sequence[int], heading: int | None
-    ) -> tuple[Floats, Floats, Array]:
-        """A chain of primitives from a cell, in the lattice's frame: its states after the first,
-        its inputs, and each primitive's number of steps. Headings run on from that of the first
-        primitive's class, without a jump of a whole turn."""
-        chain = self.edges[list(edges)]
-        steps = chain["steps"]
-        along = np.arange(steps.sum()) - np.repeat(_firsts(steps), steps)
-        states = self._states.take(np.repeat(chain["first_state"] + 1, steps) + along, axis=0)
-        inputs = self._inputs.take(np.repeat(chain["first_input"], steps) + along, axis=0)
-        for axis, name in enumerate(("dx", "dy")):
-            states[:, axis] += np.repeat((cell[axis] + _firsts(chain[name])) * self.cell, steps)
-        if heading is not None and len(chain):
-            firsts = self._states[chain["first_state"], heading]
-            lasts = self._states[chain["first_state"] + steps, heading]
-            before = np.append(self.classes[chain["start"][0], heading], lasts[:-1])
-            turns = np.cumsum(np.rint((before - firsts) / math.tau))
-            states[:, heading] += np.repeat(turns * math.tau, steps)
-        return states, inputs, steps
+        self, states: Floats, inputs: Floats, edges: Array, frame: Frame, heading: int | None
+    ) -> tuple[Floats, Floats]:
+        """A motion that ends on a lattice state of the frame, with a chain of primitives after it.
+
+        Args:
+            heading: its index in the state. It runs on without a jump of a whole turn.
+        """
+        chain, first = self.edges.take(edges), len(inputs)
+        steps = first + sum(chain["steps"].tolist())
+        whole = np.empty((steps + 1, len(self._states.T))), np.empty((steps, len(self._inputs.T)))
+        whole[0][: first + 1], whole[1][:first] = states, inputs
+        _lay_chain(chain, (self._states, self._inputs), frame, heading or -1, first, *whole)
+        return whole
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file."""

@@ -3,6 +3,8 @@
 A leg is a short motion that connects the start to one of the lattice states around it.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,24 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.errors import StartBlocked
-from robust_planner.lattice.fields import Frame, to_nodes
+from robust_planner.lattice.fields import Frame, to_nodes, to_world
 from robust_planner.lattice.library import Library
 from robust_planner.lattice.search import Query, find_route
+from robust_planner.planning.braking import stop_from
 from robust_planner.planning.manoeuvres import (
     BEYOND_LIMITS,
     BLOCKED,
     DONE,
     Passage,
-    steadied,
     steer,
     steer_between,
-    stop_from,
+    within_limits,
+    world_frame,
 )
 from robust_planner.proof.controller import thrust_for
 from robust_planner.proof.nominal import Limits
-from robust_planner.proof.verifier import in_envelope, is_clear, room_after
+from robust_planner.proof.verifier import is_clear, room_after
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import formula, inlined, kernel
+from ship_env.kernels.compiled import as_int, formula, inlined, kernel, store
 from ship_env.maps.geometry import UNMEASURED, Map, Room
 from ship_env.physics.dynamics import State, Triple, as_state, rotate, wrap_angle
 
@@ -40,6 +43,8 @@ _SPARE_STEPS = 4  # A screened leg that just breaks a limit may take so many mor
 _SHARES = (0.0, 1.0, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)
 _SPARE_THRUST = 1.03  # For its peaks between those shares.
 _STRIDE = 4  # Steps between the poses that are screened for room.
+_RAMP = 20  # Steps from a primitive's speed to a straight run's mean.
+_STRAIGHT = 1e-7  # rad/s and m/s: the most yaw and sway, which are a solver's noise.
 
 NO_WAY_OUT = "No certified motion from the start keeps clear of obstacles."
 
@@ -53,225 +58,218 @@ class LegEffort(NamedTuple):
     screened: bool = False  # Judge each by a cubic, and step through only the one that is taken.
 
 
-USUAL, CAREFUL, THOROUGH = (
-    LegEffort(2, 1, 1.7, screened=True),
-    LegEffort(1, 1, 0.85),
-    LegEffort(3, 4, 1.2),
-)
+USUAL, CAREFUL, THOROUGH = LegEffort(2, 1, 1.7, True), LegEffort(1, 1, 0.85), LegEffort(3, 4, 1.2)
 
 
 @formula
-def _moved_to(frame: Frame, state: State, column: int, row: int) -> State:
-    east, north = rotate(frame.cos, frame.sin, column * frame.spacing, row * frame.spacing)
-    return State(frame.x + east, frame.y + north, state.psi, state.u, state.v, state.r)
+def _in_cell(frame: Frame, state: State, column: int, row: int) -> State:
+    x, y = to_world(frame, column * frame.spacing, row * frame.spacing)
+    return State(x, y, state.psi, state.u, state.v, state.r)
 
 
 @formula
-def _target(frame: Frame, start: State, kind: Floats, column: int, row: int) -> State:
-    """A lattice state in the world frame, with the heading that is nearest the start's."""
-    psi = start.psi + wrap_angle(math.atan2(frame.sin, frame.cos) + kind[2] - start.psi)
-    return _moved_to(frame, State(0.0, 0.0, psi, kind[3], kind[4], kind[5]), column, row)
-
-
-@formula
-def _drift(frame: Frame, start: State, end: State, time: float) -> tuple[int, int]:
-    """The cell south-west of where a steady change from one velocity to the other ends."""
-    first = rotate(math.cos(start.psi), math.sin(start.psi), start.u, start.v)
-    last = rotate(math.cos(end.psi), math.sin(end.psi), end.u, end.v)
-    x, y = start.x + (first[0] + last[0]) * time / 2, start.y + (first[1] + last[1]) * time / 2
-    column, row = to_nodes(frame, x, y)
-    return math.floor(column), math.floor(row)
-
-
-@formula
-def _cubic(distance: float, speed: float, end_speed: float, time: float, share: float) -> Triple:
-    """The distance, speed and acceleration, at a share of the time."""
-    mean = distance / time
-    second, third = 3 * mean - 2 * speed - end_speed, speed + end_speed - 2 * mean
-    return (
-        time * share * (speed + share * (second + share * third)),
-        speed + share * (2 * second + 3 * share * third),
-        (2 * second + 6 * share * third) / time,
-    )
+def _ending(frame: Frame, heading: float, kind: Floats) -> State:
+    """A class in the world frame, with the heading that is nearest this one."""
+    psi = heading + wrap_angle(math.atan2(frame.sin, frame.cos) + kind[2] - heading)
+    return State(0.0, 0.0, psi, kind[3], kind[4], kind[5])
 
 
 @inlined
-def _screen(limits: Limits, world: Map, start: State, end: State, steps: int, room: Room) -> int:
-    """A quick guess at the outcome of `steer`, from the cubic that its motion is near. `room` is
-    what the start has to spare."""
-    time, most = steps * limits.time_step, limits.least_thrust
-    first = rotate(math.cos(start.psi), math.sin(start.psi), start.u, start.v)
-    last = rotate(math.cos(end.psi), math.sin(end.psi), end.u, end.v)
-    east = end.x - start.x, first[0], last[0], time
-    north = end.y - start.y, first[1], last[1], time
-    turn = end.psi - start.psi, start.r, end.r, time
+def _cubic(first: State, last: State, axis: int, time: float, share: float) -> Triple:
+    """The place, speed and acceleration at a share of the time, between two `world_frame`s."""
+    speed, end_speed, rate = first[3 + axis], last[3 + axis], 1 / time
+    mean = (last[axis] - first[axis]) * rate
+    second, third = 3 * mean - 2 * speed - end_speed, speed + end_speed - 2 * mean
+    place = first[axis] + time * share * (speed + share * (second + share * third))
+    push = (2 * second + 6 * share * third) * rate
+    return place, speed + share * (2 * second + 3 * share * third), push
+
+
+@inlined
+def _fitting(
+    limits: Limits, frame: Frame, first: State, last: State, cells: tuple, time: float
+) -> int:
+    """A bit for each cell, row by row, to which the cubic that `steer` is near keeps the limits."""
+    (west, south, side), most = cells, limits.least_thrust
+    fitting = (1 << side * side) - 1
     for share in _SHARES:
-        x, y, psi = _cubic(*east, share), _cubic(*north, share), _cubic(*turn, share)
-        cos, sin = math.cos(start.psi + psi[0]), -math.sin(start.psi + psi[0])
-        (u, v), push = rotate(cos, sin, x[1], y[1]), rotate(cos, sin, x[2], y[2])
-        state = State(0.0, 0.0, 0.0, u, v, psi[1])
-        thrust = thrust_for(limits.model, state, (push[0], push[1], psi[2]))
-        for axis in range(3):
-            if _SPARE_THRUST * abs(thrust[axis]) > most[axis]:
-                return BEYOND_LIMITS
-        if not in_envelope(limits, state) or u * u + v * v > limits.speed**2:
-            return BEYOND_LIMITS
-    before, poses = start, steps // _STRIDE + 1
+        psi, r, turning = _cubic(first, last, 2, time, share)
+        cos, sin, bit = math.cos(psi), -math.sin(psi), 1
+        for row in range(south, south + side):
+            for column in range(west, west + side):
+                if fitting & bit:
+                    end = _in_cell(frame, last, column, row)
+                    x, y = _cubic(first, end, 0, time, share), _cubic(first, end, 1, time, share)
+                    (u, v), push = rotate(cos, sin, x[1], y[1]), rotate(cos, sin, x[2], y[2])
+                    state = State(0.0, 0.0, 0.0, u, v, r)
+                    thrust = thrust_for(limits.model, state, (push[0], push[1], turning))
+                    fits = within_limits(limits, state)
+                    for axis in range(3):
+                        fits &= _SPARE_THRUST * abs(thrust[axis]) <= most[axis]
+                    fitting ^= bit * (not fits)
+                bit <<= 1
+        if not fitting:
+            break
+    return fitting
+
+
+@inlined
+def _screen(limits: Limits, world: Map, first: State, last: State, steps: int, room: Room) -> int:
+    """Whether that cubic is BLOCKED. `room` is what the start has to spare."""
+    before, poses, time = first, steps // _STRIDE + 1, steps * limits.time_step
     for pose in range(1, poses + 1):
         share = pose / poses
-        x, y, psi = _cubic(*east, share), _cubic(*north, share), _cubic(*turn, share)
-        after = State(start.x + x[0], start.y + y[0], start.psi + psi[0], 0.0, 0.0, 0.0)
+        x, y = _cubic(first, last, 0, time, share), _cubic(first, last, 1, time, share)
+        after = State(x[0], y[0], _cubic(first, last, 2, time, share)[0], 0.0, 0.0, 0.0)
         before, room = after, room_after(limits, world, room, before, after)
         if not is_clear(limits, room):
             return BLOCKED
     return DONE
 
 
-class _Scratch(NamedTuple):
-    states: Floats
-    thrusts: Floats
-    legs: Array
-
-
 @kernel
 def _list_legs(
-    limits: Array, world: Map, frame: Frame, classes: Floats, effort: LegEffort, scratch: _Scratch
+    limits: Limits, world: Map, frame: Frame, classes: Floats, effort: LegEffort, scratch: tuple
 ) -> int:
-    own, (states, thrusts, legs), count = limits[0], scratch, 0
-    start, side = as_state(states[0]), 2 * effort.rings
-    room = room_after(own, world, UNMEASURED, start, start)
+    """`scratch` has room for a leg's states and thrusts, and for the list. Returns its length."""
+    (states, thrusts, legs), count, rings = scratch, 0, effort.rings
+    start = as_state(states[0])
+    first, room = world_frame(start), room_after(limits, world, UNMEASURED, start, start)
     for kind in range(len(classes)):
-        end = _target(frame, start, classes[kind], kind, kind)
-        turn = abs(end.psi - start.psi)
+        end = _ending(frame, start.psi, classes[kind])
+        last, turn = world_frame(end), abs(end.psi - start.psi)
         if end.u > 0 and turn > effort.turn:
             continue
-        steps = max(_SHORTEST, int(turn / own.velocity[1, 2] / own.time_step))
+        steps = max(_SHORTEST, int(turn / limits.velocity[1, 2] / limits.time_step))
         # A leg that needs no turn gets a finer choice, lest one that swerves be quicker.
         finer = _FINER if turn < _NO_TURN else 1
         durations, growth = 0, _GROWTH ** (1 / finer)
         while steps <= _LONGEST and durations < effort.durations * finer**2:
-            (west, south), possible = _drift(frame, start, end, steps * own.time_step), False
-            for place in range(side * side):
-                column = west + place % side + 1 - effort.rings
-                row = south + place // side + 1 - effort.rings
-                target = _moved_to(frame, end, column, row)
+            time, possible = steps * limits.time_step, False
+            # Around where a steady change from one velocity to the other ends.
+            x, y = first.x + (first.u + last.u) * time / 2, first.y + (first.v + last.v) * time / 2
+            x, y = to_nodes(frame, x, y)
+            west, south = math.floor(x) + 1 - rings, math.floor(y) + 1 - rings
+            cells = west, south, 2 * rings
+            left = _fitting(limits, frame, first, last, cells, time) if effort.screened else -1
+            for place in range(4 * rings * rings):
+                if not left >> place & 1:
+                    continue
+                column, row = west + place % (2 * rings), south + place // (2 * rings)
                 if effort.screened:
-                    status = _screen(own, world, start, target, steps, room)
+                    target = _in_cell(frame, last, column, row)
+                    status = _screen(limits, world, first, target, steps, room)
                 else:
-                    status = steer(own, world, target, states, thrusts[:steps])
+                    target = _in_cell(frame, end, column, row)
+                    status = steer(limits, world, target, states, thrusts[:steps])
                 possible |= status != BEYOND_LIMITS
                 if status == DONE and count < len(legs):
-                    leg = legs[count]
-                    leg[0], leg[1], leg[2], leg[3] = column, row, kind, steps
+                    store(legs[count], (column, row, kind, steps))
                     count += 1
-            durations += possible
-            steps = int(steps * growth) + 1
+            durations, steps = durations + possible, int(steps * growth) + 1
     return count
 
 
-class Legs:
-    """The legs from `start` that are clear and keep to the limits.
+class Opening:
+    """A way to begin: a motion, which may have no steps, and the legs from its end.
 
     Attributes:
-        entries: a row for each: the column, row and class that it ends in, and its steps.
+        entries: a row for each leg: the column, row and class that it ends in, and its steps.
     """
 
     def __init__(
-        self,
-        limits: Array,
-        world: Map,
-        library: Library,
-        start: Floats,
-        goal: tuple[float, float, float],
-        effort: LegEffort,
+        self, library: Library, limits: Array, query: Query, passage: Passage, effort: LegEffort
     ) -> None:
-        self._limits, self._world, self._classes = limits, world, library.classes
-        self._frame = Frame(goal[0], goal[1], math.cos(goal[2]), math.sin(goal[2]), library.cell)
-        self._scratch = _Scratch(
-            np.empty((_LONGEST + 1, 6)),
-            np.empty((_LONGEST, 3)),
-            np.empty((_MOST_LEGS, 4), np.int64),
-        )
-        self._scratch.states[0] = start
-        count = _list_legs(limits, world, self._frame, self._classes, effort, self._scratch)
-        self.entries = self._scratch.legs[:count]
+        self._library, self._limits, self._query, self.passage = library, limits, query, passage
+        states, legs = np.empty((_LONGEST + 1, 6)), np.empty((_MOST_LEGS, 4), np.int64)
+        states[0], scratch = passage.states[-1], (states, np.empty((_LONGEST, 3)), legs)
+        count = _list_legs(limits[0], query.world, query.anchor, library.classes, effort, scratch)
+        self.entries = legs[:count]
 
-    def motion(self, index: int) -> Passage:
-        """The leg of one entry.
+    def leg(self, entry: Array) -> Passage | None:
+        """None where it was only screened, and breaks a limit."""
+        (column, row, kind, least), (world, frame) = entry.tolist(), self._query[:2]
+        start = self.passage.states[-1]
+        end = _in_cell(frame, _ending(frame, start[2], self._library.classes[kind]), column, row)
+        tries = range(least, least + _SPARE_STEPS + 1)
+        legs = (steer_between(self._limits, world, start, end, steps) for steps in tries)
+        return next(filter(None, legs), None)
 
-        Raises:
-            StartBlocked: the leg was only screened, and breaks a limit.
-        """
-        (column, row, kind, least), start = self.entries[index].tolist(), self._scratch.states[0]
-        target = _target(self._frame, as_state(start), self._classes[kind], column, row)
-        for steps in range(least, least + _SPARE_STEPS + 1):
-            if motion := steer_between(self._limits, self._world, start, target, steps):
-                return motion
-        raise StartBlocked(NO_WAY_OUT)
-
-
-class Opening(NamedTuple):
-    """A way to begin: a motion, which may have no steps, and the legs from its end."""
-
-    passage: Passage
-    legs: Legs
+    def follow(self, entry: Array, edges: Array) -> Passage | None:
+        """The motion, one of the legs after it, and edges from there."""
+        if (leg := self.leg(entry)) is None:
+            return None
+        library, first = self._library, len(self.passage.thrusts)
+        states, thrusts, _ = self.passage.then(leg) if first else leg
+        steps = first, len(leg.thrusts), *library.edges["steps"][edges].tolist()
+        joints = [joint for joint in itertools.accumulate(steps[:-1]) if joint]
+        return Passage(*library.follow(states, thrusts, edges, self._query.anchor, 2), joints)
 
 
 def openings(library: Library, limits: Array, query: Query, start: Floats) -> Iterator[Opening]:
     """The cheapest first: legs from the start itself, then after braking, and then more of both."""
-
-    def opening(passage: Passage, effort: LegEffort) -> Opening:
-        end = passage.states[-1]
-        return Opening(passage, Legs(limits, query.world, library, end, query.anchor, effort))
-
-    at_once = Passage.at(start)
-    yield opening(at_once, USUAL)
-    yield opening(at_once, CAREFUL)
+    opening, at_once = functools.partial(Opening, library, limits, query), Passage.at(start)
+    yield from (opening(at_once, effort) for effort in (USUAL, CAREFUL))
     stop = stop_from(limits, query.world, start) if start[3:].any() else None
-    if stop is not None:
-        yield opening(stop, USUAL)
-    yield opening(at_once, THOROUGH)
-    if stop is not None:
-        yield opening(stop, THOROUGH)
+    more = (stop, USUAL), (at_once, THOROUGH), (stop, THOROUGH)
+    yield from (opening(passage, effort) for passage, effort in more if passage)
+
+
+@kernel
+def _steady_run(limits: Limits, world: Map, last: State, states: Floats, thrusts: Floats) -> bool:
+    """Go straight from `states[0]` to `last`, at one speed between two short ramps."""
+    first, steps, h = as_state(states[0]), len(thrusts), limits.time_step
+    ramp, length = min(_RAMP, (steps - 2) // 2), math.hypot(last.x - first.x, last.y - first.y)
+    speed = (length / h - ramp * first.u) / (steps - ramp)
+    inset = ramp * h * (first.u + speed) / 2 / length
+    east, north = inset * (last.x - first.x), inset * (last.y - first.y)
+    up = State(first.x + east, first.y + north, first.psi, speed, first.v, first.r)
+    down = State(last.x - east, last.y - north, last.psi, speed, last.v, last.r)
+    parts = (as_int(0), ramp, up), (ramp, steps - ramp, down), (steps - ramp, steps, last)
+    for begin, end, mark in parts:
+        if steer(limits, world, mark, states[begin : end + 1], thrusts[begin:end]) != DONE:
+            return False
+    return True
+
+
+@kernel
+def _steady_rows(limits: Limits, world: Map, ends: Array, old: tuple, new: tuple) -> None:
+    """`old` and `new` each hold the states and the thrusts. `ends` are the primitives' steps."""
+    (states, thrusts), begin = old, 0
+    for end in range(1, len(ends) + 1):
+        first, last = ends[begin], ends[end - 1]
+        goes_on = end < len(ends) and states[ends[end], 3] == states[first, 3] > 0
+        for step in range(last + 1, ends[end] + 1 if goes_on else 0):
+            goes_on &= max(abs(states[step, 4]), abs(states[step, 5])) <= _STRAIGHT
+        if goes_on:
+            continue
+        is_row = end - begin > 2 and last - first >= 6  # Steering takes two steps for each part.
+        run, begin = (new[0][first : last + 1], new[1][first:last]), end
+        if is_row and not _steady_run(limits, world, as_state(states[last]), run[0], run[1]):
+            for step in range(first, last):
+                store(new[0][step + 1], states[step + 1])
+                store(new[1][step], thrusts[step])
+
+
+def steadied(limits: Array, world: Map, passage: Passage) -> Passage:
+    """The same route and timing, with each row of straight primitives at one speed as one motion.
+
+    A primitive takes a whole number of steps, so its speed must swing a little. In a row of them,
+    the thrust would saw up and down.
+    """
+    new = passage.states.copy(), passage.thrusts.copy()
+    ends = np.array(sorted({*passage.joints, len(passage.thrusts)}))
+    _steady_rows(limits[0], world, ends, passage[:2], new)
+    return Passage(*new, passage.joints)
 
 
 def on_lattice(library: Library, limits: Array, query: Query, start: Floats) -> Passage:
     """Raises `StartBlocked`, `NoPath` or `SearchLimit` where there is none."""
     failure = StartBlocked(NO_WAY_OUT)
-    for opening in openings(library, limits, query, start):
-        if not len(opening.legs.entries):
-            continue
+    for opening in (each for each in openings(library, limits, query, start) if len(each.entries)):
         try:
-            route = find_route(library, query, opening.legs.entries)
-            passage = follow_route(library, query.anchor, opening, route.entry, route.edges)
-            return steadied(limits, query.world, passage)
+            if passage := opening.follow(*find_route(library, query, opening.entries)[:2]):
+                return steadied(limits, query.world, passage)
         except StartBlocked as error:
             failure = error
     raise failure
-
-
-def follow_route(
-    library: Library,
-    anchor: tuple[float, float, float],
-    opening: Opening,
-    entry: int,
-    edges: list[int],
-) -> Passage:
-    """An opening's motion, one of the legs after it, and edges from there.
-
-    Raises:
-        StartBlocked: the leg was only screened, and breaks a limit.
-    """
-    (states, thrusts, _), leg = opening.passage, opening.legs.motion(entry)
-    column, row, kind, _ = opening.legs.entries[entry]
-    onward, inputs, steps = library.follow((column, row), edges, heading=2)
-    cos, sin = math.cos(anchor[2]), math.sin(anchor[2])
-    east, north = rotate(cos, sin, onward[:, 0], onward[:, 1])
-    onward[:, 0], onward[:, 1] = east + anchor[0], north + anchor[1]
-    onward[:, 2] += leg.states[-1, 2] - library.classes[kind, 2]
-    joints = np.cumsum([len(thrusts), len(leg.thrusts), *steps.tolist()])[:-1]
-    return Passage(
-        np.vstack([states, leg.states[1:], onward]),
-        np.vstack([thrusts, leg.thrusts, inputs]),
-        joints[joints > 0].tolist(),
-    )

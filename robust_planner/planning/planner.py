@@ -5,7 +5,7 @@ import functools
 import math
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from robust_planner.errors import (
 )
 from robust_planner.lattice.library import Library
 from robust_planner.lattice.search import TOO_NARROW
-from robust_planner.planning.lag_compensation import follow, lead_of, search_model
+from robust_planner.planning.lag_compensation import follow, lead_of
 from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.on_lattice import on_lattice
 from robust_planner.planning.retiming import slowed, slowed_among_land
-from robust_planner.planning.search_model import SearchModel
+from robust_planner.planning.search_model import SearchModel, search_model
 from robust_planner.planning.ship_library import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
 from robust_planner.proof.forecast import forecast_for
@@ -107,38 +107,30 @@ class Planner:
         if refine and margin is not None:
             raise InputError("Give refine or margin, not both: refining keeps only the tube clear.")
         design = ship, wind_scale, position_gains, heading_gains, imperfections, pace
-        self._certificate = certify(*design, beaufort=beaufort, thruster_failure=thruster_failure)
-        self._clearance = self.certificate.clearance
+        own = certify(*design, beaufort=beaufort, thruster_failure=thruster_failure)
+        self._certificate, self._clearance, model = own, own.clearance, search_model(own)
         if margin is not None:
-            margin = number("margin", margin, 0, self.certificate.ship.length)
-            self._clearance = self.certificate.bare_clearance + margin
-        self._library: Library | None = None
+            self._clearance = own.bare_clearance + number("margin", margin, 0, own.ship.length)
         if library is not None:
-            self._library = Library.load(os.fspath(library))
-            if problem := mismatch(self._library, self.certificate):
+            self.library = Library.load(os.fspath(library))
+            if problem := mismatch(self.library, own):
                 raise InputError(f"The library {os.fspath(library)} cannot be used: {problem}.")
-        elif not self.certificate.imperfect:  # Whose wide tube may never get to need one.
-            self._library = library_for(self.certificate)
-        model = search_model(self.certificate)
-        self._room = self.clearance + (model.clearance - self.certificate.clearance)
-        self._model = model.keeping(self._room * _HAIR)
+        elif not own.imperfect:  # Whose wide tube may never get to need one.
+            self.library = library_for(own)
+        self._model = model.keeping((self.clearance + (model.clearance - own.clearance)) * _HAIR)
         self._leaves_lattice = margin is None or bool(off_lattice)
         self._tightens = margin is None and position_gains is None and heading_gains is None
         if not isinstance(within, Arrival | None):
             raise InputError(f"within must be a ship_env.Arrival or None, not {show(within)}.")
-        self._too_wide = _too_wide(self.certificate, within) if within and self._tightens else 0
+        self._too_wide = _too_wide(own, within) if within and self._tightens else 0
 
     @property
     def certificate(self) -> Certificate:
         return self._certificate
 
-    @property
+    @functools.cached_property
     def library(self) -> Library:
-        return library_for(self.certificate) if self._library is None else self._library
-
-    @library.setter
-    def library(self, library: Library) -> None:
-        self._library = library
+        return library_for(self.certificate)
 
     @property
     def clearance(self) -> float:
@@ -173,17 +165,14 @@ class Planner:
         Raises:
             StartBlocked, GoalBlocked, NoPath, SearchLimit: each a `PlanningError`.
         """
-        scenario = as_scenario(scenario, self.certificate.ship)
-        time, arrival = checked_timing(time, arrival)
+        own = self.certificate
+        scenario, (time, arrival) = as_scenario(scenario, own.ship), checked_timing(time, arrival)
         thrust = finite_array("thrust", thrust, (3,))
-        if (abs(thrust) > (1 + 1e-9) * self.certificate.budget.reach).any():
+        if thrust.any() and (abs(thrust) > (1 + 1e-9) * own.budget.reach).any():
             raise InputError(f"thrust must be within the ship's limits, not {show(thrust)}.")
-        if (forecast is None) != (not self.certificate.beaufort):
-            raise InputError(
-                "Give a forecast if the planner is made with beaufort=, and only then."
-            )
-        weather = forecast_for(self.certificate.ship, forecast)
-        problem = Problem.of(scenario, time, arrival, thrust, weather)
+        if (forecast is None) != (not own.beaufort):
+            raise InputError("Give a forecast if and only if the planner is made with beaufort=.")
+        problem = Problem.of(scenario, time, arrival, thrust, forecast_for(own.ship, forecast))
         problem = problem._replace(safe_speed=flag("safe_speed", safe_speed))
         tube, nominal = found = self._propose(problem)
         plan = plan_of(tube, scenario, nominal, problem)  # A plan verifies itself.
@@ -195,12 +184,8 @@ class Planner:
         """`plan` for a ship that may know only a part of its scenario: search, refine and verify.
 
         With a `margin` that is less than the tube needs, the result is not verified.
-
-        Raises:
-            PlanningError
         """
-        found = self._propose(problem)
-        self._verify(problem, found)
+        self._verify(problem, found := self._propose(problem))
         return found
 
     def passage(
@@ -219,43 +204,37 @@ class Planner:
         except NoPath:
             from robust_planner.planning.off_lattice.free_space import are_parted
 
-            if are_parted(world, np.array([start[:2], goal[:2]]), self._room):
+            if are_parted(world, np.array([start[:2], goal[:2]]), model.clearance / _HAIR):
                 raise NoPath(TOO_NARROW) from None
             raise
 
     def _propose(self, problem: Problem) -> Solution:
         """Search and refine for the ship without lag, from the lead, and follow the result."""
-        own, world, start = self.certificate, problem.world, problem.start
-        for error, name, pose in (
-            (StartBlocked, "start", start),
-            (GoalBlocked, "goal", problem.goal),
-        ):
-            if pose is not None and problem.whole_map and on_land(world, pose[0], pose[1]):
-                raise error(
-                    f"The {name} {show(tuple(map(float, pose[:2])))} is on land or off the map."
-                )
-        _check_weather(own, problem)
-        lead = np.append(lead_of(own, start), np.zeros(3))
-        if own.imperfect and not problem.tubes:
-            problem = problem._replace(tubes=self._tubes_at_speed(lead, start))
-        if own.imperfect and problem.tubes:  # The steering makes up for a start that is faster.
-            lead[3:6] = lead[3:6].clip(*_WITHIN * search_model(problem.tubes[0]).velocity)
+        own, start = self.certificate, problem.start
+        _check_ends(own, problem)
+        lead = np.array([*lead_of(own, start), 0.0, 0.0, 0.0])
+        if own.imperfect and (tubes := problem.tubes or self._tubes_at_speed(lead, start)):
+            problem = problem._replace(tubes=tubes)  # The steering makes up for a faster start.
+            lead[3:6] = lead[3:6].clip(*_WITHIN * search_model(tubes[0]).velocity)
         ahead = problem._replace(start=lead, time=problem.time + own.imperfections.thrust_lag)
         try:
             model, passage = self._search(ahead)
-        except SearchLimit:
-            if own.bearings.all():
-                raise
-            raise SearchLimit(_NO_HEADINGS) from None
+        except SearchLimit as error:
+            raise (error if own.bearings.all() else SearchLimit(_NO_HEADINGS)) from None
+
+        def followed(model: SearchModel, passage: Passage) -> Solution:
+            tube = model.certificate
+            return Solution(tube, follow(tube, start, passage, problem.forecast))
+
         passage = slowed(ahead, model, passage)
         if self.refine and problem.goal is not None:
-            from robust_planner.planning.refinement.guesses import refined
+            from robust_planner.planning.refinement.rounds import refined
 
-            wide, quicker = refined(ahead, model, passage, self._search)
+            quicker = refined(ahead, model, passage, self._search)
             with contextlib.suppress(PlanningError):  # A lagging thrust may fail to follow it.
-                verify(problem, *(found := _followed(problem, wide, quicker)))
+                verify(problem, *(found := followed(*quicker)))
                 return found
-        return _followed(problem, model, passage)
+        return followed(model, passage)
 
     def _tubes_at_speed(self, *rows: Floats) -> list[Certificate] | None:
         """For a start outside the planner's own envelope, the roomier ones that hold it."""
@@ -269,10 +248,9 @@ class Planner:
         raise error
 
     def _verify(self, problem: Problem, found: Solution) -> None:
-        if self.clearance < self.certificate.clearance:
-            return
         try:
-            verify(problem, *found)
+            if self.clearance >= self.certificate.clearance:
+                verify(problem, *found)
         except PlanRejected as rejection:
             if not self.certificate.imperfect:
                 raise
@@ -280,16 +258,14 @@ class Planner:
             raise StartBlocked(f"The lagging thrust cannot follow from here. {rejection}") from None
 
     def _search(self, problem: Problem) -> tuple[SearchModel, Passage]:
-        among_land = functools.partial(self._route, problem)
         if problem.goal is not None and not len(problem.tracks.vessels):
-            return among_land(problem.world)
+            return self._route(problem)
         # Problems without traffic need not load its kernels.
         from robust_planner.planning.among_traffic.voyage import among_traffic, refuge
 
         if problem.goal is None:
-            model = self._model_of(problem, (problem.tubes or [self.certificate])[0])
-            return model, refuge(problem, model, self.library)
-        return among_traffic(problem, self._model.ship, self.library, self.rules, among_land)
+            return (model := self._model_of(problem)), refuge(problem, model, self.library)
+        return among_traffic(problem, self._model.ship, self.library, self.rules, self._route)
 
     def _has_lattice(self, tube: Certificate) -> bool:
         """Whether the tube leaves what the primitives need."""
@@ -299,115 +275,102 @@ class Planner:
         alike = not own.imperfect or (tube.pace, tube.envelope) == (own.pace, own.envelope)
         return tube is own or (alike and mismatch(self.library, tube) is None)
 
-    def _model_of(self, problem: Problem, tube: Certificate) -> SearchModel:
-        if tube is self.certificate:
-            return _for(problem, self._model)
-        model = search_model(tube)
-        return _for(problem, model.keeping(model.clearance * _HAIR))
+    def _model_of(self, problem: Problem, tube: Certificate | None = None) -> SearchModel:
+        """By default, that of the problem's widest tube."""
+        model, tube = self._model, tube or (problem.tubes or [self.certificate])[0]
+        if tube is not self.certificate:
+            model = search_model(tube).keeping(search_model(tube).clearance * _HAIR)
+        return model.suited_to(problem)
 
     def _tubes(self) -> tuple[Certificate, ...]:
         return self.certificate, *(tighter(self.certificate) if self._tightens else ())
 
-    def _route(self, problem: Problem, world: Map) -> tuple[SearchModel, Passage]:
+    def _models_that_fit(self, problem: Problem) -> list[SearchModel]:
+        """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
+        models = [self._model_of(problem, tube) for tube in problem.tubes or self._tubes()]
+        errors = [model.refusal(*problem[:3]) for model in models]
+        if all(errors) and errors[-1]:
+            raise errors[-1]
+        fitting = [model for model, error in zip(models, errors, strict=True) if not error]
+        too_wide = [] if problem.tubes else models[: self._too_wide]
+        return [model for model in fitting if model not in too_wide] or fitting
+
+    def _route(self, problem: Problem) -> tuple[SearchModel, Passage]:
         """The way among land, at any safe speed. The lattice cannot keep to the middle of a
         channel, so where its route had to be slowed, one off it may be quicker. So may one through
         a narrow, where the lattice's goes a long way round. That is looked for only where the way
         round is unknown, or the plan is to be refined."""
-        assert problem.goal is not None
-        model, found = self._among_land(problem, world)
+        world, (model, found) = problem.world, self._among_land(problem)
         route = slowed_among_land(world, model, found)
-        ends = found.states[0], problem.goal
         unsure = (self.refine or not problem.whole_map) and _detours(found)
         if found.joints and self._leaves_lattice and (unsure or route is not found):
             with contextlib.suppress(PlanningError):
-                models = self._models_that_fit(problem, world, *ends) if unsure else [model]
-                other_model, other = _off_lattice(models, world, *ends)
+                models = self._models_that_fit(problem) if unsure else [model]
+                other_model, other = _off_lattice(models, world, found.states[0], problem.goal)
                 other = slowed_among_land(world, other_model, other)
                 if len(other.thrusts) < len(route.thrusts):
                     return other_model, other
         return model, route
 
-    def _among_land(self, problem: Problem, world: Map) -> tuple[SearchModel, Passage]:
+    def _among_land(self, problem: Problem) -> tuple[SearchModel, Passage]:
         """On the lattice in the widest tube, then in a tighter one, and then off the lattice."""
-        assert problem.goal is not None
-        ends = problem.start[:FIRST_THRUST], problem.goal
+        voyage: tuple[Map, Floats, Any] = problem.world, problem.start[:FIRST_THRUST], problem.goal
         if not self._leaves_lattice:
-            asked = {"safe_speed": True} if problem.safe_speed else {}  # A subclass may lack it.
-            return _for(problem, self._model), self.passage(world, ends[0], ends[1], **asked)
+            # A subclass may not take it.
+            asked: Any = {"safe_speed": True} if problem.safe_speed else {}
+            return self._model.suited_to(problem), self.passage(*voyage, **asked)
         if problem.safe_speed and not (problem.tubes or self.certificate.imperfect):
             # A tube's width costs speed, so begin with the tightest that the lattice can use.
-            tubes = self._tubes()
-            for place in range(self._too_wide, len(tubes)):
-                if self._has_lattice(tubes[place]):
-                    problem = problem._replace(tubes=tubes[place:])
-        widest = self._model_of(problem, (problem.tubes or [self.certificate])[0])
-        hasty, gave_up = not self.exact, False
+            tubes = self._tubes()[self._too_wide :]
+            if usable := list(filter(self._has_lattice, tubes)):
+                problem = problem._replace(tubes=tubes[tubes.index(usable[-1]) :])
+        widest, gave_up = self._model_of(problem), False
         try:
             if (problem.tubes or not self._too_wide) and self._has_lattice(widest.certificate):
-                return widest, self._on_lattice(widest, world, *ends, hasty)
+                return widest, self._on_lattice(widest, *voyage, hasty=not self.exact)
         except PlanningError as error:
-            gave_up = hasty and isinstance(error, SearchLimit)
-        models = self._models_that_fit(problem, world, *ends)
+            gave_up = isinstance(error, SearchLimit) and not self.exact
+        models = self._models_that_fit(problem)
         served = [each for each in models if self._has_lattice(each.certificate)]
         if served and served[-1].certificate is not widest.certificate:
             with contextlib.suppress(PlanningError):
-                return served[-1], self._on_lattice(served[-1], world, *ends, hasty=True)
+                return served[-1], self._on_lattice(served[-1], *voyage, hasty=True)
         try:
-            return _off_lattice(models, world, *ends)
+            return _off_lattice(models, *voyage)
         except (SearchLimit, StartBlocked):
             if gave_up:
                 with contextlib.suppress(PlanningError):
-                    return widest, self._on_lattice(widest, world, *ends, hasty=False)
+                    return widest, self._on_lattice(widest, *voyage, hasty=False)
             raise
 
-    def _models_that_fit(
-        self, problem: Problem, world: Map, start: Floats, goal: Sequence[float]
-    ) -> list[SearchModel]:
-        """From the widest to the tightest. Where none fits, this raises the tightest's refusal."""
-        tubes = problem.tubes or self._tubes()
-        models = [self._model_of(problem, tube) for tube in tubes]
-        refusals = {model: model.refusal(world, start, goal) for model in models}
-        fitting = [model for model, error in refusals.items() if error is None]
-        if not fitting and (error := [*refusals.values()][-1]):
-            raise error
-        too_wide = () if problem.tubes else tubes[: self._too_wide]
-        return [model for model in fitting if model.certificate not in too_wide] or fitting
-
-    def _on_lattice(
-        self, model: SearchModel, world: Map, start: Floats, goal: Sequence[float], hasty: bool
-    ) -> Passage:
+    def _on_lattice(self, model: SearchModel, *voyage: Any, hasty: bool) -> Passage:
+        """`voyage` is the map, the start and the goal."""
+        world, start, goal = voyage
         if error := model.refusal(world, start, goal):
             raise error
-        query = model.query(world, goal, self.exact, hasty)
+        query = model.query(world, goal, self.library.cell, self.exact)._replace(hasty=hasty)
         return on_lattice(self.library, model.limits, query, start)
 
 
-def _for(problem: Problem, model: SearchModel) -> SearchModel:
-    return (model.at_safe_speed if problem.safe_speed else model).facing(problem.forecast)
-
-
-def _followed(problem: Problem, model: SearchModel, passage: Passage) -> Solution:
-    tube = model.certificate
-    return Solution(tube, follow(tube, problem.start, passage, problem.forecast))
-
-
-def _check_weather(tube: Certificate, problem: Problem) -> None:
-    """Refuse a voyage that must take a heading at which the tube does not hold."""
+def _check_ends(tube: Certificate, problem: Problem) -> None:
+    """Refuse a voyage that begins or ends on land, or must take a heading that cannot be held."""
+    first, last = problem.start, problem.start if problem.goal is None else problem.goal
+    ends = (StartBlocked, "start", first), (GoalBlocked, "goal", last)
+    for error, name, pose in ends:
+        if problem.whole_map and on_land(problem.world, pose[0], pose[1]):
+            place = show(tuple(map(float, pose[:2])))
+            raise error(f"The {name} {place} is on land or off the map.")
     if (force := problem.forecast.beaufort) > tube.beaufort:
         raise StartBlocked(f"Beaufort {force} is more than the certificate's {tube.beaufort}.")
     if not force or tube.bearings.all():
         return
-    limits = tube.limits(problem.forecast).view(np.recarray)[0]
-    first, last = problem.start[2], (problem.goal or problem.start)[2]
-    why, to_port = (
-        f"Beaufort {force} leaves too little thrust for the feedback.",
-        (last - first) % math.tau,
-    )
-    for error, name, heading in (StartBlocked, "start", first), (GoalBlocked, "goal", last):
-        if not holds_at(limits, heading):
+    holds = functools.partial(holds_at, tube.limits(problem.forecast).view(np.recarray)[0])
+    why = f"Beaufort {force} leaves too little thrust for the feedback."
+    for error, name, pose in ends:
+        if not holds(pose[2]):
             raise error(f"At the {name}'s heading, {why}")
-    turns = (first + np.linspace(0, turn, 36) for turn in (to_port, to_port - math.tau))
-    if not any(all(holds_at(limits, heading) for heading in turn) for turn in turns):
+    turns = (last[2] - first[2]) % math.tau - np.array([0, math.tau])
+    if not any(all(map(holds, first[2] + np.linspace(0, turn, 36))) for turn in turns):
         raise NoPath(f"Whichever way the ship turns to the goal's heading, {why}")
 
 
@@ -416,13 +379,11 @@ def _detours(passage: Passage) -> bool:
     return bool(abs(np.diff(track)).sum() > _DETOUR * abs(track[-1] - track[0]))
 
 
-def _off_lattice(
-    models: list[SearchModel], world: Map, start: Floats, goal: Sequence[float]
-) -> tuple[SearchModel, Passage]:
+def _off_lattice(models: list[SearchModel], *voyage: Any) -> tuple[SearchModel, Passage]:
     # SciPy's splines and Shapely are slow to import, and most plans need neither.
     from robust_planner.planning.off_lattice.passage import off_lattice
 
-    return off_lattice(models, world, start, goal)
+    return off_lattice(models, *voyage)
 
 
 def _too_wide(own: Certificate, arrival: Arrival) -> int:
@@ -432,6 +393,4 @@ def _too_wide(own: Certificate, arrival: Arrival) -> int:
         tube, distance = certificate.tube, arrival.distance * own.ship.scale
         return tube.position < distance and tube.heading < arrival.heading
 
-    if fits(own):
-        return 0
-    return next((place for place, tube in enumerate(tighter(own), 1) if fits(tube)), 0)
+    return 0 if fits(own) else next((i for i, tube in enumerate(tighter(own), 1) if fits(tube)), 0)

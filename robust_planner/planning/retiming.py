@@ -1,8 +1,7 @@
-"""Slows a motion along its own path, by as little as keeps it to the safe speed.
+"""Time-optimal path parameterisation: sails a path as quickly as thrust and speed limits allow.
 
-This is time-optimal path parameterisation. On a path q(s), the thrust is τ = a s'' + b s'² + c s'.
-With the motion's own time as s, a = M ν, b = τ - D ν and c = D ν, and the pace s' is at most 1.
-A forward and a backward integration give the quickest pace that the thrust allows.
+A path is a `CoarseMotion` whose own time is s. At the pace s', it takes τ = a s'' + b s'² + c s',
+with a = M ν, b = τ - D ν and c = D ν. A forward and a backward integration give the quickest pace.
 """
 
 import contextlib
@@ -14,24 +13,23 @@ from robust_planner.errors import PlanRejected
 from robust_planner.planning.coarse_motion import CoarseMotion, trace
 from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.search_model import SearchModel
+from robust_planner.proof.controller import use_computed_torque
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.problem import Problem
+from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import Map, hull_gap, keel_at, keel_clearance
-from ship_env.maps.traffic.tracks import (
-    Traffic,
-    half_keel_of,
-    is_present,
-    leg_at,
-    pose_on_leg,
-    track_of,
-)
+from ship_env.maps.traffic import tracks
 
 # Our choices.
 _EFFORTS = (0.9, 0.6, 0.3)  # Shares of the thrust that a change of pace may use.
-_INSIDE = 0.98  # Of the safe speed. The rest is for following the result by the env's step.
+_INSIDE = 0.98  # Of a speed limit. The rest is for following the result by the env's step.
 _ROUNDS = 6  # Slowing down changes where the vessels are met.
+_STEADY, _CHANGING = 0.75, 0.9  # Shares of the thrust on a new path: at a steady pace, and in all.
+_ENVELOPE, _TOP_SPEED = 0.93, 1.02  # Shares of the envelope, and of the cruise speed.
+_RATES = (0.3, 0.6)  # k1 and k2 with which a new path is tracked, times the step.
+_MOST_STEPS = 2_000_000
 
 
 @formula
@@ -45,37 +43,68 @@ def _next_pace(terms: Floats, spacing: float, pace: float, sense: float) -> floa
 
 
 @kernel
-def limit_changes(leaving: Floats, arriving: Floats, spacing: float, paces: Floats) -> None:
-    """Lower `paces` to what the thrust can follow, by the terms at both ends of each interval."""
-    for i in range(len(paces) - 1):
-        paces[i + 1] = min(paces[i + 1], _next_pace(leaving[i], spacing, paces[i], 1.0))
-    for i in range(len(paces) - 2, -1, -1):
-        paces[i] = min(paces[i], _next_pace(arriving[i], spacing, paces[i + 1], -1.0))
-
-
-@kernel
-def _allow_for_way(terms: Floats, spacing: float, paces: Floats) -> None:
-    """A ship that is under way begins at its own pace, and can only brake from there."""
+def _limit_changes(terms: Floats, spacing: float, paces: Floats, under_way: bool) -> None:
+    """Lower `paces` to what the thrust can follow. A ship under way can only brake from 1."""
+    for i in range(len(terms)):
+        paces[i + 1] = min(paces[i + 1], _next_pace(terms[i], spacing, paces[i], 1.0))
+    for i in range(len(terms) - 1, -1, -1):
+        paces[i] = min(paces[i], _next_pace(terms[i], spacing, paces[i + 1], -1.0))
     i, least = 0, 1.0
-    while i < len(paces) and paces[i] < least:
+    while under_way and i < len(paces) and paces[i] < least:
         paces[i] = least
-        least = _next_pace(terms[min(i, len(terms) - 1)], -spacing, least, -1.0)
-        i += 1
+        i, least = i + 1, _next_pace(terms[min(i, len(terms) - 1)], -spacing, least, -1.0)
+
+
+def _terms(model: SearchModel, path: CoarseMotion, effort: float) -> Floats:
+    """(intervals, 4, rows of `thrust_along`): a, b, c, and a share of the most thrust."""
+    velocity = (path.states[1:, 3:] + path.states[:-1, 3:]) / 2
+    a, c = velocity @ np.transpose(model.ship.mass), velocity @ np.transpose(model.ship.damping)
+    normals, most = model.thrust_along(path.states[1:, 2])
+    return np.stack([*(each @ normals.T for each in (a, path.thrusts - c, c)), effort * most], 1)
+
+
+def _paced(path: CoarseMotion, terms: Floats, paces: Floats, under_way: bool) -> CoarseMotion:
+    """The path at these paces, which are first lowered in place to what the thrust can follow."""
+    _limit_changes(terms, path.durations[0], paces, under_way)
+    durations = 2 * path.durations / (paces[1:] + paces[:-1])
+    pace, change = (path.durations / durations)[:, None], (np.diff(paces) / durations)[:, None]
+    a, b, c, _ = terms[..., :3].transpose(1, 0, 2)
+    states = np.hstack([path.states[:, :3], path.states[:, 3:] * paces[:, None]])
+    return CoarseMotion(states, a * change + (b * pace + c) * pace, durations)
+
+
+def from_rest(model: SearchModel, world: Map, path: CoarseMotion, effort: float) -> Passage | None:
+    """Along any path, from rest to rest. With less `effort`, the ship keeps nearer to it."""
+    terms, velocity = _terms(model, path, effort * _CHANGING), path.states[:, 3:]
+    _, b, c, most = abs(terms.transpose(1, 0, 2))
+    steady = most * (_STEADY / _CHANGING)
+    by_thrust = (2 * steady / (c + np.sqrt(c * c + 4 * b * steady) + 1e-300)).min(axis=1)
+    low, high = _ENVELOPE * model.velocity
+    by_envelope = np.where(velocity < 0, -low, high) / (abs(velocity) + 1e-12)
+    top = min(_TOP_SPEED * model.ship.cruise_speed, _INSIDE * model.speed)
+    paces = np.minimum(by_envelope.min(axis=1), top / (np.hypot(*velocity.T[:2]) + 1e-12))
+    paces = np.minimum(paces, np.minimum(np.append(0, by_thrust), np.append(by_thrust, 0)))
+    motion = _paced(path, terms, paces, False)
+    if not motion.duration < _MOST_STEPS * model.ship.time_step:
+        return None
+    limits, gains = model.limits.copy(), Gains(*np.divide(_RATES, model.ship.time_step))
+    use_computed_torque(limits, gains, gains)
+    return trace(limits, world, motion)
 
 
 @kernel
 def _measure(
-    world: Map, traffic: Traffic, half_keel: float, states: Floats, times: Floats, rooms: Floats
+    world: Map, traffic: tracks.Traffic, half: float, states: Floats, times: Floats, rooms: Floats
 ) -> None:
     """Lower `rooms` to the distance from each keel to land, or to a vessel's allowance."""
     for row in range(len(states)):
-        keel, time = keel_at(states[row, 0], states[row, 1], states[row, 2], half_keel), times[row]
+        keel, time = keel_at(states[row, 0], states[row, 1], states[row, 2], half), times[row]
         rooms[row] = keel_clearance(world, keel, rooms[row])
         for vessel in traffic.vessels:
-            track = track_of(traffic, vessel)
-            if is_present(track, time):
-                x, y, heading = pose_on_leg(track, leg_at(track, time), time)
-                hull = keel_at(x, y, heading, half_keel_of(vessel))
+            track = tracks.track_of(traffic, vessel)
+            if tracks.is_present(track, time):
+                x, y, heading = tracks.pose_on_leg(track, tracks.leg_at(track, time), time)
+                hull = keel_at(x, y, heading, tracks.half_keel_of(vessel))
                 gap = hull_gap(keel, hull, vessel.beam / 2 + vessel.deviation)
                 rooms[row] = min(rooms[row], gap.distance)
 
@@ -98,25 +127,6 @@ def speeding(problem: Problem, model: SearchModel, states: Floats) -> int:
     return int((_safe_paces(problem, model, states, times)[1:] < 1).sum())
 
 
-def _retimed(problem: Problem, model: SearchModel, given: Passage, effort: float) -> CoarseMotion:
-    (states, thrusts, _), h = given, model.ship.time_step
-    velocity = (states[1:, 3:] + states[:-1, 3:]) / 2
-    a, c = velocity @ np.transpose(model.ship.mass), velocity @ np.transpose(model.ship.damping)
-    normals, most = model.thrust_along(states[1:, 2])
-    terms = np.stack([*(each @ normals.T for each in (a, thrusts - c, c)), effort * most], axis=1)
-    paces, durations = np.ones(len(states)), np.full(len(thrusts), h)
-    for _ in range(_ROUNDS if len(problem.tracks.vessels) else 1):
-        times = np.append(0.0, np.cumsum(durations))
-        paces = np.minimum(paces, _INSIDE * _safe_paces(problem, model, states, times))
-        limit_changes(terms, terms, h, paces)
-        if states[0, 3:].any():
-            _allow_for_way(terms, h, paces)
-        durations = 2 * h / (paces[1:] + paces[:-1])
-    pace, change = (h / durations)[:, None], (np.diff(paces) / durations)[:, None]
-    slower = np.hstack([states[:, :3], states[:, 3:] * paces[:, None]])
-    return CoarseMotion(slower, a * change + ((thrusts - c) * pace + c) * pace, durations)
-
-
 def slowed(problem: Problem, model: SearchModel, given: Passage) -> Passage:
     """A passage to rest that keeps to the model's safe speed, if that has one.
 
@@ -126,7 +136,13 @@ def slowed(problem: Problem, model: SearchModel, given: Passage) -> Passage:
     for effort in _EFFORTS:
         if not fewest:
             break
-        passage = trace(model.limits, problem.world, _retimed(problem, model, given, effort))
+        motion = path = CoarseMotion.of(given, model.ship.time_step)
+        terms, paces = _terms(model, path, effort), np.ones(len(path.states))
+        for _ in range(_ROUNDS if len(problem.tracks.vessels) else 1):
+            safe = _safe_paces(problem, model, path.states, motion.times)
+            paces = np.minimum(paces, _INSIDE * safe)
+            motion = _paced(path, terms, paces, bool(path.states[0, 3:].any()))
+        passage = trace(model.limits, problem.world, motion)
         if passage and (count := speeding(problem, model, passage.states)) < fewest:
             with contextlib.suppress(PlanRejected):
                 arrives = problem.arrives(model.certificate)

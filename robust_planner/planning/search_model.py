@@ -2,27 +2,33 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from robust_planner.errors import GoalBlocked, PlanningError, StartBlocked
 from robust_planner.lattice.astar import SpeedLimit
+from robust_planner.lattice.fields import Frame
 from robust_planner.lattice.search import Query
-from robust_planner.proof.certificate import Certificate
-from robust_planner.proof.forecast import Forecast, series_at
+from robust_planner.proof.certificate import Certificate, usual_gains
+from robust_planner.proof.controller import use_computed_torque
+from robust_planner.proof.forecast import forecast_for, series_at
+from robust_planner.proof.problem import Problem
 from ship_env.arrays import Array, Floats
 from ship_env.errors import show
 from ship_env.maps.geometry import Map, keel_at, keel_clearance
 from ship_env.physics.ship import Ship
 from ship_env.simulation.reward import safe_speed
 
+# Our choices. Lengths and speeds are for the default ship.
 _HAIR = 1e-4  # Of the attainable set.
-_CREEP = 0.1  # m/s, for the default ship. Our choice: the least safe speed, however wide the tube.
+_CREEP = 0.1  # m/s: the least safe speed, however wide the tube.
+# An imperfect ship's search leaves the rest of the thrust and of each velocity to the steering.
+_THRUST, _VELOCITY, _SPARE_CLEARANCE = 0.96, np.array([0.985, 0.92, 0.98]), 0.02
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SearchModel:
     """What a search keeps to, so that its motion may pass the verifier. It proves nothing.
 
@@ -31,7 +37,8 @@ class SearchModel:
         ship: the certificate's, with the cruise speed of its pace.
         limits: a `Limits` record, as an array of one. It is shared, so edit only a copy.
         safe_speed: the nominal's, by the metres that it has beyond the clearance, if one is kept.
-        prototype: the model that `facing` made this one from. What is cached is kept under that.
+        prototype: one that differs only in clearance and weather, under which things are cached.
+        least_thrust: what it has at every heading, and on all axes at once.
     """
 
     certificate: Certificate
@@ -40,44 +47,25 @@ class SearchModel:
     safe_speed: SpeedLimit | None = None
     prototype: "SearchModel | None" = None
 
-    @property
-    def velocity(self) -> Floats:
-        return self.limits["velocity"][0]
+    def __post_init__(self) -> None:
+        own = self.limits[0]
+        self.velocity, self.faces = own["velocity"], own["faces"][: own["face_count"]]
+        self.thrust, self.least_thrust = own["thrust"], own["least_thrust"]
+        self.speed, self.clearance = float(own["speed"]), float(own["clearance"])
 
-    @property
-    def thrust(self) -> Floats:
-        return self.limits["thrust"][0]
-
-    @property
-    def least_thrust(self) -> Floats:
-        """What it has at every heading, and on all axes at once."""
-        return self.limits["least_thrust"][0]
-
-    @property
-    def speed(self) -> float:
-        return float(self.limits["speed"][0])
-
-    @property
-    def clearance(self) -> float:
-        return float(self.limits["clearance"][0])
+    def _with(self, field: str, value: object) -> "SearchModel":
+        limits = self.limits.copy()
+        limits[field] = value
+        return replace(self, limits=limits, prototype=self.prototype or self)
 
     def keeping(self, clearance: float) -> "SearchModel":
         """The same, with so many metres between the keel and obstacles."""
-        limits = self.limits.copy()
-        limits["clearance"] = clearance
-        return replace(self, limits=limits)
+        return self._with("clearance", clearance)
 
-    def facing(self, forecast: Forecast) -> "SearchModel":
-        """The same, in an episode's weather."""
-        if not forecast.beaufort:
-            return self
-        limits = self.limits.copy()
-        limits["forecast"] = forecast
-        return replace(self, limits=limits, prototype=self)
-
-    @property
-    def faces(self) -> Floats:
-        return self.limits["faces"][0, : self.limits["face_count"][0]]
+    def suited_to(self, problem: Problem) -> "SearchModel":
+        """The same, in the problem's weather and at any safe speed that it asks for."""
+        model = self.at_safe_speed if problem.safe_speed else self
+        return model._with("forecast", problem.forecast) if problem.forecast.beaufort else model
 
     def thrust_along(self, headings: Floats) -> tuple[Floats, Floats]:
         """Rows n, and at each heading the most |n · τ|: the box, and then any faces."""
@@ -85,9 +73,8 @@ class SearchModel:
         bearings = headings - own["direction"]
         loads = np.transpose(series_at(own["series"], np.cos(bearings), np.sin(bearings)))
         rooms = np.maximum(self.faces[:, 3] - abs(loads @ normals.T), _HAIR)
-        return np.vstack([np.eye(3), normals]), np.hstack(
-            [np.tile(self.thrust, (len(rooms), 1)), rooms]
-        )
+        box = np.tile(self.thrust, (len(rooms), 1))
+        return np.vstack([np.eye(3), normals]), np.hstack([box, rooms])
 
     @functools.cached_property
     def at_safe_speed(self) -> "SearchModel":
@@ -95,29 +82,33 @@ class SearchModel:
         root, touching = math.sqrt(self.ship.scale), safe_speed(0.0, math.inf)
         time, base = root / (safe_speed(1.0, math.inf) - touching), root * touching
         limit = SpeedLimit(base - self.certificate.tube.speed, time, root * _CREEP)
-        return replace(self, safe_speed=limit)
+        return replace(self, safe_speed=limit, prototype=None)
 
     def standoff(self, speed: float) -> float:
         """The metres beyond the clearance at which this speed is safe."""
         return float(self.safe_speed.standoff(speed)) if self.safe_speed else 0.0
 
-    def query(
-        self, world: Map, goal: Sequence[float] | Floats, exact: bool = False, hasty: bool = False
-    ) -> Query:
+    def query(self, world: Map, goal: Any, cell: float, exact: bool = False) -> Query:
         """For a search on the lattice that is anchored at the goal."""
-        anchor, h = (float(goal[0]), float(goal[1]), float(goal[2])), self.ship.time_step
-        return Query(world, anchor, self.clearance, exact, hasty, self.safe_speed, h)
+        anchor, h = Frame.at(float(goal[0]), float(goal[1]), goal[2], cell), self.ship.time_step
+        return Query(world, anchor, self.clearance, exact, False, self.safe_speed, h)
 
-    def refusal(
-        self, world: Map, state: Floats, goal: Sequence[float] | None = None
-    ) -> PlanningError | None:
+    def room_at(self, world: Map, pose: Any, enough: float) -> float:
+        """The metres from the keel to the nearest obstacle, or `enough` if that is less."""
+        keel = keel_at(pose[0], pose[1], pose[2], self.ship.half_keel)
+        return keel_clearance(world, keel, enough)
+
+    def refusal(self, world: Map, state: Floats, goal: Any = None) -> PlanningError | None:
         """Why no motion could begin in this state and end on the goal, if that shows at once."""
-        if goal is not None and (shortfall := self._shortfall(world, goal)):
-            return GoalBlocked(f"At the goal {shortfall}")
-        if error := self.too_fast(state):
-            return error
-        if shortfall := self._shortfall(world, state):
-            return StartBlocked(f"At the start {shortfall}")
+        for error, name, pose in (GoalBlocked, "goal", goal), (StartBlocked, "start", state):
+            if pose is state and (too_fast := self.too_fast(state)):
+                return too_fast
+            clearance, radius = self.clearance, self.ship.radius
+            if pose is not None and (room := self.room_at(world, pose, clearance)) < clearance:
+                return error(
+                    f"At the {name} the hull has {max(room - radius, 0):.3g} m of open water "
+                    f"around it, and its tube needs {clearance - radius:.3g} m."
+                )
         return None
 
     def too_fast(self, state: Floats) -> StartBlocked | None:
@@ -135,12 +126,25 @@ class SearchModel:
             )
         return None
 
-    def _shortfall(self, world: Map, pose: Sequence[float] | Floats) -> str:
-        ship, clearance = self.ship, self.clearance
-        room = keel_clearance(world, keel_at(pose[0], pose[1], pose[2], ship.half_keel), clearance)
-        if room >= clearance:
-            return ""
-        return (
-            f"the hull has {max(room - ship.radius, 0):.3g} m of open water around it, and its "
-            f"tube needs {clearance - ship.radius:.3g} m."
-        )
+
+@functools.lru_cache(maxsize=64)
+def search_model(certificate: Certificate, beaufort: int = 0) -> SearchModel:
+    """What a search must keep to. But for the clearance, an imperfect ship's depends only on the
+    ship and the pace, so that one library of primitives serves all imperfections. Any forecast
+    comes from the east, until the model is turned by `suited_to`."""
+    ship = certificate.ship
+    limits = certificate.limits(forecast_for(ship, (beaufort, 0.0)))
+    if not certificate.imperfect:
+        return SearchModel(certificate, ship, limits)
+    ahead, across, turning = abs(np.linalg.inv(ship.mass)) @ certificate.thrust
+    # A nominal is where its lead was a lag before, but for this.
+    cut = limits["lag"][0] ** 2 * (math.hypot(ahead, across) + ship.half_keel * turning)
+    limits["clearance"] = certificate.clearance + cut + _SPARE_CLEARANCE * ship.scale
+    limits["velocity"] *= _VELOCITY
+    limits["thrust"] *= _THRUST
+    limits["least_thrust"] *= _THRUST
+    limits["speed"] *= _VELOCITY[0]
+    limits["lag"] = limits["left"] = 0.0
+    use_computed_torque(limits, *usual_gains(ship))
+    pace = certificate.pace * certificate.envelope.ahead
+    return SearchModel(certificate, replace(ship, cruise_speed=pace * ship.cruise_speed), limits)

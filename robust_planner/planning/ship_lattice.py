@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import casadi
 import numpy as np
 
+from robust_planner.lattice.library import Primitive
 from robust_planner.lattice.model import Move, NominalModel
-from robust_planner.lattice.primitives import Primitive
-from robust_planner.planning.lag_compensation import search_model
-from robust_planner.planning.search_model import SearchModel
+from robust_planner.planning.search_model import SearchModel, search_model
 from robust_planner.proof.certificate import Certificate
 from ship_env.arrays import Floats
 from ship_env.physics.dynamics import State, resistance, rotate, substeps_for, velocity_rates
@@ -19,16 +18,9 @@ from ship_env.physics.ship import Ship
 HEADINGS, SPEEDS = 16, 3
 CELL = 10.0  # m, for the default ship. Our choice: about half its beam.
 _OCTANT = ((1, 0), (2, 1), (1, 1))  # The other headings follow by symmetry.
-# From speed, to speed, and the changes of heading that go with it.
-_TURNS = (
-    (0, 1, (1, 2)),
-    (1, 0, (1, 2)),
-    (1, 1, (1, 2, 4)),
-    (1, 2, (1,)),
-    (2, 1, (1, 2)),
-    (2, 2, (1, 2)),
-)
-_SPOT_TURNS = (1, 2, 4)
+_TURNS = (1, 2, 4)  # Changes of heading.
+# From speed and to speed, the largest of them.
+_MOST_TURN = {(0, 1): 2, (1, 0): 2, (1, 1): 4, (1, 2): 1, (2, 1): 2, (2, 2): 2}
 _TOP_SPEED = 1.02  # Of the cruise speed, which leaves room to fit a whole number of steps.
 # Our choices, by which a straight way is the cheapest.
 _STEADY = 1.019  # The most that a steady move makes good, as a share of its speed.
@@ -104,12 +96,10 @@ def _winding_moves(heading: int) -> Iterator[Move]:
     x, y = _OCTANT[heading]
     sides = (1, -1) if heading == 1 else (1,)  # The other two are their own mirror images.
     rest = class_index(heading, 0)
-    for before, after, turns in _TURNS:
-        for turn in sorted({side * turn for side in sides for turn in turns}):
+    for (before, after), most in _MOST_TURN.items():
+        for turn in sorted(side * turn for side in sides for turn in _TURNS if turn <= most):
             yield Move(class_index(heading, before), class_index(heading + turn, after))
-    yield from (
-        Move(rest, class_index(heading + s * t, 0), (0, 0)) for s in sides for t in _SPOT_TURNS
-    )
+    yield from (Move(rest, class_index(heading + s * t, 0), (0, 0)) for s in sides for t in _TURNS)
     beside = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
     yield from (Move(rest, rest, (i, j)) for i, j in beside if heading == 1 or x * j >= y * i)
     for speed in (1, 2):
@@ -146,14 +136,8 @@ def _image(primitive: Primitive, mirror: int, quarters: int) -> Primitive:
     states[:, :2] = primitive.states[:, :2] @ matrix
     states[:, 2] += quarters * math.pi / 2
     dx, dy = (primitive.offset @ matrix).tolist()
-    return primitive._replace(
-        start=start,
-        end=end,
-        offset=(dx, dy),
-        states=states,
-        inputs=primitive.inputs * (1, mirror, mirror),
-        disc_nodes=primitive.disc_nodes @ matrix,
-    )
+    inputs, nodes = primitive.inputs * (1, mirror, mirror), primitive.disc_nodes @ matrix
+    return Primitive(start, end, (dx, dy), states, inputs, nodes, *primitive[6:])
 
 
 def with_symmetries(primitives: list[Primitive]) -> list[Primitive]:

@@ -10,7 +10,7 @@ import filelock
 import numpy as np
 
 from robust_planner.lattice.library import FORMAT, Library
-from robust_planner.planning.lag_compensation import search_model
+from robust_planner.planning.search_model import search_model
 from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.choices import cache_file
 from ship_env.errors import FileFormatError
@@ -19,15 +19,13 @@ from ship_env.progress import announced
 SHIPPED = Path(__file__).with_name("supply_vessel.npz")
 SHIPPED_SLOW = SHIPPED.with_name("supply_vessel_slow.npz")  # At the pace of the task `imperfect`.
 _RECIPE = 2  # Raise it when the moves change, so that cached libraries are built again.
+_shipped = functools.cache(Library.load)
 
 
 def _made_for(certificate: Certificate) -> dict[str, Any]:
     model = search_model(certificate)
-    return {
-        "ship": model.ship.to_dict(),
-        "thrust": model.least_thrust.tolist(),
-        "velocity": model.velocity.tolist(),
-    }
+    limits = {"thrust": model.least_thrust.tolist(), "velocity": model.velocity.tolist()}
+    return {"ship": model.ship.to_dict()} | limits
 
 
 def mismatch(library: Library, certificate: Certificate) -> str | None:
@@ -60,17 +58,12 @@ def build_library(
     classes, cell = ship_lattice.ship_classes(ship), ship_lattice.CELL * ship.scale
     model, moves = ship_lattice.ship_model(certificate), ship_lattice.ship_moves(certificate)
     solved = primitives.solve_moves(model, classes, moves, cell, progress)
-    complete = ship_lattice.with_symmetries(solved)
-    return Library.of(complete, classes, cell, ship.radius, _made_for(certificate))
+    complete, made_for = ship_lattice.with_symmetries(solved), _made_for(certificate)
+    return Library.of(complete, classes, cell=cell, radius=ship.radius, made_for=made_for)
 
 
 def cache_path(certificate: Certificate) -> Path:
     return cache_file("primitives", [FORMAT, _RECIPE, _made_for(certificate)], ".npz")
-
-
-@functools.cache
-def _shipped(path: Path) -> Library:
-    return Library.load(path)
 
 
 @functools.lru_cache(maxsize=8)

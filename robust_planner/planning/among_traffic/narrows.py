@@ -15,11 +15,14 @@ import numpy as np
 from robust_planner.errors import PlanningError, SearchLimit, StartBlocked
 from robust_planner.planning.among_traffic.context import NO_ESCAPE, NOT_FOUND, Context
 from robust_planner.planning.among_traffic.lattice_section import LatticeSection, with_waits
+from robust_planner.planning.among_traffic.safe_intervals import FOREVER
 from robust_planner.planning.among_traffic.search import Aim
-from robust_planner.planning.manoeuvres import Passage, stop_from
+from robust_planner.planning.braking import stop_from
+from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.retiming import slowed_among_land
+from robust_planner.planning.ship_library import mismatch
 from ship_env.arrays import Array, Floats
-from ship_env.maps.geometry import keel_at, keel_clearance, point_clearance
+from ship_env.maps.geometry import point_clearance
 
 # Our choices, in steps.
 _STRIDE = 8  # Between the places on a route, and between the times of a link, that are tried.
@@ -36,7 +39,7 @@ class Standstill:
 
     def sail(self, step: int, aim: Aim | None) -> Passage:
         wait = aim.opens - step - self.least_steps if aim else 0
-        passage = with_waits(self._motion, [self.least_steps], [wait])
+        passage = with_waits(self._motion, [wait])
         must_drift = wait and passage.states[-1, 3:].any()
         if must_drift or not self._context.is_clear(passage.states, step):
             raise StartBlocked(NO_ESCAPE)
@@ -50,26 +53,17 @@ class Section(NamedTuple):
     link: Passage | None = None
 
 
-def _at_rest(state: Floats) -> Floats:
-    return np.append(state[:3], (0.0, 0.0, 0.0))
-
-
 def _water(context: Context, states: Floats) -> tuple[Array, Array]:
     """For each state: whether the lattice could turn the ship there, and whether it has no lane."""
-    world, half, cell = context.world, context.model.ship.half_keel, context.library.cell
-    lane = context.model.clearance + cell
-
-    def has_lane(pose: list[float], shifts: tuple[int, ...]) -> bool:
-        x, y, psi = pose
-        east, north = -cell * math.sin(psi), cell * math.cos(psi)
-        keels = (keel_at(x + k * east, y + k * north, psi, half) for k in shifts)
-        return any(keel_clearance(world, keel, lane) >= lane for keel in keels)
-
-    poses = states[:, :3].tolist()
-    roomy = [point_clearance(world, x, y, half + lane) >= half + lane for x, y, _ in poses]
-    lanes = [has_lane(pose, (0, 1, -1, 2, -2)) for pose in poses]
-    lanes[0], lanes[-1] = has_lane(poses[0], (0,)), has_lane(poses[-1], (0,))
-    return np.array(roomy), ~np.array(lanes)
+    world, model, cell = context.problem.world, context.model, context.library.cell
+    lane, roomy, narrow = model.clearance + cell, [], []
+    turning = model.ship.half_keel + lane
+    for i, (x, y, psi) in enumerate(states[:, :3].tolist()):
+        shifts = (0, cell, -cell, 2 * cell, -2 * cell) if 0 < i < len(states) - 1 else (0,)
+        poses = ((x - k * math.sin(psi), y + k * math.cos(psi), psi) for k in shifts)
+        narrow.append(all(model.room_at(world, pose, lane) < lane for pose in poses))
+        roomy.append(point_clearance(world, x, y, turning) >= turning)
+    return np.array(roomy), np.array(narrow)
 
 
 def _stretches(rows: Array, roomy: Array, narrow: Array) -> list[tuple[int, int]]:
@@ -90,22 +84,21 @@ def _sections(
     # SciPy's splines and Shapely are slow to import, and most plans need neither.
     from robust_planner.planning.off_lattice.passage import off_lattice
 
-    states, sections, row, here = route.states, [], 0, route.states[0]
+    world, model, states = context.problem.world, context.model, route.states
+    sections, row, here = [], 0, states[0]
     for first, last in stretches:
         approach: LatticeSection | Standstill
         if first:
             approach = LatticeSection(context, here, states[first], states[row : first + 1])
-            here = _at_rest(states[first])
+            here = np.append(states[first, :3], np.zeros(3))
+        elif motion := stop_from(model.limits, world, here) if stops else Passage.at(here):
+            approach, here = Standstill(context, motion), motion.states[-1]
         else:
-            stop = stop_from(context.model.limits, context.world, here) if stops else None
-            if stops and stop is None:
-                raise StartBlocked(NO_ESCAPE)
-            approach = Standstill(context, stop or Passage.at(states[0]))
-            here = stop.states[-1] if stop else here
+            raise StartBlocked(NO_ESCAPE)
         link = route
         if stops or (first, last) != (0, len(route.thrusts)):
-            _, link = off_lattice([context.model], context.world, here, states[last, :3].tolist())
-            link = slowed_among_land(context.world, context.model, link)
+            link = off_lattice([model], world, here, states[last, :3].tolist())[1]
+            link = slowed_among_land(world, model, link)
         sections.append(Section(approach, link))
         row, here = last, link.states[-1]
     if row < len(route.thrusts) or not sections:
@@ -113,22 +106,17 @@ def _sections(
     return sections
 
 
-def itineraries(context: Context, route: Passage, has_lattice: bool) -> Iterator[list[Section]]:
-    """Ways to follow a route that is clear of land, with ever less of it on the lattice.
-
-    Args:
-        has_lattice: the tube leaves the thrust that the primitives need.
-    """
-    steps = len(route.thrusts)
-    choices: list[list[tuple[int, int]]] = []
+def itineraries(context: Context, route: Passage) -> Iterator[list[Section]]:
+    """Ways to follow a route that is clear of land, with ever less of it on the lattice."""
+    steps, choices = len(route.thrusts), list[list[tuple[int, int]]]()
+    has_lattice = mismatch(context.library, context.model.certificate) is None
     if has_lattice and route.joints:
         choices.append([])
     elif has_lattice:
         rows = np.append(np.arange(0, steps, _STRIDE), steps)
         roomy, narrow = _water(context, route.states[rows])
         choices += [_stretches(rows, roomy, narrow), _stretches(rows, roomy, ~roomy)]
-    choices.append([(0, steps)])
-    for stretches in dict.fromkeys(map(tuple, choices)):
+    for stretches in dict.fromkeys(map(tuple, [*choices, [(0, steps)]])):
         may_stop = stretches and not stretches[0][0] and route.states[0, 3:].any()
         for stops in (False, True) if may_stop else (False,):
             with contextlib.suppress(PlanningError):
@@ -148,37 +136,25 @@ def _window(context: Context, link: Passage, step: int, is_last: bool) -> Aim:
     return Aim(opens, closes)
 
 
-def _joined(first: Passage, second: Passage) -> Passage:
-    """With a joint between them, and no jump of a whole turn in the heading."""
-    states, thrusts, _ = first.then(second)
-    steps, turns = len(first.thrusts), round((first.states[-1, 2] - second.states[0, 2]) / math.tau)
-    states[steps + 1 :, 2] += math.tau * turns
-    joints = [*first.joints, *(steps + joint for joint in (0, *second.joints) if steps + joint)]
-    return Passage(states, thrusts, joints)
-
-
 def sail(context: Context, sections: list[Section], step: int = 0) -> Passage:
-    """A motion through the sections that sets out at `step`.
-
-    Raises:
-        StartBlocked, GoalBlocked, SearchLimit
-    """
+    """A motion through the sections that sets out at `step`, and with which the voyage may end."""
     (approach, link), *onward = sections
-    if link is None:
-        return approach.sail(step, None)
     earliest = step + approach.least_steps
+    anywhere = Aim(0, FOREVER, True) if context.problem.goal is None else None
+    if link is None:
+        if not context.may_end((passage := approach.sail(step, anywhere)).states, step):
+            raise SearchLimit(NOT_FOUND)
+        return passage
     for _ in range(_TRIES):
         window = _window(context, link, earliest, not onward)
         try:
-            passage = _joined(approach.sail(step, window), link)
+            passage = approach.sail(step, window).then(link)
         except SearchLimit:
             earliest = window.closes + _STRIDE
             continue
         end = step + len(passage.thrusts)
         earliest = end - len(link.thrusts) + _RETRY
-        if not onward and context.may_end(passage.states, step):
-            return passage
-        if onward and context.is_clear(passage.states, step):
+        if (context.is_clear if onward else context.may_end)(passage.states, step):
             with contextlib.suppress(StartBlocked, SearchLimit):
-                return _joined(passage, sail(context, onward, end))
+                return passage.then(sail(context, onward, end)) if onward else passage
     raise SearchLimit(NOT_FOUND)

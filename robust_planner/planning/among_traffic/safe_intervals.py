@@ -6,16 +6,25 @@ when first asked for, so the cost follows the water that is searched, and not th
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from robust_planner.lattice.buckets import Int32
-from robust_planner.lattice.fields import Frame
+from robust_planner.lattice.fields import Frame, to_world
 from robust_planner.lattice.library import Edge, Library
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, as_int, formula, kernel
-from ship_env.maps.geometry import EDGE_PIECES, Map, leaf_pieces, next_leaf, point_distance, skip
+from ship_env.maps.geometry import (
+    EDGE_PIECES,
+    Map,
+    Piece,
+    leaf_pieces,
+    make_map,
+    next_leaf,
+    point_distance,
+    skip,
+)
 from ship_env.physics.dynamics import rotate, wrap_angle
 
 FOREVER = 2**30
@@ -27,6 +36,8 @@ _MOST_SPANS = 2**22
 _SLACK = 2  # Steps: the verifier looks a step to each side, and one past a plan's end.
 _SPACING = 0.3  # Cells between the points of the keel that are marked. Our choice.
 BLUR = math.sqrt(0.5) + _SPACING / 2  # Cells: every point of the keel is so near a marked cell.
+
+Pair = tuple[int, int]
 
 
 class Sweep(Struct):
@@ -44,6 +55,7 @@ class Sweep(Struct):
     half: float  # Of its keel.
     radius: float
     zone: int
+    vessel: int
 
 
 class Ban(Struct):
@@ -58,7 +70,8 @@ class Ban(Struct):
 class Mark(Struct):
     """A cell, counted from a move's start, and the first and last step with the keel there."""
 
-    cell: Int32
+    dx: Annotated[int, "i2"]
+    dy: Annotated[int, "i2"]
     first: Int32
     last: Int32
 
@@ -69,34 +82,24 @@ class _Span(Struct):
     zone: Int32
 
 
-class Footprints(NamedTuple):
-    """The cells that each move's keel passes over.
+class Moves(NamedTuple):
+    """A library's edges, and after them a move of no steps for each class, which is its pose."""
 
-    Attributes:
-        marks: every move's, from its end to its start, since its start is known to be clear.
-        first_mark, steps, port: by move. `port` is its heading where that is furthest to port.
-    """
-
-    marks: Array
+    edges: Array
+    marks: Array  # Every move's, from its end to its start, since its start is known to be clear.
     first_mark: Array
-    steps: Array
-    port: Array
+    port: Array  # By move, its heading where that is furthest to port.
 
 
 class Occupancy(NamedTuple):
-    """The sweeps and bans, and what is known so far of one grid's cells.
-
-    Attributes:
-        ways: a piece around each sweep's whole way.
-        lists: by cell, where its list of spans begins, or 0 until known. Last is the next free.
-    """
+    """The sweeps and bans, and what is known so far of one grid's cells."""
 
     sweeps: Array
-    ways: Map
+    ways: Map  # A piece around each sweep's whole way.
     bans: Array
     frame: Frame
     columns: int
-    lists: Array
+    lists: Array  # By cell, where its list of spans begins, or 0 until known. Last: the next free.
     spans: Array
 
 
@@ -109,14 +112,16 @@ class SafeInterval(NamedTuple):
     zones: int
 
 
-def blank_occupancy(
-    sweeps: Array, index: Map, bans: Array, frame: Frame, shape: tuple[int, int]
-) -> Occupancy:
-    lists, spans = np.zeros(shape[0] * shape[1] + 1, np.int32), np.empty(_MOST_SPANS, _Span.dtype)
-    lists[-1], bans = _FIRST_FREE, bans.copy()
+def blank_occupancy(sweeps: Array, bans: Array, frame: Frame, columns: int, rows: int) -> Occupancy:
+    ways, steps = np.zeros(len(sweeps), Piece.dtype), sweeps["end"] - sweeps["begin"]
+    for name in "xy":
+        ways["a" + name], ways["b" + name] = sweeps[name], sweeps[name] + steps * sweeps["v" + name]
+    ways["radius"], bans = sweeps["radius"] + sweeps["half"], bans.copy()
     bans["heading"] -= math.atan2(frame.sin, frame.cos)  # As the lattice counts headings.
+    lists, spans = np.zeros(rows * columns + 1, np.int32), np.empty(_MOST_SPANS, _Span.dtype)
     spans[_ALWAYS_TAKEN], spans[_NEVER_TAKEN] = (-FOREVER, FOREVER, HULL), (_END, _END, HULL)
-    return Occupancy(sweeps, index, bans, frame, shape[1], lists, spans)
+    lists[-1] = _FIRST_FREE
+    return Occupancy(sweeps, make_map(ways, 2 * frame[:2]), bans, frame, columns, lists, spans)
 
 
 @formula
@@ -151,26 +156,11 @@ def _passing(sweep: Sweep, east: float, north: float) -> tuple[float, float]:
     return sweep.begin + max(first, 0.0), min(sweep.begin + last, sweep.end)
 
 
-@formula
-def _sort(spans: Array) -> None:
-    """By insertion, since a list is short and a kernel has no room to spare."""
-    for done in range(1, len(spans)):
-        for place in range(done, 0, -1):
-            a, b = spans[place - 1], spans[place]
-            if a.first <= b.first:
-                break
-            a.first, b.first = b.first, a.first
-            a.last, b.last = b.last, a.last
-            a.zone, b.zone = b.zone, a.zone
-
-
 @kernel
-def _list_spans(table: Occupancy, cell: int) -> int:
+def _list_spans(table: Occupancy, column: int, row: int) -> int:
     """Work out a cell's list, and return where it begins. Without room for it, the cell is shut."""
     frame, index, spans = table.frame, table.ways, table.spans
-    row, column = divmod(cell, table.columns)
-    x, y = rotate(frame.cos, frame.sin, column * frame.spacing, row * frame.spacing)
-    x, y = x + frame.x, y + frame.y
+    x, y = to_world(frame, column * frame.spacing, row * frame.spacing)
     head = free = as_int(table.lists[-1])
     leaf = next_leaf(index.boxes, 1, x, y, 0.0)
     while leaf:
@@ -191,11 +181,13 @@ def _list_spans(table: Occupancy, cell: int) -> int:
             else:
                 return _ALWAYS_TAKEN
         leaf = next_leaf(index.boxes, skip(leaf), x, y, 0.0)
-    if free == head:
-        return _NEVER_TAKEN
-    _sort(spans[head:free])
-    spans[free].first, table.lists[-1] = _END, free + 1
-    return head
+    for done in range(head + 1, free):  # Insertion sort, by way of the first free span.
+        spans[free], place = spans[done], done
+        while place > head and spans[place - 1].first > spans[free].first:
+            spans[place], place = spans[place - 1], place - 1
+        spans[place] = spans[free]
+    spans[free].first, table.lists[-1] = _END, free + (free > head)
+    return head if free > head else _NEVER_TAKEN
 
 
 @formula
@@ -209,7 +201,7 @@ def _narrowed(gap: SafeInterval, asked: int, first: int, last: int, zone: int) -
 
 @kernel
 def safe_interval(
-    table: Occupancy, prints: Footprints, move: int, cell: int, steps: tuple[int, int], waived: int
+    table: Occupancy, moves: Moves, move: int, cell: Pair, steps: Pair, waived: int
 ) -> SafeInterval:
     """The run of `steps` from their first on at which a move from a cell is clear, of all but the
     `waived` zones. If it is not clear at the first, the gap begins later, and no run before it.
@@ -218,16 +210,17 @@ def safe_interval(
     """
     gap = SafeInterval(steps[0], steps[1], as_int(0))
     for ban in table.bans:
-        first = ban.first - prints.steps[move]
+        first = ban.first - moves.edges[move].steps
         applies = (ban.last >= steps[0]) & (first <= steps[1]) & ~(waived >> ban.zone) & 1
-        if applies and wrap_angle(prints.port[move] - ban.heading) > 0:
+        if applies and wrap_angle(moves.port[move] - ban.heading) > 0:
             gap = _narrowed(gap, steps[0], first, ban.last, ban.zone)
-    for mark in prints.marks[prints.first_mark[move] : prints.first_mark[move + 1]]:
+    for mark in moves.marks[moves.first_mark[move] : moves.first_mark[move + 1]]:
         if gap.first > steps[1]:
             break
-        other = np.uint64(cell + mark.cell)
+        column, row = cell[0] + mark.dx, cell[1] + mark.dy
+        other = np.uint64(row * table.columns + column)
         if not table.lists[other]:
-            table.lists[other] = _list_spans(table, cell + mark.cell)
+            table.lists[other] = _list_spans(table, column, row)
         place = np.uint64(table.lists[other])
         while table.spans[place].first - mark.last <= gap.last:
             span = table.spans[place]
@@ -238,19 +231,6 @@ def safe_interval(
     return SafeInterval(gap.first, gap.last, max(gap.zones, 0))
 
 
-class Moves(NamedTuple):
-    """A library's edges, and after them a move of no steps for each class, which is its pose."""
-
-    edges: Array
-    cells: Array  # (marks, 2)
-    prints: Footprints  # With no cells, since their numbers depend on the grid.
-
-    def on_grid(self, columns: int) -> Footprints:
-        marks = self.prints.marks.copy()
-        marks["cell"] = self.cells[:, 1] * columns + self.cells[:, 0]
-        return self.prints._replace(marks=marks)
-
-
 @functools.lru_cache(maxsize=8)
 def moves_of(library: Library, half_keel: float) -> Moves:
     poses = np.zeros(len(library.classes), Edge.dtype)
@@ -258,29 +238,21 @@ def moves_of(library: Library, half_keel: float) -> Moves:
     edges = np.concatenate([library.edges, poses], dtype=Edge.dtype)
     motions = [library.motion(edge)[0] for edge in range(len(library.edges))]
     states, counts = np.vstack([*motions, library.classes]), edges["steps"] + 1
-    firsts = np.cumsum(counts) - counts
-    move = np.repeat(np.arange(len(edges)), counts)
+    firsts, move = np.cumsum(counts) - counts, np.repeat(np.arange(len(edges)), counts)
     levers = np.linspace(-1, 1, math.ceil(2 * half_keel / library.cell / _SPACING) + 1) * half_keel
     x, y, heading = states.T[:3, :, None]
-    columns = np.rint((x + levers * np.cos(heading)) / library.cell).astype(int)
-    rows = np.rint((y + levers * np.sin(heading)) / library.cell).astype(int)
-    reach = max(abs(columns).max(), abs(rows).max())
+    keels = np.array([x + levers * np.cos(heading), y + levers * np.sin(heading)])
+    cells = np.rint(keels / library.cell).astype(int)
+    reach = int(abs(cells).max())
     shape = len(edges), 2 * reach + 1, 2 * reach + 1
-    places = np.ravel_multi_index((move[:, None], columns + reach, rows + reach), shape).ravel()
+    places = np.ravel_multi_index((move[:, None], *(cells + reach)), shape).ravel()
     steps = np.repeat((np.arange(len(states)) - firsts[move]).astype(np.int32), len(levers))
-    first = np.full(math.prod(shape), FOREVER, np.int32)
-    last = np.full_like(first, -1)
+    first, last = (np.full(math.prod(shape), none, np.int32) for none in (FOREVER, -1))
     np.minimum.at(first, places, steps)
     np.maximum.at(last, places, steps)
     marked = np.flatnonzero(last >= 0)
-    marked = marked[np.lexsort((-first[marked], marked // math.prod(shape[1:])))]
-    owner, *cells = np.unravel_index(marked, shape)
-    marks = np.zeros(len(marked), Mark.dtype)
-    marks["first"], marks["last"] = first[marked], last[marked]
-    prints = Footprints(
-        marks,
-        np.searchsorted(owner, np.arange(len(edges) + 1)),
-        counts.astype(np.int64) - 1,
-        np.maximum.reduceat(states[:, 2], firsts),
-    )
-    return Moves(edges, np.column_stack(cells) - reach, prints)
+    owner, dx, dy = np.unravel_index(marked, shape)
+    marks = np.rec.fromarrays([dx - reach, dy - reach, first[marked], last[marked]], Mark.dtype)
+    first_mark = np.searchsorted(owner, np.arange(len(edges) + 1))
+    port = np.maximum.reduceat(states[:, 2], firsts)
+    return Moves(edges, np.asarray(marks)[np.lexsort((-marks["first"], owner))], first_mark, port)

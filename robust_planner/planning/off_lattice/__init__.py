@@ -2,5 +2,5 @@
 
 The ship is fully actuated, so it can follow any path of poses if it goes slowly enough.
 `free_space` says where the hull's centre can go, `pose_search` finds a path, `smoothing` rounds it,
-and `time_parameterisation` sails it. `passage` is the way in.
+and `retiming` sails it. `passage` is the way in.
 """

@@ -1,13 +1,16 @@
 """The free space of a disc as wide as the hull and its tube, which bounds that of the hull."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from robust_planner.errors import NoPath, SearchLimit
 from robust_planner.lattice.fields import UNIT, UNREACHED, Frame, goal_distances, stamp_pieces
+from robust_planner.lattice.search import TOO_NARROW
 from ship_env.arrays import Array, Floats
 from ship_env.maps.geometry import Map
 
@@ -16,6 +19,7 @@ _FINEST, _COARSEST, _USUAL_NODES, _MOST_NODES = 2.5, 5.0, 400_000, 16_000_000
 _FIRST_MARGIN = 1000.0  # Around the start and the goal. It grows while they are not joined.
 _TOLL = 3  # More steps for a node where the disc does not fit, though it may fit close by.
 _MOST_PIECES = 20_000  # For the exact test, which takes about a second with so many.
+_TOO_LARGE = "No route was found within the largest search area. One may still exist."
 
 
 class Walks(NamedTuple):
@@ -25,49 +29,39 @@ class Walks(NamedTuple):
     metres: Array
 
 
-class FreeSpace:
-    """The room at each node of a grid along the map's own axes.
+def _walks(frame: Frame, room: Array, clearance: float, nodes: Array, end: int) -> Walks:
+    # Every point where the disc fits has a node this near, which is then open.
+    is_open = room > clearance - frame.spacing * math.sqrt(0.5) * 1.001
+    tolls = (room < clearance) * np.uint8(_TOLL)
+    steps = goal_distances(is_open, tolls, nodes[end].tolist(), leaps=False)
+    steps = np.where(steps == UNREACHED, -1, steps).astype(np.float32)
+    return Walks(frame, steps * (frame.spacing / UNIT))
 
-    Attributes:
-        whole: whether the grid covers the whole map.
-    """
 
-    def __init__(self, world: Map, box: Floats, clearance: float, scale: float) -> None:
-        size, self._clearance = box[1] - box[0], clearance
+def free_spaces(
+    world: Map, ends: Floats, clearance: float, scale: float
+) -> Iterator[Callable[[int], Walks]]:
+    """For ever larger parts of the map in which the disc may get from one of two points to the
+    other, a function that gives the walks to either point, by its index."""
+    bounds = np.reshape(world.boxes[0].item(), (2, 2))
+    for margin in _FIRST_MARGIN * scale * 2 ** np.arange(12):
+        box = np.clip([ends.min(axis=0) - margin, ends.max(axis=0) + margin], *bounds)
+        if (size := box[1] - box[0]).prod() > _MOST_NODES * (_COARSEST * scale) ** 2:
+            raise SearchLimit(_TOO_LARGE)
         spacing = math.sqrt(size.prod() / _USUAL_NODES)
         spacing = min(max(spacing, _FINEST * scale), _COARSEST * scale)
-        self.whole = tuple(box.ravel()) == world.boxes[0].item()
-        west, south = (box[0] - 2 * spacing).tolist()
-        self._frame = Frame(west, south, 1.0, 0.0, spacing)
-        self._room = np.zeros(np.ceil(size[::-1] / spacing).astype(int) + 5, np.float32)
-        self._room[2:-2, 2:-2] = reach = clearance + spacing
-        stamp_pieces(self._room, self._frame, world.pieces, reach)
-
-    def _node(self, point: Floats) -> tuple[int, int]:
-        x, y, _, _, spacing = self._frame
-        return round((point[0] - x) / spacing), round((point[1] - y) / spacing)
-
-    def walks(self, start: Floats, end: Floats) -> Walks | None:
-        """The walks to `end`, or None if there is surely none from `start` within the grid."""
-        spacing = self._frame.spacing
-        # Every point where the disc fits has a node this near, which is then open.
-        is_open = self._room > self._clearance - spacing * math.sqrt(0.5) * 1.001
-        tolls = (self._room < self._clearance) * np.uint8(_TOLL)
-        steps = goal_distances(is_open, tolls, self._node(end), leaps=False)
-        metres = np.where(steps == UNREACHED, -1, steps).astype(np.float32) * (spacing / UNIT)
-        return Walks(self._frame, metres) if metres[self._node(start)[::-1]] >= 0 else None
-
-
-def free_spaces(world: Map, ends: Floats, clearance: float, scale: float) -> Iterator[FreeSpace]:
-    """Ever larger parts of the map around `ends`, two points, for as long as they are not vast."""
-    bounds = np.reshape(world.boxes[0].item(), (2, 2))
-    for doubling in range(12):
-        margin = _FIRST_MARGIN * scale * 2**doubling
-        box = np.clip([ends.min(axis=0) - margin, ends.max(axis=0) + margin], *bounds)
-        if (box[1] - box[0]).prod() > _MOST_NODES * (_COARSEST * scale) ** 2:
-            return
-        yield (water := FreeSpace(world, box, clearance, scale))
-        if water.whole:
+        corner = box[0] - 2 * spacing
+        frame = Frame.at(corner[0], corner[1], 0.0, spacing)
+        room = np.zeros(np.ceil(size[::-1] / spacing).astype(int) + 5, np.float32)
+        room[2:-2, 2:-2] = clearance + spacing
+        stamp_pieces(room, frame, world.pieces, clearance + spacing)
+        nodes, is_whole = np.rint((ends - corner) / spacing).astype(int), (box == bounds).all()
+        walks_to = functools.cache(functools.partial(_walks, frame, room, clearance, nodes))
+        if walks_to(1).metres[*nodes[0, ::-1]] >= 0:
+            yield walks_to
+        elif is_whole:
+            raise NoPath(TOO_NARROW)
+        if is_whole:
             return
 
 

@@ -9,18 +9,19 @@ import numpy as np
 from robust_planner.errors import NoPath, PlanRejected, SearchLimit, StartBlocked
 from robust_planner.lattice.astar import EXHAUSTED
 from robust_planner.lattice.search import TOO_NARROW
-from robust_planner.planning.manoeuvres import Passage, steer_between, stop_from
+from robust_planner.planning.braking import stop_from
+from robust_planner.planning.manoeuvres import Passage, steer_between
 from robust_planner.planning.off_lattice.contacts import Hull
-from robust_planner.planning.off_lattice.free_space import FreeSpace, are_parted, free_spaces
+from robust_planner.planning.off_lattice.free_space import are_parted, free_spaces
 from robust_planner.planning.off_lattice.pose_search import find_poses
-from robust_planner.planning.off_lattice.smoothing import smoothed
-from robust_planner.planning.off_lattice.time_parameterisation import sail
+from robust_planner.planning.off_lattice.smoothing import as_motion, smoothed
 from robust_planner.planning.on_lattice import NO_WAY_OUT
+from robust_planner.planning.retiming import from_rest
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.verifier import check_motion
 from ship_env.arrays import Array, Floats
-from ship_env.maps.geometry import Map, keel_at, keel_clearance
+from ship_env.maps.geometry import Map
 
 # Our choices. Lengths are in metres for the default ship.
 _POSES = (4_000, 30_000, 200_000)  # The most that each search may try, first from either end.
@@ -29,33 +30,23 @@ _HARBOUR_PACE = 0.6  # Of the cruise speed. Smoothing seeks the room at which th
 _COSTS, _COUPLED_COSTS = (2.5, 5.0, 55.0), (1.0, 7.0, 130.0)  # `Hull.costs`, by kind of envelope.
 _EFFORTS = (1.0, 0.75, 0.5, 0.15)
 _JOINING_STEPS = (256, 181, 128, 91, 64, 45, 32, 23, 16, 11, 8, 4)
-_TOO_LARGE = "No route was found within the largest search area. One may still exist."
 _NOT_FOUND = "The search found no way, on the lattice or off it. A route may still exist."
 
 
-def _paths(
-    world: Map, hull: Hull, water: FreeSpace, ends: Floats, least: float
-) -> Iterator[Floats]:
+def _paths(world: Map, hull: Hull, ends: Floats, least: float) -> Iterator[Floats]:
     """Paths of poses. A tight spot is easier to leave than to find, so both ends take turns."""
-    walks = {False: water.walks(*ends)}
-    if walks[False] is None:
-        if water.whole:
-            raise NoPath(TOO_NARROW)
-        return
-    for most in _POSES:
-        statuses = []
-        for backwards in (False, True):
-            if backwards not in walks:
-                walks[backwards] = water.walks(*ends[::-1])
-            if (guide := walks[backwards]) is not None:
-                status, path = find_poses(world, hull, guide, ends, backwards, most)
-                statuses.append(status)
+    for walks_to in free_spaces(world, ends[:, :2], least, hull.scale):
+        for most in _POSES:
+            exhausted = False
+            for end in (1, 0):
+                status, path = find_poses(world, hull, walks_to(end), ends, not end, most)
+                exhausted |= status == EXHAUSTED
                 if path is not None:
                     yield path
-        if most == _POSES[0] and are_parted(world, ends[:, :2], least):
-            raise NoPath(TOO_NARROW)
-        if EXHAUSTED in statuses:
-            return
+            if most == _POSES[0] and are_parted(world, ends[:, :2], least):
+                raise NoPath(TOO_NARROW)
+            if exhausted:
+                break
 
 
 def _taken_up(limits: Array, world: Map, start: Floats, passage: Passage) -> Passage | None:
@@ -74,8 +65,9 @@ def _taken_up(limits: Array, world: Map, start: Floats, passage: Passage) -> Pas
 
 def _sailed(model: SearchModel, world: Map, start: Floats, path: Floats) -> Passage | None:
     """The quickest of a few motions along the path that keeps to the model."""
+    motion = as_motion(model.ship.model, path)
     for effort in _EFFORTS:
-        passage = sail(model, world, path, effort)
+        passage = from_rest(model, world, motion, effort)
         if passage and start[3:].any():
             passage = _taken_up(model.limits, world, start, passage)
         if passage:
@@ -86,43 +78,29 @@ def _sailed(model: SearchModel, world: Map, start: Floats, path: Floats) -> Pass
     return None
 
 
-def _hull(model: SearchModel, world: Map, ends: Floats, clearances: list[float]) -> Hull:
-    ship, costs = model.ship, _COUPLED_COSTS if len(model.faces) else _COSTS
-    wanted = min(clearances) + _SPARE * ship.scale
-    rooms = [
-        keel_clearance(world, keel_at(x, y, psi, ship.half_keel), wanted) for x, y, psi in ends
-    ]
-    comfort, arm = max(clearances) + _COMFORT * ship.scale, max(ship.half_keel, ship.radius)
-    return Hull(ship.half_keel, min(rooms) * (1 - 1e-9), comfort, arm, ship.scale, costs)
-
-
 def off_lattice(
     models: Sequence[SearchModel], world: Map, start: Floats, goal: Sequence[float]
 ) -> tuple[SearchModel, Passage]:
-    """A passage to rest on the goal, and the first of the models that it keeps to.
+    """A passage to rest on the goal, and the first of the models that it keeps to. It raises
+    `NoPath` only where geometry shows that there is none.
 
     Args:
         models: from the widest tube to the tightest. Each fits the start and the goal.
-
-    Raises:
-        StartBlocked, NoPath, SearchLimit: `NoPath` only where geometry shows that there is none.
     """
-    rest = start
-    if start[3:].any():
-        stop = next(filter(None, (stop_from(each.limits, world, start) for each in models)), None)
-        if stop is None:
-            raise StartBlocked(NO_WAY_OUT)
-        rest = stop.states[-1]
-    ship, clearances = models[0].ship, [model.clearance for model in models]
-    ends, failure = np.array([rest[:3], goal], float), _TOO_LARGE
-    hull, least = _hull(models[0], world, ends, clearances), min(clearances)
-    comfort = hull.comfort + models[0].standoff(_HARBOUR_PACE * ship.cruise_speed)
-    for water in free_spaces(world, ends[:, :2], least, ship.scale):
-        failure = _NOT_FOUND
-        for rough in _paths(world, hull, water, ends, least):
-            path, room = smoothed(world, hull._replace(comfort=comfort), rough)
-            for model in models:
-                fits = model.clearance <= room * (1 + 1e-6)
-                if fits and (passage := _sailed(model, world, start, path)):
-                    return model, passage
-    raise SearchLimit(failure)
+    stops = (stop_from(each.limits, world, start) for each in models)
+    stop = next(filter(None, stops), None) if start[3:].any() else Passage.at(start)
+    if stop is None:
+        raise StartBlocked(NO_WAY_OUT)
+    widest, ship, clearances = models[0], models[0].ship, [model.clearance for model in models]
+    ends, least = np.array([stop.states[-1, :3], goal], float), min(clearances)
+    room = min(widest.room_at(world, end, least + _SPARE * ship.scale) for end in ends)
+    comfort, arm = max(clearances) + _COMFORT * ship.scale, max(ship.half_keel, ship.radius)
+    costs = _COUPLED_COSTS if len(widest.faces) else _COSTS
+    hull = Hull(ship.half_keel, room * (1 - 1e-9), comfort, arm, ship.scale, costs)
+    comfort += widest.standoff(_HARBOUR_PACE * ship.cruise_speed)
+    for rough in _paths(world, hull, ends, least):
+        path, room = smoothed(world, hull._replace(comfort=comfort), rough)
+        for model in (each for each in models if each.clearance <= room * (1 + 1e-6)):
+            if passage := _sailed(model, world, start, path):
+                return model, passage
+    raise SearchLimit(_NOT_FOUND)

@@ -10,24 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.lattice.astar import EXHAUSTED, FOUND, PAUSED
-from robust_planner.lattice.buckets import Buckets, is_open, make_buckets, pop, push
+from robust_planner.lattice.buckets import Buckets, Entry, is_open, make_buckets, pop, push
 from robust_planner.lattice.fields import to_nodes
 from robust_planner.planning.off_lattice.contacts import CONTACTS, Hull, ease
 from robust_planner.planning.off_lattice.free_space import Walks
+from robust_planner.proof.nominal import as_triple
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import as_int, formula, kernel
+from ship_env.kernels.compiled import as_int, formula, kernel, store
 from ship_env.maps.geometry import Map, keel_at, keel_clearance, point_clearance
 from ship_env.physics.dynamics import Triple, rotate, wrap_angle
 
 # All of these are our choices. Lengths are in metres for the default ship, and a cost is the
 # metres that it could have sailed ahead in the same time.
-_MOVES = np.array(  # Ahead, to port and the turn in radians. Open water stretches them.
-    [
-        *((ahead, 0.0, turn) for ahead in (7.0, -7.0) for turn in (0.0, 0.14, -0.14)),
-        *((0.0, to_port, 0.0) for to_port in (6.0, -6.0)),
-        *((0.0, 0.0, turn) for turn in (0.14, -0.14)),
-    ]
-)
+# Ahead, to port and the turn in radians. Open water stretches them.
+_RUNS = [(ahead, 0, turn) for ahead in (7, -7) for turn in (0, 0.14, -0.14)]
+_MOVES = np.array([*_RUNS, (0, 6, 0), (0, -6, 0), (0, 0, 0.14), (0, 0, -0.14)])
 _STRETCH, _TURN_STRETCH = 3.0, 2.0
 _CELL, _SECTORS = 4.0, 48
 _SQUEEZE = 0.5  # Of a move's cost, added for a pose with next to no water to spare.
@@ -43,13 +40,8 @@ class _PoseTree(NamedTuple):
     contacts: Floats
 
 
-@formula
-def _pose(row: Floats) -> Triple:
-    return row[0], row[1], row[2]
-
-
 @kernel
-def is_clear_between(world: Map, hull: Hull, first: Triple, last: Triple) -> bool:
+def _is_clear(world: Map, hull: Hull, first: Triple, last: Triple) -> bool:
     """Whether the straight way between two poses has the clearance, but for a few millimetres."""
     dx, dy, turn = last[0] - first[0], last[1] - first[1], last[2] - first[2]
     travel, share = math.sqrt(dx * dx + dy * dy) + hull.half_keel * abs(turn) + 1e-12, 0.0
@@ -122,10 +114,10 @@ def _grow(
     """
     count = 0
     while count < len(tree.poses) - 1:
-        pose = _pose(tree.poses[count])
+        pose = as_triple(tree.poses[count])
         goal = end[0], end[1], pose[2] + wrap_angle(end[2] - pose[2])
         is_near = math.hypot(goal[0] - pose[0], goal[1] - pose[1]) < _LAST_LEG * hull.scale
-        if is_near and is_clear_between(world, hull, pose, goal):
+        if is_near and _is_clear(world, hull, pose, goal):
             return FOUND, count
         wide = _in_open_water(world, hull, pose)
         for move in range(len(_MOVES)):
@@ -136,21 +128,20 @@ def _grow(
             estimate = tree.costs[count] + _cost(hull, pose, after, sense) + _WEIGHT * max(walk, 0)
             push(queue, int(estimate), count, move, as_int(wide))
         count += 1
-        while not _take_next(world, hull, walks, sense, tree, queue, count):
-            if not is_open(queue):
-                return PAUSED if queue.cursor[0].full else EXHAUSTED, count
+        while is_open(queue):
+            if _take(world, hull, walks, sense, tree, pop(queue), count):
+                break
+        else:
+            return PAUSED if queue.cursor[0].full else EXHAUSTED, count
     return PAUSED, count
 
 
 @kernel
-def _take_next(
-    world: Map, hull: Hull, walks: Walks, sense: float, tree: _PoseTree, queue: Buckets, row: int
+def _take(
+    world: Map, hull: Hull, walks: Walks, sense: float, tree: _PoseTree, entry: Entry, row: int
 ) -> bool:
-    """Put the best move's pose in this row of the tree, if it is new and can be reached."""
-    if not is_open(queue):
-        return False
-    entry = pop(queue)
-    parent, before = entry.item, _pose(tree.poses[entry.item])
+    """Put a move's pose in this row of the tree, if it is new and can be reached."""
+    parent, before = entry.item, as_triple(tree.poses[entry.item])
     pose = _moved(hull, before, entry.via, entry.cost > 0)
     if _walk(walks, hull, pose) < 0 and entry.cost > 0:
         return False
@@ -158,15 +149,15 @@ def _take_next(
     key, place = _slot(tree.seen, walks, hull, pose, wide)
     if tree.seen[place]:
         return False
-    tree.poses[row, 0], tree.poses[row, 1], tree.poses[row, 2] = pose
+    store(tree.poses[row], pose)
     room = hull.comfort
     if not wide:
         room = ease(world, hull, tree.poses[row], tree.contacts)
-        pose = _pose(tree.poses[row])
+        pose = as_triple(tree.poses[row])
         if room < hull.clearance or _walk(walks, hull, pose) < 0:
             return False
         key, place = _slot(tree.seen, walks, hull, pose, wide)
-    if tree.seen[place] or not is_clear_between(world, hull, before, pose):
+    if tree.seen[place] or not _is_clear(world, hull, before, pose):
         return False
     squeeze = max(hull.comfort - room, 0.0) / (hull.comfort - hull.clearance)
     cost = _cost(hull, before, pose, sense) * (1 + _SQUEEZE * squeeze**4)
@@ -186,24 +177,16 @@ def find_poses(
     origin, end = ends[::-1] if backwards else ends
     longest = float(walks.metres.max()) / hull.scale
     most += int(longest)
-    tree = _PoseTree(
-        np.empty((most, 3)),
-        np.zeros(most),
-        np.zeros(most, np.int64),
-        np.zeros(2 * most + 1, np.int64),
-        np.empty((CONTACTS, 4)),
-    )
-    tree.poses[0] = origin
+    parents, seen = np.zeros(most, np.int64), np.zeros(2 * most + 1, np.int64)
+    tree = _PoseTree(np.empty((most, 3)), np.zeros(most), parents, seen, np.empty((CONTACTS, 4)))
+    tree.poses[0], sense = origin, -1.0 if backwards else 1.0
     queue = make_buckets(int(10 * longest) + 10_000, len(_MOVES) * most + 1)
-    sense = -1.0 if backwards else 1.0
     status, row = _grow(world, hull, walks, tuple(end.tolist()), sense, tree, queue)
     if status != FOUND:
         return status, None
     rows = [row]
     while rows[-1]:
-        rows.append(int(tree.parents[rows[-1]]))
-    path = np.vstack([end, tree.poses[rows]])
-    path = path if backwards else path[::-1].copy()
-    path[:, 2] = np.unwrap(path[:, 2])
-    path[:, 2] += math.tau * round((ends[0, 2] - path[0, 2]) / math.tau)
+        rows.append(parents[rows[-1]])
+    path = np.vstack([end, tree.poses[rows]])[:: 1 if backwards else -1]
+    path[:, 2] = np.unwrap(path[:, 2])  # From the first pose's own heading.
     return status, path

@@ -6,7 +6,6 @@ by `Units`, so that one set of weights and tolerances serves every ship.
 
 import functools
 import math
-from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Annotated, Any, NamedTuple
 
@@ -14,15 +13,14 @@ import casadi
 import numpy as np
 
 from robust_planner.planning.coarse_motion import CoarseMotion
-from robust_planner.planning.refinement.safe_corridor import FENCES, Passing, corridor_around
+from robust_planner.planning.refinement.safe_corridor import FENCES, Obstacle, corridor_around
 from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.forecast import series_at
 from robust_planner.proof.nominal import keel_ends
+from robust_planner.proof.problem import Problem
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import Struct, Vector3, Vector6
-from ship_env.maps.geometry import Map, keel_at, keel_clearance
-from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.dynamics import State, TrigState, motion_rates, runge_kutta
 from ship_env.physics.ship import Ship
 
@@ -54,38 +52,29 @@ class _Parameters(Struct):
     usual_duration: float
     leash: float  # The radius of the trust region.
     price: float  # Of trespassing, as a multiple of the usual.
-    weather: float
+    weather: float  # Where it comes from.
+    port: float  # The heading furthest to port at the end.
+    first_speed: float  # The most, as a multiple of the usual.
+    rooms: Vector3  # That the keel keeps: first, midway and last.
     anchors: Annotated[Floats, ("f8", (2, 2))]  # Where the keel's ends are leashed to.
     posts: Annotated[Floats, ("f8", (FENCES, 2))]  # Where the clock is 0.
     drifts: Annotated[Floats, ("f8", (FENCES, 2))]  # Their velocities.
+    radii: Annotated[Floats, ("f8", FENCES)]
     angles: Annotated[Floats, ("f8", FENCES)]  # In the middle of the swing.
     half_swings: Annotated[Floats, ("f8", FENCES)]
 
 
-class _Constraints(Struct):
-    gap: Annotated[Floats, ("f8", 7)]
-    speed_squared: float
-    midway_speed_squared: float
-    midway_sway_and_yaw: Annotated[Floats, ("f8", 2)]
-    leashes: Annotated[Floats, ("f8", 2)]
-    heading: float
-    room: Annotated[Floats, ("f8", (FENCES, 3, 2))]  # From each post: first, midway, last, by end.
+Ban = tuple[float, float, float]
+"""For rule 17(c): two times, and the heading furthest to port between them."""
 
 
 class Hazards(NamedTuple):
-    """The keel keeps `clearance` from land, and each vessel's berth more from its allowance.
+    """A problem's land and vessels, and how the optimiser minds them."""
 
-    Attributes:
-        time: at which the motion begins.
-        bans: for rule 17(c), two times, and the heading furthest to port between them.
-    """
-
-    world: Map
-    clearance: float
-    vessels: Sequence[Vessel]
-    berths: Floats
-    time: float
-    bans: Sequence[tuple[float, float, float]] = ()
+    problem: Problem
+    berths: Floats  # By vessel, the metres to keep from its allowance beyond the clearance.
+    bans: list[Ban]
+    caution: float = 1.0  # Multiplies the spare thrust and room, and raises the room's price.
 
 
 class Units(NamedTuple):
@@ -132,14 +121,12 @@ def _overloads(model: SearchModel, force: Any, state: TrigState, direction: Any)
     load = series_at(own["forecast"]["series"], casadi.cos(bearing), casadi.sin(bearing))
     sent: Any = [each / (1 - _SPARE_FACE) - part for each, part in zip(force, load, strict=True)]
     binding = faces[abs(faces[:, :3]) @ most > faces[:, 3]]
-    if not len(binding):
-        return []
-    return casadi.vertsplit(casadi.DM(binding[:, :3]) @ casadi.vertcat(*sent) - binding[:, 3])
+    return [casadi.dot(face[:3], casadi.vertcat(*sent)) - face[3] for face in binding]
 
 
 @functools.lru_cache(maxsize=8)
 def interval_stage(model: SearchModel) -> Stage:
-    """One interval's cost, next state and constraints."""
+    """One interval's cost, next state, and constraints, which are to be at most 0."""
     ship, units = model.ship, units_for(model)
     (variables, own), (parameters, given) = _symbols(_Variables.dtype), _symbols(_Parameters.dtype)
     now = State(*casadi.vertsplit(own.state * casadi.DM(units.state)))
@@ -151,35 +138,31 @@ def interval_stage(model: SearchModel) -> Stage:
 
     # A parabola stays inside the triangle of its two ends and this point on its first tangent.
     rates = motion_rates(ship.model, before, force)
-    midway = TrigState(
-        *(value + time / 2 * rate for value, rate in zip(before, rates, strict=True))
-    )
-    *_, speed, sway, yaw = units.state.tolist()
-    ends = [
-        casadi.vertcat(z.x + lever * z.cos, z.y + lever * z.sin) / units.length
-        for z in (before, midway, after)
-        for lever in (ship.half_keel, -ship.half_keel)
-    ]
-    rows = [(z.u**2 + z.v**2) / speed**2 for z in (before, midway)]
-    rows += [midway.v / sway, midway.r / yaw]
-    rows += [casadi.sumsqr(ends[i] - given.anchors[:, i]) / given.leash**2 for i in range(2)]
+    midway = TrigState(*(z + time / 2 * rate for z, rate in zip(before, rates, strict=True)))
+    top, scale = ((1 - _SPARE_SPEED) * model.speed) ** 2, units.state[3] ** 2
+    rows = [(before.u**2 + before.v**2 - top * given.first_speed**2) / scale]
+    rows.append((midway.u**2 + midway.v**2 - top) / scale)
+    for i, (low, high) in enumerate((1 - _SPARE_ENVELOPE) * model.velocity.T[1:]):
+        rate, unit = (midway.v, midway.r)[i], units.state[4 + i]
+        rows += [(low - rate) / unit, (rate - high) / unit]
     pardon = own.trespass / (_TRESPASS * given.price)
-    rows.append(after.psi - pardon)
-    standoffs = [_standoff(model, z) / units.length for z in (before, midway, after) for _ in "ab"]
-    clocks = [own.clock + share * own.duration for share in (0, 0.5, 1) for _ in "ab"]
-    for i in range(FENCES):
-        angle = given.angles[i] + given.half_swings[i] * own.swings[i]
-        normal = casadi.vertcat(casadi.cos(angle), casadi.sin(angle))
-        for end, standoff, clock in zip(ends, standoffs, clocks, strict=True):
-            post = given.posts[:, i] + clock * given.drifts[:, i]
-            rows.append(casadi.dot(normal, end - post) + pardon - standoff)
-    rows += (
-        row - pardon for z in (before, after) for row in _overloads(model, force, z, given.weather)
-    )
+    rows.append(after.psi - pardon - given.port)
+    angles = given.angles + given.half_swings * own.swings
+    for i, z in enumerate((before, midway, after)):
+        posts = given.posts + (own.clock + i / 2 * own.duration) * given.drifts
+        room = given.radii + given.rooms[i] + _standoff(model, z) / units.length - pardon
+        for side, lever in enumerate((ship.half_keel, -ship.half_keel)):
+            end = casadi.vertcat(z.x + lever * z.cos, z.y + lever * z.sin) / units.length
+            east, north = end[0] - posts[0, :].T, end[1] - posts[1, :].T
+            rows.append(room - casadi.cos(angles) * east - casadi.sin(angles) * north)
+            if z is before:
+                rows.append(casadi.sumsqr(end - given.anchors[:, side]) / given.leash**2 - 1)
+    for z in (before, after):
+        rows += [row - pardon for row in _overloads(model, force, z, given.weather)]
 
     cost = own.duration + own.trespass + _EVENNESS * (own.duration - given.usual_duration) ** 2
     cost += _EFFORT * casadi.sumsqr(own.thrust) + _STILLNESS * casadi.sumsqr(own.swings)
-    reached = casadi.vertcat(reached / casadi.DM(units.state), clocks[-1])
+    reached = casadi.vertcat(reached / casadi.DM(units.state), own.clock + own.duration)
     return Stage(variables, parameters, cost, reached, casadi.vertcat(*rows))
 
 
@@ -188,138 +171,84 @@ def _solver(model: SearchModel, intervals: int) -> Any:
     return stagewise_solver(interval_stage(model), intervals, _OPTIONS)
 
 
-def _flat(records: Array) -> Floats:
-    return records.view(np.float64)
-
-
-def _passing(hazards: Hazards, ship: Ship, times: Floats, caution: float) -> Array:
-    """(intervals, vessels): each vessel's keel in the middle of each interval between the times."""
-    found = np.zeros((len(times) - 1, len(hazards.vessels)), Passing.dtype)
-    for each, vessel, berth in zip(found.T, hazards.vessels, hazards.berths, strict=True):
+def _passing(hazards: Hazards, ship: Ship, times: Floats) -> Array:
+    """(intervals, vessels): each vessel in the middle of each interval between the times."""
+    found = np.zeros((len(times) - 1, len(hazards.berths)), Obstacle.dtype)
+    spare = hazards.caution * _SPARE_BERTH * ship.length
+    for each, vessel, berth in zip(found.T, hazards.problem.vessels, hazards.berths, strict=True):
         # One that appears or vanishes within an interval counts for all of it.
         known = times.clip(vessel.rows[0, 0], vessel.rows[-1, 0])
         poses, spans = vessel.pose_at(known), np.diff(known)
-        each["present"], keel = spans > 0, each["keel"]
+        each["open"], keel = spans > 0, each["piece"]
         each["vx"], each["vy"] = np.diff(poses[:, :2], axis=0).T / np.maximum(spans, 1e-9)
         ends = keel_ends((poses[1:] + poses[:-1]) / 2, vessel.half_keel)
         keel["ax"], keel["ay"], keel["bx"], keel["by"] = ends.reshape(-1, 4).T
-        keel["radius"] = vessel.radius + vessel.deviation + caution * _SPARE_BERTH * ship.length
-        keel["radius"] += np.maximum(ship.time_step * np.hypot(each["vx"], each["vy"]), berth)
+        berths = np.maximum(ship.time_step * np.hypot(each["vx"], each["vy"]), berth)
+        keel["radius"] = vessel.radius + vessel.deviation + spare + berths
     return found
 
 
-class LeastTime:
-    """The problem around a guess, whose first and last states are kept.
+def _parameters(
+    model: SearchModel, hazards: Hazards, guess: CoarseMotion, begin: float
+) -> tuple[Array, Array]:
+    """Each interval's, and the swings at which its fences face the guess."""
+    (length, unit, _, _), problem, times = units_for(model), hazards.problem, guess.times
+    room, origin = model.clearance + hazards.caution * _SPARE_ROOM * length, guess.states[0, :2]
+    ends, clock = keel_ends(guess.states, model.ship.half_keel), problem.time + begin + times
+    world, furthest = problem.world, room + model.standoff(model.speed) + _LEASH * length
+    fences, reach = corridor_around(world, ends, furthest, _passing(hazards, model.ship, clock))
+    given = np.zeros(len(reach), _Parameters.dtype)
+    given["usual_duration"], given["price"] = guess.durations / unit, hazards.caution**2
+    given["weather"], given["port"] = problem.forecast.direction, guess.states[1:, 2] + math.tau
+    for first, last, heading in hazards.bans:
+        during = (clock[1:] >= first) & (clock[1:] <= min(last, clock[-_LAST_TURN]))
+        given["port"][during] = np.minimum(given["port"][during], heading)
+    # The first and the last state are given, and may have nothing to spare.
+    rooms, given["first_speed"] = np.full((len(reach), 3), room), 1.0
+    rooms[0, :2], rooms[-1, 1:] = (model.room_at(world, z, room) for z in guess.states[[0, -1]])
+    given["rooms"], given["first_speed"][0] = rooms.clip(model.clearance) / length, math.sqrt(2)
+    shared = np.minimum(reach, np.append(reach[0], reach[:-1]))  # A state is in two intervals.
+    given["leash"] = np.maximum((shared - room) / length, _SPARE_ROOM)
+    given["anchors"], given["radii"] = (ends[:-1] - origin) / length, fences["radius"] / length
+    posts, drifts = (np.dstack([fences[v + "x"], fences[v + "y"]]) for v in ("", "v"))
+    middles = (times[:-1] + times[1:])[:, None, None] / 2
+    given["posts"] = (posts - middles * drifts - origin) / length
+    middle, half = (fences["most"] + fences["least"]) / 2, (fences["most"] - fences["least"]) / 2
+    given["drifts"], given["half_swings"] = drifts * unit / length, half
+    given["angles"] = fences["angle"] + middle
+    return given.view(np.float64), -middle / np.maximum(half, 1e-9)
 
-    Args:
-        caution: multiplies the thrust and room that are left spare, and raises the room's price.
-    """
 
-    def __init__(
-        self, model: SearchModel, hazards: Hazards, guess: CoarseMotion, caution: float
-    ) -> None:
-        world, clearance = hazards.world, hazards.clearance
-        self._model, self._guess, self._units = model, guess, units_for(model)
-        self._world, self._clearance, self._caution = world, clearance, caution
-        self._shape = model.prototype or model
-        self._room = clearance + caution * _SPARE_ROOM * self._units.length
-        self._origin = np.append(guess.states[0, :2], np.zeros(4))
-        self._states = (guess.states - self._origin) / self._units.state
-        self._envelope = (1 - _SPARE_ENVELOPE) * model.velocity / self._units.state[3:]
-        self._ends = keel_ends(guess.states, model.ship.half_keel)
-        reach = self._room + model.standoff(model.speed) + _LEASH * self._units.length
-        vessels = _passing(hazards, model.ship, hazards.time + guess.times, caution)
-        self._corridor = corridor_around(world, self._ends, reach, vessels)
-        times, self._port = hazards.time + guess.times[1:], guess.states[1:, 2] + math.tau
-        for first, last, heading in hazards.bans:
-            during = (times >= first) & (times <= min(last, times[-_LAST_TURN]))
-            self._port[during] = np.minimum(self._port[during], heading)
+def least_time(
+    model: SearchModel, hazards: Hazards, guess: CoarseMotion, begin: float
+) -> CoarseMotion | None:
+    """The solver's last iterate, converged or not, or None if it has no usable one. It keeps the
+    first and last states of the guess, which begins so many seconds into the problem."""
+    units, origin = units_for(model), np.append(guess.states[0, :2], np.zeros(4))
+    states, count = (guess.states - origin) / units.state, len(guess.thrusts)
+    first, least, most = values = np.zeros((3, count), _Variables.dtype)
+    p, first["swings"] = _parameters(model, hazards, guess, begin)
+    values["state"], first["clock"] = states[:-1], guess.times[:-1] / units.time
+    first["thrust"], first["duration"] = guess.thrusts / units.thrust, guess.durations / units.time
+    for bound, side, envelope in zip((least, most), (-1, 1), model.velocity, strict=True):
+        bound["state"][1:, :3] = bound["clock"][1:] = side * np.inf
+        bound["state"][1:, 3:] = (1 - _SPARE_ENVELOPE) * envelope / units.state[3:]
+        bound["thrust"], bound["swings"] = side * (1 - hazards.caution * _SPARE_THRUST), side
+    least["duration"] = _SHORTEST * first["duration"]
+    most["duration"], most["trespass"] = _LONGEST * np.minimum(first["duration"], 1.0), np.inf
+    clocks = [[guess.duration / units.time], [-np.inf], [np.inf]]
+    x0, lbx, ubx = np.hstack([values.view(np.float64), np.tile(states[-1], (3, 1)), clocks])
+    if not (np.isfinite(x0).all() and np.isfinite(p).all()):  # Fatrop may never return.
+        return None
 
-    def _parameters(self) -> Array:
-        (fences, reach), length, origin = self._corridor, self._units.length, self._origin[:2]
-        given = np.zeros(len(reach), _Parameters.dtype)
-        given["usual_duration"] = self._guess.durations / self._units.time
-        # A state ends one interval and begins the next.
-        shared = np.minimum(reach, np.append(reach[0], reach[:-1]))
-        given["leash"] = np.maximum((shared - self._room) / length, _SPARE_ROOM)
-        given["price"], given["weather"] = (
-            self._caution**2,
-            self._model.limits["forecast"]["direction"],
-        )
-        given["anchors"] = (self._ends[:-1] - origin) / length
-        posts, drifts = (np.dstack([fences[v + "x"], fences[v + "y"]]) for v in ("", "v"))
-        middles = self._guess.times[:-1] + self._guess.durations / 2
-        given["posts"] = (posts - middles[:, None, None] * drifts - origin) / length
-        given["drifts"] = drifts * self._units.time / length
-        given["angles"] = fences["angle"] + (fences["most"] + fences["least"]) / 2
-        given["half_swings"] = (fences["most"] - fences["least"]) / 2
-        return given
+    def run() -> Floats:
+        stage, solver = interval_stage(shape := model.prototype or model), _solver(shape, count)
+        lbg = np.tile(np.repeat([0, -np.inf], [stage.states, stage.rows]), count)
+        return solver(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=0)["x"].full()[:, 0]
 
-    def _variables(self) -> Array:
-        """Their first values, their least and their most."""
-        guess, fences = self._guess, self._corridor.fences
-        first, least, most = values = np.zeros((3, len(guess.thrusts)), _Variables.dtype)
-        values["state"] = self._states[:-1]
-        least["state"][1:, :3], most["state"][1:, :3] = -np.inf, np.inf
-        first["clock"] = guess.times[:-1] / self._units.time
-        least["clock"][1:], most["clock"][1:] = -np.inf, np.inf
-        least["state"][1:, 3:], most["state"][1:, 3:] = self._envelope
-        first["thrust"] = guess.thrusts / self._units.thrust
-        most["thrust"] = 1 - self._caution * _SPARE_THRUST
-        least["thrust"] = -most["thrust"]
-        first["duration"] = guess.durations / self._units.time
-        least["duration"] = _SHORTEST * first["duration"]
-        most["duration"] = _LONGEST * np.minimum(first["duration"], 1.0)
-        most["trespass"] = np.inf
-        swing = np.maximum(fences["most"] - fences["least"], 1e-9)
-        first["swings"] = -(fences["most"] + fences["least"]) / swing
-        least["swings"], most["swings"] = -1.0, 1.0
-        return values
-
-    def _room_at(self, state: Floats) -> float:
-        keel = keel_at(state[0], state[1], state[2], self._model.ship.half_keel)
-        return max(keel_clearance(self._world, keel, self._room), self._clearance)
-
-    def _constraints(self) -> Floats:
-        """Their least and their most. Those on the attainable set follow each interval's others."""
-        fences, units = self._corridor.fences, self._units
-        least, most = bounds = np.zeros((2, len(fences)), _Constraints.dtype)
-        for name in ("speed_squared", "midway_speed_squared"):
-            least[name] = -np.inf
-            most[name] = ((1 - _SPARE_SPEED) * self._model.speed / units.state[3]) ** 2
-        least["midway_sway_and_yaw"], most["midway_sway_and_yaw"] = self._envelope[:, 1:]
-        least["leashes"], most["leashes"] = -np.inf, 1.0
-        least["heading"], most["heading"] = -np.inf, self._port
-        room = np.full(least["room"].shape, self._room)
-        # The first and the last state are given, and may have nothing to spare.
-        room[0, :, :2], room[-1, :, 1:] = map(self._room_at, self._guess.states[[0, -1]])
-        most["speed_squared"][0] *= 2
-        least["room"] = (room + fences["radius"][..., None, None]) / units.length
-        most["room"] = np.inf
-        table, stage = _flat(bounds).reshape(2, len(fences), -1), interval_stage(self._shape)
-        more = np.zeros((2, len(fences), stage.states + stage.rows - table.shape[2]))
-        more[0] = -np.inf
-        return np.dstack([table, more]).reshape(2, -1)
-
-    def solve(self) -> CoarseMotion | None:
-        """The solver's last iterate, converged or not, or None if it has no usable one."""
-        goal, units = self._states[-1], self._units
-        clocks = self._guess.duration / units.time, -np.inf, np.inf
-        ends = zip(self._variables(), clocks, strict=True)
-        x0, lbx, ubx = (np.hstack([_flat(values), goal, clock]) for values, clock in ends)
-        p = _flat(self._parameters())
-        if not (np.isfinite(x0).all() and np.isfinite(p).all()):  # Fatrop may never return.
-            return None
-
-        def run() -> Floats:
-            solver, (lbg, ubg) = _solver(self._shape, len(self._guess.thrusts)), self._constraints()
-            return solver(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)["x"].full()[:, 0]
-
-        if (found := guarded(run)) is None:
-            return None
-        own = found[: -len(goal) - 1].copy().view(_Variables.dtype)
-        if not (np.isfinite(found).all() and (own["duration"] > 0).all()):
-            return None
-        between = own["state"][1:] * units.state + self._origin
-        states = np.vstack([self._guess.states[0], between, self._guess.states[-1]])
-        return CoarseMotion(states, own["thrust"] * units.thrust, own["duration"] * units.time)
+    if (found := guarded(run)) is None or not np.isfinite(found).all():
+        return None
+    own = found[:-7].copy().view(_Variables.dtype)  # All but the last state and its clock.
+    states = np.vstack([guess.states[0], own["state"][1:] * units.state + origin, guess.states[-1]])
+    motion = CoarseMotion(states, own["thrust"] * units.thrust, own["duration"] * units.time)
+    return motion if (motion.durations > 0).all() else None

@@ -7,7 +7,6 @@ the keel's ends are on a leash. A vessel's fence moves with it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -45,35 +44,21 @@ class Fence(Struct):
     vy: float
 
 
-class Passing(Struct):
-    """A vessel in the middle of an interval."""
+class Obstacle(Struct):
+    """A piece of land, or a vessel in the middle of an interval."""
 
-    present: bool
-    keel: Piece
+    piece: Piece
     vx: float
     vy: float
-
-
-class _Near(Struct):
-    """A piece near the hull, with its nearest point and the normal there."""
-
-    piece: int
-    distance: float
+    open: bool  # It is there, and no fence keeps it out yet.
+    distance: float  # From the hull. The rest are its nearest point, and the normal there.
     x: float
     y: float
     angle: float
-    open: bool  # No fence keeps it out yet.
-
-
-class Corridor(NamedTuple):
-    """For each interval, its fences, and the distance to the land that is behind none of them."""
-
-    fences: Array
-    reach: Floats
 
 
 @formula
-def _measure(ends: Floats, piece: Piece, near: _Near) -> None:
+def _measure(ends: Floats, near: Obstacle) -> None:
     """A hull is nearest to a piece on one of the segments between its four points."""
     near.distance = np.inf
     for i in range(3):
@@ -82,7 +67,7 @@ def _measure(ends: Floats, piece: Piece, near: _Near) -> None:
             length = math.sqrt(dx * dx + dy * dy)
             cos, sin = (dx / length, dy / length) if length > 0 else (1.0, 0.0)
             side = Keel(ends[i, 0] + dx / 2, ends[i, 1] + dy / 2, cos, sin, length / 2)
-            gap = keel_gap(side, piece)
+            gap = keel_gap(side, near.piece)
             if gap.distance < near.distance:
                 east, north = rotate(cos, sin, gap.ahead, gap.to_port)
                 near.distance, near.angle = gap.distance, math.atan2(-north, -east)
@@ -102,22 +87,23 @@ def _gather(world: Map, ends: Floats, reach: float, nearby: Array) -> int:
         for i in leaf_pieces(world, leaf):
             if point_distance(world.pieces[i], x, y) < around:
                 near = nearby[count]
-                _measure(ends, world.pieces[i], near)
-                near.piece, near.open = i, True
+                near.piece, near.vx, near.vy, near.open = world.pieces[i], 0.0, 0.0, True
+                _measure(ends, near)
                 count += near.distance < reach
         leaf = next_leaf(world.boxes, skip(leaf), x, y, around)
     return count
 
 
 @formula
-def _put_up(fence: Fence, near: _Near, piece: Piece, reach: float) -> None:
+def _put_up(fence: Fence, near: Obstacle, reach: float) -> None:
     """The post is the piece's nearer end, so that the hull can round it, unless that is far."""
+    piece, near.open = near.piece, False
     to_a = math.hypot(piece.ax - near.x, piece.ay - near.y)
     to_b = math.hypot(piece.bx - near.x, piece.by - near.y)
     fence.x, fence.y = (piece.ax, piece.ay) if to_a < to_b else (piece.bx, piece.by)
     if min(to_a, to_b) > reach:
         fence.x, fence.y = near.x, near.y
-    fence.radius, fence.angle = piece.radius, near.angle
+    fence.radius, fence.angle, fence.vx, fence.vy = piece.radius, near.angle, near.vx, near.vy
     fence.least, fence.most = -_SWING, _SWING
 
 
@@ -162,64 +148,44 @@ def _hold_back(fences: Array, piece: Piece, rounding: float) -> None:
         fences[best].least, fences[best].most = swing
 
 
-@formula
-def _fence_in(world: Map, ends: Floats, reach: float, fences: Array, scratch: Array) -> float:
-    """Fence off the nearest land first. Returns the distance to what is left."""
-    nearby, rounding = scratch[: _gather(world, ends, reach, scratch)], _ROUNDING * reach
-    used, nearest = 0, _nearest_open(nearby)
+@kernel
+def _fence_in(world: Map, ends: Floats, reach: float, fences: Array, found: tuple) -> float:
+    """Fence off the nearest vessels, and then the nearest land. Returns the distance to the land
+    that is left. `found` holds the vessels, and room for the land."""
+    vessels, land = found[0], found[1][: _gather(world, ends, reach, found[1])]
+    moving, rounding = 0, _ROUNDING * reach
+    for vessel in vessels:
+        _measure(ends, vessel)
+        vessel.open &= vessel.distance < _LOOKOUT * reach
+    while moving < _MOVING and _nearest_open(vessels) >= 0:
+        vessel = vessels[_nearest_open(vessels)]
+        _put_up(fences[moving], vessel, math.inf)
+        _hold_back(fences[moving : moving + 1], vessel.piece, rounding)
+        moving += 1
+    used, nearest = moving, _nearest_open(land)
     while nearest >= 0 and used < len(fences):
-        _put_up(fences[used], nearby[nearest], world.pieces[nearby[nearest].piece], reach)
-        nearby[nearest].open = False
-        for near in nearby:
+        _put_up(fences[used], land[nearest], reach)
+        for near in land:
             if near.open:
-                least, most = _swing(fences[used], world.pieces[near.piece], rounding)
+                least, most = _swing(fences[used], near.piece, rounding)
                 near.open = least > most
-        used, nearest = used + 1, _nearest_open(nearby)
-    left = reach if nearest < 0 else nearby[nearest].distance
-    for near in nearby:
+        used, nearest = used + 1, _nearest_open(land)
+    left = reach if nearest < 0 else land[nearest].distance
+    for near in land:
         if near.distance <= left:
-            _hold_back(fences[:used], world.pieces[near.piece], rounding)
-    for i in range(used, len(fences)):  # The solver's size is fixed, so these stand far off.
-        fence, angle = fences[i], math.tau * i / len(fences)
-        fence.x = ends[0, 0] - 4 * reach * math.cos(angle)
-        fence.y = ends[0, 1] - 4 * reach * math.sin(angle)
-        fence.radius, fence.angle, fence.least, fence.most = 0.0, angle, 0.0, 0.0
+            _hold_back(fences[moving:used], near.piece, rounding)
     return float(left)
 
 
-@formula
-def _fence_off(vessels: Array, ends: Floats, reach: float, fences: Array, scratch: Array) -> int:
-    """Give the first fences to the nearest vessels. Returns how many."""
-    for i in range(len(vessels)):
-        _measure(ends, vessels[i].keel, scratch[i])
-        scratch[i].open = vessels[i].present and scratch[i].distance < _LOOKOUT * reach
-    for used in range(_MOVING):
-        nearest = _nearest_open(scratch[: len(vessels)])
-        if nearest < 0:
-            return used
-        fence, vessel, scratch[nearest].open = fences[used], vessels[nearest], False
-        _put_up(fence, scratch[nearest], vessel.keel, math.inf)
-        _hold_back(fences[used : used + 1], vessel.keel, _ROUNDING * reach)
-        fence.vx, fence.vy = vessel.vx, vessel.vy
-    return _MOVING
-
-
-@kernel
-def _fill(world: Map, ends: Floats, vessels: Array, corridor: Corridor, scratch: Array) -> None:
-    for i in range(len(corridor.reach)):
-        hull, reach, fences = ends[2 * i : 2 * i + 4], corridor.reach[i], corridor.fences[i]
-        used = _fence_off(vessels[i], hull, reach, fences, scratch)
-        corridor.reach[i] = _fence_in(world, hull, reach, fences[used:], scratch)
-
-
-def corridor_around(world: Map, ends: Floats, reach: float, vessels: Array) -> Corridor:
-    """The corridor within `reach` of each interval between the keels that `keel_ends` gives.
-
-    Args:
-        vessels: (intervals, vessels), of `Passing`.
-    """
-    intervals = len(ends) - 1
-    corridor = Corridor(np.zeros((intervals, FENCES), Fence.dtype), np.full(intervals, reach))
-    scratch = np.empty(max(len(world.pieces), vessels.shape[1]), _Near.dtype)
-    _fill(world, ends.reshape(-1, 2), vessels, corridor, scratch)
-    return corridor
+def corridor_around(world: Map, ends: Floats, reach: float, vessels: Array) -> tuple[Array, Floats]:
+    """For each interval between the keels that `keel_ends` gives, its fences within `reach`, and
+    the distance to the land that is behind none of them. `vessels` are (intervals, vessels)."""
+    fences, left = np.zeros((len(vessels), FENCES), Fence.dtype), np.empty(len(vessels))
+    # The solver's size is fixed, so the fences that are not needed stand far off.
+    fences["angle"] = np.arange(FENCES) * math.tau / FENCES
+    fences["x"] = ends[:-1, 0, :1] - 4 * reach * np.cos(fences["angle"])
+    fences["y"] = ends[:-1, 0, 1:] - 4 * reach * np.sin(fences["angle"])
+    land = np.empty(len(world.pieces), Obstacle.dtype)
+    for i, near in enumerate(vessels):
+        left[i] = _fence_in(world, ends[i : i + 2].reshape(4, 2), reach, fences[i], (near, land))
+    return fences, left

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import casadi
 
+from robust_planner.lattice.optimal_control import SILENT
+
 _Result = TypeVar("_Result")
 _LOCK = threading.Lock()
 
@@ -45,29 +47,18 @@ class Stage:
     """
 
     def __init__(self, variables: Any, parameters: Any, cost: Any, reached: Any, rows: Any) -> None:
-        self.states, self.rows = reached.numel(), rows.numel()
-        self.variables, self.parameters = variables.numel(), parameters.numel()
-        own = casadi.vertcat(-reached, rows)
+        self.states, self.rows, self.variables = reached.numel(), rows.numel(), variables.numel()
+        own, self.parameters = casadi.vertcat(-reached, rows), parameters.numel()
         weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", own.numel())
         curvature, slope = casadi.hessian(weight * cost + casadi.dot(multipliers, own), variables)
 
-        def function(inputs: list[Any], outputs: list[Any]) -> Any:
-            return casadi.Function(
-                "stage", [variables, parameters, *inputs], outputs, {"cse": True}
-            )
+        def function(outputs: list[Any], *more: Any) -> Any:
+            return casadi.Function("stage", [variables, parameters, *more], outputs, {"cse": True})
 
-        self.cost = function([], [cost])
-        self.gradient = function([], [casadi.densify(casadi.gradient(cost, variables))])
-        self.constraints = function([], [own])
-        self.jacobian = function([], [own, casadi.jacobian(own, variables)])
-        self.hessian = function([weight, multipliers], [casadi.densify(slope), curvature])
-
-
-def _diagonal(blocks: Any, block: Any, count: int, rows: int, columns: int) -> Any:
-    """Blocks that lie side by side, set along the diagonal of a matrix of the given shape."""
-    pattern = casadi.diagcat(*[block] * count)
-    padding = casadi.Sparsity(rows - pattern.size1(), columns - pattern.size2())
-    return casadi.sparsity_cast(blocks, casadi.diagcat(pattern, padding))
+        self.cost, self.constraints = function([cost]), function([own])
+        self.gradient = function([casadi.densify(casadi.gradient(cost, variables))])
+        self.jacobian = function([own, casadi.jacobian(own, variables)])
+        self.hessian = function([casadi.densify(slope), curvature], weight, multipliers)
 
 
 def stagewise_solver(stage: Stage, count: int, options: dict[str, Any]) -> Any:
@@ -76,55 +67,42 @@ def stagewise_solver(stage: Stage, count: int, options: dict[str, Any]) -> Any:
     Its variables, parameters and constraints go stage by stage. A stage's constraints are the gap
     to the next state, which must be bounded to zero, and then its rows.
     """
-    height = stage.states + stage.rows
-    size, last = count * stage.variables + stage.states, casadi.DM.zeros(stage.states)
+    states, width, height = stage.states, stage.variables, stage.states + stage.rows
+    size, last = count * width + states, casadi.DM.zeros(states)
     x, p = casadi.MX.sym("x", size), casadi.MX.sym("p", count * stage.parameters)
     weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", count * height)
-    stages = casadi.reshape(x[: -stage.states], -1, count), casadi.reshape(p, -1, count)
-    places = [(k, i) for k in range(count) for i in range(stage.states)]
-    following = casadi.DM(
-        casadi.Sparsity.triplet(
-            count * height,
-            size,
-            [k * height + i for k, i in places],
-            [(k + 1) * stage.variables + i for k, i in places],
-        ),
-        1.0,
-    )
+    stages = casadi.reshape(x[:-states], -1, count), casadi.reshape(p, -1, count)
+    # `following` puts each next state into the rows of the gap that leads to it.
+    block = casadi.diagcat(casadi.DM.eye(states), casadi.DM(stage.rows, width - states))
+    following = casadi.horzcat(casadi.DM(count * height, width), casadi.diagcat(*[block] * count))
+    following = following[:, :size]
+
+    def mapped(function: Any, last_rows: int, *more: Any) -> tuple[Any, Any]:
+        """A function's vectors one below the other, and its matrices along the diagonal."""
+        vectors, blocks = function.map(count)(*stages, *more)
+        pattern = [function.sparsity_out(1)] * count + [casadi.Sparsity(last_rows, states)]
+        return casadi.vec(vectors), casadi.sparsity_cast(blocks, casadi.diagcat(*pattern))
+
     gradient = casadi.vertcat(casadi.vec(stage.gradient.map(count)(*stages)), last)
-    values, blocks = stage.jacobian.map(count)(*stages)
-    jacobian = (
-        _diagonal(blocks, stage.jacobian.sparsity_out(1), count, count * height, size) + following
-    )
-    slope, blocks = stage.hessian.map(count)(
-        *stages, weight, casadi.reshape(multipliers, -1, count)
-    )
-    slope = casadi.vertcat(casadi.vec(slope), last) + following.T @ multipliers
+    values, jacobian = mapped(stage.jacobian, 0)
+    slope, curvature = mapped(stage.hessian, states, weight, casadi.reshape(multipliers, -1, count))
+    slope = casadi.vertcat(slope, last) + following.T @ multipliers
     derivatives = {
         "nlp_grad_f": ([x, p], [gradient]),
-        "nlp_jac_g": ([x, p], [casadi.vec(values) + following @ x, jacobian]),
-        "nlp_hess_l": (
-            [x, p, weight, multipliers],
-            [slope, _diagonal(blocks, stage.hessian.sparsity_out(1), count, size, size)],
-        ),
+        "nlp_jac_g": ([x, p], [values + following @ x, jacobian + following]),
+        "nlp_hess_l": ([x, p, weight, multipliers], [slope, curvature]),
     }
-    problem = {
-        "x": x,
-        "p": p,
-        "f": casadi.sum2(stage.cost.map(count)(*stages)),
-        "g": casadi.vec(stage.constraints.map(count)(*stages)) + following @ x,
-    }
+    cost = casadi.sum2(stage.cost.map(count)(*stages))
+    constraints = casadi.vec(stage.constraints.map(count)(*stages)) + following @ x
     settings = {
         "structure_detection": "manual",
         "N": count,
-        "nx": [stage.states] * (count + 1),
-        "nu": [stage.variables - stage.states] * count + [0],
+        "nx": [states] * (count + 1),
+        "nu": [width - states] * count + [0],
         "ng": [stage.rows] * count + [0],
-        "equality": ([True] * stage.states + [False] * stage.rows) * count,
+        "equality": ([True] * states + [False] * stage.rows) * count,
         "cache": {name: casadi.Function(name, *ends) for name, ends in derivatives.items()},
-        "calc_lam_p": False,
-        "print_time": False,
-        "show_eval_warnings": False,
         "fatrop": {"print_level": 0} | options,
     }
-    return casadi.nlpsol("stagewise", "fatrop", problem, settings)
+    problem = {"x": x, "p": p, "f": cost, "g": constraints}
+    return casadi.nlpsol("stagewise", "fatrop", problem, SILENT | settings)

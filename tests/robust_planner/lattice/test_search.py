@@ -8,7 +8,7 @@ from voyages import ROCK, random_scenario, wall, with_gap
 
 from robust_planner import NoPath, Planner, SearchLimit
 from robust_planner.lattice import astar, search
-from robust_planner.planning.on_lattice import USUAL, Legs
+from robust_planner.planning.on_lattice import openings
 from ship_env import Circle, Scenario
 
 
@@ -19,13 +19,11 @@ def small_map(seed):
     return Scenario((0, 0, 360, 260), start, (300, *generator.uniform((60, -3), (200, 3))), rocks)
 
 
-def laid_out(scenario):
-    planner = Planner(exact=True)
-    library, limits = planner.library, planner._model.limits
-    problem = search.Query(scenario.map, scenario.goal, float(limits["clearance"][0]), True)
-    entries = Legs(limits, scenario.map, library, scenario.start, scenario.goal, USUAL).entries
-    graph = search.lay_graph(library, problem, search.windows(library, problem, entries)[0][0])
-    return library, problem, graph, entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
+def laid_out(scenario, exact=True):
+    library, model = Planner().library, Planner()._model
+    query = model.query(scenario.map, scenario.goal, library.cell, exact)
+    entries = next(openings(library, model.limits, query, np.array(scenario.start))).entries
+    return library, query, next(search.graphs(library, query, entries))[0], entries
 
 
 def on_lattice(scenario):
@@ -39,8 +37,9 @@ def costs_to_goal(graph):
     links = []
     for edge in graph.edges:
         own = slice(edge["first_disc"], edge["first_disc"] + edge["discs"])
-        nodes = astar.node_of(graph, columns, rows)[:, None] + graph.disc_offsets[own]
-        clear = (graph.room[nodes] >= graph.disc_radii[own]).all(axis=1)
+        dx, dy = graph.disc_nodes[own].T
+        spare = room[2 * rows[:, None] + dy, 2 * columns[:, None] + dx] - graph.disc_radii[own]
+        clear = (spare.astype(float) >= graph.tube).all(axis=1)
         x, y = columns[clear], rows[clear]
         ends = astar.number_of(graph, x + edge["dx"], y + edge["dy"], edge["end"])
         links.append(
@@ -56,17 +55,17 @@ def costs_to_goal(graph):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_exact_search_agrees_with_dijkstra(seed):
     scenario = small_map(seed)
-    library, problem, graph, entries = laid_out(scenario)
-    costs = costs_to_goal(graph)
+    _, _, graph, entries = laid_out(scenario)
+    costs, (entries, _) = costs_to_goal(graph), search.on_graph(graph, entries)
     least = (costs[astar.number_of(graph, *entries.T[:3])] + entries[:, 3]).min()
     assert len(Planner(exact=True).plan(scenario).thrusts) == least
     assert len(Planner().plan(scenario).thrusts) >= least
 
-    guide, states = search.guide_for(library, problem, graph), np.flatnonzero(np.isfinite(costs))
+    states = np.flatnonzero(np.isfinite(costs))
     for state in states[:: len(states) // 400].tolist():
         cell, kind = divmod(state, graph.classes)
         row, column = divmod(cell, graph.columns)
-        assert 0 <= astar._estimate(graph, guide, column, row, kind) <= costs[state]
+        assert 0 <= astar.estimate(graph, column, row, kind) <= costs[state]
 
 
 def test_the_distance_field_agrees_with_shapely():
@@ -118,21 +117,15 @@ def test_a_small_queue_grows_and_changes_nothing(monkeypatch):
 def test_giving_up_is_not_reported_as_no_path(monkeypatch):
     monkeypatch.setattr(search, "_PATIENCE", 2)
     monkeypatch.setattr(search, "_MOST_EXPANSIONS", 2)
-    library, problem, graph, entries = laid_out(ROCK)
+    library, query, _, entries = laid_out(ROCK)
     with pytest.raises(SearchLimit, match="may still exist"):
-        search.find_route(library, problem, entries - [graph.goal_column, graph.goal_row, 0, 0])
+        search.find_route(library, query, entries)
 
 
 def test_the_estimate_does_not_jump_at_the_edge_of_its_table():
-    library, problem, _, entries = laid_out(
-        Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14))
-    )
-    problem = problem._replace(exact=False)
-    graph = search.lay_graph(library, problem, search.windows(library, problem, entries)[0][0])
-    guide = search.guide_for(library, problem, graph)
+    graph = laid_out(Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14)), False)[2]
     along = [
-        astar._estimate(graph, guide, graph.goal_column + x, graph.goal_row, 26)
-        for x in range(40, 70)
+        astar.estimate(graph, graph.goal_column + x, graph.goal_row, 26) for x in range(40, 70)
     ]
     assert 0 < np.diff(along).min() <= np.diff(along).max() < 10
 
@@ -143,3 +136,9 @@ def test_a_vast_map_is_searched_outwards_from_the_route():
     assert abs(Planner().plan(scenario).states[:, 1]).max() > 2500
     with pytest.raises(SearchLimit, match="largest search area"):
         Planner().plan(scenario.with_route((-4e4, -4e4, 0), (4e4, 4e4, 0)))
+
+
+@pytest.mark.parametrize("start", [(-900, 200, 0), (300, 5000, 0)])
+def test_a_search_from_off_the_map_finds_no_water(start):
+    with pytest.raises(NoPath, match="No water"):
+        Planner().passage(ROCK.map, np.append(start, np.zeros(3)), ROCK.goal)

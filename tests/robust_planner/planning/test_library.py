@@ -118,6 +118,12 @@ def test_a_saved_library_gives_the_same_plan(library, tmp_path):
     np.testing.assert_array_equal(again.states, Planner().plan(ROCK).states)
 
 
+def test_the_table_of_costs_is_found_again_from_the_primitives(library):
+    header = {"cell": library.cell, "radius": library.radius, "made_for": {}}
+    arrays = {name: array for name, array in library._arrays.items() if name != "table"}
+    np.testing.assert_array_equal(Library(header, arrays).table, library.table)
+
+
 def test_the_stored_sample_opens_whole():
     library = Library.load(SAMPLE)
     assert (library.cell, library.radius, library.classes.shape) == (1.0, 0.5, (1, 4))

@@ -1,4 +1,3 @@
-import contextlib
 import dataclasses
 
 import numpy as np
@@ -10,7 +9,7 @@ from saving import seeded
 from voyages import ROCK, random_scenario, wall, with_gap
 
 from robust_planner import GoalBlocked, Planner, StartBlocked
-from robust_planner.planning.on_lattice import USUAL, Legs
+from robust_planner.planning.on_lattice import openings
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario, ScenarioError
 
 
@@ -112,9 +111,8 @@ def test_a_refined_plan_is_certified_and_quicker():
 def test_nearly_every_screened_leg_can_be_sailed(seed):
     planner, scenario = Planner(), random_scenario(seed, density=0.3)
     start = np.add(scenario.start, (0, 0, 0, seed / 2, 0, 0))
-    legs = Legs(planner._model.limits, scenario.map, planner.library, start, scenario.goal, USUAL)
-    sailed = 0
-    for index in range(len(legs.entries)):
-        with contextlib.suppress(StartBlocked):
-            sailed += len(legs.motion(index)[1]) == legs.entries[index, 3]
-    assert sailed > 0.9 * len(legs.entries) > 0
+    model, library = planner._model, planner.library
+    query = model.query(scenario.map, scenario.goal, library.cell)
+    opening = next(openings(library, model.limits, query, start))
+    legs = [(opening.leg(entry), entry[3]) for entry in opening.entries]
+    assert sum(len(leg.thrusts) == steps for leg, steps in legs if leg) > 0.9 * len(legs) > 0

@@ -9,7 +9,7 @@ from shipping import least_gaps
 from voyages import ROCK, with_gap
 
 from robust_planner import NoPath, Planner, PlanRejected, certify
-from robust_planner.planning.lag_compensation import brake_to_rest, steps_to_rest
+from robust_planner.planning.braking import brake_to_rest, steps_to_rest
 from robust_planner.proof.certificate import tighter
 from robust_planner.proof.nominal import ROW, Nominal, step_nominal, store_row
 from robust_planner.proof.problem import Problem, verify

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from robust_planner import Plan, certify
-from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.off_lattice.passage import off_lattice
+from robust_planner.planning.search_model import search_model
 from ship_env.physics.dynamics import State, advance
 from ship_env.simulation.sensing import keel_speed_bound
 from shipwind import Conditions

@@ -10,7 +10,7 @@ from shipping import OPEN, steady, strait
 from voyages import ROCK, sail, with_gap
 
 from robust_planner import CertifiedBaseline, Planner, certify
-from robust_planner.planning.lag_compensation import search_model
+from robust_planner.planning.search_model import search_model
 from ship_env import SUPPLY_VESSEL, InputError, Scenario
 
 HARSH = {"wind": "adversarial", "stray": "adversarial"}

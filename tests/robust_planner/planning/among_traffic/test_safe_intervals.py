@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 import shapely
 from oracles import keels
-from shipping import OPEN, least_gaps
+from shipping import least_gaps
 
 from robust_planner import Planner, PlanningError, PlanRejected
 from robust_planner.lattice.fields import Frame
+from robust_planner.lattice.library import Edge
 from robust_planner.planning.among_traffic.safe_intervals import (
     HULL,
     Ban,
-    Footprints,
     Mark,
+    Moves,
     Sweep,
     _passing,
     blank_occupancy,
     safe_interval,
 )
-from robust_planner.planning.among_traffic.sweeps import index_of
 from ship_env import Arrival, Circle, Scenario, Vessel
 
 
@@ -44,6 +44,7 @@ def test_a_sweep_covers_a_point_just_when_shapely_says():
             half,
             radius,
             0,
+            0,
         )
         first, last = _passing(np.rec.array([fields], Sweep.dtype)[0], 5.0, -4.0)
         poses = np.column_stack([x + vx * (steps - 3), y + vy * (steps - 3), heading + 0 * steps])
@@ -56,27 +57,29 @@ def test_a_sweep_covers_a_point_just_when_shapely_says():
 def test_gaps_and_their_zones_agree_with_trying_every_step():
     """Discs stand for a while on a row of four cells, which one move passes in 9 steps."""
     generator, paid_twice = np.random.default_rng(2), 0
-    marks = np.array([(cell, 2 * cell, 2 * cell + 3) for cell in (3, 2, 1, 0)], Mark.dtype)
-    prints = Footprints(marks, np.array([0, 4]), np.array([9]), np.zeros(1))
+    marks = np.array([(cell, 0, 2 * cell, 2 * cell + 3) for cell in (3, 2, 1, 0)], Mark.dtype)
+    edges = np.zeros(1, Edge.dtype)
+    edges["steps"] = 9
+    moves = Moves(edges, marks, np.array([0, 4]), np.zeros(1))
     for _ in range(150):
         sweeps, cells = np.zeros(7, Sweep.dtype), generator.integers(4, size=7)
         sweeps["x"], sweeps["cos"], sweeps["radius"], sweeps["since"] = 10 * cells, 1, 1, math.inf
         sweeps["begin"], sweeps["zone"] = generator.integers(90, size=7), np.arange(HULL, 6)
         sweeps["end"] = sweeps["begin"] + generator.integers(25, size=7)
-        grid = Frame(0.0, 0.0, 1.0, 0.0, 10.0), (1, 4)
-        table = blank_occupancy(sweeps, index_of(sweeps, OPEN.map), np.zeros(0, Ban.dtype), *grid)
+        grid = Frame(0.0, 0.0, 1.0, 0.0, 10.0), 4, 1
+        table = blank_occupancy(sweeps, np.zeros(0, Ban.dtype), *grid)
         steps = np.arange(40, 41 + generator.integers(40))
         asked = int(steps[0]), int(steps[-1])
         enters = steps[:, None] + 2 * cells  # A span has 2 steps to spare before it, and 3 after.
         barred = (enters + 3 >= sweeps["begin"] - 2) & (enters <= sweeps["end"] + 3)
-        gap = safe_interval(table, prints, 0, 0, asked, 0)
+        gap = safe_interval(table, moves, 0, (0, 0), asked, 0)
         assert barred[steps < gap.first].any(axis=1).all()
         if gap.first == asked[0]:
             assert gap.last - gap.first + 1 == np.append(barred.any(axis=1), True).argmax()
         waived = rounds = 0
         while gap.zones:
             waived, rounds = waived | gap.zones, rounds + 1
-            gap = safe_interval(table, prints, 0, 0, asked, waived)
+            gap = safe_interval(table, moves, 0, (0, 0), asked, waived)
         assert (gap.first > asked[0]) == barred[0, 0]
         if not barred[0, 0]:
             assert waived == barred[0, 1:] @ 2 ** np.arange(6)

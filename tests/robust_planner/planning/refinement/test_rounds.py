@@ -14,11 +14,12 @@ from oracles import SURVEY_BOAT
 from voyages import ROCK, random_scenario, wall
 
 from robust_planner import Plan, Planner, certify
-from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.manoeuvres import DONE, steer
 from robust_planner.planning.refinement import least_time, refine, rounds
+from robust_planner.planning.search_model import search_model
 from robust_planner.proof.certificate import tighter
 from robust_planner.proof.falsifier import Adversary, Attack
+from robust_planner.proof.problem import Problem
 from ship_env import Circle, InputError, Polygon, Scenario
 from ship_env.physics.dynamics import State
 from shipwind.seeds import VALIDATION_SEEDS
@@ -222,9 +223,7 @@ def test_the_verifier_rejects_an_optimiser_that_is_blind_to_land(plan, monkeypat
 
 def test_no_more_rounds_than_the_bound(plan, monkeypatch):
     calls = []
-    monkeypatch.setattr(
-        rounds, "_improved", lambda model, world, guess, *rest: calls.append(1) or guess
-    )
+    monkeypatch.setattr(rounds, "_improved", lambda model, hazards, guess: calls.append(1) or guess)
     monkeypatch.setattr(rounds, "_SETTLED", -1.0)
     refine(plan)
     assert len(calls) == rounds._ROUNDS
@@ -233,9 +232,9 @@ def test_no_more_rounds_than_the_bound(plan, monkeypatch):
 def test_the_same_plan_after_others_and_from_several_threads(plan, refined):
     hopeless = rounds.CoarseMotion(plan.states, plan.thrusts, np.full(len(plan.thrusts), 0.05))
     for intervals in (32, 40):
-        hazards = least_time.Hazards(ROCK.map, 60, (), np.zeros(0), 0.0)
-        guess = hopeless.evenly(intervals)
-        least_time.LeastTime(search_model(plan.certificate), hazards, guess, 1).solve()
+        hazards = least_time.Hazards(Problem.of(ROCK), np.zeros(0), [])
+        model = search_model(plan.certificate).keeping(60)
+        least_time.least_time(model, hazards, hopeless.evenly(intervals), 0.0)
     with ThreadPoolExecutor(3) as pool:
         assert set(map(digest, pool.map(refine, [plan] * 3))) == {digest(refined)}
 

@@ -6,7 +6,7 @@ import shapely
 from voyages import random_scenario
 
 from robust_planner import Planner
-from robust_planner.planning.refinement.safe_corridor import Passing, corridor_around
+from robust_planner.planning.refinement.safe_corridor import Obstacle, corridor_around
 from robust_planner.proof.nominal import keel_ends
 from ship_env import Circle, Scenario
 from shipwind.seeds import VALIDATION_SEEDS
@@ -15,7 +15,7 @@ REACH = 90.0
 
 
 def among_land(world, ends, reach):
-    return corridor_around(world, ends, reach, np.zeros((len(ends) - 1, 0), Passing.dtype))
+    return corridor_around(world, ends, reach, np.zeros((len(ends) - 1, 0), Obstacle.dtype))
 
 
 @pytest.mark.parametrize("seed", VALIDATION_SEEDS[:4])
@@ -47,4 +47,4 @@ def test_the_reach_ends_at_the_first_land_that_no_fence_is_left_for():
         Circle(d * np.cos(a), d * np.sin(a), 1) for a, d in zip(angles, distances, strict=True)
     ]
     world = Scenario((-500, -500, 500, 500), obstacles=rocks).map
-    assert among_land(world, keel_ends(np.zeros((2, 3)), 0.0), REACH).reach == pytest.approx([43])
+    assert among_land(world, keel_ends(np.zeros((2, 3)), 0.0), REACH)[1] == pytest.approx([43])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from robust_planner import certify
-from robust_planner.planning.lag_compensation import search_model
 from robust_planner.planning.refinement.least_time import interval_stage
 from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
+from robust_planner.planning.search_model import search_model
 
 
 def test_the_derivatives_are_those_of_the_whole_problem():

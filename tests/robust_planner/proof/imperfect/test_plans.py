@@ -10,9 +10,10 @@ import pytest
 from oracles import Land, imperfect_flow
 
 from robust_planner import NoPath, Plan, Planner, PlanRejected, falsify
-from robust_planner.planning.lag_compensation import follow, lead_of, search_model
-from robust_planner.planning.manoeuvres import stop_from
+from robust_planner.planning.braking import stop_from
+from robust_planner.planning.lag_compensation import follow, lead_of
 from robust_planner.planning.refinement import refine
+from robust_planner.planning.search_model import search_model
 from robust_planner.proof.falsifier import Adversary
 from robust_planner.proof.theorem import uncertified_control
 from ship_env import SUPPLY_VESSEL, Circle, InputError, Scenario
