@@ -165,7 +165,7 @@ class Certificate:
             raise InputError(
                 "This certificate was edited by hand, or is another release's. Call certify()."
             )
-        limits = _limits(self).copy()
+        limits = np.frombuffer(bytearray(_limits(self)), Limits.dtype)
         if forecast.beaufort:
             limits["forecast"] = forecast
         return limits
@@ -186,7 +186,8 @@ def _values(certificate: Certificate) -> tuple[Any, ...]:
 
 
 @functools.lru_cache(maxsize=64)
-def _limits(certificate: Certificate) -> Array:
+def _limits(certificate: Certificate) -> bytes:
+    """As bytes, since NumPy copies a record field by field, which takes ten times as long."""
     ship, lag = certificate.ship, certificate.imperfections.thrust_lag
     limits = np.zeros(1, Limits.dtype)
     limits["model"], limits["law"] = tuple(ship.model), certificate.law()
@@ -206,7 +207,7 @@ def _limits(certificate: Certificate) -> Array:
         least = pace_of(own).least_thrust
         more = max(np.floor(10 * budget.left(reserve, least).min()) / 10, 1.0)
         limits["least_thrust"] = np.minimum(more * least, certificate.thrust)
-    return limits
+    return limits.tobytes()
 
 
 def _surge_flow(ship: Ship, lag: float) -> Floats:

@@ -45,6 +45,14 @@ def checked_timing(time: Any, arrival: Any) -> tuple[float, Arrival | None]:
     return number("time", time, 0, MAX_COORDINATE), arrival
 
 
+def control_at(limits: Array, motion: Nominal, step: int, state: Any, memory: Any = None) -> Floats:
+    """`next_command`, with its arguments checked. The paper's law needs no memory."""
+    (rows, commands, _), state = motion, finite_array("The measured state", state, (6,))
+    step = min(whole("step", step, 0), len(commands))
+    memory = np.zeros(MEMORY) if memory is None else memory
+    return np.array(next_command(limits, rows, commands, step, state, memory))
+
+
 class Controller:
     """Call it once a step with the measured state. It gives the thrust to command, in N, N and N·m,
     never clipped. After the plan's last step it holds the ship on the goal.
@@ -62,21 +70,12 @@ class Controller:
         forecast: Forecast = NO_FORECAST,
     ) -> None:
         self._limits, self._nominal = certificate.limits(forecast), Nominal.of(states, thrusts)
-        self._memory, self.step = np.zeros(MEMORY), step
+        self._memory, self.step = np.zeros(MEMORY), whole("step", step, 0)
 
     def __call__(self, measured_state: Any) -> Floats:
-        state = finite_array("The measured state", measured_state, (6,))
-        rows, commands, _ = self._nominal
-        step = min(self.step, len(commands))
+        command = control_at(self._limits, self._nominal, self.step, measured_state, self._memory)
         self.step += 1
-        return np.array(next_command(self._limits, rows, commands, step, state, self._memory))
-
-
-def control_without_memory(limits: Array, nominal: Nominal, step: int, state: Any) -> Floats:
-    """`Plan.control` for a motion and a `Limits` record with the paper's law."""
-    rows, commands, _ = nominal
-    step, state = min(whole("step", step, 0), len(commands)), finite_array("state", state, (6,))
-    return np.array(next_command(limits, rows, commands, step, state, np.zeros(MEMORY)))
+        return command
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,7 +203,6 @@ class Plan:
 
         Where the thrust lags, it must be that of the state too, less any forecast's load.
         """
-        step = whole("step", step, 0)
         return Controller(self.certificate, self.states, self.thrusts, step, self._weather)
 
     def control(self, step: int, state: Any) -> Floats:
@@ -219,7 +217,7 @@ class Plan:
                 "An imperfect ship's thrust depends on earlier measurements too. Take "
                 "control = plan.controller(), and call control(measured_state) once a step."
             )
-        return functools.partial(control_without_memory, self.certificate.limits(), self.nominal)
+        return functools.partial(control_at, self.certificate.limits(), self.nominal)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the map, the vessels, the motion and its tube on Matplotlib axes. Returns those."""

@@ -86,16 +86,14 @@ class Problem(NamedTuple):
         times = self.time + ship.time_step * np.arange(len(states))
         return find_encounters(self.vessels, times, states[:, :6], ship)
 
-    def check(
-        self, limits: Array, nominal: Nominal, arrives: bool, free_first: bool = False
-    ) -> None:
+    def check(self, limits: Array, nominal: Nominal, arrives: bool) -> None:
         """`verify` under any `Limits`, such as a search's. By itself it certifies nothing."""
         if (force := self.forecast.beaufort) > limits["beaufort"][0]:
             raise PlanRejected("weather", f"its certificate does not hold at Beaufort {force}.")
         if limits["beaufort"][0]:
             limits = limits.copy()
             limits["forecast"] = self.forecast
-        check_motion(limits, self.world, nominal, free_first)
+        check_motion(limits, self.world, nominal)
         first, last = nominal.rows[0], nominal.rows[-1]
         given = ROW if limits["lag"][0] else FIRST_THRUST
         if first[:given].tolist() != self.start[:given].tolist():
@@ -121,13 +119,6 @@ def broken_rules(encounters: Sequence[Encounter]) -> list[tuple[int, int]]:
     return [(e.vessel, rule) for e in encounters for rule, kept in e.kept.items() if not kept]
 
 
-def verify(
-    problem: Problem, certificate: Certificate, nominal: Nominal, free_first: bool = False
-) -> None:
-    """Raise `PlanRejected` unless the motion solves the problem, with the certificate's tube clear.
-
-    Args:
-        free_first: the first command may go up to the ship's limits. The caller must know that the
-            motion starts at the measured state.
-    """
-    problem.check(certificate.limits(), nominal, problem.arrives(certificate), free_first)
+def verify(problem: Problem, certificate: Certificate, nominal: Nominal) -> None:
+    """Raise `PlanRejected` unless the motion solves the problem, with the tube clear."""
+    problem.check(certificate.limits(), nominal, problem.arrives(certificate))

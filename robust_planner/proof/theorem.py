@@ -14,7 +14,7 @@ import numpy as np
 
 from robust_planner.proof.certificate import PAPER_GAINS
 from robust_planner.proof.controller import use_computed_torque
-from robust_planner.proof.plan import Plan, control_without_memory
+from robust_planner.proof.plan import Plan, control_at
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_class, number, positive, show
@@ -89,4 +89,4 @@ def uncertified_control(plan: Plan, gains: Gains = PAPER_GAINS) -> Callable[[int
     if plan.certificate.imperfect:
         raise InputError("The paper's control law is for the plan of a perfect ship.")
     use_computed_torque(limits := plan.certificate.limits(), gains, gains)
-    return functools.partial(control_without_memory, limits, plan.nominal)
+    return functools.partial(control_at, limits, plan.nominal)

@@ -196,8 +196,7 @@ class Loads:
         self._over_mass = np.linalg.inv(ship.mass)
         self._damping = self._over_mass @ ship.damping
         self._drag = np.array(ship.quadratic_damping)
-        self._products = _products(ship)
-        self._munk, self._turn, self._sway_turn, self._spin = self._products
+        self._munk, self._turn, self._sway_turn, self._spin = self._products = _products(ship)
         self.most = most_errors(ship)
         # A box for |ν̄| at any instant, which `_widen` confirms.
         self._at_samples = abs(self.pace.velocity).max(axis=0)

@@ -13,7 +13,7 @@ from robust_planner.planning.braking import brake_to_rest, steps_to_rest
 from robust_planner.proof.certificate import tighter
 from robust_planner.proof.nominal import ROW, Nominal, step_nominal, store_row
 from robust_planner.proof.problem import Problem, verify
-from robust_planner.proof.verifier import first_unfit
+from robust_planner.proof.verifier import check_motion, first_unfit
 from ship_env import TASKS, Scenario, Vessel
 from ship_env.maps.geometry import UNMEASURED
 from ship_env.physics.dynamics import State
@@ -100,10 +100,11 @@ def backup(certificate, shares):
     ],
 )
 def test_only_a_free_first_command_may_use_the_full_thrust(planner, shares, free_first, passes):
-    own, anywhere = planner.certificate, Problem.of(SEA)._replace(goal=None)
+    own = planner.certificate
     nominal = backup(own, shares)
     assert (first_unfit(own.limits().view(np.recarray)[0], *nominal[:2], free_first) < 0) == passes
     if passes:
-        verify(anywhere, own, nominal, free_first)
+        check_motion(own.limits(), SEA.map, nominal, free_first)
     else:
-        assert failed_check(anywhere, own, nominal, free_first) == "thrust"
+        with pytest.raises(PlanRejected, match="thrust check"):
+            check_motion(own.limits(), SEA.map, nominal, free_first)

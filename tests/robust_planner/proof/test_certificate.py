@@ -140,6 +140,17 @@ def test_a_copy_vouches_for_the_same_limits_and_cannot_be_edited(copied):
             array *= 2
 
 
+def test_the_limits_that_are_given_out_are_the_callers_own():
+    limits = certify().limits()
+    limits["clearance"] = 0.0
+    assert limits.flags.aligned and certify().limits()["clearance"] == certify().clearance
+
+
+def test_a_controller_refuses_a_step_before_the_start():
+    with pytest.raises(InputError, match="step"):
+        Controller(certify(), np.zeros((2, 6)), np.zeros((1, 3)), -1)
+
+
 def forced(certificate, **changes):
     """A copy that is edited although it is frozen."""
     edited = copy.copy(certificate)
