@@ -5,13 +5,13 @@ It draws with pygame-ce or with plain pygame, since installing either replaces t
 
 import contextlib
 import functools
-import importlib.util
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+import matplotlib
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,6 +47,8 @@ with hint("PYGAME_HIDE_SUPPORT_PROMPT", "1"), hint("SDL_VIDEO_X11_WMCLASS", "Shi
 Colour: TypeAlias = tuple[int, int, int]
 Surface: TypeAlias = pygame.Surface
 OVERSAMPLING = 3
+_FONT = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")  # pygame's lacks many letters.
+_CIRCLE = np.exp(1j * np.linspace(0, math.tau, 49)).view(float).reshape(-1, 2)
 _HALF_TURN = np.linspace(-math.pi / 2, math.pi / 2, 17)
 
 
@@ -116,20 +118,15 @@ def stroke(surface: Surface, pixels: Floats, colour: Colour, width: float = 1.0)
         pygame.draw.aalines(surface, colour, False, (pixels + offset * normal - 0.5).tolist())
 
 
-def _circle(centre: Floats, radius: float) -> Floats:
-    angles = np.linspace(0, math.tau, 49)
-    return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
-
-
 def ring(surface: Surface, centre: Floats, radius: float, colour: Colour, width: float) -> None:
-    stroke(surface, _circle(centre, radius), colour, width)
+    stroke(surface, centre + radius * _CIRCLE, colour, width)
 
 
 def dot(surface: Surface, centre: Floats, radius: int, colour: Colour) -> None:
     if hasattr(pygame.draw, "aacircle"):  # Only in pygame-ce.
         pygame.draw.aacircle(surface, colour, centre.tolist(), radius)
     else:
-        fill(surface, _circle(centre, radius), colour)
+        fill(surface, centre + radius * _CIRCLE, colour)
 
 
 def arrow(surface: Surface, tail: Floats, tip: Floats, colour: Colour, width: float) -> None:
@@ -140,22 +137,12 @@ def arrow(surface: Surface, tail: Floats, tip: Floats, colour: Colour, width: fl
     fill(surface, placed(shape, (*tail, math.atan2(*(tip - tail)[::-1]))), colour)
 
 
-@functools.cache
-def _font_file() -> Path | None:
-    """DejaVu Sans, which comes with Matplotlib and has more letters than pygame's own font."""
-    spec = importlib.util.find_spec("matplotlib")
-    if spec is None or spec.origin is None:
-        return None
-    path = Path(spec.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
-    return path if path.is_file() else None
-
-
 @functools.lru_cache(maxsize=2048)
 def lettering(text: str, size: int, colour: Colour) -> Surface:
     # A font that is kept would die when any other library calls pygame.quit().
     pygame.font.init()
     printable = "".join(c if c.isprintable() else " " for c in text)
-    return pygame.font.Font(_font_file(), size).render(printable, True, colour)
+    return pygame.font.Font(_FONT, size).render(printable, True, colour)
 
 
 def to_array(surface: Surface) -> Array:

@@ -1,9 +1,6 @@
-"""What a frame shows besides the env's own state: a plan, and the ship's trail."""
+"""What a controller can add to an env's frames."""
 
-from array import array
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, finite_array, number
@@ -31,16 +28,3 @@ class Overlay:
         object.__setattr__(self, "states", states)
         for name in ("position", "heading"):
             object.__setattr__(self, name, number(f"The tube's {name}", getattr(self, name), 0))
-
-
-@dataclass
-class Wake:
-    """What has happened to one ship in its present episode."""
-
-    episode: int
-    coordinates: "array[float]" = field(default_factory=lambda: array("d"))
-    collision: bool = False
-
-    @property
-    def points(self) -> Floats:
-        return np.array(self.coordinates).reshape(-1, 2)

@@ -1,33 +1,20 @@
-"""What lies around the ship in a picture: water, land, the plan with its tube, and vessels."""
-
-import math
-from collections.abc import Sequence
+"""What lies around the ship in a picture: water, land, and the plan with its tube."""
 
 import numpy as np
 import shapely
 
-from ship_env.arrays import Array, Floats
-from ship_env.drawing.canvas import (
-    OVERSAMPLING,
-    Surface,
-    Viewport,
-    arrow,
-    capsule,
-    fill,
-    placed,
-    pygame,
-    spaced,
-    stroke,
-)
+from ship_env.arrays import Array
+from ship_env.drawing import canvas
+from ship_env.drawing.canvas import OVERSAMPLING, Surface, Viewport, capsule, placed, pygame, spaced
 from ship_env.drawing.overlay import Overlay
 from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
-from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
 
 WATER, LAND, SHORE = (232, 242, 250), (222, 211, 184), (128, 115, 88)
 OFF_MAP, EDGE = (214, 217, 221), (84, 92, 102)
 PLAN, TUBE = (0, 94, 170), (86, 160, 222)
+VESSEL, ANNOUNCED = (176, 64, 24), (226, 168, 146)
 TUBE_OPACITY, _RIM_OPACITY = 70, 190
 
 
@@ -71,9 +58,11 @@ def paint_land(view: Viewport, land: Array, bounds: tuple[float, ...]) -> Surfac
     return pygame.transform.smoothscale(surface, view.size)
 
 
-def paint_plan(surface: Surface, view: Viewport, overlay: Overlay, ship: Ship) -> None:
-    """Add the nominal path, and the swept hull grown by the tube."""
-    states, fine = overlay.states, view.oversampled()
+def add_plan(land: Surface, view: Viewport, overlay: Overlay | None, ship: Ship) -> Surface:
+    """A copy with the nominal path, and the swept hull grown by the tube."""
+    if overlay is None:
+        return land
+    surface, states, fine = land.copy(), overlay.states, view.oversampled()
     # A heading error swings the keel's ends.
     radius = ship.radius + overlay.position + ship.half_keel * overlay.heading
     radius = min(radius, 2 * max(view.size) / view.pixels_per_metre)
@@ -89,34 +78,5 @@ def paint_plan(surface: Surface, view: Viewport, overlay: Overlay, ship: Ship) -
             pygame.draw.polygon(layer, (*TUBE, opacity), outline)
     surface.blit(pygame.transform.smoothscale(layer, view.size), (0, 0))
     path = view.pixels(states[:, :2])
-    stroke(surface, path[spaced(path, 3.0)], PLAN, 1.3)
-
-
-VESSEL, ANNOUNCED = (176, 64, 24), (226, 168, 146)
-_LOOK_AHEAD = 40.0  # s: an arrow shows where the vessel will be, for the default ship.
-
-
-def paint_tracks(surface: Surface, view: Viewport, vessels: Sequence[Vessel], time: float) -> None:
-    """Only of the vessels that are present, since a long record holds many more."""
-    for vessel in vessels:
-        if vessel.track[0][0] <= time < vessel.track[-1][0]:
-            ahead = vessel.rows[vessel.rows[:, 0] > time, 1:3]
-            points = view.pixels(np.vstack([vessel.pose_at(time)[:2], ahead])) - 0.5
-            pygame.draw.aalines(surface, ANNOUNCED, False, points.tolist())
-
-
-def paint_vessel(
-    surface: Surface, view: Viewport, vessel: Vessel, row: Floats, scale: float
-) -> None:
-    """`row` is its true x, y, heading, vx and vy. `scale` is our ship's."""
-    west, south, east, north = view.bounds(vessel.length * view.pixels_per_metre)
-    if not (west < row[0] < east and south < row[1] < north):
-        return
-    radius = max(vessel.radius, 1.5 / view.pixels_per_metre)
-    fill(surface, view.pixels(placed(capsule(vessel.half_keel, radius), row)), VESSEL)
-    speed = math.hypot(*row[3:])
-    reach = min(speed * _LOOK_AHEAD * math.sqrt(scale) * view.pixels_per_metre, 40.0)
-    if reach > 4:
-        towards = row[3:] / speed
-        tail = view.pixels(row[:2] + towards * vessel.length / 2)
-        arrow(surface, tail, tail + reach * towards * (1, -1), VESSEL, 1.6)
+    canvas.stroke(surface, path[spaced(path, 3.0)], PLAN, 1.3)
+    return surface

@@ -1,11 +1,12 @@
 """What the envs need to show an episode. pygame is loaded only when a frame is drawn."""
 
+from array import array
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.drawing.overlay import Overlay, Wake
+from ship_env.drawing.overlay import Overlay
 from ship_env.simulation.batch_state import BatchState
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ class Viewer:
 
     def __init__(self, mode: str, fps: int) -> None:
         self.mode, self.fps = mode, fps
-        self._trails: dict[int, Wake] = {}
+        # For each ship, its episode, whether it has collided, and each x and y of its trail.
+        self._trails: dict[int, tuple[int, bool, array[float]]] = {}
         self._painters: dict[int, Painter] = {}
         self._window: Window | None = None
 
@@ -32,16 +34,16 @@ class Viewer:
         """Note where each ship is, after a reset or a step, and whether it has collided."""
         ships = batch.memory.ships
         for index, collision in enumerate(np.broadcast_to(collisions, len(ships)).tolist()):
-            trail = self._trails.get(index)
-            if trail is None or trail.episode != batch.episode(index):
-                trail = self._trails[index] = Wake(batch.episode(index))
-            trail.coordinates.extend(ships["state"][index, :2].tolist())
-            trail.collision |= collision
+            episode, collided, trail = self._trails.get(index, (None, False, array("d")))
+            if episode != batch.episode(index):
+                collided, trail = False, array("d")
+            trail.extend(ships["state"][index, :2].tolist())
+            self._trails[index] = batch.episode(index), collided or collision, trail
 
     def draw(self, batch: BatchState, index: int, overlay: Overlay | None) -> Array | None:
         """A uint8 frame of shape (640, 960, 3), or None where it goes to the window."""
         from ship_env.drawing.canvas import to_array
-        from ship_env.drawing.frame import FRAME_SIZE, Painter
+        from ship_env.drawing.frame import FRAME_SIZE, Moment, Painter
         from ship_env.drawing.window import Window
 
         if self.mode == "human":
@@ -51,7 +53,8 @@ class Viewer:
         scenario, painter = batch.scenario(index), self._painters.get(index)
         if painter is None or not painter.shows(scenario):
             painter = self._painters[index] = Painter(scenario, batch.settings.ship)
-        frame = painter.paint(batch, index, self._trails[index], overlay)
+        _, collided, trail = self._trails[index]
+        frame = painter.paint(Moment(batch, index, np.array(trail), collided), overlay)
         if self._window is None:
             return to_array(frame)
         self._window.show(frame)
