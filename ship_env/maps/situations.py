@@ -7,7 +7,9 @@ of speeds. Hulls keep their ratio to the own ship's. Each figure here is our cho
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from ship_env.errors import ScenarioError
@@ -43,71 +45,48 @@ class Factors(NamedTuple):
         return self.distances / self.speeds
 
 
-def _closest_approach(own: Voyage, other: Voyage, until: float) -> tuple[float, float]:
-    """The least distance between two ships up to a time, and when it first occurs."""
-    begin = max(own.legs[0].time, other.legs[0].time)
-    changes = sorted({leg.time for leg in own.legs + other.legs if begin < leg.time < until})
-    found = []
-    for start, end in zip([begin, *changes], [*changes, max(begin, until)], strict=True):
-        ours, theirs = own.leg_at(start), other.leg_at(start)
-        apart, closing = theirs.at(start) - ours.at(start), theirs.velocity - ours.velocity
-        wait = -(apart.conjugate() * closing).real / max(abs(closing), 1e-6) ** 2
-        wait = min(max(wait, 0.0), end - start)
-        found.append((abs(apart + wait * closing), start + wait))
-    return min(found)
-
-
-def _meetings(situation: Situation) -> list[float]:
-    """The times at which targets that close with the own ship come nearest."""
-    own, times = situation.own, []
+def _meetings(situation: Situation) -> Iterator[float]:
+    """The times at which targets that close with the own ship first come nearest."""
+    own = situation.own
     for target in situation.targets:
-        distance, time = _closest_approach(own, target, _MEETING_TIME)
-        if distance <= _MEETING_DISTANCE and max(target.legs[0].time, 0) < time < _MEETING_TIME:
-            times.append(time)
-    return times
+        begin, nearest = max(own.legs[0].time, target.legs[0].time), []
+        turns = {leg.time for leg in own.legs + target.legs if begin < leg.time < _MEETING_TIME}
+        for start, end in itertools.pairwise([begin, *sorted(turns), max(begin, _MEETING_TIME)]):
+            ours, theirs = own.leg_at(start), target.leg_at(start)
+            apart, closing = theirs.at(start) - ours.at(start), theirs.velocity - ours.velocity
+            wait = -(apart.conjugate() * closing).real / max(abs(closing), 1e-6) ** 2
+            wait = min(max(wait, 0.0), end - start)
+            nearest.append((abs(apart + wait * closing), start + wait))
+        distance, time = min(nearest)
+        if distance <= _MEETING_DISTANCE and begin < time < _MEETING_TIME:
+            yield time
 
 
 def _fitted(situation: Situation, ship: Ship) -> tuple[Factors, float]:
     """The factors, and the published time at which the own ship is at our goal."""
     own = situation.own
     if not own.legs[0].speed:
-        raise ScenarioError(
-            "The own ship starts at rest, so its speed cannot be fitted to our cruise speed. Load "
-            "the situation as it stands, with fit=False."
-        )
+        cause = "The own ship starts at rest, so its speed cannot be fitted to our cruise speed."
+        raise ScenarioError(f"{cause} Load the situation as it stands, with fit=False.")
     hulls = ship.length / (own.length or ship.length)
     runs = [own.sailed(time) for time in _meetings(situation)]
     last = max(runs, default=own.sailed(own.ends or _UNROUTED) / 2)
     present = (target for target in situation.targets if target.legs[0].time <= 0)
     ranges = [abs(target.leg_at(0).at(0) - own.legs[0].place) for target in present]
-    wanted = [
-        (_RUN, last),
-        (_SHORTEST_RUN, min(runs, default=math.inf)),
-        (_NEAREST_TARGET, min(ranges, default=math.inf)),
-    ]
+    wanted = [(_RUN, last), *((_SHORTEST_RUN, run) for run in runs)]
+    wanted += [(_NEAREST_TARGET, apart) for apart in ranges]
     # At the hulls' own factor there is as much room as was published, and more is never needed.
     distances = min(max(n * ship.length / max(metres, 1e-9) for n, metres in wanted), hulls)
     arrival = own.time_after(last + _RUN * ship.length / distances)
     return Factors(distances, ship.cruise_speed / own.legs[0].speed, hulls), arrival
 
 
-def _as_published(situation: Situation) -> float:
-    """The own ship's time at its last waypoint, or else as far past the last meeting again."""
-    arrival = situation.own.ends or 2 * max(_meetings(situation), default=_UNROUTED / 2)
-    if not situation.own.sailed(arrival):
-        raise ScenarioError("The own ship never moves, so the situation has no goal.")
-    return arrival
-
-
-def _size(target: Voyage, own: Voyage, factors: Factors, ship: Ship) -> tuple[float, float]:
-    """What is not known has the proportions of our ship, or else the own ship's length."""
+def _vessel(target: Voyage, own: Voyage, ship: Ship, factors: Factors, lasts: float) -> Vessel:
+    """It turns at a waypoint within a length on each side, since a track cannot turn at once."""
+    # A size that is not known has the proportions of our ship, or else the own ship's length.
     slimness = ship.length / ship.beam
     length = target.length or (target.beam and target.beam * slimness) or own.length or ship.length
-    return factors.hulls * length, factors.hulls * min(target.beam or length / slimness, length)
-
-
-def _vessel(target: Voyage, size: tuple[float, float], factors: Factors, lasts: float) -> Vessel:
-    """It turns at a waypoint within a length on each side, since a track cannot turn at once."""
+    size = factors.hulls * length, factors.hulls * min(target.beam or length / slimness, length)
     rows: list[tuple[float, ...]] = []
     spans = list(target.spans(max(lasts / factors.times, target.legs[0].time + 1)))
     for index, (leg, end) in enumerate(spans):
@@ -129,31 +108,29 @@ def _bounds(points: list[complex], room: float) -> tuple[float, ...]:
     xs, ys = [point.real for point in points], [point.imag for point in points]
     half = max(max(xs) - min(xs), max(ys) - min(ys)) / 2 + room
     if 2 * half > MAX_EXTENT:
-        raise ScenarioError(
-            f"The own ship's route needs a map of {half / 500:.0f} km, and the limit is "
-            f"{MAX_EXTENT / 1000:g} km."
-        )
+        sizes = f"{half / 500:.0f} km, and the limit is {MAX_EXTENT / 1000:g} km"
+        raise ScenarioError(f"The own ship's route needs a map of {sizes}.")
     x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
     return x - half, y - half, x + half, y + half
 
 
-def _check_straight(own: Voyage) -> None:
-    first = own.legs[0]
+def lay_out(situation: Situation, ship: Ship, fit: bool = True) -> tuple[Scenario, Factors]:
+    """The situation for our ship, or without `fit` at its published size and speeds."""
+    own, factors = situation.own, Factors()
+    if fit:
+        factors, arrival = _fitted(situation, ship)
+    else:  # At the last waypoint, or else as far past the last meeting again.
+        arrival = own.ends or 2 * max(_meetings(situation), default=_UNROUTED / 2)
+        if not own.sailed(arrival):
+            raise ScenarioError("The own ship never moves, so the situation has no goal.")
     for leg in own.legs:
-        bends = abs(cmath.phase(leg.direction / first.direction)) > _STRAIGHT
-        if bends or abs(leg.speed - first.speed) > 0.05 * KNOT:
+        bends = abs(cmath.phase(leg.direction / own.legs[0].direction)) > _STRAIGHT
+        if bends or abs(leg.speed - own.legs[0].speed) > 0.05 * KNOT:
             raise ScenarioError(
                 f"The own ship's route changes {'course' if bends else 'speed'} after "
                 f"{own.sailed(leg.time):,.0f} m, and a scenario has only a start and a goal, so "
                 "the ships might never meet. Give it two waypoints and one speed."
             )
-
-
-def lay_out(situation: Situation, ship: Ship, fit: bool = True) -> tuple[Scenario, Factors]:
-    """The situation for our ship, or without `fit` at its published size and speeds."""
-    own = situation.own
-    factors, arrival = _fitted(situation, ship) if fit else (Factors(), _as_published(situation))
-    _check_straight(own)
     legs = [leg for leg, _ in own.spans(arrival)]
     route = [factors.distances * at for at in (*(leg.place for leg in legs), legs[-1].at(arrival))]
     bounds = _bounds(route, _SEA_ROOM * ship.length)
@@ -161,13 +138,8 @@ def lay_out(situation: Situation, ship: Ship, fit: bool = True) -> tuple[Scenari
     lasts = max(_CROSSINGS * crossing, 2 * TIME_LIMIT * ship.time_step)
     speed = ship.cruise_speed if fit else legs[0].speed
     origin = situation.origin if factors.distances == 1 else None
-    targets = (_vessel(t, _size(t, own, factors, ship), factors, lasts) for t in situation.targets)
-    scenario = Scenario(
-        bounds,
-        (route[0].real, route[0].imag, cmath.phase(legs[0].direction), speed, 0.0, 0.0),
-        (route[-1].real, route[-1].imag, cmath.phase(legs[-1].direction)),
-        name=situation.name,
-        projection=Projection(*origin) if origin else None,
-        traffic=tuple(targets),
-    )
-    return scenario, factors
+    start = route[0].real, route[0].imag, cmath.phase(legs[0].direction), speed, 0.0, 0.0
+    goal = route[-1].real, route[-1].imag, cmath.phase(legs[-1].direction)
+    traffic = tuple(_vessel(each, own, ship, factors, lasts) for each in situation.targets)
+    projection = Projection(*origin) if origin else None
+    return Scenario(bounds, start, goal, (), situation.name, projection, traffic), factors

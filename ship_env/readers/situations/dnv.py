@@ -12,18 +12,8 @@ from typing import Any
 from ship_env.errors import FileFormatError, InputError, number, show
 from ship_env.limits import MAX_EXTENT
 from ship_env.readers.earth import transverse_mercator
-from ship_env.readers.situations.situation import (
-    KNOT,
-    NAUTICAL_MILE,
-    SAME_PLACE,
-    Leg,
-    Situation,
-    Voyage,
-    Waypoint,
-    distinct,
-    from_compass,
-    sail,
-)
+from ship_env.readers.situations import situation as model
+from ship_env.readers.situations.situation import KNOT, Leg, Situation, Voyage, Waypoint
 from ship_env.storage import naming
 
 # Our choices.
@@ -31,8 +21,9 @@ _FASTEST = 200.0  # Knots.
 _MOST_TARGETS, _MOST_WAYPOINTS = 500, 500
 _FURTHEST = 5 * MAX_EXTENT  # m from the own ship.
 _LEEWAY = {"course": 2.0, "heading": 15.0}  # Degrees by which each may differ from the first leg.
-_SAME_PLACE_TWICE = 50.0, 0.03  # m, and a share of the range: the generator's Earth is flat.
-_AT_REST = ("at anchor", "moored", "aground", 1, 5, 6)
+_AGREEMENT, _FLAT_EARTH = 50.0, 0.03  # Of degrees with metres: in m, and as a share of the range.
+_AT_REST = ("at anchor", "moored", "aground", "1", "5", "6")
+_RAMPS = ("interpstart", "interpend", "mbeforelegchange", "mafterlegchange")
 # The keys of each part that are read, or that change no ship's motion.
 _SITUATION = """title description starttime ownship targetship targetships version schemaversion
 trafficgenversion $schema inputfilename commonvector latlon0"""
@@ -64,10 +55,6 @@ def _list(name: str, value: Any, most: int) -> list[Any]:
     return value or []
 
 
-def _optional(name: str, value: Any, low: float, high: float) -> float | None:
-    return None if value is None else number(name, value, low, high)
-
-
 def _degrees(position: Mapping[str, Any]) -> tuple[float, float] | None:
     lon, lat = _either(position, "lon", "longitude"), _either(position, "lat", "latitude")
     if lon is None and lat is None:
@@ -76,55 +63,43 @@ def _degrees(position: Mapping[str, Any]) -> tuple[float, float] | None:
 
 
 class _Ship:
-    """One ship's entry, with its parts found."""
+    """One ship's entry, with its parts found, and `notes` on the keys that are not read."""
 
     def __init__(self, entry: Any) -> None:
-        self.fields = fields = _fields("A ship", entry)
+        fields = _fields("A ship", entry)
         self.initial = _fields("initial", _either(fields, "initial", "startpose"))
         self.static = _fields("static", fields.get("static"))
+        self.dimensions = _fields("dimensions", self.static.get("dimensions"))
         self.position = _fields("position", self.initial.get("position"))
         entries = _list("waypoints", fields.get("waypoints"), _MOST_WAYPOINTS)
         self.waypoints = [_fields("A waypoint", each) for each in entries]
+        self.legs = [_fields("leg", each.get("leg")) for each in self.waypoints]
         self.places = [_fields("position", each.get("position", each)) for each in self.waypoints]
+        self.positions = [self.position, *self.places] if self.position else self.places
         self.delay = number("initDelay", self.static.get("initdelay", 0), 0, 1e6)
-        if not (self.position or self.places):
+        if not self.positions:
             raise InputError("It has neither an initial position nor waypoints.")
-
-    @property
-    def positions(self) -> list[dict[str, Any]]:
-        return [self.position, *self.places] if self.position else self.places
-
-    def unread_keys(self) -> Iterator[str]:
-        """The ends of sentences. A key that states a motion or a size out of place is refused."""
-        legs = [each.get("leg") for each in self.waypoints]
-        entries: tuple[list[Any], ...] = (
-            [self.fields],
-            [self.initial],
-            self.waypoints,
-            legs,
-            [self.static.get("dimensions")],
-        )
-        for (part, known), own in zip(_PARTS.items(), entries, strict=True):
-            unread = {key for each in own for key in _fields(part, each)} - {*known.split()}
-            if misplaced := ", ".join(map(show, sorted(unread & _MOTION))):
+        self.notes = []
+        parts = [fields], [self.initial], self.waypoints, self.legs, [self.dimensions]
+        for (part, known), own in zip(_PARTS.items(), parts, strict=True):
+            unread = sorted({key for each in own for key in each} - {*known.split()})
+            if misplaced := ", ".join(show(key) for key in unread if key in _MOTION):
                 raise InputError(f"Its {part} has {misplaced}, and the keys there are: {known}.")
-            if unread:
-                yield f"has {part} keys that are not read: {', '.join(map(show, sorted(unread)))}"
+            if keys := ", ".join(map(show, unread)):
+                self.notes.append(f"has {part} keys that are not read: {keys}")
 
 
 class _Frame:
     """Metres east and north. The oldest layout gives them, and the others give only degrees."""
 
-    def __init__(self, own: _Ship, ships: list[_Ship]) -> None:
-        positions = [position for ship in ships for position in ship.positions]
+    def __init__(self, positions: list[dict[str, Any]]) -> None:
         # Some layouts write a north and an east of 0 beside the degrees that count.
-        self._in_metres = all("north" in each and "east" in each for each in positions) and any(
-            each["north"] or each["east"] for each in positions
-        )
-        centre, self.origin = _degrees(own.positions[0]), None
-        if centre is not None:
-            self._project, self._offset = transverse_mercator(*centre), 0j
-            self._offset = self._metres(own.positions[0]) if self._in_metres else 0j
+        metres = [(each.get("north"), each.get("east")) for each in positions]
+        self._in_metres = all(None not in pair for pair in metres) and any(map(any, metres))
+        self.origin = None
+        if centre := _degrees(positions[0]):
+            self._project = transverse_mercator(*centre)
+            self._offset = self._metres(positions[0]) if self._in_metres else 0j
             self.origin = centre, (self._offset.real, self._offset.imag)
 
     def _metres(self, position: Mapping[str, Any]) -> complex:
@@ -142,11 +117,8 @@ class _Frame:
                 f"The position {show(degrees)} is {abs(place) / 1000:.0f} km from the own ship, "
                 f"and the limit is {_FURTHEST / 1000:g} km."
             )
-        stated, (least, share) = (
-            self._metres(position) if self._in_metres else place,
-            _SAME_PLACE_TWICE,
-        )
-        if abs(stated - place) > least + share * abs(stated):
+        stated = self._metres(position) if self._in_metres else place
+        if abs(stated - place) > _AGREEMENT + _FLAT_EARTH * abs(stated):
             raise InputError(
                 f"Its north and east are {abs(stated - place):.0f} m from its degrees, "
                 f"{show(degrees)}. Delete the pair that is wrong."
@@ -157,7 +129,7 @@ class _Frame:
         """True north leans on the map, away from its central meridian."""
         if course is None:
             return None
-        direction = from_compass(number(name, course, -360, 360))
+        direction = model.from_compass(number(name, course, -360, 360))
         if self._in_metres or self.origin is None:
             return direction
         lon, lat = self._project(place.real, place.imag, inverse=True)
@@ -165,57 +137,48 @@ class _Frame:
         return direction * north / abs(north) / 1j
 
 
-def _speed(value: Any) -> float | None:
-    knots = _optional("A speed in knots", value, 0, _FASTEST)
-    return None if knots is None else knots * KNOT
+def _speed(knots: Any) -> float | None:
+    return None if knots is None else number("A speed in knots", knots, 0, _FASTEST) * KNOT
 
 
-def _leg_speed(waypoint: Mapping[str, Any]) -> tuple[float | None, bool]:
-    """With whether it is reached gradually. Older layouts have `data` in the waypoint itself."""
-    leg = _fields("leg", waypoint.get("leg"))
-    data = _fields("data", leg.get("data", waypoint.get("data")))
-    sog = _fields("data.sog", data.pop("sog", None))
-    if data:
-        raise InputError(f"Its leg data has {show(list(data))}, and only 'sog' can be followed.")
-    ramps = map(sog.get, ("interpstart", "interpend", "mbeforelegchange", "mafterlegchange"))
-    return _speed(sog.get("value", leg.get("sog"))), any(ramps)
-
-
-def _speeds(ship: _Ship) -> list[float]:
+def _speeds(ship: _Ship, initial: float | None) -> list[float]:
     """The speed up to each waypoint. A leg that states none keeps the one before."""
-    legs = [_leg_speed(waypoint) for waypoint in ship.waypoints]
-    stated = [speed for speed, _ in legs]
-    if any(gradual for _, gradual in legs) and len(set(stated) - {None}) > 1:
+    stated, is_gradual = [], False
+    for waypoint, leg in zip(ship.waypoints, ship.legs, strict=True):
+        data = _fields("data", leg.get("data", waypoint.get("data")))  # Where older layouts had it.
+        sog = _fields("data.sog", data.pop("sog", None))
+        if data:
+            raise InputError(f"Its leg data has {show(list(data))}, and only 'sog' is followed.")
+        stated.append(_speed(sog.get("value", leg.get("sog"))))
+        is_gradual |= any(map(sog.get, _RAMPS))
+    changes = len(set(stated) - {None}) > 1
+    if changes and is_gradual:
         raise InputError(
             "Its speed changes over a distance, which cannot be followed. Delete interpStart "
             "and interpEnd to change it at each waypoint, and add waypoints for a gradual change."
         )
-    if any("data" in waypoint for waypoint in ship.waypoints) and len(set(stated) - {None}) > 1:
+    if changes and any("data" in waypoint for waypoint in ship.waypoints):
         raise InputError(
             "Its speeds are under 'data' in the waypoints, which leaves open whether each is for "
             "the leg before or after. Put each under 'leg', at the waypoint where its leg ends."
         )
-    initial = _speed(_either(ship.initial, "sog", "speed"))
     speed = next((each for each in (initial, *stated[:2]) if each is not None), None)
-    if speed is None:
-        status = ship.initial.get("navstatus")
-        if (status.lower() if isinstance(status, str) else status) not in _AT_REST:
-            raise InputError("It has no speed. Give 'sog' under 'initial', or in the first leg.")
-        speed = 0.0
-    speeds = [speed]
-    for each in stated:
-        speeds.append(speeds[-1] if each is None else each)
-    return speeds[1:] or speeds
+    if speed is None and str(ship.initial.get("navstatus")).lower() not in _AT_REST:
+        raise InputError("It has no speed. Give 'sog' under 'initial', or in the first leg.")
+    last = speed or 0.0
+    return [last := last if each is None else each for each in stated or [None]]
 
 
 def _route(ship: _Ship, frame: _Frame) -> list[Waypoint]:
-    speeds, route = _speeds(ship), []
+    initial = _speed(_either(ship.initial, "sog", "speed"))
+    kind = str(ship.static.get("pathtype", "rtz")).lower()
+    speeds, route = _speeds(ship, initial), []
     for waypoint, position, speed in zip(ship.waypoints, ship.places, speeds, strict=False):
-        radius = number("turnRadius", waypoint.get("turnradius", 0), 0, 1000) * NAUTICAL_MILE
-        route.append(Waypoint(frame.place(position), speed, radius))
+        radius = number("turnRadius", waypoint.get("turnradius", 0), 0, 1000) * model.NAUTICAL_MILE
+        route.append(Waypoint(frame.place(position), speed, 0.0 if kind == "linear" else radius))
     if ship.position:
         start = Waypoint(frame.place(ship.position), speeds[0])
-        if len(route) > 1 and (apart := abs(route[0].place - start.place)) > SAME_PLACE:
+        if len(route) > 1 and (apart := abs(route[0].place - start.place)) > model.SAME_PLACE:
             # How far along its first leg it starts, and to one side, as shares of that leg.
             share = (start.place - route[0].place) / (route[1].place - route[0].place or 1)
             if 0 < share.real < 1 and abs(share.imag) < 0.01:
@@ -226,16 +189,13 @@ def _route(ship: _Ship, frame: _Frame) -> list[Waypoint]:
                     "its first leg. Make its initial position the first waypoint."
                 )
         route = [start, *route]
-    route = distinct(route)
-    if len(route) > 2 and str(ship.static.get("pathtype", "rtz")).lower() not in ("rtz", "linear"):
-        kind = show(ship.static["pathtype"])
-        raise InputError(f"Its pathType is {kind}, and only 'rtz' and 'linear' are read.")
-    if str(ship.static.get("pathtype")).lower() == "linear":
-        route = [point._replace(radius=0.0) for point in route]
-    for initial in (speeds[0], _speed(_either(ship.initial, "sog", "speed"))):
-        if len(route) > 1 and initial is not None and abs(initial - route[1].speed) > 0.05 * KNOT:
+    route = model.distinct(route)
+    if len(route) > 2 and kind not in ("rtz", "linear"):
+        raise InputError(f"Its pathType is {show(kind)}, and only 'rtz' and 'linear' are read.")
+    for first in (speeds[0], initial):
+        if len(route) > 1 and first is not None and abs(first - route[1].speed) > 0.05 * KNOT:
             raise InputError(
-                f"Its initial speed is {initial / KNOT:.3g} knots, and that of its first leg, "
+                f"Its initial speed is {first / KNOT:.3g} knots, and that of its first leg, "
                 f"stated at the leg's end, is {route[1].speed / KNOT:.3g}. Make them agree."
             )
     return route
@@ -243,17 +203,15 @@ def _route(ship: _Ship, frame: _Frame) -> list[Waypoint]:
 
 def _size(ship: _Ship) -> tuple[float | None, float | None, complex]:
     """a, b, c and d run from the reference point to the bow, the stern, port and starboard."""
-    sizes = ship.static | _fields("dimensions", ship.static.get("dimensions"))
-    length, beam, a, b, c, d = (
-        _optional(key, sizes.get(key), 0, 2000) for key in ("length", "width", "a", "b", "c", "d")
-    )
-    totals, offsets = [], []
-    for name, whole, near, far in (("length", length, a, b), ("width", beam, c, d)):
-        parts = None if near is None or far is None else near + far
+    stated, totals, offsets = ship.static | ship.dimensions, [], []
+    for keys in (("length", "a", "b"), ("width", "c", "d")):
+        whole, near, far = (number(key, stated.get(key, 0), 0, 2000) for key in keys)
+        near, far = (near, far) if keys[1] in stated and keys[2] in stated else (0.0, 0.0)
+        name, parts = keys[0], near + far
         if whole and parts and abs(whole - parts) > 1:
             raise InputError(f"Its {name} is {whole:g} m, but the two parts make {parts:g} m.")
         totals.append(whole or parts or None)
-        offsets.append(0.0 if near is None or far is None else (near - far) / 2)
+        offsets.append((near - far) / 2)
     if totals[0] and totals[1] and totals[1] > totals[0]:
         raise InputError(f"Its width {totals[1]:g} exceeds its length {totals[0]:g}.")
     return totals[0], totals[1], complex(*offsets)
@@ -265,7 +223,7 @@ def _voyage(ship: _Ship, frame: _Frame, time: float) -> Voyage:
     course = frame.direction("The course", _either(ship.initial, "cog", "course"), place)
     heading = frame.direction("The heading", ship.initial.get("heading"), place)
     if len(route) > 1:
-        legs, ends = sail(route, time)
+        legs, ends = model.sail(route, time)
     elif direction := course or heading:
         legs = (Leg(time, place, direction, speed),)
     else:
@@ -273,9 +231,7 @@ def _voyage(ship: _Ship, frame: _Frame, time: float) -> Voyage:
             "It has no course. Give 'cog' or 'heading' under 'initial', or a second waypoint."
         )
     if not legs[0].speed:
-        return Voyage(
-            (legs[0]._replace(direction=heading or legs[0].direction),), *_size(ship), ends
-        )
+        legs, course = (legs[0]._replace(direction=heading or legs[0].direction),), None
     for (name, most), stated in zip(_LEEWAY.items(), (course, heading), strict=True):
         if stated and (off := math.degrees(abs(cmath.phase(stated / legs[0].direction)))) > most:
             raise InputError(f"Its initial {name} is {off:.0f}° off its track. Mend or delete it.")
@@ -312,12 +268,11 @@ def read_situation(data: Any, name: str) -> Situation:
         with naming(label):
             ships.append(_Ship(entry))
     with naming(labels[0]):
-        frame = _Frame(ships[0], ships)
+        frame = _Frame([position for ship in ships for position in ship.positions])
     for label, ship in zip(labels, ships, strict=True):
         with naming(label):
-            notes = list(ship.unread_keys())
             voyages.append(_voyage(ship, frame, ship.delay - ships[0].delay))
-        notes += _missing_sizes(voyages[-1], ship is ships[0])
+        notes = *ship.notes, *_missing_sizes(voyages[-1], ship is ships[0])
         warnings += [f"{label} {note}." for note in notes]
     if len(ships) == 1:
         warnings.append("The situation has no target ships.")

@@ -4,7 +4,6 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ship_env.errors import InputError
@@ -36,22 +35,14 @@ class Leg(NamedTuple):
         return self.place + (time - self.time) * self.velocity
 
 
-@dataclass(frozen=True)
-class Voyage:
-    """One ship's motion and size, in SI units.
+class Voyage(NamedTuple):
+    """One ship's motion and size, in SI units. What is not known is None."""
 
-    Attributes:
-        legs: in order of time. Before the first, the ship is absent.
-        length, beam: None where they are not known.
-        centre: of the hull, ahead (real) and to port (imaginary) of the point that sails the legs.
-        ends: the time at its last waypoint, if it has a route.
-    """
-
-    legs: tuple[Leg, ...]
+    legs: tuple[Leg, ...]  # In order of time. Before the first, the ship is absent.
     length: float | None = None
     beam: float | None = None
-    centre: complex = 0j
-    ends: float | None = None
+    centre: complex = 0j  # Of the hull, ahead and to port of the point that sails the legs.
+    ends: float | None = None  # The time at its last waypoint, if it has a route.
 
     def leg_at(self, time: float) -> Leg:
         return next((leg for leg in reversed(self.legs) if leg.time <= time), self.legs[0])
@@ -76,20 +67,14 @@ class Voyage:
         return self.legs[-1].time
 
 
-@dataclass(frozen=True)
-class Situation:
-    """The own ship, which sets out at time 0, and the targets.
-
-    Attributes:
-        origin: if it lies on the Earth, a longitude and latitude, and their x and y.
-        warnings: what its file holds that bears on no track, or lacks and has a default.
-    """
+class Situation(NamedTuple):
+    """The own ship, which sets out at time 0, and the targets."""
 
     name: str
     own: Voyage
     targets: tuple[Voyage, ...]
-    origin: tuple[tuple[float, float], tuple[float, float]] | None = None
-    warnings: tuple[str, ...] = ()
+    origin: tuple[tuple[float, ...], ...] | None = None  # A longitude and latitude, and their x, y.
+    warnings: tuple[str, ...] = ()  # Of keys that bear on no track, and of defaults.
 
 
 class Waypoint(NamedTuple):
