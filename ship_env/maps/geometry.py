@@ -5,13 +5,14 @@ b: a polygon's edge has no radius, and a circle has no length.
 """
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, formula, inlined, kernel
 
+Point: TypeAlias = tuple[float, float]
 EDGE_PIECES = 4  # A map's first pieces are its four edges.
 LEAF_SIZE = 4
 CONTACT = 1e-5  # m, for the default ship. A gap below this is contact.
@@ -71,9 +72,7 @@ def keel_at(x: float, y: float, psi: float, half: float) -> Keel:
 
 
 @formula
-def set_piece(
-    piece: Piece, a: tuple[float, float], b: tuple[float, float], radius: float, owner: int
-) -> None:
+def set_piece(piece: Piece, a: Point, b: Point, radius: float, owner: int) -> None:
     piece.ax, piece.ay = a
     piece.bx, piece.by = b
     piece.radius = radius
@@ -146,18 +145,6 @@ def _include(box: BoundingBox, xmin: float, ymin: float, xmax: float, ymax: floa
     box.xmax, box.ymax = max(box.xmax, xmax), max(box.ymax, ymax)
 
 
-@formula
-def extent(piece: Piece, margin: float) -> tuple[float, float, float, float]:
-    """xmin, ymin, xmax and ymax of a piece that has grown by `margin`."""
-    grow = piece.radius + margin
-    return (
-        min(piece.ax, piece.bx) - grow,
-        min(piece.ay, piece.by) - grow,
-        max(piece.ax, piece.bx) + grow,
-        max(piece.ay, piece.by) + grow,
-    )
-
-
 @kernel
 def finish_map(world: Map, bounds: tuple[float, float, float, float]) -> None:
     """Fill in the edge pieces and the tree of a map whose obstacles are in place."""
@@ -171,7 +158,9 @@ def finish_map(world: Map, bounds: tuple[float, float, float, float]) -> None:
         box.xmax = box.ymax = -np.inf
     _include(boxes[0], xmin, ymin, xmax, ymax)
     for i in range(len(pieces)):
-        _include(boxes[len(boxes) // 2 + i // LEAF_SIZE], *extent(pieces[i], 0.0))
+        piece, leaf = pieces[i], boxes[len(boxes) // 2 + i // LEAF_SIZE]
+        for x, y in ((piece.ax, piece.ay), (piece.bx, piece.by)):
+            _include(leaf, x - piece.radius, y - piece.radius, x + piece.radius, y + piece.radius)
     for node in range(len(boxes) - 1, 1, -1):
         box = boxes[node]
         _include(boxes[node // 2], box.xmin, box.ymin, box.xmax, box.ymax)

@@ -1,7 +1,7 @@
 """Circles and polygons, and their conversion to and from the pieces that kernels use."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,15 +9,16 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.errors import InputError, check_keys, number, numbers, pairs, positive, show
+from ship_env.limits import check_vertices
 from ship_env.maps.geometry import Piece
+from ship_env.storage import naming
 
 Ring: TypeAlias = tuple[tuple[float, ...], ...]
 MAX_COORDINATE = 1e8  # m. Our choice: float64 still resolves 15 nm here.
 
 
 def _ring(name: str, points: Any) -> Ring:
-    if isinstance(points, np.ndarray):
-        points = points.tolist()
+    points = points.tolist() if isinstance(points, np.ndarray) else points
     if not isinstance(points, list | tuple):
         raise InputError(f"{name} must be a list of [x, y] points, not {show(points)}.")
     array = pairs(f"Each point of {name}", points)
@@ -41,10 +42,9 @@ class Circle:
 
     def __post_init__(self) -> None:
         positive("A circle's radius", self.radius)
-        for name in ("x", "y", "radius"):
-            value = getattr(self, name)
-            checked = number(f"A circle's {name}", value, -MAX_COORDINATE, MAX_COORDINATE)
-            object.__setattr__(self, name, checked)
+        for name, given in (("x", self.x), ("y", self.y), ("radius", self.radius)):
+            value = number(f"A circle's {name}", given, -MAX_COORDINATE, MAX_COORDINATE)
+            object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in a scenario file."""
@@ -81,40 +81,50 @@ class Polygon:
 Obstacle: TypeAlias = Circle | Polygon
 
 
-def obstacle_from_dict(data: Any) -> Obstacle:
+def _from_dict(data: Any) -> Obstacle:
     if not isinstance(data, Mapping):
-        raise InputError(f"An obstacle must have 'circle' or 'polygon', not be {show(data)}.")
+        raise InputError(f"An obstacle must be a circle or a polygon, not {show(data)}.")
     check_keys("obstacle key", data, ("circle", "polygon", "holes"))
     if set(data) == {"circle"}:
         return Circle(*numbers("A circle, [x, y, radius],", data["circle"], 3))
     if "polygon" in data and "circle" not in data:
+        # Too many are refused before they are gone through.
+        check_vertices(len(data["polygon"]) if isinstance(data["polygon"], list) else 0)
         return Polygon(data["polygon"], () if data.get("holes") is None else data["holes"])
     raise InputError(f"An obstacle must have either 'circle' or 'polygon', not {list(data)}.")
+
+
+def as_obstacles(given: Any, most_vertices: int) -> tuple[Obstacle, ...]:
+    """Checked obstacles, from themselves or from their form in a file."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"obstacles must be a list, not {show(given)}.")
+    obstacles, vertices = [], 0
+    for index, entry in enumerate(given):
+        if not isinstance(entry, Obstacle):
+            with naming(f"obstacles[{index}]"):
+                entry = _from_dict(entry)
+        obstacles.append(entry)
+        vertices += 1 if isinstance(entry, Circle) else sum(map(len, entry.rings))
+        check_vertices(vertices, most_vertices)
+    return tuple(obstacles)
 
 
 _SPACED_BITS = np.array([int(f"{cell:b}", 4) for cell in range(1024)])
 
 
-def _z_order(obstacles: Sequence[Obstacle]) -> Array:
-    """An order in which obstacles that follow each other lie near each other."""
-    points = np.array([(o.x, o.y) if isinstance(o, Circle) else o.outline[0] for o in obstacles])
-    spread = np.maximum(np.ptp(points, axis=0), 1e-9)
-    cells = ((points - points.min(axis=0)) / spread * 1023).astype(np.int64)
-    return np.asarray(_SPACED_BITS[cells] @ (1, 2)).argsort(kind="stable")
-
-
 def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
-    """The obstacles' pieces, each owned by its obstacle's index."""
+    """Their pieces, each owned by its obstacle's index. In Z-order, neighbours share a leaf."""
     rows: list[tuple[float, ...]] = []
-    for owner in _z_order(obstacles).tolist() if obstacles else ():
-        obstacle = obstacles[owner]
-        if isinstance(obstacle, Circle):
-            rows.append((obstacle.x, obstacle.y, obstacle.x, obstacle.y, obstacle.radius, owner, 0))
-            continue
-        for ring in obstacle.rings:
-            rows += [
-                (*a, *b, 0.0, owner, 0) for a, b in zip(ring, ring[1:] + ring[:1], strict=True)
-            ]
+    firsts = [(o.x, o.y) if isinstance(o, Circle) else o.outline[0] for o in obstacles]
+    points = np.reshape(firsts, (-1, 2))
+    points -= points.min(axis=0, initial=np.inf)
+    cells = (points / points.max(axis=0, initial=1e-9) * 1023).astype(np.int64)
+    for owner in np.argsort(_SPACED_BITS[cells] @ (1, 2), kind="stable").tolist():
+        if isinstance(own := obstacles[owner], Circle):
+            rows.append((own.x, own.y, own.x, own.y, own.radius, owner, 0))
+        else:
+            edges = (edge for ring in own.rings for edge in itertools.pairwise(ring + ring[:1]))
+            rows += [(*a, *b, 0.0, owner, 0) for a, b in edges]
     return np.array(rows, Piece.dtype)
 
 

@@ -25,7 +25,7 @@ from ship_env.maps.geometry import (
     Keel,
     Map,
     in_keel_frame,
-    keel_gap,
+    keel_clearance,
     leaf_pieces,
     next_leaf,
     on_land,
@@ -128,30 +128,6 @@ def _clears_edges(circle: Floats, side: float, line: Keel) -> bool:
 
 
 @kernel
-def _is_clear(world: Map, line: Keel, radius: float) -> bool:
-    """Whether a disc can slide along a line. It opens only the boxes that the disc's path meets."""
-    cos, sin, node = abs(line.cos), abs(line.sin), 1
-    while node:
-        box = world.boxes[node]
-        width, height = (box.xmax - box.xmin) / 2 + radius, (box.ymax - box.ymin) / 2 + radius
-        x, y = (box.xmin + box.xmax) / 2, (box.ymin + box.ymax) / 2
-        if not (  # An empty box has a centre of NaN.
-            abs(x - line.x) <= width + cos * line.half
-            and abs(y - line.y) <= height + sin * line.half
-            and abs(in_keel_frame(line, x, y)[1]) <= sin * width + cos * height
-        ):
-            node = skip(node)
-        elif 2 * node < len(world.boxes):
-            node *= 2
-        else:
-            for i in leaf_pieces(world, node):
-                if keel_gap(line, world.pieces[i]).distance < radius:
-                    return False
-            node = skip(node)
-    return True
-
-
-@kernel
 def _free_turn(world: Map, radius: float, circle: Floats, side: float, heading: float) -> float:
     """The angle along a circle to the first place where land is nearest and stops a disc.
 
@@ -184,9 +160,8 @@ def _is_no_shorter(touch: Touch, other: Touch, size: float) -> bool:
     ahead = _turn(touch.side, other.heading, touch.heading)
     behind = _turn(touch.side, touch.heading, other.heading)
     spare = touch.length - other.length + size * _ANGLE
-    return (ahead < other.free_turn and size * ahead <= spare) or (
-        behind < touch.free_turn and size * behind <= spare
-    )
+    by_going_on = ahead < other.free_turn and size * ahead <= spare
+    return by_going_on or (behind < touch.free_turn and size * behind <= spare)
 
 
 @numba.njit(nogil=True, error_model="numpy")  # Not a `kernel`, since its lists grow.
@@ -195,7 +170,8 @@ def _shortest_way(world: Map, radius: float, circles: Floats, most: int) -> floa
     radius *= 1 - _GRAZE
     start, goal = circles[_START], circles[_GOAL]
     if start[0] == goal[0] and start[1] == goal[1]:
-        return 0.0 if _is_clear(world, Keel(start[0], start[1], 1.0, 0.0, 0.0), radius) else np.inf
+        here = Keel(start[0], start[1], 1.0, 0.0, 0.0)
+        return np.inf if keel_clearance(world, here, radius) < radius else 0.0
     touches, latest = [Touch(0.0, 1.0, 0.0, 0.0, -1)], np.full(len(circles), -1)
     # An entry is the estimate of the whole way, its length so far, and its last tangent's ends.
     heap = [(0.0, 0.0, _START, 1.0, _START, 1.0)]
@@ -204,7 +180,7 @@ def _shortest_way(world: Map, radius: float, circles: Floats, most: int) -> floa
         circle, heading, free = circles[index], 0.0, np.inf
         if index != _START:
             line = _tangent(circles[last], last_side, circle, side)
-            if not _is_clear(world, line, radius):
+            if keel_clearance(world, line, radius) < radius:
                 continue
             if index == _GOAL:
                 return length
@@ -222,11 +198,9 @@ def _shortest_way(world: Map, radius: float, circles: Floats, most: int) -> floa
         for onward in range(_GOAL, len(circles)):
             for onward_side in (1.0, -1.0):
                 line = _tangent(circle, side, circles[onward], onward_side)
-                if not (
-                    line.half >= 0
-                    and _clears_edges(circle, side, line)
-                    and _clears_edges(circles[onward], onward_side, line)
-                ):
+                if not (line.half >= 0 and _clears_edges(circle, side, line)):
+                    continue
+                if not _clears_edges(circles[onward], onward_side, line):
                     continue
                 turn = _turn(side, heading, math.atan2(line.sin, line.cos))
                 if turn < free:

@@ -8,22 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ship_env.errors import InputError, ScenarioError, check_keys, numbers, scenario_errors, show
-from ship_env.limits import MAX_EXTENT, MAX_VERTICES, TIME_LIMIT, check_vertices
+from ship_env.limits import MAX_EXTENT, MAX_VERTICES, TIME_LIMIT
 from ship_env.maps.generators.rocks import MAP_SIZE
 from ship_env.maps.geometry import CONTACT, Map, hull_clearance, keel_at, make_map
-from ship_env.maps.obstacles import (
-    MAX_COORDINATE,
-    Circle,
-    Obstacle,
-    Polygon,
-    obstacle_from_dict,
-    to_pieces,
-)
+from ship_env.maps.obstacles import MAX_COORDINATE, Obstacle, as_obstacles, to_pieces
 from ship_env.maps.projection import Projection
 from ship_env.maps.traffic.tracks import Traffic, make_traffic
 from ship_env.maps.traffic.vessel import Vessel, as_vessels
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
-from ship_env.storage import check_format, naming, write_json
+from ship_env.storage import check_format, write_json
 
 FORMAT = 2
 # Each key of a scenario file, and the format that brought it.
@@ -53,42 +46,27 @@ class Scenario:
     projection: Projection | None = None
     traffic: tuple[Vessel, ...] = ()
 
+    @scenario_errors()
     def __post_init__(self) -> None:
-        with scenario_errors():
-            self._settle_route()
-            self._settle_map()
-            object.__setattr__(self, "traffic", as_vessels(self.traffic))
-        if not isinstance(self.name, str):
-            raise ScenarioError(f"name must be text, not {show(self.name)}.")
-        if not isinstance(self.projection, Projection | None):
-            raise ScenarioError(f"projection must be a Projection, not {show(self.projection)}.")
-
-    def _settle_route(self) -> None:
+        settle = functools.partial(object.__setattr__, self)
         if (self.start is None) != (self.goal is None):
             raise InputError("Give both a start and a goal, or neither for random routes.")
         if self.start is not None:
             start = numbers("start, [x, y, heading, u, v, r],", self.start, 3, 6)
-            object.__setattr__(self, "start", (*start, 0.0, 0.0, 0.0)[:6])
-            object.__setattr__(self, "goal", numbers("goal, [x, y, heading],", self.goal, 3))
-
-    def _settle_map(self) -> None:
-        bounds = numbers("bounds, [xmin, ymin, xmax, ymax],", self.bounds, 4)
-        object.__setattr__(self, "bounds", bounds)
+            settle("start", (*start, 0.0, 0.0, 0.0)[:6])
+            settle("goal", numbers("goal, [x, y, heading],", self.goal, 3))
+        settle("bounds", bounds := numbers("bounds, [xmin, ymin, xmax, ymax],", self.bounds, 4))
         if not 0 < min(self.size) <= max(self.size) <= MAX_EXTENT:
-            raise InputError(
-                f"bounds must be [xmin, ymin, xmax, ymax] with sides above 0 and up to "
-                f"{MAX_EXTENT:g} m, not {show(bounds)}."
-            )
+            sides = f"sides above 0 and up to {MAX_EXTENT:g} m"
+            raise InputError(f"bounds, [xmin, ymin, xmax, ymax], need {sides}, not {show(bounds)}.")
         if max(map(abs, bounds)) > MAX_COORDINATE:
             raise InputError(f"bounds must lie within ±{MAX_COORDINATE:g} m, not {show(bounds)}.")
-        if not isinstance(self.obstacles, Iterable):
-            raise InputError(f"obstacles must be a list, not {show(self.obstacles)}.")
-        object.__setattr__(self, "obstacles", tuple(self.obstacles))
-        for obstacle in self.obstacles:
-            if not isinstance(obstacle, Circle | Polygon):
-                raise InputError(f"An obstacle must be a Circle or a Polygon: {show(obstacle)}.")
-        sizes = (1 if isinstance(o, Circle) else sum(map(len, o.rings)) for o in self.obstacles)
-        check_vertices(sum(sizes), MAX_VERTICES)
+        settle("obstacles", as_obstacles(self.obstacles, MAX_VERTICES))
+        settle("traffic", as_vessels(self.traffic))
+        if not isinstance(self.name, str):
+            raise InputError(f"name must be text, not {show(self.name)}.")
+        if not isinstance(self.projection, Projection | None):
+            raise InputError(f"projection must be a Projection, not {show(self.projection)}.")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         """It never changes, and Gymnasium copies an env's arguments for every wrapper."""
@@ -184,7 +162,7 @@ class Scenario:
                 raise InputError("The scenario has no 'bounds', [xmin, ymin, xmax, ymax].")
             if "projection" in given:
                 given["projection"] = Projection.from_dict(given["projection"])
-            given["obstacles"] = _stored_obstacles(data.get("obstacles", []))
+            given["obstacles"] = data.get("obstacles", ())
         return cls(**given)
 
     @classmethod
@@ -236,14 +214,9 @@ class Scenario:
         """
         from ship_env.maps.loading import read_map
 
-        arguments: dict[str, Any] = {
-            "start": start,
-            "goal": goal,
-            "window": window,
-            "shapes": shapes,
-        }
-        arguments |= {"layer": layer, "draught": draught, "crs": crs}
-        return read_map(path, ship, chart=arguments).with_warnings()
+        place = {"start": start, "goal": goal, "window": window}
+        meaning = {"shapes": shapes, "layer": layer, "draught": draught, "crs": crs}
+        return read_map(path, ship, chart={**place, **meaning}).with_warnings()
 
     @classmethod
     def from_geojson(
@@ -255,17 +228,3 @@ class Scenario:
     ) -> "Scenario":
         """`from_chart`, with its first four arguments."""
         return cls.from_chart(path, start, goal, window)
-
-
-def _stored_obstacles(entries: object) -> tuple[Obstacle, ...]:
-    if not isinstance(entries, list | tuple):
-        raise InputError(f"obstacles must be a list, not {show(entries)}.")
-    obstacles, vertices = [], 0
-    for index, entry in enumerate(entries):
-        # Too many are refused before they are gone through.
-        outline = entry.get("polygon") if isinstance(entry, Mapping) else None
-        vertices += len(outline) if isinstance(outline, list) else 1
-        check_vertices(vertices)
-        with naming(f"obstacles[{index}]"):
-            obstacles.append(obstacle_from_dict(entry))
-    return tuple(obstacles)

@@ -1,5 +1,6 @@
 """Longitude and latitude on WGS 84: a box of them, their checks, and their projection."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -92,6 +93,7 @@ def wrapped(degrees: Any) -> Any:
     return (degrees + 180) % 360 - 180
 
 
+@functools.lru_cache(maxsize=16)
 def transverse_mercator(longitude: float, latitude: float) -> Any:
     """From degrees on WGS 84 to metres east and north of a centre."""
     import pyproj  # It is slow to import, and each command loads this module.

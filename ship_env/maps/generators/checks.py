@@ -12,32 +12,19 @@ from ship_env.maps.generators.sheet import Sheet, survey
 from ship_env.maps.geometry import EDGE_PIECES, Piece, on_land
 from ship_env.maps.obstacles import MAX_COORDINATE
 
-_NOT_FINITE = "The task's generator drew a number that is not finite, or is beyond 1e8."
-_NOT_FINISHED = "The task's generator must end with finish(sheet, width, height), both above 0."
-_OVERFULL = "The task's generator drew more than its Generator has room for."
-_BAD_CIRCLE = "The task's generator drew a circle whose radius is not above 0."
-_BAD_RING = (
-    "The task's generator drew a ring with fewer than 3 different corners, a ring without "
-    "close_ring, or a circle of no radius. Draw a thin wall as a narrow rectangle."
-)
-_BAD_HOLE = "The task's generator drew a hole that does not directly follow its polygon."
-_BAD_HULL = "The task's generator drew a vessel without 0 < beam <= length and deviation >= 0."
-_BAD_TRACK = (
-    "The task's generator must call add_vessel and then add_fix at least twice, with times that "
-    "rise."
-)
-_BAD_TURN = (
-    "The task's generator turns a vessel by π or more from one fix to the next. Give add_fix "
-    "headings that run on without a jump."
-)
-_BAD_START = "The task's generator put plot.start on land or off the map."
+_BAD_TRACK = "must call add_vessel and then add_fix at least twice, with times that rise"
+
+
+class MapFlaw(ScenarioError):
+    def __str__(self) -> str:
+        return f"The task's generator {self.args[0]}."
 
 
 @formula
 def _check_finite(values: Array | tuple[float, ...]) -> None:
     for value in values:
         if not abs(value) <= MAX_COORDINATE:
-            raise ScenarioError(_NOT_FINITE)
+            raise MapFlaw("drew a number that is not finite, or is beyond 1e8")
 
 
 @formula
@@ -47,35 +34,28 @@ def _joins(piece: Piece, following: Piece) -> bool:
 
 
 @formula
-def _ring_end(pieces: Array, first: int) -> int:
-    """Check the ring that begins with this piece, and give the index after its last."""
-    start = second = pieces[first].ax, pieces[first].ay
-    end, has_third = first + 1, False
-    while end < len(pieces) and _joins(pieces[end - 1], pieces[end]):
-        corner = pieces[end].ax, pieces[end].ay
-        second = corner if second == start else second
-        has_third |= corner != start and corner != second
-        end += 1
-    if not (has_third and _joins(pieces[end - 1], pieces[first])):
-        raise ScenarioError(_BAD_RING)
-    return end
-
-
-@formula
 def _check_obstacles(pieces: Array) -> None:
     for piece in pieces:
         _check_finite((piece.ax, piece.ay, piece.bx, piece.by, piece.radius))
-    first, obstacles, in_polygon = 0, 0, False
-    while first < len(pieces):
-        piece = pieces[first]
-        is_ring = piece.radius == 0
-        if not (is_ring or (piece.radius > 0 and piece.ax == piece.bx and piece.ay == piece.by)):
-            raise ScenarioError(_BAD_CIRCLE)
-        first = _ring_end(pieces, first) if is_ring else first + 1
+    end, obstacles, in_polygon = 0, 0, False
+    while end < len(pieces):
+        piece, end, has_third = pieces[end], end + 1, False
+        is_ring, start, second = piece.radius == 0, (piece.ax, piece.ay), (piece.ax, piece.ay)
+        if not (is_ring or (piece.radius > 0 and start == (piece.bx, piece.by))):
+            raise MapFlaw("drew a circle whose radius is not above 0")
+        while is_ring and end < len(pieces) and _joins(pieces[end - 1], pieces[end]):
+            corner, end = (pieces[end].ax, pieces[end].ay), end + 1
+            second = corner if second == start else second
+            has_third |= corner != start and corner != second
+        if is_ring and not (has_third and _joins(pieces[end - 1], piece)):
+            raise MapFlaw(
+                "drew a ring with fewer than 3 different corners, a ring without close_ring, or a "
+                "circle of no radius. Draw a thin wall as a narrow rectangle"
+            )
         if piece.owner == obstacles:
             obstacles, in_polygon = obstacles + 1, is_ring
         elif not (is_ring and in_polygon and piece.owner == obstacles - 1):
-            raise ScenarioError(_BAD_HOLE)
+            raise MapFlaw("drew a hole that does not directly follow its polygon")
 
 
 @formula
@@ -86,17 +66,19 @@ def _check_traffic(vessels: Array, fixes: Array) -> None:
     for vessel in vessels:
         _check_finite((vessel.length, vessel.beam, vessel.deviation))
         if not (0 < vessel.beam <= vessel.length and vessel.deviation >= 0):
-            raise ScenarioError(_BAD_HULL)
+            raise MapFlaw("drew a vessel without 0 < beam <= length and deviation >= 0")
         if vessel.first_fix != end or not 2 <= vessel.fixes <= len(fixes) - end:
-            raise ScenarioError(_BAD_TRACK)
+            raise MapFlaw(_BAD_TRACK)
         end += vessel.fixes
         for i in range(vessel.first_fix + 1, end):
             if fixes[i].time <= fixes[i - 1].time:
-                raise ScenarioError(_BAD_TRACK)
+                raise MapFlaw(_BAD_TRACK)
             if abs(fixes[i].heading - fixes[i - 1].heading) > math.pi - 1e-9:
-                raise ScenarioError(_BAD_TURN)
+                raise MapFlaw(
+                    "turns a vessel by π or more at once. Let headings run on with no jump"
+                )
     if end != len(fixes):
-        raise ScenarioError(_BAD_TRACK)
+        raise MapFlaw(_BAD_TRACK)
 
 
 @kernel
@@ -109,9 +91,9 @@ def check_drawing(sheet: Sheet) -> None:
         and 0 <= plot.vessels <= len(sheet.vessels)
         and 0 <= plot.fixes <= len(sheet.fixes)
     ):
-        raise ScenarioError(_OVERFULL)
+        raise MapFlaw("drew more than its Generator has room for")
     if not (bounds.xmin == bounds.ymin == 0 and bounds.xmax > 0 and bounds.ymax > 0):
-        raise ScenarioError(_NOT_FINISHED)
+        raise MapFlaw("must end with finish(sheet, width, height), both above 0")
     _check_finite((bounds.xmax, bounds.ymax))
     _check_finite(plot.start)
     _check_finite(plot.goal)
@@ -121,4 +103,4 @@ def check_drawing(sheet: Sheet) -> None:
     _check_obstacles(sheet.pieces[EDGE_PIECES : plot.pieces])
     _check_traffic(sheet.vessels[: plot.vessels], sheet.fixes[: plot.fixes])
     if on_land(survey(sheet, bounds.xmax, bounds.ymax), plot.start[0], plot.start[1]):
-        raise ScenarioError(_BAD_START)
+        raise MapFlaw("put plot.start on land or off the map")

@@ -13,7 +13,6 @@ from ship_env.kernels.streams import Stream, uniform
 from ship_env.maps.generators.routes import line_between
 from ship_env.maps.generators.sheet import (
     Generator,
-    Plot,
     Sheet,
     add_corner,
     add_fix,
@@ -22,22 +21,13 @@ from ship_env.maps.generators.sheet import (
     finish,
 )
 from ship_env.maps.geometry import EDGE_PIECES, Keel, hull_gap
-from ship_env.maps.traffic.tracks import (
-    Pose,
-    Track,
-    Traffic,
-    VesselRecord,
-    leg_at,
-    pose_on_leg,
-    track_of,
-)
+from ship_env.maps.traffic.tracks import Pose, Track, Traffic, leg_at, pose_on_leg, track_of
 from ship_env.physics.dynamics import wrap_angle
 
 SIDE = 2000.0
-FEWEST_VESSELS, MOST_VESSELS = 4, 10
-LANE_CLEAR_AFTER = 750.0  # s. From then on no vessel is near the direct route.
+_FEWEST_VESSELS, _MOST_VESSELS = 4, 10
+_LANE_CLEAR_AFTER = 750.0  # s. From then on no vessel is near the direct route.
 _CHORDS = 4  # Of a turn.
-MOST_FIXES = 2 * (_CHORDS + 2) + 1  # Of one track.
 _OFF_MAP = 100.0  # Tracks begin and end this far outside.
 _STOPPING_RUN = 60.0
 _ROOM = 60.0  # Water between a vessel's allowance and a hull that waits or passes.
@@ -61,7 +51,7 @@ class Crossing(NamedTuple):
 
 
 @formula
-def either_sign(stream: Stream) -> float:
+def _either_sign(stream: Stream) -> float:
     return math.copysign(1.0, uniform(stream, -1.0, 1.0))
 
 
@@ -75,36 +65,25 @@ def _to_the_edge(x: float, y: float, direction: float) -> float:
 
 
 @formula
-def _sail(sheet: Sheet, passage: Crossing, sense: float, straight: float, turn: float) -> None:
-    """Add the fixes after the passage, or for a `sense` of -1 those before it, latest first."""
-    (x, y, heading), time = passage.pose, passage.time
-    back = 0.0 if sense > 0 else math.pi
-    legs = _CHORDS + 2 if turn and straight < _to_the_edge(x, y, heading + back) else 1
+def _sail(sheet: Sheet, crossing: Crossing, sense: float, straight: float, turning: float) -> None:
+    """Add the fixes after the crossing, or for a `sense` of -1 those before it, latest first.
+
+    After `straight` metres the track turns, with the chance `turning`.
+    """
+    stream, (x, y, heading), time = sheet.plot.map_stream, crossing.pose, crossing.time
+    turn = _either_sign(stream) * math.radians(uniform(stream, 20.0, 50.0))
+    turns, back = uniform(stream, 0.0, 1.0) < turning, 0.0 if sense > 0 else math.pi
+    legs = _CHORDS + 2 if turns and straight < _to_the_edge(x, y, heading + back) else 1
     for leg in range(legs):
         run, change = straight, 0.0
         if leg == legs - 1:
             run = _to_the_edge(x, y, heading + back)
         elif leg:
-            run, change = passage.turning_radius * abs(turn) / _CHORDS, turn / _CHORDS
+            run, change = crossing.turning_radius * abs(turn) / _CHORDS, turn / _CHORDS
         x += sense * run * math.cos(heading + change / 2)
         y += sense * run * math.sin(heading + change / 2)
-        heading, time = heading + change, time + sense * run / passage.speed
+        heading, time = heading + change, time + sense * run / crossing.speed
         add_fix(sheet, time, x, y, heading)
-
-
-@formula
-def _reverse(sheet: Sheet, first: int) -> None:
-    for i in range((sheet.plot.fixes - first) // 2):
-        a, b = sheet.fixes[first + i], sheet.fixes[sheet.plot.fixes - 1 - i]
-        a.time, a.x, a.y, a.heading, b.time, b.x, b.y, b.heading = (
-            (b.time, b.x, b.y, b.heading) + (a.time, a.x, a.y, a.heading)  # noqa: RUF005
-        )
-
-
-@formula
-def _maybe_turn(stream: Stream, chance: float) -> float:
-    turn = either_sign(stream) * math.radians(uniform(stream, 20.0, 50.0))
-    return turn if uniform(stream, 0.0, 1.0) < chance else 0.0
 
 
 @formula
@@ -116,22 +95,25 @@ def _add_candidate(sheet: Sheet, kind: int, on_collision_course: bool) -> None:
     along = uniform(stream, 0.25, 0.8) * math.hypot(plot.goal[0] - x0, plot.goal[1] - y0)
     aside, time = uniform(stream, -15.0, 15.0), along / plot.cruise_speed
     if not on_collision_course and kind == _CROSSING:
-        time += either_sign(stream) * uniform(stream, 50.0, 250.0)
+        time += _either_sign(stream) * uniform(stream, 50.0, 250.0)
     elif not on_collision_course:
-        aside = either_sign(stream) * uniform(stream, 120.0, 500.0)
+        aside = _either_sign(stream) * uniform(stream, 120.0, 500.0)
     cos, sin = math.cos(course), math.sin(course)
-    heading = course + either_sign(stream) * math.radians(uniform(stream, *_ANGLES[kind]))
+    heading = course + _either_sign(stream) * math.radians(uniform(stream, *_ANGLES[kind]))
     pose = Pose(x0 + along * cos - aside * sin, y0 + along * sin + aside * cos, heading)
-    passage = Crossing(pose, time, uniform(stream, *_SPEEDS[kind]), 100.0 + 2 * length)
+    crossing = Crossing(pose, time, uniform(stream, *_SPEEDS[kind]), 100.0 + 2 * length)
     first = plot.fixes
-    _sail(sheet, passage, -1.0, uniform(stream, 300.0, 700.0), _maybe_turn(stream, 0.3))
-    _reverse(sheet, first)
+    _sail(sheet, crossing, -1.0, uniform(stream, 300.0, 700.0), 0.3)
+    for i in range((plot.fixes - first) // 2):  # Reverse them.
+        a, b = sheet.fixes[first + i], sheet.fixes[plot.fixes - 1 - i]
+        a.time, b.time, a.heading, b.heading = b.time, a.time, b.heading, a.heading
+        a.x, b.x, a.y, b.y = b.x, a.x, b.y, a.y
     add_fix(sheet, time, pose.x, pose.y, heading)
-    _sail(sheet, passage, 1.0, uniform(stream, 150.0, 500.0), _maybe_turn(stream, 0.5))
+    _sail(sheet, crossing, 1.0, uniform(stream, 150.0, 500.0), 0.5)
 
 
 @formula
-def distance_from(track: Track, since: float, line: Keel) -> float:
+def _distance_from(track: Track, since: float, line: Keel) -> float:
     """The least distance from a line to a track, of which only the part after a time counts."""
     least = math.inf
     for leg in range(len(track.fixes) - 1):
@@ -159,59 +141,39 @@ def _closest_approach(first: Track, second: Track) -> float:
 
 
 @formula
-def reach_of(vessel: VesselRecord) -> float:
-    """How far from its announced centre any part of a vessel can be."""
-    return float(vessel.length / 2 + vessel.deviation)
-
-
-@formula
 def _fits(sheet: Sheet) -> bool:
     """Whether the last vessel leaves a way through, and keeps off the others."""
     plot, traffic = sheet.plot, Traffic(sheet.vessels, sheet.fixes)
     vessel = sheet.vessels[plot.vessels - 1]
-    track, room = track_of(traffic, vessel), reach_of(vessel) + plot.radius + _ROOM
+    track, reach = track_of(traffic, vessel), vessel.length / 2 + vessel.deviation
     x, y, cos, sin = plot.start[0], plot.start[1], math.cos(plot.start[2]), math.sin(plot.start[2])
-    route = line_between(x, y, plot.goal[0], plot.goal[1])
-    run = _STOPPING_RUN / 2
+    route, run = line_between(x, y, plot.goal[0], plot.goal[1]), _STOPPING_RUN / 2
     haven = Keel(x + run * cos, y + run * sin, cos, sin, plot.half_keel + run)
     berth = Keel(plot.goal[0], plot.goal[1], cos, sin, plot.half_keel)
-    soonest = 1.5 * route.half / plot.cruise_speed
-    fits = (
-        track.end > 0
-        and distance_from(track, 0.0, haven) >= room
-        and distance_from(track, soonest, berth) >= room
-        and distance_from(track, LANE_CLEAR_AFTER, route) >= room
-    )
+    soonest, fits = 1.5 * route.half / plot.cruise_speed, track.end > 0
+    for since, place in ((0.0, haven), (soonest, berth), (_LANE_CLEAR_AFTER, route)):
+        fits = fits and _distance_from(track, since, place) >= reach + plot.radius + _ROOM
     for other in sheet.vessels[: plot.vessels - 1]:
-        apart = reach_of(vessel) + reach_of(other)
+        apart = reach + (other.length / 2 + other.deviation)
         fits = fits and _closest_approach(track, track_of(traffic, other)) > apart
     return fits
 
 
 @formula
-def _add_fitting(sheet: Sheet, on_collision_course: bool) -> bool:
-    """The kind is drawn once, so that those which seldom fit keep their share."""
-    plot, kind, share = sheet.plot, 0, uniform(sheet.plot.map_stream, 0.0, 1.0)
-    while share > _SHARES[kind]:
-        kind += 1
-    vessels, fixes = plot.vessels, plot.fixes
-    for _ in range(_VESSEL_TRIES):
-        _add_candidate(sheet, kind, on_collision_course)
-        if _fits(sheet):
-            return True
-        plot.vessels, plot.fixes = vessels, fixes
-    return False
-
-
-@formula
-def add_shipping(sheet: Sheet) -> bool:
-    """Add vessels around the plot's route. Returns whether enough of them have found room."""
-    stream = sheet.plot.map_stream
-    count = int(uniform(stream, FEWEST_VESSELS, MOST_VESSELS + 1.0))
+def _add_shipping(sheet: Sheet) -> None:
+    """Each vessel's kind is drawn once, so that those which seldom fit keep their share."""
+    plot, stream = sheet.plot, sheet.plot.map_stream
+    count = int(uniform(stream, _FEWEST_VESSELS, _MOST_VESSELS + 1.0))
     threats = 0 if uniform(stream, 0.0, 1.0) < 0.1 else int(uniform(stream, 1.0, 4.0))
     for number in range(count):
-        _add_fitting(sheet, number < threats)
-    return bool(sheet.plot.vessels >= FEWEST_VESSELS)
+        kind, share, vessels, fixes = 0, uniform(stream, 0.0, 1.0), plot.vessels, plot.fixes
+        while share > _SHARES[kind]:
+            kind += 1
+        for _ in range(_VESSEL_TRIES):
+            _add_candidate(sheet, kind, number < threats)
+            if _fits(sheet):
+                break
+            plot.vessels, plot.fixes = vessels, fixes
 
 
 _ROUTE_LENGTHS = (1300.0, 1700.0)
@@ -223,40 +185,15 @@ _MAINLAND_SHARE = 0.6  # Of the tries. The others are islands.
 
 
 @formula
-def _draw_route(plot: Plot) -> None:
-    stream, length = plot.map_stream, 0.0
-    start, goal = plot.start, plot.goal
-    while not _ROUTE_LENGTHS[0] <= length <= _ROUTE_LENGTHS[1]:
-        for axis in range(2):
-            start[axis] = uniform(stream, _INSET, SIDE - _INSET)
-            goal[axis] = uniform(stream, _INSET, SIDE - _INSET)
-        length = math.hypot(goal[0] - start[0], goal[1] - start[1])
-    start[2] = goal[2] = wrap_angle(math.atan2(goal[1] - start[1], goal[0] - start[0]))
-    start[3] = plot.cruise_speed
-
-
-@formula
 def _room_at(sheet: Sheet, x: float, y: float) -> float:
     """The radius of the largest disc here that keeps off the route and every track."""
     plot, point = sheet.plot, Keel(x, y, 1.0, 0.0, 0.0)
     route = line_between(plot.start[0], plot.start[1], plot.goal[0], plot.goal[1])
     room, traffic = hull_gap(point, route, _OFF_ROUTE).distance, Traffic(sheet.vessels, sheet.fixes)
     for vessel in sheet.vessels[: plot.vessels]:
-        distance = distance_from(track_of(traffic, vessel), -math.inf, point)
-        room = min(room, distance - reach_of(vessel) - _OFF_TRACK)
+        distance = _distance_from(track_of(traffic, vessel), -math.inf, point)
+        room = min(room, distance - (vessel.length / 2 + vessel.deviation) - _OFF_TRACK)
     return room
-
-
-@formula
-def _add_land(sheet: Sheet, x: float, y: float, radius: float) -> None:
-    """A ragged polygon inside a disc."""
-    stream = sheet.plot.map_stream
-    turn = uniform(stream, 0.0, math.tau)
-    for i in range(_CORNERS):
-        angle = turn + math.tau * (i + uniform(stream, -0.3, 0.3)) / _CORNERS
-        reach = radius * uniform(stream, 0.65, 1.0)
-        add_corner(sheet, x + reach * math.cos(angle), y + reach * math.sin(angle))
-    close_ring(sheet)
 
 
 @formula
@@ -275,23 +212,31 @@ def _draw_land(sheet: Sheet) -> None:
             radius, on_map = uniform(stream, 180.0, 420.0), 0.5
         radius = min(radius, _room_at(sheet, x, y))
         if radius >= _SMALLEST:
-            _add_land(sheet, x, y, radius)
+            turn = uniform(stream, 0.0, math.tau)
+            for i in range(_CORNERS):  # A ragged polygon inside the disc.
+                angle = turn + math.tau * (i + uniform(stream, -0.3, 0.3)) / _CORNERS
+                reach = radius * uniform(stream, 0.65, 1.0)
+                add_corner(sheet, x + reach * math.cos(angle), y + reach * math.sin(angle))
+            close_ring(sheet)
             area += on_map * 2.0 * radius**2  # About the mean area of such a polygon.
 
 
 @kernel
 def draw_coast(sheet: Sheet) -> bool:
-    _draw_route(sheet.plot)
-    if not add_shipping(sheet):
+    stream, start, goal, length = sheet.plot.map_stream, sheet.plot.start, sheet.plot.goal, 0.0
+    while not _ROUTE_LENGTHS[0] <= length <= _ROUTE_LENGTHS[1]:
+        for axis in range(2):
+            start[axis] = uniform(stream, _INSET, SIDE - _INSET)
+            goal[axis] = uniform(stream, _INSET, SIDE - _INSET)
+        length = math.hypot(goal[0] - start[0], goal[1] - start[1])
+    start[2] = goal[2] = wrap_angle(math.atan2(goal[1] - start[1], goal[0] - start[0]))
+    start[3] = sheet.plot.cruise_speed
+    _add_shipping(sheet)
+    if sheet.plot.vessels < _FEWEST_VESSELS:
         return False
     _draw_land(sheet)
     return finish(sheet, SIDE, SIDE)
 
 
-COAST = Generator(
-    draw_coast,
-    SIDE,
-    EDGE_PIECES + _CORNERS * _MOST_SHAPES + 1,
-    vessels=MOST_VESSELS,
-    fixes=MOST_VESSELS * MOST_FIXES,
-)
+_PIECES, _FIXES = EDGE_PIECES + _CORNERS * _MOST_SHAPES + 1, _MOST_VESSELS * (2 * (_CHORDS + 2) + 1)
+COAST = Generator(draw_coast, SIDE, _PIECES, vessels=_MOST_VESSELS, fixes=_FIXES)

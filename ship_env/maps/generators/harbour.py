@@ -10,12 +10,13 @@
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Struct, formula, kernel
+from ship_env.kernels.compiled import Struct, formula, kernel, store
 from ship_env.kernels.streams import Stream, uniform
 from ship_env.maps.generators.rocks import MAX_DENSITY, MAX_PIECES
+from ship_env.maps.generators.routes import line_between
 from ship_env.maps.generators.sheet import (
     Generator,
     Plot,
@@ -26,10 +27,8 @@ from ship_env.maps.generators.sheet import (
     finish,
     survey,
 )
-from ship_env.maps.geometry import Keel, Map, keel_clearance
+from ship_env.maps.geometry import Map, Point, keel_clearance
 from ship_env.physics.dynamics import rotate, wrap_angle
-
-Point: TypeAlias = tuple[float, float]
 
 MOST_SIDES = 6
 TURNING_ROOM = 46.0  # The radius of a circle that the hull can turn in, with 8 m to spare.
@@ -66,8 +65,7 @@ def out_from(side: Side, point: Point) -> float:
 
 @formula
 def add_shore(sheet: Sheet, side: Side, along: float, out: float) -> None:
-    x, y = at(side, along, out)
-    add_corner(sheet, x, y)
+    add_corner(sheet, *at(side, along, out))
 
 
 @formula
@@ -80,8 +78,9 @@ def is_open(sides: Array, point: Point) -> bool:
 
 
 @formula
-def _touch_ellipse(stream: Stream, sides: Array) -> None:
-    """Lay the sides as tangents to an ellipse about the origin, so that each has some length."""
+def lay_out(stream: Stream, sides: Array) -> Point:
+    """Draw the sides anticlockwise, as tangents to an ellipse, so that each has some length.
+    Returns the size of a map that holds them and some sea."""
     a, b = uniform(stream, *_HALF_LENGTHS), uniform(stream, *_HALF_BREADTHS)
     turn, axis = uniform(stream, 0.0, math.tau), uniform(stream, 0.0, math.pi)
     for i in range(len(sides)):
@@ -94,14 +93,7 @@ def _touch_ellipse(stream: Stream, sides: Array) -> None:
         back = out_from(before, (side.x, side.y)) / (before.cos * side.sin - before.sin * side.cos)
         side.x, side.y = at(side, -back, 0.0)
     for i in range(len(sides)):
-        side, before = sides[i], sides[i - 1]
-        before.length = math.sqrt((side.x - before.x) ** 2 + (side.y - before.y) ** 2)
-
-
-@formula
-def lay_out(stream: Stream, sides: Array) -> Point:
-    """Draw the sides, anticlockwise. Returns the size of a map that holds them and some sea."""
-    _touch_ellipse(stream, sides)
+        sides[i - 1].length = _apart((sides[i].x, sides[i].y), (sides[i - 1].x, sides[i - 1].y))
     x, y = at(sides[0], sides[0].length / 2, -_ROADS)
     west, south, east, north = x - _ROADS, y - _ROADS, x + _ROADS, y + _ROADS
     for side in sides:
@@ -203,37 +195,32 @@ def _fits(site: Site, index: int, first: float, last: float, out: float) -> bool
 
 
 @formula
-def _new_berth(site: Site, kind: int, index: int, length: float, breadth: float) -> Berth:
+def _add_berth(site: Site, kind: int, index: int, place: Point, room: Point, wall: Point) -> None:
     berth = site.berths[site.used[0]]
     site.used[0] += 1
-    berth.kind, berth.side, berth.length, berth.breadth = kind, index, length, breadth
-    return berth
+    berth.kind, berth.side, (berth.along, berth.out) = kind, index, place
+    (berth.length, berth.breadth), (berth.wall_along, berth.wall_out) = room, wall
 
 
 @formula
 def _add_wharf(site: Site, index: int, along: float, longest: float) -> float:
     """Returns the metres of quay that it took, or 0. So do `_add_piers` and `_add_dock`."""
-    plot = site.sheet.plot
-    left = site.sides[index].length - along - _WIDEST_HULL
+    plot, left = site.sheet.plot, site.sides[index].length - along - _WIDEST_HULL
     length = min(uniform(plot.map_stream, _WHARVES[0], longest), left)
     if length < _WHARVES[0] or not _fits(site, index, along, along + length, _WIDEST_HULL):
         return 0.0
-    berth = _new_berth(site, WHARF, index, length, _WIDEST_HULL)
-    berth.along = berth.wall_along = along + length / 2
-    berth.out, berth.wall_out = plot.radius + uniform(plot.map_stream, *GAPS), 0.0
+    middle, out = along + length / 2, plot.radius + uniform(plot.map_stream, *GAPS)
+    _add_berth(site, WHARF, index, (middle, out), (length, _WIDEST_HULL), (middle, 0.0))
     return float(length)
 
 
 @formula
-def _add_finger(
-    site: Site, index: int, kind: int, wall: float, aside: float, outs: tuple[float, float]
-) -> None:
+def _add_finger(site: Site, index: int, kind: int, wall: float, aside: float, outs: Point) -> None:
     """A berth beside a wall that is square to the quay. Our hull's centre is `aside` from it."""
-    plot = site.sheet.plot
-    breadth = 2 * abs(aside) if kind == SLIP else abs(aside) + plot.radius
-    berth = _new_berth(site, kind, index, outs[1] - outs[0], breadth)
-    berth.along, berth.wall_along, berth.wall_out = wall + aside, wall, (outs[0] + outs[1]) / 2
-    berth.out = outs[0] + uniform(plot.map_stream, *END_GAPS) + plot.half_keel + plot.radius
+    plot, middle = site.sheet.plot, (outs[0] + outs[1]) / 2
+    room = outs[1] - outs[0], 2 * abs(aside) if kind == SLIP else abs(aside) + plot.radius
+    out = outs[0] + uniform(plot.map_stream, *END_GAPS) + plot.half_keel + plot.radius
+    _add_berth(site, kind, index, (wall + aside, out), room, (wall, middle))
 
 
 @formula
@@ -248,10 +235,8 @@ def _add_piers(site: Site, index: int, along: float, pair: bool) -> float:
     plot, stream = site.sheet.plot, site.sheet.plot.map_stream
     length, width = uniform(stream, *_PIER_LENGTHS), uniform(stream, *_PIER_WIDTHS)
     before, after = plot.radius + uniform(stream, *GAPS), plot.radius + uniform(stream, *GAPS)
-    slip, spare = (
-        plot.radius + uniform(stream, *GAPS),
-        plot.radius + uniform(stream, *_BESIDE_PIERS),
-    )
+    slip = plot.radius + uniform(stream, *GAPS)
+    spare = plot.radius + uniform(stream, *_BESIDE_PIERS)
     first = along + spare + before
     last = first + (2 * (width + slip) if pair else width)
     if not _fits(site, index, along, last + after + spare, length):
@@ -362,10 +347,7 @@ def _choose_berth(plot: Plot, sides: Array, berths: Array, far_from: Point) -> i
 
 @formula
 def _is_clear(world: Map, a: Point, b: Point, room: float) -> bool:
-    length = _apart(a, b)
-    cos, sin = (b[0] - a[0]) / length, (b[1] - a[1]) / length
-    line = Keel((a[0] + b[0]) / 2, (a[1] + b[1]) / 2, cos, sin, length / 2)
-    return bool(keel_clearance(world, line, room) >= room)
+    return bool(keel_clearance(world, line_between(a[0], a[1], b[0], b[1]), room) >= room)
 
 
 @formula
@@ -376,9 +358,8 @@ def _can_leave(plot: Plot, world: Map, sides: Array, berth: Berth) -> bool:
     dx, dy, room = plot.half_keel * cos, plot.half_keel * sin, plot.radius + GAPS[0] - 1e-9
     if berth.kind != WHARF:
         return _is_clear(world, (x - dx, y - dy), (to_x, to_y), room)
-    return _is_clear(world, (x - dx, y - dy), (to_x - dx, to_y - dy), room) and _is_clear(
-        world, (x + dx, y + dy), (to_x + dx, to_y + dy), room
-    )
+    astern = _is_clear(world, (x - dx, y - dy), (to_x - dx, to_y - dy), room)
+    return astern and _is_clear(world, (x + dx, y + dy), (to_x + dx, to_y + dy), room)
 
 
 @formula
@@ -396,16 +377,14 @@ def _start_in_open_water(plot: Plot, world: Map, sides: Array, entrance: Point) 
     outside = at(sea, along, out - TURNING_ROOM - 10)
     for _ in range(_TRIES):
         if at_sea:
-            point = at(
-                sea, along + uniform(stream, -150.0, 150.0), out - uniform(stream, 70.0, 200.0)
-            )
+            aside = uniform(stream, -150.0, 150.0)
+            point = at(sea, along + aside, out - uniform(stream, 70.0, 200.0))
             usable = _is_clear(world, point, outside, TURNING_ROOM)
         else:
             point = at(sea, uniform(stream, 0.0, sea.length), uniform(stream, 0.0, 500.0))
             usable = is_open(sides, point) and _apart(point, goal) >= _SHORTEST_VOYAGE
         if usable:
-            plot.start[0], plot.start[1] = point
-            plot.start[2] = uniform(stream, -math.pi, math.pi)
+            store(plot.start, (point[0], point[1], uniform(stream, -math.pi, math.pi)))
             return True
     return False
 
@@ -448,11 +427,9 @@ def draw_harbour(sheet: Sheet) -> bool:
         if i != goal and i != other and uniform(stream, 0.0, 1.0) ** 2 < plot.density / MAX_DENSITY:
             moor_hull(sheet, sides[berths[i].side], berths[i])
     world = survey(sheet, width, height)
-    if not (
-        _can_leave(plot, world, sides, berths[goal])
-        and _can_leave(plot, world, sides, berths[other])
-    ):
-        return False
+    for free in (goal, other):
+        if not _can_leave(plot, world, sides, berths[free]):
+            return False
     _lie_in(stream, plot.goal, sides, berths[goal])
     if not _start_in_open_water(plot, world, sides, (along, out)):
         return False

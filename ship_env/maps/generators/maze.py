@@ -12,12 +12,11 @@ import math
 from typing import Annotated, TypeAlias
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Struct, formula, kernel
+from ship_env.kernels.compiled import Struct, formula, kernel, store
 from ship_env.kernels.streams import Stream, uniform
 from ship_env.maps.generators.rocks import MAX_DENSITY
 from ship_env.maps.generators.sheet import (
     Generator,
-    Plot,
     Sheet,
     add_corner,
     add_fairway,
@@ -162,18 +161,6 @@ def _stop_short(stream: Stream, basins: Array) -> None:
             end.radius = 0.0
 
 
-@formula
-def draw_network(plot: Plot, room: Array, narrowest: float) -> int:
-    """Draw basins and channels into `room`, an array of `Basin`. Returns the number of basins."""
-    stream, extra = plot.map_stream, max(plot.radius - _USUAL_HALF_BEAM, 0.0)
-    basins = room[: _scatter(stream, room, extra)]
-    spare = _find_neighbours(basins) - (len(basins) - 1)
-    _dig_tree(stream, basins, (narrowest, extra))
-    _dig_loops(stream, basins, spare, (1 - plot.density / MAX_DENSITY) ** 4, (narrowest, extra))
-    _stop_short(stream, basins)
-    return len(basins)
-
-
 _LONGEST_SIDE = math.radians(72.0)  # Of a basin, which so holds a circle of 0.8 times its radius.
 _SHORTEST_SIDE = 0.05  # Radians. Two channels that are closer meet in a point.
 
@@ -225,11 +212,12 @@ def _round_basin(sheet: Sheet, basins: Array, before: int, at: int) -> int:
 
 
 @formula
-def _trace(sheet: Sheet, basins: Array, before: int, at: int) -> None:
-    """Follow the bank to starboard of one channel until it comes round again."""
+def _trace(sheet: Sheet, basins: Array, before: int, at: int, hole: bool) -> None:
+    """The ring of the bank to starboard of one channel."""
     while has(basins[before].untraced, at):
         basins[before].untraced ^= 1 << at
         before, at = at, _round_basin(sheet, basins, before, at)
+    close_ring(sheet, hole)
 
 
 @formula
@@ -242,13 +230,11 @@ def draw_banks(sheet: Sheet, basins: Array) -> None:
         add_corner(sheet, x, y)
     close_ring(sheet, False)
     # Nothing lies beyond the westernmost basin, so the bank that passes it is the outer one.
-    _trace(sheet, basins, west, _next_channel(basins, west, -math.pi)[0])
-    close_ring(sheet, True)
+    _trace(sheet, basins, west, _next_channel(basins, west, -math.pi)[0], True)
     for i in range(len(basins)):
         for j in range(len(basins)):
             if has(basins[i].untraced, j):
-                _trace(sheet, basins, i, j)
-                close_ring(sheet, False)
+                _trace(sheet, basins, i, j, False)
 
 
 _WAYS = (700.0, 1600.0)  # The shortest and the longest from a start, through basins' centres.
@@ -288,16 +274,16 @@ def _choose_start(stream: Stream, basins: Array, goal: int) -> int:
     return start
 
 
-@formula
-def _place(stream: Stream, pose: Array, basin: Basin) -> None:
-    pose[0], pose[1], pose[2] = basin.x, basin.y, uniform(stream, -math.pi, math.pi)
-
-
 @kernel
 def _draw(sheet: Sheet, narrowest: float) -> bool:
     plot, stream = sheet.plot, sheet.plot.map_stream
     room = sheet.waters.reshape(sheet.waters.size)[:_WORDS].view(_BASIN)
-    basins = room[: draw_network(plot, room, narrowest)]
+    extra = max(plot.radius - _USUAL_HALF_BEAM, 0.0)
+    basins = room[: _scatter(stream, room, extra)]
+    spare = _find_neighbours(basins) - (len(basins) - 1)
+    _dig_tree(stream, basins, (narrowest, extra))
+    _dig_loops(stream, basins, spare, (1 - plot.density / MAX_DENSITY) ** 4, (narrowest, extra))
+    _stop_short(stream, basins)
     goal = int(uniform(stream, 0.0, float(len(basins))))
     if not basins[goal].radius:
         return False
@@ -305,8 +291,8 @@ def _draw(sheet: Sheet, narrowest: float) -> bool:
     start = _choose_start(stream, basins, goal)
     if start < 0:
         return False
-    _place(stream, plot.start, basins[start])
-    _place(stream, plot.goal, basins[goal])
+    store(plot.start, (basins[start].x, basins[start].y, uniform(stream, -math.pi, math.pi)))
+    store(plot.goal, (basins[goal].x, basins[goal].y, uniform(stream, -math.pi, math.pi)))
     draw_banks(sheet, basins)
     return finish(sheet, SIDE, SIDE)
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import formula, kernel
-from ship_env.kernels.streams import Stream, uniform
+from ship_env.kernels.compiled import formula, kernel, store
+from ship_env.kernels.streams import uniform
 from ship_env.maps.generators.sheet import Plot
 from ship_env.maps.geometry import Keel, Map, keel_clearance, on_land, point_clearance
 
@@ -106,11 +106,9 @@ def label_waters(world: Map, scale: float, waters: Array) -> None:
 
 
 @formula
-def _draw_point(
-    stream: Stream, world: Map, waters: Array, spacing: float
-) -> tuple[float, float, int]:
+def _draw_point(plot: Plot, world: Map, waters: Array, spacing: float) -> tuple[float, float, int]:
     """A point on the map, with the label of the node nearest to it."""
-    bounds = world.boxes[0]
+    stream, bounds = plot.map_stream, world.boxes[0]
     x, y = uniform(stream, bounds.xmin, bounds.xmax), uniform(stream, bounds.ymin, bounds.ymax)
     row, column = int((y - bounds.ymin) / spacing + 0.5), int((x - bounds.xmin) / spacing + 0.5)
     return x, y, _root(waters, row * waters.shape[1] + column)
@@ -122,11 +120,6 @@ def line_between(x0: float, y0: float, x1: float, y1: float) -> Keel:
     return Keel((x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length / 2)
 
 
-@formula
-def _is_blocked(world: Map, x0: float, y0: float, x1: float, y1: float) -> bool:
-    return keel_clearance(world, line_between(x0, y0, x1, y1), 1.0) <= 0
-
-
 @kernel
 def draw_route(plot: Plot, world: Map, waters: Array, scale: float, tries: int) -> bool:
     """Set `plot.start` and `plot.goal` from `plot.map_stream`, if a pair can be found."""
@@ -135,21 +128,22 @@ def draw_route(plot: Plot, world: Map, waters: Array, scale: float, tries: int) 
     shortest = min(SHORTEST_ROUTE * scale, 0.45 * diagonal)
     room = PASSAGE_RADIUS * scale + spacing * math.sqrt(0.5)  # To slide to the nearest node.
     for _ in range(tries):
-        x0, y0, start_label = _draw_point(stream, world, waters, spacing)
+        x0, y0, start_label = _draw_point(plot, world, waters, spacing)
         if start_label == BLOCKED:
             continue
-        x1, y1, goal_label = _draw_point(stream, world, waters, spacing)
+        x1, y1, goal_label = _draw_point(plot, world, waters, spacing)
         if (
             goal_label == start_label
             and (x1 - x0) ** 2 + (y1 - y0) ** 2 >= shortest**2
             and point_clearance(world, x0, y0, room) >= room
             and point_clearance(world, x1, y1, room) >= room
             and not on_land(world, x0, y0)
-            and (uniform(stream, 0.0, 1.0) < _OPEN_LINES_KEPT or _is_blocked(world, x0, y0, x1, y1))
+            and (
+                uniform(stream, 0.0, 1.0) < _OPEN_LINES_KEPT
+                or keel_clearance(world, line_between(x0, y0, x1, y1), 1.0) <= 0
+            )
         ):
-            start, goal = plot.start, plot.goal
-            start[0], start[1], start[2] = x0, y0, uniform(stream, -math.pi, math.pi)
-            start[3] = start[4] = start[5] = 0.0
-            goal[0], goal[1], goal[2] = x1, y1, uniform(stream, -math.pi, math.pi)
+            store(plot.start, (x0, y0, uniform(stream, -math.pi, math.pi), 0.0, 0.0, 0.0))
+            store(plot.goal, (x1, y1, uniform(stream, -math.pi, math.pi)))
             return True
     return False

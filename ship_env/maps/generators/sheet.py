@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula
 from ship_env.kernels.streams import Stream
-from ship_env.maps.geometry import EDGE_PIECES, Map, finish_map, set_piece, tree_size
+from ship_env.maps.geometry import EDGE_PIECES, Map, Point, finish_map, set_piece, tree_size
 
 
 class Plot(Struct):
@@ -108,9 +108,7 @@ def add_circle(sheet: Sheet, x: float, y: float, radius: float) -> None:
 
 
 @formula
-def add_fairway(
-    sheet: Sheet, a: tuple[float, float], b: tuple[float, float], radius: float, to_go: float
-) -> None:
+def add_fairway(sheet: Sheet, a: Point, b: Point, radius: float, to_go: float) -> None:
     """Say that water within `radius` of the line from a to b leads to b, with `to_go` metres left.
 
     The reward measures progress along fairways. On a map without any, it takes the straight line.
@@ -164,22 +162,17 @@ def enlarge_pieces(pieces: Array, scale: float) -> None:
 
 
 @formula
-def _enlarge_traffic(vessels: Array, fixes: Array, scale: float) -> None:
-    for vessel in vessels:
-        vessel.length, vessel.beam = scale * vessel.length, scale * vessel.beam
-        vessel.deviation *= scale
-    for fix in fixes:
-        fix.time, fix.x, fix.y = math.sqrt(scale) * fix.time, scale * fix.x, scale * fix.y
-
-
-@formula
 def finish(sheet: Sheet, width: float, height: float) -> bool:
     """Convert the drawing to the env's ship by Froude's scaling. Returns whether it all fits."""
     plot, scale = sheet.plot, sheet.plot.scale
     if scale != 1:
         enlarge_pieces(sheet.pieces[EDGE_PIECES : plot.pieces], scale)
         enlarge_pieces(sheet.fairways[: plot.fairways], scale)
-        _enlarge_traffic(sheet.vessels[: plot.vessels], sheet.fixes[: plot.fixes], scale)
+        for vessel in sheet.vessels[: plot.vessels]:
+            vessel.length, vessel.beam = scale * vessel.length, scale * vessel.beam
+            vessel.deviation *= scale
+        for fix in sheet.fixes[: plot.fixes]:
+            fix.time, fix.x, fix.y = math.sqrt(scale) * fix.time, scale * fix.x, scale * fix.y
         for axis in range(2):
             plot.start[axis] *= scale
             plot.start[3 + axis] *= math.sqrt(scale)

@@ -8,7 +8,7 @@ are our choice, for the default ship.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,26 +94,22 @@ def classify(own: Pose, other: Pose) -> int:
 
 
 @kernel
-def _announce(track: Track, times: Floats, rows: Floats) -> None:
-    """Fill in x, y, heading, vx and vy on the track, at times when the vessel is present."""
+def _announce(
+    track: Track, times: Floats, own: Floats, rows: Floats, reach: float, pace: float
+) -> int:
+    """Fill in the track's poses, and give the row at which an encounter begins, or else their
+    number. `own` has our x, y, heading, vx and vy at the same times."""
+    began = len(rows)
     for i in range(len(times)):
         leg = leg_at(track, times[i])
-        pose, rates = pose_on_leg(track, leg, times[i]), rates_on_leg(track, leg)
-        rows[i, 0], rows[i, 1], rows[i, 2] = pose
-        rows[i, 3], rows[i, 4] = rates.x, rates.y
-
-
-@kernel
-def _first_at_risk(own: Floats, rows: Floats, reach: float, pace: float) -> int:
-    """The row at which an encounter begins, or else the number of rows. `own` has their form."""
-    for i in range(len(rows)):
-        x, y = rows[i, 0] - own[i, 0], rows[i, 1] - own[i, 1]
-        vx, vy = rows[i, 3] - own[i, 3], rows[i, 4] - own[i, 4]
-        until = min(-(x * vx + y * vy) / max(vx * vx + vy * vy, 1e-12), HORIZON * pace)
-        comes_near = until > 0 and (x + vx * until) ** 2 + (y + vy * until) ** 2 < reach**2
-        if comes_near and math.hypot(rows[i, 3], rows[i, 4]) >= UNDER_WAY * pace:
-            return i
-    return len(rows)
+        rows[i, 0], rows[i, 1], rows[i, 2] = pose_on_leg(track, leg, times[i])
+        if began > i:
+            rates, x, y = rates_on_leg(track, leg), rows[i, 0] - own[i, 0], rows[i, 1] - own[i, 1]
+            vx, vy = rates.x - own[i, 3], rates.y - own[i, 4]
+            until = min(-(x * vx + y * vy) / max(vx * vx + vy * vy, 1e-12), HORIZON * pace)
+            comes_near = until > 0 and (x + vx * until) ** 2 + (y + vy * until) ** 2 < reach**2
+            began = i if comes_near and math.hypot(rates.x, rates.y) >= UNDER_WAY * pace else began
+    return began
 
 
 @kernel
@@ -123,8 +119,9 @@ def _keel_distances(states: Floats, half: float, rows: Floats, other: float, out
         out[i] = hull_gap(own, keel_at(rows[i, 0], rows[i, 1], rows[i, 2], other), 0.0).distance
 
 
-def _is_to_port(own: Floats, other: Floats) -> bool:
-    return in_keel_frame(keel_at(own[0], own[1], own[2], 0.0), other[0], other[1])[1] > 0
+def _to_port(own: Floats, x: Any, y: Any) -> Any:
+    """How far a point, or each of many, lies to port of a pose."""
+    return in_keel_frame(keel_at(own[0], own[1], own[2], 0.0), x, y)[1]
 
 
 def _crosses_ahead(vessel: Vessel, times: Floats, states: Floats) -> bool:
@@ -141,47 +138,35 @@ def _crosses_ahead(vessel: Vessel, times: Floats, states: Floats) -> bool:
     return False
 
 
-def _turns_to_port(states: Floats, rows: Floats) -> bool:
-    offset = (rows[:, 0] - states[:, 0] + 1j * (rows[:, 1] - states[:, 1])) * np.exp(
-        -1j * states[0, 2]
-    )
-    to_port = np.logical_and.accumulate(offset.imag >= 0)
-    return bool((np.unwrap(states[:, 2])[to_port] - states[0, 2] >= PORT_TURN).any())
-
-
 def _keeps(rule: int, vessel: Vessel, times: Floats, states: Floats, rows: Floats, at: int) -> bool:
     """Whether the rule of an encounter's kind was kept. The hulls were nearest in row `at`."""
+    offsets = rows[:, :2] - states[:, :2]
     if rule == PORT_TO_PORT:
-        abeam = np.hypot(*(states[:, :2] - rows[:, :2]).T).argmin()
-        own, other = states[abeam], rows[abeam]
-        return bool(_is_to_port(own, other) and _is_to_port(other, own))
+        own, other = states[abeam := np.hypot(*offsets.T).argmin()], rows[abeam]
+        return bool(_to_port(own, *other[:2]) > 0 and _to_port(other, *own[:2]) > 0)
     if rule == PASS_ASTERN:
         return not _crosses_ahead(vessel, times, states)
-    return not _turns_to_port(states[: at + 1], rows[: at + 1])
+    sides = _to_port(np.array([0, 0, states[0, 2]]), *offsets[: at + 1].T)
+    turns = np.unwrap(states[: at + 1, 2]) - states[0, 2]
+    return not (turns[np.logical_and.accumulate(sides >= 0)] >= PORT_TURN).any()
 
 
-def _encounter(
-    ship: Ship,
-    index: int,
-    vessel: Vessel,
-    voyage: tuple[Floats, Floats, Floats],
-    struck: bool,
-    safe_distance: float,
-) -> Encounter:
-    """`voyage` is the times, our states and the vessel's rows, from the encounter's beginning."""
+def _judge(
+    ship: Ship, vessel: Vessel, voyage: tuple[Floats, Floats, Floats], struck: bool, safe: float
+) -> tuple[str, float, float, float, dict[int, bool]]:
+    """`voyage` is the times, our states and the vessel's poses, from the encounter's beginning."""
     times, states, rows = voyage
-    kind, gaps = KINDS[classify(Pose(*states[0, :3]), Pose(*rows[0, :3]))], np.empty(len(times))
+    kind, gaps = KINDS[classify(Pose(*states[0, :3]), Pose(*rows[0]))], np.empty(len(times))
     _keel_distances(states, ship.half_keel, rows, vessel.half_keel, gaps)
     # While a hull slides past a ship at rest, only rounding tells one gap from the next.
     at = len(gaps) - 1 if struck else int((gaps <= gaps.min() + _ROUNDING).argmax())
     distance = 0.0 if struck else max(float(gaps[at]) - ship.radius - vessel.radius, 0.0)
-    is_near = distance <= JUDGED_LENGTHS * max(ship.length, safe_distance)
-    is_judged, kept = distance == 0 or (is_near and at < len(gaps) - 1), {}
-    if is_judged or distance < safe_distance:
-        kept[SAFE_DISTANCE] = distance >= safe_distance
+    is_near = distance <= JUDGED_LENGTHS * max(ship.length, safe)
+    is_judged = distance == 0 or (is_near and at < len(gaps) - 1)
+    kept = {SAFE_DISTANCE: distance >= safe} if is_judged or distance < safe else {}
     if is_judged and (rule := RULE_FOR.get(kind)):
         kept[rule] = distance > 0 and _keeps(rule, vessel, *voyage, at)
-    return Encounter(index, kind, float(times[0]), float(times[at]), distance, kept)
+    return kind, float(times[0]), float(times[at]), distance, kept
 
 
 def safe_distance_of(ship: Ship, given: float | None = None) -> float:
@@ -214,18 +199,15 @@ def find_encounters(
     _, _, heading, surge, sway = states.T[:5]
     own = np.column_stack([states[:, :3], *rotate(np.cos(heading), np.sin(heading), surge, sway)])
     for index, vessel in enumerate(vessels):
-        track = Track(
-            vessel.rows.view(Fix.dtype).reshape(-1), vessel.track[0][0], vessel.track[-1][0]
-        )
+        track = Track(vessel.rows.view(Fix.dtype).ravel(), vessel.track[0][0], vessel.track[-1][0])
         first, end = times.searchsorted(track.begin), times.searchsorted(track.end, "right")
-        rows = np.empty((end - first, 5))
-        _announce(track, times[first:end], rows)
+        rows, pace = np.empty((end - first, 3)), math.sqrt(ship.scale)
         reach = (ship.length + vessel.length) / 2 + RISK_LENGTHS * max(ship.length, safe)
-        began = _first_at_risk(own[first:end], rows, reach, math.sqrt(ship.scale))
+        began = _announce(track, times[first:end], own[first:end], rows, reach, pace)
         if began < len(rows):
             during, rows = slice(first + began, end), rows[began:]
             if traffic is not None:
-                rows[1:, :3] = traffic[during, index, :3][1:]
+                rows[1:] = traffic[during, index, :3][1:]
             voyage = times[during], states[during], rows
-            found.append(_encounter(ship, index, vessel, voyage, index == struck, safe))
+            found.append(Encounter(index, *_judge(ship, vessel, voyage, index == struck, safe)))
     return found

@@ -9,22 +9,13 @@ from typing import Any
 import numpy as np
 
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, check_keys, number, numbers, positive, require_keys, show
+from ship_env.errors import InputError, from_fields, number, numbers, positive, show
 from ship_env.limits import MAX_EXTENT, MAX_FIXES
 from ship_env.maps.obstacles import MAX_COORDINATE
 from ship_env.storage import naming
 
-_KEYS = ("length", "beam", "deviation", "track")
+_ROW = "[time, x, y, heading]"
 _FASTEST = 1000.0  # m/s. Our choice: a track that is faster has a wrong unit or a wrong row.
-
-
-def _rows(track: Any) -> tuple[tuple[float, ...], ...]:
-    rows = track.tolist() if isinstance(track, np.ndarray) else track
-    if not isinstance(rows, list | tuple) or len(rows) < 2:
-        raise InputError(
-            f"track must be at least two rows of [time, x, y, heading], not {show(track)}."
-        )
-    return tuple(numbers("Each row of track, [time, x, y, heading],", row, 4) for row in rows)
 
 
 @dataclass(frozen=True)
@@ -50,14 +41,14 @@ class Vessel:
         if self.beam > self.length:
             raise InputError(f"beam {self.beam:g} must not exceed length {self.length:g}.")
         settle("deviation", number("deviation", self.deviation, 0, MAX_EXTENT))
-        settle("track", _rows(self.track))
+        rows = self.track.tolist() if isinstance(self.track, np.ndarray) else self.track
+        if not isinstance(rows, list | tuple) or len(rows) < 2:
+            raise InputError(f"track must be at least two rows of {_ROW}, not {show(rows)}.")
+        settle("track", tuple(numbers(f"Each row of track, {_ROW},", row, 4) for row in rows))
         number("Each value of track", max(max(map(abs, r)) for r in self.track), 0, MAX_COORDINATE)
         for index, (a, b) in enumerate(itertools.pairwise(self.track), 1):
             if b[0] <= a[0]:
-                raise InputError(
-                    f"The times of a track must rise, but row {index} has {b[0]:g} s after "
-                    f"{a[0]:g} s."
-                )
+                raise InputError(f"Times must rise: row {index} has {b[0]:g} s after {a[0]:g} s.")
             sweep = abs(complex(b[1] - a[1], b[2] - a[2])) + self.half_keel * abs(_turn(a[3], b[3]))
             if sweep > _FASTEST * (b[0] - a[0]):
                 raise InputError(
@@ -96,10 +87,8 @@ class Vessel:
     @classmethod
     def from_dict(cls, data: Any) -> "Vessel":
         if not isinstance(data, Mapping):
-            raise InputError(f"A vessel must have {', '.join(_KEYS)}, not be {show(data)}.")
-        check_keys("vessel key", data, _KEYS)
-        require_keys("vessel", data, ("length", "beam", "track"))
-        return cls(**data)
+            raise InputError(f"A vessel must have length, beam and track, not be {show(data)}.")
+        return from_fields(cls, "vessel", data)
 
 
 def _turn(heading: Any, to: Any) -> Any:
@@ -117,7 +106,6 @@ def as_vessels(traffic: Any) -> tuple[Vessel, ...]:
             with naming(f"traffic[{index}]"):
                 entry = Vessel.from_dict(entry)
         vessels.append(entry)
-        fixes += len(entry.track)
-        if fixes > MAX_FIXES:
+        if (fixes := fixes + len(entry.track)) > MAX_FIXES:
             raise InputError(f"The tracks have more than {MAX_FIXES:,} rows, which is the limit.")
     return tuple(vessels)

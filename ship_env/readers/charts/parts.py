@@ -71,7 +71,7 @@ def _as_the_user_says(found: Features, features: FeatureSink) -> None:
     if shapes == "coastline":
         role[are(found, (Role.PLAIN, Role.SHORE), LINES)] = Role.COAST
         if not _has(found, [Role.COAST], LINES):
-            raise ScenarioError('shapes="coastline" needs lines, and none of its shapes can be.')
+            raise ScenarioError('shapes="coastline" needs lines, and it has none that could be.')
     if shapes not in ("land", "water"):
         return
     if not _has(found, set(Role) - {Role.HAZARD, Role.COVERAGE}):
@@ -93,7 +93,7 @@ def _as_the_user_says(found: Features, features: FeatureSink) -> None:
         if not _has(found, _WATERS):
             role[are(found, [last_resort], _AREAS)] = Role.WATER
     if not _has(found, _WATERS):
-        raise ScenarioError('shapes="water" needs polygons, and none of its shapes can be.')
+        raise ScenarioError('shapes="water" needs polygons, and the chart has none that could be.')
 
 
 def _ask_for_the_sides(found: Features, features: FeatureSink) -> None:
