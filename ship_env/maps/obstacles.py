@@ -128,27 +128,34 @@ def to_pieces(obstacles: Sequence[Obstacle]) -> Array:
     return np.array(rows, Piece.dtype)
 
 
+def _build(kind: type[Obstacle], is_plain: bool, **fields: Any) -> Obstacle:
+    """Checks would not change plain fields, and would take longer than the baseline's search."""
+    vars(obstacle := object.__new__(kind)).update(fields)
+    return obstacle if is_plain else kind(**fields)
+
+
 def from_pieces(pieces: Array) -> tuple[Obstacle, ...]:
     """The obstacles that hold exactly these pieces, or an error. A polygon's outline comes first.
 
     A ring is a run of edges of one owner, each of which begins where the last one ends.
     """
+    values = np.array([pieces[name] for name in ("owner", "ax", "ay", "bx", "by", "radius")])
+    owners, ax, ay, bx, by, radii = values.tolist()
+    in_range, points = (np.abs(values) <= MAX_COORDINATE).all(), tuple(zip(ax, ay, strict=True))
+    breaks = np.flatnonzero((values[:3, 1:] != values[[0, 3, 4], :-1]).any(axis=0)) + 1
+    runs = itertools.pairwise([0, *breaks.tolist(), len(pieces)] if len(pieces) else [])
     obstacles: list[Obstacle] = []
-    in_range = (np.abs([pieces["ax"], pieces["ay"]]) <= MAX_COORDINATE).all()
-    for _, group in itertools.groupby(pieces.tolist(), key=lambda row: row[5]):
-        rows = list(group)
-        if len(rows) == 1 and rows[0][:2] == rows[0][2:4]:
-            obstacles.append(Circle(*rows[0][2:5]))
-            continue
-        breaks = [i for i in range(1, len(rows)) if rows[i][:2] != rows[i - 1][2:4]]
-        runs = [rows[first:end] for first, end in itertools.pairwise([0, *breaks, len(rows)])]
-        if any(row[4] for row in rows) or any(run[0][:2] != run[-1][2:4] for run in runs):
-            raise InputError(f"Obstacle {len(obstacles)} is neither a circle nor closed rings.")
-        outline, *holes = rings = [tuple([row[:2] for row in run]) for run in runs]
-        if in_range and all(len(set(ring)) == len(ring) > 2 for ring in rings):
-            # `_ring` would change nothing, and take longer than the baseline's search does.
-            vars(polygon := object.__new__(Polygon)).update(outline=outline, holes=tuple(holes))
+    for _, group in itertools.groupby(runs, key=lambda run: owners[run[0]]):
+        rings, is_plain, is_closed = [], in_range, True
+        for first, end in group:
+            rings.append(ring := points[first:end])
+            is_plain = is_plain and len(set(ring)) == len(ring) > 2
+            is_closed = is_closed and ring[0] == (bx[end - 1], by[end - 1])
+        if is_closed and len(rings) == len(ring) == 1:
+            (x, y), radius = ring[0], radii[first]
+            obstacles.append(_build(Circle, in_range and radius > 0, x=x, y=y, radius=radius))
+        elif is_closed and not any(radii[end - sum(map(len, rings)) : end]):
+            obstacles.append(_build(Polygon, is_plain, outline=rings[0], holes=tuple(rings[1:])))
         else:
-            polygon = Polygon(outline, tuple(holes))
-        obstacles.append(polygon)
+            raise InputError(f"Obstacle {len(obstacles)} is neither a circle nor closed rings.")
     return tuple(obstacles)
