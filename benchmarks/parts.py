@@ -26,7 +26,7 @@ MOTION, TASK, NEAREST, RAYS, LISTING, RESET = range(len(PARTS))
 
 
 @numba.njit(error_model="numpy", _nrt=False)
-def run_part(part, memory, source, waters, observations):
+def run_part(part, memory, upcoming, waters, observations):
     params, kept = memory.params[0], 0.0
     for index in range(SHIPS):
         ship, room, row = memory.ships[index], memory.neighbours[index], observations[index]
@@ -47,7 +47,7 @@ def run_part(part, memory, source, waters, observations):
             ship.anchor_x = np.inf
             list_neighbours(params, ship, map_at(memory, ship.place), room)
         else:
-            reset_ship(memory, index, source, waters, row, ROCKS_ADDRESS)
+            reset_ship(memory, index, upcoming[index:], waters, row, ROCKS_ADDRESS)
     return kept
 
 
@@ -72,7 +72,10 @@ def main():
         if step >= 600:
             counts += [np.mean(ships[key] != before[key]) for key in ("anchor_x", "episodes")]
     every = {LISTING: 600 / (counts[0] - counts[1]), RESET: 600 / counts[1]}
-    memory, source = envs.batch.memory, envs.batch.source.for_thread()
+    memory, source = (
+        envs.batch.memory,
+        (envs.batch.schedule.upcoming, envs.batch.schedule.source.waters),
+    )
     print("| Part | ns each time | Steps between | ns a step |\n|---|---|---|---|")
     for part, name in enumerate(PARTS):
         cost, steps = nanoseconds(run_part, part, memory, *source, observations), every.get(part, 1)

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import importlib.metadata
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,10 @@ from ship_env.tasks.task import Arrival, Task
 
 RENDER_MODES = ["human", "rgb_array"]
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
+_REMEDIES = {
+    "scenario": "Pass reset(options={'scenario': ...}).",
+    "settings": "Assign wind, wind_scale, beaufort or density.",
+}
 
 
 def _let_text_through_array_conversion() -> None:
@@ -64,8 +70,17 @@ def _unpickle(kind: type, version: str) -> object:
 
 
 def refuse_assignment(name: str, remedy: str = "") -> AttributeError:
-    remedy = remedy or f"Make another env with {name}=..."
+    remedy = _REMEDIES.get(name) or remedy or f"Make another env with {name}=..."
     return AttributeError(f"{name} cannot be assigned. {remedy}")
+
+
+def fixed(name: str, read: Callable[[Any], Any] | None = None) -> Any:
+    """A property that refuses assignment, and by default reads the setting of its name."""
+
+    def refuse(env: "BaseEnv", value: Any) -> None:
+        raise refuse_assignment(name)
+
+    return property(read or operator.attrgetter(f"batch.settings.{name}"), refuse)
 
 
 def _changeable(name: str) -> Any:
@@ -74,13 +89,6 @@ def _changeable(name: str) -> Any:
         return values[0] if values.count(values[0]) == len(values) else values
 
     return property(read, lambda env, value: env._assign(name, value))
-
-
-def _fixed(name: str) -> Any:
-    def refuse(env: "BaseEnv", value: Any) -> None:
-        raise refuse_assignment(name)
-
-    return property(lambda env: getattr(env.batch.settings, name), refuse)
 
 
 class BaseEnv:
@@ -99,21 +107,23 @@ class BaseEnv:
     wind_scale = _changeable("wind_scale")
     density = _changeable("density")
     beaufort = _changeable("beaufort")
-    ship: Ship = _fixed("ship")
-    rays: int = _fixed("rays")
-    ray_range: float | None = _fixed("ray_range")
-    task: Task = _fixed("task")
-    imperfections: Imperfections = _fixed("imperfections")
-    observation_layout: ObservationLayout = _fixed("observation_layout")
-    noise: str = _fixed("noise")
-    stray: str = _fixed("stray")
-    stray_scale: float = _fixed("stray_scale")
-    hold: int = _fixed("hold")
-    constrained: bool = _fixed("constrained")
-    arrival: Arrival | None = _fixed("arrival")
-    thruster_failure: str | tuple[int, float] = _fixed("thruster_failure")
-    current: tuple[float, float] | None = _fixed("current")
-    cost_budget: float | None = _fixed("cost_budget")
+    ship: Ship = fixed("ship")
+    rays: int = fixed("rays")
+    ray_range: float | None = fixed("ray_range")
+    task: Task = fixed("task")
+    imperfections: Imperfections = fixed("imperfections")
+    observation_layout: ObservationLayout = fixed("observation_layout")
+    noise: str = fixed("noise")
+    stray: str = fixed("stray")
+    stray_scale: float = fixed("stray_scale")
+    hold: int = fixed("hold")
+    constrained: bool = fixed("constrained")
+    arrival: Arrival | None = fixed("arrival")
+    thruster_failure: str | tuple[int, float] = fixed("thruster_failure")
+    current: tuple[float, float] | None = fixed("current")
+    cost_budget: float | None = fixed("cost_budget")
+    settings: Settings = fixed("settings", operator.attrgetter("batch.settings"))
+    """The arguments that the env was made with, as assigned since. Of the first ship."""
 
     def __init__(self, settings: Settings, size: int, render_mode: str | None) -> None:
         self.batch = BatchState(settings, size)
@@ -124,15 +134,6 @@ class BaseEnv:
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _unpickle, (type(self), _version()), *super().__reduce_ex__(2)[2:]
-
-    @property
-    def settings(self) -> Settings:
-        """The arguments that the env was made with, as assigned since. Of the first ship."""
-        return self.batch.settings
-
-    @settings.setter
-    def settings(self, value: Any) -> None:
-        raise refuse_assignment("settings", "Assign wind, wind_scale, beaufort or density.")
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -163,7 +164,7 @@ class BaseEnv:
         if self._viewer is not None:
             self._viewer.follow(self.batch, collisions)
             if self.render_mode == "human":
-                self.render()
+                self.render()  # type: ignore[attr-defined]
 
     def _close_viewer(self) -> None:
         if self._viewer is not None:
@@ -173,8 +174,12 @@ class BaseEnv:
         if not self._started:
             raise ResetNeeded("There is no episode yet. Call reset() first, for every ship.")
 
-    def render(self) -> Any:
-        raise NotImplementedError
+    def _of_episode(self, name: str, index: int = 0) -> Any:
+        """What the bridge's method of this name says of one ship's present episode."""
+        if name == "scenario" and not self._started and self.settings.scenario is not None:
+            return self.settings.scenario
+        self._require_reset()
+        return getattr(self.bridge, name)(index)
 
     def _assign(self, name: str, value: Any) -> None:
-        raise NotImplementedError
+        self.batch.schedule.assign(name, {0: value})

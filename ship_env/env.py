@@ -9,17 +9,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ship_env.arrays import Array, Floats
-from ship_env.base_env import METADATA, BaseEnv, refuse_assignment
+from ship_env.base_env import METADATA, BaseEnv, fixed
 from ship_env.drawing.overlay import Overlay
 from ship_env.errors import finite_array, whole
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
-from ship_env.physics.dynamics import State
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.wind import WindFunction
-from ship_env.simulation.batch_state import ResetRequest, checked_options
-from ship_env.simulation.interlock import check_permits
 from ship_env.simulation.reward import RewardTerms
+from ship_env.simulation.schedule import checked_options
 from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.settings import ScenarioLike, ShipLike
 from ship_env.simulation.specs import read_settings
@@ -43,6 +41,10 @@ def action_values(action: Any) -> list[float]:
     except (AttributeError, TypeError, ValueError):
         pass
     return finite_array("The action", action, (3,)).tolist()
+
+
+def _no_time_limit(env: Any) -> None:
+    raise AttributeError("The time limit is Gymnasium's wrapper's: env.spec.max_episode_steps.")
 
 
 class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
@@ -166,90 +168,51 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         self.observation_space = settings.observation_layout.space()
         self.overlay: Overlay | None = None
         """A plan to draw. Each reset clears it."""
-        self._step = self.batch.bound(step_first_ship)
-        self._asks_wind, self._has_traffic = callable(wind), settings.has_traffic
-        self._supervisors = self.bridge.supervisors
+        self._schedule, self._supervisors = self.batch.schedule, self.bridge.supervisors
         self._seeded_from: np.random.Generator | None = None
         self._running = False
 
-    def _assign(self, name: str, value: Any) -> None:
-        self.batch.schedule.assign(name, {0: value})
-        self._asks_wind = callable(self.batch.schedule.present(0).wind)
-
-    @property
-    def max_episode_steps(self) -> int:
-        raise AttributeError("The time limit is Gymnasium's wrapper's: env.spec.max_episode_steps.")
-
-    @max_episode_steps.setter
-    def max_episode_steps(self, steps: Any) -> None:
-        raise refuse_assignment("max_episode_steps")
+    measured_state: Floats = fixed("measured_state", lambda env: env._of_episode("measured_state"))
+    """A copy of the state as the instruments show it. Without noise, it is `state`."""
+    traffic: Floats = fixed("traffic", lambda env: env._of_episode("traffic"))
+    """For each vessel of the scenario, its x, y, heading, vx and vy, or NaN while absent."""
+    scenario: Scenario = fixed("scenario", lambda env: env._of_episode("scenario"))
+    """The present episode's scenario."""
+    max_episode_steps = fixed("max_episode_steps", _no_time_limit)
 
     @property
     def state(self) -> Floats:
         """A copy of (x, y, ψ, u, v, r). ψ is not wrapped. Assign to it to move the ship."""
-        self._require_reset()
-        return self.batch.memory.ships["state"][0].copy()
+        return self._of_episode("state")
 
     @state.setter
     def state(self, state: Any) -> None:
         self._require_reset()
         self.batch.move({0: state})
 
-    @property
-    def measured_state(self) -> Floats:
-        """A copy of the state as the instruments show it. Without noise, it is `state`."""
-        self._require_reset()
-        return self.bridge.measured_state()
-
-    @property
-    def traffic(self) -> Floats:
-        """For each vessel of the scenario, its x, y, heading, vx and vy, or NaN while absent."""
-        self._require_reset()
-        return self.batch.traffic(0)
-
-    @traffic.setter
-    def traffic(self, traffic: Any) -> None:
-        raise refuse_assignment("traffic")
-
-    @property
-    def scenario(self) -> Scenario:
-        """The present episode's scenario."""
-        if not self._started and self.settings.scenario is not None:
-            return self.settings.scenario
-        self._require_reset()
-        return self.batch.scenario(0)
-
-    @scenario.setter
-    def scenario(self, scenario: Any) -> None:
-        raise refuse_assignment("scenario", "Pass reset(options={'scenario': ...}).")
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Begin an episode. A seed fixes its map, wind and noise, and those of the later ones."""
-        requests = {0: ResetRequest(self.batch.source)}
-        if options is not None:
-            given = {name: [value] for name, value in checked_options(options).items()}
-            requests = self.batch.requests([0], given)
+        given = {name: [value] for name, value in checked_options(options).items()}
+        episodes = self._schedule.asked_for([0], given)
         super().reset(seed=None if seed is None else whole("seed", seed, 0))
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             self.batch.seed(0, self.np_random)
         observations = np.empty((1, self._observation_size), np.float32)
         self._running = False  # A refused map ends the old episode too.
-        self.batch.reset(requests, observations)
+        self.batch.reset(episodes, observations)
         self._step, self._has_traffic = self.batch.bound(step_first_ship), self.bridge.has_traffic
-        self._asks_wind = callable((requests[0].settings or self.settings).wind)
         self._started, self._running, self.overlay = True, True, None
         self._show()
-        record, ship = self.batch.memory.ships[0], self.batch.settings.ship
-        start = State(*record["state"].tolist())
+        record = self.batch.memory.ships[0]
         info = {
             "cost": 0.0,
             "collision": False,
             "is_success": False,
-            "overspeed": math.hypot(start.u, start.v) > ship.speed_limit,
-            "clearance": float(record["gap"]["distance"]) - ship.radius,
+            "overspeed": bool(record["hold"]["overspeed"]),
+            "clearance": float(record["gap"]["distance"]) - self.ship.radius,
             "wind_load": np.zeros(3),
             "reward_terms": dict.fromkeys(RewardTerms._fields, 0.0),
         }
@@ -263,14 +226,17 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         if not self._running:
             raise ResetNeeded("No episode is running. Call reset() before step().")
         observation, load = _empty(self._observation_size, _FLOAT32), _empty(3)
-        if self._asks_wind or self._supervisors:
-            outcome = self._step_by_step(np.array([(surge, sway, yaw)]), observation, load)
+        if self._supervisors or self._schedule.any_callable:
+            parts = self.bridge.parts_of_hold(np.array([(surge, sway, yaw)]))
+            with contextlib.closing(parts):
+                for part, actions in parts:
+                    arguments = *actions[0].tolist(), part, observation, load
+                    outcome = self._step.call(self.batch.memory, *arguments)
         else:
             call = self._step.call  # Python would look for a method first.
             outcome = call(self.batch.memory, surge, sway, yaw, WHOLE_HOLD, observation, load)
-        (reward, collision, arrived, truncated, overspeed, clearance, cost,
+        (terminated, truncated, collision, arrived, overspeed, reward, cost, clearance,
          progress, time, speeding, crash, prize) = outcome  # fmt: skip
-        terminated = collision or arrived
         self._running = not terminated
         if self._viewer is not None:
             self._show(collision)
@@ -292,18 +258,6 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         if self._has_traffic:
             self._note_hit(info)
         return observation, reward, terminated, truncated, info
-
-    def _step_by_step(self, actions: Floats, observation: Array, load: Floats) -> tuple[Any, ...]:
-        """A hold with a callable wind or a supervisor, each of which has a say in every step."""
-        with contextlib.closing(self.bridge.parts_of_hold(actions)) as parts:
-            for part, actions in parts:
-                if self._asks_wind:
-                    if self.bridge.claimed:
-                        check_permits(self.batch.memory.ships, actions)
-                    self.batch.schedule.ask_wind([0])
-                arguments = *actions[0].tolist(), part, observation, load
-                outcome = self._step.call(self.batch.memory, *arguments)
-        return outcome
 
     def _note_hit(self, info: dict[str, Any]) -> None:
         vessel = int(self.batch.memory.ships["struck"][0]) if info["collision"] else NO_VESSEL

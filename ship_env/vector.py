@@ -11,30 +11,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ship_env.arrays import Array, Floats
-from ship_env.base_env import METADATA, BaseEnv, refuse_assignment
+from ship_env.base_env import METADATA, BaseEnv, fixed, refuse_assignment
 from ship_env.env import action_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
 from ship_env.kernels.threads import available_cores, share_work
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.wind import CALLABLE, WindFunction
-from ship_env.simulation.batch import (
-    BatchResult,
-    allocate_claims,
-    allocate_result,
-    batch_info,
-    report_starts,
-    step_batch,
-)
-from ship_env.simulation.batch_state import checked_options
-from ship_env.simulation.interlock import check_permits
+from ship_env.physics.wind import WindFunction
+from ship_env.simulation.batch import BatchResult, allocate_claims, report_batch, step_batch
 from ship_env.simulation.records import NO_LIMIT
-from ship_env.simulation.schedule import CHANGEABLE, each_ship
+from ship_env.simulation.schedule import CHANGEABLE, checked_options, each_ship
 from ship_env.simulation.sensing import RAYS
 from ship_env.simulation.settings import ScenarioLike, ShipLike
 from ship_env.simulation.specs import read_settings
-from ship_env.simulation.step import WHOLE_HOLD, sense_chosen
 from ship_env.tasks.task import Arrival, Task
 
 _SHIPS_PER_THREAD = 256  # With fewer, waking a thread costs more than it saves.
@@ -56,6 +46,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """
 
     metadata: dict[str, Any] = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    num_envs: int = fixed("num_envs", lambda env: env._size)
 
     def __init__(
         self,
@@ -86,8 +77,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     ) -> None:
         self._size = whole("num_envs", num_envs)
         self.metadata = dict(self.metadata)
-        self.autoreset_mode = autoreset_mode
-        self.threads = threads
+        self.autoreset_mode, self.threads = autoreset_mode, threads
         settings = read_settings(locals())
         super().__init__(settings, self.num_envs, render_mode)
         limit: Any = max_episode_steps
@@ -101,19 +91,11 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario":  # It would only hide the method.
-            raise refuse_assignment(name, "Pass reset(options={'scenario': ...}).")
+            raise refuse_assignment(name)
         super().__setattr__(name, value)
 
     def _assign(self, name: str, value: Any) -> None:
         self.set_attr(name, value)
-
-    @property
-    def num_envs(self) -> int:
-        return self._size
-
-    @num_envs.setter
-    def num_envs(self, size: Any) -> None:
-        raise refuse_assignment("num_envs")
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -173,13 +155,11 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     @property
     def traffic(self) -> tuple[Floats, ...]:
         """For each ship, what a single env's `traffic` is."""
-        self._require_reset()
-        return tuple(map(self.batch.traffic, range(self.num_envs)))
+        return self.get_attr("traffic")
 
     def scenario(self, index: int) -> Scenario:
         """The scenario of one ship's present episode."""
-        self._require_reset()
-        return self.batch.scenario(index)
+        return self._of_episode("scenario", index)
 
     def get_attr(self, name: str, indices: Iterable[int] | None = None) -> tuple[Any, ...]:
         """What each ship, or each of some, would have under this name as a single env."""
@@ -187,14 +167,8 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         if name in CHANGEABLE or name == "settings":
             standing = [self.batch.schedule.standing[ship] for ship in ships]
             return tuple(each if name == "settings" else getattr(each, name) for each in standing)
-        if name in ("state", "measured_state"):
-            return tuple(getattr(self, f"{name}s")[ships])
-        if name == "traffic":
-            self._require_reset()
-            return tuple(map(self.batch.traffic, ships))
-        if name == "scenario":
-            fixed = None if self._started else self.settings.scenario
-            return tuple(fixed or self.scenario(ship) for ship in ships)
+        if name in ("state", "measured_state", "traffic", "scenario"):
+            return tuple(self._of_episode(name, ship) for ship in ships)
         if name in ("action_space", "observation_space"):
             name = f"single_{name}"
         return (getattr(self, name),) * len(ships)
@@ -222,23 +196,18 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         ships = range(self.num_envs)
         return list(ships) if indices is None else [ships[index] for index in indices]
 
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        seed = seed.tolist() if isinstance(seed, np.ndarray) else seed
         if seed is None:
             return [None] * self.num_envs
-        if isinstance(seed, np.ndarray):
-            return self._seeds(seed.tolist())
         if not isinstance(seed, list | tuple | range):
-            first = whole("seed", seed, 0)
-            return range(first, first + self.num_envs)
+            return range(first := whole("seed", seed, 0), first + self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seed)}.")
         return [None if each is None else whole("seed", each, 0) for each in seed]
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Array, dict[str, Any]]:
         """Reset every ship, or those in the boolean array `options["reset_mask"]`."""
         seeds, given = self._seeds(seed), checked_options(options, "reset_mask")
@@ -247,97 +216,76 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {show(mask)}.")
         if not mask.all():
             self._require_reset()
-        requests = self.batch.requests(np.flatnonzero(mask).tolist(), given)
+        episodes = self.batch.schedule.asked_for(np.flatnonzero(mask).tolist(), given)
         super().reset(seed=seeds[0])
-        result = allocate_result(self.num_envs, self._observation_size)
-        for index in requests:
+        for index in episodes:
             if seeds[index] is not None or not self._started:
                 self.batch.seed(index, seeding.np_random(seeds[index])[0])
         observed, self._observed = self._observed, None
-        if observed is not None:
-            result.observations[:] = observed
-        self.batch.reset(requests, result.observations)
-        if observed is None:
-            sense_chosen(self.batch.memory, ~mask, result.observations)
-        self._keep(result.observations)
+        result = BatchResult.blank(self._size, self._observation_size, observed)
+        self.batch.reset(episodes, result.observations)
+        self.batch.bound(report_batch).call(self.batch.memory, ~mask & (observed is None), result)
         self._started = True
-        self.batch.bound(report_starts).call(self.batch.memory, mask, result)
-        self._show(result.collision)
-        return result.observations, self._info(result, mask)
+        return result.observations, self._conclude(result, mask)
 
-    def _keep(self, observations: Array) -> None:
-        """Where partial resets are the rule, a copy costs less than sensing every ship again."""
-        self._observed = observations.copy() if self._mode is AutoresetMode.DISABLED else None
+    def _conclude(self, result: BatchResult, present: Array | None = None) -> dict[str, Any]:
+        """Show a step or a reset, and give its info."""
+        if self._mode is AutoresetMode.DISABLED:  # A copy costs less than sensing again.
+            self._observed = result.observations.copy()
+        info = result.info(self.batch.memory, present)
+        self._show(info["collision"])
+        return info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Step every ship, by actions of shape (num_envs, 3)."""
         actions = finite_array("The actions", actions, (self._size, 3))
         self._require_reset()
-        batch, result = self.batch, allocate_result(self._size, self._observation_size)
-        if self._mode is AutoresetMode.DISABLED and (waiting := batch.memory.ships["ended"]).any():
+        if (
+            self._mode is AutoresetMode.DISABLED
+            and (over := self.batch.memory.ships["ended"]).any()
+        ):
             raise ResetNeeded(
-                f"Ships {show(np.flatnonzero(waiting))} have ended. With autoreset disabled, call "
+                f"Ships {show(np.flatnonzero(over))} have ended. With autoreset disabled, call "
                 "reset(options={'reset_mask': ...}) before step()."
             )
-        self._observed = None
-        if batch.schedule.any_callable or self.bridge.supervisors:
-            with contextlib.closing(self.bridge.parts_of_hold(actions)) as parts:
-                for part, actions in parts:
-                    self._advance(actions, part, result)
-        else:
-            self._advance(actions, WHOLE_HOLD, result)
-        terminated = result.collision | result.arrived
+        result, self._observed = BatchResult.blank(self._size, self._observation_size), None
         final: dict[str, Any] = {}
-        if self._mode is AutoresetMode.SAME_STEP:
-            final = self._reset_at_once(result, terminated | result.truncated)
-        self._keep(result.observations)
-        self._show(result.collision)
-        info = self._info(result) | final
-        return result.observations, result.rewards, terminated, result.truncated, info
+        with contextlib.closing(self.bridge.parts_of_hold(actions)) as parts:
+            for part, actions in parts:
+                self._advance(actions, part, result)
+        rewards, terminated, truncated = result.values[0], result.flags[0], result.flags[1]
+        if self._mode is AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
+            result, final = self._reset_at_once(result, ended)
+        return result.observations, rewards, terminated, truncated, self._conclude(result) | final
 
     def _advance(self, actions: Floats, part: int, result: BatchResult) -> None:
         """Take a whole hold or one step of it. Its first step resets the ships that have ended."""
-        batch, ships = self.batch, self.batch.memory.ships
-        self._check_permits(actions)
-        if batch.schedule.any_callable:
-            asked = ~(ships["ended"] | ships["idle"]) & (ships["weather"]["kind"] == CALLABLE)
-            batch.schedule.ask_wind(np.flatnonzero(asked).tolist())
-            self._check_permits(actions)  # A wind may have moved a ship.
+        batch, ships, source = self.batch, self.batch.memory.ships, self.batch.schedule.source
         if batch.draws_in_python and part <= 0 and ships["ended"].any():
-            indices = np.flatnonzero(ships["ended"]).tolist()
-            batch.autoreset(indices, result.observations)
-            ships["fresh"][indices] = True
-        claims, generator = allocate_claims(self._threads), batch.generator
-        last, self._claims = self._claims, claims
-        step, memory = batch.bound(step_batch), batch.memory  # A late thread must find this pair.
+            batch.autoreset(indices := np.flatnonzero(ships["ended"]).tolist(), result.observations)
+            ships["idle"][indices] = True
+        last, self._claims = self._claims, allocate_claims(self._threads)
+        # A late thread must find these as they are now.
+        step, shared = batch.bound(step_batch), (batch.memory, batch.schedule.upcoming, actions)
+        arguments = *shared, part, self._limit, batch.generator, result, self._claims, last
 
         def work(thread: int) -> object:
-            arguments = *batch.source.for_thread(), actions, part, self._limit, result, claims, last
-            return step.call(memory, *arguments, thread, generator)
+            """A generator writes to the waters, so each thread has its own."""
+            waters = source.waters if source.scenario else np.empty_like(source.waters)
+            return step.call(*arguments, waters, thread)
 
         share_work(work, self._threads)
 
-    def _check_permits(self, actions: Floats) -> None:
-        if self.bridge.claimed:
-            self.batch.bound(check_permits).call(self.batch.memory.ships, actions)
-
-    def _info(self, result: BatchResult, present: Array | None = None) -> dict[str, Any]:
-        struck = self.batch.memory.ships["struck"] if self.bridge.has_traffic else None
-        return batch_info(result, present, struck)
-
-    def _reset_at_once(self, result: BatchResult, ended: Array) -> dict[str, Any]:
-        """Begin new episodes in `result`, and give what the old ones ended with."""
-        indices = np.flatnonzero(ended).tolist()
-        if not indices:
-            return {}
-        last = np.full(self.num_envs, None, object)
+    def _reset_at_once(self, old: BatchResult, ended: Array) -> tuple[BatchResult, dict[str, Any]]:
+        """The result with new episodes begun, and the info of what the old ones ended with."""
+        last, indices = np.full(self.num_envs, None, object), np.flatnonzero(ended).tolist()
         for index in indices:
-            last[index] = result.observations[index].copy()
-        final_info = self._info(result, ended)
-        self.batch.autoreset(indices, result.observations)
-        self.batch.bound(report_starts).call(self.batch.memory, ended, result)
-        masks = {"_final_obs": ended, "_final_info": ended.copy()}
-        return {"final_obs": last, "final_info": final_info, **masks}
+            last[index] = old.observations[index].copy()
+        final = {"final_obs": last, "final_info": old.info(self.batch.memory, ended)}
+        new = BatchResult.blank(self._size, self._observation_size, old.observations)
+        self.batch.autoreset(indices, new.observations)
+        self.batch.bound(report_batch).call(self.batch.memory, np.zeros_like(ended), new)
+        return new, final | {"_final_obs": ended, "_final_info": ended.copy()}
 
     def render(self) -> Any:
         """A frame for every ship, or with `human`, a window on the first."""

@@ -30,8 +30,8 @@ def drawn(task, case="default", count=24):
     envs.reset(seed=0)
     memory, found = envs.batch.memory, []
     for index, ship in enumerate(memory.ships):
-        first = ship["place"]["first_piece"] + memory.params[0]["slot"]["pieces"]
-        found.append((envs.scenario(index), memory.pieces[first:][: ship["fairways"]].copy()))
+        first, count = ship["place"]["fairways"].tolist()
+        found.append((envs.scenario(index), memory.pieces[first : first + count].copy()))
     return CASES[case].get("ship", SUPPLY_VESSEL), found
 
 

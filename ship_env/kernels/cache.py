@@ -1,7 +1,7 @@
 """Where compiled kernels are kept between runs.
 
-This stands in for Numba's own index file, which watches only a kernel's own module and not those
-that it calls, and which two processes that compile at once can leave pointing at the wrong code.
+This stands in for Numba's own cache, which watches only a kernel's own module and not those that it
+calls, and whose index two processes that compile at once can leave pointing at the wrong code.
 Numba has no public way to do so. Where its private ones are not as expected, kernels are compiled
 in every process.
 """
@@ -28,52 +28,34 @@ FOLDERS = {
 """Where each of our packages lies."""
 
 
-def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
-    """A module's imports, but for those inside functions, whose names no kernel can see."""
+def _imported_files(node: ast.AST, package: str) -> Iterator[Path]:
+    """Our files that a module imports, but not inside functions, whose names no kernel can see."""
+    names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+    if isinstance(node, ast.ImportFrom):
+        module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+        names = [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    for top, *rest in (name.split(".") for name in names):
+        if top in FOLDERS:
+            stem = FOLDERS[top].joinpath(*rest)
+            yield from filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
     for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.Import | ast.ImportFrom):
-            yield child
-        elif not isinstance(child, ast.FunctionDef | ast.expr):
-            yield from _imports(child)
-
-
-def _files(module: str) -> list[Path]:
-    """The files behind a module path of ours. There are none for any other name."""
-    package, *rest = module.split(".")
-    if package not in FOLDERS:
-        return []
-    stem = FOLDERS[package].joinpath(*rest)
-    return [file for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()]
-
-
-def _package_of(path: Path) -> tuple[str, ...]:
-    """The parts of the name of the package that holds a file of ours."""
-    for package, folder in FOLDERS.items():
-        if path.is_relative_to(folder):
-            return package, *path.relative_to(folder).parts[:-1]
-    raise ValueError(f"{path} is not a module of ShipWind.")
+        if not isinstance(child, ast.FunctionDef | ast.expr):
+            yield from _imported_files(child, package)
 
 
 @functools.cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's hash, and the files that it imports."""
-    source, folders, names = path.read_bytes(), _package_of(path), []
-    for node in _imports(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        else:
-            above = folders[: len(folders) + 1 - node.level] if node.level else ()
-            module = ".".join([*above, *filter(None, [node.module])])
-            names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
-    return hashlib.sha256(source).digest(), [file for name in names for file in _files(name)]
+def _read(path: Path) -> tuple[str, list[Path]]:
+    """A file's hash and the files that it imports, as they were when first asked for."""
+    for top, folder in FOLDERS.items():
+        if path.is_relative_to(folder):
+            source, package = path.read_text("utf-8"), (top, *path.relative_to(folder).parts[:-1])
+            return _digest(source), list(_imported_files(ast.parse(source), ".".join(package)))
+    raise ValueError(f"{path} is not a module of ShipWind, so its imports cannot be followed.")
 
 
+@functools.cache
 def dependencies(path: Path) -> set[Path]:
-    """A module of ours, and every module of ours that it imports, however indirectly.
-
-    Raises:
-        ValueError: the file is in none of our packages, so its imports cannot be followed.
-    """
+    """A module of ours, and every module of ours that it imports, however indirectly."""
     found, waiting = set(), [path]
     while waiting:
         if (file := waiting.pop()) not in found:
@@ -82,97 +64,51 @@ def dependencies(path: Path) -> set[Path]:
     return found
 
 
-@functools.cache
-def source_digest(path: Path) -> str:
-    """A hash of all the `dependencies`, as they were when first asked for."""
-    hashes = sorted(_read(file)[0] for file in dependencies(path))
-    return hashlib.sha256(b"".join(hashes)).hexdigest()
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256("".join(map(str, parts)).encode()).hexdigest()[:16]
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+class _KernelFiles:
+    """A dispatcher's cache. Each file is named after everything that its code depends on."""
 
+    def __init__(self, function: Any) -> None:
+        from numba.core.caching import CompileResultCacheImpl
 
-class KernelFiles:
-    """One kernel's files, each named after everything that its code depends on."""
+        self._codec = CompileResultCacheImpl(function)  # It turns code into data, and back.
+        self.cache_path = Path(self._codec.locator.get_cache_path())
+        source = Path(function.__code__.co_filename)
+        hashes = sorted(_read(file)[0] for file in dependencies(source))
+        self._name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._current = f"{self._name}.{_digest(numba.__version__, *hashes)}"
 
-    def __init__(self, folder: Path, name: str, source: Path) -> None:
-        self._folder, self._name = folder, name
-        self._current = f"{name}.{_digest(numba.__version__ + source_digest(source))}."
-        self.loads = 0
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        return self.cache_path / f"{self._current}.{_digest(signature, codegen.magic_tuple())}.nbc"
 
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._current}{_digest(repr(key))}.nbc"
-
-    def exist(self) -> bool:
-        return any(self._folder.glob(f"{self._current}*.nbc"))
-
-    def load(self, key: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled code, or None where it is missing or damaged."""
-        try:
-            code = pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        self.loads += 1
-        return code
+        with contextlib.suppress(Exception):
+            context.refresh()
+            data = self._path(signature, context.codegen()).read_bytes()
+            return self._codec.rebuild(context, pickle.loads(data))
 
-    def save(self, key: Any, code: Any) -> None:
+    def save_overload(self, signature: Any, code: Any) -> None:
         """Keep the code if the disk allows, and remove what older sources left."""
-        from numba.core.serialize import dumps
-
-        draft = self._folder / f"{self._current}{uuid.uuid4().hex[:16]}.tmp"
-        with contextlib.suppress(OSError):
-            try:
-                draft.write_bytes(dumps(code))
-                draft.replace(self._path(key))
-            finally:
-                draft.unlink(missing_ok=True)
-            for path in self._folder.glob(f"{self._name}.*"):
+        draft = self.cache_path / f"{self._current}.{uuid.uuid4().hex[:16]}.tmp"
+        with contextlib.suppress(Exception), contextlib.ExitStack() as cleanup:
+            if self._codec.check_cachable(code):
+                cleanup.callback(draft.unlink, missing_ok=True)
+                draft.write_bytes(numba.core.serialize.dumps(self._codec.reduce(code)))
+                draft.replace(self._path(signature, code.codegen))
+            for path in self.cache_path.glob(f"{self._name}.*"):
                 if not path.name.startswith(self._current):
                     path.unlink(missing_ok=True)
 
 
-class _GuardedCache:
-    """What a dispatcher asks for code. It hands over only what came out of our own files.
-
-    Args:
-        idle: the dispatcher's own cache, which keeps nothing. It takes all other calls.
-        cache: Numba's, which turns code into data and back, and should keep it in `files`.
-    """
-
-    def __init__(self, idle: Any, cache: Any, files: KernelFiles) -> None:
-        self._idle, self._cache, self._files = idle, cache, files
-        self.cache_path = cache.cache_path
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._idle, name)
-
-    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-        loads = self._files.loads
-        with contextlib.suppress(Exception):
-            # A Numba that ignores our files has written none, and is not even asked.
-            if self._files.exist():
-                code = self._cache.load_overload(*arguments, **keywords)
-                return code if self._files.loads > loads else None
-        return None
-
-    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
-        with contextlib.suppress(Exception):
-            self._cache.save_overload(*arguments, **keywords)
-
-
 def keep_on_disk(dispatcher: Any) -> None:
-    """Cache a kernel in the folder that Numba picks.
+    """Cache a kernel in the folder that Numba picks, if that is writable.
 
-    It is not cached where no folder is writable, or where we cannot tell what it depends on.
+    It is not cached where we cannot tell what it depends on, as with a closure or a user's own.
     """
     with contextlib.suppress(Exception):
-        from numba.core.caching import FunctionCache
-
-        function = dispatcher.py_func
-        source, cache = Path(function.__code__.co_filename), FunctionCache(function)
-        name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
-        files = KernelFiles(Path(cache.cache_path), name, source)
-        if hasattr(cache, "_cache_file"):
-            cache._cache_file = files
-            dispatcher._cache = _GuardedCache(dispatcher._cache, cache, files)
+        if not dispatcher.py_func.__closure__:
+            dispatcher._cache = _KernelFiles(dispatcher.py_func)

@@ -3,8 +3,8 @@
 import contextlib
 import gc
 import os
+import pkgutil
 import threading
-import time
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, cast, get_origin
 
@@ -16,7 +16,7 @@ from numba.extending import intrinsic, register_jitable
 
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.cache import FOLDERS, keep_on_disk
-from ship_env.progress import PATIENCE, announced
+from ship_env.progress import announced
 
 as_int = cast(Callable[[Any], int], np.int64)
 """In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
@@ -33,36 +33,33 @@ if hasattr(os, "register_at_fork"):
 
 
 class _Announcer(event.Listener):
-    """Says that our kernels are being compiled, the first time that one takes long."""
+    """Says that our kernels are being compiled, where that takes long."""
 
-    def __init__(self) -> None:
-        self._work, self._outermost, self._began = contextlib.ExitStack(), None, 0.0
-        self._has_said = False
+    _work, _outermost = contextlib.ExitStack(), None
 
     def on_start(self, started: Any) -> None:
         is_ours = str(started.data["dispatcher"].py_func.__module__).partition(".")[0] in FOLDERS
-        if is_ours and self._outermost is None and not self._has_said:
-            self._outermost, self._began = started.data, time.monotonic()
+        if is_ours and self._outermost is None:
+            self._outermost = started.data
             message = "Compiling ShipWind's kernels, which takes up to a minute. They are cached."
             self._work.enter_context(announced(message))
 
     def on_end(self, ended: Any) -> None:
         if ended.data is self._outermost:
-            self._outermost, self._has_said = None, time.monotonic() - self._began > PATIENCE
+            self._outermost = None
             self._work.close()
 
 
 event.register("numba:compile", _Announcer())
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, nogil: bool = True) -> _Function:
     """Compile a function that allocates nothing, and so pays for no reference counting.
 
     It must not return an array: the caller would release a reference that nobody took.
     """
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if dispatcher is not function:  # Or else NUMBA_DISABLE_JIT is set.
-        keep_on_disk(dispatcher)
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    keep_on_disk(dispatcher)
     return cast(_Function, dispatcher)
 
 
@@ -148,15 +145,44 @@ def call_at(typing_context: Any, address: Any, argument: Any) -> Any:
     return numba.boolean(numba.int64, argument), generate
 
 
+def _compiled(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Numba's `CompileResult` of a kernel, for the types of these arguments."""
+    types, collecting = tuple(map(numba.typeof, arguments)), gc.isenabled()
+    with _BINDING:
+        gc.disable()  # Numba makes so many objects that collecting them slows the first step.
+        try:
+            function.compile(types)
+        finally:
+            if collecting:
+                gc.enable()
+    return function.overloads[types]
+
+
 def address_of(function: Any, argument: Any) -> int:
     """Where a kernel lies in this process, compiled for one argument of this one's type."""
-    takes = (numba.typeof(argument),)
-    with _BINDING:
-        function.compile(takes)
-    code = function.overloads[takes]
+    code = _compiled(function, (argument,))
     if code.signature.return_type != numba.boolean:
         raise TypeError(f"{function.__name__} must return a bool.")
     return int(code.library.get_pointer_to_function(code.fndesc.llvm_func_name))
+
+
+class BoundKernel:
+    """Calls a kernel whose argument types never change, without Numba's dispatch on each call.
+
+    Nothing checks the types after the first call, so the owner must guarantee them.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = pkgutil.resolve_name(function) if isinstance(function, str) else function
+        is_compiled = hasattr(self._function, "compile")  # Unless NUMBA_DISABLE_JIT is set.
+        self.call: Callable[..., Any] = self._first_call if is_compiled else self._function
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = _compiled(self._function, arguments).entry_point
+        return self.call(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BoundKernel, (f"{self._function.__module__}:{self._function.__name__}",)
 
 
 Vector2: TypeAlias = Annotated[Floats, ("f8", 2)]
@@ -185,38 +211,3 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         cls.dtype = dtype_of(cls)
-
-
-class BoundKernel:
-    """Calls a kernel whose argument types never change, without Numba's dispatch on each call.
-
-    Nothing checks the types after the first call, so the owner must guarantee them.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function: Any = function
-        self.call: Callable[..., Any] = self._first_call
-
-    def _first_call(self, *arguments: Any) -> Any:
-        with _BINDING:
-            if self.call == self._first_call:
-                self.call = self._compiled(arguments)
-        return self.call(*arguments)
-
-    def _compiled(self, arguments: tuple[Any, ...]) -> Any:
-        if not hasattr(self._function, "compile"):
-            return self._function
-        collecting = gc.isenabled()
-        gc.disable()  # Numba makes so many objects that collecting them slows the first step.
-        try:
-            return self._function.compile(tuple(map(numba.typeof, arguments)))
-        finally:
-            if collecting:
-                gc.enable()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _bind, (self._function.__module__, self._function.__name__)
-
-
-def _bind(module: str, name: str) -> BoundKernel:
-    return BoundKernel(getattr(__import__(module, fromlist=[name]), name))

@@ -4,7 +4,6 @@ Forces f within their limits give the net thrust τ = B f, so the attainable set
 of its faces is parallel to two columns of B. A *face* here is a row (n, b), for n · τ ≤ b.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -43,15 +42,13 @@ class Thruster:
     astern: float
 
     def __post_init__(self) -> None:
-        checked = (
-            number("A thruster's x", self.x),
-            number("A thruster's y", self.y),
-            number("A thruster's angle, in radians,", self.angle, -math.tau, math.tau),
-            positive("A thruster's force ahead", self.ahead),
-            number("A thruster's force astern", self.astern, 0),
+        vars(self).update(
+            x=number("A thruster's x", self.x),
+            y=number("A thruster's y", self.y),
+            angle=number("A thruster's angle, in radians,", self.angle, -math.tau, math.tau),
+            ahead=positive("A thruster's force ahead", self.ahead),
+            astern=number("A thruster's force astern", self.astern, 0),
         )
-        for field, value in zip(dataclasses.fields(self), checked, strict=True):
-            object.__setattr__(self, field.name, value)
 
     @property
     def column(self) -> Triple:
@@ -165,22 +162,15 @@ def along(row: Floats, thrust: Triple) -> float:
 
 
 @formula
-def _share_within(faces: Floats, count: int, command: Triple) -> float:
-    share = 1.0
+def deliver(allocator: Allocator, failed: int, command: Triple) -> Triple:
+    """The command itself if it is attainable, and else the most of it that is."""
+    faces, count, share = allocator.onward[0], allocator.onward_count[0], 1.0
+    if failed != NO_THRUSTER:
+        faces, count = allocator.without[failed], allocator.without_count[failed]
     for face in range(count):
         reach = along(faces[face], command)
         if reach > faces[face, 3] + _ROUNDING:
             share = min(share, faces[face, 3] / reach)
-    return share
-
-
-@formula
-def deliver(allocator: Allocator, failed: int, command: Triple) -> Triple:
-    """The command itself if it is attainable, and else the most of it that is."""
-    if failed == NO_THRUSTER:
-        share = _share_within(allocator.onward[0], allocator.onward_count[0], command)
-    else:
-        share = _share_within(allocator.without[failed], allocator.without_count[failed], command)
     return share * command[0], share * command[1], share * command[2]
 
 

@@ -17,9 +17,10 @@ from ship_env.maps.geometry import EDGE_PIECES, BoundingBox, Piece, tree_size
 from ship_env.maps.traffic.tracks import Fix, VesselRecord
 from ship_env.physics.beaufort import FORCES, mean_loads
 from ship_env.physics.thrusters import NO_THRUSTER, allocator_of
+from ship_env.simulation import records
 from ship_env.simulation.failures import failure_fields
-from ship_env.simulation.noise import NOISES, noise_bounds
-from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway, ShipRecord, Sighting
+from ship_env.simulation.noise import NOISES
+from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway
 from ship_env.simulation.sensing import make_fan
 from ship_env.simulation.settings import Settings
 from ship_env.simulation.vessels import NO_VESSEL, OUTLINE_PIECES, STRAYS
@@ -35,18 +36,11 @@ def _keel_speed_per_energy(settings: Settings) -> float:
 
 def _make_params(settings: Settings) -> Array:
     ship, task, params = settings.ship, settings.task, np.zeros(1, Params.dtype)
-    layout = settings.observation_layout
+    layout, faults = settings.observation_layout, settings.imperfections
     unpaid = dict.fromkeys(("time", "speeding", "collision") if settings.constrained else (), 0.0)
-    values = {
-        "model": tuple(ship.model),
-        "thrust_limits": ship.thrust_limits,
-        "thrust_scales": ship.thrust_scales,
-        "time_step": ship.time_step,
-        "half_keel": ship.half_keel,
-        "radius": ship.radius,
+    values = {name: getattr(ship, name) for name in Params.__annotations__ if hasattr(ship, name)}
+    values |= {
         "keel_speed_per_energy": _keel_speed_per_energy(settings),
-        "speed_limit": ship.speed_limit,
-        "scale": ship.scale,
         "speed_scale": math.sqrt(ship.scale),
         "arrival": dataclasses.astuple(task.arrival),
         "reward": dataclasses.astuple(dataclasses.replace(task.reward, **unpaid)),
@@ -54,20 +48,18 @@ def _make_params(settings: Settings) -> Array:
         "reads_gap": settings.constrained or settings.thruster_failure == "adversarial",
         "hold": settings.hold,
         "time_limit": min(task.time_limit, NO_LIMIT),
-        "imperfect": bool(settings.imperfections or ship.thrusters),
-        "has_thrusters": bool(ship.thrusters),
+        "imperfect": bool(faults or ship.thrusters),
         "allocator": allocator_of(ship.thrusters),
         "failure": failure_fields(settings.thruster_failure, ship.time_step),
         "has_current": settings.current is not None,
         "current": settings.current or 0.0,
-        "noisy": settings.imperfections.noisy,
+        "noisy": faults.noisy,
         "noise": NOISES.index(settings.noise),
-        "noise_bounds": noise_bounds(settings.imperfections),
-        "imperfections": dataclasses.astuple(settings.imperfections),
+        "imperfections": dataclasses.astuple(faults),
         "vessels_seen": task.vessels_seen,
         "first_vessel": layout.vessels.start,
         "first_thrust": layout.thrust.start,
-        "scales": tuple(layout.scales),
+        "scales": layout.scales,
         "stray": STRAYS.index(settings.stray),
         "stray_scale": settings.stray_scale,
         "fan": make_fan(settings.rays, layout.scales.ray_range, ship.half_keel, ship.radius),
@@ -80,33 +72,28 @@ def _make_params(settings: Settings) -> Array:
     return params
 
 
-def _allocate_ships(settings: Settings, size: int) -> Array:
-    ships, ship = np.zeros(size, ShipRecord.dtype), settings.ship
-    ships["ended"], ships["struck"], ships["strayed"] = True, NO_VESSEL, NO_VESSEL
-    ships["failed"], ships["may_fail"] = NO_THRUSTER, settings.thruster_failure != "none"
-    plots = ships["plot"]
-    plots["scale"], plots["cruise_speed"] = ship.scale, ship.cruise_speed / math.sqrt(ship.scale)
-    plots["half_keel"], plots["radius"] = ship.half_keel / ship.scale, ship.radius / ship.scale
-    return ships
-
-
 def allocate_seaway(size: int, vessels: int = 0, fixes: int = 0, seen: int = 0) -> Seaway:
     """With room for each ship to draw so many vessels and fixes, and to sail among `seen`."""
     return Seaway(
         np.zeros(size * vessels, VesselRecord.dtype),
         np.zeros(size * fixes, Fix.dtype),
-        np.zeros((size, seen), Sighting.dtype),
+        np.zeros((size, seen), records.Sighting.dtype),
         np.zeros((size, OUTLINE_PIECES * seen), Piece.dtype),
     )
 
 
-def _allocate(settings: Settings, params: Array, size: int) -> Memory:
-    pieces, fairways, boxes, vessels, fixes = params["slot"][0].tolist()
+def _allocate(settings: Settings, params: Array, size: int, slot: tuple[int, ...]) -> Memory:
+    ships, ship = np.zeros(size, records.ShipRecord.dtype), settings.ship
+    ships["ended"], ships["struck"], ships["strayed"] = True, NO_VESSEL, NO_VESSEL
+    ships["failed"], ships["may_fail"] = NO_THRUSTER, settings.thruster_failure != "none"
+    plots, (pieces, boxes, vessels, fixes, fairways) = ships["plot"], slot
+    plots["scale"], plots["cruise_speed"] = ship.scale, ship.cruise_speed / math.sqrt(ship.scale)
+    plots["half_keel"], plots["radius"] = ship.half_keel / ship.scale, ship.radius / ship.scale
     seen = len(settings.scenario.traffic) if settings.scenario else vessels
     return Memory(
         params,
-        _allocate_ships(settings, size),
-        np.zeros(size * (pieces + fairways), Piece.dtype),
+        ships,
+        np.zeros(size * (fairways + pieces), Piece.dtype),
         np.zeros(size * boxes, BoundingBox.dtype),
         np.zeros((size, max(pieces, MAX_PIECES) | 1), Piece.dtype),
         allocate_seaway(size, vessels, fixes, seen) if settings.has_traffic else None,
@@ -140,13 +127,18 @@ def fitting(memory: Memory, size: int, more: int) -> Iterator[None]:
     )
 
 
-def allocate(settings: Settings, size: int, generator: Generator | None) -> Memory:
-    """With slots for each ship, where a compiled generator will draw its scenarios."""
-    params = _make_params(settings)
+def allocate(settings: Settings, size: int, generator: Generator | None) -> tuple[Memory, Array]:
+    """The memory, and each ship's `EpisodeParams` with its slot for a compiled generator."""
+    params, slot = _make_params(settings), (0, 0, 0, 0, 0)
     if generator is not None:
         pieces = whole("The generator's pieces", generator.pieces, EDGE_PIECES)
-        fairways, *traffic = (whole("The generator's sizes", each, 0) for each in generator[3:])
-        params["slot"] = pieces, fairways, tree_size(pieces), *traffic
+        fairways, vessels, fixes = (whole("The generator's sizes", n, 0) for n in generator[3:])
+        slot = pieces, tree_size(pieces), vessels, fixes, fairways
     # The batched space and each step hold a few float32 copies of an observation.
-    with fitting(_allocate(settings, params, 1), size, 24 * settings.observation_size):
-        return _allocate(settings, params, size)
+    with fitting(_allocate(settings, params, 1, slot), size, 24 * settings.observation_size):
+        memory = _allocate(settings, params, size, slot)
+    places = (episodes := np.zeros(size, records.EpisodeParams.dtype))["place"]
+    for name, count in zip(records.Place.__annotations__, slot, strict=True):
+        places[name]["first"], places[name]["count"] = count * np.arange(size), count
+    places["pieces"]["first"] += size * slot[-1]  # All the fairways come before them.
+    return memory, episodes

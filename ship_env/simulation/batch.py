@@ -1,6 +1,5 @@
 """The compiled step of many ships, and the arrays that it fills."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +9,13 @@ from ship_env.kernels.compiled import claim, formula, inlined, kernel, prefetch,
 from ship_env.simulation.interlock import is_due
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at, traffic_of
 from ship_env.simulation.reset import reset_ship
-from ship_env.simulation.reward import RewardTerms
+from ship_env.simulation.reward import RewardTerms, outcome_of
 from ship_env.simulation.sensing import soon_lists_neighbours
-from ship_env.simulation.step import WHOLE_HOLD, Outcome, step_ship, total
+from ship_env.simulation.step import WHOLE_HOLD, sense, step_ship
 from ship_env.simulation.vessels import HITS, NO_VESSEL
 
 _HITS = np.array(HITS, object)
+_TRUTH, _START = (dict(ShipRecord.dtype.fields or {})[name][1] for name in ("truth", "start"))
 # Our choices.
 _SHIPS_PER_CLAIM = 8
 _PATIENCE = 20_000  # Looks at another thread, for some 100 µs. Sleeping would take longer.
@@ -24,64 +24,65 @@ _CACHE_LINE = 64  # Bytes.
 
 
 class BatchResult(NamedTuple):
-    """One step's results, with a row for each ship."""
+    observations: Array  # (ships, size)
+    flags: Array  # (5, ships) and (8, ships), in the order of `outcome_of`.
+    values: Floats
+    loads: Floats  # (ships, 3)
 
-    observations: Array
-    rewards: Floats
-    truncated: Array
-    collision: Array
-    arrived: Array
-    overspeed: Array
-    clearance: Floats
-    cost: Floats
-    load: Floats
-    terms: Floats  # (terms, ships)
+    @classmethod
+    def blank(cls, ships: int, size: int, observations: Array | None = None) -> "BatchResult":
+        rows = np.empty((ships, size), np.float32) if observations is None else observations
+        return cls(rows, np.empty((5, ships), bool), np.empty((8, ships)), np.empty((ships, 3)))
 
+    def info(self, memory: Memory, present: Array | None = None) -> dict[str, Any]:
+        """Gymnasium's batched info, in which each `_key` says which ships are `present`."""
+        _, flags, values, loads = self
+        if present is not None:
+            flags, values, loads = flags * present, values * present, loads * present[:, None]
 
-def allocate_result(size: int, observation_size: int) -> BatchResult:
-    return BatchResult(
-        np.empty((size, observation_size), np.float32),
-        np.zeros(size),
-        np.zeros(size, bool),
-        np.zeros(size, bool),
-        np.zeros(size, bool),
-        np.zeros(size, bool),
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros((size, 3)),
-        np.zeros((len(RewardTerms._fields), size)),
-    )
+        def with_masks(info: dict[str, Any]) -> dict[str, Any]:
+            masks = np.empty((len(info), len(loads)), bool)
+            masks[:] = True if present is None else present
+            return info | {"_" + key: masks[row] for row, key in enumerate(info)}
+
+        terms = {name: values[row] for row, name in enumerate(RewardTerms._fields, 3)}
+        info = {
+            "cost": values[1],
+            "collision": flags[2],
+            "is_success": flags[3],
+            "overspeed": flags[4],
+            "clearance": values[2],
+            "wind_load": loads,
+            "reward_terms": with_masks(terms),
+        }
+        if memory.seaway is not None:
+            vessel = np.where(flags[2], memory.ships["struck"], NO_VESSEL)
+            info["hit"], info["hit_vessel"] = _HITS[flags[2] * (1 + (vessel != NO_VESSEL))], vessel
+            if present is not None:  # As Gymnasium fills the places of envs that have no entry.
+                info["hit"][~present], vessel[~present] = None, 0
+        return with_masks(info)
 
 
 @inlined
-def _report(result: BatchResult, index: int, ship: ShipRecord, outcome: Outcome) -> None:
-    """Write one ship's info."""
-    result.collision[index], result.arrived[index] = outcome.collision, outcome.arrived
-    result.overspeed[index], result.clearance[index] = outcome.overspeed, outcome.clearance
-    result.cost[index] = outcome.cost
-    store(result.load[index], ship.load)
-    store(result.terms[:, index], outcome.terms)
-
-
-@formula
-def _report_start(memory: Memory, index: int, result: BatchResult) -> None:
-    params, ship = memory.params[0], memory.ships[index]
-    overspeed = math.hypot(ship.state[3], ship.state[4]) > params.speed_limit
-    clearance, terms = ship.gap.distance - params.radius, RewardTerms(0.0, 0.0, 0.0, 0.0, 0.0)
-    _report(result, index, ship, Outcome(False, False, False, overspeed, clearance, 0.0, terms))
+def _report(memory: Memory, index: int, result: BatchResult) -> None:
+    flags, values = outcome_of(memory.params[0], memory.ships[index])
+    store(result.flags[:, index], flags)
+    store(result.values[:, index], values)
+    store(result.loads[index], memory.ships[index].load)
 
 
 @kernel
-def report_starts(memory: Memory, begun: Array, result: BatchResult) -> None:
-    """Give some ships the info of an episode's start. Rewards and `truncated` stay."""
-    for index in range(len(begun)):
-        if begun[index]:
-            _report_start(memory, index, result)
+def report_batch(memory: Memory, unobserved: Array, result: BatchResult) -> None:
+    """Fill in the outcome of every ship's last hold or reset, and some ships' observations."""
+    for index in range(len(unobserved)):
+        if unobserved[index]:
+            sense(memory, index, result.observations[index])
+        _report(memory, index, result)
 
 
 @formula
-def _prefetch_rows(array: Array) -> None:
-    for offset in range(0, min(len(array) * array.itemsize, _FETCHED), _CACHE_LINE):
+def _prefetch_rows(array: Array, most: int = _FETCHED) -> None:
+    for offset in range(0, min(len(array) * array.itemsize, most), _CACHE_LINE):
         prefetch(array, offset)
 
 
@@ -89,7 +90,9 @@ def _prefetch_rows(array: Array) -> None:
 def _prefetch_ship(memory: Memory, seaway: Seaway | None, index: int) -> None:
     """Each ship's neighbours and map lie too far from the last one's for hardware prefetching."""
     params, ship = memory.params[0], memory.ships[index]
-    _prefetch_rows(memory.ships[index + 1 : index + 2])
+    _prefetch_rows(
+        memory.ships[index + 1 :], (_START if params.imperfect else _TRUTH) + _CACHE_LINE
+    )
     _prefetch_rows(memory.neighbours[index][: ship.neighbours])
     if soon_lists_neighbours(params, ship):
         world = map_at(memory, ship.place)
@@ -120,16 +123,16 @@ def _await(count: Array, wanted: int) -> bool:
 @kernel
 def step_batch(
     memory: Memory,
-    sources: Array,
-    waters: Array,
+    upcoming: Array,
     actions: Floats,
     part: int,
     limit: int,
+    generator: int,
     result: BatchResult,
     claims: Array,
     last_claims: Array,
+    waters: Array,
     thread: int,
-    generator: int,
 ) -> bool:
     """Fill a new `BatchResult`. A ship whose episode has ended is reset instead of stepped.
 
@@ -142,64 +145,21 @@ def step_batch(
     for turn in range(threads):
         share = (thread + turn) % threads
         begin, end = ships * share // threads, ships * (share + 1) // threads
-        while True:
-            first = begin + claim(claims[share], _SHIPS_PER_CLAIM)
-            if first >= end:
-                break
+        first = begin + claim(claims[share], _SHIPS_PER_CLAIM)
+        while first < end:
             for index in range(first, min(first + _SHIPS_PER_CLAIM, end)):
                 _prefetch_ship(memory, memory.seaway, min(index + 1, ships - 1))
                 ship, observation = memory.ships[index], result.observations[index]
                 if is_due(ship):
                     action = actions[index, 0], actions[index, 1], actions[index, 2]
-                    outcome = step_ship(memory, index, action, part, limit, observation)
-                    _report(result, index, ship, outcome)
-                    result.rewards[index] = total(outcome.terms)
-                    result.truncated[index] = outcome.truncated
-                    ship.ended |= outcome.truncated
-                elif not ship.idle:
-                    if ship.ended:
-                        reset_ship(memory, index, sources, waters, observation, generator)
-                    ship.fresh, ship.idle = False, part != WHOLE_HOLD
-                    _report_start(memory, index, result)
+                    step_ship(memory, index, action, part, limit, observation)
+                    ship.ended |= ship.hold.truncated
+                else:
+                    if not ship.idle:
+                        reset_ship(memory, index, upcoming[index:], waters, observation, generator)
+                    ship.idle = part != WHOLE_HOLD
+                _report(memory, index, result)
                 done += 1
+            first = begin + claim(claims[share], _SHIPS_PER_CLAIM)
     claim(claims[threads], done)
     return _await(claims[-1], 1) if thread else _await(claims[threads], ships)
-
-
-def batch_info(
-    result: BatchResult, present: Array | None = None, struck: Array | None = None
-) -> dict[str, Any]:
-    """Gymnasium's batched info, in which `_key` says which ships have a `key`.
-
-    With traffic, `struck` holds the vessel that each ship's last step touched.
-    """
-
-    def with_masks(values: dict[str, Any]) -> dict[str, Any]:
-        masks = np.empty((len(values), len(result.rewards)), bool)
-        masks[:] = True if present is None else present
-        for row, key in enumerate(list(values)):
-            values["_" + key] = masks[row]
-        return values
-
-    if present is not None:
-        rows = (x * (present[:, None] if x is result.load else present) for x in result[1:])
-        result = BatchResult(result.observations, *rows)
-    terms = {name: result.terms[row] for row, name in enumerate(RewardTerms._fields)}
-    hits = {}
-    if struck is not None:
-        vessel = np.where(result.collision, struck, NO_VESSEL)
-        hits = {"hit": _HITS[result.collision * (1 + (vessel != NO_VESSEL))], "hit_vessel": vessel}
-        if present is not None:  # As Gymnasium fills the places of envs that have no entry.
-            hits["hit"][~present], vessel[~present] = None, 0
-    return with_masks(
-        {
-            "cost": result.cost,
-            "collision": result.collision,
-            "is_success": result.arrived,
-            "overspeed": result.overspeed,
-            "clearance": result.clearance,
-            "wind_load": result.load,
-            "reward_terms": with_masks(terms),
-            **hits,
-        }
-    )

@@ -15,8 +15,10 @@ from ship_env.physics.dynamics import Triple
 from ship_env.physics.thrusters import NO_THRUSTER
 from ship_env.simulation.allocate import fitting
 from ship_env.simulation.batch_state import BatchState
+from ship_env.simulation.interlock import check_permits
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at
 from ship_env.simulation.settings import Settings
+from ship_env.simulation.step import WHOLE_HOLD
 
 
 class BatchView(NamedTuple):
@@ -89,20 +91,31 @@ class Bridge:
             self.supervisors.pop()
 
     def parts_of_hold(self, actions: Floats) -> Generator[tuple[int, Floats]]:
-        """For the env: each step of a hold that needs Python, and the actions for that step."""
-        ships = self._batch.memory.ships
+        """For the env: `WHOLE_HOLD`, or each step of a hold that needs Python, with its actions."""
+        schedule, ships = self._batch.schedule, self._batch.memory.ships
+        self._check_permits(actions)
+        if not (self.supervisors or schedule.any_callable):
+            yield WHOLE_HOLD, actions
+            return
         try:
-            yield 0, actions
-            for part in range(1, self.settings.hold):
-                if ships["idle"].all():
+            for part in range(self.settings.hold):
+                if part and ships["idle"].all():
                     break
-                if self.supervisors:
-                    actions = self.supervisors[0][1].copy()
-                for supervise, _ in self.supervisors:
-                    supervise(actions)
+                if part:
+                    actions = self.supervisors[0][1].copy() if self.supervisors else actions
+                    for supervise, _ in self.supervisors:
+                        supervise(actions)
+                    self._check_permits(actions)
+                if schedule.any_callable:
+                    schedule.ask_winds()
+                    self._check_permits(actions)  # A wind may have moved a ship.
                 yield part, actions
         finally:
             ships["idle"] = False
+
+    def _check_permits(self, actions: Floats) -> None:
+        if self.claimed:
+            self.bound(check_permits).call(self._batch.memory.ships, actions)
 
     def fitting(self, each: int) -> contextlib.AbstractContextManager[None]:
         """Allocate so many bytes for each ship inside this. It refuses what does not fit."""
@@ -149,7 +162,7 @@ class Bridge:
 
     def episode_settings(self, index: int = 0) -> Settings:
         """The settings in force for the ship, with its episode's options."""
-        return self._batch.schedule.present(range(self.size)[index])
+        return self._batch.schedule.present(range(self.size)[index]).settings
 
     def strongest_wind(self, index: int = 0) -> float:
         """The most that the wind can be in the ship's present episode. See `BatchView`."""
@@ -198,9 +211,8 @@ class Bridge:
         """The scenario that a reset without a seed or options would give. One thread at a time."""
         if self._spare is None:
             self._spare = BatchState(dataclasses.replace(self.settings, wind="none"), 1)
-        spare, ship = self._spare, self._batch.memory.ships[index]
-        twin = spare.memory.ships[0]
-        for name in ("episode_stream", "next_episode"):
-            twin[name] = ship[name]
+        spare, batch = self._spare, self._batch
+        spare.memory.ships["episode_stream"] = batch.memory.ships["episode_stream"][index]
+        spare.schedule.upcoming["conditions"] = batch.schedule.upcoming["conditions"][index]
         spare.autoreset([0], np.empty((1, self.settings.observation_size), np.float32))
         return spare.scenario(0)

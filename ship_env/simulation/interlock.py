@@ -60,7 +60,7 @@ def check_permit(ship: ShipRecord, action: Triple | Floats) -> None:
 @formula
 def is_due(ship: ShipRecord) -> bool:
     """Whether the coming step moves the ship. It may be reset instead, or sit out a hold."""
-    return not (ship.ended or ship.fresh or ship.idle)
+    return not (ship.ended or ship.idle)
 
 
 @kernel

@@ -6,7 +6,6 @@ from ship_env.kernels.compiled import formula, store
 from ship_env.kernels.streams import Stream, in_disc, uniform
 from ship_env.maps.geometry import Gap
 from ship_env.physics.dynamics import State, rotate
-from ship_env.physics.imperfections import Imperfections
 from ship_env.simulation.records import Noise, Params, ShipRecord
 
 NOISES = ("random", "adversarial")
@@ -19,13 +18,6 @@ _MEMORY = math.exp(-1 / 120)
 _FRESH = math.sqrt(1 - _MEMORY**2)
 _POSITION, _VELOCITY = 0, 3  # In a state, where two values in a disc and one for yaw begin.
 _WITHIN = 1 - 1e-9  # Keeps rounding from taking an error past its bound.
-
-
-def noise_bounds(faults: Imperfections) -> list[float]:
-    """In the state's order."""
-    pose = faults.position_noise, faults.position_noise, faults.heading_noise
-    velocity = faults.velocity_noise, faults.velocity_noise, faults.yaw_rate_noise
-    return [_WITHIN * bound for bound in (*pose, *velocity)]
 
 
 @formula
@@ -60,10 +52,12 @@ def _adversarial_shares(gap: Gap, psi: float) -> State:
 @formula
 def measure(params: Params, ship: ShipRecord) -> None:
     """Write `ship.measured`. Adversarial noise needs `ship.gap` to be up to date."""
-    shares, noise = ship.measured, ship.noise
+    shares, noise, faults = ship.measured, ship.noise, params.imperfections
+    place, speed = faults.position_noise, faults.velocity_noise
+    bounds = place, place, faults.heading_noise, speed, speed, faults.yaw_rate_noise
     for i in range(6):
         shares[i] = _SLOW_SHARE * noise.slow[i] + (1 - _SLOW_SHARE) * noise.fast[i]
     if params.noise == ADVERSARIAL_NOISE:
         store(shares, _adversarial_shares(ship.gap, ship.state[2]))
     for i in range(6):
-        ship.measured[i] = ship.state[i] + params.noise_bounds[i] * shares[i]
+        ship.measured[i] = ship.state[i] + _WITHIN * bounds[i] * shares[i]

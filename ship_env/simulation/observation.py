@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import formula
+from ship_env.kernels.compiled import formula, inlined
 from ship_env.maps.geometry import Keel, in_keel_frame
 from ship_env.physics.dynamics import State, Triple, rotate
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
@@ -130,12 +130,18 @@ def encode_own(
     _store_clipped(observation, values)
 
 
-@formula
-def encode_conditions(params: Params, ship: ShipRecord, keel: Keel, row: Array) -> None:
-    """Write the fields `forecast` and `failure`. Each is all 0 while there is none."""
+@inlined
+def encode_extras(params: Params, ship: ShipRecord, keel: Keel, observation: Array) -> None:
+    """Write any fields `thrust`, `forecast` and `failure`, which are 0 while there is none."""
+    if params.imperfections.thrust_lag > 0:
+        for axis in range(3):
+            share = ship.truth.thrust[axis] / params.thrust_scales[axis]
+            observation[params.first_thrust + axis] = clip(share)
+    if not params.first_forecast:
+        return
+    forecast, allocator, row = ship.forecast, params.allocator, observation[params.first_forecast :]
     for i in range(CONDITION_READINGS):
         row[i] = 0.0
-    forecast, allocator = ship.forecast, params.allocator
     if forecast.beaufort:
         ahead, to_port = rotate(keel.cos, -keel.sin, forecast.cos, forecast.sin)
         _store_clipped(row, (ahead, to_port, forecast.beaufort / _HURRICANE))

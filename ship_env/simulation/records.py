@@ -53,16 +53,6 @@ class ObservationScales(NamedTuple):
     beam: float
 
 
-class Slot(Struct):
-    """How much of each array is one ship's own, for a compiled generator to draw in."""
-
-    pieces: int
-    fairways: int
-    boxes: int
-    vessels: int
-    fixes: int
-
-
 class Failure(Struct):
     """Which thruster fails, and in which step. No controller may read an episode's."""
 
@@ -72,7 +62,7 @@ class Failure(Struct):
 
 
 class Params(Struct):
-    """What never changes in an env."""
+    """What never changes in an env. A field that is named as a `Ship`'s attribute holds that."""
 
     model: Model
     thrust_limits: Vector3
@@ -91,13 +81,11 @@ class Params(Struct):
     hold: int
     time_limit: int  # The task's, at which a hold ends.
     imperfect: bool  # Or it has thrusters. Its thrust is then kept.
-    has_thrusters: bool
     failure: Failure
     has_current: bool  # One that is chosen.
     current: Vector2
     noisy: bool
     noise: int
-    noise_bounds: Vector6  # In the state's order.
     imperfections: Imperfections
     vessels_seen: int
     first_vessel: int  # Indices in the observation.
@@ -106,14 +94,35 @@ class Params(Struct):
     scales: ObservationScales
     stray: int
     stray_scale: float
-    slot: Slot
     fan: RayFan
     allocator: Allocator
     mean_loads: Annotated[Floats, ("f8", (len(FORCES), TABLE_ROWS, 3))]
 
 
-class EpisodeParams(Struct):
-    """What may differ from ship to ship, and from episode to episode."""
+class Span(Struct):
+    first: int
+    count: int
+
+
+class Place(Struct):
+    """Which rows of `Memory` and of its `Seaway` hold a scenario."""
+
+    pieces: Span
+    boxes: Span
+    vessels: Span
+    fixes: Span
+    fairways: Span  # They lie among the pieces.
+
+
+class Route(NamedTuple):
+    kind: int  # `RANDOM_MAP`, `RANDOM_ROUTE` or `FIXED`.
+    last_step: int  # The episode is truncated here, since its traffic is known no further.
+    start: Vector6 = np.zeros(6)
+    goal: Vector3 = np.zeros(3)
+
+
+class Conditions(Struct):
+    """The settings that may differ from ship to ship, and from episode to episode."""
 
     wind_kind: int
     beaufort: int
@@ -122,33 +131,12 @@ class EpisodeParams(Struct):
     density: float
 
 
-class Place(Struct):
-    """Where a map lies in `Memory`."""
+class EpisodeParams(Struct):
+    """What a ship's next episode begins from."""
 
-    first_piece: int
-    pieces: int
-    first_box: int
-    boxes: int
-
-
-class TrafficPlace(Struct):
-    """Where a scenario's traffic lies in `Seaway`."""
-
-    first_vessel: int
-    vessels: int
-    first_fix: int
-    fixes: int
-
-
-class SourceRecord(Struct):
-    """Where episodes come from."""
-
-    kind: int  # `RANDOM_MAP`, `RANDOM_ROUTE` or `FIXED`.
-    place: Place
-    traffic_place: TrafficPlace
-    start: Vector6
-    goal: Vector3
-    last_step: int
+    route: Route
+    place: Place  # For a random map, the ship's own slot, in which a compiled generator draws.
+    conditions: Conditions
 
 
 class Noise(Struct):
@@ -170,17 +158,23 @@ class Permit(Struct):
 
 
 class Hold(Struct):
-    """The sums over the steps of one call to `step`."""
+    """What the steps of one call to `step` have come to."""
 
-    progress: float  # Three of the `RewardTerms`.
+    progress: float  # The sums of three `RewardTerms`, and of the cost.
     time: float
     speeding: float
     cost: float
-    overspeed: bool
+    overspeed: bool  # In any of the steps.
+    collision: bool
+    arrived: bool
+    truncated: bool
 
 
 class ShipRecord(Struct):
-    """One ship and its episode. `BatchView` says which fields a controller may read."""
+    """One ship and its episode. `BatchView` says which fields a controller may read.
+
+    Every step reads the fields up to `truth`, and an imperfect ship's those up to `start`.
+    """
 
     state: Vector6
     cos: float  # Of the true heading.
@@ -190,18 +184,17 @@ class ShipRecord(Struct):
     goal_cos: float
     goal_sin: float
     potential: float
-    least_time: float  # For the way from the start, at the speed limit.
     cost: float  # Of the episode so far.
     hold: Hold
-    idle: bool  # A hold is being taken step by step, and this ship has no more steps in it.
     steps: int
-    last_step: int  # The episode is truncated here, since its traffic is known no further.
+    last_step: int  # As in `Route`.
     episodes: int
     ended: bool
-    fresh: bool  # Python has begun this episode for the coming step of a vector env.
-    fairways: int  # They lie behind the pieces in the ship's slot.
+    idle: bool  # It sits out the rest of the present call to `step`.
+    may_fail: bool
     gap: Gap  # To the nearest piece or vessel.
     nearest: int
+    runner_up: float  # The least `distance` of the other neighbours, or less.
     anchor_x: float  # Where the ship was when its neighbours were listed.
     anchor_y: float
     neighbours: int
@@ -209,25 +202,23 @@ class ShipRecord(Struct):
     place: Place
     weather: Weather
     forecast: Forecast
-    failed: int
-    may_fail: bool
-    failure: Failure
     load: Vector3
     action: Vector3
     moves: int
     permit: Permit
+    struck: int  # The vessel that the last step touched.
+    strayed: int
+    truth: TrueDynamics
+    noise: Noise
+    failed: int
+    failure: Failure
     start: Vector6
+    least_time: float  # For the way from the start, at the speed limit.
     episode_stream: Stream
     wind_key: np.uint64
     strongest_wind: float
     wind_since: int  # The step at which the wind was last set, and the most that it was before.
     strongest_before: float
-    next_episode: EpisodeParams
-    traffic_place: TrafficPlace
-    struck: int  # The vessel that the last step touched.
-    strayed: int
-    truth: TrueDynamics
-    noise: Noise
     plot: Plot
 
 
@@ -275,18 +266,17 @@ class Memory(NamedTuple):
 
 
 @formula
-def map_at(memory: Memory, place: Place) -> Map:
-    return Map(
-        memory.pieces[place.first_piece : place.first_piece + place.pieces],
-        memory.boxes[place.first_box : place.first_box + place.boxes],
-    )
+def rows_of(span: Span) -> slice:
+    return slice(span.first, span.first + span.count)
 
 
 @formula
-def traffic_of(seaway: Seaway, ship: ShipRecord) -> Traffic:
+def map_at(memory: Memory, place: Place) -> Map:
+    return Map(memory.pieces[rows_of(place.pieces)], memory.boxes[rows_of(place.boxes)])
+
+
+@formula
+def traffic_of(seaway: Seaway, ship: ShipRecord | EpisodeParams) -> Traffic:
     """The ship's announced traffic."""
-    place = ship.traffic_place
-    return Traffic(
-        seaway.vessels[place.first_vessel : place.first_vessel + place.vessels],
-        seaway.fixes[place.first_fix : place.first_fix + place.fixes],
-    )
+    place = ship.place
+    return Traffic(seaway.vessels[rows_of(place.vessels)], seaway.fixes[rows_of(place.fixes)])

@@ -1,7 +1,6 @@
 """The compiled reset that the single and the vector env both run, on every task."""
 
 import math
-from typing import Any
 
 from ship_env.arrays import Array
 from ship_env.errors import ScenarioError
@@ -12,25 +11,12 @@ from ship_env.maps.generators.rocks import draw_rocks
 from ship_env.maps.generators.routes import draw_route
 from ship_env.maps.generators.sheet import Plot, Sheet, wipe
 from ship_env.maps.geometry import tree_size
-from ship_env.maps.traffic.tracks import Fix, VesselRecord
+from ship_env.maps.traffic.tracks import Fix, Traffic, VesselRecord
 from ship_env.physics.dynamics import wrap_angle
 from ship_env.physics.true_motion import draw_truth
 from ship_env.physics.wind import draw_weather
-from ship_env.simulation.failures import draw_failure
-from ship_env.simulation.noise import draw_noise
-from ship_env.simulation.records import (
-    RANDOM_MAP,
-    RANDOM_ROUTE,
-    EpisodeParams,
-    Memory,
-    Params,
-    Seaway,
-    ShipRecord,
-    SourceRecord,
-    map_at,
-)
-from ship_env.simulation.step import place_ship
-from ship_env.simulation.vessels import NO_VESSEL, move_vessels, reset_vessels
+from ship_env.simulation import failures, noise, records, step, vessels
+from ship_env.simulation.records import Conditions, EpisodeParams, Memory, Route, Seaway, ShipRecord
 
 TRIES_ON_CHART = 2_000_000  # At a random route. Our choice.
 ROCKS_ADDRESS = 0  # The default generator is linked in, and so needs no address.
@@ -43,24 +29,16 @@ _NO_DRAWING = (
 
 
 @formula
-def slots_of(memory: Memory, seaway: Seaway | None, index: int) -> tuple[Any, ...]:
-    """The ship's own part of each array of a `Sheet`. Python calls it too, to learn their types."""
-    slot = memory.params[0]["slot"]
-    both = slot["pieces"] + slot["fairways"]
-    own = memory.pieces[index * both : (index + 1) * both]
-    boxes = memory.boxes[index * slot["boxes"] : (index + 1) * slot["boxes"]]
-    pieces, fairways = own[: slot["pieces"]], own[slot["pieces"] :]
+def _traffic_slot(memory: Memory, seaway: Seaway | None, episode: EpisodeParams) -> Traffic:
     if seaway is None:
-        return pieces, boxes, fairways, boxes[:0].view(_VESSEL), boxes[:0].view(_FIX)
-    vessels = seaway.vessels[index * slot["vessels"] : (index + 1) * slot["vessels"]]
-    fixes = seaway.fixes[index * slot["fixes"] : (index + 1) * slot["fixes"]]
-    return pieces, boxes, fairways, vessels, fixes
+        return Traffic(memory.boxes[:0].view(_VESSEL), memory.boxes[:0].view(_FIX))
+    return records.traffic_of(seaway, episode)
 
 
 @formula
-def _take_route(source: SourceRecord | Plot, ship: ShipRecord) -> None:
-    store(ship.start, source.start)
-    store(ship.goal, source.goal)
+def _take_route(route: Route | Plot, ship: ShipRecord) -> None:
+    store(ship.start, route.start)
+    store(ship.goal, route.goal)
 
 
 @formula
@@ -78,25 +56,25 @@ def _draw_usable(sheet: Sheet, generator: int) -> None:
 
 
 @formula
-def _draw_map(memory: Memory, index: int, waters: Array, generator: int) -> None:
-    """Draw a scenario into the ship's own slots."""
-    ship, slot = memory.ships[index], memory.params[0].slot
-    plot = ship.plot
-    sheet = Sheet(plot, waters, *slots_of(memory, memory.seaway, index))
-    plot.density = ship.next_episode.density
+def _draw_map(
+    memory: Memory, ship: ShipRecord, episode: EpisodeParams, waters: Array, generator: int
+) -> None:
+    """Draw a scenario into the ship's own slot."""
+    plot, slot, place = ship.plot, episode.place, ship.place
+    pieces, boxes = records.map_at(memory, slot)
+    fairways = memory.pieces[records.rows_of(slot.fairways)]
+    others, fixes = _traffic_slot(memory, memory.seaway, episode)
+    plot.density = episode.conditions.density
     ship.ended = True  # Its old map is overwritten, even if the new one is refused.
-    _draw_usable(sheet, generator)
-    place, traffic = ship.place, ship.traffic_place
-    place.first_piece, place.pieces = index * (slot.pieces + slot.fairways), plot.pieces
-    place.first_box, place.boxes = index * slot.boxes, tree_size(plot.pieces)
-    traffic.first_vessel, traffic.vessels = index * slot.vessels, plot.vessels
-    traffic.first_fix, traffic.fixes = index * slot.fixes, plot.fixes
-    ship.fairways = plot.fairways
+    _draw_usable(Sheet(plot, waters, pieces, boxes, fairways, others, fixes), generator)
+    ship.place, place.fairways.count = slot, plot.fairways
+    place.pieces.count, place.boxes.count = plot.pieces, tree_size(plot.pieces)
+    place.vessels.count, place.fixes.count = plot.vessels, plot.fixes
     _take_route(plot, ship)
 
 
 @formula
-def _take_wind(ship: ShipRecord, conditions: EpisodeParams, afresh: bool) -> None:
+def _take_wind(ship: ShipRecord, conditions: Conditions, afresh: bool) -> None:
     if afresh:
         ship.weather.stream.state = ship.wind_key
         draw_weather(ship.weather, conditions.wind_kind)
@@ -121,45 +99,42 @@ def change_wind(ships: Array, index: int, conditions: Array) -> None:
     _take_wind(ship, conditions[0], conditions[0].wind_kind != ship.weather.kind)
 
 
-@formula
-def _reset_traffic(params: Params, seaway: Seaway | None, index: int, ship: ShipRecord) -> None:
-    ship.struck = ship.strayed = NO_VESSEL
-    if seaway is not None:
-        reset_vessels(seaway, index, ship)
-        move_vessels(params, seaway, index, ship)
-
-
 @kernel
 def reset_ship(
-    memory: Memory, index: int, sources: Array, waters: Array, observation: Array, generator: int
+    memory: Memory, index: int, episodes: Array, waters: Array, observation: Array, generator: int
 ) -> None:
-    """Begin the ship's next episode. Its draws depend on the seed and the episode count alone."""
-    params, ship, source = memory.params[0], memory.ships[index], sources[0]
+    """Begin the ship's next episode, from the first of these `EpisodeParams`.
+
+    Its draws depend on the seed and the episode count alone.
+    """
+    params, ship, episode = memory.params[0], memory.ships[index], episodes[0]
     ship.plot.map_stream.state = next_bits(ship.episode_stream)
     ship.wind_key = next_bits(ship.episode_stream)
-    if source.kind == RANDOM_MAP:
-        _draw_map(memory, index, waters, generator)
+    if episode.route.kind == records.RANDOM_MAP:
+        _draw_map(memory, ship, episode, waters, generator)
     else:
-        ship.place, ship.traffic_place, ship.fairways = source.place, source.traffic_place, 0
-        _take_route(source, ship)
-    if source.kind == RANDOM_ROUTE:  # The source's own route stays if none is found.
-        world, tries = map_at(memory, ship.place), as_int(TRIES_ON_CHART)
+        ship.place = episode.place
+        _take_route(episode.route, ship)
+    if episode.route.kind == records.RANDOM_ROUTE:  # The given route stays if none is found.
+        world, tries = records.map_at(memory, ship.place), as_int(TRIES_ON_CHART)
         if draw_route(ship.plot, world, waters, params.scale, tries):
             _take_route(ship.plot, ship)
     store(ship.state, ship.start)
     ship.goal_cos, ship.goal_sin = math.cos(ship.goal[2]), math.sin(ship.goal[2])
     for axis in range(3):
         ship.load[axis] = ship.action[axis] = 0.0
-    ship.steps, ship.last_step, ship.ended, ship.fresh = 0, source.last_step, False, False
+    ship.steps, ship.last_step, ship.ended, ship.idle = 0, episode.route.last_step, False, False
     ship.episodes += 1
     ship.strongest_before = ship.cost = 0.0
-    _take_wind(ship, ship.next_episode, True)
+    step.begin_hold(ship)
+    ship.hold.overspeed = math.hypot(ship.state[3], ship.state[4]) > params.speed_limit
+    _take_wind(ship, episode.conditions, True)
     if params.imperfect:
-        draw_failure(params, ship)
+        failures.draw_failure(params, ship)
         branch(ship.noise.stream, ship.wind_key, as_int(0))
         draw_truth(ship.truth, ship.noise.stream, params.imperfections, params.model)
         if params.has_current:
             store(ship.truth.current, params.current)
-        draw_noise(ship.noise, True)
-    _reset_traffic(params, memory.seaway, index, ship)
-    place_ship(memory, index, observation)
+        noise.draw_noise(ship.noise, True)
+    vessels.reset_vessels(params, memory.seaway, index, ship)
+    step.place_ship(memory, index, observation)

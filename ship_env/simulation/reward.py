@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import formula, inlined
 from ship_env.maps.geometry import Piece, point_distance
-from ship_env.physics.dynamics import State, as_state, wrap_angle
-from ship_env.simulation.records import Memory, Params, ShipRecord
-from ship_env.tasks.task import Arrival, Reward
+from ship_env.physics.dynamics import State, wrap_angle
+from ship_env.simulation.records import Memory, Params, ShipRecord, rows_of
+from ship_env.tasks.task import Arrival
 
 _ASHORE = 8.0  # What a metre outside a fairway counts for, in metres along it.
 _FAR_ASHORE = 50.0  # m. From here it counts for much more, so that no fairway draws across land.
@@ -47,28 +47,33 @@ def safe_speed(clearance: float, speed_limit: float) -> float:
 
 
 @formula
-def step_cost(params: Params, collision: bool, clearance: float, speed: float) -> float:
-    """`speed` is from `goal_errors`."""
-    if not params.constrained:
-        return 1.0 if collision else 0.0
-    limit = safe_speed(clearance / params.scale, params.speed_limit / params.speed_scale)
-    return COLLISION_COST if collision else 1.0 if speed > limit else 0.0
+def charge_step(params: Params, ship: ShipRecord, speed: float) -> None:
+    """Add the time, the speeding and the cost of a step to the hold, given its `goal_errors`."""
+    hold, limit = ship.hold, params.speed_limit / params.speed_scale
+    cost = 1.0 if hold.collision else 0.0
+    if params.constrained:
+        most = safe_speed((ship.gap.distance - params.radius) / params.scale, limit)
+        cost = COLLISION_COST if hold.collision else 1.0 if speed > most else 0.0
+    hold.time += params.reward.time
+    hold.speeding += params.reward.speeding * (speed - limit) if speed > limit else 0.0
+    hold.cost, ship.cost = hold.cost + cost, ship.cost + cost
+    hold.overspeed |= speed > limit
 
 
-@formula
-def arrival_prize(params: Params, ship: ShipRecord) -> float:
-    """On the constrained form it is twice the task's after `least_time`, and falls with time."""
-    if not params.constrained:
-        return params.reward.arrival
-    haste = ship.least_time / (ship.least_time + ship.steps * params.time_step)
-    return 8 * haste * haste * params.reward.arrival
-
-
-@formula
-def _approach_value(distance: float, heading: float, speed: float, reward: Reward) -> float:
-    """The first two parts of `Reward`'s value, where `distance` is the way that is left."""
-    berthing = reward.alignment * (1 - heading / math.pi) + reward.rest / (1 + speed)
-    return berthing / (1 + (distance / reward.reach) ** 2) - reward.per_metre * distance
+@inlined
+def outcome_of(params: Params, ship: ShipRecord) -> tuple[tuple[bool, ...], tuple[float, ...]]:
+    """Of the last hold or reset: terminated, truncated, collision, arrived and overspeed, and then
+    the reward, the cost, the clearance and the `RewardTerms`."""
+    hold, crash, prize, clearance = ship.hold, 0.0, 0.0, ship.gap.distance - params.radius
+    if hold.collision:
+        crash, clearance = params.reward.collision, 0.0
+    elif hold.arrived:  # On the constrained form, twice the task's after `least_time`, and falling.
+        haste = ship.least_time / (ship.least_time + ship.steps * params.time_step)
+        prize = (8 * haste * haste if params.constrained else 1.0) * params.reward.arrival
+    progress, time, speeding = hold.progress, hold.time, hold.speeding
+    reward, ended = progress + time + speeding + crash + prize, hold.collision or hold.arrived
+    flags = ended, hold.truncated, hold.collision, hold.arrived, hold.overspeed
+    return flags, (reward, hold.cost, clearance, progress, time, speeding, crash, prize)
 
 
 @formula
@@ -98,19 +103,20 @@ def way_left(fairways: Array, x: float, y: float, scale: float) -> float:
 @inlined
 def way_to_goal(memory: Memory, ship: ShipRecord, distance: float) -> float:
     """By the fairways if the map has any, and else the `distance` from `goal_errors`."""
-    params = memory.params[0]
-    if not ship.fairways:
+    fairways, scale = memory.pieces[rows_of(ship.place.fairways)], memory.params[0].scale
+    if not len(fairways):
         return distance
-    first, (x, y) = ship.place.first_piece + params.slot.pieces, as_state(ship.state)[:2]
-    return way_left(memory.pieces[first : first + ship.fairways], x, y, params.scale) / params.scale
+    return way_left(fairways, ship.state[0], ship.state[1], scale) / scale
 
 
 @formula
 def potential(params: Params, way: float, heading: float, speed: float) -> float:
-    """The shaping potential, whose rise is the progress reward."""
-    value, arrival = _approach_value(way, heading, speed, params.reward), params.arrival
-    if params.reward.precision:
+    """The shaping potential, whose rise is the progress reward. `Reward` has the formula."""
+    reward, arrival = params.reward, params.arrival
+    berthing = reward.alignment * (1 - heading / math.pi) + reward.rest / (1 + speed)
+    value = berthing / (1 + (way / reward.reach) ** 2) - reward.per_metre * way
+    if reward.precision:
         shares = way / arrival.distance, heading / arrival.heading, speed / arrival.speed
         error = math.sqrt(shares[0] ** 2 + shares[1] ** 2 + shares[2] ** 2)
-        value += params.reward.precision / (1 + error / _PRECISION_REACH)
+        value += reward.precision / (1 + error / _PRECISION_REACH)
     return value

@@ -1,30 +1,39 @@
 """Which settings hold for which ship, and for how long."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.errors import InputError, finite_array, number, show
+from ship_env.errors import InputError, check_keys, finite_array, number, show
 from ship_env.kernels.compiled import BoundKernel
-from ship_env.physics.wind import WindFunction, is_measured, load_size
-from ship_env.simulation.records import EpisodeParams
+from ship_env.maps.scenario import Scenario
+from ship_env.physics.wind import CALLABLE, is_measured, load_size
+from ship_env.simulation.records import Conditions
 from ship_env.simulation.reset import change_wind
-from ship_env.simulation.settings import NOT_BOTH, Settings
+from ship_env.simulation.settings import NOT_BOTH, Settings, as_scenario
+from ship_env.simulation.sources import Source, make_source
 from ship_env.tasks.task import MAX_WIND_SCALE
 
 CHANGEABLE = ("wind", "wind_scale", "density", "beaufort")
+OPTIONS = ("scenario", *CHANGEABLE)
 # Of a measured wind, in thrust limits or wind bounds. Our choice: the integrator copes up to here.
 _MOST_LOAD = 10_000
 
 
+def checked_options(options: Any, *other_keys: str) -> Mapping[str, Any]:
+    """A reset's options, if they are a dict of known keys."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict or None, not {show(options)}.")
+    check_keys("reset option", options or (), [*OPTIONS, *other_keys])
+    return options or {}
+
+
 def each_ship(name: str, value: Any, size: int) -> list[Any]:
     """A value for each ship, from one for all or from a list."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(value, list | tuple | range):
         return [value] * size
     if len(value) != size:
@@ -34,7 +43,7 @@ def each_ship(name: str, value: Any, size: int) -> list[Any]:
     return list(value)
 
 
-def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+def _changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """Checked settings with some changes, each of which will have an effect."""
     if "wind_scale" in changes:  # None is the task's only where an env is made.
         number("wind_scale", changes["wind_scale"], 0, MAX_WIND_SCALE)
@@ -53,108 +62,118 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return new
 
 
-def _episode_params(settings: Settings) -> Array:
-    bound = [settings.wind_scale * axis for axis in settings.wind_bound]
-    values = settings.wind_kind, settings.forecast, bound, settings.strongest_wind, settings.density
-    return np.array([values], EpisodeParams.dtype)
-
-
 @dataclasses.dataclass
-class _Episode:
-    number: int
+class Episode:
     settings: Settings
-    wind: WindFunction | None = None  # What a callable wind gave for this episode, once asked.
+    source: Source
+    number: int = -1  # How many the ship had begun, with this one.
+    scenario: Scenario | None = None  # With its route, once asked for.
+    wind: Any = None  # What a callable wind gave for this episode, once asked.
     asked: int = -1  # The last step for which that has given a load.
 
 
 class Schedule:
-    """Each ship's standing settings and those of its present episode, kept alike in the records.
+    """Each ship's standing settings and its present episode, kept alike in the kernels' records.
 
     Attributes:
-        standing: for each ship, the settings of an episode that is begun without options.
-        any_callable: whether any ship has ever had a callable wind.
+        standing, source: of an episode that is begun without options. Each ship has its settings.
+        upcoming: the same as `EpisodeParams`, one for each ship.
+        any_callable: whether a ship may have a callable wind.
     """
 
-    def __init__(self, settings: Settings, ships: Array) -> None:
-        self.standing = [settings] * len(ships)
-        self.any_callable = callable(settings.wind)
-        self._ships = ships
-        self._episodes: dict[int, _Episode] = {}
+    def __init__(self, settings: Settings, source: Source, ships: Array, upcoming: Array) -> None:
+        self.standing, self.source, self.upcoming = [settings] * len(ships), source, upcoming
+        self.any_callable, self._ships = False, ships
+        self.episodes: dict[int, Episode] = {}
         self._change_wind = BoundKernel(change_wind)
-        ships["next_episode"] = _episode_params(settings)
+        upcoming["route"], upcoming["conditions"] = source.route, self._conditions(settings)
         ships["strongest_wind"] = settings.strongest_wind
         ships["forecast"]["beaufort"] = settings.forecast
 
-    def _episode(self, index: int) -> _Episode:
+    def _conditions(self, settings: Settings) -> Array:
+        self.any_callable |= callable(settings.wind)
+        bound = [settings.wind_scale * axis for axis in settings.wind_bound]
+        wind = settings.wind_kind, settings.forecast, bound, settings.strongest_wind
+        return np.array([(*wind, settings.density)], Conditions.dtype)
+
+    def present(self, index: int) -> Episode:
         """Kernels begin episodes unseen, and those have the standing settings."""
-        episode, number = self._episodes.get(index), int(self._ships["episodes"][index])
+        episode, number = self.episodes.get(index), int(self._ships[index]["episodes"])
         if episode is None or episode.number != number:
-            episode = self._episodes[index] = _Episode(number, self.standing[index])
+            episode = self.episodes[index] = Episode(self.standing[index], self.source, number)
         return episode
 
-    def present(self, index: int) -> Settings:
-        return self._episode(index).settings
+    def asked_for(self, indices: list[int], options: Mapping[str, Any]) -> dict[int, Episode]:
+        """The episodes that checked options ask of some ships. This changes nothing.
 
-    def _expect(self, index: int, settings: Settings) -> None:
-        """Make these the settings of the ship's next reset."""
-        self._ships["next_episode"][index] = _episode_params(settings)[0]
-        self.any_callable |= callable(settings.wind)
+        Each option is one value, or a list with one for every ship.
+        """
+        episodes = {index: Episode(self.standing[index], self.source) for index in indices}
+        size, ship, sources = len(self.standing), self.standing[0].ship, {}
+        given = {name: each_ship(name, options[name], size) for name in options if name in OPTIONS}
+        for index, episode in episodes.items() if given else ():
+            changes = {name: each[index] for name, each in given.items() if each[index] is not None}
+            if "scenario" in changes:
+                if (key := id(changes["scenario"])) not in sources:
+                    sources[key] = make_source(as_scenario(changes["scenario"], ship), ship)
+                episode.source, changes["scenario"] = sources[key], sources[key].scenario
+            if changes:
+                episode.settings = _changed(episode.settings, changes)
+        return episodes
 
-    @contextlib.contextmanager
-    def beginning(self, index: int, settings: Settings) -> Iterator[None]:
-        """Give these settings to the one episode that the ship begins inside the block."""
-        self._expect(index, settings)
-        try:
-            yield
-            self._episode(index).settings = settings
-        finally:
-            self._expect(index, self.standing[index])
+    def record(self, index: int, episode: Episode) -> Array:
+        """Its `EpisodeParams`, as an array of one. A scenario of its own must have been stored."""
+        record = self.upcoming[index : index + 1]
+        if episode.settings is not self.standing[index] or episode.source is not self.source:
+            record = record.copy()
+            record["conditions"] = self._conditions(episode.settings)
+        if episode.source is not self.source:
+            record["route"], record["place"] = episode.source.route, self._ships["place"][index]
+        return record
 
     def assign(self, name: str, values: Mapping[int, Any]) -> None:
         """Change a standing setting of some ships, or of none if any value is refused.
 
         A wind changes at once, whatever the episode's options were. A density waits for a new map.
         """
-        new = {index: changed(self.standing[index], {name: values[index]}) for index in values}
+        new = {index: _changed(self.standing[index], {name: values[index]}) for index in values}
         at_once = () if name == "density" else values
-        now = {index: changed(self.present(index), {name: values[index]}) for index in at_once}
+        now = {i: _changed(self.present(i).settings, {name: values[i]}) for i in at_once}
         for index, settings in new.items():
-            episode = self._episode(index)
+            episode = self.present(index)
             if index in now:
-                before, episode.settings, episode.asked = episode.settings, now[index], -1
-                if episode.settings.wind is not before.wind:
+                if now[index].wind is not episode.settings.wind:
                     episode.wind = None
-                self._change_wind.call(self._ships, index, _episode_params(episode.settings))
+                episode.settings, episode.asked = now[index], -1
+                self._change_wind.call(self._ships, index, self._conditions(episode.settings))
             self.standing[index] = settings
-            self._expect(index, settings)
+            self.upcoming["conditions"][index] = self._conditions(settings)[0]
 
-    def ask_wind(self, indices: Iterable[int]) -> None:
-        """Ask the callable wind of each of these ships for its coming load, once for each step."""
-        ships = self._ships
+    def ask_winds(self) -> None:
+        """Ask each callable wind for the coming load of a ship that is due, once for each step."""
+        indices = (self._ships["weather"]["kind"] == CALLABLE).nonzero()[0].tolist()
+        self.any_callable = bool(indices) or CALLABLE in self.upcoming["conditions"]["wind_kind"]
         for index in indices:
-            episode, step = self._episode(index), int(ships["steps"][index])
-            if episode.asked == step:
+            episode, record = self.present(index), self._ships[index]
+            settings, ship, step = episode.settings, episode.settings.ship, int(record["steps"])
+            if episode.asked == step or record["ended"] or record["idle"]:
                 continue
-            settings, ship = episode.settings, episode.settings.ship
-            wind: Any = episode.wind
-            if wind is None:
-                wind = settings.wind
+            if episode.wind is None:
+                wind: Any = settings.wind
                 if hasattr(wind, "for_episode"):
-                    generator = np.random.default_rng(int(ships["wind_key"][index]))
-                    wind = wind.for_episode(generator, ship)
+                    wind = wind.for_episode(np.random.default_rng(int(record["wind_key"])), ship)
                 episode.wind = wind
-            time = step * ship.time_step
-            given = wind(time, ships["state"][index].copy())
+            wind, time = episode.wind, step * ship.time_step
+            given = wind(time, record["state"].copy())
             load = finite_array(f"The wind's load at {time:g} s", given, (3,))
             size = load_size(load, settings.wind_bound)
             if is_measured(settings.wind) or is_measured(wind):
-                most = np.maximum(ship.wind_bound, ship.thrust_limits)
-                if load_size(load, most) > _MOST_LOAD:
+                if load_size(load, np.maximum(ship.wind_bound, ship.thrust_limits)) > _MOST_LOAD:
                     raise InputError(
                         f"The measured wind's load at {time:g} s, {show(load)}, is over "
                         f"{_MOST_LOAD:,} times the ship's thrust. Is its unit right?"
                     )
-                ships["strongest_wind"][index] = max(ships["strongest_wind"][index], size)
+                record["strongest_wind"] = max(record["strongest_wind"], size)
             elif size > settings.wind_scale:
                 load *= settings.wind_scale / size
-            ships["weather"]["given"][index], episode.asked = load, step
+            record["weather"]["given"], episode.asked = load, step

@@ -7,20 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import formula, stack_floats
-from ship_env.maps.geometry import (
-    CONTACT,
-    Keel,
-    Map,
-    Piece,
-    keel_at,
-    keel_clearance,
-    keel_gap,
-    leaf_pieces,
-    next_leaf,
-    point_distance,
-    skip,
-)
+from ship_env.kernels.compiled import formula, inlined, stack_floats
+from ship_env.maps import geometry
+from ship_env.maps.geometry import CONTACT, Keel, Map, keel_gap, next_leaf
 from ship_env.physics.dynamics import State, Triple, as_state, over_mass, rotate, times_mass
 from ship_env.physics.true_motion import TrueDynamics, force_at, state_within_step, through_water
 from ship_env.simulation.records import LINES, Params, RayFan, ShipRecord
@@ -30,6 +19,9 @@ RAYS = 2 * LINES  # One bundle of a `RayFan`.
 RAY_RANGE = 250.0  # From the ship's centre.
 _SLACK = 25.0  # The skin: how far a ship moves before its neighbours are listed again.
 
+_ROUNDING = 1.000001  # Covers that of a listed distance to float32.
+# A bundle holds 1 / distance forwards along each line, then backwards, and then their directions.
+_COS, _SIN, _BUNDLE = 2 * LINES, 3 * LINES, 4 * LINES
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 
 
@@ -41,17 +33,25 @@ def ray_angles(rays: int) -> Floats:
 RAY_ANGLES = ray_angles(RAYS)
 
 
+def hull_reach(half_keel: Any, radius: Any, ray: int, rays: int) -> Any:
+    """The distance from the centre to the hull's side along a ray."""
+    angle = math.tau * ray / rays
+    cos, sin = abs(np.float32(math.cos(angle))), abs(np.float32(math.sin(angle)))
+    ahead, abeam = half_keel * cos, half_keel * sin
+    round_end = ahead + np.sqrt(abs(radius * radius - abeam * abeam))
+    return radius / sin if abeam * half_keel > radius * ahead else round_end
+
+
 def make_fan(rays: int, reach: float, half_keel: float, radius: float) -> Array:
     """The `RayFan` of a range finder that sees `reach` metres from the centre of a hull."""
     fan, lines = np.zeros((), RayFan.dtype), rays if rays % 2 else rays // 2
     fan["rays"], fan["lines"] = rays, lines
     angles = ray_angles(rays)[:lines]
     fan["cos"].flat[:lines], fan["sin"].flat[:lines] = np.cos(angles), np.sin(angles)
-    hull: Any = np.float32(half_keel / reach), np.float32(radius / reach)
     for ray in range(rays):
         backwards, line = divmod(ray, lines)
-        place = line // LINES, line % LINES + backwards * LINES
-        fan["hull"][place] = hull_reach(hull[0], hull[1], ray, rays)
+        share = hull_reach(np.float32(half_keel / reach), np.float32(radius / reach), ray, rays)
+        fan["hull"][line // LINES, line % LINES + backwards * LINES] = share
     return fan
 
 
@@ -64,19 +64,21 @@ def _list_within(ship: ShipRecord, world: Map, reach: float, half: float, room: 
     x, y, edges, circles, least = ship.anchor_x, ship.anchor_y, 0, 0, math.inf
     leaf = next_leaf(world.boxes, 1, x, y, reach)
     while leaf:
-        for i in leaf_pieces(world, leaf):
-            distance, is_circle = point_distance(world.pieces[i], x, y), world.pieces[i].radius > 0
+        for i in geometry.leaf_pieces(world, leaf):
+            piece = world.pieces[i]
+            distance, is_circle = geometry.point_distance(piece, x, y), piece.radius > 0
             if edges + circles < len(room):
                 place = len(room) - 1 - circles if is_circle else edges
-                room[place] = world.pieces[i]
+                room[place] = piece
                 room[place].distance = distance - half
             edges += (distance <= reach) & (not is_circle)
             circles += (distance <= reach) & is_circle
             least = min(least, distance)
-        leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
+        leaf = next_leaf(world.boxes, geometry.skip(leaf), x, y, reach)
     for i in range(min(circles, len(room) - edges - circles)):
         room[edges + i] = room[len(room) - 1 - i]
     ship.neighbours, ship.nearest, ship.travel = edges + circles, 0, 0.0
+    ship.runner_up = -math.inf
     return least
 
 
@@ -113,79 +115,60 @@ def find_nearest(ship: ShipRecord, keel: Keel, near: Array, is_listed: bool) -> 
 
     A listed piece's `distance`, less `ship.travel`, is at most its gap. In a map it is 0.
     """
-    known = ship.nearest
+    known, travel = ship.nearest, ship.travel
     best = keel_gap(keel, near[known])
-    for i in range(len(near)):
-        # The factor covers the rounding of the listed distance to float32.
-        if near[i].distance <= 1.000001 * (abs(best.distance) + ship.travel) and i != known:
-            gap = keel_gap(keel, near[i])
-            if is_listed:
-                near[i].distance = gap.distance + ship.travel
-            if gap.distance < best.distance:
-                best, ship.nearest = gap, i
+    bound = _ROUNDING * (abs(best.distance) + travel)
+    if ship.runner_up <= bound:
+        runner_up = math.inf
+        for i in range(len(near)):
+            least = math.inf if i == known else np.float64(near[i].distance)
+            if least <= bound:
+                gap = keel_gap(keel, near[i])
+                if is_listed:
+                    least = near[i].distance = gap.distance + travel
+                if gap.distance < best.distance:
+                    best, ship.nearest = gap, i
+                    bound, least = _ROUNDING * (abs(best.distance) + travel), -math.inf
+            runner_up = min(runner_up, least)
+        ship.runner_up = runner_up
     ship.gap.distance, ship.gap.lever, ship.gap.ahead, ship.gap.to_port = best  # type: ignore[misc]
 
 
-@formula
-def _keep_nearest(nearness: Array, line: int, seen: np.float32) -> None:
+@inlined
+def _keep_nearest(bundle: Array, line: int, seen: np.float32) -> None:
     """Keep the nearest hit in each direction of a line. `seen` is 1 / the signed distance."""
-    nearness[line] = max(nearness[line], seen)
-    nearness[line + LINES] = min(nearness[line + LINES], seen)
+    bundle[line], bundle[line + LINES] = max(bundle[line], seen), min(bundle[line + LINES], seen)
 
 
-@formula
-def _edge(keel: Keel, unit: float, piece: Piece) -> tuple[bool, tuple[np.float32, ...]]:
-    """Whether an edge subtends any angle, and its ends a and b from the ship, with 1 / (a × b)."""
-    ax, ay = (piece.ax - keel.x) * unit, (piece.ay - keel.y) * unit
-    bx, by = (piece.bx - keel.x) * unit, (piece.by - keel.y) * unit
-    area = ax * by - ay * bx
-    edge = np.float32(ax), np.float32(ay), np.float32(bx), np.float32(by), _ONE / np.float32(area)
-    return abs(area) > 1e-12, edge
+@inlined
+def _cast(bundle: Array, keel: Keel, unit: float, pieces: Array) -> None:
+    """Meet each line of a bundle, along d, with each piece.
 
-
-@formula
-def _see_edge(edge: tuple[np.float32, ...], cos: np.float32, sin: np.float32) -> np.float32:
-    """The line along d meets the edge at 1 / distance = (a × d - b × d) / (a × b), if a and b
-    lie on opposite sides of it. Edges that share a corner agree on its side, so no ray slips
-    between them."""
-    ax, ay, bx, by, factor = edge
-    first, second = ax * sin - ay * cos, bx * sin - by * cos
-    return (first - second) * factor if first * second <= _ZERO else _ZERO
-
-
-@formula
-def _circle(keel: Keel, unit: float, piece: Piece) -> tuple[np.float32, ...]:
-    """Its centre from the ship, its squared radius, and 1 / t² for the tangent's length t."""
-    x, y, radius = (piece.ax - keel.x) * unit, (piece.ay - keel.y) * unit, piece.radius * unit
-    tangent_squared = max(x**2 + y**2 - radius**2, 1e-12)
-    return np.float32(x), np.float32(y), np.float32(radius**2), np.float32(1 / tangent_squared)
-
-
-@formula
-def _see_circle(circle: tuple[np.float32, ...], cos: np.float32, sin: np.float32) -> np.float32:
-    """With p = centre · d, 1 / distance = (p ± √(p² - t²)) / t²."""
-    x, y, radius_squared, factor = circle
-    along, across = x * cos + y * sin, x * sin - y * cos
-    chord = radius_squared - across * across
-    seen = (along + np.copysign(np.sqrt(abs(chord)), along)) * factor
-    return seen if chord >= _ZERO else _ZERO
-
-
-@formula
-def hull_reach(half_keel: float, radius: float, ray: int, rays: int = RAYS) -> float:
-    """The distance from the centre to the hull's side along a ray."""
-    angle = math.tau * ray / rays
-    cos, sin = abs(np.float32(math.cos(angle))), abs(np.float32(math.sin(angle)))
-    ahead, abeam = half_keel * cos, half_keel * sin
-    round_end = ahead + np.sqrt(abs(radius * radius - abeam * abeam))
-    return radius / sin if abeam * half_keel > radius * ahead else round_end  # type: ignore[return-value]
-
-
-@formula
-def _either(near: Array, moving: Array | None, i: int) -> Piece:
-    if moving is None:
-        return near[i]
-    return near[i] if i < len(near) else moving[i - len(near)]
+    A circle with p = centre · d and tangent length t is at 1 / distance = (p ± √(p² - t²)) / t².
+    An edge whose ends a and b lie on opposite sides of the line is at (a × d - b × d) / (a × b).
+    Edges that share a corner agree on its side, so no ray slips between them.
+    """
+    for piece in pieces:
+        ax, ay = (piece.ax - keel.x) * unit, (piece.ay - keel.y) * unit
+        x, y = np.float32(ax), np.float32(ay)
+        if piece.radius > 0:
+            squared = (piece.radius * unit) ** 2
+            factor = np.float32(1 / max(ax**2 + ay**2 - squared, 1e-12))
+            for line in range(LINES):
+                cos, sin = bundle[_COS + line], bundle[_SIN + line]
+                along, across = x * cos + y * sin, x * sin - y * cos
+                chord = np.float32(squared) - across * across
+                seen = (along + np.copysign(np.sqrt(abs(chord)), along)) * factor
+                _keep_nearest(bundle, line, seen if chord >= _ZERO else _ZERO)
+            continue
+        bx, by = (piece.bx - keel.x) * unit, (piece.by - keel.y) * unit
+        area = ax * by - ay * bx
+        if abs(area) > 1e-12:
+            factor = _ONE / np.float32(area)
+            for line in range(LINES):
+                cos, sin = bundle[_COS + line], bundle[_SIN + line]
+                a, b = x * sin - y * cos, np.float32(bx) * sin - np.float32(by) * cos
+                _keep_nearest(bundle, line, (a - b) * factor if a * b <= _ZERO else _ZERO)
 
 
 @formula
@@ -193,42 +176,29 @@ def read_rays(
     params: Params, keel: Keel, near: Array, readings: Array, moving: Array | None
 ) -> None:
     """Each reading is 1 - √(gap / longest gap): 0 for nothing in range and 1 at the hull."""
-    fan, count = params.fan, len(near)
-    if moving is not None:
-        count += len(moving)
     # In units of the range, which keeps float32 exact enough for a ship of any size.
-    unit = 1 / params.scales.ray_range
-    # On the stack, a bundle's directions and running extremes can stay in registers.
-    nearness, found = stack_floats(RAYS), stack_floats(RAYS)
-    cos, sin = stack_floats(LINES), stack_floats(LINES)
-    for bundle in range((fan.lines + LINES - 1) // LINES):
-        first, hull = bundle * LINES, fan.hull[bundle]
+    fan, unit = params.fan, 1 / params.scales.ray_range
+    bundle = stack_floats(_BUNDLE)  # There it can stay in registers.
+    for row in range((fan.lines + LINES - 1) // LINES):
+        first, hull = row * LINES, fan.hull[row]
         for line in range(LINES):
-            ahead, to_port = fan.cos[bundle, line], fan.sin[bundle, line]
-            cos[line], sin[line] = rotate(keel.cos, keel.sin, ahead, to_port)
-            nearness[line], nearness[line + LINES] = _ONE, -_ONE
-        for i in range(count):
-            piece = _either(near, moving, i)
-            if piece.radius > 0:
-                circle = _circle(keel, unit, piece)
-                for line in range(LINES):
-                    _keep_nearest(nearness, line, _see_circle(circle, cos[line], sin[line]))
-                continue
-            visible, edge = _edge(keel, unit, piece)
-            if visible:
-                for line in range(LINES):
-                    _keep_nearest(nearness, line, _see_edge(edge, cos[line], sin[line]))
+            cos, sin = rotate(keel.cos, keel.sin, fan.cos[row, line], fan.sin[row, line])
+            bundle[_COS + line], bundle[_SIN + line] = cos, sin
+            bundle[line], bundle[line + LINES] = _ONE, -_ONE
+        _cast(bundle, keel, unit, near)
+        if moving is not None:
+            _cast(bundle, keel, unit, moving)
         for ray in range(RAYS):
-            gap = (_ONE / abs(nearness[ray]) - hull[ray]) / (_ONE - hull[ray])
-            found[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
+            gap = (_ONE / abs(bundle[ray]) - hull[ray]) / (_ONE - hull[ray])
+            bundle[ray] = _ONE - np.sqrt(gap if gap > _ZERO else _ZERO)
         if fan.rays == RAYS:  # A loop of fixed length is a few vector moves.
             for ray in range(RAYS):
-                readings[ray] = found[ray]
+                readings[ray] = bundle[ray]
             return
         for line in range(min(LINES, fan.lines - first)):
-            readings[first + line] = found[line]
+            readings[first + line] = bundle[line]
             if fan.lines < fan.rays:
-                readings[fan.lines + first + line] = found[LINES + line]
+                readings[fan.lines + first + line] = bundle[LINES + line]
 
 
 class Motion(NamedTuple):
@@ -275,9 +245,9 @@ def touches_during_step(params: Params, world: Map, truth: TrueDynamics, motion:
     (state, force, speed), time = motion, 0.0
     while time < params.time_step:
         now = state_within_step(params.model, truth, state, force, time)
-        keel = keel_at(now.x, now.y, now.psi, params.half_keel)
+        keel = geometry.keel_at(now.x, now.y, now.psi, params.half_keel)
         limit = params.radius + speed * params.time_step + params.scale
-        clearance = keel_clearance(world, keel, limit) - params.radius
+        clearance = geometry.keel_clearance(world, keel, limit) - params.radius
         if clearance < CONTACT * params.scale:
             return True
         time += clearance / speed

@@ -44,9 +44,7 @@ _PAST_THE_BOW = 1.01  # The shortest `ray_range`, in half lengths. Our choice.
 _THE_TASKS: Any = None  # A default that gives way to the task's own value.
 
 
-def as_scenario(
-    scenario: Scenario | str | os.PathLike[str], ship: Ship = SUPPLY_VESSEL
-) -> Scenario:
+def as_scenario(scenario: ScenarioLike, ship: Ship = SUPPLY_VESSEL) -> Scenario:
     """A `Scenario` from itself, a name or a path. A traffic situation is fitted to `ship`."""
     if isinstance(scenario, Scenario):
         return scenario
@@ -67,7 +65,7 @@ def as_scenario(
 class Settings:
     """The arguments that `ShipWindEnv` documents, other than the render mode.
 
-    None becomes the task's own value, and a name the task or the ship. `task` carries `arrival`,
+    None becomes the task's own value, and a name or a path what it names. `task` carries `arrival`,
     and `imperfections` the ship's lag and room for `current`. With `beaufort`, `wind_scale` is 1.
     """
 
@@ -92,66 +90,56 @@ class Settings:
     current: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "task", as_task(self.task))
-        if self.arrival is not None:
-            object.__setattr__(self, "task", replace(self.task, arrival=self.arrival))
+        settle, task = vars(self).update, as_task(self.task)  # Assignment is frozen.
         for name in ("ship", "beaufort", "thruster_failure"):
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, getattr(self.task, name))
-        object.__setattr__(self, "ship", as_ship(self.ship))
-        object.__setattr__(self, "beaufort", checked_beaufort(self.beaufort))
+            settle({name: getattr(task if getattr(self, name) is None else self, name)})
+        settle(ship=as_ship(self.ship), beaufort=checked_beaufort(self.beaufort))
         if self.wind_scale is None:
-            object.__setattr__(self, "wind_scale", 1.0 if self.beaufort else self.task.wind_scale)
+            settle(wind_scale=1.0 if self.beaufort else task.wind_scale)
+        settle(
+            scenario=None if self.scenario is None else as_scenario(self.scenario, self.ship),
+            task=task if self.arrival is None else replace(task, arrival=self.arrival),
+            wind_scale=number("wind_scale", self.wind_scale, 0, MAX_WIND_SCALE),
+            density=number("density", self.density, 0, MAX_DENSITY),
+            rays=whole("rays", self.rays, 1, MAX_RAYS),
+            hold=whole("hold", self.hold, 1, MAX_HOLD),
+            constrained=flag("constrained", self.constrained),
+            thruster_failure=checked_failure(self.thruster_failure),
+            stray_scale=number("stray_scale", self.stray_scale, 0, MAX_STRAY_SCALE),
+        )
+        if self.ray_range is not None:  # Rays start at the centre, and must reach past the hull.
+            span = _PAST_THE_BOW * self.ship.length / 2, MAX_EXTENT * self.ship.scale
+            settle(ray_range=number("ray_range", self.ray_range, *span))
+        if self.imperfections is None:
+            settle(imperfections=task.imperfections.scaled(self.ship.scale))
+        check_class("imperfections", self.imperfections, Imperfections)
+        settle(imperfections=(faults := self.ship.with_own_lag(self.imperfections)))
+        if self.current is not None:
+            current = numbers("current, east and north,", self.current, 2)
+            most = max(faults.current, math.hypot(*current))
+            settle(current=current, imperfections=replace(faults, current=most))
+        self._check_choices()
+
+    def _check_choices(self) -> None:
+        """Each name is known, and each argument can have an effect beside the others."""
         if not callable(self.wind) and not (isinstance(self.wind, str) and self.wind in WINDS):
             allowed = [*WINDS, "a callable (time, state)", "RecordedWind.load(path)"]
             raise InputError(unknown("wind", self.wind, allowed))
-        for name, high in (("wind_scale", MAX_WIND_SCALE), ("density", MAX_DENSITY)):
-            object.__setattr__(self, name, number(name, getattr(self, name), 0, high))
+        check_choice("noise", self.noise, NOISES)
+        check_choice("stray", self.stray, STRAYS)
         if self.beaufort and self.wind_scale != 1:
             raise InputError(NOT_BOTH)
-        object.__setattr__(self, "rays", whole("rays", self.rays, 1, MAX_RAYS))
-        if self.ray_range is not None:
-            # Rays start at the centre, and every one must reach past the hull.
-            span = _PAST_THE_BOW * self.ship.length / 2, MAX_EXTENT * self.ship.scale
-            object.__setattr__(self, "ray_range", number("ray_range", self.ray_range, *span))
         if self.density != DEFAULT_DENSITY and not isinstance(self.task.load_maps(), Generator):
             raise InputError(f"The maps of {self.task.id} have no density.")
-        object.__setattr__(self, "hold", whole("hold", self.hold, 1, MAX_HOLD))
-        object.__setattr__(self, "constrained", flag("constrained", self.constrained))
-        self._settle_imperfections()
-        self._settle_failure()
-        self._settle_traffic()
-
-    def _settle_imperfections(self) -> None:
-        if self.imperfections is None:
-            own = self.task.imperfections.scaled(self.ship.scale)
-            object.__setattr__(self, "imperfections", own)
-        check_class("imperfections", self.imperfections, Imperfections)
-        faults = self.ship.with_own_lag(self.imperfections)
-        if self.current is not None:
-            current = numbers("current, east and north,", self.current, 2)
-            object.__setattr__(self, "current", current)
-            faults = replace(faults, current=max(faults.current, math.hypot(*current)))
-        object.__setattr__(self, "imperfections", faults)
-        check_choice("noise", self.noise, NOISES)
         if self.noise != "random" and not self.imperfections.noisy:
             raise InputError(f"noise={self.noise!r} needs imperfections with a bound on noise.")
-
-    def _settle_failure(self) -> None:
-        failure, count = checked_failure(self.thruster_failure), len(self.ship.thrusters)
-        object.__setattr__(self, "thruster_failure", failure)
-        if failure != "none" and not count:
+        if (failure := self.thruster_failure) != "none" and not self.ship.thrusters:
             raise InputError(
                 f"thruster_failure={failure!r} needs a ship with thrusters, such as 'dp-supply'. "
                 "For this one, give thruster_failure='none'."
             )
         if not isinstance(failure, str):
-            whole("The failing thruster", failure[0], 0, count - 1)
-
-    def _settle_traffic(self) -> None:
-        check_choice("stray", self.stray, STRAYS)
-        scale = number("stray_scale", self.stray_scale, 0, MAX_STRAY_SCALE)
-        object.__setattr__(self, "stray_scale", scale)
+            whole("The failing thruster", failure[0], 0, len(self.ship.thrusters) - 1)
         if self.traffic is not None and not hasattr(self.traffic, "for_episode"):
             raise InputError(
                 f"traffic must come from RecordedTraffic.load(path), not be {show(self.traffic)}. "

@@ -4,6 +4,7 @@ import dataclasses
 import enum
 import json
 import os
+import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,12 +15,15 @@ from ship_env.errors import InputError, from_fields, show
 from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.imperfections import Imperfections
-from ship_env.physics.ship import Ship, as_ship
-from ship_env.physics.wind import WindFunction
-from ship_env.simulation.settings import Settings, as_scenario
+from ship_env.physics.ship import Ship
+from ship_env.simulation.settings import Settings
 from ship_env.storage import naming
-from ship_env.tasks.registry import as_task
 from ship_env.tasks.task import Arrival, Task
+
+
+def _recorded_wind() -> Any:
+    """The class, which is not imported above, or every env would load the readers of files."""
+    return pkgutil.resolve_name("ship_env:RecordedWind")
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -40,10 +44,7 @@ def _plain(name: str, value: Any) -> Any:
         return [_plain(name, each) for each in value]
     if value is None or isinstance(value, str | int | float):
         return value
-    # Here and in `_read_wind`, or every env would load the readers of wind files as it starts.
-    from ship_env.physics.recorded_wind import RecordedWind
-
-    if type(value) is RecordedWind:
+    if type(value) is _recorded_wind():
         return _plain(name, value.to_dict())
     raise InputError(
         f"JSON cannot hold the argument {name}, which is {show(value)}. Pickle the spec instead, "
@@ -100,17 +101,11 @@ def _read_scenario(data: Mapping[str, Any]) -> Scenario:
     return Scenario.from_dict(data)
 
 
-def _read_wind(data: Mapping[str, Any]) -> WindFunction:
-    from ship_env.physics.recorded_wind import RecordedWind
-
-    return RecordedWind.from_dict(data)
-
-
 _READERS: dict[str, Any] = {
     "arrival": lambda data: from_fields(Arrival, "arrival", data),
     "scenario": _read_scenario,
     "ship": Ship.from_dict,
-    "wind": _read_wind,
+    "wind": lambda data: _recorded_wind().from_dict(data),
     "imperfections": Imperfections.from_dict,
 }
 
@@ -122,7 +117,4 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         if isinstance(arguments[name], Mapping):
             with naming(name):
                 arguments[name] = read(arguments[name])
-    if arguments["scenario"] is not None:
-        ship = as_task(arguments["task"]).ship if arguments["ship"] is None else arguments["ship"]
-        arguments["scenario"] = as_scenario(arguments["scenario"], as_ship(ship))
     return Settings(**arguments)

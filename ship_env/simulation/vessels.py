@@ -11,19 +11,9 @@ from ship_env.arrays import Array
 from ship_env.kernels.compiled import formula, store
 from ship_env.kernels.streams import branch, in_disc
 from ship_env.maps.geometry import CONTACT, Keel, hull_gap, in_keel_frame, keel_at, set_piece
-from ship_env.maps.traffic.tracks import (
-    Pose,
-    Track,
-    VesselRecord,
-    half_keel_of,
-    is_present,
-    keel_speed_on_leg,
-    leg_at,
-    pose_on_leg,
-    rates_on_leg,
-    track_of,
-)
-from ship_env.physics.dynamics import State, rotate
+from ship_env.maps.traffic import tracks
+from ship_env.maps.traffic.tracks import Pose, Track, VesselRecord, half_keel_of
+from ship_env.physics.dynamics import rotate
 from ship_env.physics.true_motion import state_within_step
 from ship_env.simulation.observation import VESSEL_READINGS, RelativeVessel, encode_vessel
 from ship_env.simulation.records import Params, Seaway, ShipRecord, Sighting, traffic_of
@@ -33,6 +23,8 @@ STRAYS = ("none", "random", "adversarial")
 NO_STRAY, RANDOM_STRAY, ADVERSARIAL_STRAY = range(3)
 NO_VESSEL = -1
 HITS = ("", "land", "vessel")  # What `info` says was hit.
+RADAR_RANGE = 1500.0  # m, from our centre to a vessel's hull.
+OUTLINE_PIECES = 4
 
 _SHORTEST_PERIOD = 40.0  # s
 _PERIOD_PER_METRE = 6.0  # s for each metre of deviation, so that straying adds at most 0.5 m/s.
@@ -51,10 +43,8 @@ def _wander(
     params: Params, sighting: Sighting, deviation: float, time: float
 ) -> tuple[float, float]:
     """The random offset from the track, east and north in m. It depends on time and seed alone."""
-    period = (
-        max(_SHORTEST_PERIOD * params.scale, _PERIOD_PER_METRE * deviation) / params.speed_scale
-    )
-    periods, reach = time / period, _reach(params, deviation)
+    period = max(_SHORTEST_PERIOD * params.scale, _PERIOD_PER_METRE * deviation)
+    periods, reach = time / (period / params.speed_scale), _reach(params, deviation)
     origin, target = sighting.origin, sighting.target
     while sighting.period <= periods:
         origin[0], origin[1] = target[0], target[1]
@@ -84,15 +74,19 @@ def _pursue(
 
 
 @formula
-def reset_vessels(seaway: Seaway, index: int, ship: ShipRecord) -> None:
+def reset_vessels(params: Params, seaway: Seaway | None, index: int, ship: ShipRecord) -> None:
     """Begin an episode with each vessel on its track."""
-    for number in range(ship.traffic_place.vessels):
+    ship.struck = ship.strayed = NO_VESSEL
+    if seaway is None:
+        return
+    for number in range(ship.place.vessels.count):
         sighting = seaway.sightings[index, number]
         sighting.leg = sighting.period = 0
         sighting.heading, sighting.ranked = math.nan, number
         for axis in range(2):
             sighting.off_track[axis] = sighting.target[axis] = 0.0
         branch(sighting.stream, ship.wind_key, _FIRST_STREAM + number)
+    move_vessels(params, seaway, index, ship)
 
 
 @formula
@@ -102,14 +96,16 @@ def move_vessels(params: Params, seaway: Seaway, index: int, ship: ShipRecord) -
     per_step = 1 / params.time_step
     for number in range(len(traffic.vessels)):
         vessel, sighting = traffic.vessels[number], seaway.sightings[index, number]
-        track, offset, last = track_of(traffic, vessel), sighting.off_track, sighting.last_off_track
+        track = tracks.track_of(traffic, vessel)
+        offset, last = sighting.off_track, sighting.last_off_track
         store(last, offset)
-        sighting.present = is_present(track, time)
+        sighting.present = tracks.is_present(track, time)
         if not sighting.present:
             continue
         if track.fixes[sighting.leg + 1].time <= time:
-            sighting.leg = leg_at(track, time)
-        pose, rates = pose_on_leg(track, sighting.leg, time), rates_on_leg(track, sighting.leg)
+            sighting.leg = tracks.leg_at(track, time)
+        pose = tracks.pose_on_leg(track, sighting.leg, time)
+        rates = tracks.rates_on_leg(track, sighting.leg)
         if params.stray == RANDOM_STRAY:
             if time - params.time_step < track.begin:  # It has just appeared, and need not jump.
                 last[0], last[1] = _wander(params, sighting, vessel.deviation, time)
@@ -127,11 +123,6 @@ def move_vessels(params: Params, seaway: Seaway, index: int, ship: ShipRecord) -
             ship.strayed = number
 
 
-# Our choices, for the default ship.
-RADAR_RANGE = 1500.0  # m, from our centre to a vessel's hull.
-OUTLINE_PIECES = 4
-
-
 @formula
 def _add_outline(keel: Keel, radius: float, pieces: Array) -> None:
     """Rays meet edges and circles, so a hull is two of each."""
@@ -142,26 +133,6 @@ def _add_outline(keel: Keel, radius: float, pieces: Array) -> None:
         set_piece(pieces[side], end, end, radius, -1)
         x, y = keel.x - sign * radius * keel.sin, keel.y + sign * radius * keel.cos
         set_piece(pieces[2 + side], (x - dx, y - dy), (x + dx, y + dy), 0.0, -1)
-
-
-@formula
-def update_ranges(params: Params, seaway: Seaway, index: int, ship: ShipRecord, keel: Keel) -> int:
-    """Note each vessel's range, and outline those that rays can reach. Returns the piece count."""
-    vessels, outlines, count = traffic_of(seaway, ship).vessels, seaway.outlines[index], 0
-    for number in range(len(vessels)):
-        vessel, seen = vessels[number], seaway.sightings[index, number]
-        seen.range = math.inf
-        if not seen.present:
-            continue
-        other = Keel(seen.x, seen.y, seen.cos, seen.sin, half_keel_of(vessel))
-        along, across = in_keel_frame(other, keel.x, keel.y)
-        distance = math.sqrt(max(abs(along) - other.half, 0.0) ** 2 + across**2) - vessel.beam / 2
-        if distance <= RADAR_RANGE * params.scale:
-            seen.range = distance
-        if distance <= params.scales.ray_range:
-            _add_outline(other, vessel.beam / 2, outlines[count:])
-            count += OUTLINE_PIECES
-    return count
 
 
 @formula
@@ -178,35 +149,40 @@ def _rank(sightings: Array) -> None:
 
 
 @formula
-def _relative(state: State, keel: Keel, vessel: VesselRecord, seen: Sighting) -> RelativeVessel:
-    x, y = in_keel_frame(keel, seen.x, seen.y)
-    u, v = rotate(keel.cos, -keel.sin, seen.vx, seen.vy)
-    cos, sin = rotate(keel.cos, -keel.sin, seen.cos, seen.sin)
-    return RelativeVessel(x, y, u - state.u, v - state.v, cos, sin, vessel.length, vessel.beam)
+def observe_vessels(
+    params: Params, seaway: Seaway, index: int, ship: ShipRecord, keel: Keel, rows: Array
+) -> int:
+    """Write the nearest vessels in sight, and 0 in the places that are left.
 
-
-@formula
-def read_vessels(
-    params: Params,
-    seaway: Seaway,
-    index: int,
-    ship: ShipRecord,
-    state: State,
-    keel: Keel,
-    rows: Array,
-) -> None:
-    """Fill in the nearest vessels in sight, after `update_ranges`. Places that are left hold 0."""
-    vessels = traffic_of(seaway, ship).vessels
+    It also outlines those that rays can reach, and returns the count of those pieces.
+    """
+    vessels, outlined = traffic_of(seaway, ship).vessels, 0
     sightings = seaway.sightings[index][: len(vessels)]
+    for number in range(len(vessels)):
+        vessel, seen, distance = vessels[number], sightings[number], math.inf
+        other = Keel(seen.x, seen.y, seen.cos, seen.sin, half_keel_of(vessel))
+        if seen.present:
+            along, across = in_keel_frame(other, keel.x, keel.y)
+            beyond = max(abs(along) - other.half, 0.0)
+            distance = math.sqrt(beyond**2 + across**2) - vessel.beam / 2
+        seen.range = distance if distance <= RADAR_RANGE * params.scale else math.inf
+        if distance <= params.scales.ray_range:
+            _add_outline(other, vessel.beam / 2, seaway.outlines[index][outlined:])
+            outlined += OUTLINE_PIECES
     for i in range(params.vessels_seen * VESSEL_READINGS):
         rows[i] = 0.0
     _rank(sightings)
     for place in range(min(params.vessels_seen, len(vessels))):
-        number = sightings[place].ranked
-        if sightings[number].range == math.inf:
-            return
-        relative = _relative(state, keel, vessels[number], sightings[number])
+        vessel, seen = vessels[sightings[place].ranked], sightings[sightings[place].ranked]
+        if seen.range == math.inf:
+            break
+        x, y = in_keel_frame(keel, seen.x, seen.y)
+        u, v = rotate(keel.cos, -keel.sin, seen.vx, seen.vy)
+        cos, sin = rotate(keel.cos, -keel.sin, seen.cos, seen.sin)
+        u, v = u - ship.measured[3], v - ship.measured[4]
+        relative = RelativeVessel(x, y, u, v, cos, sin, vessel.length, vessel.beam)
         encode_vessel(params.scales, relative, rows[place * VESSEL_READINGS :])
+    return outlined
 
 
 @formula
@@ -239,15 +215,6 @@ def _centres_apart(params: Params, vessel: VesselRecord) -> float:
 
 
 @formula
-def _stayed_far(params: Params, motion: Motion, vessel: VesselRecord, sighting: Sighting) -> bool:
-    """For a vessel that kept to one leg, and so to one velocity, throughout the step."""
-    before, _, own_speed = motion
-    closing = own_speed + abs(sighting.vx) + abs(sighting.vy)
-    reach = _centres_apart(params, vessel) + closing * params.time_step
-    return bool((sighting.x - before.x) ** 2 + (sighting.y - before.y) ** 2 > reach**2)
-
-
-@formula
 def _first_touch(
     params: Params,
     ship: ShipRecord,
@@ -263,14 +230,14 @@ def _first_touch(
     last, offset = sighting.last_off_track, sighting.off_track
     drift = (offset[0] - last[0]) / duration, (offset[1] - last[1]) / duration
     own_speed += math.sqrt(drift[0] ** 2 + drift[1] ** 2)
-    apart, leg = _centres_apart(params, vessel), leg_at(track, began)
+    apart, leg = _centres_apart(params, vessel), tracks.leg_at(track, began)
     while leg < len(track.fixes) - 1 and track.fixes[leg].time <= ship.steps * duration:
         # Rounding can put a leg that begins on the step's last instant just past it.
         time = min(max(track.fixes[leg].time - began, 0.0), duration)
         end = min(track.fixes[leg + 1].time - began, duration)
-        speed = own_speed + keel_speed_on_leg(track, leg, half_keel)
+        speed = own_speed + tracks.keel_speed_on_leg(track, leg, half_keel)
         while time <= end:
-            pose = pose_on_leg(track, leg, began + time)
+            pose = tracks.pose_on_leg(track, leg, began + time)
             x, y = pose.x + last[0] + time * drift[0], pose.y + last[1] + time * drift[1]
             if (x - before.x) ** 2 + (y - before.y) ** 2 > (apart + speed * duration) ** 2:
                 break
@@ -300,10 +267,12 @@ def struck_vessel(
     began, now = (ship.steps - 1) * params.time_step, ship.steps * params.time_step
     for number in range(len(traffic.vessels)):
         vessel, sighting = traffic.vessels[number], seaway.sightings[index, number]
-        one_leg = sighting.present and traffic.fixes[vessel.first_fix + sighting.leg].time <= began
-        if one_leg and _stayed_far(params, motion, vessel, sighting):
-            continue
-        track = track_of(traffic, vessel)
+        if sighting.present and traffic.fixes[vessel.first_fix + sighting.leg].time <= began:
+            closing = motion.keel_speed + abs(sighting.vx) + abs(sighting.vy)  # All on one leg.
+            reach = _centres_apart(params, vessel) + closing * params.time_step
+            if (sighting.x - motion.before.x) ** 2 + (sighting.y - motion.before.y) ** 2 > reach**2:
+                continue
+        track = tracks.track_of(traffic, vessel)
         if track.begin <= now and began <= track.end:
             time = _first_touch(params, ship, motion, vessel, track, sighting)
             if time < first:

@@ -1,6 +1,6 @@
 """What the wrappers share: each takes a single env or a vector env, under one name."""
 
-from typing import Any, Protocol, SupportsFloat
+from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
@@ -35,26 +35,32 @@ def space_of(env: Any) -> gym.Space[Any]:
     return env.single_observation_space if is_vector else env.observation_space
 
 
-class SingleView(gym.Wrapper[Any, Array, Any, Array]):
-    """A single env, seen through a `View`."""
+class Converting:
+    """A single or a vector wrapper that passes each observation and info through `_convert`."""
 
-    def __init__(self, env: Any, view: View) -> None:
-        super().__init__(env)
+    env: Any
+    _convert: Any
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        return self._convert(*self.env.reset(seed=seed, options=options))
+
+    def step(self, action: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, info = self._convert(observation, info)
+        return observation, reward, terminated, truncated, info
+
+
+class SingleView(Converting, gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
+    """A single env, seen through a `View`. `arguments` are the wrapper's, for its spec."""
+
+    def __init__(self, env: Any, view: View, **arguments: Any) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, **arguments)
+        gym.Wrapper.__init__(self, env)
         self._view, self.observation_space = view, view.space
 
-    def _observe(self, observation: Any, info: dict[str, Any]) -> Any:
+    def _convert(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         rows = self._view.observe(np.asarray(observation)[None], np.array([info["collision"]]))
-        return {key: row[0] for key, row in rows.items()} if isinstance(rows, dict) else rows[0]
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._observe(observation, info), info
-
-    def step(self, action: Array) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        return self._observe(observation, info), reward, terminated, truncated, info
+        return {key: row[0] for key, row in rows.items()} if type(rows) is dict else rows[0], info
 
 
 class VectorWrapper(gym.vector.VectorWrapper):
@@ -64,7 +70,7 @@ class VectorWrapper(gym.vector.VectorWrapper):
         return self.metadata["autoreset_mode"]
 
 
-class VectorView(VectorWrapper):
+class VectorView(Converting, VectorWrapper):
     """The native vector env, seen through a `View`."""
 
     def __init__(self, env: Any, view: View) -> None:
@@ -77,23 +83,16 @@ class VectorView(VectorWrapper):
     def _check_mode(self) -> None:
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             raise InputError(
-                f"{type(self).__name__} cannot give an episode's last observation under the "
-                "autoreset_mode SameStep, which replaces the map within the step. Use NextStep or "
-                "Disabled, or wrap each env of a SyncVectorEnv."
+                "This wrapper cannot give an episode's last observation under the autoreset_mode "
+                "SameStep, which replaces the map within the step. Use NextStep or Disabled, or "
+                "wrap each env of a SyncVectorEnv."
             )
 
-    def _observe(self, observations: Any, info: dict[str, Any]) -> Any:
+    def _convert(self, observations: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         # A ship that a partial reset leaves alone reports nothing, and is as it was.
         np.copyto(self._collided, info["collision"], where=info["_collision"])
-        return self._view.observe(observations, self._collided)
+        return self._view.observe(observations, self._collided), info
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        return self._observe(observations, info), info
-
-    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         self._check_mode()
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        return self._observe(observations, info), rewards, terminated, truncated, info
+        return super().step(actions)

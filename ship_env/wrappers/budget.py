@@ -26,7 +26,7 @@ class _Remaining:
         return np.column_stack([observations, left.astype(np.float32)])
 
 
-class RemainingBudget(SingleView, gym.utils.RecordConstructorArgs):
+class RemainingBudget(SingleView):
     """Adds one value to the observation: the share of `cost_budget` that the episode has left.
 
     It falls from 1, and stays at -1 once twice the budget is spent. Given the native vector env,
@@ -34,17 +34,8 @@ class RemainingBudget(SingleView, gym.utils.RecordConstructorArgs):
     """
 
     def __new__(cls, env: Any = None) -> Any:
-        if isinstance(env, gym.vector.VectorEnv):
-            return VectorRemainingBudget(env)
-        return super().__new__(cls)
-
-    def __init__(self, env: Any) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        SingleView.__init__(self, env, _Remaining(env))
-
-
-class VectorRemainingBudget(VectorView):
-    """What `RemainingBudget` returns for the native vector env."""
+        is_vector = isinstance(env, gym.vector.VectorEnv)
+        return VectorView(env, _Remaining(env)) if is_vector else super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env, _Remaining(env))

@@ -1,7 +1,7 @@
 """`GoalConditioned`: the form of the task that hindsight experience replay needs."""
 
 import math
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -60,19 +60,17 @@ class _Goals:
         low = np.where(np.arange(_GOAL_SIZE) == _CONTACT, np.float32(0), -high)
         # The first observations would give the true goal away.
         self._kept = slice(self._bridge.settings.observation_layout.velocity.start, None)
-        rest = gym.spaces.Box(own.low[self._kept], own.high[self._kept])
         self.space: gym.Space[Any] = gym.spaces.Dict(
-            observation=rest,
+            observation=gym.spaces.Box(own.low[self._kept], own.high[self._kept]),
             achieved_goal=gym.spaces.Box(low, high),
             desired_goal=gym.spaces.Box(low, high),
         )
-        self._scale = self._bridge.settings.ship.scale
 
     def observe(self, observations: Array, collided: Array) -> dict[str, Array]:
         shape = len(observations), _GOAL_SIZE
         achieved, desired = np.empty(shape, np.float32), np.zeros(shape, np.float32)
-        write = self._bridge.bound(_write_goals)
-        write.call(self._bridge.situation, self._scale, achieved, desired)
+        situation, scale = self._bridge.situation, self._bridge.settings.ship.scale
+        self._bridge.bound(_write_goals).call(situation, scale, achieved, desired)
         achieved[:, _CONTACT] = collided
         rest = observations[:, self._kept].copy()
         return {"achieved_goal": achieved, "desired_goal": desired, "observation": rest}
@@ -86,23 +84,23 @@ def _as_goals(name: str, goals: Any) -> Floats:
 
 
 class _GoalRules:
-    """Gymnasium-Robotics' `GoalEnv` methods. They take goals with any leading axes, and no info."""
+    """The sparse reward, and Gymnasium-Robotics' `GoalEnv` methods for goals in any batch."""
 
     unwrapped: Any
 
-    @property
-    def _tolerances(self) -> Floats:
-        """The squared distances that arrival allows: of position, of heading and of velocity."""
-        arrival = self.unwrapped.task.arrival
-        chord = 2 * math.sin(arrival.heading / 2)
-        return np.square([arrival.distance / _METRES, chord, arrival.speed / _METRES_A_SECOND])
+    def step(self, action: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        seen, _, terminated, truncated, info = super().step(action)  # type: ignore[misc]
+        return seen, 1.0 * info["is_success"] - info["collision"], terminated, truncated, info
 
     def compute_reward(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
         """1 for arrival, -1 for a collision, and else 0."""
         achieved = _as_goals("achieved_goal", achieved_goal)
         errors = np.square(achieved - _as_goals("desired_goal", desired_goal))
         squares = errors[..., 0:_CONTACT:2] + errors[..., 1:_CONTACT:2]
-        arrived = (squares <= self._tolerances).all(-1)
+        arrival = self.unwrapped.task.arrival
+        chord = 2 * math.sin(arrival.heading / 2)
+        allowed = arrival.distance / _METRES, chord, arrival.speed / _METRES_A_SECOND
+        arrived = (squares <= np.square(allowed)).all(-1)
         return np.where(achieved[..., _CONTACT] > 0.5, -1.0, arrived)[()]
 
     def compute_terminated(self, achieved_goal: Any, desired_goal: Any, info: Any = None) -> Any:
@@ -114,7 +112,7 @@ class _GoalRules:
         return np.zeros_like(self.compute_reward(achieved_goal, desired_goal), bool)[()]
 
 
-class GoalConditioned(_GoalRules, SingleView, gym.utils.RecordConstructorArgs):
+class GoalConditioned(_GoalRules, SingleView):
     """A dict of observations, and a sparse reward that `compute_reward` can give for any goal.
 
     | Key | Values |
@@ -133,25 +131,12 @@ class GoalConditioned(_GoalRules, SingleView, gym.utils.RecordConstructorArgs):
     """  # noqa: E501
 
     def __new__(cls, env: Any = None) -> Any:
-        if isinstance(env, gym.vector.VectorEnv):
-            return VectorGoalConditioned(env)
-        return super().__new__(cls)
-
-    def __init__(self, env: Any) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        SingleView.__init__(self, env, _Goals(env))
-
-    def step(self, action: Array) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        seen, _, terminated, truncated, info = super().step(action)
-        return seen, float(info["is_success"] - info["collision"]), terminated, truncated, info
-
-
-class VectorGoalConditioned(_GoalRules, VectorView):
-    """What `GoalConditioned` returns for the native vector env."""
+        is_vector = isinstance(env, gym.vector.VectorEnv)
+        return VectorGoalConditioned(env, _Goals(env)) if is_vector else super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env, _Goals(env))
 
-    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        seen, _, terminated, truncated, info = super().step(actions)
-        return seen, 1.0 * info["is_success"] - info["collision"], terminated, truncated, info
+
+class VectorGoalConditioned(_GoalRules, VectorView):
+    """What `GoalConditioned` returns for the native vector env."""

@@ -1,14 +1,14 @@
 """`NumericInfo`: `info` in the form that tensor libraries can read."""
 
 from collections.abc import Mapping
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.errors import InputError
-from ship_env.wrappers.base import VectorWrapper
+from ship_env.wrappers.base import Converting, VectorWrapper
 
 
 def _as_numbers(value: Any) -> Array | None:
@@ -37,7 +37,7 @@ def _flatten(info: Mapping[str, Any], batched: bool, prefix: str = "") -> dict[s
     return flat
 
 
-class NumericInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class NumericInfo(Converting, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Makes `info` a flat dict of NumPy arrays of numbers or booleans. No value changes.
 
     A single number has the shape (). Nested keys are joined, as in `reward_terms_progress`. Text,
@@ -46,9 +46,8 @@ class NumericInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     """
 
     def __new__(cls, env: Any = None) -> Any:
-        if isinstance(env, gym.vector.VectorEnv):
-            return VectorNumericInfo(env)
-        return super().__new__(cls)
+        is_vector = isinstance(env, gym.vector.VectorEnv)
+        return VectorNumericInfo(env) if is_vector else super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
         if not isinstance(env, gym.Env):
@@ -56,18 +55,11 @@ class NumericInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
+    def _convert(self, observation: Any, info: Any) -> tuple[Any, dict[str, Any]]:
         return observation, _flatten(info, False)
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, _flatten(info, False)
 
-
-class VectorNumericInfo(VectorWrapper):
+class VectorNumericInfo(Converting, VectorWrapper):
     """What `NumericInfo` returns for a vector env. Each key keeps its mask, `_key`.
 
     Under the autoreset mode `SameStep`, a step that ends episodes also has `final_obs`, with zeros
@@ -75,25 +67,14 @@ class VectorNumericInfo(VectorWrapper):
     the last step's values, such as the cost of a collision.
     """
 
-    def _convert(self, info: Any) -> dict[str, Any]:
+    def _convert(self, observations: Any, info: Any) -> tuple[Any, dict[str, Any]]:
         if not isinstance(info, Mapping):
             raise InputError("NumericInfo needs info as a dict. Put DictInfoToList outside it.")
         if "final_info" not in info:
-            return _flatten(info, True)
+            return observations, _flatten(info, True)
         rest = dict(info)
         final, last = _flatten(rest.pop("final_info"), True), rest.pop("final_obs")
-        if isinstance(self.single_observation_space, gym.spaces.Box):
-            space = self.single_observation_space
+        if isinstance(space := self.single_observation_space, gym.spaces.Box):
             blank = np.zeros(space.shape, space.dtype)
             last = np.stack([blank if each is None else each for each in last])
-        return _flatten(rest, True) | {"final_obs": last, "final_info": final}
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        return observations, self._convert(info)
-
-    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        return observations, rewards, terminated, truncated, self._convert(info)
+        return observations, _flatten(rest, True) | {"final_obs": last, "final_info": final}

@@ -16,9 +16,9 @@ from ship_env.kernels.compiled import formula, kernel
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.geometry import Keel, Map, in_keel_frame, leaf_pieces, next_leaf, skip
 from ship_env.maps.traffic.tracks import half_keel_of
-from ship_env.physics.dynamics import State, as_state
+from ship_env.physics.dynamics import as_state
 from ship_env.simulation.bridge import BatchView, map_of
-from ship_env.simulation.records import Seaway, ShipRecord, traffic_of
+from ship_env.simulation.records import Seaway, traffic_of
 from ship_env.simulation.sensing import RAY_RANGE
 from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
 
@@ -72,7 +72,7 @@ def _draw_circle(centre: Point, radius: float, land: Array) -> None:
 
 
 @formula
-def _draw_edge(a: Point, b: Point, land: Array, inside: Array) -> None:
+def _draw_edge(a: Point, b: Point, afloat: bool, land: Array, inside: Array) -> None:
     """Mark the pixels that the edge passes through, and flip those of `inside` that lie behind it.
 
     Behind means on the way from the ship, along the middle column and then along a row. That takes
@@ -87,34 +87,26 @@ def _draw_edge(a: Point, b: Point, land: Array, inside: Array) -> None:
         _fill(land[row], min(enters, leaves), max(enters, leaves))
         if top[1] <= row + _IN_ROW < bottom[1]:
             crossing = top[0] + slope * (row + _IN_ROW - top[1])
-            split = row * size + int(min(max(crossing + 0.5, 0.0), size))
-            _flip(
-                inside[split : (row + 1) * size] if crossing > axis else inside[row * size : split]
-            )
+            line, split = inside[row * size :][:size], int(min(max(crossing + 0.5, 0.0), size))
+            _flip(line[split:] if crossing > axis else line[:split])
     if (a[0] > axis) != (b[0] > axis):
         crossing = a[1] + (b[1] - a[1]) * (axis - a[0]) / (b[0] - a[0])
         split = size * int(min(max(crossing + 1 - _IN_ROW, 0.0), size))
         _flip(inside[split:] if crossing > size / 2 else inside[:split])
+        if not afloat and crossing <= size / 2:  # The parity ahead tells what the ship is in.
+            _flip(inside)
 
 
 @formula
-def _crosses_ahead(a: Point, b: Point, size: int) -> bool:
-    axis = size / 2 + _OFF_AXIS
-    if (a[0] > axis) == (b[0] > axis):
-        return False
-    return a[1] + (b[1] - a[1]) * (axis - a[0]) / (b[0] - a[0]) <= size / 2
-
-
-@formula
-def _merge(inside: Array, pixels: Array) -> None:
+def _merge(inside: Array, land: Array) -> None:
     for i in range(len(inside)):
-        pixels[i] |= inside[i]
+        land.flat[i] |= inside[i]
         inside[i] = 0
 
 
 @formula
 def _draw_land(
-    world: Map, frame: Keel, pixel: float, afloat: bool, land: Array, flat: Array, inside: Array
+    world: Map, frame: Keel, pixel: float, afloat: bool, land: Array, inside: Array
 ) -> None:
     """Polygons may overlap, so each is filled on its own in `inside`, and then merged.
 
@@ -132,13 +124,11 @@ def _draw_land(
                 _draw_circle(a, piece.radius / pixel, land)
                 continue
             if piece.owner != owner:
-                _merge(inside, flat)
+                _merge(inside, land)
                 owner = piece.owner
-            _draw_edge(a, b, land, inside)
-            if not afloat and _crosses_ahead(a, b, len(land)):
-                _flip(inside)
+            _draw_edge(a, b, afloat, land, inside)
         leaf = next_leaf(world.boxes, skip(leaf), frame.x, frame.y, reach)
-    _merge(inside, flat)
+    _merge(inside, land)
 
 
 @formula
@@ -176,34 +166,20 @@ def _draw_goal(lens: Lens, goal: Point, turn: float, layer: Array) -> None:
 
 
 @formula
-def _draw_motion(lens: Lens, state: State, layer: Array) -> None:
-    """The hull, and where its present velocity and rate of turn would take it."""
-    middle, stride = len(layer) / 2, lens.horizon / lens.pixel
-    later = middle - stride * state.v, middle - stride * state.u
-    _draw_hull(lens, (middle, middle), 0.0, _DIM, layer)
-    _draw_hull(lens, later, lens.horizon * state.r, _BRIGHT, layer)
-
-
-@formula
 def _draw_vessels(
-    lens: Lens,
-    frame: Keel,
-    psi: float,
-    seaway: Seaway | None,
-    index: int,
-    ship: ShipRecord,
-    image: Array,
+    view: BatchView, seaway: Seaway | None, index: int, lens: Lens, frame: Keel, image: Array
 ) -> None:
     """Each is an obstacle, and shows its motion as our hull does."""
     if seaway is None:
         return
+    ship = view.ships[index]
     vessels = traffic_of(seaway, ship).vessels
     for i in range(len(vessels)):
         vessel, seen = vessels[i], seaway.sightings[index, i]
         if seen.present:
             half_keel, radius = half_keel_of(vessel) / lens.pixel, vessel.beam / 2 / lens.pixel
-            own, turn = Lens(lens.pixel, half_keel, radius, lens.horizon), seen.heading - psi
-            now = _place(frame, seen.x, seen.y)
+            own = Lens(lens.pixel, half_keel, radius, lens.horizon)
+            now, turn = _place(frame, seen.x, seen.y), seen.heading - ship.measured[2]
             later = _place(frame, seen.x + lens.horizon * seen.vx, seen.y + lens.horizon * seen.vy)
             _draw_hull(own, now, turn, _SOLID, image[LAND])
             _draw_hull(own, now, turn, _DIM, image[MOTION])
@@ -211,24 +187,24 @@ def _draw_vessels(
 
 
 @kernel
-def draw_images(
-    situation: BatchView, lens: Lens, ashore: Array, images: Array, flat: Array, inside: Array
-) -> None:
-    """Fill in blank `images`, which `flat` shows with one row a ship. `inside` is a blank layer.
+def draw_images(view: BatchView, lens: Lens, ashore: Array, images: Array, inside: Array) -> None:
+    """Fill in blank `images`. `inside` is a blank layer, laid out flat.
 
     `ashore` says of each ship whether its measured centre may be on land.
     """
+    middle, stride = images.shape[2] / 2, lens.horizon / lens.pixel
     for index in range(len(images)):
-        ship, image = situation.ships[index], images[index]
+        ship, image = view.ships[index], images[index]
         state = as_state(ship.measured)
         cos, sin = math.cos(state.psi) / lens.pixel, math.sin(state.psi) / lens.pixel
-        frame = Keel(state.x, state.y, cos, sin, images.shape[2] / 2)
-        world, afloat = map_of(situation, ship), not ashore[index]
-        _draw_land(world, frame, lens.pixel, afloat, image[LAND], flat[index], inside)
+        frame = Keel(state.x, state.y, cos, sin, middle)
+        _draw_land(map_of(view, ship), frame, lens.pixel, not ashore[index], image[LAND], inside)
         goal = _place(frame, ship.goal[0], ship.goal[1])
         _draw_goal(lens, goal, ship.goal[2] - state.psi, image[GOAL])
-        _draw_vessels(lens, frame, state.psi, situation.seaway, index, ship, image)
-        _draw_motion(lens, state, image[MOTION])
+        _draw_vessels(view, view.seaway, index, lens, frame, image)
+        later = middle - stride * state.v, middle - stride * state.u  # At its present velocity.
+        _draw_hull(lens, (middle, middle), 0.0, _DIM, image[MOTION])
+        _draw_hull(lens, later, lens.horizon * state.r, _BRIGHT, image[MOTION])
 
 
 SIZE = 64
@@ -237,7 +213,9 @@ _HORIZON = 20.0  # s, for the default ship. Our choice: the speed that arrival a
 
 
 class _Camera:
-    def __init__(self, env: Any, size: int, reach: float | None, with_vector: bool) -> None:
+    def __init__(
+        self, env: Any, size: int = SIZE, reach: Any = None, with_vector: Any = False
+    ) -> None:
         self._bridge = bridge_of("OccupancyImage", env)
         ship = self._bridge.settings.ship
         self._size = size = whole("size", size, *_SIZES)
@@ -255,15 +233,13 @@ class _Camera:
             self.space = gym.spaces.Dict(image=self.space, vector=space_of(env))
 
     def observe(self, observations: Any, collided: Array) -> Any:
-        ships, size = len(collided), self._size
-        images = np.zeros((ships, 3, size, size), np.uint8)
-        layers = images, images.reshape(ships, -1), np.zeros(size * size, np.uint8)
-        ashore = collided | self._may_seem_ashore
-        self._bridge.bound(draw_images).call(self._bridge.situation, self._lens, ashore, *layers)
+        images = np.zeros((len(collided), 3, self._size, self._size), np.uint8)
+        arrays = collided | self._may_seem_ashore, images, np.zeros(self._size**2, np.uint8)
+        self._bridge.bound(draw_images).call(self._bridge.situation, self._lens, *arrays)
         return {"image": images, "vector": observations} if self._with_vector else images
 
 
-class OccupancyImage(SingleView, gym.utils.RecordConstructorArgs):
+class OccupancyImage(SingleView):
     """The observation is a uint8 image of shape (3, size, size), centred on the ship, bow up.
 
     | Channel | Shows |
@@ -284,22 +260,11 @@ class OccupancyImage(SingleView, gym.utils.RecordConstructorArgs):
 
     def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorOccupancyImage(env, *arguments, **options)
+            return VectorView(env, _Camera(env, *arguments, **options))
         return super().__new__(cls)
 
     def __init__(
         self, env: Any, size: int = SIZE, reach: float | None = None, with_vector: bool = False
     ) -> None:
-        gym.utils.RecordConstructorArgs.__init__(
-            self, size=size, reach=reach, with_vector=with_vector
-        )
-        SingleView.__init__(self, env, _Camera(env, size, reach, with_vector))
-
-
-class VectorOccupancyImage(VectorView):
-    """What `OccupancyImage` returns for the native vector env."""
-
-    def __init__(
-        self, env: Any, size: int = SIZE, reach: float | None = None, with_vector: bool = False
-    ) -> None:
-        super().__init__(env, _Camera(env, size, reach, with_vector))
+        camera = _Camera(env, size, reach, with_vector)
+        super().__init__(env, camera, size=size, reach=reach, with_vector=with_vector)

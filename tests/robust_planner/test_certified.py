@@ -132,7 +132,7 @@ class Judge:
         return result
 
     def land(self, bridge, place):
-        rows = bridge.situation.pieces[place["first_piece"] :][: place["pieces"]]
+        rows = bridge.situation.pieces[place["pieces"]["first"] :][: place["pieces"]["count"]]
         if (key := rows.tobytes()) not in self._kept:
             ends = np.array(rows[["ax", "ay", "bx", "by"]].tolist()).reshape(-1, 2, 2)
             shapes, round_ = shapely.linestrings(ends), rows["radius"] > 0

@@ -167,7 +167,7 @@ def test_a_saved_scenario_replays_its_episode(env_id, tmp_path):
         first.append(env.step(AHEAD))
         again.append(replay.step(AHEAD))
     assert same(env.unwrapped.state, replay.unwrapped.state)
-    if env.unwrapped.batch.memory.ships["fairways"][0]:  # A file holds none.
+    if env.unwrapped.batch.memory.ships["place"]["fairways"]["count"][0]:  # A file holds none.
         first, again = without_rewards(first), without_rewards(again)
     assert same(tuple(first), tuple(again))
 

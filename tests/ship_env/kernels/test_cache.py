@@ -11,12 +11,9 @@ from ship_env.kernels.cache import FOLDERS, dependencies
 ROOT = Path(ship_env.__file__).parent.parent
 # What a later Numba might do to the private parts that we use.
 CHANGES = {
-    "no class": "import numba.core.ccallback; del caching.FunctionCache",
-    "other file": "rename(caching.Cache, '_cache_file', '_files')",
-    "other file, and the old one unused": (
-        "rename(caching.Cache, '_cache_file', '_files'); caching.Cache._cache_file = None"
-    ),
-    "other methods": "rename(caching.Cache, 'load', 'fetch'); rename(caching.Cache, 'save', 'put')",
+    "no class": "import numba.core.ccallback; del caching.CompileResultCacheImpl",
+    "other loading": "caching.CompileResultCacheImpl.rebuild = None",
+    "other saving": "caching.CompileResultCacheImpl.reduce = None",
     "other cache": "rename(numba.core.dispatcher.Dispatcher, '_cache', '_store')",
 }
 RENAME = """
@@ -24,9 +21,6 @@ import numba.core.dispatcher, numba.np.ufunc, numba.extending
 from numba.core import caching
 
 def rename(owner, old, new):
-    if old == "load":
-        caching.IndexDataCacheFile.fetch = caching.IndexDataCacheFile.load
-        caching.IndexDataCacheFile.put = caching.IndexDataCacheFile.save
     for method in vars(owner).values():
         if code := getattr(method, "__code__", None):
             names = tuple(new if name == old else name for name in code.co_names)

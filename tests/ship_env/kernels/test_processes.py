@@ -60,22 +60,23 @@ def test_a_thread_can_step_on_after_the_main_one_has_ended(run_python):
 
 
 FORK_WHILE_BINDING = """
-import os, threading, time
+import numba, os, threading, time, types
 from ship_env.kernels.compiled import BoundKernel
 
 inside, lock = threading.Event(), threading.Lock()
 
 class Slow:
+    overloads = {(numba.int64,): types.SimpleNamespace(entry_point=abs)}
+
     def compile(self, types):
         with lock:
             inside.set()
             time.sleep(0.3)
-        return abs
 
 threading.Thread(target=BoundKernel(Slow()).call, args=[1]).start()
 inside.wait()
 if not (child := os.fork()):
-    os._exit(int(lock.locked() or BoundKernel(abs).call(0)))
+    os._exit(int(lock.locked() or BoundKernel(Slow()).call(0)))
 assert os.waitpid(child, 0)[1] == 0
 """
 
