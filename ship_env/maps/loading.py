@@ -70,7 +70,8 @@ def _read_chart(source: MapSource, ship: Ship, arguments: Mapping[str, Any]) -> 
 
     draughts = ship.keel_depth, AIR_DRAUGHT * max(ship.scale, 1)
     chart = read_chart(source, ChartRequest(*draughts, **arguments))
-    obstacles: list[Any] = [Polygon(outline, holes) for outline, *holes in chart.polygons]  # type: ignore[arg-type]
+    polygons: list[Any] = chart.polygons
+    obstacles: list[Any] = [Polygon(outline, tuple(holes)) for outline, *holes in polygons]
     obstacles += [Circle(*row) for row in chart.circles.tolist()]
     (start, goal), projection = chart.route or (None, None), Projection(*chart.projection)
     scenario = Scenario(chart.bounds, start, goal, tuple(obstacles), source.name, projection)
