@@ -68,12 +68,6 @@ class Tree(NamedTuple):
     first: Array  # By cell, its first place. The last is that of the newest cell.
 
 
-def blank_tree(graph: Graph) -> Tree:
-    cost, via = np.empty((2, (len(graph.walks) + 1) * graph.classes), np.int32)
-    cost[: graph.classes] = 0
-    return Tree(cost, via, np.zeros(len(graph.walks) + 1, np.int32))
-
-
 @formula
 def _place(tree: Tree, cell: int, kind: int) -> np.uint64:
     return np.uint64(tree.first[np.uint64(cell)] + kind)
@@ -127,15 +121,26 @@ def _offer(graph: Graph, queue: Buckets, x: int, y: int, kind: int, via: int, co
 
 
 @kernel
+def longest_estimate(graph: Graph, entries: Array) -> int:
+    """Of all the entries, or -1 if none has a way."""
+    longest = -1.0
+    for entry in entries:
+        x, y = entry[0] + graph.goal_column, entry[1] + graph.goal_row
+        longest = max(longest, estimate(graph, x, y, entry[2]))
+    return int(longest)
+
+
+@kernel
 def search(graph: Graph, tree: Tree, queue: Buckets, entries: Array, most: int) -> tuple[int, int]:
-    """Queue `entries`, rows of column, row, class and cost, and expand at most `most` states.
+    """Queue `entries`, as `find_route` takes them, and expand at most `most` states.
 
     An edge is checked for obstacles only when it leaves the queue, which most never do. The
     heuristic is not consistent, so an exact search expands a state again if it finds a better way.
     Returns a status, and how many states were expanded.
     """
     for i in range(len(entries)):
-        _offer(graph, queue, entries[i, 0], entries[i, 1], entries[i, 2], -1 - i, entries[i, 3])
+        x, y = entries[i, 0] + graph.goal_column, entries[i, 1] + graph.goal_row
+        _offer(graph, queue, x, y, entries[i, 2], -1 - i, entries[i, 3])
     goal, expanded = number_of(graph, graph.goal_column, graph.goal_row, as_int(0)), 0
     gain = 1 if graph.weight == 1 else UNREACHED  # What a second expansion would have to gain.
     while is_open(queue):

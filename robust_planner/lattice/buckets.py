@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Struct, formula
+from ship_env.kernels.compiled import Struct, as_int, formula, prefetch
 
 Int32: TypeAlias = Annotated[int, "i4"]
 
@@ -61,11 +61,13 @@ def push(queue: Buckets, priority: int, item: int, via: int, cost: int) -> None:
 def pop(queue: Buckets) -> Entry:
     """An entry of the least priority, which is valid until the next push."""
     cursor = queue.cursor[0]
-    while not queue.heads[cursor.least]:
-        cursor.least += 1
-    index = queue.heads[cursor.least]
-    entry: Entry = queue.entries[index]
-    queue.heads[cursor.least] = entry.following
+    least = np.uint64(cursor.least)
+    while not queue.heads[least]:
+        least += np.uint64(1)
+    index, cursor.least = queue.heads[least], as_int(least)
+    entry: Entry = queue.entries[np.uint64(index)]
+    queue.heads[least] = entry.following
+    prefetch(queue.entries, entry.following * queue.entries.itemsize)
     entry.following, cursor.spare = cursor.spare, index
     cursor.size -= 1
     return entry

@@ -1,4 +1,4 @@
-"""Two fields on a grid of nodes: the distance to the nearest obstacle, and to the goal by water."""
+"""Distances for searches: to the obstacles near a point or a grid's nodes, and to the goal."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 
 from robust_planner.lattice.buckets import Buckets, is_open, make_buckets, pop, push
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import as_int, formula, kernel
+from ship_env.kernels.compiled import as_int, formula, inlined, kernel
+from ship_env.maps.geometry import LEAF_SIZE, Map, leaf_pieces, next_leaf, point_distance, skip
 from ship_env.physics.dynamics import rotate
 
 NODES_PER_CELL = 2
@@ -50,6 +51,19 @@ def to_nodes(frame: Frame, x: Any, y: Any) -> tuple[Any, Any]:
     return along / frame.spacing, across / frame.spacing
 
 
+@inlined
+def next_piece(world: Map, after: int, x: float, y: float, reach: float) -> int:
+    """The next piece within `reach` of a point, or else -1. The first is that after -1."""
+    leaf = len(world.boxes) // 2 + after // LEAF_SIZE
+    leaf = leaf if after >= 0 else next_leaf(world.boxes, 1, x, y, reach)
+    while leaf:
+        for i in leaf_pieces(world, leaf):
+            if i > after and point_distance(world.pieces[i], x, y) <= reach:
+                return i
+        leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
+    return -1
+
+
 @formula
 def _span(a: float, b: float, reach: float, count: int) -> tuple[int, int]:
     first = min(max(min(a, b) - reach, 0.0), count)
@@ -80,18 +94,19 @@ def stamp_pieces(room: Array, frame: Frame, pieces: Array, reach: float) -> None
 
 
 @kernel
-def _spread(
-    distance: Array, tolls: Array, columns: int, goal: int, leaps: bool, queue: Buckets
-) -> None:
+def _spread(grid: tuple, columns: int, goal: int, leaps: bool, queue: Buckets) -> None:
     """Dijkstra's search. No step is shorter than a bucket is wide, so each bucket is final."""
+    distance, open_nodes, tolls = grid
+    for node in range(len(distance)):
+        distance[node] = UNREACHED if open_nodes[node] else -1
     distance[goal] = 0
     push(queue, as_int(0), goal, as_int(0), as_int(0))
     while is_open(queue):
         entry = pop(queue)
-        node = entry.item
-        if entry.cost > distance[np.uint64(node)]:
+        node, cost = entry.item, distance[np.uint64(entry.item)]
+        if cost < UNIT * entry.cost:  # It has since moved to an earlier bucket.
             continue
-        cost = entry.cost + UNIT * tolls[np.uint64(node)]
+        cost += UNIT * tolls[np.uint64(node)]
         shorter = 0  # A bit for each step that gives a shorter walk. A branch for each is slower.
         for k in range(len(_STEPS)):
             other = node + _STEPS[k, 0] * columns + _STEPS[k, 1]
@@ -103,8 +118,10 @@ def _spread(
             between = _HALVES[k, 0] * columns + _HALVES[k, 1]
             passed = distance[np.uint64(node + between)], distance[np.uint64(other - between)]
             if leaps or max(passed) >= 0:
+                bucket = reached // UNIT
+                if distance[np.uint64(other)] >= UNIT * (bucket + 1):
+                    push(queue, bucket, other, as_int(0), bucket)
                 distance[np.uint64(other)] = reached
-                push(queue, reached // UNIT, other, as_int(0), reached)
 
 
 def goal_distances(
@@ -115,12 +132,11 @@ def goal_distances(
     It is -1 on closed nodes, of which there must be two rings at the edge. `tolls` adds whole
     steps to a walk through a node. With `leaps`, a knight's move may pass over closed nodes.
     """
-    rows, columns = open_nodes.shape
-    size = 16 * (rows + columns)
+    distance, size = np.empty(open_nodes.shape, np.int32), 16 * sum(open_nodes.shape)
+    grid, columns = (distance.ravel(), open_nodes.ravel(), tolls.ravel()), open_nodes.shape[1]
     while True:
-        distance = np.where(open_nodes, np.int32(UNREACHED), np.int32(-1))
         queue = make_buckets(size, 4 * size)
-        _spread(distance.ravel(), tolls.ravel(), columns, goal[1] * columns + goal[0], leaps, queue)
-        if not queue.cursor["full"][0]:
+        _spread(grid, columns, goal[1] * columns + goal[0], leaps, queue)
+        if not queue.cursor[0]["full"]:
             return distance
         size *= 8

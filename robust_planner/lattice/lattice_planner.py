@@ -145,8 +145,9 @@ class LatticePlanner:
         is_within = _within(self.model.state_bounds, start)
         if not (is_within and (legs := self._legs(scenario, start, end[:2]))):
             raise StartBlocked("No clear motion within the model's bounds leads from the start.")
-        query = Query(world, Frame.at(x, y, 0.0, library.cell), self._clearance, self.exact)
-        entry, edges, _ = find_route(library, query, np.array([*legs], np.int64))
-        found = library.follow(*legs[*entry], edges, query.anchor, self.model.heading)
+        anchor = Frame.at(x, y, 0.0, library.cell)
+        query = Query(library, world, anchor, self._clearance, self.exact)
+        entry, edges = find_route(query, np.array([*legs], np.int64))
+        found = library.follow(*legs[*entry], edges, anchor, self.model.heading)
         self.verify(scenario, trajectory := Trajectory(*found))
         return trajectory

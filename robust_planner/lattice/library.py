@@ -20,7 +20,6 @@ FORMAT = 1
 TABLE_RADIUS = 50  # Cells. Our choice: turns matter little further out than this.
 _NO_WAY = 1e6  # More steps than any route has.
 _KIND = "primitive library"
-_STORED = ["start", "end", "dx", "dy", "steps", "discs", "grid_length"]
 
 
 class Primitive(NamedTuple):
@@ -37,7 +36,7 @@ class Primitive(NamedTuple):
 
 
 class Edge(Struct):
-    """A primitive, as the search knows it. The last three are rows of the library's arrays."""
+    """A primitive, as the search knows it. The last three, rows of its arrays, are not stored."""
 
     start: Int32  # These two are classes.
     end: Int32
@@ -69,12 +68,11 @@ def _pace_and_extras(edges: Array, classes: int) -> tuple[float, Floats]:
     return pace, extras
 
 
-def _free_space_table(edges: Array, classes: int) -> Array:
+def _free_space_table(edges: Array, classes: int, top_speed: float, rim: int) -> Array:
     """(rows, columns, classes): the cost to the goal, at the centre, where there is no obstacle.
     It is found by value iteration on a square that is twice as wide."""
-    side, rim = 4 * TABLE_RADIUS + 1, int(np.abs([edges["dx"], edges["dy"]]).max(initial=1))
-    # A route that leaves the square costs at least this.
-    limit = min(int(side // 2 / max(top_speed(edges), 1e-9)), np.iinfo(np.uint16).max)
+    side = 4 * TABLE_RADIUS + 1  # A route that leaves the square costs at least the `limit`.
+    limit = min(int(side // 2 / max(top_speed, 1e-9)), np.iinfo(np.uint16).max)
     padded = np.full((classes, side + 2 * rim, side + 2 * rim), limit, np.int32)
     table, before = padded[:, rim:-rim, rim:-rim], math.inf
     table[0, side // 2, side // 2] = 0
@@ -85,11 +83,6 @@ def _free_space_table(edges: Array, classes: int) -> Array:
             np.minimum(table[start], steps + onward, out=table[start])
     middle = slice(TABLE_RADIUS, -TABLE_RADIUS)
     return table[:, middle, middle].transpose(1, 2, 0).astype(np.uint16, order="C")
-
-
-def top_speed(edges: Array) -> float:
-    """The most cells that a route can advance along either axis in a step."""
-    return float((np.maximum(abs(edges["dx"]), abs(edges["dy"])) / edges["steps"]).max())
 
 
 @kernel
@@ -121,6 +114,7 @@ class Library:
         classes: (classes, state size). The goal is in class 0.
         made_for: what the builder said the primitives are valid for.
         reach: no primitive touches anything this many cells from its start.
+        top_speed: the most cells that a route can advance along either axis in a step.
     """
 
     def __init__(self, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
@@ -132,10 +126,10 @@ class Library:
         )
         self.disc_nodes = np.array(arrays["disc_nodes"], np.int32, order="C")
         self.disc_radii = arrays["disc_radii"].astype(np.float32)
-        edges, classes = np.zeros(len(arrays["edges"]), Edge.dtype), len(self.classes)
-        for name, column in zip(_STORED, arrays["edges"].T, strict=True):
+        edges: Any = np.zeros(len(arrays["edges"]), Edge.dtype)
+        for name, column in zip(edges.dtype.names[:-3], arrays["edges"].T, strict=True):
             edges[name] = column
-        steps, discs = edges["steps"], edges["discs"]
+        steps, discs, classes = edges["steps"], edges["discs"], len(self.classes)
         for name, counts in ("state", steps + 1), ("input", steps), ("disc", discs):
             edges[f"first_{name}"] = np.cumsum(counts) - counts
         if not (  # Kernels index by these without checking.
@@ -149,15 +143,15 @@ class Library:
         ):
             raise ValueError("its primitives do not fit their index")
         self.edges, self.first_edge = sorted_by(edges, "start", classes)
+        cells = np.maximum(abs(edges["dx"]), abs(edges["dy"]))
+        self.top_speed, self.largest_disc = float(max(cells / steps)), float(self.disc_radii.max())
+        self.reach = int(max(cells.max(), abs(self.disc_nodes).max() // NODES_PER_CELL) + 1)
         if "table" not in arrays:
-            self._arrays["table"] = _free_space_table(edges, classes)
+            self._arrays["table"] = _free_space_table(edges, classes, self.top_speed, self.reach)
         self.table = np.ascontiguousarray(self._arrays["table"], np.uint16)
         if self.table.shape != (len(self.table), len(self.table) | 1, classes):
             raise ValueError("its table has the wrong shape")
         self.pace, self.extras = _pace_and_extras(edges, classes)
-        offsets = np.abs([edges["dx"], edges["dy"]])
-        self.reach = int(max(offsets.max(), abs(self.disc_nodes).max() // NODES_PER_CELL, 1) + 1)
-        self.largest_disc = float(self.disc_radii.max())
 
     @classmethod
     def of(cls, primitives: Sequence[Primitive], classes: Floats, **header: Any) -> "Library":

@@ -7,18 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.errors import NoPath, SearchLimit, StartBlocked
-from robust_planner.lattice import astar
+from robust_planner.lattice import astar, fields
 from robust_planner.lattice.buckets import make_buckets
-from robust_planner.lattice.fields import (
-    NODES_PER_CELL,
-    UNREACHED,
-    Frame,
-    goal_distances,
-    stamp_pieces,
-    to_nodes,
-    to_world,
-)
-from robust_planner.lattice.library import Library, sorted_by, top_speed
+from robust_planner.lattice.fields import NODES_PER_CELL, Frame, goal_distances, stamp_pieces
+from robust_planner.lattice.library import Library, sorted_by
 from ship_env.arrays import Array
 from ship_env.maps.geometry import Map
 
@@ -40,30 +32,14 @@ _NO_LIMIT = astar.SpeedLimit(math.inf, 1.0, 0.0)
 
 
 class Query(NamedTuple):
-    """What a search is for.
-
-    Attributes:
-        anchor: the lattice's cells, with the goal in cell (0, 0).
-        clearance: the least distance from the body's keel, or centre, to an obstacle.
-        hasty: give up early, since there are other ways to try.
-        limit, time_step: a primitive that breaks the limit costs the time that slowing it takes.
-    """
-
+    library: Library
     world: Map
-    anchor: Frame
-    clearance: float
+    anchor: Frame  # The lattice's cells, with the goal in cell (0, 0).
+    clearance: float  # The least distance from the body's keel, or centre, to an obstacle.
     exact: bool
-    hasty: bool = False
-    limit: astar.SpeedLimit | None = None
+    hasty: bool = False  # Give up early, since there are other ways to try.
+    limit: astar.SpeedLimit | None = None  # Breaking it costs the time that slowing down takes.
     time_step: float = 1.0
-
-
-class Route(NamedTuple):
-    """An entry to the lattice, the edges from there to the goal, and the cost of both."""
-
-    entry: Array
-    edges: Array
-    cost: int
 
 
 def _walks(query: Query, room: Array, goal: tuple[int, int], speeds: Array) -> Array:
@@ -84,11 +60,12 @@ def _walks(query: Query, room: Array, goal: tuple[int, int], speeds: Array) -> A
     return goal_distances(room > least, tolls, goal, leaps=False).ravel()
 
 
-def _lay_graph(library: Library, query: Query, first: Array, last: Array) -> astar.Graph:
-    """The lattice between two corner cells, with closed cells around it for edges to end in."""
-    cell, spacing, rim = library.cell, library.cell / NODES_PER_CELL, library.reach
-    (west, south), (columns, rows) = (first - rim).tolist(), (last - first + 1 + 2 * rim).tolist()
-    frame = Frame(*to_world(query.anchor, west * cell, south * cell), *query.anchor[2:])
+def _lay_graph(query: Query, window: list[tuple[int, int]]) -> astar.Graph:
+    """The lattice on a range of columns and of rows, amid closed cells for edges to end in."""
+    library, rim = query.library, query.library.reach + 1  # `goal_distances` needs at least two.
+    cell, spacing = library.cell, library.cell / NODES_PER_CELL
+    (west, columns), (south, rows) = ((a - rim, b - a + 1 + 2 * rim) for a, b in window)
+    frame = Frame(*fields.to_world(query.anchor, west * cell, south * cell), *query.anchor[2:])
     tube, speeds = query.clearance - library.radius, np.zeros(0)
     reach = max(library.largest_disc + tube + 1e-3 * spacing, query.clearance + spacing)
     if query.limit:
@@ -106,62 +83,50 @@ def _lay_graph(library: Library, query: Query, first: Array, last: Array) -> ast
     return astar.Graph._make((*edges, *bounds, *grid, weight, tube, limit, speeds))
 
 
-def on_graph(graph: astar.Graph, entries: Array) -> tuple[Array, Array]:
-    """The entries with their cells counted from the corner, and the walks of those with a way."""
-    entries = entries + np.array([graph.goal_column, graph.goal_row, 0, 0])
-    walks = graph.walks[entries[:, 1] * graph.columns + entries[:, 0]]
-    return entries, walks[(walks >= 0) & (walks != UNREACHED)]
-
-
-def graphs(library: Library, query: Query, entries: Array) -> Iterator[tuple[astar.Graph, float]]:
+def graphs(query: Query, entries: Array) -> Iterator[tuple[astar.Graph, float]]:
     """The lattice over ever larger parts of the map, where water joins an entry to the goal. Each
-    comes with the least cost of a route that leaves it.
-
-    Raises:
-        NoPath: none does on the whole map.
-    """
+    comes with the least cost of a route that leaves it. If none does, it raises `NoPath`."""
     xmin, ymin, xmax, ymax = query.world.boxes[0].item()
-    corners = [to_nodes(query.anchor, x, y) for x in (xmin, xmax) for y in (ymin, ymax)]
-    ends = entries[:, :2].min(axis=0, initial=0), entries[:, :2].max(axis=0, initial=0)
-    points = np.array([*corners, *ends])
-    low, high = np.floor(points.min(axis=0)).astype(int), np.ceil(points.max(axis=0)).astype(int)
+    corners = [fields.to_nodes(query.anchor, x, y) for x in (xmin, xmax) for y in (ymin, ymax)]
+    ends = [(min(0, *cells), max(0, *cells)) for cells in entries.T[:2].tolist()]
+    spans = [(*ends[axis], *(corner[axis] for corner in corners)) for axis in (0, 1)]
+    whole = [(math.floor(min(span)), math.ceil(max(span))) for span in spans]
     for margin in (_FIRST_MARGIN * 2**k for k in range(8)):
-        first, last = np.maximum(ends[0] - margin, low), np.minimum(ends[1] + margin, high)
-        if math.prod(size := (last - first).tolist()) > _MOST_CELLS:
+        pairs = zip(ends, whole, strict=True)
+        window = [(max(a - margin, low), min(b + margin, high)) for (a, b), (low, high) in pairs]
+        if math.prod(b - a for a, b in window) > _MOST_CELLS:
             return
-        graph = _lay_graph(library, query, first, last)
-        is_joined = len(on_graph(graph, entries)[1]) > 0
-        if size == (high - low).tolist():
-            if not is_joined:
-                raise NoPath(TOO_NARROW)
-            yield graph, math.inf
-            return
-        if is_joined:
-            yield graph, 2 * (margin - library.reach) / top_speed(library.edges)
+        graph, leaving = _lay_graph(query, window), 2 * (margin - query.library.reach)
+        if astar.longest_estimate(graph, entries) >= 0:
+            yield graph, math.inf if window == whole else leaving / query.library.top_speed
+        elif window == whole:
+            raise NoPath(TOO_NARROW)
 
 
 def _goal_is_shut_in(graph: astar.Graph, entries: Array, few: int) -> bool:
     """Whether under `few` states lead to the goal, and no entry is among them."""
     by_end, first = sorted_by(graph.edges, "end", graph.classes)
-    seen = np.zeros(len(graph.walks) * graph.classes, bool)
+    seen, (x, y, kind, _) = np.zeros(len(graph.walks) * graph.classes, bool), entries.T
+    starts = astar.number_of(graph, x + graph.goal_column, y + graph.goal_row, kind)
     are_few = astar.flood_backwards(graph, by_end, first, seen, np.empty(few, np.int64))
-    return are_few and not seen[astar.number_of(graph, *entries.T[:3])].any()
+    return are_few and not seen[starts].any()
 
 
-def _search(graph: astar.Graph, given: Array, hasty: bool) -> Route:
-    """In stages, between which it looks whether the goal is shut in."""
-    (entries, walks), patience = on_graph(graph, given), _HASTY_PATIENCE if hasty else _PATIENCE
-    glance, size = min(_GLANCE, patience), _FIRST_QUEUE
+def _search(graph: astar.Graph, entries: Array, hasty: bool) -> tuple[Array, Array, int]:
+    """A route and its cost. Between its stages, it looks whether the goal is shut in."""
+    size, patience = _FIRST_QUEUE, _HASTY_PATIENCE if hasty else _PATIENCE
+    glance, cells = min(_GLANCE, patience), len(graph.walks) + 1
     stages = (glance, patience - glance, _MOST_EXPANSIONS)[: 2 if hasty else 3]
+    costs, vias = np.empty((2, cells * graph.classes), np.int32)
     while size <= _LARGEST_QUEUE:
-        tree = astar.blank_tree(graph)
-        queue = make_buckets(size // 8 + int(8 * graph.pace * walks.max()), size)
+        tree, costs[: graph.classes] = astar.Tree(costs, vias, np.zeros(cells, np.int32)), 0
+        queue = make_buckets(size // 32 + 4 * astar.longest_estimate(graph, entries), size)
         for stage, most in enumerate(stages):
             status, count = astar.search(graph, tree, queue, entries[: 0 if stage else None], most)
             if status == astar.FOUND:
-                cost = tree.cost[tree.first[graph.goal_row * graph.columns + graph.goal_column]] - 1
-                edges = astar.trace_back(graph, tree, vias := np.empty(cost + 1, np.int64))
-                return Route(given[-1 - vias[edges]], vias[:edges][::-1], int(cost))
+                cost = int(costs[tree.first[graph.goal_row * graph.columns + graph.goal_column]])
+                edges = astar.trace_back(graph, tree, way := np.empty(cost, np.int64))
+                return entries[-1 - way[edges]], way[:edges][::-1], cost - 1
             if status == astar.EXHAUSTED and not stage and count < _HEMMED_IN:
                 raise StartBlocked("The start is too close to obstacles for a certified way out.")
             if status == astar.PAUSED and stage == len(stages) - 1:
@@ -175,17 +140,16 @@ def _search(graph: astar.Graph, given: Array, hasty: bool) -> Route:
     raise SearchLimit(_GAVE_UP)
 
 
-def find_route(library: Library, query: Query, entries: Array) -> Route:
-    """The route to the goal from one of `entries`: rows of column and row, counted from the goal,
-    class, and the cost of getting there. An exact search gives the cheapest."""
-    for graph, cost_of_leaving in graphs(library, query, entries):
+def find_route(query: Query, entries: Array) -> tuple[Array, Array]:
+    """One of the `entries`, and the edges from there to the goal. An exact search gives the
+    cheapest. An entry is a column and a row, counted from the goal, a class, and its cost."""
+    for graph, cost_of_leaving in graphs(query, entries):
         try:
-            route = _search(graph, entries, query.hasty)
+            entry, edges, cost = _search(graph, entries, query.hasty)
+            if not query.exact or cost <= cost_of_leaving:
+                return entry, edges
         except NoPath:
             if cost_of_leaving == math.inf:
                 raise
-        else:
-            if not query.exact or route.cost <= cost_of_leaving:
-                return route
-    side = math.sqrt(_MOST_CELLS) * library.cell
+    side = math.sqrt(_MOST_CELLS) * query.library.cell
     raise SearchLimit(f"No route was found within the largest search area, {side:,.0f} m square.")

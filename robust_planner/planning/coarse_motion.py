@@ -12,6 +12,7 @@ import numpy as np
 
 from robust_planner.planning.manoeuvres import Passage, fitted, steer_between
 from robust_planner.proof.controller import control_law
+from robust_planner.proof.forecast import plus
 from robust_planner.proof.nominal import MEMORY, Limits, as_triple, clipped, next_state
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel, store
@@ -76,8 +77,7 @@ def _governed(limits: Limits, state: State, wanted: Triple) -> Triple:
         if (u, v, r) == after[3:]:
             break
         push = times_mass(limits.model, (after.u - u, after.v - v, after.r - r))
-        eased = thrust[0] - push[0] / h, thrust[1] - push[1] / h, thrust[2] - push[2] / h
-        thrust = clipped(eased, limits.thrust)
+        thrust = clipped(plus(thrust, -1 / h, push), limits.thrust)
     return fitted(limits, state.psi, thrust)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_planner.proof.controller import thrust_for
-from robust_planner.proof.forecast import forecast_load
+from robust_planner.proof.forecast import forecast_load, plus
 from robust_planner.proof.nominal import Limits, clipped, next_state
 from robust_planner.proof.verifier import face_room, in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
@@ -22,16 +22,11 @@ _HAIR = 1e-6  # Of the attainable set, which is more than rounding to float32 ad
 
 
 class Passage(NamedTuple):
-    """What a search finds: a motion of the ship without lag, which has not been verified.
+    """What a search finds: a motion of the ship without lag, which has not been verified."""
 
-    Attributes:
-        states, thrusts: (n + 1, 6) and (n, 3), one for each time step.
-        joints: the steps at which one primitive or leg ends and the next begins.
-    """
-
-    states: Floats
-    thrusts: Floats
-    joints: Sequence[int] = ()
+    states: Floats  # (n + 1, 6)
+    thrusts: Floats  # (n, 3), one for each time step.
+    joints: Sequence[int] = ()  # The steps at which one primitive or leg ends and the next begins.
 
     @classmethod
     def at(cls, state: Floats) -> "Passage":
@@ -46,11 +41,6 @@ class Passage(NamedTuple):
         seam = [steps] if steps and (self.joints or other.joints) else []
         joints = [*self.joints, *seam, *(steps + joint - row for joint in other.joints)]
         return Passage(states, np.vstack([self.thrusts, other.thrusts[row:]]), joints)
-
-
-@formula
-def _less(a: Triple, b: Triple) -> Triple:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inlined
@@ -71,15 +61,13 @@ def thrust_towards(limits: Limits, most: Floats, state: State, velocity: Triple)
 @formula
 def within_faces(limits: Limits, load: Triple, start: Triple, end: Triple, free: bool) -> Triple:
     """As far from one command towards another as the attainable set allows, beside this load."""
-    share, way = 1.0, _less(end, start)
+    share, way, sent = 1.0, plus(end, -1.0, start), plus(start, -1.0, load)
     for face in range(limits.face_count):
         more = along(limits.faces[face], way)
-        room = face_room(limits, face, free) - _HAIR - along(limits.faces[face], _less(start, load))
+        room = face_room(limits, face, free) - _HAIR - along(limits.faces[face], sent)
         if more > max(room, 0.0):
             share = min(share, max(room, 0.0) / more)
-    if share == 1:
-        return end
-    return start[0] + share * way[0], start[1] + share * way[1], start[2] + share * way[2]
+    return end if share == 1 else plus(start, share, way)
 
 
 @kernel
@@ -133,14 +121,9 @@ def _corrected_aim(limits: Limits, state: State, target: State) -> State:
         end = state
         for left in range(2, 0, -1):
             end = next_state(limits, end, _thrust_to(limits, end, aim, left))
-        pose, rates = _less(end[:3], target[:3]), _less(world_frame(end)[3:], target[3:])
-        aim = State(*(_less(aim[:3], pose) + _less(aim[3:], rates)))
+        miss = plus(target[:3], -1.0, end[:3]), plus(target[3:], -1.0, world_frame(end)[3:])
+        aim = State(*(plus(aim[:3], 1.0, miss[0]) + plus(aim[3:], 1.0, miss[1])))
     return aim
-
-
-@formula
-def within_limits(limits: Limits, state: State) -> bool:
-    return in_envelope(limits, state) and state.u**2 + state.v**2 <= limits.speed**2
 
 
 @kernel
@@ -155,7 +138,7 @@ def steer(limits: Limits, world: Map, target: State, states: Floats, thrusts: Fl
         if fitted(limits, state.psi, clipped(thrust, limits.thrust)) != thrust:
             return BEYOND_LIMITS
         before, state = state, next_state(limits, state, thrust)
-        if not within_limits(limits, state):
+        if not in_envelope(limits, state) or state.u**2 + state.v**2 > limits.speed**2:
             return BEYOND_LIMITS
         room = room_after(limits, world, room, before, state)
         if not is_clear(limits, room):

@@ -3,7 +3,6 @@
 A leg is a short motion that connects the start to one of the lattice states around it.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -13,7 +12,6 @@ import numpy as np
 
 from robust_planner.errors import StartBlocked
 from robust_planner.lattice.fields import Frame, to_nodes, to_world
-from robust_planner.lattice.library import Library
 from robust_planner.lattice.search import Query, find_route
 from robust_planner.planning.braking import stop_from
 from robust_planner.planning.manoeuvres import (
@@ -23,7 +21,6 @@ from robust_planner.planning.manoeuvres import (
     Passage,
     steer,
     steer_between,
-    within_limits,
     world_frame,
 )
 from robust_planner.proof.controller import thrust_for
@@ -59,6 +56,7 @@ class LegEffort(NamedTuple):
 
 
 USUAL, CAREFUL, THOROUGH = LegEffort(2, 1, 1.7, True), LegEffort(1, 1, 0.85), LegEffort(3, 4, 1.2)
+_SIDE = 2 * USUAL.rings  # Of the square of cells that is screened.
 
 
 @formula
@@ -87,27 +85,25 @@ def _cubic(first: State, last: State, axis: int, time: float, share: float) -> T
 
 @inlined
 def _fitting(
-    limits: Limits, frame: Frame, first: State, last: State, cells: tuple, time: float
+    limits: Limits, frame: Frame, first: State, last: State, corner: tuple[int, int], time: float
 ) -> int:
     """A bit for each cell, row by row, to which the cubic that `steer` is near keeps the limits."""
-    (west, south, side), most = cells, limits.least_thrust
-    fitting = (1 << side * side) - 1
+    fitting, most, low, high = -1, limits.least_thrust, limits.velocity[0], limits.velocity[1]
     for share in _SHARES:
         psi, r, turning = _cubic(first, last, 2, time, share)
-        cos, sin, bit = math.cos(psi), -math.sin(psi), 1
-        for row in range(south, south + side):
-            for column in range(west, west + side):
-                if fitting & bit:
-                    end = _in_cell(frame, last, column, row)
-                    x, y = _cubic(first, end, 0, time, share), _cubic(first, end, 1, time, share)
-                    (u, v), push = rotate(cos, sin, x[1], y[1]), rotate(cos, sin, x[2], y[2])
-                    state = State(0.0, 0.0, 0.0, u, v, r)
-                    thrust = thrust_for(limits.model, state, (push[0], push[1], turning))
-                    fits = within_limits(limits, state)
-                    for axis in range(3):
-                        fits &= _SPARE_THRUST * abs(thrust[axis]) <= most[axis]
-                    fitting ^= bit * (not fits)
-                bit <<= 1
+        cos, sin, fit = math.cos(psi), -math.sin(psi), 0
+        for place in range(_SIDE * _SIDE):  # It has no branch, so that it is vectorised.
+            end = _in_cell(frame, last, corner[0] + place % _SIDE, corner[1] + place // _SIDE)
+            x, y = _cubic(first, end, 0, time, share), _cubic(first, end, 1, time, share)
+            (u, v), push = rotate(cos, sin, x[1], y[1]), rotate(cos, sin, x[2], y[2])
+            state = State(0.0, 0.0, 0.0, u, v, r)
+            thrust = thrust_for(limits.model, state, (push[0], push[1], turning))
+            fits = u * u + v * v <= limits.speed**2
+            for axis, rate in enumerate((u, v, r)):
+                fits &= (low[axis] <= rate) & (rate <= high[axis])
+                fits &= _SPARE_THRUST * abs(thrust[axis]) <= most[axis]
+            fit |= fits << place
+        fitting &= fit
         if not fitting:
             break
     return fitting
@@ -115,16 +111,19 @@ def _fitting(
 
 @inlined
 def _screen(limits: Limits, world: Map, first: State, last: State, steps: int, room: Room) -> int:
-    """Whether that cubic is BLOCKED. `room` is what the start has to spare."""
-    before, poses, time = first, steps // _STRIDE + 1, steps * limits.time_step
-    for pose in range(1, poses + 1):
+    """Whether that cubic is BLOCKED. From the start's `room` on, it skips what is spare."""
+    before, poses, pose, time = first, steps // _STRIDE + 1, 0, steps * limits.time_step
+    turn = 1.5 * abs(last.psi - first.psi) + time * abs(first.r)
+    speed = math.sqrt(max(first.u**2 + first.v**2, last.u**2 + last.v**2))
+    run = 1.5 * math.sqrt((last.x - first.x) ** 2 + (last.y - first.y) ** 2) + time * speed
+    per_metre = poses / (run + limits.half_keel * turn + 1e-9)
+    while pose < poses and is_clear(limits, room):
+        pose = min(pose + max(int((room.distance - limits.clearance) * per_metre), 1), poses)
         share = pose / poses
         x, y = _cubic(first, last, 0, time, share), _cubic(first, last, 1, time, share)
         after = State(x[0], y[0], _cubic(first, last, 2, time, share)[0], 0.0, 0.0, 0.0)
         before, room = after, room_after(limits, world, room, before, after)
-        if not is_clear(limits, room):
-            return BLOCKED
-    return DONE
+    return DONE if is_clear(limits, room) else BLOCKED
 
 
 @kernel
@@ -150,8 +149,9 @@ def _list_legs(
             x, y = first.x + (first.u + last.u) * time / 2, first.y + (first.v + last.v) * time / 2
             x, y = to_nodes(frame, x, y)
             west, south = math.floor(x) + 1 - rings, math.floor(y) + 1 - rings
-            cells = west, south, 2 * rings
-            left = _fitting(limits, frame, first, last, cells, time) if effort.screened else -1
+            left = (
+                _fitting(limits, frame, first, last, (west, south), time) if effort.screened else -1
+            )
             for place in range(4 * rings * rings):
                 if not left >> place & 1:
                     continue
@@ -171,27 +171,22 @@ def _list_legs(
 
 
 class Opening:
-    """A way to begin: a motion, which may have no steps, and the legs from its end.
+    """A way to begin: a motion, which may have no steps, and the legs from its end. Their `entries`
+    are the column, row and class that each ends in, and its steps."""
 
-    Attributes:
-        entries: a row for each leg: the column, row and class that it ends in, and its steps.
-    """
-
-    def __init__(
-        self, library: Library, limits: Array, query: Query, passage: Passage, effort: LegEffort
-    ) -> None:
-        self._library, self._limits, self._query, self.passage = library, limits, query, passage
+    def __init__(self, limits: Array, query: Query, passage: Passage, effort: LegEffort) -> None:
+        self._limits, self._query, self.passage = limits, query, passage
         states, legs = np.empty((_LONGEST + 1, 6)), np.empty((_MOST_LEGS, 4), np.int64)
         states[0], scratch = passage.states[-1], (states, np.empty((_LONGEST, 3)), legs)
-        count = _list_legs(limits[0], query.world, query.anchor, library.classes, effort, scratch)
-        self.entries = legs[:count]
+        lattice = query.anchor, query.library.classes
+        self.entries = legs[: _list_legs(limits[0], query.world, *lattice, effort, scratch)]
 
     def leg(self, entry: Array) -> Passage | None:
         """None where it was only screened, and breaks a limit."""
-        (column, row, kind, least), (world, frame) = entry.tolist(), self._query[:2]
+        (column, row, kind, least), (library, world, frame) = entry.tolist(), self._query[:3]
         start = self.passage.states[-1]
-        end = _in_cell(frame, _ending(frame, start[2], self._library.classes[kind]), column, row)
-        tries = range(least, least + _SPARE_STEPS + 1)
+        end = _ending(frame, float(start[2]), library.classes[kind].tolist())
+        end, tries = _in_cell(frame, end, column, row), range(least, least + _SPARE_STEPS + 1)
         legs = (steer_between(self._limits, world, start, end, steps) for steps in tries)
         return next(filter(None, legs), None)
 
@@ -199,20 +194,20 @@ class Opening:
         """The motion, one of the legs after it, and edges from there."""
         if (leg := self.leg(entry)) is None:
             return None
-        library, first = self._library, len(self.passage.thrusts)
+        library, first = self._query.library, len(self.passage.thrusts)
         states, thrusts, _ = self.passage.then(leg) if first else leg
         steps = first, len(leg.thrusts), *library.edges["steps"][edges].tolist()
         joints = [joint for joint in itertools.accumulate(steps[:-1]) if joint]
         return Passage(*library.follow(states, thrusts, edges, self._query.anchor, 2), joints)
 
 
-def openings(library: Library, limits: Array, query: Query, start: Floats) -> Iterator[Opening]:
+def openings(limits: Array, query: Query, start: Floats) -> Iterator[Opening]:
     """The cheapest first: legs from the start itself, then after braking, and then more of both."""
-    opening, at_once = functools.partial(Opening, library, limits, query), Passage.at(start)
-    yield from (opening(at_once, effort) for effort in (USUAL, CAREFUL))
+    at_once = Passage.at(start)
+    yield from (Opening(limits, query, at_once, effort) for effort in (USUAL, CAREFUL))
     stop = stop_from(limits, query.world, start) if start[3:].any() else None
     more = (stop, USUAL), (at_once, THOROUGH), (stop, THOROUGH)
-    yield from (opening(passage, effort) for passage, effort in more if passage)
+    yield from (Opening(limits, query, passage, effort) for passage, effort in more if passage)
 
 
 @kernel
@@ -263,12 +258,12 @@ def steadied(limits: Array, world: Map, passage: Passage) -> Passage:
     return Passage(*new, passage.joints)
 
 
-def on_lattice(library: Library, limits: Array, query: Query, start: Floats) -> Passage:
+def on_lattice(limits: Array, query: Query, start: Floats) -> Passage:
     """Raises `StartBlocked`, `NoPath` or `SearchLimit` where there is none."""
     failure = StartBlocked(NO_WAY_OUT)
-    for opening in (each for each in openings(library, limits, query, start) if len(each.entries)):
+    for opening in (each for each in openings(limits, query, start) if len(each.entries)):
         try:
-            if passage := opening.follow(*find_route(library, query, opening.entries)[:2]):
+            if passage := opening.follow(*find_route(query, opening.entries)):
                 return steadied(limits, query.world, passage)
         except StartBlocked as error:
             failure = error

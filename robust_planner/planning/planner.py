@@ -202,7 +202,7 @@ class Planner:
         except SearchLimit:
             return _off_lattice([model], world, start, goal)[1]
         except NoPath:
-            from robust_planner.planning.off_lattice.free_space import are_parted
+            from robust_planner.planning.off_lattice.pose_search import are_parted
 
             if are_parted(world, np.array([start[:2], goal[:2]]), model.clearance / _HAIR):
                 raise NoPath(TOO_NARROW) from None
@@ -238,8 +238,7 @@ class Planner:
 
     def _tubes_at_speed(self, *rows: Floats) -> list[Certificate] | None:
         """For a start outside the planner's own envelope, the roomier ones that hold it."""
-        error = next(filter(None, map(self._model.too_fast, rows)), None)
-        if error is None:
+        if not (error := next(filter(None, map(self._model.too_fast, rows)), None)):
             return None
         others = roomier(self.certificate) if self._tightens else ()
         whole = (SearchModel(each, each.ship, each.limits()) for each in others)
@@ -343,13 +342,13 @@ class Planner:
                     return widest, self._on_lattice(widest, *voyage, hasty=False)
             raise
 
-    def _on_lattice(self, model: SearchModel, *voyage: Any, hasty: bool) -> Passage:
-        """`voyage` is the map, the start and the goal."""
-        world, start, goal = voyage
+    def _on_lattice(
+        self, model: SearchModel, world: Map, start: Floats, goal: Any, hasty: bool
+    ) -> Passage:
         if error := model.refusal(world, start, goal):
             raise error
-        query = model.query(world, goal, self.library.cell, self.exact)._replace(hasty=hasty)
-        return on_lattice(self.library, model.limits, query, start)
+        query = model.query(self.library, world, goal, self.exact)._replace(hasty=hasty)
+        return on_lattice(model.limits, query, start)
 
 
 def _check_ends(tube: Certificate, problem: Problem) -> None:

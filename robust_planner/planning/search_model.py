@@ -10,6 +10,7 @@ import numpy as np
 from robust_planner.errors import GoalBlocked, PlanningError, StartBlocked
 from robust_planner.lattice.astar import SpeedLimit
 from robust_planner.lattice.fields import Frame
+from robust_planner.lattice.library import Library
 from robust_planner.lattice.search import Query
 from robust_planner.proof.certificate import Certificate, usual_gains
 from robust_planner.proof.controller import use_computed_torque
@@ -30,22 +31,13 @@ _THRUST, _VELOCITY, _SPARE_CLEARANCE = 0.96, np.array([0.985, 0.92, 0.98]), 0.02
 
 @dataclass(eq=False)
 class SearchModel:
-    """What a search keeps to, so that its motion may pass the verifier. It proves nothing.
+    """What a search keeps to, so that its motion may pass the verifier. It proves nothing."""
 
-    Attributes:
-        certificate: the one that the motion is meant for.
-        ship: the certificate's, with the cruise speed of its pace.
-        limits: a `Limits` record, as an array of one. It is shared, so edit only a copy.
-        safe_speed: the nominal's, by the metres that it has beyond the clearance, if one is kept.
-        prototype: one that differs only in clearance and weather, under which things are cached.
-        least_thrust: what it has at every heading, and on all axes at once.
-    """
-
-    certificate: Certificate
-    ship: Ship
-    limits: Array
-    safe_speed: SpeedLimit | None = None
-    prototype: "SearchModel | None" = None
+    certificate: Certificate  # The one that the motion is meant for.
+    ship: Ship  # The certificate's, with the cruise speed of its pace.
+    limits: Array  # A `Limits` record, as an array of one. It is shared, so edit only a copy.
+    safe_speed: SpeedLimit | None = None  # The nominal's, if one is kept.
+    prototype: "SearchModel | None" = None  # For caches: the same but for clearance and weather.
 
     def __post_init__(self) -> None:
         own = self.limits[0]
@@ -88,10 +80,11 @@ class SearchModel:
         """The metres beyond the clearance at which this speed is safe."""
         return float(self.safe_speed.standoff(speed)) if self.safe_speed else 0.0
 
-    def query(self, world: Map, goal: Any, cell: float, exact: bool = False) -> Query:
+    def query(self, library: Library, world: Map, goal: Any, exact: bool = False) -> Query:
         """For a search on the lattice that is anchored at the goal."""
-        anchor, h = Frame.at(float(goal[0]), float(goal[1]), goal[2], cell), self.ship.time_step
-        return Query(world, anchor, self.clearance, exact, False, self.safe_speed, h)
+        anchor = Frame.at(float(goal[0]), float(goal[1]), goal[2], library.cell)
+        timing = self.safe_speed, self.ship.time_step
+        return Query(library, world, anchor, self.clearance, exact, False, *timing)
 
     def room_at(self, world: Map, pose: Any, enough: float) -> float:
         """The metres from the keel to the nearest obstacle, or `enough` if that is less."""
@@ -113,16 +106,17 @@ class SearchModel:
 
     def too_fast(self, state: Floats) -> StartBlocked | None:
         """The `refusal` of a velocity."""
-        (low, high), velocity = self.velocity, state[3:6]
+        (low, high), velocity = self.velocity.tolist(), state[3:6].tolist()
         if (speed := math.hypot(*velocity[:2])) > self.speed:
             return StartBlocked(
                 f"The start's speed is {speed:.3g} m/s, and a plan can be certified up to "
                 f"{self.speed:.3g} m/s."
             )
-        if ((velocity < low) | (velocity > high)).any():
+        if not all(low[axis] <= velocity[axis] <= high[axis] for axis in range(3)):
+            given, low, high = map(show, np.round([velocity, low, high], 4))
             return StartBlocked(
-                f"The start's velocity {show(velocity.round(4))} is outside the range that the "
-                f"tube holds for, {show(low.round(4))} to {show(high.round(4))}."
+                f"The start's velocity {given} is outside the range that the tube holds for, "
+                f"{low} to {high}."
             )
         return None
 

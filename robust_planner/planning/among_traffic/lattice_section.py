@@ -8,7 +8,7 @@ import numpy as np
 from robust_planner.errors import GoalBlocked, NoPath, SearchLimit, StartBlocked
 from robust_planner.lattice.astar import EXHAUSTED, FOUND
 from robust_planner.lattice.fields import to_nodes
-from robust_planner.lattice.search import graphs, on_graph
+from robust_planner.lattice.search import graphs
 from robust_planner.planning.among_traffic.context import GOAL_TAKEN, NO_ESCAPE, NOT_FOUND, Context
 from robust_planner.planning.among_traffic.safe_intervals import (
     FOREVER,
@@ -47,19 +47,13 @@ def with_waits(passage: Passage, waits: list[int]) -> Passage:
 
 
 class LatticeSection:
-    """It keeps its grid and its legs, so that it can be sailed again at another time.
-
-    Args:
-        route: states along a way that is clear of land. The search never merges those with others.
-
-    Attributes:
-        least_steps: no passage takes fewer.
-    """
+    """It keeps its grid and its legs, so that it can be sailed again at another time. The search
+    merges no states along `route`, which is clear of land. No passage beats `least_steps`."""
 
     def __init__(self, context: Context, start: Floats, goal: Floats, route: Floats) -> None:
         self._context, self._route, model = context, route, context.model
-        self._query = model.query(context.problem.world, goal, context.library.cell)
-        self._openings = openings(context.library, model.limits, self._query, start)
+        self._query = model.query(context.library, context.problem.world, goal)
+        self._openings = openings(model.limits, self._query, start)
         self._space: Space | None = None
         way = math.dist(start[:2], goal[:2])
         self.least_steps = int(way / model.ship.speed_limit / model.ship.time_step)
@@ -90,7 +84,7 @@ class LatticeSection:
         """The least part of the map that joins the entries to the goal."""
         context, library, limit = self._context, self._context.library, self._query.limit
         try:
-            graph, _ = next(graphs(library, self._query, entries))
+            graph, _ = next(graphs(self._query, entries))
         except (NoPath, StopIteration):
             raise SearchLimit(NOT_FOUND) from None
         exact = np.zeros(len(graph.walks), bool).reshape(-1, graph.columns)
@@ -108,9 +102,8 @@ class LatticeSection:
         """The route of `search` with legs that begin at `first`, or None if none leads away."""
         context, grain_exhausted = self._context, math.inf
         space = self._space = self._space or self._lay(entries)
-        graph, entries = space.graph, on_graph(space.graph, entries)[0]
-        grid = graph.frame, graph.columns, len(space.exact)
-        entries[:, 3] += first
+        entries = entries + np.array([space.graph.goal_column, space.graph.goal_row, 0, first])
+        grid = space.graph.frame, space.graph.columns, len(space.exact)
         table = blank_occupancy(context.sweeps(), context.zones.bans, *grid)
         aim = aim or self._goal_aim(space, table, step + self.least_steps)
         longest = step + 4 * len(self._route) + context.longest_wait

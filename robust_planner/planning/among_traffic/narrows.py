@@ -8,7 +8,6 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -46,11 +45,8 @@ class Standstill:
         return passage
 
 
-class Section(NamedTuple):
-    """A way to a link and the link, or else a way to the goal."""
-
-    approach: LatticeSection | Standstill
-    link: Passage | None = None
+Section = tuple[LatticeSection | Standstill, Passage | None]
+"""A way to a link and the link, or else a way to the goal."""
 
 
 def _water(context: Context, states: Floats) -> tuple[Array, Array]:
@@ -85,7 +81,7 @@ def _sections(
     from robust_planner.planning.off_lattice.passage import off_lattice
 
     world, model, states = context.problem.world, context.model, route.states
-    sections, row, here = [], 0, states[0]
+    sections, row, here = list[Section](), 0, states[0]
     for first, last in stretches:
         approach: LatticeSection | Standstill
         if first:
@@ -99,10 +95,10 @@ def _sections(
         if stops or (first, last) != (0, len(route.thrusts)):
             link = off_lattice([model], world, here, states[last, :3].tolist())[1]
             link = slowed_among_land(world, model, link)
-        sections.append(Section(approach, link))
+        sections.append((approach, link))
         row, here = last, link.states[-1]
     if row < len(route.thrusts) or not sections:
-        sections.append(Section(LatticeSection(context, here, states[-1], states[row:])))
+        sections.append((LatticeSection(context, here, states[-1], states[row:]), None))
     return sections
 
 

@@ -11,20 +11,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from robust_planner.lattice.buckets import Int32
-from robust_planner.lattice.fields import Frame, to_world
+from robust_planner.lattice.fields import Frame, next_piece, to_world
 from robust_planner.lattice.library import Edge, Library
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, as_int, formula, kernel
-from ship_env.maps.geometry import (
-    EDGE_PIECES,
-    Map,
-    Piece,
-    leaf_pieces,
-    make_map,
-    next_leaf,
-    point_distance,
-    skip,
-)
+from ship_env.maps.geometry import EDGE_PIECES, Map, Piece, make_map
 from ship_env.physics.dynamics import rotate, wrap_angle
 
 FOREVER = 2**30
@@ -159,28 +150,24 @@ def _passing(sweep: Sweep, east: float, north: float) -> tuple[float, float]:
 @kernel
 def _list_spans(table: Occupancy, column: int, row: int) -> int:
     """Work out a cell's list, and return where it begins. Without room for it, the cell is shut."""
-    frame, index, spans = table.frame, table.ways, table.spans
+    frame, ways, spans = table.frame, table.ways, table.spans
     x, y = to_world(frame, column * frame.spacing, row * frame.spacing)
     head = free = as_int(table.lists[-1])
-    leaf = next_leaf(index.boxes, 1, x, y, 0.0)
-    while leaf:
-        for piece in leaf_pieces(index, leaf):
-            if piece < EDGE_PIECES or point_distance(index.pieces[piece], x, y) > 0:
-                continue
-            sweep = table.sweeps[piece - EDGE_PIECES]
-            enters, leaves = _passing(sweep, x, y)
-            if enters > leaves:
-                continue
-            first, last = int(min(enters, sweep.since)) - _SLACK, int(leaves) + 1 + _SLACK
-            before = spans[free - 1]
-            if free > head and before.zone == sweep.zone and before.first <= first <= before.last:
-                before.last = max(before.last, last)
-            elif free + 2 < len(spans):
-                spans[free].first, spans[free].last, spans[free].zone = first, last, sweep.zone
-                free += 1
-            else:
-                return _ALWAYS_TAKEN
-        leaf = next_leaf(index.boxes, skip(leaf), x, y, 0.0)
+    piece = next_piece(ways, as_int(EDGE_PIECES - 1), x, y, 0.0)
+    while piece >= 0:
+        sweep, piece = table.sweeps[piece - EDGE_PIECES], next_piece(ways, piece, x, y, 0.0)
+        enters, leaves = _passing(sweep, x, y)
+        if enters > leaves:
+            continue
+        first, last = int(min(enters, sweep.since)) - _SLACK, int(leaves) + 1 + _SLACK
+        before = spans[free - 1]
+        if free > head and before.zone == sweep.zone and before.first <= first <= before.last:
+            before.last = max(before.last, last)
+        elif free + 2 < len(spans):
+            spans[free].first, spans[free].last, spans[free].zone = first, last, sweep.zone
+            free += 1
+        else:
+            return _ALWAYS_TAKEN
     for done in range(head + 1, free):  # Insertion sort, by way of the first free span.
         spans[free], place = spans[done], done
         while place > head and spans[place - 1].first > spans[free].first:

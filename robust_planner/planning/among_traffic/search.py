@@ -21,7 +21,7 @@ from robust_planner.planning.among_traffic.safe_intervals import (
     safe_interval,
 )
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import Struct, as_int, formula, inlined, kernel, prefetch
+from ship_env.kernels.compiled import Struct, as_int, formula, inlined, kernel
 
 # Our choices.
 _QUEUED = 12  # Moves in the queue for each label.
@@ -164,7 +164,6 @@ def _search(
         if not is_open(queue):
             return PAUSED if queue.cursor[0].full else EXHAUSTED, count
         entry, priority = pop(queue), queue.cursor[0].least
-        prefetch(queue.entries, queue.heads[priority] * queue.entries.itemsize)
         number, step, pays = as_int(entry.item), as_int(entry.cost), entry.via < 0
         move = as_int(~entry.via if pays else entry.via)
         parent, edge = labels.all[number], moves.edges[move]

@@ -13,10 +13,10 @@ from robust_planner.planning.among_traffic.context import (
     LONGEST_WAIT,
     NOT_FOUND,
     Context,
+    with_moored,
 )
 from robust_planner.planning.among_traffic.lattice_section import IN_A_CROWD, LatticeSection
 from robust_planner.planning.among_traffic.narrows import Section, itineraries, sail
-from robust_planner.planning.among_traffic.sweeps import with_moored
 from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.problem import Problem, broken_rules
@@ -126,4 +126,4 @@ def refuge(problem: Problem, model: SearchModel, library: Library) -> Passage:
     start, context = problem.start[:6], Context(problem, model, library)
     if error := model.refusal(problem.world, start):
         raise error
-    return sail(context, [Section(LatticeSection(context, start, start, start[None]))])
+    return sail(context, [(LatticeSection(context, start, start, start[None]), None)])

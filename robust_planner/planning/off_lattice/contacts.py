@@ -4,19 +4,11 @@ least-squares steps that move a pose away from them."""
 import math
 from typing import NamedTuple
 
+from robust_planner.lattice.fields import next_piece
 from ship_env.arrays import Floats
-from ship_env.kernels.compiled import formula, kernel
-from ship_env.maps.geometry import (
-    Gap,
-    Keel,
-    Map,
-    keel_at,
-    keel_gap,
-    leaf_pieces,
-    next_leaf,
-    point_distance,
-    skip,
-)
+from ship_env.kernels.compiled import as_int, formula, kernel, store
+from ship_env.maps.geometry import Gap, Keel, Map, keel_at, keel_gap
+from ship_env.physics.dynamics import rotate
 
 CONTACTS = 6
 """The nearest obstacle to port and to starboard of the bow, the stern and the keel between."""
@@ -26,21 +18,12 @@ _DAMPING, _LONGEST_NUDGE = 0.05, 3.0  # The second is in metres, for the default
 
 
 class Hull(NamedTuple):
-    """Lengths in metres.
-
-    Attributes:
-        clearance, comfort: the distance from the keel that a pose must have, and would like.
-        arm: the length by which an angle counts as a distance.
-        scale: the ship's length as a multiple of the default ship's.
-        costs: the metres ahead that take as long as one astern, one sideways, and a radian.
-    """
-
-    half_keel: float
-    clearance: float
-    comfort: float
-    arm: float
-    scale: float
-    costs: tuple[float, float, float]
+    half_keel: float  # Lengths are in metres.
+    clearance: float  # The distance from the keel that a pose must have,
+    comfort: float  # and that it would like.
+    arm: float  # The length by which an angle counts as a distance.
+    scale: float  # The ship's length as a multiple of the default ship's.
+    costs: tuple[float, float, float]  # Metres ahead, for one astern, one sideways and a radian.
 
 
 @formula
@@ -49,9 +32,8 @@ def _note(contacts: Floats, zone: int, keel: Keel, gap: Gap, lever: float, arm: 
     if gap.distance < row[0]:
         length = max(math.sqrt(gap.ahead**2 + gap.to_port**2), 1e-12)
         ahead, to_port = -gap.ahead / length, -gap.to_port / length
-        row[0], row[3] = gap.distance, to_port * lever / arm
-        row[1] = keel.cos * ahead - keel.sin * to_port
-        row[2] = keel.sin * ahead + keel.cos * to_port
+        east, north = rotate(keel.cos, keel.sin, ahead, to_port)
+        store(row, (gap.distance, east, north, to_port * lever / arm))
 
 
 @kernel
@@ -64,23 +46,18 @@ def find_contacts(world: Map, hull: Hull, pose: Floats, contacts: Floats) -> tup
     keel, far = keel_at(pose[0], pose[1], pose[2], hull.half_keel), 2 * hull.comfort
     for row in contacts:
         row[0], row[1], row[2], row[3] = far, 0.0, 0.0, 0.0
-    leaf = next_leaf(world.boxes, 1, keel.x, keel.y, far + keel.half)
-    while leaf:
-        for i in leaf_pieces(world, leaf):
-            piece = world.pieces[i]
-            if point_distance(piece, keel.x, keel.y) >= far + keel.half:
-                continue
-            gap = keel_gap(keel, piece)
-            if gap.distance >= far:
-                continue
-            if abs(gap.lever) < keel.half:
-                _note(contacts, 2, keel, gap, gap.lever, hull.arm)
-            for zone in range(2):
-                lever = keel.half * (1 - 2 * zone)
-                x, y = keel.x + lever * keel.cos, keel.y + lever * keel.sin
-                end = keel_gap(Keel(x, y, keel.cos, keel.sin, 0.0), piece)
-                _note(contacts, zone, keel, end, lever, hull.arm)
-        leaf = next_leaf(world.boxes, skip(leaf), keel.x, keel.y, far + keel.half)
+    i = next_piece(world, as_int(-1), keel.x, keel.y, far + keel.half)
+    while i >= 0:
+        piece, i = world.pieces[i], next_piece(world, i, keel.x, keel.y, far + keel.half)
+        gap = keel_gap(keel, piece)
+        if gap.distance >= far:
+            continue
+        if abs(gap.lever) < keel.half:
+            _note(contacts, 2, keel, gap, gap.lever, hull.arm)
+        for zone, lever in enumerate((keel.half, -keel.half)):
+            x, y = keel.x + lever * keel.cos, keel.y + lever * keel.sin
+            end = keel_gap(Keel(x, y, keel.cos, keel.sin, 0.0), piece)
+            _note(contacts, zone, keel, end, lever, hull.arm)
     least, aim = far, hull.comfort
     for zone in range(CONTACTS // 2):
         one, other = contacts[2 * zone, 0], contacts[2 * zone + 1, 0]
@@ -107,9 +84,7 @@ def _nudge(hull: Hull, pose: Floats, contacts: Floats, aim: float) -> None:
     dx, dy = (cx * yy - cy * xy) / determinant, (cy * xx - cx * xy) / determinant
     dt = (bt - xt * dx - yt * dy) / tt
     share = min(_LONGEST_NUDGE * hull.scale / math.sqrt(dx * dx + dy * dy + dt * dt + 1e-24), 1.0)
-    pose[0] += share * dx
-    pose[1] += share * dy
-    pose[2] += share * dt / hull.arm
+    store(pose, (pose[0] + share * dx, pose[1] + share * dy, pose[2] + share * dt / hull.arm))
 
 
 @kernel

@@ -2,18 +2,15 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from robust_planner.errors import NoPath, PlanRejected, SearchLimit, StartBlocked
-from robust_planner.lattice.astar import EXHAUSTED
-from robust_planner.lattice.search import TOO_NARROW
+from robust_planner.errors import PlanRejected, SearchLimit, StartBlocked
 from robust_planner.planning.braking import stop_from
 from robust_planner.planning.manoeuvres import Passage, steer_between
 from robust_planner.planning.off_lattice.contacts import Hull
-from robust_planner.planning.off_lattice.free_space import are_parted, free_spaces
-from robust_planner.planning.off_lattice.pose_search import find_poses
+from robust_planner.planning.off_lattice.pose_search import paths
 from robust_planner.planning.off_lattice.smoothing import as_motion, smoothed
 from robust_planner.planning.on_lattice import NO_WAY_OUT
 from robust_planner.planning.retiming import from_rest
@@ -24,29 +21,12 @@ from ship_env.arrays import Array, Floats
 from ship_env.maps.geometry import Map
 
 # Our choices. Lengths are in metres for the default ship.
-_POSES = (4_000, 30_000, 200_000)  # The most that each search may try, first from either end.
 _SPARE, _COMFORT = 0.03, 2.0  # Beyond the tightest clearance, and beyond the widest.
 _HARBOUR_PACE = 0.6  # Of the cruise speed. Smoothing seeks the room at which this is safe.
 _COSTS, _COUPLED_COSTS = (2.5, 5.0, 55.0), (1.0, 7.0, 130.0)  # `Hull.costs`, by kind of envelope.
 _EFFORTS = (1.0, 0.75, 0.5, 0.15)
 _JOINING_STEPS = (256, 181, 128, 91, 64, 45, 32, 23, 16, 11, 8, 4)
 _NOT_FOUND = "The search found no way, on the lattice or off it. A route may still exist."
-
-
-def _paths(world: Map, hull: Hull, ends: Floats, least: float) -> Iterator[Floats]:
-    """Paths of poses. A tight spot is easier to leave than to find, so both ends take turns."""
-    for walks_to in free_spaces(world, ends[:, :2], least, hull.scale):
-        for most in _POSES:
-            exhausted = False
-            for end in (1, 0):
-                status, path = find_poses(world, hull, walks_to(end), ends, not end, most)
-                exhausted |= status == EXHAUSTED
-                if path is not None:
-                    yield path
-            if most == _POSES[0] and are_parted(world, ends[:, :2], least):
-                raise NoPath(TOO_NARROW)
-            if exhausted:
-                break
 
 
 def _taken_up(limits: Array, world: Map, start: Floats, passage: Passage) -> Passage | None:
@@ -98,7 +78,7 @@ def off_lattice(
     costs = _COUPLED_COSTS if len(widest.faces) else _COSTS
     hull = Hull(ship.half_keel, room * (1 - 1e-9), comfort, arm, ship.scale, costs)
     comfort += widest.standoff(_HARBOUR_PACE * ship.cruise_speed)
-    for rough in _paths(world, hull, ends, least):
+    for rough in paths(world, hull, ends, least):
         path, room = smoothed(world, hull._replace(comfort=comfort), rough)
         for model in (each for each in models if each.clearance <= room * (1 + 1e-6)):
             if passage := _sailed(model, world, start, path):

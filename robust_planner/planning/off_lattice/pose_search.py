@@ -2,18 +2,23 @@
 
 It is a weighted hybrid A*: poses are continuous, and a grid only tells which count as the same.
 Each new pose is first moved away from its contacts, so the hull fits into a channel at any angle.
+Its heuristic is the walk of a disc as wide as the hull and its tube, which bounds the free space.
 """
 
+import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
+from robust_planner.errors import NoPath, SearchLimit
+from robust_planner.lattice import fields
 from robust_planner.lattice.astar import EXHAUSTED, FOUND, PAUSED
 from robust_planner.lattice.buckets import Buckets, Entry, is_open, make_buckets, pop, push
-from robust_planner.lattice.fields import to_nodes
+from robust_planner.lattice.search import TOO_NARROW
 from robust_planner.planning.off_lattice.contacts import CONTACTS, Hull, ease
-from robust_planner.planning.off_lattice.free_space import Walks
 from robust_planner.proof.nominal import as_triple
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import as_int, formula, kernel, store
@@ -30,6 +35,19 @@ _CELL, _SECTORS = 4.0, 48
 _SQUEEZE = 0.5  # Of a move's cost, added for a pose with next to no water to spare.
 _WEIGHT = 1.5
 _SHORTEST_CHECK, _LAST_LEG = 0.7, 25.0
+_POSES = (4_000, 30_000, 200_000)  # The most that each search may try, first from either end.
+_FINEST, _COARSEST, _USUAL_NODES, _MOST_NODES = 2.5, 5.0, 400_000, 16_000_000
+_FIRST_MARGIN = 1000.0  # Around the start and the goal. It grows while they are not joined.
+_TOLL = 3  # More steps for a node where the disc does not fit, though it may fit close by.
+_MOST_PIECES = 20_000  # For the exact test, which takes about a second with so many.
+_TOO_LARGE = "No route was found within the largest search area. One may still exist."
+
+
+class Walks(NamedTuple):
+    """The distance by water to one point, in metres, on a grid. It is negative where unknown."""
+
+    frame: fields.Frame
+    metres: Array
 
 
 class _PoseTree(NamedTuple):
@@ -97,7 +115,7 @@ def _cost(hull: Hull, first: Triple, last: Triple, sense: float) -> float:
 @formula
 def _walk(walks: Walks, hull: Hull, pose: Triple) -> float:
     """The walk from the nearest node, or -1."""
-    column, row = to_nodes(walks.frame, pose[0], pose[1])
+    column, row = fields.to_nodes(walks.frame, pose[0], pose[1])
     rows, columns = walks.metres.shape
     if not (0 <= column < columns - 1 and 0 <= row < rows - 1):
         return -1.0
@@ -165,28 +183,81 @@ def _take(
     return True
 
 
-def find_poses(
-    world: Map, hull: Hull, walks: Walks, ends: Floats, backwards: bool, most: int
-) -> tuple[int, Floats | None]:
-    """A status of `astar`, and any path from the first pose of `ends` to the second.
-
-    Args:
-        walks: to where the search is bound, which is the first pose if it runs `backwards`.
-        most: how many poses it may try.
-    """
-    origin, end = ends[::-1] if backwards else ends
-    longest = float(walks.metres.max()) / hull.scale
+def _find_poses(
+    world: Map, hull: Hull, walks: Walks, ends: Floats, sense: float, most: int
+) -> tuple[int, Floats]:
+    """A status of `astar`, and the path from the first of `ends` to the second if it is FOUND.
+    Where `sense` is -1 it searches from the second, and `walks` lead to the first."""
+    (origin, end), longest = ends[:: int(sense)], float(walks.metres.max()) / hull.scale
     most += int(longest)
     parents, seen = np.zeros(most, np.int64), np.zeros(2 * most + 1, np.int64)
     tree = _PoseTree(np.empty((most, 3)), np.zeros(most), parents, seen, np.empty((CONTACTS, 4)))
-    tree.poses[0], sense = origin, -1.0 if backwards else 1.0
-    queue = make_buckets(int(10 * longest) + 10_000, len(_MOVES) * most + 1)
-    status, row = _grow(world, hull, walks, tuple(end.tolist()), sense, tree, queue)
-    if status != FOUND:
-        return status, None
-    rows = [row]
+    tree.poses[0], queue = origin, make_buckets(int(10 * longest) + 10_000, len(_MOVES) * most + 1)
+    status, *rows = _grow(world, hull, walks, tuple(end.tolist()), sense, tree, queue)
     while rows[-1]:
         rows.append(parents[rows[-1]])
-    path = np.vstack([end, tree.poses[rows]])[:: 1 if backwards else -1]
-    path[:, 2] = np.unwrap(path[:, 2])  # From the first pose's own heading.
-    return status, path
+    return status, np.vstack([end, tree.poses[rows]])[:: -int(sense)]
+
+
+def _walks(frame: fields.Frame, room: Array, clearance: float, node: tuple[int, int]) -> Walks:
+    # Every point where the disc fits has a node this near, which is then open.
+    is_open = room > clearance - frame.spacing * math.sqrt(0.5) * 1.001
+    steps = fields.goal_distances(is_open, (room < clearance) * np.uint8(_TOLL), node, leaps=False)
+    steps = np.where(steps == fields.UNREACHED, -1, steps).astype(np.float32)
+    return Walks(frame, steps * (frame.spacing / fields.UNIT))
+
+
+def are_parted(world: Map, ends: Floats, clearance: float) -> bool:
+    """Whether geometry shows that the disc cannot get from one point to the other.
+
+    Shapely's arcs lie inside the true ones, so this never takes open water for closed.
+    """
+    pieces = world.pieces
+    if len(pieces) > _MOST_PIECES:
+        return False
+    lines = np.column_stack([pieces[name] for name in ("ax", "ay", "bx", "by")]).reshape(-1, 2, 2)
+    radii = pieces["radius"] + clearance * (1 - 1e-6)
+    closed = shapely.buffer(shapely.linestrings(lines), radii, quad_segs=16)
+    parts = shapely.get_parts(shapely.box(*world.boxes[0].item()) - shapely.union_all(closed))
+    holds = shapely.intersects_xy(parts[:, None], *ends.T)
+    return bool(holds.any(axis=0).all() and not holds.all(axis=1).any())
+
+
+def _paths_in(world: Map, hull: Hull, ends: Floats, least: float, box: Floats) -> Iterator[Floats]:
+    """A tight spot is easier to leave than to find, so both ends take turns."""
+    spacing = math.sqrt((size := box[1] - box[0]).prod() / _USUAL_NODES)
+    spacing = min(max(spacing, _FINEST * hull.scale), _COARSEST * hull.scale)
+    frame = fields.Frame.at(box[0, 0] - 2 * spacing, box[0, 1] - 2 * spacing, 0.0, spacing)
+    room = np.zeros(np.ceil(size[::-1] / spacing).astype(int) + 5, np.float32)
+    room[2:-2, 2:-2] = least + spacing
+    fields.stamp_pieces(room, frame, world.pieces, least + spacing)
+    start, goal = (tuple(map(round, fields.to_nodes(frame, x, y))) for x, y, _ in ends.tolist())
+    walks_to = functools.cache(functools.partial(_walks, frame, room, least))
+    if walks_to(goal).metres[start[::-1]] < 0:
+        if tuple(box.ravel()) == world.boxes[0].item():
+            raise NoPath(TOO_NARROW)
+        return
+    for most in _POSES:
+        exhausted = False
+        for sense, end in (1.0, goal), (-1.0, start):
+            status, path = _find_poses(world, hull, walks_to(end), ends, sense, most)
+            exhausted |= status == EXHAUSTED
+            if status == FOUND:
+                yield np.column_stack([path[:, :2], np.unwrap(path[:, 2])])
+        if most == _POSES[0] and are_parted(world, ends[:, :2], least):
+            raise NoPath(TOO_NARROW)
+        if exhausted:
+            return
+
+
+def paths(world: Map, hull: Hull, ends: Floats, least: float) -> Iterator[Floats]:
+    """Paths from one pose to the other, in ever larger parts of the map. `least` is the radius of
+    the disc."""
+    bounds, points = np.reshape(world.boxes[0].item(), (2, 2)), ends[:, :2]
+    for margin in _FIRST_MARGIN * hull.scale * 2 ** np.arange(12):
+        box = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], *bounds)
+        if (box[1] - box[0]).prod() > _MOST_NODES * (_COARSEST * hull.scale) ** 2:
+            raise SearchLimit(_TOO_LARGE)
+        yield from _paths_in(world, hull, ends, least, box)
+        if (box == bounds).all():
+            return

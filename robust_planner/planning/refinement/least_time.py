@@ -13,7 +13,7 @@ import casadi
 import numpy as np
 
 from robust_planner.planning.coarse_motion import CoarseMotion
-from robust_planner.planning.refinement.safe_corridor import FENCES, Obstacle, corridor_around
+from robust_planner.planning.refinement.safe_corridor import FENCES, Fence, corridor_around
 from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.forecast import series_at
@@ -126,7 +126,7 @@ def _overloads(model: SearchModel, force: Any, state: TrigState, direction: Any)
 
 @functools.lru_cache(maxsize=8)
 def interval_stage(model: SearchModel) -> Stage:
-    """One interval's cost, next state, and constraints, which are to be at most 0."""
+    """An interval's cost, next state, and rows that are at most 0, the first two at least -2."""
     ship, units = model.ship, units_for(model)
     (variables, own), (parameters, given) = _symbols(_Variables.dtype), _symbols(_Parameters.dtype)
     now = State(*casadi.vertsplit(own.state * casadi.DM(units.state)))
@@ -139,12 +139,10 @@ def interval_stage(model: SearchModel) -> Stage:
     # A parabola stays inside the triangle of its two ends and this point on its first tangent.
     rates = motion_rates(ship.model, before, force)
     midway = TrigState(*(z + time / 2 * rate for z, rate in zip(before, rates, strict=True)))
-    top, scale = ((1 - _SPARE_SPEED) * model.speed) ** 2, units.state[3] ** 2
-    rows = [(before.u**2 + before.v**2 - top * given.first_speed**2) / scale]
-    rows.append((midway.u**2 + midway.v**2 - top) / scale)
-    for i, (low, high) in enumerate((1 - _SPARE_ENVELOPE) * model.velocity.T[1:]):
-        rate, unit = (midway.v, midway.r)[i], units.state[4 + i]
-        rows += [(low - rate) / unit, (rate - high) / unit]
+    sway, yaw = (1 - _SPARE_ENVELOPE) * model.velocity[1, 1:]  # Each is the same to both sides.
+    rows, top = [midway.v / sway - 1, midway.r / yaw - 1], (1 - _SPARE_SPEED) * model.speed
+    for z, most in (before, top * given.first_speed), (midway, top):
+        rows.append((z.u**2 + z.v**2 - most**2) / units.state[3] ** 2)
     pardon = own.trespass / (_TRESPASS * given.price)
     rows.append(after.psi - pardon - given.port)
     angles = given.angles + given.half_swings * own.swings
@@ -173,7 +171,7 @@ def _solver(model: SearchModel, intervals: int) -> Any:
 
 def _passing(hazards: Hazards, ship: Ship, times: Floats) -> Array:
     """(intervals, vessels): each vessel in the middle of each interval between the times."""
-    found = np.zeros((len(times) - 1, len(hazards.berths)), Obstacle.dtype)
+    found = np.zeros((len(times) - 1, len(hazards.berths)), Fence.dtype)
     spare = hazards.caution * _SPARE_BERTH * ship.length
     for each, vessel, berth in zip(found.T, hazards.problem.vessels, hazards.berths, strict=True):
         # One that appears or vanishes within an interval counts for all of it.
@@ -209,13 +207,13 @@ def _parameters(
     given["rooms"], given["first_speed"][0] = rooms.clip(model.clearance) / length, math.sqrt(2)
     shared = np.minimum(reach, np.append(reach[0], reach[:-1]))  # A state is in two intervals.
     given["leash"] = np.maximum((shared - room) / length, _SPARE_ROOM)
-    given["anchors"], given["radii"] = (ends[:-1] - origin) / length, fences["radius"] / length
+    given["anchors"] = (ends[:-1] - origin) / length
     posts, drifts = (np.dstack([fences[v + "x"], fences[v + "y"]]) for v in ("", "v"))
     middles = (times[:-1] + times[1:])[:, None, None] / 2
     given["posts"] = (posts - middles * drifts - origin) / length
     middle, half = (fences["most"] + fences["least"]) / 2, (fences["most"] - fences["least"]) / 2
     given["drifts"], given["half_swings"] = drifts * unit / length, half
-    given["angles"] = fences["angle"] + middle
+    given["angles"], given["radii"] = fences["angle"] + middle, fences["piece"]["radius"] / length
     return given.view(np.float64), -middle / np.maximum(half, 1e-9)
 
 
@@ -243,7 +241,7 @@ def least_time(
 
     def run() -> Floats:
         stage, solver = interval_stage(shape := model.prototype or model), _solver(shape, count)
-        lbg = np.tile(np.repeat([0, -np.inf], [stage.states, stage.rows]), count)
+        lbg = np.tile(np.repeat([0, -2, -np.inf], [stage.states, 2, stage.rows - 2]), count)
         return solver(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=0)["x"].full()[:, 0]
 
     if (found := guarded(run)) is None or not np.isfinite(found).all():

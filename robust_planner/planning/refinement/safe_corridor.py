@@ -10,18 +10,10 @@ import math
 
 import numpy as np
 
+from robust_planner.lattice.fields import next_piece
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import Struct, formula, kernel
-from ship_env.maps.geometry import (
-    Keel,
-    Map,
-    Piece,
-    keel_gap,
-    leaf_pieces,
-    next_leaf,
-    point_distance,
-    skip,
-)
+from ship_env.kernels.compiled import Struct, as_int, formula, kernel
+from ship_env.maps.geometry import Keel, Map, Piece, keel_gap
 from ship_env.physics.dynamics import rotate, wrap_angle
 
 # Our choices.
@@ -32,33 +24,22 @@ _ROUNDING = 1e-7  # Of the reach: how far a piece may stand out and still count 
 
 
 class Fence(Struct):
-    """A separating line, which touches a post: a circle, or a corner where the radius is 0."""
-
-    x: float
-    y: float
-    radius: float
-    angle: float  # Of its normal, which points to the water.
-    least: float  # These two bound the change in that angle.
-    most: float
-    vx: float
-    vy: float
-
-
-class Obstacle(Struct):
-    """A piece of land, or a vessel in the middle of an interval."""
+    """A separating line for a piece of land, or for a vessel in the middle of an interval."""
 
     piece: Piece
     vx: float
     vy: float
-    open: bool  # It is there, and no fence keeps it out yet.
-    distance: float  # From the hull. The rest are its nearest point, and the normal there.
-    x: float
+    open: bool  # The piece is there, and no line keeps it out yet.
+    distance: float  # From the hull.
+    x: float  # These two are the nearest point, and the post once the fence is put up.
     y: float
-    angle: float
+    angle: float  # Of its normal, which points to the water.
+    least: float  # These two bound the change in that angle.
+    most: float
 
 
 @formula
-def _measure(ends: Floats, near: Obstacle) -> None:
+def _measure(ends: Floats, near: Fence) -> None:
     """A hull is nearest to a piece on one of the segments between its four points."""
     near.distance = np.inf
     for i in range(3):
@@ -82,35 +63,31 @@ def _gather(world: Map, ends: Floats, reach: float, nearby: Array) -> int:
     around, count = reach, 0
     for i in range(4):
         around = max(around, reach + math.hypot(ends[i, 0] - x, ends[i, 1] - y))
-    leaf = next_leaf(world.boxes, 1, x, y, around)
-    while leaf:
-        for i in leaf_pieces(world, leaf):
-            if point_distance(world.pieces[i], x, y) < around:
-                near = nearby[count]
-                near.piece, near.vx, near.vy, near.open = world.pieces[i], 0.0, 0.0, True
-                _measure(ends, near)
-                count += near.distance < reach
-        leaf = next_leaf(world.boxes, skip(leaf), x, y, around)
+    i = next_piece(world, as_int(-1), x, y, around)
+    while i >= 0:
+        near = nearby[count]
+        near.piece, near.vx, near.vy, near.open = world.pieces[i], 0.0, 0.0, True
+        _measure(ends, near)
+        count, i = count + (near.distance < reach), next_piece(world, i, x, y, around)
     return count
 
 
 @formula
-def _put_up(fence: Fence, near: Obstacle, reach: float) -> None:
+def _put_up(fences: Array, place: int, near: Fence, reach: float) -> None:
     """The post is the piece's nearer end, so that the hull can round it, unless that is far."""
-    piece, near.open = near.piece, False
+    fences[place], near.open = near, False
+    fence, piece = fences[place], near.piece
     to_a = math.hypot(piece.ax - near.x, piece.ay - near.y)
     to_b = math.hypot(piece.bx - near.x, piece.by - near.y)
-    fence.x, fence.y = (piece.ax, piece.ay) if to_a < to_b else (piece.bx, piece.by)
-    if min(to_a, to_b) > reach:
-        fence.x, fence.y = near.x, near.y
-    fence.radius, fence.angle, fence.vx, fence.vy = piece.radius, near.angle, near.vx, near.vy
+    if min(to_a, to_b) <= reach:
+        fence.x, fence.y = (piece.ax, piece.ay) if to_a < to_b else (piece.bx, piece.by)
     fence.least, fence.most = -_SWING, _SWING
 
 
 @formula
 def _swing(fence: Fence, piece: Piece, rounding: float) -> tuple[float, float]:
     """The least and most swing that keep a piece behind a fence. Reversed if it is not behind."""
-    least, most, depth = -math.pi, math.pi, fence.radius - piece.radius + rounding
+    least, most, depth = -math.pi, math.pi, fence.piece.radius - piece.radius + rounding
     for x, y in ((piece.ax, piece.ay), (piece.bx, piece.by)):
         distance = math.hypot(x - fence.x, y - fence.y)
         if distance <= depth:
@@ -159,12 +136,12 @@ def _fence_in(world: Map, ends: Floats, reach: float, fences: Array, found: tupl
         vessel.open &= vessel.distance < _LOOKOUT * reach
     while moving < _MOVING and _nearest_open(vessels) >= 0:
         vessel = vessels[_nearest_open(vessels)]
-        _put_up(fences[moving], vessel, math.inf)
+        _put_up(fences, moving, vessel, math.inf)
         _hold_back(fences[moving : moving + 1], vessel.piece, rounding)
         moving += 1
     used, nearest = moving, _nearest_open(land)
     while nearest >= 0 and used < len(fences):
-        _put_up(fences[used], land[nearest], reach)
+        _put_up(fences, used, land[nearest], reach)
         for near in land:
             if near.open:
                 least, most = _swing(fences[used], near.piece, rounding)
@@ -185,7 +162,7 @@ def corridor_around(world: Map, ends: Floats, reach: float, vessels: Array) -> t
     fences["angle"] = np.arange(FENCES) * math.tau / FENCES
     fences["x"] = ends[:-1, 0, :1] - 4 * reach * np.cos(fences["angle"])
     fences["y"] = ends[:-1, 0, 1:] - 4 * reach * np.sin(fences["angle"])
-    land = np.empty(len(world.pieces), Obstacle.dtype)
+    land = np.empty(len(world.pieces), Fence.dtype)
     for i, near in enumerate(vessels):
         left[i] = _fence_in(world, ends[i : i + 2].reshape(4, 2), reach, fences[i], (near, land))
     return fences, left

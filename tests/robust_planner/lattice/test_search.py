@@ -21,9 +21,9 @@ def small_map(seed):
 
 def laid_out(scenario, exact=True):
     library, model = Planner().library, Planner()._model
-    query = model.query(scenario.map, scenario.goal, library.cell, exact)
-    entries = next(openings(library, model.limits, query, np.array(scenario.start))).entries
-    return library, query, next(search.graphs(library, query, entries))[0], entries
+    query = model.query(library, scenario.map, scenario.goal, exact)
+    entries = next(openings(model.limits, query, np.array(scenario.start))).entries
+    return query, next(search.graphs(query, entries))[0], entries
 
 
 def on_lattice(scenario):
@@ -55,8 +55,9 @@ def costs_to_goal(graph):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_exact_search_agrees_with_dijkstra(seed):
     scenario = small_map(seed)
-    _, _, graph, entries = laid_out(scenario)
-    costs, (entries, _) = costs_to_goal(graph), search.on_graph(graph, entries)
+    _, graph, entries = laid_out(scenario)
+    costs = costs_to_goal(graph)
+    entries += np.array([graph.goal_column, graph.goal_row, 0, 0])
     least = (costs[astar.number_of(graph, *entries.T[:3])] + entries[:, 3]).min()
     assert len(Planner(exact=True).plan(scenario).thrusts) == least
     assert len(Planner().plan(scenario).thrusts) >= least
@@ -70,7 +71,7 @@ def test_the_exact_search_agrees_with_dijkstra(seed):
 
 def test_the_distance_field_agrees_with_shapely():
     scenario = random_scenario(3)
-    _, _, graph, _ = laid_out(scenario)
+    _, graph, _ = laid_out(scenario)
     nodes = np.random.default_rng(0).choice(np.flatnonzero(graph.room > 0), 3000)
     rows, columns = np.divmod(nodes, 2 * graph.columns)
     offsets = 5 * (columns - 2 * graph.goal_column + 1j * (rows - 2 * graph.goal_row))
@@ -117,13 +118,13 @@ def test_a_small_queue_grows_and_changes_nothing(monkeypatch):
 def test_giving_up_is_not_reported_as_no_path(monkeypatch):
     monkeypatch.setattr(search, "_PATIENCE", 2)
     monkeypatch.setattr(search, "_MOST_EXPANSIONS", 2)
-    library, query, _, entries = laid_out(ROCK)
+    query, _, entries = laid_out(ROCK)
     with pytest.raises(SearchLimit, match="may still exist"):
-        search.find_route(library, query, entries)
+        search.find_route(query, entries)
 
 
 def test_the_estimate_does_not_jump_at_the_edge_of_its_table():
-    graph = laid_out(Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14)), False)[2]
+    graph = laid_out(Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14)), False)[1]
     along = [
         astar.estimate(graph, graph.goal_column + x, graph.goal_row, 26) for x in range(40, 70)
     ]

@@ -9,9 +9,9 @@ from voyages import ROCK, baseline, sail, shares_of_tube, wall, with_gap
 from benchmarks.safety.narrows import berth, cases, channel, slip
 from robust_planner import Gains, GoalBlocked, NoPath, Plan, Planner, SearchLimit, certify, falsify
 from robust_planner.lattice import search
-from robust_planner.planning.off_lattice import passage
+from robust_planner.planning.off_lattice import pose_search
 from robust_planner.planning.off_lattice.contacts import CONTACTS, Hull, find_contacts
-from robust_planner.planning.off_lattice.free_space import are_parted
+from robust_planner.planning.off_lattice.pose_search import are_parted
 from robust_planner.proof.certificate import tighter
 from ship_env import SUPPLY_VESSEL, Circle, Polygon, Scenario
 
@@ -133,7 +133,7 @@ def test_the_lattice_is_searched_to_the_end_where_all_else_fails(monkeypatch):
     expected = Planner().plan(ROCK).states
     monkeypatch.setattr(search, "_HASTY_PATIENCE", 1)
     assert not Planner().plan(ROCK).joints
-    monkeypatch.setattr(passage, "_POSES", ())
+    monkeypatch.setattr(pose_search, "_POSES", ())
     np.testing.assert_array_equal(Planner().plan(ROCK).states, expected)
 
 

@@ -111,8 +111,7 @@ def test_a_refined_plan_is_certified_and_quicker():
 def test_nearly_every_screened_leg_can_be_sailed(seed):
     planner, scenario = Planner(), random_scenario(seed, density=0.3)
     start = np.add(scenario.start, (0, 0, 0, seed / 2, 0, 0))
-    model, library = planner._model, planner.library
-    query = model.query(scenario.map, scenario.goal, library.cell)
-    opening = next(openings(library, model.limits, query, start))
+    query = planner._model.query(planner.library, scenario.map, scenario.goal)
+    opening = next(openings(planner._model.limits, query, start))
     legs = [(opening.leg(entry), entry[3]) for entry in opening.entries]
     assert sum(len(leg.thrusts) == steps for leg, steps in legs if leg) > 0.9 * len(legs) > 0

@@ -6,7 +6,7 @@ import shapely
 from voyages import random_scenario
 
 from robust_planner import Planner
-from robust_planner.planning.refinement.safe_corridor import Obstacle, corridor_around
+from robust_planner.planning.refinement.safe_corridor import Fence, corridor_around
 from robust_planner.proof.nominal import keel_ends
 from ship_env import Circle, Scenario
 from shipwind.seeds import VALIDATION_SEEDS
@@ -15,7 +15,7 @@ REACH = 90.0
 
 
 def among_land(world, ends, reach):
-    return corridor_around(world, ends, reach, np.zeros((len(ends) - 1, 0), Obstacle.dtype))
+    return corridor_around(world, ends, reach, np.zeros((len(ends) - 1, 0), Fence.dtype))
 
 
 @pytest.mark.parametrize("seed", VALIDATION_SEEDS[:4])
@@ -28,14 +28,15 @@ def test_land_within_reach_is_behind_a_fence_however_it_swings(seed):
         hull = shapely.multipoints(ends[i : i + 2].reshape(4, 2)).convex_hull
         distances = shapely.distance(hull, shapely.linestrings(corners)) - pieces["radius"]
         near, posts = distances < reach - 1e-6, np.column_stack([fences["x"], fences["y"]])
+        radii = fences["piece"]["radius"]
         swings = np.linspace(fences["least"], fences["most"], 9)
         normals = np.stack([f(fences["angle"] + swings) for f in (np.cos, np.sin)], axis=2)
         heights = np.einsum("pcfx,sfx->pfcs", corners[near, :, None] - posts, normals)
-        standing_out = heights.max(axis=(2, 3)) + pieces["radius"][near, None] - fences["radius"]
+        standing_out = heights.max(axis=(2, 3)) + pieces["radius"][near, None] - radii
         assert (standing_out.min(axis=1) < 1e-4).all()
         if near.any():  # The first fence costs the hull none of its room.
             normal = np.cos(fences["angle"][0]), np.sin(fences["angle"][0])
-            room = ((ends[i : i + 2] - posts[0]) @ normal).min() - fences["radius"][0]
+            room = ((ends[i : i + 2] - posts[0]) @ normal).min() - radii[0]
             assert room == pytest.approx(distances.min())
         seen += near.sum()
     assert seen > 20
