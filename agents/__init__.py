@@ -3,14 +3,13 @@
 Importing it registers the envs. In a clone, this package is the folder `agents`.
 """
 
-from .comparison.results import PolicyError, Results
-from .comparison.run import compare
-from .conditions.worlds import Conditions
+from .comparison.run import PolicyError, Results, compare
+from .conditions import Conditions
 from .playing import play
 from .policies.array_agent import ArrayAgent
 from .policies.drivers import Driver, Misfit
 from .policies.learners import shipped_agents
-from .policies.modifiers import Filtered, Held, Raw, Shielded, Unshielded
+from .policies.names import Filtered, Held, Raw, Shielded, Unshielded
 from .safety_gymnasium import SafetyGymnasiumAdapter
 from .seeds import training_seed
 from .training.feature_wrapper import Features

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from ship_env.errors import BrokenInstall, InputError, check_keys
 
 from . import commands
-from .commands._parsing import Parser
+from .commands._flags import Parser
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130  # The shell's customary exit codes.
 

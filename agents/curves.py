@@ -21,8 +21,8 @@ FILE = "curve.json"
 MEANS = ("returns", "costs", "collisions", "arrivals")
 _COLUMNS = ("decisions", "episodes", *MEANS)
 _NO_POINTS: Any = ()
-_MOST_POINTS = 200
-_FIRST_SPACING = 1000  # Decisions between two points. It grows with the run.
+# Two points lie 1,000 decisions apart, or this share of the run so far: 5 million give about 230.
+_FIRST_SPACING, _SPACING_SHARE = 1000, 1 / 40
 
 
 def form_name(task: str, constrained: bool) -> str:
@@ -56,15 +56,6 @@ class Curve:
         point = zip(_COLUMNS, (decisions, episodes, *np.divide(sums, episodes)), strict=True)
         columns: Any = {name: np.append(getattr(self, name), value) for name, value in point}
         return replace(self, **columns)
-
-    def halved(self) -> "Curve":
-        """With each two points joined."""
-        firsts = np.arange(0, len(self.decisions), 2)
-        episodes = np.add.reduceat(self.episodes, firsts)
-        columns: dict[str, Any] = {"decisions": np.maximum.reduceat(self.decisions, firsts)}
-        for name in MEANS:
-            columns[name] = np.add.reduceat(getattr(self, name) * self.episodes, firsts) / episodes
-        return replace(self, episodes=episodes, **columns)
 
     def to_dict(self) -> dict[str, Any]:
         columns = {name: getattr(self, name).tolist() for name in _COLUMNS}
@@ -153,13 +144,12 @@ class CurveRecorder:
         self._running[ended], self._decisions = 0, self._decisions + decisions
         # Until every ship has ended an episode, the short ones lead, and most are collisions.
         self._has_ended |= ended
-        spacing = max(_FIRST_SPACING, self._decisions / 100)
+        spacing = max(_FIRST_SPACING, _SPACING_SHARE * self._decisions)
         if self._decisions - self._noted >= spacing and self._has_ended.all():
             self.save()
 
     def save(self) -> None:
         if self._episodes:
-            curve = self.curve.extended(self._decisions, self._episodes, self._ended)
-            self.curve = curve.halved() if len(curve.decisions) > _MOST_POINTS else curve
+            self.curve = self.curve.extended(self._decisions, self._episodes, self._ended)
             self._ended[:], self._episodes, self._noted = 0, 0, self._decisions
             self.curve.save(self.folder)

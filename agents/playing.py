@@ -16,11 +16,10 @@ from ship_env.errors import InputError, number, show, whole
 from ship_env.progress import announced
 from ship_env.storage import replacing
 
+from .comparison.episodes import EpisodeLog, Runner
 from .comparison.rows import Episode
-from .comparison.running.episodes import Runner
-from .comparison.running.recorder import EpisodeLog
-from .comparison.running.trials import refusal
-from .conditions.worlds import Conditions, on_task, only_world
+from .comparison.trials import refusal
+from .conditions import Conditions, on_task, only_world
 from .policies.drivers import Misfit
 from .policies.loading import load_policies
 

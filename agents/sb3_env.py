@@ -53,7 +53,7 @@ def _split_info(info: Mapping[str, Any], ships: Array) -> list[dict[str, Any]]:
 
 
 class ShipWindVecEnv(VecEnv):
-    """An SB3 `VecEnv` over the native vector env. It acts as one over single envs in `Monitor`s.
+    """An SB3 `VecEnv` over the native vector env. It reports episodes as `Monitor` does.
 
     A ship's info is the single env's, with `TimeLimit.truncated`. When its episode ends it also
     holds `terminal_observation` and `episode`: the return `r`, the length `l` in the env's own
@@ -116,8 +116,7 @@ class ShipWindVecEnv(VecEnv):
         vars(self.action_space)["shipwind_hold"] = self.hold
         self.metadata["render_fps"] = core.metadata["render_fps"]
         self._returns, self._began = np.zeros(num_envs), time.time()
-        self._lengths, self._interventions, self._total_steps = np.zeros((3, num_envs), int)
-        self.interventions = np.zeros(num_envs, int)
+        self._interventions, self.interventions = np.zeros((2, num_envs), int)
         """For each ship, the steps of the last hold in which the shield changed its action."""
 
     def reset(self) -> Any:
@@ -137,7 +136,7 @@ class ShipWindVecEnv(VecEnv):
         observations, info = self.envs.reset(seed=seeds, options=options)
         for ship, own in zip(ships, _split_info(info, ships), strict=True):
             self.reset_infos[ship] = own
-        self._returns[mask] = self._lengths[mask] = self._interventions[mask] = 0
+        self._returns[mask] = self._interventions[mask] = 0
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -145,10 +144,8 @@ class ShipWindVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        done, lengths = terminated | truncated, self._core.bridge.situation.ships["steps"].copy()
+        done = terminated | truncated
         self._returns += rewards
-        self._total_steps += lengths - self._lengths
-        self._lengths = lengths
         if self.shielded:
             self.interventions = info.get("interventions", info["intervened"]).astype(int)
             self._interventions += self.interventions
@@ -158,10 +155,10 @@ class ShipWindVecEnv(VecEnv):
         else:
             infos = [{"cost": cost} for cost in info["cost"].tolist()]
         if len(ended := done.nonzero()[0]):
-            costs, seconds = self._core.bridge.situation.ships["cost"], time.time() - self._began
+            records, seconds = self._core.bridge.situation.ships, time.time() - self._began
+            costs, lengths = records["cost"], records["steps"]
             for ship, own in zip(ended.tolist(), _split_info(info, ended), strict=True):
                 episode = {"r": self._returns.item(ship), "l": lengths.item(ship), "t": seconds}
-                self._single_envs[ship]._episodes.append(tuple(episode.values()))
                 episode.update(cost=costs.item(ship), interventions=self._interventions.item(ship))
                 own["terminal_observation"] = _row(observations, ship)
                 infos[ship] = own | {"episode": episode}
@@ -223,11 +220,10 @@ class ShipWindVecEnv(VecEnv):
 
 
 class _SingleEnv:
-    """One ship with the attributes of a single env in a `Monitor`, and any that are set on it."""
+    """One ship with the attributes of a single env, and any that are set on it."""
 
     def __init__(self, vec_env: ShipWindVecEnv, ship: int) -> None:
         self._vec_env, self._ship = vec_env, ship
-        self._episodes: list[tuple[Any, ...]] = []  # Each one's r, l and t.
 
     def get_wrapper_attr(self, name: str) -> Any:
         if hasattr(self, name):
@@ -265,18 +261,6 @@ class _SingleEnv:
 
     def render(self) -> Array | None:
         return self._vec_env._core.render_ship(self._ship)
-
-    def get_total_steps(self) -> int:
-        return self._vec_env._total_steps.item(self._ship)
-
-    def get_episode_rewards(self) -> list[float]:
-        return [reward for reward, _, _ in self._episodes]
-
-    def get_episode_lengths(self) -> list[int]:
-        return [length for _, length, _ in self._episodes]
-
-    def get_episode_times(self) -> list[float]:
-        return [seconds for _, _, seconds in self._episodes]
 
 
 class VecTrainingLog(VecEnvWrapper):

@@ -13,7 +13,7 @@ from robust_planner.proof import plotting
 from ship_env.arrays import Array, Floats
 from ship_env.simulation.reward import safe_speed
 
-from .comparison.running.recorder import EpisodeLog
+from .comparison.episodes import EpisodeLog
 
 _STATE = ("x_m", "y_m", "psi_rad", "u_m_per_s", "v_m_per_s", "r_rad_per_s")
 _AXES = ("surge", "sway", "yaw")

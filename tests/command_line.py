@@ -4,8 +4,7 @@ import importlib
 import shlex
 
 from shipwind.cli import main
-from shipwind.commands._conditions import conditions_of
-from shipwind.commands._parsing import Parser
+from shipwind.commands._flags import Parser, conditions_of
 
 
 def shipwind(line):

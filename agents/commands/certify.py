@@ -17,9 +17,8 @@ from ship_env import ShipWindEnv
 from ship_env.errors import whole
 from ship_env.storage import replacing
 
-from ..conditions.worlds import only_world
-from ._conditions import CONDITIONS, IMPERFECTIONS, conditions_of
-from ._parsing import Flags, Options
+from ..conditions import only_world
+from ._flags import CONDITIONS, IMPERFECTIONS, Flags, Options, conditions_of
 
 _WORLD = dataclasses.replace(
     CONDITIONS,

@@ -6,11 +6,10 @@ from rich.console import Console
 from rich.text import Text
 
 from ..comparison.folder import REPORT
-from ..comparison.reports.terminal import UNWRAPPED, print_tables, print_timings
-from ..comparison.results import PolicyError, Results
-from ..comparison.run import compare
-from ._conditions import MANY_WORLDS, conditions_of
-from ._parsing import Flags, Options
+from ..comparison.reports.tables import decision_sections
+from ..comparison.reports.terminal import UNWRAPPED, print_sections, print_tables
+from ..comparison.run import PolicyError, Results, compare
+from ._flags import MANY_WORLDS, Flags, Options, conditions_of
 from ._progress import Meter
 
 _POLICIES = """baseline, baseline-refined, baseline-sensing, baseline-radar, no-tube; mpc, cbf (add
@@ -57,6 +56,6 @@ def run(options: Options) -> None:
 def _print(results: Results) -> None:
     console = Console(width=None if Console().is_terminal else UNWRAPPED)
     print_tables(results.summary, console)
-    print_timings(results.summary, results.timings, console)
+    print_sections(decision_sections(results.summary, results.timings), "Decisions in", console)
     where = f"\nThe report is {results.folder / REPORT}, with every table. Its files are beside it."
     console.print(Text(where), soft_wrap=True)

@@ -14,8 +14,7 @@ from ship_env.readers.charts.source import map_kind
 from ship_env.readers.wind.reader import is_wind
 from ship_env.storage import naming, replacing
 
-from ._conditions import AIS, CHART, RECORD, settle_readers
-from ._parsing import Options
+from ._flags import AIS, CHART, RECORD, Options, settle_readers
 from ._views.maps import inspect_map
 from ._views.stored import inspect_stored, stored_view
 from ._views.traffic import inspect_traffic

@@ -1,8 +1,7 @@
 """`shipwind play`."""
 
 from ..playing import FILES, play
-from ._conditions import ONE_WORLD, conditions_of
-from ._parsing import Flags, Options
+from ._flags import ONE_WORLD, Flags, Options, conditions_of
 
 _EPISODE = ("policy", "loader", "hold", "seed", *FILES, "speed")
 FLAGS = Flags("play", "Which episode, and how it is shown.", play, _EPISODE), *ONE_WORLD

@@ -4,7 +4,7 @@ from robust_planner import certify
 from robust_planner.planning.ship_library import build_library, cache_path
 from ship_env.storage import replacing
 
-from ._parsing import Options
+from ._flags import Options
 from ._progress import Meter
 from .certify import DESIGN, design_of
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from ship_env.errors import InputError, show
 
-from ..conditions.worlds import only_world
+from ..conditions import only_world
 from ..curves import form_name
 from ..training.recipe import Recipe
-from ._conditions import ONE_WORLD, conditions_of
-from ._parsing import Options
+from ._flags import ONE_WORLD, Options, conditions_of
 from ._progress import Meter
 
 FLAGS = ONE_WORLD

@@ -2,11 +2,12 @@
 
 | Module | Holds |
 |---|---|
-| `run`, `results` | `compare`, and what it returns or raises |
+| `run` | `compare`, and what it returns or raises |
 | `reports/` | Tables and plots, for the terminal, Markdown, LaTeX and HTML |
 | `summary`, `statistics` | From rows to the figures of summary.json |
-| `folder`, `settings` | The results folder, which saved rows may be used again, and run.json |
-| `running/` | Episodes, in this process, in workers or on a cluster |
+| `folder` | The results folder and its run.json, and which saved rows may be used again |
+| `trials` | Which policies fit which tasks |
+| `workers`, `episodes` | Episodes, in this process, in workers or on a cluster |
 | `rows` | The columns of the CSV files |
 
 Imports run down the table. It may import `conditions` and `policies`, and not `training`.

@@ -7,7 +7,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -15,8 +15,9 @@ from ship_env.errors import FileFormatError, show
 from ship_env.maps.traffic.encounters import KINDS
 from ship_env.simulation.vessels import HITS
 
-from ..conditions.worlds import Condition
+from ..conditions import Condition
 
+EPISODES, DECISIONS, ENCOUNTERS = "episodes.csv", "decisions.csv", "encounters.csv"
 OUTCOMES = ("success", "collision", "timeout", "refused", "record_ended")
 Group: TypeAlias = tuple[Condition, str]  # One policy in one condition: a row of a table.
 Key: TypeAlias = tuple[Group, str, int]  # With the scenario and the seed: one episode.
@@ -161,13 +162,35 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], Any]) -> dict[Any, li
     return groups
 
 
-def to_csv(rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [f"'{x}" if isinstance(x, str) and x.lstrip().startswith(_GUARDED) else x for x in row]
-        for row in rows
-    )
-    return text.getvalue()
+def csv_texts(
+    finished: Sequence[EpisodeRows], has_vessels: bool, with_header: bool
+) -> Iterator[tuple[str, str]]:
+    """By file. Episodes go last, so that a kill in between leaves none without its other rows."""
+    files: dict[str, list[Any]] = {
+        DECISIONS: [Decisions._fields, *(each.decisions for each in finished if each.decisions)],
+        ENCOUNTERS: [EncounterRow._fields, *(row for each in finished for row in each.encounters)],
+        EPISODES: [Episode._fields, *(each.episode for each in finished)],
+    }
+    for name, rows in files.items():
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+            [f"'{x}" if isinstance(x, str) and x.lstrip().startswith(_GUARDED) else x for x in row]
+            for row in (rows if with_header else rows[1:])
+        )
+        if has_vessels or name != ENCOUNTERS:
+            yield name, text.getvalue()
+
+
+def read_rows(folder: Path, keys: Sequence[Key]) -> dict[Key, EpisodeRows]:
+    """The episodes that are saved whole, in the order of `keys`. A torn last line is left out."""
+    wanted = set(keys), keys[0][1]
+    episodes = {key_of(row): row for row in _read(folder / EPISODES, Episode, *wanted)}
+    decisions = {key_of(row): row for row in _read(folder / DECISIONS, Decisions, *wanted)}
+    met = grouped(_read(folder / ENCOUNTERS, EncounterRow, *wanted), key_of)
+    return {
+        key: EpisodeRows(episodes[key], decisions.get(key), met.get(key, []))
+        for key in keys
+        if key in episodes and len(met.get(key, ())) == (episodes[key].encounters or 0)
+    }
 
 
 _PARSERS: dict[Any, Callable[[str], Any]] = {
@@ -182,7 +205,7 @@ _PARSERS: dict[Any, Callable[[str], Any]] = {
 Row = TypeVar("Row", Episode, Decisions, EncounterRow)
 
 
-def read(path: Path, kind: type[Row], wanted: Container[Key], case: str) -> list[Row]:
+def _read(path: Path, kind: type[Row], wanted: Container[Key], case: str) -> list[Row]:
     """From a file of any format. `case` is for format 1, which has no column for its scenario."""
     text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
     if not (lines := re.split(r"\r\n?|\n", text)[:-1]):

@@ -1,11 +1,12 @@
-"""`compare`: from what the user asks for to a folder of results."""
+"""`compare`, and what it returns or raises."""
 
 import contextlib
 import functools
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ship_env.errors import InputError, check_keys, number, whole
@@ -13,17 +14,93 @@ from ship_env.kernels.threads import available_cores
 from ship_env.maps.traffic.encounters import safe_distance_of
 from ship_env.progress import announced
 
-from ..conditions.worlds import Conditions, on_task, worlds_of
+from ..conditions import Conditions, on_task, worlds_of
+from ..curves import Curve
 from ..policies.loading import load_policies, tasks_named
 from ..seeds import TEST_SEEDS, VALIDATION_SEEDS
 from . import folder
-from .results import PolicyError, Results, results_of
-from .rows import EpisodeRows, Failure, Group, group_of, grouped
-from .running import cluster
-from .running.episodes import Runner
-from .running.trials import Lineup, probe, try_out
-from .running.workers import Job, Workers
-from .settings import FAILURE, MOST_EPISODES, describe_run
+from .episodes import Runner
+from .folder import read_finished
+from .reports.tables import Timings, decision_sections
+from .reports.terminal import print_sections, print_tables, printed
+from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Failure, group_of, grouped
+from .summary import summarise, summarise_decisions
+from .trials import Lineup, probe, try_out
+from .workers import Job, Workers, connect_cluster
+
+
+class _AllTimings(list[Timings]):
+    def __init__(self, summary: dict[str, Any], decisions: Sequence[Decisions]) -> None:
+        super().__init__(summarise_decisions(summary, decisions))
+        self.sections = decision_sections(summary, self)
+
+    def __str__(self) -> str:
+        return printed(print_sections, self.sections, "Decisions in")
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `compare` returns. Printing it gives the tables of `shipwind compare`.
+
+    Attributes:
+        folder: where its files are.
+        episodes: the rows of episodes.csv, as named tuples.
+        summary: the content of summary.json.
+        decisions: the rows of decisions.csv. Timings differ between runs, so `==` ignores them.
+        encounters: the rows of encounters.csv, where there were other vessels.
+        failures: where a policy failed. The rows that it finished in that condition are kept, and
+            are no part of the summary.
+        curves: by policy and task, the training curves of those learners that have one.
+    """
+
+    folder: Path
+    episodes: tuple[Episode, ...] = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    decisions: tuple[Decisions, ...] = field(default=(), repr=False, compare=False)
+    encounters: tuple[EncounterRow, ...] = field(default=(), repr=False)
+    failures: tuple[Failure, ...] = ()
+    curves: dict[tuple[str, str], Curve] = field(default_factory=dict, repr=False, compare=False)
+
+    @functools.cached_property
+    def timings(self) -> list[Timings]:
+        """For each of the summary's conditions, each policy's decision times, in seconds.
+
+        Printing it gives their tables, which are kept apart from those that every run repeats.
+        """
+        return _AllTimings(self.summary, self.decisions)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Results":
+        """Read the folder of a finished comparison."""
+        return _results(Path(folder), *read_finished(Path(folder)))
+
+    def __str__(self) -> str:
+        return printed(print_tables, self.summary)
+
+
+def _results(where: Path, run: dict[str, Any], rows: Collection[EpisodeRows]) -> Results:
+    return Results(
+        where,
+        tuple(each.episode for each in rows),
+        summarise(run, rows),
+        tuple(each.decisions for each in rows if each.decisions),
+        tuple(row for each in rows for row in each.encounters),
+        tuple(folder.failures_of(run).values()),
+        folder.read_curves(where),
+    )
+
+
+class PolicyError(InputError):
+    """A policy of a comparison raised, exited, crashed or hung. The others were run to the end.
+
+    Attributes:
+        failures: each one's `policy`, `seed`, condition and `cause`.
+        results: all else, with its report written. None if every policy failed its first episode.
+    """
+
+    failures: tuple[Failure, ...] = ()
+    results: Results | None = None
+
 
 # Our choices, for one task or case and for each of several. A given map is often far larger than a
 # random one, and its episodes differ less.
@@ -104,37 +181,31 @@ def compare(
         in_worker = functools.partial(probe, worlds[0], pool)
         loaded = load_policies(policies, hold, tasks, loader, in_worker, conditions.constrained)
         total = len(worlds) * len(loaded) * len(seeds)
-        if total > MOST_EPISODES:
-            raise InputError(f"That is {total:,} episodes, and the limit is {MOST_EPISODES:,}.")
+        if total > (most := folder.MOST_EPISODES):
+            raise InputError(f"That is {total:,} episodes, and the limit is {most:,}.")
         run_all: Callable[..., Any] = pool.run_all
         if scheduler is not None:
-            run_all = stack.enter_context(cluster.connect(scheduler, pool.timeout))
+            run_all = stack.enter_context(connect_cluster(scheduler, pool.timeout))
         lineup = try_out(worlds, loaded, seeds[0], pool)
         if not lineup.can_run:
             raise _error(lineup.failures, None)
-        run = describe_run(lineup, loaded, seeds, safe_distance)
+        run = folder.describe_run(lineup, loaded, seeds, safe_distance)
         journal = stack.enter_context(folder.claim(out, run, resume, notify))
-        failed: dict[Group, Failure] = {}
-        jobs = (job for job in _jobs(lineup, journal, pool) if group_of(job.label) not in failed)
+        jobs = (j for j in _jobs(lineup, journal, pool) if group_of(j.label) not in journal.failed)
 
         def note(rows: Sequence[EpisodeRows], failure: Failure | None) -> None:
-            journal.add(rows)
+            journal.add(rows, failure)
             if failure:
                 notify(f"{failure} The others go on.")
-                earlier = failed.get(group_of(failure), failure)
-                failed[group_of(failure)] = min(earlier, failure, key=lambda each: each.seed)
             if progress is not None:
-                progress(len(journal.rows), len(journal.keys))
+                progress(len(journal.saved), len(journal.keys))
 
         for failure in (None, *lineup.failures):
             note((), failure)
         for _, finished in stack.enter_context(contextlib.closing(run_all(jobs))):
             note(*finished)
-        failures = sorted(failed.values(), key=str)
-        run["failures"] = [{name: getattr(each, name) for name in FAILURE} for each in failures]
-        journal.rewrite()
-        folder.write_curves(journal.folder, lineup.fitted)
-        results = results_of(journal.folder, run, journal.rows.values())
+        failures = journal.finish(lineup.fitted)
+        results = _results(journal.folder, run, journal.saved.values())
         with announced("Writing the report."):
             from .reports import files  # Matplotlib is slow to import, and a mistake cannot wait.
 
@@ -187,7 +258,7 @@ def _jobs(lineup: Lineup, journal: folder.Journal, pool: Workers) -> Iterator[Jo
     settings, cases = journal.run["settings"], len({case for _, case in lineup.worlds})
     size = min(_BATCH, math.ceil(cases * settings["episodes"] / (2 * max(pool.count, 1))))
     work = functools.partial(_timed, settings["safe_distance"])
-    missing = (key for key in journal.keys if key not in journal.rows)
+    missing = (key for key in journal.keys if key not in journal.saved)
     for (group, case), keys in grouped(missing, lambda key: key[:2]).items():
         job, seeds = Job.of(work, *lineup.find(group, case), 0), [seed for *_, seed in keys]
         yield from (replace(job, seeds=seeds[i : i + size]) for i in range(0, len(seeds), size))

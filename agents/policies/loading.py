@@ -16,11 +16,11 @@ from ship_env.storage import naming
 from ship_env.tasks.registry import TASKS
 
 from ..curves import Curve
-from . import paths, rivals, sb3_models, user_code
+from . import names, rivals, sb3_models, user_code
 from .array_agent import ArrayAgent
 from .drivers import BUILT_IN, Absent, Driver, Misfit, Network, UserCode, UserDriver
 from .learners import LEARNERS, NO_SUCH_SEED, SHIPPED, shipped_runs
-from .modifiers import SUFFIXES, Filtered, Held, Raw, Shielded, Unshielded, parse_suffix, unmodified
+from .names import SUFFIXES, Filtered, Held, Raw, Shielded, Unshielded, parse_suffix, unmodified
 from .serialisation import digest, fingerprint, is_sb3_model
 from .user_code import Checkpoint, NamedObject, check_name, instantiate
 
@@ -109,7 +109,7 @@ def load_policies(
         entries = list(given.items())
     else:
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        entries = [paths.split_name(entry) for entry in listed]
+        entries = [names.split_name(entry) for entry in listed]
     context = _Context(tasks, opener, probe, constrained)
     groups: dict[Any, list[Policy]] = {}
     with announced("Loading the policies."):
@@ -188,7 +188,9 @@ def _gathered(by_task: Mapping[str, list[Policy]]) -> list[Policy]:
     seeds: dict[str, dict[str, Policy]] = {}
     for task, runs in by_task.items():
         for seed, run in zip(_labels(runs), runs, strict=True):
-            seeds.setdefault(seed, {})[task] = run.on(task)
+            if task in seeds.setdefault(seed, {}):
+                raise InputError(f"The training seeds for {task} hold the same policy twice.")
+            seeds[seed][task] = run.on(task)
     return [_joined(runs, seed=seed) for seed, runs in seeds.items()]
 
 
@@ -238,17 +240,17 @@ def _load(entry: Any, context: _Context) -> list[Policy]:
 def _from_text(text: str, context: _Context) -> list[Policy]:
     if text in BUILT_IN:
         return [Policy(text, BUILT_IN[text], text, text)]
-    if text in rivals.NAMES and not paths.files(text):  # A user's mpc.zip keeps its name.
+    if text in rivals.NAMES and not names.files(text):  # A user's mpc.zip keeps its name.
         return [Policy(name, rivals.rival(name), name, name) for name in rivals.NAMES[text]]
-    if (shipped := SHIPPED.fullmatch(text)) and not (shipped[1] and paths.files(text)):
+    if (shipped := SHIPPED.fullmatch(text)) and not (shipped[1] and names.files(text)):
         return list(_from_shipped(shipped, context))  # wind/ppo.zip may be a user's too.
-    if files := paths.files(text, os.path.isfile if context.loader is None else os.path.exists):
+    if files := names.files(text, os.path.isfile if context.loader is None else os.path.exists):
         policies = [_from_file(*pair, context) for pair in files]
         return policies if len(policies) == 1 else _named(text, policies)
-    if paths.is_pattern(text):
+    if names.is_pattern(text):
         runs = {
             task: [replace(_from_file(path, None, context), seed=s) for s, path in own.items()]
-            for task, own in paths.checkpoints(text, context.tasks).items()
+            for task, own in names.checkpoints(text, context.tasks).items()
         }
         return _named(text, _gathered(runs))
     if reference := NamedObject.named(text):
@@ -259,7 +261,7 @@ def _from_text(text: str, context: _Context) -> list[Policy]:
 def _why_unknown(text: str) -> str:
     before, plus, suffix = text.rpartition("+")
     stem, family = unmodified(before), text.partition("@")[0]
-    if plus and (stem in BUILT_IN | rivals.NAMES or SHIPPED.fullmatch(stem) or paths.files(stem)):
+    if plus and (stem in BUILT_IN | rivals.NAMES or SHIPPED.fullmatch(stem) or names.files(stem)):
         return unknown("suffix", plus + suffix, [*SUFFIXES, "+hold8"])
     if Path(text).suffix or os.sep in text:
         return f"There is no policy file {show(text)}."

@@ -14,7 +14,7 @@ from ship_env.wrappers.base import VectorWrapper, bridge_of, space_of
 
 from ..policies.drivers import without_state
 from ..policies.features import FeatureSet, Trail, checked_groups, to_thrust
-from .tuned import features_for
+from .recipe import features_for
 
 _LARGEST = 4.0  # No feature passes π before it is standardised.
 _WIDEST = 2.0  # Full thrust, and the most that cancelling the wind can take from it.

@@ -23,8 +23,7 @@ from ship_env.storage import replacing
 from ship_env.tasks.wind import WIND
 from ship_env.wrappers.budget import RemainingBudget
 
-from ..conditions.inputs import content_digest
-from ..conditions.worlds import Conditions, World, only_world
+from ..conditions import Conditions, World, content_digest, only_world
 from ..curves import FILE as CURVE
 from ..curves import Curve, form_name
 from ..locking import locked
@@ -36,12 +35,11 @@ from ..sb3_env import ShipWindVecEnv
 from ..seeds import VALIDATION_SEEDS
 from .algorithms.base import RawPPO
 from .checkpoints import check_settings, open_checkpoint, restore_model, save_checkpoint
-from .learners import follow_schedules, make_model
+from .learners import first_agent, follow_schedules, make_model
 from .memory import TrailReadings
 from .networks import copy_actor, to_arrays
 from .recipe import Recipe
 from .rewards import Tally, TrainingRewards
-from .warm_start import first_agent
 
 AGENT, MODEL, CHECKPOINT, LOGS = "agent.npz", "model.zip", "checkpoint.zip", "tensorboard"
 _REPORTS = 100  # In a run: often enough for a curve, and seldom enough to average many episodes.

@@ -8,7 +8,8 @@ import re
 
 from benchmarks.publish.runs import ROOT, RUNS, load
 from benchmarks.table import head, line
-from shipwind.comparison.reports import layout, markdown, plots
+from shipwind.comparison.reports import markdown, plots
+from shipwind.comparison.reports.tables import opening
 from shipwind.comparison.summary import methods_of
 from shipwind.policies.rivals import FAMILIES
 
@@ -127,7 +128,7 @@ def _learners(runs):
 def _ranked(runs):
     """The table that the comparison's own report opens with."""
     (run,) = runs.values()
-    table = layout.opening(run)
+    table = opening(run)
     lines = ["\n\n".join(markdown.paragraphs_of(table))]
     counts = [
         f"{sum(pair['separated'] for pair in pairs)} of {len(pairs)} "

@@ -7,8 +7,8 @@ import numpy as np
 
 from ship_env import Polygon, Scenario
 from shipwind import Conditions
-from shipwind.comparison.running.episodes import Runner
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.episodes import Runner
+from shipwind.conditions import worlds_of
 
 
 class Waters(NamedTuple):

@@ -26,7 +26,7 @@ from robust_planner.proof.problem import Problem
 from robust_planner.proof.verifier import check_motion, in_envelope
 from ship_env import TASKS, Imperfections, Polygon, Scenario, Vessel
 from ship_env.physics.dynamics import as_state
-from shipwind.conditions.worlds import time_limit
+from shipwind.conditions import time_limit
 
 IMPERFECT = {"imperfections": TASKS["imperfect"].imperfections, "wind_scale": 0.25}
 GOOD_SENSORS = dataclasses.replace(

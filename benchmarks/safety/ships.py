@@ -10,7 +10,7 @@ import gymnasium as gym
 from benchmarks.safety.voyage import sail
 from robust_planner import CertifiedBaseline
 from ship_env import TASKS, Ship, imazu_problems
-from shipwind.conditions.worlds import time_limit
+from shipwind.conditions import time_limit
 
 SHIPS = {
     # NTNU's autonomous ferry. Its mass is not quite symmetric, so a warning says what is used.

@@ -83,7 +83,7 @@ def test_their_relative_imports_work(with_init, run_python):
         (package / "deep/__init__.py").touch()
     (package / "deep/gains.py").write_text("AHEAD = 7")
     (package / "deep/mine.py").write_text("from .gains import AHEAD")
-    code = "import sys, shipwind.policies.importing as i\n"
+    code = "import sys, shipwind.policies.user_code as i\n"
     code += "for name in sys.argv[1:]: print(i.import_own(name).AHEAD)"
     assert run_python(
         "-P", "-c", code, "agents/deep/mine.py", "agents.deep.mine"

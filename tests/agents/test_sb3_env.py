@@ -36,11 +36,6 @@ def test_it_matches_sb3s_own_vec_env_across_episode_ends():
             endings.add((info["collision"], info["TimeLimit.truncated"], info["is_success"]))
             assert info["episode"].keys() >= expected["episode"].keys()
     assert endings == {(True, False, False), (False, True, False)}
-    for method in ("get_total_steps", "get_episode_lengths", "get_episode_rewards"):
-        for own, expected in zip(ours.env_method(method), theirs.env_method(method), strict=True):
-            assert own == pytest.approx(expected, abs=1e-5)
-    times = ours.env_method("get_episode_times")[0]
-    assert times == sorted(times) and len(times) == len(theirs.env_method("get_episode_times")[0])
 
 
 @pytest.mark.parametrize("hold", [1, 8])
@@ -59,7 +54,6 @@ def test_evaluate_policy_gives_the_true_return_under_vec_normalize(hold):
         _, reward, terminated, _, _ = env.step(AHEAD)
         rewards.append(reward)
     assert (returns, lengths) == ([pytest.approx(sum(rewards))], [len(rewards)])
-    assert envs.env_method("get_total_steps") == lengths
 
 
 @pytest.mark.parametrize("task", TASKS)

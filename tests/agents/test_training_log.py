@@ -1,7 +1,5 @@
 """`TrainingLog` counts what happened, around any vector env, and `training_seed` parts the runs."""
 
-import json
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -140,10 +138,14 @@ def test_the_first_point_waits_for_the_long_episodes_too(tmp_path):
     assert curve.episodes[0] * (1 - curve.collisions[0]) == pytest.approx(32)
 
 
-def test_joining_points_keeps_the_sums():
-    curve = Curve("wind", 1)
-    for point in range(1, 6):
-        curve = curve.extended(10 * point, point, [point**2, 1, 0, point])
-    half = Curve.from_dict(json.loads(json.dumps(curve.halved().to_dict())))
-    assert (half.decisions.tolist(), half.episodes.tolist()) == ([20, 40, 50], [3, 7, 5])
-    assert half.returns == pytest.approx([5 / 3, 25 / 7, 5])
+def test_points_lie_further_apart_as_a_run_goes_on(tmp_path):
+    envs = TrainingLog(
+        gym.make_vec(ID, 500, max_episode_steps=1, autoreset_mode="SameStep"), tmp_path
+    )
+    envs.reset(seed=training_seed(0))
+    for _ in range(200):
+        envs.step(np.zeros((500, 3), np.float32))
+    envs.close()
+    curve = Curve.load(tmp_path)
+    assert curve.episodes.sum() == curve.decisions[-1] == 100_000
+    assert (curve.episodes[0], curve.episodes.max()) == (1000, 2500)

@@ -25,7 +25,7 @@ from ship_env.maps.obstacles import Circle
 from ship_env.maps.scenario import Scenario
 from ship_env.readers.earth import show_position
 
-from ...conditions.inputs import InputFile, read_file
+from ...conditions import InputFile, read_file
 from .text import Rows, listing, printable
 from .traffic import read_traffic, traffic_text
 from .vessels import draw_vessels, vessel_rows

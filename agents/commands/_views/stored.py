@@ -6,9 +6,8 @@ Each is known by its content, and is opened without unpickling or importing anyt
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from robust_planner import Plan
 from robust_planner.lattice.library import Library
@@ -18,111 +17,63 @@ from ship_env.storage import naming, open_zip, parse_json, read_json
 
 from ...comparison.folder import RUN, read_run
 from ...policies.array_agent import ArrayAgent
-from .text import Rows, listing
+from .text import listing
 
 _CHECKPOINT, _STATE = "checkpoint.zip", "shipwind.json"
 _REPORTS = (".html", ".tex", ".md", ".png", ".pdf")
 _HEAD = 2**16  # Bytes in which a text file shows its kind.
 
 
-def _ship_rows(ship: Ship) -> Rows:
-    def loads(values: tuple[float, ...]) -> str:
-        return "surge {:,.10g} N, sway {:,.10g} N, yaw {:,.10g} N·m".format(*values)
-
-    return [
-        ("Hull", f"{ship.length:g} by {ship.beam:g} m"),
-        ("Thrust", loads(ship.thrust_limits)),
-        *[("Thrusters", str(len(ship.thrusters)))] * bool(ship.thrusters),
-        ("Wind bound", loads(ship.wind_bound)),
-        ("Speed", f"cruise {ship.cruise_speed:.3g} m/s, limit {ship.speed_limit:.3g} m/s"),
-        ("Time step", f"{ship.time_step:.3g} s"),
-    ]
+def _ship(path: Path) -> str:
+    return "a hull of {0.length:g} by {0.beam:g} m".format(Ship.load(path))
 
 
-def _settings(values: Mapping[str, Any]) -> str:
-    shown = {k: "{...}" if isinstance(v, Mapping) else show(v) for k, v in values.items()}
-    return ", ".join(f"{name}={value}" for name, value in shown.items())
-
-
-def _spec(path: Path) -> Rows:
+def _spec(path: Path) -> str:
     with naming(path):
-        spec = read_json(path)
-    return [
-        ("Env", str(spec["id"])),
-        ("Arguments", _settings(spec.get("kwargs") or {})),
-        ("Time limit", f"{spec['max_episode_steps']} steps" * bool(spec.get("max_episode_steps"))),
-        ("Wrappers", ", ".join(each["name"] for each in spec.get("additional_wrappers") or ())),
-    ]
+        return str(read_json(path)["id"])
 
 
-def _library(path: Path) -> Rows:
-    library = Library.load(path)
-    return [
-        ("Primitives", f"{len(library.edges):,}, among {len(library.classes):,} states in a cell"),
-        ("Cell", f"{library.cell:g} m"),
-        ("Made for", _settings(library.made_for)),
-    ]
+def _library(path: Path) -> str:
+    return f"{len(Library.load(path).edges):,} primitives"
 
 
-def _plan(path: Path) -> Rows:
+def _plan(path: Path) -> str:
     plan = Plan.load(path)
-    ship, steps = plan.certificate.ship, len(plan.thrusts)
-    ends = (f"({x:,.0f} m, {y:,.0f} m)" for x, y in plan.states[[0, -1], :2])
-    return [
-        ("Scenario", plan.scenario.name),
-        ("Route", " to ".join(ends)),
-        ("Duration", f"{steps:,} steps, or {steps * ship.time_step:,g} s"),
-        ("Tube", f"{plan.certificate.tube.position:.3g} m"),
-        *_ship_rows(ship),
-    ]
+    steps, time_step = len(plan.thrusts), plan.certificate.ship.time_step
+    return f"{steps:,} steps, or {steps * time_step:,g} s, on the scenario {plan.scenario.name!r}"
 
 
-def _agent(path: Path) -> Rows:
+def _agent(path: Path) -> str:
     agent = ArrayAgent.load(path)
-    widths = (len(agent.layers[0][0]), *(len(bias) for _, bias in agent.layers))
-    return [
-        ("Task", agent.task + ", behind the shield" * agent.shielded),
-        ("Layers", ", ".join(map(str, widths))),
-        ("Hold", f"{agent.hold} steps"),
-        ("Recipe", _settings(agent.recipe)),
-    ]
+    shield, learner = " behind the shield" * agent.shielded, agent.recipe.get("learner", "a policy")
+    return f"{learner} for the task {agent.task}{shield}, with a hold of {agent.hold} steps"
 
 
-def _checkpoint(path: Path) -> Rows:
+def _checkpoint(path: Path) -> str:
     with naming(path), zipfile.ZipFile(path / _CHECKPOINT if path.is_dir() else path) as archive:
         header = parse_json(archive.read(_STATE).decode())
-    settings = header["state"]["settings"]
-    return [
-        ("Format", str(header["format"])),
-        ("Trained", f"{header['decisions']:,} of {settings['decisions']:,} decisions"),
-        ("Settings", _settings(settings)),
-    ]
+    settings, done = header["state"]["settings"], header["decisions"]
+    return f"{settings['learner']}, at {done:,} of {settings['decisions']:,} decisions"
 
 
-def _comparison(path: Path) -> Rows:
+def _comparison(path: Path) -> str:
     if not _is_comparison(folder := path if path.is_dir() else path.parent):
-        return [("Note", f"The rest of its folder, with {RUN}, is not beside it.")]
-    settings = read_run(folder)["settings"]
-    return [
-        ("Policies", ", ".join(policy["name"] for policy in settings["policies"])),
-        ("Seeds", f"{settings['episodes']:,}, from {settings['first_seed']}"),
-        ("Conditions", f"{len(settings['conditions']):,}"),
-        ("Files", ", ".join(sorted(each.name for each in folder.iterdir() if each.is_file()))),
-    ]
+        return f"The rest of its folder, with {RUN}, is not beside it."
+    return ", ".join(policy["name"] for policy in read_run(folder)["settings"]["policies"])
 
 
-View = tuple[str, Callable[[Path], Rows]]
+View = tuple[str, Callable[[Path], str]]
 _PART: View = "a file of a comparison", _comparison
 # What each kind of text file holds at its beginning, and each archive in its names or its header.
 _TEXTS: dict[bytes, View] = {
     rb'\A\s*\{\s*"kind"\s*:\s*"(comparison|summary|curves)"': _PART,
     rb"\A(?=.*\bpolicy\b)(?=.*\bseed\b)[\w,]+\r?$": _PART,
     rb'"entry_point"\s*:': ("an env spec", _spec),
-    rb'"(mass|damping|thrust_limits)"\s*:\s*\[': ("a ship", lambda p: _ship_rows(Ship.load(p))),
+    rb'"(mass|damping|thrust_limits)"\s*:\s*\[': ("a ship", _ship),
 }
 _ARCHIVES: dict[bytes, View] = {
     rb"^shipwind\.json$": ("a training checkpoint", _checkpoint),
-    rb"^policy\.pth$": ("a model of Stable-Baselines3", lambda _: [("Note", "Not unpickled.")]),
+    rb"^policy\.pth$": ("a model of Stable-Baselines3", lambda _: "Not unpickled."),
     rb'\{"kind": "primitive library"': ("a primitive library", _library),
     rb'\{"kind": "plan"': ("a plan", _plan),
     rb'\{"kind": "agent"': ("an agent", _agent),
@@ -162,9 +113,9 @@ def stored_view(path: Path) -> View | None:
 
 
 def inspect_stored(path: Path, view: View) -> str:
-    kind, rows_of = view
+    kind, content_of = view
     try:
-        return listing(str(path), [("Kind", kind), *rows_of(path)])
+        return listing(str(path), [("Kind", kind), ("Content", content_of(path))])
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, zipfile.BadZipFile) as error:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ship_env import RecordedTraffic
 
-from ...conditions.inputs import InputFile
+from ...conditions import InputFile
 from .text import NO_PROVIDER, Rows, counts, listing, printable, time_unit
 from .vessels import HULL, TRACK
 

@@ -14,7 +14,7 @@ from ship_env.readers.moments import show_time
 from ship_env.readers.wind.record import WindReport
 from ship_env.tasks.registry import BUILT_IN
 
-from ...conditions.inputs import InputFile
+from ...conditions import InputFile
 from .text import NO_PROVIDER, counts, listing, printable, several, time_unit
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#DDDDDD"

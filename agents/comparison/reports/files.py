@@ -9,15 +9,15 @@ import jinja2
 
 from ship_env.storage import replacing, write_json, write_text
 
-from ...conditions.worlds import Conditions
+from ...conditions import Conditions
 from .. import folder
-from ..running.trials import Lineup
-from ..running.workers import Workers
 from ..summary import methods_of
-from . import latex, layout, markdown, plots, tracks
+from ..trials import Lineup
+from ..workers import Workers
+from . import latex, markdown, plots, tables, tracks
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..run import Results
 
 
 def write_all(
@@ -28,11 +28,11 @@ def write_all(
     notify: Callable[[str], object],
 ) -> None:
     """Some of the episodes are run again, to be drawn."""
-    summary, where, notes = results.summary, results.folder, layout.notes(results.summary)
+    summary, where, notes = results.summary, results.folder, tables.notes(results.summary)
     write_json(where / folder.SUMMARY, summary)
     write_text(where / folder.TABLE, latex.to_latex(summary))
-    write_text(where / folder.APPENDIX, latex.of_sections(layout.sections(summary), notes))
-    timed = layout.decision_sections(summary, results.timings)
+    write_text(where / folder.APPENDIX, latex.of_sections(tables.sections(summary), notes))
+    timed = tables.decision_sections(summary, results.timings)
     write_text(where / folder.DECISION_TABLE, latex.of_sections(timed))
     write_text(where / folder.MARKDOWN, markdown.to_markdown(summary))
     for plot in (pictures := plots.plots(summary, results.curves)):
@@ -52,10 +52,11 @@ def write_all(
         lstrip_blocks=True,
     )
     page = templates.get_template("report.html.jinja").render(
-        heading=layout.heading(summary),
+        heading=tables.heading(summary),
         notes=notes,
-        opening=layout.opening(summary),
-        parts=layout.parts(summary, results.timings),
+        opening=tables.opening(summary),
+        tasks=tables.introductions(summary),
+        sections=tables.sections(summary, results.timings),
         pictures=[plot._replace(png=base64.b64encode(plot.png)) for plot in pictures],
         non_arrivals=Counter(row.task for row in results.episodes if row.outcome != "success"),
         sailed={row.task for row in results.episodes},

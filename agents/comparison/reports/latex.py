@@ -6,7 +6,7 @@ import string
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from . import layout, tables
+from . import tables
 
 _LINES = 44  # Of a table, which fit a page beside its caption.
 _BOLD = "Bold scores are the best, and those that the intervals do not separate from it."
@@ -73,7 +73,7 @@ def _floats(caption: str, table: tables.ReportTable, rows: list[str]) -> Iterato
 
 def to_latex(summary: dict[str, Any]) -> str:
     """The table of methods, for one column of a paper. Only its scores keep their intervals."""
-    table = layout.opening(summary, _BOLD).columns(0, 5)
+    table = tables.opening(summary, _BOLD).columns(0, 5)
     helps = dict.fromkeys(row[0].detail for row in table.rows if row[0].detail)
     letters = zip(helps, itertools.cycle(string.ascii_lowercase), strict=False)
     marks = {words: rf"\textsuperscript{{{letter}}}" for words, letter in letters}
@@ -82,13 +82,13 @@ def to_latex(summary: dict[str, Any]) -> str:
         rows=[[*row[:2], *(cell._replace(detail="") for cell in row[2:])] for row in table.rows],
     )
     rows = _rows(table, lambda cell: escape(cell.value) + marks.get(cell.detail, ""))
-    about = escape(" ".join([layout.heading(summary), table.caption, *table.notes]))
+    about = escape(" ".join([tables.heading(summary), table.caption, *table.notes]))
     legend = (f"{mark}{escape(words[0].upper() + words[1:])}." for words, mark in marks.items())
     caption = " ".join([about, *legend, *map(escape, summary["notes"])])
     return "\n".join([_PREAMBLE, *_floats(caption, table, rows), ""])
 
 
-def of_sections(sections: list[layout.ReportSection], notes: Sequence[str] = ()) -> str:
+def of_sections(sections: list[tables.Section], notes: Sequence[str] = ()) -> str:
     """All their tables. The first one's caption ends with the `notes`."""
     lines = [_PREAMBLE]
     for section in sections:

@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-from . import layout
-from .tables import ReportTable, TableCell
+from .tables import ReportTable, TableCell, closing, heading, opening, sections
 
 
 def escape(text: str) -> str:
@@ -29,13 +28,10 @@ def paragraphs_of(table: ReportTable) -> list[str]:
 
 
 def to_markdown(summary: dict[str, Any]) -> str:
-    paragraphs = ["# ShipWind comparison", escape(layout.heading(summary))]
-    paragraphs += paragraphs_of(layout.opening(summary))
-    for part in layout.parts(summary):
-        if part.title:
-            paragraphs += [f"## {escape(part.title)}", escape(part.introduction)]
-        for section in part.sections:
-            paragraphs.append(f"{'###' if part.title else '##'} In {escape(section.title)}")
-            paragraphs += [text for table in section.tables for text in paragraphs_of(table)]
-    paragraphs += ["## Notes", "\n".join(f"- {escape(note)}" for note in layout.notes(summary))]
+    paragraphs = ["# ShipWind comparison", escape(heading(summary))]
+    paragraphs += paragraphs_of(opening(summary))
+    for section in sections(summary):
+        paragraphs.append(f"## In {escape(section.title)}")
+        paragraphs += [text for table in section.tables for text in paragraphs_of(table)]
+    paragraphs += ["## Notes", "\n".join(f"- {escape(note)}" for note in closing(summary))]
     return "\n\n".join(paragraphs) + "\n"

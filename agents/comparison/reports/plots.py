@@ -17,7 +17,7 @@ from ...curves import Curve, form_name
 from ...policies.rivals import FAMILIES
 from ..rows import OUTCOMES, grouped
 from ..summary import built_in_name, helps_of, methods_of
-from .layout import density_of, weather
+from .tables import density_of, weather
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -3,7 +3,7 @@
 import io
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import rich.box
@@ -11,8 +11,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from .layout import Part, decision_sections, heading, notes, opening, parts
-from .tables import ReportTable, TableCell, Timings
+from .tables import ReportTable, Section, TableCell, closing, heading, opening, sections
 
 UNWRAPPED = 10_000  # A console's width at which no row of a table is broken.
 _PROSE = 100  # Columns.
@@ -28,29 +27,20 @@ def printed(show: Callable[..., None], *arguments: Any) -> str:
 def print_tables(summary: dict[str, Any], console: Console) -> None:
     _print_prose(heading(summary), console)
     print_table(opening(summary), console)
-    _print_parts(parts(summary), "In", console)
+    print_sections(sections(summary), "In", console)
     console.print()
-    for note in notes(summary):
+    for note in closing(summary):
         _print_prose(note, console)
 
 
-def print_timings(summary: dict[str, Any], timings: Sequence[Timings], console: Console) -> None:
-    _print_parts([Part("", "", "", decision_sections(summary, timings))], "Decisions in", console)
-
-
-def _print_parts(shown: list[Part], lead: str, console: Console) -> None:
+def print_sections(shown: list[Section], lead: str, console: Console) -> None:
     """A caption is printed once, under the last table that has it."""
-    every = (table for part in shown for section in part.sections for table in section.tables)
-    last = {table.caption: table for table in every if not table.is_folded}
-    for part in shown:
-        if part.title:
-            console.print(Text(f"\n{part.title}", "bold underline"))
-            _print_prose(part.introduction, console)
-        for section in part.sections:
-            if unfolded := [table for table in section.tables if not table.is_folded]:
-                console.print(Text(f"\n{lead} {section.title}", "bold"))
-            for table in unfolded:
-                print_table(table, console, last[table.caption] is table)
+    last = {table.caption: table for each in shown for table in each.tables if not table.is_folded}
+    for section in shown:
+        if unfolded := [table for table in section.tables if not table.is_folded]:
+            console.print(Text(f"\n{lead} {section.title}", "bold"))
+        for table in unfolded:
+            print_table(table, console, last[table.caption] is table)
 
 
 def _print_prose(text: str, console: Console, style: str = "") -> None:

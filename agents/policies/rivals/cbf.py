@@ -29,11 +29,10 @@ from ship_env.errors import InputError
 
 from ..drivers import Act, Env
 from .parts.barriers import FilterLimits, fill_shore_rows, fill_vessel_rows
-from .parts.clearance import gaps_around
 from .parts.control import DisturbanceObserver
 from .parts.guidance import Follower, FollowingRival
 from .parts.qp import Qp
-from .parts.radar import MAP_AND_RADAR, Radar
+from .parts.sensing import MAP_AND_RADAR, Radar, gaps_around
 from .settings import EVADING, Tuning, setting
 
 # Our choices.

@@ -29,11 +29,10 @@ from ship_env.physics.dynamics import State, TrigState, drag_rate, rotate, runge
 from ship_env.physics.ship import Ship
 
 from ..drivers import Act
-from .parts.clearance import gaps_around
 from .parts.control import DisturbanceObserver, ThrustBudget, wind_load
 from .parts.guidance import ReferenceTrajectory, RouteRival
 from .parts.qp import Buffered, Qp
-from .parts.radar import MAP_AND_RADAR, Radar
+from .parts.sensing import MAP_AND_RADAR, Radar, gaps_around
 from .parts.velocity_obstacles import fill_lines
 from .settings import EVADING, Tuning, setting
 

@@ -22,7 +22,7 @@ from ship_env.simulation.sensing import ray_angles
 
 from ..drivers import Act
 from .parts import control
-from .parts.radar import observed_contacts
+from .parts.sensing import observed_contacts
 from .parts.velocity_obstacles import LAYERS, SETTLING, imminence, times_to_reach
 from .settings import Tuning, setting
 

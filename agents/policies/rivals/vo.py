@@ -25,7 +25,7 @@ from ship_env.physics.dynamics import wrap_angle
 from ..drivers import Act
 from .parts import velocity_obstacles as obstacles
 from .parts.guidance import Follower, FollowingRival
-from .parts.radar import MAP_AND_RADAR, Contact, Radar
+from .parts.sensing import MAP_AND_RADAR, Contact, Radar
 from .settings import EVADING, Tuning, setting
 
 # Our choices, for the default ship.

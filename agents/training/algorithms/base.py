@@ -15,8 +15,8 @@ from torch.nn.utils import clip_grad_norm_
 
 from ship_env.arrays import Array
 
+from ..networks import CostCriticPolicy
 from ..recipe import Recipe
-from .policy import CostCriticPolicy
 
 _CLIP = 0.2  # PPO's ε.
 

@@ -10,8 +10,8 @@ from command_line import conditions_in, shipwind
 from PIL import Image
 
 from ship_env import Circle, Scenario
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import worlds_of
 from shipwind.policies.loading import load_policies
 
 HARBOUR = collection(

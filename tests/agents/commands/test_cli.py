@@ -8,8 +8,8 @@ from command_line import conditions_in, options_in, shipwind
 
 from ship_env import RecordedWind, Scenario
 from shipwind import Results
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import worlds_of
 from shipwind.policies.loading import load_policies
 
 QUICK = "compare --policies random --episodes 2 --max-steps 10 --workers 1 --out out"

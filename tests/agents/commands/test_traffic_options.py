@@ -12,8 +12,8 @@ from command_line import conditions_in, shipwind
 from ship_env import RecordedTraffic, Scenario
 from shipwind import Results
 from shipwind.cli import main
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import worlds_of
 from shipwind.policies.loading import load_policies
 from shipwind.policies.rivals import rival
 

@@ -12,9 +12,8 @@ from ship_env import RecordedWind
 from ship_env.readers.wind.record import FLAGS
 from shipwind.cli import main
 from shipwind.commands._views.winds import inspect_wind
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.inputs import load_wind
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import load_wind, worlds_of
 from shipwind.policies.loading import load_policies
 
 PIERS = """\

@@ -33,9 +33,7 @@ class Slow(Driver):
 @pytest.fixture
 def timed(run, monkeypatch):
     monkeypatch.setattr(sys, "test_clock", 0.0, raising=False)
-    for module in ("episodes", "recorder"):
-        name = f"shipwind.comparison.running.{module}.perf_counter"
-        monkeypatch.setattr(name, lambda: sys.test_clock)
+    monkeypatch.setattr("shipwind.comparison.episodes.perf_counter", lambda: sys.test_clock)
 
     def wind(time, state):
         return spend(60) or [0, 0, 0]

@@ -12,8 +12,8 @@ from ship_env import InputError
 from shipwind import Conditions, Held, PolicyError, Results, Unshielded, compare
 from shipwind.cli import main
 from shipwind.comparison.reports import plots
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import worlds_of
 from shipwind.curves import Curve
 from shipwind.policies.loading import load_policies
 from shipwind.seeds import VALIDATION_SEEDS
@@ -152,6 +152,8 @@ def test_code_that_ends_its_process_on_loading_is_named_and_the_others_finish(ru
         ({"breth": "random"}, None, "berth"),
         ({"maze": "random"}, None, "none for the tasks"),
         ({"berth": ["random", "random"]}, None, "same policy twice"),
+        ({"berth": ["ppo@1", "ppo@1"]}, None, "same policy twice"),
+        ({"berth": ["ppo@all", "ppo@1"]}, None, "same policy twice"),
         ("ppo+unshielded", None, "is for shielded agents"),
     ],
 )

@@ -57,7 +57,7 @@ def users_file(in_empty_folder):
 
 
 def test_every_way_to_give_a_driver_gives_the_same_rows(run):
-    from shipwind.policies.importing import import_own
+    from shipwind.policies.user_code import import_own
 
     stacked = import_own("mine").Stacked
     ways = {"a": "mine.py:Stacked", "b": "mine:Stacked", "c": stacked, "d": stacked()}

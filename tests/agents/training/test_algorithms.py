@@ -12,8 +12,8 @@ from torch.distributions import Normal
 
 from shipwind.training import Recipe
 from shipwind.training.algorithms.base import Batch, advantages_by_gae
-from shipwind.training.algorithms.policy import RunningMoments
 from shipwind.training.learners import follow_schedules, make_model
+from shipwind.training.networks import RunningMoments
 from shipwind.training.run import _torch_for_small_networks
 
 SHIPS, BUDGET = 128, 2.4

@@ -16,8 +16,8 @@ from shipwind.policies.features import FeatureSet, Trail
 from shipwind.sb3_env import ShipWindVecEnv
 from shipwind.training import Recipe, train
 from shipwind.training.checkpoints import open_checkpoint
+from shipwind.training.learners import first_agent
 from shipwind.training.memory import TrailReadings
-from shipwind.training.warm_start import first_agent
 
 SAMPLES = Path(__file__).parent.with_name("samples")
 TINY = {

@@ -13,7 +13,7 @@ from robust_planner.planning.search_model import search_model
 from ship_env.physics.dynamics import State, advance
 from ship_env.simulation.sensing import keel_speed_bound
 from shipwind import Conditions
-from shipwind.conditions.worlds import worlds_of
+from shipwind.conditions import worlds_of
 
 with warnings.catch_warnings(action="ignore"):
     from benchmarks.safety.ships import SHIPS

@@ -15,7 +15,7 @@ from saving import altered, seeded
 from robust_planner import Plan, Planner
 from ship_env import Circle, InputError, Scenario, ScenarioError
 from ship_env.maps.projection import Projection
-from shipwind.conditions.inputs import content_digest
+from shipwind.conditions import content_digest
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "scenario-2.json"
 DATA = json.loads(SAMPLE.read_text())

@@ -11,8 +11,7 @@ from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import keel_at
 from ship_env.physics.dynamics import Model, Triple, as_state, over_mass, velocity_rates
 
-from .clearance import LandGap
-from .radar import as_contact
+from .sensing import LandGap, as_contact
 from .velocity_obstacles import dot, edge_to_pass
 
 _BACKING_OFF = 3.0  # Our choice: within a vessel's margin, it is regained in so many times 1 / k.

@@ -16,9 +16,9 @@ from ship_env.physics.dynamics import Triple, resistance, rotate, times_mass, wr
 
 from ...drivers import WHOLE_MAP
 from ..settings import setting
-from .clearance import clearances
 from .control import DisturbanceObserver, ObservingRival, ThrustBudget, deceleration, wind_load
 from .path import plan_path
+from .sensing import clearances
 
 # Our choices. Lengths are in ship lengths.
 _SLOWEST = 0.3  # Of the top speed, where there is no water to spare.

@@ -20,7 +20,7 @@ from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import rotate
 from ship_env.physics.ship import Ship
 
-from .clearance import clearances, gaps_around
+from .sensing import clearances, gaps_around
 
 # Our choices for the route.
 _MOST_NODES = 2e6

@@ -19,7 +19,7 @@ from ship_env.maps.geometry import Keel, Map, hull_gap, keel_at, keel_clearance
 from ship_env.physics.dynamics import Triple, as_state
 from ship_env.physics.ship import Ship
 
-from .radar import Contact, as_contact
+from .sensing import Contact, as_contact
 
 # Our choices, for the default ship.
 LAYERS = np.array([1.0, 0.5, 0.1])  # Shares of the water to keep. Each has an obstacle of its own.

@@ -16,13 +16,12 @@ import shipwind
 from ship_env import Circle, InputError, Scenario
 from shipwind import Conditions, Results, compare
 from shipwind.cli import main
-from shipwind.comparison.reports import layout, plots, tables
+from shipwind.comparison.reports import plots, tables
 from shipwind.comparison.reports.latex import of_sections, to_latex
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.comparison.reports.tracks import drawings
-from shipwind.comparison.running.trials import try_out
-from shipwind.comparison.running.workers import Workers
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import drawings, replay_command
+from shipwind.comparison.trials import try_out
+from shipwind.comparison.workers import Workers
+from shipwind.conditions import worlds_of
 from shipwind.policies.loading import load_policies
 
 FORMS = "report.html", "table.md", "table.tex", "summary.json"
@@ -101,7 +100,7 @@ def test_the_latex_compiles_and_its_one_table_fits_a_column_unshrunk():
     assert table.count(r"\begin{table}") == 1
     unshrunk = r"{\renewcommand{\resizebox}[3]{#3}" + f"\n{table}}}\\onecolumn"
     preamble = r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}\begin{document}"
-    body = f"{unshrunk}\n{of_sections(layout.sections(summary), layout.notes(summary))}"
+    body = f"{unshrunk}\n{of_sections(tables.sections(summary), tables.notes(summary))}"
     Path("paper.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper.tex"], input=b"", capture_output=True
@@ -204,9 +203,9 @@ def test_printed_intervals_are_rounded_outwards_and_show_one_episode(results):
 
 def test_training_seeds_are_one_row_and_every_table_says_what_help_they_had():
     results = Results.load(Path(__file__).parents[1] / "sample-3")
-    parts = layout.parts(results.summary, results.timings)
-    shown = [table for part in parts for each in part.sections for table in each.tables]
-    for table in (layout.opening(results.summary), *shown):
+    sections = tables.sections(results.summary, results.timings)
+    shown = [table for each in sections for table in each.tables]
+    for table in (tables.opening(results.summary), *shown):
         cells = [cell for row in table.rows for cell in row if cell.value.startswith("ppo")]
         assert cells and {cell.detail.removesuffix(", 2 seeds") for cell in cells} == {
             "designed features"

@@ -14,7 +14,7 @@ from scipy import stats
 
 from shipwind import Conditions, Driver, Misfit, Results, compare
 from shipwind.cli import main
-from shipwind.comparison.reports import layout, terminal
+from shipwind.comparison.reports import tables, terminal
 from shipwind.comparison.reports.markdown import escape
 from shipwind.comparison.reports.tracks import typical_non_arrivals
 from shipwind.comparison.rows import Episode
@@ -43,7 +43,7 @@ def read(results, name):
 
 
 def test_the_first_table_has_each_method_over_the_tasks_and_in_each(results):
-    table, blocks = layout.opening(results.summary), {}
+    table, blocks = tables.opening(results.summary), {}
     assert table.heads[:6] == ["Method", "Score", "Collide", "Arrive", "Return", "Cost"]
     for name, *cells in table.rows:
         if not cells:
@@ -81,7 +81,7 @@ def test_markdown_shows_a_name_as_it_stands(results):
 
 
 def test_a_narrow_terminal_gets_the_columns_in_blocks():
-    table, text = layout.opening(Results.load(SAMPLE).summary), io.StringIO()
+    table, text = tables.opening(Results.load(SAMPLE).summary), io.StringIO()
     terminal.print_table(table, Console(file=text, width=45))
     heads = [line.split() for line in text.getvalue().splitlines() if line.startswith("Method")]
     assert heads[1:] and [head for own in heads for head in own[1:]] == table.heads[1:]

@@ -10,11 +10,11 @@ from ship_env import ENV_ID, TASKS, Circle, Polygon, Scenario
 from ship_env import SUPPLY_VESSEL as SHIP
 from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
-from shipwind.policies.rivals.parts.clearance import gaps_around
 from shipwind.policies.rivals.parts.control import ThrustBudget
 from shipwind.policies.rivals.parts.guidance import ReferenceTrajectory
 from shipwind.policies.rivals.parts.path import find_route
 from shipwind.policies.rivals.parts.qp import Qp
+from shipwind.policies.rivals.parts.sensing import gaps_around
 from shipwind.seeds import VALIDATION_SEEDS
 
 BUDGET = ThrustBudget(SHIP)

@@ -16,7 +16,7 @@ from ship_env.physics.dynamics import State, advance, wrap_angle
 from shipwind.policies.rivals import rival
 from shipwind.policies.rivals.cbf import BarrierFilter, Cbf
 from shipwind.policies.rivals.parts.control import ThrustBudget
-from shipwind.policies.rivals.parts.radar import Contact, Radar, observed_contacts
+from shipwind.policies.rivals.parts.sensing import Contact, Radar, observed_contacts
 from shipwind.policies.rivals.parts.velocity_obstacles import (
     dot,
     edge_to_pass,

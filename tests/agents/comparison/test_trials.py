@@ -12,9 +12,9 @@ import pytest
 from robust_planner import NoCertificate
 from ship_env import InputError, Scenario, Task, progress
 from shipwind import Conditions, Driver, Misfit, Results, play, shipped_agents
-from shipwind.comparison.reports import layout
-from shipwind.comparison.running.episodes import Runner
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.episodes import Runner
+from shipwind.comparison.reports import tables
+from shipwind.conditions import worlds_of
 from shipwind.policies import learners
 from shipwind.policies.drivers import FullThrottle
 from shipwind.policies.loading import load_policies
@@ -118,7 +118,7 @@ def test_each_task_gets_its_own_agents_hold_and_training_seeds(run, monkeypatch)
     assert rows["imperfect", "ppo"] == rows["imperfect", "ppo@1"] == rows["imperfect", "quick.npz"]
     assert rows["wind", "ppo"] == rows["wind", "ppo@0"] != rows["wind", "quick.npz"]
     assert list(unfit(results)) == [("imperfect", "ppo@0")]
-    assert "Keeps each action for 3 steps in imperfect: ppo, ppo@all." in layout.notes(
+    assert "Keeps each action for 3 steps in imperfect: ppo, ppo@all." in tables.notes(
         results.summary
     )
 

@@ -3,8 +3,8 @@
 import pytest
 
 from shipwind import Conditions, compare
-from shipwind.comparison.running import cluster
-from shipwind.comparison.running.workers import JobResult
+from shipwind.comparison import workers
+from shipwind.comparison.workers import JobResult
 
 distributed = pytest.importorskip("distributed")
 
@@ -23,12 +23,12 @@ def test_an_error_in_saving_is_not_the_clusters(run_there, monkeypatch):
             raise RuntimeError("the progress callback")
 
     calls = [True, False]
-    monkeypatch.setattr(cluster, "_work", lambda *_: JobResult([]))
+    monkeypatch.setattr(workers, "_work_for_dask", lambda *_: JobResult([]))
     with pytest.raises(RuntimeError, match=r"^the progress callback$"):
         run_there(progress=progress)
 
 
 def test_a_worker_that_cannot_run_our_task_is_the_clusters_failure(run_there, monkeypatch):
-    monkeypatch.setattr(cluster, "_work", lambda *_: __import__("a_missing_shipwind"))
+    monkeypatch.setattr(workers, "_work_for_dask", lambda *_: __import__("a_missing_shipwind"))
     with pytest.raises(ConnectionError, match=r"cluster could not finish .*a_missing_shipwind"):
         run_there()

@@ -18,12 +18,12 @@ from ship_env.progress import announced
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 from ship_env.storage import naming
 
-from ...conditions.worlds import Condition, World
-from ...policies.drivers import Baseline, Driver, Misfit, Random, UserCode, UserDriver, misfit_in
-from ...policies.loading import Policy
-from ...policies.serialisation import Pickled, digest
-from ..rows import Episode, Failure, Group, grouped
+from ..conditions import Condition, World
+from ..policies.drivers import Baseline, Driver, Misfit, Random, UserCode, UserDriver, misfit_in
+from ..policies.loading import Policy
+from ..policies.serialisation import Pickled, digest
 from .episodes import Runner, repeatable
+from .rows import Episode, Failure, Group, grouped
 from .workers import Job, Workers
 
 

@@ -1,7 +1,11 @@
-"""Runs episodes in supervised processes, so that a crash or a hang costs only its own episode."""
+"""Runs episodes in supervised processes, so that a crash or a hang costs only its own episode.
+
+They are on this machine, or under a Dask cluster's workers, which need none of the client's files.
+"""
 
 import contextlib
 import functools
+import importlib.util
 import itertools
 import multiprocessing
 import os
@@ -11,8 +15,10 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
@@ -22,13 +28,16 @@ from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 from numba.core import event
 
-from ...conditions.worlds import World
-from ...policies.drivers import misfit_in
-from ...policies.loading import Policy
-from ...policies.serialisation import Pickled
-from ...policies.user_code import blame
-from ..rows import Failure
+from ship_env.errors import InputError, show
+from ship_env.progress import announced
+
+from ..conditions import World
+from ..policies.drivers import misfit_in
+from ..policies.loading import Policy
+from ..policies.serialisation import Pickled, product_digest
+from ..policies.user_code import blame
 from .episodes import EpisodeError, Runner, identity
+from .rows import Failure, group_of
 
 _Work: TypeAlias = Callable[[Runner, int], Any]
 TIMEOUT = 3600.0  # s for one episode, by default. Our choice: over a second for each step.
@@ -256,3 +265,91 @@ def _serve(connection: Connection, parent: int) -> None:
         while True:
             if failure := _attempt(connection.recv(), send, lambda: send(_RESUME)):
                 send(failure)
+
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120  # Our choices.
+
+
+@contextlib.contextmanager
+def connect_cluster(address: str, timeout: float | None) -> Iterator[Callable[..., Any]]:
+    """What takes the place of `Workers.run_all`, for the scheduler at `address`."""
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"scheduler must be an address, tcp://HOST:PORT, not {show(address)}.")
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("A scheduler needs Dask. In a clone, run: pip install '.[cluster]'")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{show(address)} is no scheduler's address: {error}") from error
+    except OSError as error:
+        raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
+    with contextlib.closing(client):
+        yield lambda jobs: _run_on_cluster(list(jobs), client, timeout)
+
+
+@functools.lru_cache(maxsize=4)
+def _dask_workers(run: str, timeout: float | None) -> Workers:
+    """A Dask worker's own processes. Each run gets new ones, which remember no other's code."""
+    return Workers(1, timeout)
+
+
+def _work_for_dask(
+    code: str, run: str, timeout: float | None, job: Job, world: bytes, policy: bytes
+) -> JobResult:
+    if code != product_digest():
+        raise InputError("A Dask worker has another version of ShipWind. Install the same on all.")
+    return _dask_workers(run, timeout).run_in_worker(replace(job, world=world, policy=policy))
+
+
+def _run_on_cluster(
+    jobs: Sequence[Job], client: Any, timeout: float | None
+) -> Generator[tuple[Job, JobResult], None, None]:
+    """Each job with its result, once. Dask runs a lost worker's jobs again.
+
+    After a failure, that policy's later jobs in that condition are dropped.
+    """
+    import distributed
+
+    if not jobs:
+        return
+    try:
+        with announced("Waiting for a worker to join the scheduler."):
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise ConnectionError(f"No worker joined the scheduler in {_WORKER_SECONDS} s.") from None
+    run = uuid.uuid4().hex
+    try:
+        pending = dict(enumerate(_submit(jobs, client, run, timeout)))
+        places = {future.key: place for place, future in pending.items()}
+        finishing = distributed.as_completed(pending.values(), loop=client.loop)
+        while pending:
+            if (place := places[next(finishing).key]) not in pending:
+                continue
+            yield jobs[place], (finished := pending.pop(place).result())
+            if finished.failure:
+                group = group_of(finished.failure)
+                later = [i for i in pending if i > place and group_of(jobs[i].label) == group]
+                client.cancel([pending.pop(i) for i in later])
+    except (distributed.KilledWorker, CancelledError, ImportError, RuntimeError) as error:
+        cause = f"{type(error).__name__}: {error}".strip().partition("\n")[0]
+        raise ConnectionError(f"The cluster could not finish the run ({cause}).") from error
+    finally:
+        with contextlib.suppress(Exception):  # The cluster may be what has failed.
+            client.run(lambda: _dask_workers(run, timeout).close())
+
+
+def _submit(jobs: Sequence[Job], client: Any, run: str, timeout: float | None) -> list[Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # As tasks, and unlike scattered data, these outlive the workers that hold them.
+        shared = {data for job in jobs for data in (job.world, job.policy)}
+        held = {data: client.submit(bytes, data, pure=False) for data in shared}
+    return client.map(
+        functools.partial(_work_for_dask, product_digest(), run, timeout),
+        [replace(job, world=b"", policy=b"") for job in jobs],
+        [held[job.world] for job in jobs],
+        [held[job.policy] for job in jobs],
+        pure=False,
+    )

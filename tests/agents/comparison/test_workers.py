@@ -210,7 +210,7 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_lost(expected, st
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch, tmp_path):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("shipwind.comparison.running.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("shipwind.comparison.workers._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

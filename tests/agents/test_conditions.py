@@ -10,9 +10,8 @@ from command_line import conditions_in
 import shipwind
 from ship_env import SUPPLY_VESSEL, TASKS, Imperfections, InputError, Scenario, Vessel
 from shipwind import Conditions, compare
-from shipwind.comparison.reports.replay import replay_command
-from shipwind.conditions.inputs import InputFile
-from shipwind.conditions.worlds import worlds_of
+from shipwind.comparison.reports.tracks import replay_command
+from shipwind.conditions import InputFile, worlds_of
 from shipwind.policies.loading import load_policies
 
 POND = Scenario((0, 0, 900, 900), (200, 450, 0), (700, 450, 0))

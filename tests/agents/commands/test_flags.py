@@ -2,7 +2,7 @@ import pytest
 
 from ship_env import InputError
 from shipwind.commands import certify, compare, inspect, play, primitives, train
-from shipwind.commands._parsing import Parser
+from shipwind.commands._flags import Parser
 
 
 def parse(command, words):
