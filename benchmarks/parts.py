@@ -13,7 +13,7 @@ import numpy as np
 from ship_env import ENV_ID
 from ship_env.maps.geometry import keel_at
 from ship_env.physics.dynamics import advance, as_state
-from ship_env.physics.wind import next_load
+from ship_env.physics.wind import next_load, prepare_load
 from ship_env.simulation.observation import FIRST_RAY, encode_own
 from ship_env.simulation.records import map_at
 from ship_env.simulation.reset import ROCKS_ADDRESS, reset_ship
@@ -37,7 +37,8 @@ def run_part(part, memory, upcoming, waters, observations):
             kept += after.x + after.y + after.psi + after.u + after.v + after.r
         elif part == TASK:
             encode_own(params, ship, state, keel, row)
-            kept += next_load(ship.weather, params.model, state.psi, (1.0, 0.0, 0.0))[0]
+            prepare_load(ship.weather, state.psi, False)
+            kept += next_load(ship.weather, params.model, (1.0, 0.0, 0.0))[0]
             kept += potential(params, *goal_errors(params, ship, state))
         elif part == NEAREST:
             find_nearest(ship, keel, near, True)

@@ -130,7 +130,7 @@ class BaseEnv:
         self.bridge = Bridge(self.batch)
         """What a controller may read of the episodes, beyond the observations."""
         self._observation_size = settings.observation_size
-        self.render_mode = render_mode
+        self._viewer, self.render_mode = None, render_mode
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _unpickle, (type(self), _version()), *super().__reduce_ex__(2)[2:]

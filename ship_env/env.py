@@ -26,6 +26,9 @@ from ship_env.simulation.vessels import HITS, NO_VESSEL
 from ship_env.tasks.task import Arrival, Task
 
 _FLOAT32, _empty = np.dtype(np.float32), np.empty  # Each look-up in NumPy costs 1% of a step.
+_TERMS = dict.fromkeys(RewardTerms._fields, 0.0)
+_INFO: dict[str, Any] = {"cost": 0.0, "collision": False, "is_success": False, "overspeed": False}
+_INFO |= dict.fromkeys(("clearance", "wind_load", "reward_terms"))
 
 
 def action_space() -> gym.spaces.Box:
@@ -206,16 +209,10 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         self._step, self._has_traffic = self.batch.bound(step_first_ship), self.bridge.has_traffic
         self._started, self._running, self.overlay = True, True, None
         self._show()
-        record = self.batch.memory.ships[0]
-        info = {
-            "cost": 0.0,
-            "collision": False,
-            "is_success": False,
-            "overspeed": bool(record["hold"]["overspeed"]),
-            "clearance": float(record["gap"]["distance"]) - self.ship.radius,
-            "wind_load": np.zeros(3),
-            "reward_terms": dict.fromkeys(RewardTerms._fields, 0.0),
-        }
+        ships, info = self.batch.memory.ships, _INFO.copy()
+        info["overspeed"], info["wind_load"] = ships["hold"]["overspeed"].item(), np.zeros(3)
+        info["clearance"] = ships["gap"]["distance"].item() - self.batch.settings.ship.radius
+        info["reward_terms"] = _TERMS.copy()
         if self._has_traffic:
             self._note_hit(info)
         return observations[0], info
@@ -237,24 +234,15 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
             outcome = call(self.batch.memory, surge, sway, yaw, WHOLE_HOLD, observation, load)
         (terminated, truncated, collision, arrived, overspeed, reward, cost, clearance,
          progress, time, speeding, crash, prize) = outcome  # fmt: skip
-        self._running = not terminated
+        info, terms = _INFO.copy(), _TERMS.copy()  # Filling in a copy is the quickest way.
+        info["cost"], info["overspeed"], info["clearance"] = cost, overspeed, clearance
+        terms["progress"], terms["time"], terms["speeding"] = progress, time, speeding
+        info["wind_load"], info["reward_terms"] = load, terms
+        if terminated:
+            self._running, info["collision"], info["is_success"] = False, collision, arrived
+            terms["collision"], terms["arrival"] = crash, prize
         if self._viewer is not None:
             self._show(collision)
-        info = {
-            "cost": cost,
-            "collision": collision,
-            "is_success": arrived,
-            "overspeed": overspeed,
-            "clearance": clearance,
-            "wind_load": load,
-            "reward_terms": {
-                "progress": progress,
-                "time": time,
-                "speeding": speeding,
-                "collision": crash,
-                "arrival": prize,
-            },
-        }
         if self._has_traffic:
             self._note_hit(info)
         return observation, reward, terminated, truncated, info

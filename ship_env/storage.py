@@ -29,9 +29,6 @@ MAX_NESTING = 64
 MAX_VALUES = 4_000_000  # In JSON that is held whole.
 HEAD = 2**16  # Characters, within which a title must end.
 _FENCE = r"(?m)^```\w*[ \t]*$"  # Around text that was copied from Markdown.
-
-# Those that a long file repeats most, which need no tidying.
-_USUAL_KEYS = frozenset(("type", "id", "properties", "geometry", "coordinates", "lat", "lon"))
 _NESTS = (dict, list)
 
 
@@ -177,12 +174,7 @@ class _Repeated:
 
 
 def _lower_case_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result = dict(pairs)
-    if not _USUAL_KEYS.issuperset(result):
-        result = {key.strip().lower(): value for key, value in pairs}
-    if len(result) == len(pairs):
-        return result
-    result = {}
+    result: dict[str, Any] = {}
     # A label such as "Name" or "TYPE" gives way to the key that is spelled as a format has it.
     exact = {key for key, value in pairs if isinstance(value, str)}
     for key, value in pairs:
@@ -294,10 +286,8 @@ def open_zip(file: Path | BinaryIO) -> Iterator[zipfile.ZipFile]:
 def _read_arrays(path: str | Path, kind: str) -> dict[str, Array]:
     check_size(path)
     with Path(path).open("rb") as file:
-        magic = file.read(4)
-        if not b"PK\x03\x04".startswith(magic):
+        if not b"PK\x03\x04".startswith(file.read(4)):
             raise FileFormatError(f"This is not a ShipWind {kind} file.")
-        file.seek(0)
         try:
             with open_zip(file) as archive:
                 members = archive.infolist()

@@ -1,4 +1,4 @@
-"""The built-in winds. Each gives a body-frame load as a share of the bound's semi-axes."""
+"""The built-in winds. Each gives a body-frame load within the bound's ellipsoid."""
 
 import math
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Weather(Struct):
 
     kind: int
     bound: Vector3  # The semi-axes, times `wind_scale`. With a forecast, those of the gusts.
-    given: Vector3  # What a callable gave for the coming step.
+    coming: Vector3  # The coming step's load. Python writes a callable's.
     stream: Stream
     direction: float  # Where the mean wind blows to, in the world frame.
     strength: float
@@ -53,51 +53,48 @@ def draw_weather(weather: Weather, kind: int) -> None:
 
 
 @formula
-def _scaled(share: Triple, length: float) -> Triple:
-    factor = length / max(math.sqrt(share[0] ** 2 + share[1] ** 2 + share[2] ** 2), 1e-300)
-    return factor * share[0], factor * share[1], factor * share[2]
+def _set_load(weather: Weather, way: Triple, strength: float) -> None:
+    """`way` is a direction in shares of the bound, and a `strength` of 1 lies on the bound."""
+    factor = strength / max(math.sqrt(way[0] ** 2 + way[1] ** 2 + way[2] ** 2), 1e-300)
+    for axis in range(3):
+        weather.coming[axis] = weather.bound[axis] * (factor * way[axis])
 
 
 @formula
-def _weather_share(weather: Weather, psi: float) -> Triple:
-    """The load as shares of the bound. Its yaw moment turns the windward end of the hull away."""
-    angle = weather.direction + _VEER * weather.veer - psi
-    cos, sin = math.cos(angle), math.sin(angle)
-    yaw = -_YAW_SHARE * 2 * sin * cos + _TWIST * weather.twist
-    strength = min(max(weather.strength * (1 + _GUST * weather.gust), 0.0), 1.0)
-    return _scaled((cos, sin, yaw), strength)
+def prepare_load(weather: Weather, psi: float, has_forecast: bool) -> None:
+    """Set a steady or a gusty wind's `coming` load, whenever the heading or the wind has changed.
+
+    Here, rather than as the step begins, the processor can work on it beside the sensing.
+    """
+    if weather.kind != STEADY and weather.kind != GUSTY:
+        return
+    if has_forecast:  # That gives the mean, and each of the three processes is one axis's gust.
+        direction = weather.gust, weather.veer, weather.twist
+        strength = _ON_A_FORECAST * math.sqrt(weather.gust**2 + weather.veer**2 + weather.twist**2)
+    else:  # The yaw moment turns the windward end of the hull away.
+        angle = weather.direction + _VEER * weather.veer - psi
+        cos, sin = math.cos(angle), math.sin(angle)
+        direction = cos, sin, -_YAW_SHARE * 2 * sin * cos + _TWIST * weather.twist
+        strength = max(weather.strength * (1 + _GUST * weather.gust), 0.0)
+    _set_load(weather, direction, min(strength, 1.0))
 
 
 @formula
-def _gust_share(weather: Weather) -> Triple:
-    """Where a forecast gives the mean, each of the three processes is one axis's gust."""
-    size = math.sqrt(weather.gust**2 + weather.veer**2 + weather.twist**2)
-    return _scaled((weather.gust, weather.veer, weather.twist), min(_ON_A_FORECAST * size, 1.0))
-
-
-@formula
-def next_load(
-    weather: Weather, model: Model, psi: float, worst: Triple, has_forecast: bool = False
-) -> Triple:
+def next_load(weather: Weather, model: Model, worst: Triple) -> Triple:
     """The load for the coming step beyond any forecast, in N, N and N·m. The gusts then move on.
 
     An adversarial wind maximises `worst` · ν', the acceleration that it causes along `worst`.
     """
-    kind, bound = weather.kind, weather.bound
-    if kind == NONE:
+    if weather.kind == NONE:
         return 0.0, 0.0, 0.0
-    if kind == CALLABLE:
-        return weather.given[0], weather.given[1], weather.given[2]
-    if kind == ADVERSARIAL:
-        pull = over_mass(model, worst)
-        share = _scaled((bound[0] * pull[0], bound[1] * pull[1], bound[2] * pull[2]), 1.0)
-    else:
-        share = _gust_share(weather) if has_forecast else _weather_share(weather, psi)
-    if kind == GUSTY:
+    if weather.kind == ADVERSARIAL:
+        bound, pull = weather.bound, over_mass(model, worst)
+        _set_load(weather, (bound[0] * pull[0], bound[1] * pull[1], bound[2] * pull[2]), 1.0)
+    if weather.kind == GUSTY:
         weather.gust = _MEMORY * weather.gust + uniform(weather.stream, -_FRESH, _FRESH)
         weather.veer = _MEMORY * weather.veer + uniform(weather.stream, -_FRESH, _FRESH)
         weather.twist = _MEMORY * weather.twist + uniform(weather.stream, -_FRESH, _FRESH)
-    return bound[0] * share[0], bound[1] * share[1], bound[2] * share[2]
+    return weather.coming[0], weather.coming[1], weather.coming[2]
 
 
 def is_measured(wind: object) -> bool:
@@ -107,4 +104,4 @@ def is_measured(wind: object) -> bool:
 
 def load_size(load: Floats, semi_axes: Floats | tuple[float, ...]) -> float:
     """The multiple of an ellipsoid on which a load lies, which is the certificate's norm."""
-    return math.hypot(*(load / semi_axes))
+    return math.hypot(*(load / semi_axes).tolist())

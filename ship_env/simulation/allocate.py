@@ -133,7 +133,7 @@ def allocate(settings: Settings, size: int, generator: Generator | None) -> tupl
     if generator is not None:
         pieces = whole("The generator's pieces", generator.pieces, EDGE_PIECES)
         fairways, vessels, fixes = (whole("The generator's sizes", n, 0) for n in generator[3:])
-        slot = pieces, tree_size(pieces), vessels, fixes, fairways
+        slot = pieces, tree_size(pieces), vessels, fixes if settings.has_traffic else 0, fairways
     # The batched space and each step hold a few float32 copies of an observation.
     with fitting(_allocate(settings, params, 1, slot), size, 24 * settings.observation_size):
         memory = _allocate(settings, params, size, slot)

@@ -124,7 +124,7 @@ class BatchState:
 
     def episode(self, index: int) -> int:
         """How many episodes the ship has begun."""
-        return int(self.memory.ships[index]["episodes"])
+        return int(self.memory.ships["episodes"][index])
 
     def scenario(self, index: int) -> Scenario:
         """The scenario of the ship's present episode."""

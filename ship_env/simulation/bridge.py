@@ -98,7 +98,7 @@ class Bridge:
             yield WHOLE_HOLD, actions
             return
         try:
-            for part in range(self.settings.hold):
+            for part in range(schedule.standing[0].hold):
                 if part and ships["idle"].all():
                     break
                 if part:

@@ -6,6 +6,7 @@ for as long as a ship is on them.
 """
 
 import math
+import operator
 from collections.abc import Mapping
 
 import numpy as np
@@ -41,27 +42,32 @@ def store_scenarios(
     the first vessel brings a `Seaway`.
     """
     params, ships, pieces, boxes, neighbours, seaway = memory
-    vessels, fixes, sightings, outlines = seaway or allocate_seaway(len(ships))
-    held = {"pieces": pieces, "boxes": boxes, "vessels": vessels, "fixes": fixes}
-    arrays = [(*each.map, *each.tracks) for each in given.values()]
-    for (name, array), column in zip(held.items(), zip(*arrays, strict=True), strict=True):
-        parts = [array[: (end := sum(last_slot[name].tolist()))]]
-        firsts = dict.fromkeys(map(id, (*own.map, *own.tracks) if own else ()), 0)
-        for part in column:
-            if id(part) not in firsts and len(part):
-                firsts[id(part)], end = end, end + len(part)
-                parts.append(part)
-        held[name] = np.concatenate(parts, dtype=array.dtype) if parts[1:] else parts[0]
-        ships["place"][name][list(given)] = [(firsts.get(id(a), 0), len(a)) for a in column]
-    ships["place"]["fairways"][list(given)] = 0, 0
-    most_pieces, _, seen, _ = (max(map(len, column)) for column in zip(*arrays, strict=True))
-    if (room := min(most_pieces, _MOST_NEIGHBOURS // len(ships)) | 1) > neighbours.shape[1]:
+    indices, places = list(given), ships["place"]
+
+    def pack(held: Array, kind: str, name: str) -> Array:
+        read, end = operator.attrgetter(f"{kind}.{name}"), sum(last_slot[name].tolist())
+        arrays, parts = list(map(read, given.values())), [held[:end]]
+        firsts = {id(read(own)): 0} if own else {}
+        for array in arrays:
+            if id(array) not in firsts:
+                firsts[id(array)], end = end, end + len(array)
+                parts.append(array)
+        places[name][indices] = [(firsts[id(array)], len(array)) for array in arrays]
+        return np.concatenate(parts, dtype=held.dtype) if parts[1:] else parts[0]
+
+    pieces, boxes = pack(pieces, "map", "pieces"), pack(boxes, "map", "boxes")
+    places["fairways"][indices] = 0, 0
+    room = min(places["pieces"]["count"].max(), _MOST_NEIGHBOURS // len(ships)) | 1
+    if room > neighbours.shape[1]:
         ships["anchor_x"] = math.inf  # Each lists its neighbours again.
         neighbours = np.zeros((len(ships), room), Piece.dtype)
-    if seaway or seen:
-        rows = _widened(sightings, seen), _widened(outlines, OUTLINE_PIECES * seen)
-        seaway = Seaway(held["vessels"], held["fixes"], *rows)
-    return Memory(params, ships, held["pieces"], held["boxes"], neighbours, seaway)
+    room = max(len(each.traffic) for each in given.values())
+    if seaway or room:
+        vessels, fixes, sightings, outlines = seaway or allocate_seaway(len(ships))
+        tracks = pack(vessels, "tracks", "vessels"), pack(fixes, "tracks", "fixes")
+        rows = _widened(sightings, room), _widened(outlines, OUTLINE_PIECES * room)
+        seaway = Seaway(*tracks, *rows)
+    return Memory(params, ships, pieces, boxes, neighbours, seaway)
 
 
 def drawn_scenario(memory: Memory, index: int) -> Scenario:

@@ -14,7 +14,7 @@ from ship_env.maps.geometry import tree_size
 from ship_env.maps.traffic.tracks import Fix, Traffic, VesselRecord
 from ship_env.physics.dynamics import wrap_angle
 from ship_env.physics.true_motion import draw_truth
-from ship_env.physics.wind import draw_weather
+from ship_env.physics.wind import draw_weather, prepare_load
 from ship_env.simulation import failures, noise, records, step, vessels
 from ship_env.simulation.records import Conditions, EpisodeParams, Memory, Route, Seaway, ShipRecord
 
@@ -97,6 +97,7 @@ def change_wind(ships: Array, index: int, conditions: Array) -> None:
     if conditions[0].beaufort != ship.forecast.beaufort and ship.episodes:
         ship.strongest_before = math.inf
     _take_wind(ship, conditions[0], conditions[0].wind_kind != ship.weather.kind)
+    prepare_load(ship.weather, ship.state[2], ship.forecast.beaufort > 0)
 
 
 @kernel

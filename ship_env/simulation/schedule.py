@@ -25,10 +25,12 @@ _MOST_LOAD = 10_000
 
 def checked_options(options: Any, *other_keys: str) -> Mapping[str, Any]:
     """A reset's options, if they are a dict of known keys."""
-    if options is not None and not isinstance(options, Mapping):
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping):
         raise InputError(f"options must be a dict or None, not {show(options)}.")
-    check_keys("reset option", options or (), [*OPTIONS, *other_keys])
-    return options or {}
+    check_keys("reset option", options, [*OPTIONS, *other_keys])
+    return options
 
 
 def each_ship(name: str, value: Any, size: int) -> list[Any]:
@@ -98,7 +100,7 @@ class Schedule:
 
     def present(self, index: int) -> Episode:
         """Kernels begin episodes unseen, and those have the standing settings."""
-        episode, number = self.episodes.get(index), int(self._ships[index]["episodes"])
+        episode, number = self.episodes.get(index), int(self._ships["episodes"][index])
         if episode is None or episode.number != number:
             episode = self.episodes[index] = Episode(self.standing[index], self.source, number)
         return episode
@@ -109,9 +111,11 @@ class Schedule:
         Each option is one value, or a list with one for every ship.
         """
         episodes = {index: Episode(self.standing[index], self.source) for index in indices}
+        if not options:
+            return episodes
         size, ship, sources = len(self.standing), self.standing[0].ship, {}
         given = {name: each_ship(name, options[name], size) for name in options if name in OPTIONS}
-        for index, episode in episodes.items() if given else ():
+        for index, episode in episodes.items():
             changes = {name: each[index] for name, each in given.items() if each[index] is not None}
             if "scenario" in changes:
                 if (key := id(changes["scenario"])) not in sources:
@@ -123,9 +127,8 @@ class Schedule:
 
     def record(self, index: int, episode: Episode) -> Array:
         """Its `EpisodeParams`, as an array of one. A scenario of its own must have been stored."""
-        record = self.upcoming[index : index + 1]
-        if episode.settings is not self.standing[index] or episode.source is not self.source:
-            record = record.copy()
+        record = self.upcoming[index : index + 1].copy()
+        if episode.settings is not self.standing[index]:
             record["conditions"] = self._conditions(episode.settings)
         if episode.source is not self.source:
             record["route"], record["place"] = episode.source.route, self._ships["place"][index]
@@ -151,20 +154,23 @@ class Schedule:
 
     def ask_winds(self) -> None:
         """Ask each callable wind for the coming load of a ship that is due, once for each step."""
-        indices = (self._ships["weather"]["kind"] == CALLABLE).nonzero()[0].tolist()
+        ships, weather = self._ships, self._ships["weather"]
+        indices = [i for i, kind in enumerate(weather["kind"].tolist()) if kind == CALLABLE]
         self.any_callable = bool(indices) or CALLABLE in self.upcoming["conditions"]["wind_kind"]
+        ended, idle, loads = ships["ended"], ships["idle"], weather["coming"]
         for index in indices:
-            episode, record = self.present(index), self._ships[index]
-            settings, ship, step = episode.settings, episode.settings.ship, int(record["steps"])
-            if episode.asked == step or record["ended"] or record["idle"]:
+            episode, step = self.present(index), int(ships["steps"][index])
+            settings, ship = episode.settings, episode.settings.ship
+            if episode.asked == step or ended[index] or idle[index]:
                 continue
             if episode.wind is None:
                 wind: Any = settings.wind
                 if hasattr(wind, "for_episode"):
-                    wind = wind.for_episode(np.random.default_rng(int(record["wind_key"])), ship)
+                    generator = np.random.default_rng(int(ships["wind_key"][index]))
+                    wind = wind.for_episode(generator, ship)
                 episode.wind = wind
             wind, time = episode.wind, step * ship.time_step
-            given = wind(time, record["state"].copy())
+            given = wind(time, ships["state"][index].copy())
             load = finite_array(f"The wind's load at {time:g} s", given, (3,))
             size = load_size(load, settings.wind_bound)
             if is_measured(settings.wind) or is_measured(wind):
@@ -173,7 +179,7 @@ class Schedule:
                         f"The measured wind's load at {time:g} s, {show(load)}, is over "
                         f"{_MOST_LOAD:,} times the ship's thrust. Is its unit right?"
                     )
-                record["strongest_wind"] = max(record["strongest_wind"], size)
+                ships["strongest_wind"][index] = max(ships["strongest_wind"][index], size)
             elif size > settings.wind_scale:
                 load *= settings.wind_scale / size
-            record["weather"]["given"], episode.asked = load, step
+            loads[index], episode.asked = load, step

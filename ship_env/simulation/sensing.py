@@ -17,7 +17,7 @@ from ship_env.simulation.records import LINES, Params, RayFan, ShipRecord
 # Our choices, in metres for the default ship.
 RAYS = 2 * LINES  # One bundle of a `RayFan`.
 RAY_RANGE = 250.0  # From the ship's centre.
-_SLACK = 25.0  # The skin: how far a ship moves before its neighbours are listed again.
+_SLACK = 35.0  # The skin: how far a ship moves before its neighbours are listed again.
 
 _ROUNDING = 1.000001  # Covers that of a listed distance to float32.
 # A bundle holds 1 / distance forwards along each line, then backwards, and then their directions.
@@ -113,7 +113,8 @@ def list_neighbours(params: Params, ship: ShipRecord, world: Map, room: Array) -
 def find_nearest(ship: ShipRecord, keel: Keel, near: Array, is_listed: bool) -> None:
     """Update `ship.gap`. The gap to the last nearest piece is the bound that prunes the others.
 
-    A listed piece's `distance`, less `ship.travel`, is at most its gap. In a map it is 0.
+    A listed piece's `distance`, less `ship.travel`, is at most its gap. In a map it is 0. After a
+    change of the nearest, the next step looks at all the others again.
     """
     known, travel = ship.nearest, ship.travel
     best = keel_gap(keel, near[known])

@@ -11,7 +11,7 @@ from ship_env.maps.geometry import CONTACT, Keel, keel_at
 from ship_env.physics.beaufort import mean_load
 from ship_env.physics.dynamics import Triple, advance_from, as_state, store_state
 from ship_env.physics.true_motion import advance_truly, follow_command
-from ship_env.physics.wind import ADVERSARIAL, next_load
+from ship_env.physics.wind import ADVERSARIAL, next_load, prepare_load
 from ship_env.simulation import failures, noise, reward, sensing, vessels
 from ship_env.simulation.interlock import check_permit, clip
 from ship_env.simulation.observation import FIRST_RAY, encode_extras, encode_own
@@ -75,6 +75,12 @@ def sense(memory: Memory, index: int, observation: Array) -> None:
     _observe(memory, memory.seaway, index, observation)
 
 
+@formula
+def _note_heading(ship: ShipRecord, psi: float) -> None:
+    ship.cos, ship.sin = math.cos(psi), math.sin(psi)
+    prepare_load(ship.weather, psi, ship.forecast.beaufort > 0)
+
+
 @kernel
 def place_ship(memory: Memory, index: int, observation: Array) -> None:
     """Update the potential, the neighbour list and the observation after a reset or a move."""
@@ -82,7 +88,7 @@ def place_ship(memory: Memory, index: int, observation: Array) -> None:
     distance, heading, speed = reward.goal_errors(params, ship, as_state(ship.state))
     way = reward.way_to_goal(memory, ship, distance)
     ship.anchor_x, ship.potential = math.inf, reward.potential(params, way, heading, speed)
-    ship.cos, ship.sin = math.cos(ship.state[2]), math.sin(ship.state[2])
+    _note_heading(ship, ship.state[2])
     if ship.steps == 0:
         ship.least_time = way * params.scale / params.speed_limit
     sense(memory, index, observation)
@@ -100,7 +106,7 @@ def _move(params: Params, ship: ShipRecord, action: Triple) -> Motion:
     if params.allocator.thrusters:
         command = failures.delivered(params, ship, command, worst)
     forecast = ship.forecast
-    load = next_load(ship.weather, params.model, before.psi, worst, forecast.beaufort > 0)
+    load = next_load(ship.weather, params.model, worst)
     if forecast.beaufort:
         table = params.mean_loads[forecast.beaufort - MIN_BEAUFORT]
         mean = mean_load(table, before.psi - forecast.direction)
@@ -115,10 +121,10 @@ def _move(params: Params, ship: ShipRecord, action: Triple) -> Motion:
     else:
         after = advance_from(params.model, before, ship.cos, ship.sin, force, params.time_step)
     store_state(ship.state, after)
-    ship.steps, ship.cos, ship.sin = ship.steps + 1, math.cos(after.psi), math.sin(after.psi)
+    _note_heading(ship, after.psi)
     stride = math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
     stride += params.half_keel * abs(after.psi - before.psi)
-    ship.travel += stride
+    ship.steps, ship.travel = ship.steps + 1, ship.travel + stride
     ship.gap.distance -= stride  # type: ignore[misc]
     return Motion(before, force, sensing.true_speed_bound(params, ship.truth, before, force))
 

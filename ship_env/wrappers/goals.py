@@ -65,12 +65,13 @@ class _Goals:
             achieved_goal=gym.spaces.Box(low, high),
             desired_goal=gym.spaces.Box(low, high),
         )
+        self._scale = self._bridge.settings.ship.scale
 
     def observe(self, observations: Array, collided: Array) -> dict[str, Array]:
         shape = len(observations), _GOAL_SIZE
         achieved, desired = np.empty(shape, np.float32), np.zeros(shape, np.float32)
-        situation, scale = self._bridge.situation, self._bridge.settings.ship.scale
-        self._bridge.bound(_write_goals).call(situation, scale, achieved, desired)
+        write = self._bridge.bound(_write_goals).call
+        write(self._bridge.situation, self._scale, achieved, desired)
         achieved[:, _CONTACT] = collided
         rest = observations[:, self._kept].copy()
         return {"achieved_goal": achieved, "desired_goal": desired, "observation": rest}

@@ -326,10 +326,11 @@ def test_nothing_runs_before_the_first_reset(env_id):
             call()
 
 
-def test_a_moved_ship_goes_on_as_one_that_started_there():
+@pytest.mark.parametrize("wind", ["adversarial", "gusty"])
+def test_a_moved_ship_goes_on_as_one_that_started_there(wind):
     state = (500, 650, 2, 1, 0.5, 0.01)
     there = ROCK_AHEAD.with_route(state, ROCK_AHEAD.goal)
-    moved, started = (gym.make(ENV_ID, scenario=s, wind="adversarial") for s in (ROCK_AHEAD, there))
+    moved, started = (gym.make(ENV_ID, scenario=s, wind=wind) for s in (ROCK_AHEAD, there))
     moved.reset(seed=0)
     started.reset(seed=0)
     move(moved, state)
