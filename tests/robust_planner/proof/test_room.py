@@ -4,10 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import Land
+from voyages import held
 
 from robust_planner import SafetyShield, certify
 from robust_planner.proof.verifier import is_clear, room_after
-from ship_env import SUPPLY_VESSEL, TASKS
+from ship_env import SUPPLY_VESSEL, TASKS, Circle, Scenario
 from ship_env.maps.geometry import UNMEASURED
 from ship_env.physics.dynamics import State
 
@@ -37,11 +38,15 @@ def test_the_carried_bound_is_clear_exactly_where_shapely_is(task):
 
 
 def test_the_shield_forgets_the_land_of_the_last_episode():
-    def actions(env, seed):
-        env.reset(seed=seed)
-        return [env.step([1.0, 0.3, 0.0])[4]["applied_action"] for _ in range(250)]
-
-    used = SafetyShield(gym.make("ShipWindMaze-v0"))
-    for seed in range(4):
-        new = SafetyShield(gym.make("ShipWindMaze-v0"))
-        np.testing.assert_array_equal(actions(used, seed), actions(new, seed))
+    """Both start alike beside the map's edge, so the old bounds would hide the rock ahead."""
+    voyage = (0, 0, 600, 400), (100, 40, 0), (500, 200, 0)
+    rocky = Scenario(*voyage, [Circle(100 + SUPPLY_VESSEL.half_keel + 30, 40, 10)])
+    env, land = SafetyShield(gym.make("ShipWind-v0", wind="none")), Land(rocky)
+    env.reset(seed=0, options={"scenario": Scenario(*voyage, [])})
+    env.reset(seed=0, options={"scenario": rocky})
+    for _ in range(80):
+        assert env.step([1.0, 0.0, 0.0])[4]["certified"]
+        certificate, backup = held(env)
+        room = land.clearance(backup.rows).min() + SUPPLY_VESSEL.radius
+        assert room >= certificate.clearance
+    assert room < env.certificate.clearance + 1
