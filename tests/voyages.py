@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from robust_planner import CertifiedBaseline
+from robust_planner.proof.nominal import Nominal
 from ship_env import Circle, Polygon, Scenario
 from ship_env.physics.dynamics import wrap_angle
 
@@ -43,10 +44,17 @@ class Twice(gym.Wrapper):
         return self.env.step(action)
 
 
+def backup_of(state, ship):
+    """A copy of a ship's backup, from the present step on."""
+    slot, step, steps = state.backups[["slot", "step", "steps"]][ship].item()
+    rows, commands = state.rows[ship, slot], state.commands[ship, slot]
+    return Nominal.of(rows[step : steps + 1], commands[step:steps])
+
+
 def held(shield, ship=0):
     """The certificate of a shield's backup, and that backup from now on."""
     state = shield._filter.state
-    return shield.certificates[state.statuses["tube"][ship]], state.held(ship)
+    return shield.certificates[state.statuses["tube"][ship]], backup_of(state, ship)
 
 
 def backup_limits(certificate):

@@ -11,14 +11,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from robust_planner.control.backup import (
-    HELD,
-    IN_A_LANE,
-    ONE_MORE,
-    USUAL,
-    Rollout,
-    backup_after,
-)
+from robust_planner.control.backup import HELD, IN_A_LANE, ONE_MORE, USUAL, Rollout, backup_after
 from robust_planner.control.evasion import (
     INSIDE,
     NONE,
@@ -44,12 +37,7 @@ from robust_planner.planning.manoeuvres import (
 )
 from robust_planner.proof.controller import control_law
 from robust_planner.proof.forecast import forecast_load, with_load
-from robust_planner.proof.nominal import (
-    COMMAND_TOLERANCE,
-    Limits,
-    clipped,
-    store_row,
-)
+from robust_planner.proof.nominal import COMMAND_TOLERANCE, Limits, clipped, store_row
 from robust_planner.proof.verifier import (
     LOOK_AHEAD,
     holds_at,

@@ -22,7 +22,7 @@ from robust_planner.proof.certificate import Certificate
 from robust_planner.proof.controller import command_at
 from robust_planner.proof.forecast import Forecast, forecast_for, with_load
 from robust_planner.proof.nominal import COMMAND_TOLERANCE, MEMORY, ROW, Limits, Nominal, as_triple
-from robust_planner.proof.problem import Problem, first_row
+from robust_planner.proof.problem import Problem, ends_on, first_row
 from robust_planner.proof.verifier import first_unfit, is_at_rest
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, show
@@ -30,7 +30,7 @@ from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel,
 from ship_env.physics.dynamics import State, Triple, as_state, store_state
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import Ship
-from ship_env.simulation.bridge import Bridge, map_of, thrust_of
+from ship_env.simulation.bridge import Bridge, thrust_of
 from ship_env.simulation.interlock import authorise, claim_episode
 from ship_env.simulation.records import ShipRecord, traffic_of
 from ship_env.simulation.vessels import NO_VESSEL
@@ -337,16 +337,16 @@ class Monitor:
     ) -> None:
         """On the very arrays that the env collides with."""
         bridge, limits = self._bridge, certificate.limits()
-        situation = bridge.situation
-        ship = situation.ships.view(np.recarray)[index]
+        ships, _, _, seaway = bridge.situation
         # After a collision, it may lie on the wrong side of a wall.
-        if ship.ended and not self.statuses["certified"][index]:
+        if ships["ended"][index] and not self.statuses["certified"][index]:
             raise PlanRejected("start", "the episode has ended.")
-        problem = Problem(map_of(situation, ship), start, None, time=bridge.time(index))
-        problem = problem._replace(forecast=self.forecast(index))
-        if situation.seaway is not None:
-            problem = problem._replace(tracks=traffic_of(situation.seaway, ship))
-            if self.rank == BASELINE and _ends_on(nominal, ship.goal, certificate):
+        time, forecast = bridge.time(index), self.forecast(index)
+        problem = Problem(bridge.map(index), start, None, time=time, forecast=forecast)
+        if seaway is not None:
+            ship = ships.view(np.recarray)[index]
+            problem = problem._replace(tracks=traffic_of(seaway, ship))
+            if self.rank == BASELINE and ends_on(nominal, ship.goal, limits):
                 problem = problem._replace(goal=ship.goal, arrival=bridge.settings.task.arrival)
         if self.rank == SHIELD:
             limits["speed"] = np.inf  # The shield does not promise the speed limit.
@@ -376,13 +376,3 @@ class Monitor:
         broken = broken or _too_windy(certificate, status["wind"], status["beaufort"])
         excuse = self._excuses[index] if status["on_course"] else ""
         return " ".join(filter(None, (excuse, broken))) or self._otherwise
-
-
-def _ends_on(nominal: Nominal, goal: Floats, certificate: Certificate) -> bool:
-    east, north, turn = nominal.rows[-1, :3] - goal
-    off = (
-        abs(east),
-        abs(north),
-        abs(math.remainder(turn, math.tau) if math.isfinite(turn) else turn),
-    )
-    return bool((off <= certificate.residual[:3]).all())

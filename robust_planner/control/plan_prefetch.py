@@ -18,7 +18,7 @@ from robust_planner.planning.planner import Planner
 from robust_planner.proof.plan import Plan
 from ship_env.arrays import Array
 from ship_env.maps.scenario import Scenario
-from ship_env.simulation.bridge import Bridge, map_of
+from ship_env.simulation.bridge import Bridge
 
 
 class PlanPrefetch:
@@ -42,12 +42,10 @@ class PlanPrefetch:
 
     def _is_drawn(self, scenario: Scenario, index: int) -> bool:
         """Whether it is the episode's. The env's arrays say so sooner than it could make one."""
-        situation = self._bridge.situation
-        if situation.seaway is not None:
+        if self._bridge.has_traffic or scenario.traffic:
             return scenario == self._bridge.scenario(index)
-        ship = situation.ships.view(np.recarray)[index]
-        same_land = map_of(situation, ship).pieces.tobytes() == scenario.map.pieces.tobytes()
-        return same_land and scenario.goal == tuple(ship.goal) and not scenario.traffic
+        same_land = self._bridge.map(index).pieces.tobytes() == scenario.map.pieces.tobytes()
+        return same_land and scenario.goal == tuple(self._bridge.situation.ships["goal"][index])
 
     def keep(self, plan: Plan | None) -> None:
         """Note the plan with which a ship is about to set out."""

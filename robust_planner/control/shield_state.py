@@ -87,13 +87,7 @@ class ShieldState(NamedTuple):
         push = faults.current * max(model.d11 / model.m11, model.d22 / model.m22)
         drift = faults.velocity_noise + (faults.thrust_lag + ship.time_step) * push
         shares = _NOISY_INSIDE if certificates[0].imperfect else INSIDE
-        true = TrueShip(
-            ship.radius,
-            faults.thrust_lag,
-            float(drift),
-            bool(faults),
-            shares,
-        )
+        true = TrueShip(ship.radius, faults.thrust_lag, float(drift), bool(faults), shares)
         forces = range(certificates[0].beaufort + 1)
         series = [forecast_for(ship, (n * (n >= MIN_BEAUFORT), 0.0)).series for n in forces]
         backups, guides = np.zeros(size, Backup.dtype), np.zeros((size, 0, 3))
@@ -133,9 +127,3 @@ class ShieldState(NamedTuple):
         state.commands[index, backup["slot"], :steps] = nominal.commands
         backup["step"], backup["steps"], backup["evading"]["steps"] = 0, steps, 0
         return state
-
-    def held(self, index: int) -> Nominal:
-        """A copy of a ship's backup, from the present step on."""
-        slot, step, steps = self.backups[["slot", "step", "steps"]][index].item()
-        rows, commands = self.rows[index, slot], self.commands[index, slot]
-        return Nominal.of(rows[step : steps + 1], commands[step:steps])

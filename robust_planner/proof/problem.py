@@ -18,7 +18,6 @@ from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.encounters import Encounter, find_encounters
 from ship_env.maps.traffic.tracks import Traffic, make_traffic
 from ship_env.maps.traffic.vessel import Vessel
-from ship_env.physics.dynamics import wrap_angle
 from ship_env.physics.ship import Ship
 from ship_env.tasks.task import Arrival
 
@@ -94,19 +93,21 @@ class Problem(NamedTuple):
             limits = limits.copy()
             limits["forecast"] = self.forecast
         check_motion(limits, self.world, nominal)
-        first, last = nominal.rows[0], nominal.rows[-1]
-        given = ROW if limits["lag"][0] else FIRST_THRUST
+        first, given = nominal.rows[0], ROW if limits["lag"][0] else FIRST_THRUST
         if first[:given].tolist() != self.start[:given].tolist():
             raise PlanRejected("start", "it does not begin in the scenario's start.")
         if self.whole_map and on_land(self.world, first[0], first[1]):
             raise PlanRejected("clearance", "it lies on land.")
-        if self.goal is not None:
-            east, north, turn = last[:3] - self.goal
-            off = abs(east), abs(north), abs(wrap_angle(turn))
-            if not (off <= limits["residual"][0, :3]).all():
-                raise PlanRejected("goal", "it does not end on the goal pose.")
+        if self.goal is not None and not ends_on(nominal, self.goal, limits):
+            raise PlanRejected("goal", "it does not end on the goal pose.")
         if len(self.tracks.vessels):
             check_traffic(limits, self.tracks, nominal.rows, self.time, arrives)
+
+
+def ends_on(nominal: Nominal, goal: Sequence[float] | Floats, limits: Array) -> bool:
+    east, north, turn = (nominal.rows[-1, :3] - goal).tolist()
+    turn = math.remainder(turn, math.tau) if math.isfinite(turn) else turn
+    return bool((np.abs([east, north, turn]) <= limits["residual"][0, :3]).all())
 
 
 def first_row(forecast: Forecast, state: Any, thrust: Any) -> Floats:

@@ -1,7 +1,8 @@
 """The conditions that a certificate puts on a nominal motion: step 8 of the proof.
 
 It imports nothing of the searches: it steps with the env's integrator, and measures clearance on
-the obstacles themselves. Kernels may call each condition. Every one is written so that a NaN fails.
+the obstacles themselves. Kernels may call each condition. A NaN fails each but the clearance, so
+`in_envelope` and `is_precise` go before that.
 """
 
 import math

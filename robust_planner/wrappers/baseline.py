@@ -41,6 +41,33 @@ class _Steering(Certifying):
         """It takes effect with each ship's next episode."""
         self._tracker.config.set_sensor_range(sensor_range)
 
+    def _report(self, observation: Any, info: dict[str, Any]) -> dict[str, Any]:
+        if observation is not None:
+            self._observations.recent.append(observation)
+        return super()._report(observation, info)  # type: ignore[misc]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """`baseline_action`, as Stable-Baselines3 asks for it.
+
+        The action does not depend on the observation. One of another env gets a warning.
+        """
+        given, ships = as_array(observation), len(self._tracker.actions)
+        is_vector, batch = isinstance(self, gym.vector.VectorEnv), given.shape[:-1]
+        if not (batch[:1] == (ships,) if is_vector else batch in ((), (1,))):
+            steered = f"{ships} ships" if is_vector else "one ship"
+            raise InputError(
+                f"This baseline steers {steered}, but got observations of shape {given.shape}."
+            )
+        self._observations.check(given)
+        action = self.baseline_action()  # type: ignore[attr-defined]
+        return action if is_vector else action.reshape(*batch, 3), None
+
     def take_as_given(self) -> None:
         """Renew no repeated action in the coming step. A shield outside must know what is done."""
         self._tracker.take_as_given()
@@ -120,33 +147,11 @@ class CertifiedBaseline(_Steering, CertifyingWrapper, gym.utils.RecordConstructo
             overlay = Overlay(reference.nominal.rows[:, :6], tube.position, tube.heading)
         self._core.overlay = overlay
 
-    def _report(self, observation: Array, info: dict[str, Any]) -> dict[str, Any]:
-        self._observations.recent.append(observation)
-        return super()._report(observation, info)
-
     def baseline_action(self) -> Array:
         """The action for the ship's present state."""
         if self._tracker.prepare():
             self._draw()
         return self._tracker.actions[0].copy()
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, None]:
-        """`baseline_action`, as Stable-Baselines3 asks for it.
-
-        The action does not depend on the observation. One of another env gets a warning.
-        """
-        given = as_array(observation)
-        batch = given.shape[:-1]
-        if batch not in ((), (1,)):
-            raise InputError(f"This baseline steers one ship, but got {batch} observations.")
-        self._observations.check(given)
-        return self.baseline_action().reshape(*batch, 3), None
 
 
 class VectorCertifiedBaseline(_Steering, CertifyingVectorWrapper):
@@ -178,29 +183,7 @@ class VectorCertifiedBaseline(_Steering, CertifyingVectorWrapper):
         """For each ship, the row of its plan's `states` that it should be near."""
         return np.array([self._tracker.plan_step(index) for index in range(self.num_envs)])
 
-    def _report(self, observations: Array | None, info: dict[str, Any]) -> dict[str, Any]:
-        if observations is not None:
-            self._observations.recent.append(observations)
-        return super()._report(observations, info)
-
     def baseline_action(self) -> Array:
         """(ships, 3): the action for each ship's present state."""
         self._tracker.prepare(self._core.threads)
         return self._tracker.actions.copy()
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, None]:
-        """`baseline_action`, with the single wrapper's check of the observations."""
-        given = as_array(observation)
-        if given.ndim < 2 or len(given) != self.num_envs:
-            raise InputError(
-                f"This baseline steers {self.num_envs} ships, but got observations of shape "
-                f"{given.shape}."
-            )
-        self._observations.check(given)
-        return self.baseline_action(), None

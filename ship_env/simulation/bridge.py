@@ -16,6 +16,7 @@ from ship_env.physics.thrusters import NO_THRUSTER
 from ship_env.simulation.allocate import fitting
 from ship_env.simulation.batch_state import BatchState
 from ship_env.simulation.interlock import check_permits
+from ship_env.simulation.map_buffers import map_in
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at
 from ship_env.simulation.settings import Settings
 from ship_env.simulation.step import WHOLE_HOLD
@@ -202,6 +203,10 @@ class Bridge:
     def traffic(self, index: int = 0) -> Floats:
         """For each vessel of the scenario, its true x, y, heading, vx and vy, or NaN if absent."""
         return self._batch.traffic(index)
+
+    def map(self, index: int = 0) -> Map:
+        """The very arrays that the ship collides with. They hold until the next step or reset."""
+        return map_in(self._batch.memory, index)
 
     def scenario(self, index: int = 0) -> Scenario:
         """The scenario of the ship's present episode."""

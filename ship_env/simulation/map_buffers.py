@@ -18,7 +18,7 @@ from ship_env.maps.obstacles import from_pieces
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.tracks import Traffic, from_traffic, make_traffic
 from ship_env.simulation.allocate import allocate_seaway
-from ship_env.simulation.records import Memory, Seaway, map_at, traffic_of
+from ship_env.simulation.records import Memory, Seaway, traffic_of
 from ship_env.simulation.vessels import OUTLINE_PIECES
 from ship_env.storage import naming
 
@@ -70,14 +70,21 @@ def store_scenarios(
     return Memory(params, ships, pieces, boxes, neighbours, seaway)
 
 
+def map_in(memory: Memory, index: int) -> Map:
+    """`map_at` for Python, where a record's fields are slow to read by name."""
+    pieces, boxes = (slice(a, a + n) for a, n in memory.ships["place"].item(index)[:2])
+    return Map(memory.pieces[pieces], memory.boxes[boxes])
+
+
 def drawn_scenario(memory: Memory, index: int) -> Scenario:
     """What a compiled generator has drawn. Its `map` and `tracks` are copies of the env's own."""
-    ship, tracks = memory.ships.view(np.recarray)[index], make_traffic(())
-    world = Map(*map(np.copy, map_at(memory, ship.place)))
+    ship, tracks = memory.ships[index], make_traffic(())
+    world = Map(*map(np.copy, map_in(memory, index)))
     if memory.seaway is not None:
-        tracks = Traffic(*map(np.copy, traffic_of(memory.seaway, ship)))
+        own = traffic_of(memory.seaway, memory.ships.view(np.recarray)[index])
+        tracks = Traffic(*map(np.copy, own))
     with scenario_errors(), naming("The task's generator"):
-        route = tuple(ship.start.tolist()), tuple(ship.goal.tolist())
+        route = tuple(ship["start"].tolist()), tuple(ship["goal"].tolist())
         obstacles, vessels = from_pieces(world.pieces[EDGE_PIECES:]), from_traffic(tracks)
         scenario = Scenario(world.boxes[0].tolist(), *route, obstacles, traffic=vessels)
     vars(scenario).update(map=world, tracks=tracks)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from oracles import BOAT, announced, flow, hull_gaps
-from voyages import backup_limits, held, wall
+from voyages import backup_limits, backup_of, held, wall
 
 from benchmarks.safety import no_harm_in_traffic
 from benchmarks.safety import shield as runs
@@ -118,9 +118,9 @@ def test_a_long_backup_makes_room_for_itself_and_spoils_no_other():
     envs = SafetyShield(gym.make_vec(ID, 2))
     envs.reset(seed=0)
     state, rows = envs._filter.state, np.random.default_rng(0).normal(size=(2001, 9))
-    other, longer = state.held(0), state.holding(1, Nominal(rows, rows[1:, :3]))
-    np.testing.assert_equal(longer.held(1), Nominal(rows, rows[1:, :3]))
-    np.testing.assert_equal(longer.held(0), other)
+    other, longer = backup_of(state, 0), state.holding(1, Nominal(rows, rows[1:, :3]))
+    np.testing.assert_equal(backup_of(longer, 1), Nominal(rows, rows[1:, :3]))
+    np.testing.assert_equal(backup_of(longer, 0), other)
 
 
 def wild_traffic(generator):
