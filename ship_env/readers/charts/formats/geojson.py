@@ -68,8 +68,13 @@ def _outline(text: str) -> tuple[dict[str, Any], range, bool]:
                 return _geojson(members), range(len(head), end.start()), True
         if len(text) >= _SHORT:
             raise FileFormatError("The file is truncated, or has much else after its features.")
-    members = _geojson(parse_json(_COORDINATES.sub(_blanked, text).replace("\x1e", " ")))
-    return members, range(len(text)), False
+    try:
+        members = parse_json(_COORDINATES.sub(_blanked, text).replace("\x1e", " "))
+    except FileFormatError as error:  # It may quote a blank in place of the user's coordinates.
+        if len(text) < _SHORT:
+            decode_json(text.replace("\x1e", " "))
+        raise FileFormatError(re.sub(r", near .*(?=: [A-Z])", "", str(error))) from None
+    return _geojson(members), range(len(text)), False
 
 
 def _parsed(text: str) -> object:

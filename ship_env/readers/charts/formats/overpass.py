@@ -5,7 +5,7 @@ A way has its points in itself, after `out geom`, or names nodes that stand anyw
 
 import array
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,14 @@ _HARMLESS = (Role.NO_OBSTACLE, Role.NAMED_WATER, Role.OTHER)
 def read(source: MapSource, features: FeatureSink) -> None:
     features.choose_layers([source.name])
     check_values(max(source.text.count("{"), source.text.count("["), source.text.count(",") // 3))
+    answer = _Answer(features)
     try:
-        found = list(_Answer(source.text.lower(), features).shapes())
+        found = list(answer.shapes(source.text.lower()))
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise FileFormatError(f"It is not as Overpass writes it: {show(error)}. {_ASK}") from None
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        fault = f"A value is missing, or is not as Overpass writes it, in {answer.place()}."
+        raise FileFormatError(f"{fault} {_ASK}") from None
     shapes = np.array([shape for shape, _ in found], object)
     features.add(shapes, [row for _, row in found], features.crs(), source.name)
 
@@ -47,23 +49,37 @@ def _row(element: Element) -> Row:
 class _Answer:
     """The elements of an answer. Nodes, which are most of it, go into arrays as they are parsed."""
 
-    def __init__(self, text: str, features: FeatureSink) -> None:
-        self._features = features
-        self._ids, self._places = array.array("q"), array.array("d")
+    def __init__(self, features: FeatureSink) -> None:
+        self._features, self._ids, self._places = features, array.array("q"), array.array("d")
+        self._at: Any = None  # The element that is being read.
+
+    def place(self) -> str:
+        own = self._at if isinstance(self._at, dict) else {}
+        names = {key: own[key] for key in ("type", "id", "ref", "lat", "lon") if key in own}
+        return show(names) if names else "its elements or bounds"
+
+    def _each(self, elements: Iterable[Element]) -> Iterator[Element]:
+        for element in elements:
+            self._at = element
+            yield element
+        self._at = None
+
+    def _parse(self, text: str) -> None:
         data = decode_json(text, self._compact)
         if "error" in str(remark := data.get("remark")):
             raise FileFormatError(f"Overpass did not finish, so it may lack shapes: {show(remark)}")
         if bounds := data.get("bounds"):
             box = [bounds[key] for key in ("minlon", "minlat", "maxlon", "maxlat")]
-            features.offer_bbox(box, features.crs())
+            self._features.offer_bbox(box, self._features.crs())
         self._elements: dict[str, list[Element]] = {kind: [] for kind in _TYPES}
-        for element in filter(None, data["elements"]):
+        for element in self._each(filter(None, data["elements"])):
             self._elements[element["type"]].append(element)
         self._nodes, first = np.unique(self._ids, return_index=True)
         # The last row is for any node that the file lacks.
         self._points = np.vstack([np.reshape(self._places, (-1, 2))[first], [np.nan] * 2])
 
     def _compact(self, node: Element) -> object:
+        self._at = node
         if "lat" in node and "ref" not in node:
             if "type" not in node:
                 return complex(node["lon"], node["lat"])
@@ -86,20 +102,23 @@ class _Answer:
         known = np.searchsorted(self._nodes, nodes, "right") > index
         return self._points[np.where(known, index, -1)]
 
-    def shapes(self) -> Shapes:
+    def shapes(self, text: str) -> Shapes:
+        self._parse(text)
         nodes, ways, relations = (self._elements[kind] for kind in _TYPES[:3])
         members = collections.defaultdict(set)
-        for member in (each for relation in relations for each in relation.get("members", ())):
-            members[member["type"]].add(member.get("ref", 0))
+        for relation in self._each(relations):
+            for member in relation.get("members", ()):
+                members[member["type"]].add(member.get("ref", 0))
         used = [way["nodes"] for way in ways if "nodes" in way]
         used.append(np.array([*members["node"], *(node.get("id", -1) for node in nodes)], np.int64))
-        yield from ((shapely.Point(node["lon"], node["lat"]), _row(node)) for node in nodes)
-        for way in ways:
+        for node in self._each(nodes):
+            yield shapely.Point(node["lon"], node["lat"]), _row(node)
+        for way in self._each(ways):
             if _row(way) or way.get("id") not in members["way"]:
                 with naming(f"way {show(way.get('id'))}"):
                     yield from self._lines(self._path(way), _row(way))
         by_id = {way.get("id"): way for way in ways}
-        for relation in relations:
+        for relation in self._each(relations):
             with naming(f"relation {show(relation.get('id'))}"):
                 yield from self._relation(relation, by_id)
         if alone := int((~np.isin(self._nodes, np.concatenate(used)) & (self._nodes >= 0)).sum()):

@@ -388,3 +388,34 @@ def test_a_cells_datum_and_units_are_heeded(saved):
     ):
         with pytest.raises(InputError, match=cause):
             Scenario.load(saved(content))
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_syntax_error_beside_coordinates_quotes_only_the_users_text(saved, monkeypatch, is_long):
+    if is_long:
+        monkeypatch.setattr("ship_env.readers.charts.formats.geojson._SHORT", 10)
+    text = '{"type": "LineString",\n"coordinates": [[12.5, 56.0],\n[12.6, 56.1]] "id": 3}'
+    with pytest.raises(FileFormatError, match=r"line 3.*Expecting ',' delimiter") as caught:
+        Scenario.from_chart(saved(text))
+    assert '":0' not in str(caught.value)
+    assert ('[12.6, 56.1]] "id": 3}' in str(caught.value)) != is_long
+
+
+@pytest.mark.parametrize(
+    ("element", "place"),
+    [
+        ({"type": "way.", "id": 7}, "{'id': 7, 'type': 'way.'}"),
+        ({"id": 7}, "{'id': 7}"),
+        ({"type": "node", "id": 7, "lat": "north", "lon": 3}, "'lat': 'north'"),
+        ({"type": "node", "id": 7, "lat": 3}, "{'id': 7, 'lat': 3, 'type': 'node'}"),
+        ({"type": "way", "id": 7, "nodes": ["first"]}, "{'id': 7, 'type': 'way'}"),
+        ({"type": "way", "id": 7, "tags": "pier"}, "{'id': 7, 'type': 'way'}"),
+        ({"type": "relation", "id": 7, "members": [3]}, "{'id': 7, 'type': 'relation'}"),
+        ("way", "its elements or bounds"),
+    ],
+)
+def test_a_malformed_element_of_overpass_is_named_in_plain_words(read, element, place):
+    sound = [way(number, ROCK, natural="rock") for number in (1, 2)]
+    with pytest.raises(FileFormatError, match="not as Overpass writes it") as caught:
+        read({"elements": [sound[0], element, sound[1]]}, window=WINDOW)
+    assert place in str(caught.value) and "Error" not in str(caught.value)
