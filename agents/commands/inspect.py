@@ -15,10 +15,9 @@ from ship_env.readers.wind.reader import is_wind
 from ship_env.storage import naming, replacing
 
 from ._flags import AIS, CHART, RECORD, Options, settle_readers
-from ._views.maps import inspect_map
+from ._views.maps import inspect_map, inspect_set
 from ._views.stored import inspect_stored, stored_view
 from ._views.traffic import inspect_traffic
-from ._views.vessels import inspect_set
 from ._views.winds import inspect_wind
 
 FLAGS = CHART, RECORD, AIS

@@ -1,4 +1,4 @@
-"""From a stored map of any kind to a `Scenario`. Each reader is loaded only when it is needed."""
+"""From a stored map of any kind to a `Scenario`. The chart reader is loaded only for a chart."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.situations import Factors, lay_out
 from ship_env.physics.ship import Ship, as_ship
+from ship_env.readers.charts.source import SCENARIO, SITUATION, MapSource, open_source
+from ship_env.readers.situations import read_situation
 from ship_env.storage import naming, parse_json
 
 if TYPE_CHECKING:
     from ship_env.readers.charts.chart import Chart
-    from ship_env.readers.charts.source import MapSource
 
 AIR_DRAUGHT = 35.0  # m. Our choice, for the default ship and any smaller one.
 
@@ -41,8 +42,6 @@ def read_map(
     path: str | Path, ship: Ship, fit: bool = True, chart: Mapping[str, Any] | None = None
 ) -> MapFile:
     """As `Scenario.load`. With `chart`, the arguments of `from_chart`, it must be a chart."""
-    from ship_env.readers.charts.source import SCENARIO, SITUATION, open_source
-
     ship = as_ship(ship)
     with naming(path), scenario_errors():
         source = open_source(path)
@@ -57,8 +56,6 @@ def read_map(
             )
         if source.kind == SCENARIO:
             return MapFile(Scenario.from_dict(data))
-        from ship_env.readers.situations.dnv import read_situation
-
         situation = read_situation(data, source.name)
         scenario, factors = lay_out(situation, ship, fit)
         return MapFile(scenario, situation.warnings, factors=factors)

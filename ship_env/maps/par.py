@@ -70,9 +70,9 @@ def par(scenario: Scenario, ship: Ship = SUPPLY_VESSEL) -> float:
     world, ends = scenario.map, np.array([scenario.start[:2], scenario.goal[:2]])
     if any(on_land(world, x, y) for x, y in ends.tolist()):
         return math.inf
-    circles = np.zeros((len(ends) + len(world.pieces), 7))
+    circles, most = np.zeros((len(ends) + len(world.pieces) - EDGE_PIECES, 7)), _FIRST_EFFORT
     circles[: len(ends), :2] = ends
-    circles, most = circles[: _add_corners(world, ship.radius, circles)], _FIRST_EFFORT
+    _add_corners(world, ship.radius, circles[len(ends) :])
     # Only a search from inside a closed basin soon finds that it is closed, so the ends take turns.
     while math.isnan(length := _shortest_way(world, ship.radius, circles, most)):
         circles[[_START, _GOAL]], most = circles[[_GOAL, _START]], 4 * most
@@ -80,21 +80,18 @@ def par(scenario: Scenario, ship: Ship = SUPPLY_VESSEL) -> float:
 
 
 @kernel
-def _add_corners(world: Map, radius: float, circles: Floats) -> int:
-    """After the start and the goal, add a row for each corner, and return the number of rows.
+def _add_corners(world: Map, radius: float, circles: Floats) -> None:
+    """Fill in a row for each corner.
 
     A row is x, y, the radius, and the two edges that leave the corner, as unit vectors. They only
     spare the search some tangents, so one that is not at hand stays 0.
     """
-    count = _GOAL + 1
     for i in range(EDGE_PIECES, len(world.pieces)):
-        piece, before, row = world.pieces[i], world.pieces[i - 1], circles[count]
+        piece, before, row = world.pieces[i], world.pieces[i - 1], circles[i - EDGE_PIECES]
         row[0], row[1], row[2] = piece.ax, piece.ay, piece.radius + radius
         row[3], row[4] = _unit(piece.bx - piece.ax, piece.by - piece.ay)
         if before.owner == piece.owner and before.bx == piece.ax and before.by == piece.ay:
             row[5], row[6] = _unit(before.ax - piece.ax, before.ay - piece.ay)
-        count += 1
-    return count
 
 
 @formula

@@ -4,13 +4,11 @@ All distances take one factor and all speeds another, which keeps every bearing,
 of speeds. Hulls keep their ratio to the own ship's. Each figure here is our choice.
 """
 
-from __future__ import annotations
-
 import cmath
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ship_env.errors import ScenarioError
 from ship_env.limits import MAX_EXTENT, TIME_LIMIT
@@ -18,9 +16,7 @@ from ship_env.maps.projection import Projection
 from ship_env.maps.scenario import Scenario
 from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import KNOT, Ship
-
-if TYPE_CHECKING:
-    from ship_env.readers.situations.situation import Situation, Voyage
+from ship_env.readers.situations import Situation, Voyage
 
 # In lengths of our ship.
 _RUN = 20.0  # From the start to the last meeting, and from there to the goal.

@@ -17,8 +17,7 @@ from ship_env.arrays import Floats
 from ship_env.errors import InputError, check_keys, finite_array, number, require_keys, show, whole
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.windage import Windage, speed_at_bound
-from ship_env.readers.moments import moment, show_time, to_seconds
-from ship_env.readers.report import Mask, asking
+from ship_env.readers.report import Mask, asking, moment, show_time, to_seconds
 from ship_env.readers.wind.record import FLAGS, Codes, Readings, WindArguments, WindReport
 from ship_env.storage import check_format, naming
 

@@ -1,4 +1,5 @@
-"""What a reader tells its user: a report of how a file was read, or a question that it leaves open.
+"""What passes between a reader and its user: moments as they are typed and shown, a report of how
+a file was read, and the questions that it leaves open.
 
 Records carry their report to other processes, so this module loads no pandas.
 """
@@ -7,11 +8,12 @@ import contextlib
 import shlex
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ship_env.errors import FileFormatError
+from ship_env.errors import FileFormatError, InputError, number, show
 
 Mask = NDArray[np.bool_]
 Answer = Mapping[str, object]  # Arguments of a reader that together settle a question.
@@ -117,3 +119,39 @@ class ReadReport:
         share = (sum(self.left_out.values()) - foreign) / (self.rows - foreign)
         if share >= _LARGE_LOSS:
             self.warnings.append(f"{share:.0%} of the record is lost. {self.losses()}")
+
+
+@dataclass(frozen=True)
+class TimeArguments:
+    """`RecordedWind.load` documents the fields."""
+
+    zone: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+
+
+def moment(name: str, given: object) -> datetime | float:
+    """An argument that is seconds, or a date and time in ISO 8601."""
+    if not isinstance(given, str):
+        return given if isinstance(given, datetime) else number(name, given)
+    with contextlib.suppress(ValueError):
+        return number(name, float(given))
+    with contextlib.suppress(ValueError):
+        return datetime.fromisoformat(given.strip())
+    raise InputError(f"{name} must be seconds, or like '2016-03-10 06:00', not {show(given)}.")
+
+
+def to_seconds(name: str, given: datetime | float, in_utc: bool = True) -> float:
+    """A date counts from 1970. It may have an offset only where the record is `in_utc`."""
+    if not isinstance(given, datetime):
+        return given
+    if given.utcoffset() and not in_utc:
+        cause = f"{name} has an offset, and the file's zone is not known."
+        raise Question(cause, *either("zone", (str(given.tzinfo), "UTC")))
+    return given.replace(tzinfo=given.tzinfo or UTC).timestamp()
+
+
+def show_time(seconds: float, in_utc: bool = False) -> str:
+    """The date and time, to the nearest second since 1970."""
+    text = str(np.datetime64(round(seconds), "s")).replace("T", " ")
+    return f"{text} UTC" if in_utc else text

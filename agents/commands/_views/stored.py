@@ -13,7 +13,8 @@ from robust_planner import Plan
 from robust_planner.lattice.library import Library
 from ship_env import Ship
 from ship_env.errors import FileFormatError, InputError, show
-from ship_env.storage import naming, open_zip, parse_json, read_json
+from ship_env.readers.charts.source import head_of
+from ship_env.storage import HEAD, naming, open_zip, parse_json, read_json
 
 from ...comparison.folder import RUN, read_run
 from ...policies.array_agent import ArrayAgent
@@ -21,7 +22,6 @@ from .text import listing
 
 _CHECKPOINT, _STATE = "checkpoint.zip", "shipwind.json"
 _REPORTS = (".html", ".tex", ".md", ".png", ".pdf")
-_HEAD = 2**16  # Bytes in which a text file shows its kind.
 
 
 def _ship(path: Path) -> str:
@@ -82,8 +82,7 @@ _ARCHIVES: dict[bytes, View] = {
 
 def _head(path: Path) -> bytes:
     """Without zero bytes, since the signs are ASCII and the file may be UTF-16."""
-    with path.open("rb") as file:
-        return file.read(_HEAD).replace(b"\0", b"")
+    return head_of(path).replace(b"\0", b"")
 
 
 def _is_comparison(folder: Path) -> bool:
@@ -105,7 +104,7 @@ def stored_view(path: Path) -> View | None:
         try:
             with open_zip(path) as archive:
                 names = archive.namelist()
-                header = archive.open("header.npy").read(_HEAD) if "header.npy" in names else b""
+                header = archive.open("header.npy").read(HEAD) if "header.npy" in names else b""
         except (zipfile.BadZipFile, zlib.error, RuntimeError):
             raise FileFormatError("The archive is truncated or damaged.") from None
         head, signs = b"\n".join([*map(str.encode, names), header]), _ARCHIVES

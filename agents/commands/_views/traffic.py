@@ -12,8 +12,8 @@ from ship_env import RecordedTraffic
 
 from ...conditions import InputFile
 from .text import NO_PROVIDER, Rows, counts, listing, printable, time_unit
-from .vessels import HULL, TRACK
 
+TRACK, HULL = "#7B3294", "#D55E00"
 _MOST_POINTS = 300_000  # Our choice. Longer tracks are thinned, so that drawing is quick.
 
 

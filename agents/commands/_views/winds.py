@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ship_env import SUPPLY_VESSEL, RecordedWind
 from ship_env.arrays import Array, Floats
 from ship_env.physics.windage import speed_at_bound
-from ship_env.readers.moments import show_time
+from ship_env.readers.report import show_time
 from ship_env.readers.wind.record import WindReport
 from ship_env.tasks.registry import BUILT_IN
 

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import ScenarioError
 from ship_env.maps.geometry import Keel, hull_gap, keel_at
 from ship_env.maps.obstacles import Polygon
 from ship_env.maps.projection import Projection
@@ -37,11 +36,6 @@ _LEG = np.dtype(
 
 
 def window_of(chart: Scenario) -> LonLatBox:
-    if chart.projection is None:
-        raise ScenarioError(
-            "The scenario has no projection, so recorded traffic has no place on it. Give a chart, "
-            "or a scenario that Scenario.from_chart has made."
-        )
     xs, ys = np.linspace(chart.bounds[:2], chart.bounds[2:], 3).T
     return LonLatBox.around_points(*(e.ravel() for e in chart.to_lonlat(*np.meshgrid(xs, ys))))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ship_env.errors import InputError, ScenarioError, numbers, show
+from ship_env.errors import InputError, ScenarioError, check_class, numbers, show
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.projection import Projection
 from ship_env.maps.recorded_traffic.episodes import Episodes
@@ -21,7 +21,7 @@ from ship_env.maps.traffic.vessel import Vessel
 from ship_env.physics.ship import Ship
 from ship_env.readers.ais.request import FLAGS, AisReport, Request, Voyages
 from ship_env.readers.earth import LonLatBox
-from ship_env.readers.moments import show_time
+from ship_env.readers.report import show_time
 from ship_env.storage import naming
 
 DEVIATION = 10.0  # m, which is where AIS draws the line between high and low accuracy.
@@ -174,8 +174,7 @@ class RecordedTraffic:
 
     def place(self, chart: Scenario) -> Placed:
         """The tracks on a chart. It is an error if none comes near it."""
-        if not isinstance(chart, Scenario):
-            raise InputError(f"chart must be a Scenario, not {show(chart)}.")
+        check_class("chart", chart, Scenario)
         key = id(chart.map), chart.projection  # Each value holds its map, so the id is not reused.
         if (placed := self._placed.get(key)) is None:
             self._placed[key] = placed = Placed(self.voyages, chart, self.deviation)

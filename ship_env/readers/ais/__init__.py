@@ -1,5 +1,5 @@
 """AIS tables, read into tracks on the Earth and a report.
 
 `request` holds the arguments and the report, `columns` the providers and the header's meaning,
-`reports` turns rows into position reports, `tracks` joins those, and `reader` runs them all.
+`reader` turns rows into position reports, and `tracks` joins those.
 """

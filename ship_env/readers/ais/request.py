@@ -10,8 +10,7 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, check_keys, number, positive, show
 from ship_env.readers.earth import LonLatBox
-from ship_env.readers.moments import TimeArguments
-from ship_env.readers.report import Answer, ReadReport
+from ship_env.readers.report import Answer, ReadReport, TimeArguments
 
 NEEDED = ("id", "time", "lon", "lat")
 SIZES = ("length", "beam", "to_bow", "to_stern", "to_port", "to_starboard")

@@ -12,7 +12,7 @@ from ship_env.errors import ScenarioError
 from ship_env.readers.charts.crs import inner_box
 from ship_env.readers.charts.extent import choose_extent
 from ship_env.readers.charts.features import NO_SHAPE, FeatureSink, are
-from ship_env.readers.charts.formats.reading import read
+from ship_env.readers.charts.formats import read
 from ship_env.readers.charts.geometry import clipped
 from ship_env.readers.charts.parts import Parts, sort_out
 from ship_env.readers.charts.request import ChartReport, ChartRequest

@@ -8,11 +8,11 @@ import shapely
 from ship_env.arrays import Floats
 from ship_env.errors import ScenarioError
 from ship_env.limits import MAX_EXTENT
-from ship_env.readers.charts.coastline import Coast
 from ship_env.readers.charts.features import Features, FeatureSink
 from ship_env.readers.charts.geometry import edges_of, polygons_of
 from ship_env.readers.charts.parts import Parts
 from ship_env.readers.charts.request import GIVE_WINDOW, check_holds, check_size, check_window
+from ship_env.readers.charts.waters import Coast
 from ship_env.readers.earth import LonLatBox, show_position, wrapped
 from ship_env.readers.report import Question, either
 

@@ -64,8 +64,8 @@ def map_kind(path: str | Path) -> str | None:
             return ZIP if charts_among(list(map(PurePath, archive.namelist()))) else None
     if kind:
         return kind
-    with file.open("rb") as opened:  # The keys are ASCII, which is all that this keeps.
-        head = opened.read(HEAD).replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
+    # The keys are ASCII, which is all that this keeps.
+    head = head_of(file).replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
     kind = _text_kind(head)[0]
     own = {SCENARIO: r'"(bounds|obstacles)"\s*:\s*\[', KML: r"<([\w.-]+:)?(kml|placemark)\b"}
     return kind if re.search(own.get(kind, "{"), head, re.IGNORECASE) else None
@@ -102,11 +102,13 @@ def _local(path: str | Path) -> Path:
     return Path(path)
 
 
-def _binary_kind(path: Path) -> str | None:
-    if not path.is_file():  # A pipe can be read only once.
-        return None
+def head_of(path: Path, size: int = HEAD) -> bytes:
     with path.open("rb") as file:
-        head = file.read(32)
+        return file.read(size)
+
+
+def _binary_kind(path: Path) -> str | None:
+    head = head_of(path) if path.is_file() else b""  # A pipe can be read only once.
     return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
 
 

@@ -15,7 +15,7 @@ from ship_env.readers.tables import Table, open_table, text_blocks
 from ship_env.readers.times import Clock
 from ship_env.readers.wind import header, providers, stations, values
 from ship_env.readers.wind.providers import Rules
-from ship_env.readers.wind.record import Readings, WindArguments, WindReport
+from ship_env.readers.wind.record import ROLES, Readings, WindArguments, WindReport
 from ship_env.readers.zones import HOUR
 from ship_env.storage import MAX_FILE_BYTES, check_size
 
@@ -42,7 +42,7 @@ def is_wind(path: str | Path) -> bool:
 
 
 def _check(given: WindArguments) -> None:
-    for role in ("time", "speed", "direction", "east", "north"):
+    for role in ROLES:
         name = getattr(given, role)
         if not (name is None or (isinstance(name, str) and name.strip())):
             raise InputError(f"{role} must be a column's name, not {show(name)}.")

@@ -5,31 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ship_env.arrays import Floats
-from ship_env.readers.moments import TimeArguments
-from ship_env.readers.report import ReadReport
+from ship_env.readers.report import ReadReport, TimeArguments
 
 Codes = float | str | Sequence[float | str] | None
-
-# The command line's flag for each argument of `RecordedWind.load`.
-FLAGS = {
-    "time": "--time-column",
-    "speed": "--speed-column",
-    "direction": "--direction-column",
-    "unit": "--speed-unit",
-    "start": "--record-start",
-    "station": "--station",
-    "zone": "--time-zone",
-    "date_order": "--date-order",
-    "time_unit": "--time-unit",
-    "direction_unit": "--direction-unit",
-    "east": "--east-column",
-    "north": "--north-column",
-    "missing": "--missing-values",
-    "suspect": "--suspect-readings",
-    "bad_flags": "--bad-flags",
-    "height": "--wind-height",
-    "declination": "--declination",
-}
+ROLES = ("time", "speed", "direction", "east", "north")  # Each argument names a column.
 
 
 @dataclass(frozen=True)
@@ -49,6 +28,13 @@ class WindArguments(TimeArguments):
     bad_flags: Codes = None
     height: float | None = None
     declination: float | None = None
+
+
+# The command line's flag for each argument of `RecordedWind.load`.
+FLAGS = {role: f"--{role}-column" for role in ROLES}
+FLAGS |= {"unit": "--speed-unit", "start": "--record-start", "zone": "--time-zone"}
+FLAGS |= {"missing": "--missing-values", "suspect": "--suspect-readings", "height": "--wind-height"}
+FLAGS |= {key: f"--{key.replace('_', '-')}" for key in vars(WindArguments()) if key not in FLAGS}
 
 
 class Readings(NamedTuple):

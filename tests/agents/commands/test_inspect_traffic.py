@@ -13,7 +13,7 @@ from PIL import Image, ImageColor
 from ship_env import SUPPLY_VESSEL, RecordedTraffic
 from ship_env.readers.ais.request import FLAGS
 from shipwind.commands._flags import settle_readers
-from shipwind.commands._views.vessels import HULL, inspect_set
+from shipwind.commands._views.maps import HULL, inspect_set
 
 REPORTS = sailing((-900, 0), (5, 0), range(0, 400, 40), length=300, beam=50)
 

@@ -12,8 +12,7 @@ import zstandard
 
 from ship_env import FileFormatError
 from ship_env.readers import tables
-from ship_env.readers.moments import TimeArguments
-from ship_env.readers.report import Question, ReadReport, asking
+from ship_env.readers.report import Question, ReadReport, TimeArguments, asking
 from ship_env.readers.tables import Table, open_table
 from ship_env.readers.times import Clock, Published
 

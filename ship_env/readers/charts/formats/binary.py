@@ -20,7 +20,7 @@ from ship_env.readers.charts.crs import WGS84
 from ship_env.readers.charts.features import KEYS, FeatureSink, Row
 from ship_env.readers.charts.formats.gdal import plain, read_layer, staging
 from ship_env.readers.charts.request import GIVE_CRS
-from ship_env.readers.charts.source import GEOPACKAGE, S57, SHAPEFILE, MapSource, parts_of
+from ship_env.readers.charts.source import GEOPACKAGE, S57, SHAPEFILE, MapSource, head_of, parts_of
 from ship_env.readers.charts.tags.meaning import Kind
 from ship_env.readers.charts.tags.s57 import layer_class
 from ship_env.readers.report import Question, either
@@ -132,18 +132,14 @@ def _pages(path: Path, **options: Any) -> Iterator[tuple[Array, list[Row]]]:
             return
 
 
-def _head(path: Path, size: int) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size).ljust(size, b"\xff")
-
-
 def _check_shapefile(files: dict[str, Path]) -> None:
     """GDAL reads a part that is cut short as shapes or tags that are missing."""
     if ".shx" not in files:
         raise FileFormatError("The Shapefile's .shx file is missing. Keep all its files together.")
-    sizes = {end: 2 * struct.unpack(">24xI", _head(files[end], 28))[0] for end in (".shp", ".shx")}
+    heads = {end: head_of(path, 28).ljust(28, b"\xff") for end, path in files.items()}
+    sizes = {end: 2 * struct.unpack(">24xI", heads[end])[0] for end in (".shp", ".shx")}
     if ".dbf" in files:
-        rows, header, row = struct.unpack("<4xIHH", _head(files[".dbf"], 12))
+        rows, header, row = struct.unpack_from("<4xIHH", heads[".dbf"])
         sizes[".dbf"] = header + rows * row
     for ending, size in sizes.items():
         if files[ending].stat().st_size < size:
@@ -178,7 +174,7 @@ def _check_geopackage(files: dict[str, Path]) -> None:
 
 
 def _check_cell(files: dict[str, Path]) -> None:
-    head = _head(files[".000"], _SNIFFED)
+    head = head_of(files[".000"], _SNIFFED)
     if b"DSID" not in head or re.search(rb"<[A-Za-z]", head):
         raise FileFormatError("The file begins as ISO 8211 does, but is no S-57 cell.")
     for path in files.values():

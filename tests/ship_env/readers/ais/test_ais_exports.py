@@ -7,7 +7,7 @@ import pytest
 from ais_samples import BEGIN, chart, degrees, sailing, table
 
 from ship_env import FileFormatError
-from ship_env.readers.ais import reports as rows
+from ship_env.readers.ais import reader as rows
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 UNIX = 1614834000  # `BEGIN`

@@ -13,7 +13,7 @@ import zstandard
 from ais_samples import DANISH, NEW, OLD, Report, chart, sailing, table
 
 from ship_env import FileFormatError, InputError, RecordedTraffic, Scenario, ScenarioError
-from ship_env.readers.ais import reports as reader
+from ship_env.readers.ais import reader
 
 EAST = sailing((-300, 100), (5, 0), range(0, 180, 60), heading=90)
 OTHERS = {

@@ -1,22 +1,26 @@
-"""DNV's traffic situations, in each layout that its ship traffic generator has written.
+"""DNV's traffic situations, in each layout that its ship traffic generator has written, as legs.
 
 Their version keys are unreliable, so each fact is looked for wherever a layout has put it. Keys
-are compared without case or underscores. Speeds are knots, and courses are compass degrees.
+are compared without case or underscores. In a file, speeds are knots and courses compass degrees.
+Here a point is the complex number x + iy, at the published size. `maps.situations` scales it.
 """
 
 import cmath
+import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ship_env.errors import FileFormatError, InputError, number, show
 from ship_env.limits import MAX_EXTENT
 from ship_env.readers.earth import transverse_mercator
-from ship_env.readers.situations import situation as model
-from ship_env.readers.situations.situation import KNOT, Leg, Situation, Voyage, Waypoint
 from ship_env.storage import naming
 
+NAUTICAL_MILE = 1852.0  # m
+KNOT = NAUTICAL_MILE / 3600  # m/s
 # Our choices.
+_SAME_PLACE = 1.0  # m. Files round their degrees.
+_ARC_STEP = math.radians(10)  # A chord is then within 0.4% of the radius of its arc.
 _FASTEST = 200.0  # Knots.
 _MOST_TARGETS, _MOST_WAYPOINTS = 500, 500
 _FURTHEST = 5 * MAX_EXTENT  # m from the own ship.
@@ -35,6 +39,122 @@ _PARTS = {
     "dimensions": "length width height draught draft a b c d",
 }
 _MOTION = {*" ".join(_PARTS.values()).split(), "beam", "radius", "route"} - {"id", "name"}
+
+
+def from_compass(degrees: float) -> complex:
+    """The unit vector of a course, which runs clockwise from north."""
+    return cmath.rect(1.0, math.radians(90 - degrees))
+
+
+class Leg(NamedTuple):
+    """Straight sailing from a time and a place, until the next leg begins or else for ever."""
+
+    time: float
+    place: complex
+    direction: complex
+    speed: float
+
+    @property
+    def velocity(self) -> complex:
+        return self.speed * self.direction
+
+    def at(self, time: float) -> complex:
+        return self.place + (time - self.time) * self.velocity
+
+
+class Voyage(NamedTuple):
+    """One ship's motion and size, in SI units. What is not known is None."""
+
+    legs: tuple[Leg, ...]  # In order of time. Before the first, the ship is absent.
+    length: float | None = None
+    beam: float | None = None
+    centre: complex = 0j  # Of the hull, ahead and to port of the point that sails the legs.
+    ends: float | None = None  # The time at its last waypoint, if it has a route.
+
+    def leg_at(self, time: float) -> Leg:
+        return next((leg for leg in reversed(self.legs) if leg.time <= time), self.legs[0])
+
+    def spans(self, until: float) -> Iterator[tuple[Leg, float]]:
+        """Each leg that begins before `until`, and when it ends."""
+        legs = [leg for leg in self.legs if leg.time < until]
+        return zip(legs, [*(leg.time for leg in legs[1:]), until], strict=False)
+
+    def sailed(self, time: float) -> float:
+        """Metres along the legs by this time."""
+        return sum(leg.speed * (end - leg.time) for leg, end in self.spans(time))
+
+    def time_after(self, distance: float) -> float:
+        """When the ship has sailed so far, or else when it stops."""
+        for leg, end in self.spans(math.inf):
+            if not leg.speed:
+                break
+            if distance <= leg.speed * (end - leg.time):
+                return leg.time + distance / leg.speed
+            distance -= leg.speed * (end - leg.time)
+        return self.legs[-1].time
+
+
+class Situation(NamedTuple):
+    """The own ship, which sets out at time 0, and the targets."""
+
+    name: str
+    own: Voyage
+    targets: tuple[Voyage, ...]
+    origin: tuple[tuple[float, ...], ...] | None = None  # A longitude and latitude, and their x, y.
+    warnings: tuple[str, ...] = ()  # Of keys that bear on no track, and of defaults.
+
+
+class Waypoint(NamedTuple):
+    place: complex
+    speed: float  # m/s, on the leg that ends here.
+    radius: float = 0.0  # m, of the turn here.
+
+
+def _distinct(points: Sequence[Waypoint]) -> list[Waypoint]:
+    kept = [points[0]]
+    for point in points[1:]:
+        if abs(point.place - kept[-1].place) > _SAME_PLACE:
+            kept.append(point)
+    return kept
+
+
+def _with_arcs(points: Sequence[Waypoint]) -> list[Waypoint]:
+    """Each corner that has a radius becomes the arc that touches both its legs."""
+    route = [points[0]]
+    for before, corner, after in zip(points, points[1:], points[2:], strict=False):
+        inward, outward = corner.place - before.place, after.place - corner.place
+        turn = cmath.phase(outward / inward)
+        cut = corner.radius * math.tan(abs(turn) / 2)
+        if cut <= _SAME_PLACE:
+            route.append(corner)
+            continue
+        if cut > min(abs(corner.place - route[-1].place), abs(outward)) + _SAME_PLACE:
+            raise InputError(
+                f"A turn of {math.degrees(abs(turn)):.0f}° with a radius of {corner.radius:.0f} m "
+                "does not fit between its waypoints. turnRadius is in nautical miles."
+            )
+        ahead, steps = inward / abs(inward), 2 * math.ceil(abs(turn) / _ARC_STEP / 2)
+        spoke = -1j * ahead * math.copysign(corner.radius, turn)
+        hub = corner.place - cut * ahead - spoke
+        for step in range(steps + 1):
+            speed = corner.speed if 2 * step <= steps else after.speed
+            route.append(Waypoint(hub + spoke * cmath.rect(1, turn * step / steps), speed))
+    return _distinct([*route, points[-1]])
+
+
+def _sail(points: Sequence[Waypoint], time: float) -> tuple[tuple[Leg, ...], float]:
+    """The legs through two or more distinct points, and the time at which they end.
+
+    A leg with no speed never ends, so the ship stays where that begins.
+    """
+    legs = []
+    for a, b in itertools.pairwise(_with_arcs(points)):
+        step = b.place - a.place
+        legs.append(Leg(time, a.place, step / abs(step), b.speed))
+        if not b.speed:
+            break
+        time += abs(step) / b.speed
+    return tuple(legs), time
 
 
 def _fields(name: str, value: object) -> dict[str, Any]:
@@ -129,7 +249,7 @@ class _Frame:
         """True north leans on the map, away from its central meridian."""
         if course is None:
             return None
-        direction = model.from_compass(number(name, course, -360, 360))
+        direction = from_compass(number(name, course, -360, 360))
         if self._in_metres or self.origin is None:
             return direction
         lon, lat = self._project(place.real, place.imag, inverse=True)
@@ -174,11 +294,11 @@ def _route(ship: _Ship, frame: _Frame) -> list[Waypoint]:
     kind = str(ship.static.get("pathtype", "rtz")).lower()
     speeds, route = _speeds(ship, initial), []
     for waypoint, position, speed in zip(ship.waypoints, ship.places, speeds, strict=False):
-        radius = number("turnRadius", waypoint.get("turnradius", 0), 0, 1000) * model.NAUTICAL_MILE
+        radius = number("turnRadius", waypoint.get("turnradius", 0), 0, 1000) * NAUTICAL_MILE
         route.append(Waypoint(frame.place(position), speed, 0.0 if kind == "linear" else radius))
     if ship.position:
         start = Waypoint(frame.place(ship.position), speeds[0])
-        if len(route) > 1 and (apart := abs(route[0].place - start.place)) > model.SAME_PLACE:
+        if len(route) > 1 and (apart := abs(route[0].place - start.place)) > _SAME_PLACE:
             # How far along its first leg it starts, and to one side, as shares of that leg.
             share = (start.place - route[0].place) / (route[1].place - route[0].place or 1)
             if 0 < share.real < 1 and abs(share.imag) < 0.01:
@@ -189,7 +309,7 @@ def _route(ship: _Ship, frame: _Frame) -> list[Waypoint]:
                     "its first leg. Make its initial position the first waypoint."
                 )
         route = [start, *route]
-    route = model.distinct(route)
+    route = _distinct(route)
     if len(route) > 2 and kind not in ("rtz", "linear"):
         raise InputError(f"Its pathType is {show(kind)}, and only 'rtz' and 'linear' are read.")
     for first in (speeds[0], initial):
@@ -223,7 +343,7 @@ def _voyage(ship: _Ship, frame: _Frame, time: float) -> Voyage:
     course = frame.direction("The course", _either(ship.initial, "cog", "course"), place)
     heading = frame.direction("The heading", ship.initial.get("heading"), place)
     if len(route) > 1:
-        legs, ends = model.sail(route, time)
+        legs, ends = _sail(route, time)
     elif direction := course or heading:
         legs = (Leg(time, place, direction, speed),)
     else:
