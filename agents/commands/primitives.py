@@ -1,7 +1,7 @@
 """`shipwind primitives`."""
 
 from robust_planner import certify
-from robust_planner.planning.ship_library import build_library, cache_path
+from robust_planner.planning.ship_lattice import build_library, cache_path
 from ship_env.storage import replacing
 
 from ._flags import Options

@@ -18,6 +18,7 @@ from robust_planner.control.evasive_manoeuvres import (
 )
 from robust_planner.control.vessels import Vessels
 from robust_planner.planning.manoeuvres import thrust_towards, within_faces
+from robust_planner.proof.forecast import plus
 from robust_planner.proof.nominal import Limits, as_triple, clipped, next_state
 from robust_planner.proof.verifier import in_envelope
 from ship_env.arrays import Array, Floats
@@ -31,7 +32,7 @@ from ship_env.maps.traffic.tracks import (
     pose_on_leg,
     track_of,
 )
-from ship_env.physics.dynamics import State, Triple, advance_from, as_state, over_mass, rotate
+from ship_env.physics.dynamics import State, Triple, advance_from, over_mass, rotate
 from ship_env.simulation.step import clip_action
 
 # All of these are our choices.
@@ -135,10 +136,8 @@ def _gap(limits: Limits, around: Surroundings, x: float, y: float, psi: float) -
 
 @formula
 def _action_towards(limits: Limits, around: Surroundings, state: State, velocity: Triple) -> Triple:
-    push, h = over_mass(limits.model, around.load), limits.time_step
-    aim = velocity[0] - h * push[0], velocity[1] - h * push[1], velocity[2] - h * push[2]
-    most = limits.thrust_limits
-    thrust = thrust_towards(limits, most, state, aim)
+    push, most = over_mass(limits.model, around.load), limits.thrust_limits
+    thrust = thrust_towards(limits, most, state, plus(velocity, -limits.time_step, push))
     return thrust[0] / most[0], thrust[1] / most[1], thrust[2] / most[2]
 
 
@@ -201,14 +200,16 @@ def _action_in(
 
 
 @kernel
-def _gap_to_vessels(
-    limits: Limits, vessels: Vessels, radius: float, state: State, step: int
+def _vessel_gap(
+    limits: Limits, vessels: Vessels | None, radius: float, state: State, step: int
 ) -> tuple[float, int]:
     """The least gap to a vessel `step` steps from now, and the steps for which none will matter.
 
     Each is taken to stay as far off its track as it is now. It may well stray further, so a gap
     counts for less than one to land: the tube's margin stands for that margin plus the straying.
     """
+    if vessels is None:
+        return math.inf, _HORIZON + _WATCH
     h, margin = limits.time_step, limits.clearance - radius
     time, own = vessels.time + step * h, keel_at(state.x, state.y, state.psi, limits.half_keel)
     own_speed = max(math.hypot(state.u, state.v), limits.velocity[1, 0])
@@ -234,15 +235,6 @@ def _gap_to_vessels(
     return least, max(math.ceil(quiet / h), 1)
 
 
-@formula
-def _vessel_gap(
-    limits: Limits, around: Surroundings, vessels: Vessels | None, state: State, step: int
-) -> tuple[float, int]:
-    if vessels is None:
-        return math.inf, _HORIZON + _WATCH
-    return _gap_to_vessels(limits, vessels, around.radius, state, step)
-
-
 @kernel
 def _least_gap(
     limits: Limits,
@@ -259,11 +251,9 @@ def _least_gap(
         if step == _GUST_STEPS:
             most: Any = as_thrust(limits, (_LASTING, _LASTING, _LASTING))
             around = Surroundings(around.world, around.radius, clipped(around.load, most))
-        load = around.load
         thrust = as_thrust(limits, _action_in(limits, around, state, candidate, step))
         thrust = within_faces(limits, NONE, NONE, thrust, True)
-        force = thrust[0] + load[0], thrust[1] + load[1], thrust[2] + load[2]
-        before, state = state, next_state(limits, state, force)
+        before, state = state, next_state(limits, state, plus(thrust, 1.0, around.load))
         moved = math.hypot(state.x - before.x, state.y - before.y)
         moved += limits.half_keel * abs(state.psi - before.psi)
         spare -= moved
@@ -274,14 +264,14 @@ def _least_gap(
             least = min(least, gap)
             spare = gap - least
         if step + 1 == due:
-            gap, quiet = _vessel_gap(limits, around, vessels, state, due)
+            gap, quiet = _vessel_gap(limits, vessels, around.radius, state, due)
             least, due = min(least, gap), due + quiet
             if gap <= 0:
                 return gap
         if step >= candidate.until and moved < 1e-4 * around.radius:
             break
     while due <= _WATCH and least > 0:
-        gap, quiet = _vessel_gap(limits, around, vessels, state, due)
+        gap, quiet = _vessel_gap(limits, vessels, around.radius, state, due)
         least, due = min(least, gap), due + quiet
     return least
 
@@ -292,13 +282,8 @@ def _gap_to_keep(
 ) -> float:
     """The tube's margin, or what the ship has of it, less a hair for rounding."""
     gap = _gap(limits, around, state.x, state.y, state.psi)
-    gap = min(gap, _vessel_gap(limits, around, vessels, state, as_int(0))[0])
+    gap = min(gap, _vessel_gap(limits, vessels, around.radius, state, as_int(0))[0])
     return min(gap, limits.clearance - around.radius) - 1e-9 * around.radius
-
-
-@formula
-def _run_count(vessels: Vessels | None) -> int:
-    return 0 if vessels is None else USUAL_MANOEUVRES * len(_RUNS)
 
 
 @formula
@@ -317,7 +302,8 @@ def _best_escape(
     limits: Limits, around: Surroundings, vessels: Vessels | None, state: State, wanted: float
 ) -> tuple[Triple, float]:
     """The first action of the manoeuvre that leaves the widest gap, and that gap."""
-    action, runs = _making_room(limits, around, state), _run_count(vessels)
+    action = _making_room(limits, around, state)
+    runs = 0 if vessels is None else USUAL_MANOEUVRES * len(_RUNS)
     best = _least_gap(limits, around, vessels, state, _held(action, as_int(1), 1.0), wanted)
     for number in range(runs + len(_SWERVES) * len(_HOLDS)):
         if best >= wanted:
@@ -331,19 +317,29 @@ def _best_escape(
 
 
 @kernel
-def _least_harm(
+def filtered_action(
     limits: Limits,
     around: Surroundings,
     vessels: Vessels | None,
     state: State,
     asked: Triple,
-    eased: Triple,
+    regaining: bool,
+    drift: float,
 ) -> Triple:
-    """Overrule the agent only with a candidate that promises more room.
+    """The shield's action. It overrules the agent only with a candidate that promises more room.
 
     Args:
-        eased: what was `asked`, but braking on each axis that is beyond the envelope.
+        regaining: slow down until even a noisy measurement lies inside the envelope.
+        drift: the speed in m/s at which the ship may be creeping towards land, unseen.
     """
+    thrust, eased = as_thrust(limits, asked), asked  # Eased to brake on axes beyond the envelope.
+    if regaining or not in_envelope(limits, next_state(limits, state, thrust)):
+        box = inside(limits, _WELL_INSIDE if regaining else INSIDE)
+        eased = as_action(limits, kept_inside(limits, limits.thrust_limits, state, thrust, box))
+    if drift:
+        ahead, to_port, _ = _gap_gradient(limits, around, state)
+        x, y, psi, u, v, r = state
+        state = State(x, y, psi, u - drift * ahead, v - drift * to_port, r)
     wanted, once = _gap_to_keep(limits, around, vessels, state), as_int(1)
 
     def gap_of(candidate: _Candidate) -> float:
@@ -368,51 +364,16 @@ def _least_harm(
     return escape
 
 
-@formula
-def filtered_action(
-    limits: Limits,
-    around: Surroundings,
-    vessels: Vessels | None,
-    state: State,
-    asked: Triple,
-    regaining: bool,
-    drift: float,
-) -> Triple:
-    """The shield's action.
-
-    Args:
-        regaining: slow down until even a noisy measurement lies inside the envelope.
-        drift: the speed in m/s at which the ship may be creeping towards land, unseen.
-    """
-    wanted, eased = as_thrust(limits, asked), asked
-    if regaining or not in_envelope(limits, next_state(limits, state, wanted)):
-        box = inside(limits, _WELL_INSIDE if regaining else INSIDE)
-        eased = as_action(limits, kept_inside(limits, limits.thrust_limits, state, wanted, box))
-    if drift:
-        ahead, to_port, _ = _gap_gradient(limits, around, state)
-        x, y, psi, u, v, r = state
-        state = State(x, y, psi, u - drift * ahead, v - drift * to_port, r)
-    return _least_harm(limits, around, vessels, state, asked, eased)
-
-
 @kernel
-def work_clear(
-    limits: Array,
-    world: Map,
-    radius: float,
-    state: Floats,
-    load: Floats,
-    vessels: Vessels | None = None,
-) -> Triple:
+def work_clear(limits: Array, around: Surroundings, vessels: Vessels | None, now: State) -> Triple:
     """The baseline's action."""
-    own, around, now = limits[0], Surroundings(world, radius, as_triple(load)), as_state(state)
-    return _best_escape(own, around, vessels, now, _gap_to_keep(own, around, vessels, now))[0]
+    wanted = _gap_to_keep(limits[0], around, vessels, now)
+    return _best_escape(limits[0], around, vessels, now, wanted)[0]
 
 
 @kernel
-def has_settled(limits: Array, world: Map, radius: float, state: Floats) -> bool:
+def has_settled(limits: Array, around: Surroundings, now: State) -> bool:
     """Whether `work_clear` can do no more: the ship is slow, and no small move gains it room."""
-    now, most = as_state(state), limits[0].velocity[1]
+    most, (ahead, to_port, round_) = limits[0].velocity[1], _gap_gradient(limits[0], around, now)
     slow = math.hypot(now.u, now.v) < _SLOW * most[0] and abs(now.r) < 2 * _SLOW * most[2]
-    ahead, to_port, round_ = _gap_gradient(limits[0], Surroundings(world, radius, NONE), now)
     return bool(slow and max(abs(ahead), abs(to_port), abs(round_)) <= _LEVEL)

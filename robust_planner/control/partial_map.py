@@ -21,7 +21,7 @@ from robust_planner.proof.plan import Plan, plan_of
 from robust_planner.proof.problem import Problem
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import kernel
-from ship_env.maps.geometry import EDGE_PIECES, Map, make_map, point_distance
+from ship_env.maps.geometry import EDGE_PIECES, make_map, point_distance
 from ship_env.maps.scenario import Scenario
 
 # Our choices.
@@ -84,15 +84,13 @@ class SensingReplanner(Replanner):
     def __init__(self, sensor_range: float, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._map = PartialMap(self._planner.certificate, self._scenario, sensor_range)
+        self._world = self._map.world
         self._route: Nominal | None = None  # From the first row of the present reference.
         self._began = 0.0  # The time of that row.
 
-    @property
-    def _world(self) -> Map:
-        return self._map.world
-
     def _look(self) -> None:
         self._map.look(self._bridge.measured_state(self._index))
+        self._world = self._map.world
 
     def _can_see(self, limits: Array, motion: Nominal) -> bool:
         return bool(self._map.in_sight(limits, motion.rows).all())

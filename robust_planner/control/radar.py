@@ -37,15 +37,14 @@ class RadarReplanner(Replanner):
         """A prediction for each vessel that is in range now, by its number."""
         ship, own, found = self._model.ship, self._bridge.measured_state(self._index), {}
         now, span = self._time, _FORECAST * ship.time_step
-        sizes = ((vessel.length, vessel.beam) for vessel in self._scenario.traffic)
-        seen = zip(sizes, self._bridge.traffic(self._index).tolist(), strict=True)
-        for number, ((length, beam), (x, y, heading, vx, vy)) in enumerate(seen):
+        seen = zip(self._scenario.traffic, self._bridge.traffic(self._index).tolist(), strict=True)
+        for number, (vessel, (x, y, heading, vx, vy)) in enumerate(seen):
             along, across = in_keel_frame(keel_at(x, y, heading, 0.0), own[0], own[1])
-            away = math.hypot(max(abs(along) - (length - beam) / 2, 0.0), across) - beam / 2
+            away = math.hypot(max(abs(along) - vessel.half_keel, 0.0), across) - vessel.radius
             if away <= RADAR_RANGE * ship.scale:
                 lapse = span * (math.hypot(vx, vy) >= UNDER_WAY * math.sqrt(ship.scale))
                 track = (now, x, y, heading), (now + span, x + lapse * vx, y + lapse * vy, heading)
-                found[number] = Vessel(length, beam, track, margin * ship.scale)
+                found[number] = Vessel(vessel.length, vessel.beam, track, margin * ship.scale)
         return found
 
     def _known(self, margin: float = _ALARM) -> Scenario:

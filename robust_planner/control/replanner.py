@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_planner.control.backup import backup_from, is_sound
-from robust_planner.control.evasion import has_settled, work_clear
+from robust_planner.control.evasion import NONE, Surroundings, has_settled, work_clear
 from robust_planner.control.vessels import Vessels, vessels_around
 from robust_planner.errors import PlanningError, StartBlocked
 from robust_planner.planning.lag_compensation import lead, lead_of
@@ -24,7 +24,6 @@ from robust_planner.proof.plan import Plan
 from robust_planner.proof.problem import Problem, first_row
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, show
-from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple, as_state
 from ship_env.simulation.bridge import Bridge
@@ -86,6 +85,7 @@ class Replanner:
         assert scenario.goal is not None
         self._planner, self._scenario, self._goal = planner, scenario, scenario.goal
         self._bridge, self._index, self._no_tube = bridge, index, no_tube
+        self._world = scenario.map  # The land that is known.
         self._in_traffic = bridge.settings.has_traffic or bool(scenario.traffic)
         self._model, self._forecast = search_model(planner.certificate), NO_FORECAST
         if planner.certificate.beaufort:
@@ -97,11 +97,6 @@ class Replanner:
             self._evading["velocity"][0, 1, 0] = self._model.ship.speed_limit
         self._recovering, self._pause = False, _FIRST_PAUSE
         self._patience = self._wait = 0  # Steps between tries at a plan, and until the next.
-
-    @property
-    def _world(self) -> Map:
-        """The land that is known."""
-        return self._scenario.map
 
     def _known(self) -> Scenario:
         """The scenario, with the vessels as they are known."""
@@ -181,9 +176,10 @@ class Replanner:
         """The action that brakes and makes room, among what is known."""
         bridge, index, ship = self._bridge, self._index, self._model.ship
         lag, measured = bridge.settings.imperfections.thrust_lag, bridge.measured_state(index)
-        state = np.array(lead(ship.model, lag, as_state(measured), tuple(bridge.thrust(index))))
-        load, vessels = bridge.situation.ships["load"][index].copy(), self._vessels()
-        return work_clear(self._evading, self._world, ship.radius, state, load, vessels)
+        state = lead(ship.model, lag, as_state(measured), tuple(bridge.thrust(index)))
+        load = tuple(bridge.situation.ships["load"][index])
+        around = Surroundings(self._world, ship.radius, load)
+        return work_clear(self._evading, around, self._vessels(), state)
 
     def _is_too_fast(self) -> bool:
         row, too_fast = self._row, self._model.too_fast
@@ -267,9 +263,8 @@ class Replanner:
     def _without_plan(self, error: PlanningError) -> Reference:
         """Work clear while that may lead to a plan. Then lie still, inside a tube if one fits."""
         own, lasting = self._planner.certificate, not isinstance(error, StartBlocked)
-        refused = lasting or has_settled(
-            self._model.limits, self._world, own.ship.radius, self._row[:6]
-        )
+        calm = Surroundings(self._world, own.ship.radius, NONE)
+        refused = lasting or has_settled(self._model.limits, calm, as_state(self._row))
         trouble = str(error).strip() or f"The planner raised {type(error).__name__}."
         evading = Reference(own, None, None, trouble, refused, review=1)
         if refused and (stop := self._stop(None)):

@@ -1,4 +1,4 @@
-"""Distances for searches: to the obstacles near a point or a grid's nodes, and to the goal."""
+"""Distances for searches: to the obstacles near a point, a keel or a grid, and to the goal."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,8 +7,18 @@ import numpy as np
 
 from robust_planner.lattice.buckets import Buckets, is_open, make_buckets, pop, push
 from ship_env.arrays import Array
-from ship_env.kernels.compiled import as_int, formula, inlined, kernel
-from ship_env.maps.geometry import LEAF_SIZE, Map, leaf_pieces, next_leaf, point_distance, skip
+from ship_env.kernels.compiled import Struct, as_int, formula, inlined, kernel
+from ship_env.maps.geometry import (
+    LEAF_SIZE,
+    Gap,
+    Keel,
+    Map,
+    keel_gap,
+    leaf_pieces,
+    next_leaf,
+    point_distance,
+    skip,
+)
 from ship_env.physics.dynamics import rotate
 
 NODES_PER_CELL = 2
@@ -16,9 +26,10 @@ UNIT = 100  # The length of a step from one node to the next.
 STEP_LENGTHS = {square: int(UNIT * math.sqrt(square)) for square in (1, 2, 5)}
 UNREACHED = 2**31 - 1
 _SQUARES = {(i, j): i * i + j * j for i in range(-2, 3) for j in range(-2, 3)}
-_STEPS = np.array([(*step, STEP_LENGTHS[s]) for step, s in _SQUARES.items() if s in STEP_LENGTHS])
-_HALVES = np.trunc(_STEPS / 2).astype(int)
-_MASKS = np.arange(2 ** len(_STEPS))
+STEPS = np.array([(*step, STEP_LENGTHS[s]) for step, s in _SQUARES.items() if s in STEP_LENGTHS])
+"""Rows of the two offsets to a neighbour, and the length of that step."""
+_HALVES = np.trunc(STEPS / 2).astype(int)
+_MASKS = np.arange(2 ** len(STEPS))
 _LOWEST_BIT = np.log2(np.maximum(_MASKS & -_MASKS, 1)).astype(np.uint8)
 _CHUNK = 24  # Nodes. A long piece is stamped in parts, to skip the corners of its box.
 
@@ -62,6 +73,52 @@ def next_piece(world: Map, after: int, x: float, y: float, reach: float) -> int:
                 return i
         leaf = next_leaf(world.boxes, skip(leaf), x, y, reach)
     return -1
+
+
+class LandGap(Struct):
+    """A shortest line from a keel to the land, which bounds a half-plane of water."""
+
+    width: float  # m along it. It is infinite where there is no line.
+    lever: float  # m ahead of the centre, where it leaves the keel.
+    ahead: float  # Its direction, as a unit vector in the body frame.
+    to_port: float
+    rounding: float  # The radius of the circle that it ends on, or 0 on a polygon.
+
+
+@formula
+def _keep_nearest(lines: Array, gap: Gap, lever: float, rounding: float, reach: float) -> None:
+    if gap.distance < reach:
+        sector = 0 if gap.to_port > 0 else 1  # For two, that is much quicker than the angle.
+        if len(lines) != 2:
+            turns = math.atan2(gap.to_port, gap.ahead) / math.tau % 1.0
+            sector = min(int(turns * len(lines)), len(lines) - 1)
+        line: LandGap = lines[sector]
+        if gap.distance < line.width:
+            length = max(math.sqrt(gap.ahead**2 + gap.to_port**2), 1e-12)
+            line.width, line.lever, line.rounding = gap.distance, lever, rounding
+            line.ahead, line.to_port = gap.ahead / length, gap.to_port / length
+
+
+@inlined
+def find_gaps(world: Map, keel: Keel, reach: float, lines: Array) -> None:
+    """Fill in the `LandGap`s within `reach`: a row each for the side, the bow and the stern, and a
+    column for each sector of directions, anticlockwise from the bow. The ends count apart, so that
+    a ship alongside a wall swings neither of them into it."""
+    for part in lines:
+        for line in part:
+            line.width = math.inf
+    i = next_piece(world, as_int(-1), keel.x, keel.y, reach + keel.half)
+    while i >= 0:
+        piece, i = world.pieces[i], next_piece(world, i, keel.x, keel.y, reach + keel.half)
+        gap = keel_gap(keel, piece)
+        if gap.distance >= reach:
+            continue
+        if abs(gap.lever) < keel.half:
+            _keep_nearest(lines[0], gap, gap.lever, piece.radius, reach)
+        for end, lever in ((1, keel.half), (2, -keel.half)):
+            x, y = keel.x + lever * keel.cos, keel.y + lever * keel.sin
+            gap = keel_gap(Keel(x, y, keel.cos, keel.sin, 0.0), piece)
+            _keep_nearest(lines[end], gap, lever, piece.radius, reach)
 
 
 @formula
@@ -108,13 +165,13 @@ def _spread(grid: tuple, columns: int, goal: int, leaps: bool, queue: Buckets) -
             continue
         cost += UNIT * tolls[np.uint64(node)]
         shorter = 0  # A bit for each step that gives a shorter walk. A branch for each is slower.
-        for k in range(len(_STEPS)):
-            other = node + _STEPS[k, 0] * columns + _STEPS[k, 1]
-            shorter |= (cost + _STEPS[k, 2] < distance[np.uint64(other)]) << k
+        for k in range(len(STEPS)):
+            other = node + STEPS[k, 0] * columns + STEPS[k, 1]
+            shorter |= (cost + STEPS[k, 2] < distance[np.uint64(other)]) << k
         while shorter:
             k = _LOWEST_BIT[np.uint64(shorter)]
             shorter &= shorter - 1
-            other, reached = node + _STEPS[k, 0] * columns + _STEPS[k, 1], cost + _STEPS[k, 2]
+            other, reached = node + STEPS[k, 0] * columns + STEPS[k, 1], cost + STEPS[k, 2]
             between = _HALVES[k, 0] * columns + _HALVES[k, 1]
             passed = distance[np.uint64(node + between)], distance[np.uint64(other - between)]
             if leaps or max(passed) >= 0:

@@ -11,7 +11,6 @@ from robust_planner.errors import GoalBlocked, PlanRejected, StartBlocked
 from robust_planner.lattice.fields import Frame
 from robust_planner.lattice.library import Library
 from robust_planner.lattice.model import Move, NominalModel
-from robust_planner.lattice.optimal_control import MotionSolver
 from robust_planner.lattice.search import Query, find_route
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, finite_array, number, numbers, positive, show
@@ -119,6 +118,8 @@ class LatticePlanner:
 
     def _legs(self, scenario: Scenario, start: Floats, goal: Floats) -> dict[Any, Trajectory]:
         """Clear motions from the start to lattice states, by their entries to `find_route`."""
+        from robust_planner.lattice.primitives import MotionSolver
+
         cell, classes, legs = self.library.cell, self.library.classes, {}
         solver, shift = MotionSolver(self.model, cell), np.zeros_like(start)
         shift[:2] = goal + cell * np.floor((start[:2] - goal) / cell)

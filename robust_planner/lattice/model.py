@@ -12,6 +12,8 @@ import numpy as np
 from ship_env.arrays import Floats
 from ship_env.errors import InputError, finite_array, number, positive, show, whole
 
+SILENT = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+
 
 @dataclass(frozen=True, eq=False)
 class NominalModel:

@@ -24,7 +24,7 @@ from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.on_lattice import on_lattice
 from robust_planner.planning.retiming import slowed, slowed_among_land
 from robust_planner.planning.search_model import SearchModel, search_model
-from robust_planner.planning.ship_library import library_for, mismatch
+from robust_planner.planning.ship_lattice import library_for, mismatch
 from robust_planner.proof.certificate import Certificate, certify, roomier, tighter
 from robust_planner.proof.forecast import forecast_for
 from robust_planner.proof.nominal import FIRST_THRUST, Nominal

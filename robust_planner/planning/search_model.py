@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from robust_planner.errors import GoalBlocked, PlanningError, StartBlocked
-from robust_planner.lattice.astar import SpeedLimit
 from robust_planner.lattice.fields import Frame
 from robust_planner.lattice.library import Library
-from robust_planner.lattice.search import Query
+from robust_planner.lattice.search import Query, SpeedLimit
 from robust_planner.proof.certificate import Certificate, usual_gains
 from robust_planner.proof.controller import use_computed_torque
 from robust_planner.proof.forecast import forecast_for, series_at

@@ -1,19 +1,30 @@
-"""The ship's lattice: 16 headings along grid vectors, at rest, at half and at full cruise speed."""
+"""The ship's lattice: 16 headings along grid vectors, at rest, at half and at full cruise speed.
 
+The library of its primitives that fits a certificate is shipped, or else built and cached.
+"""
+
+import contextlib
+import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
 import casadi
+import filelock
 import numpy as np
 
-from robust_planner.lattice.library import Primitive
+from robust_planner.lattice.library import FORMAT, Library, Primitive
 from robust_planner.lattice.model import Move, NominalModel
 from robust_planner.planning.search_model import SearchModel, search_model
 from robust_planner.proof.certificate import Certificate
+from robust_planner.proof.choices import cache_file
 from ship_env.arrays import Floats
+from ship_env.errors import FileFormatError
 from ship_env.physics.dynamics import State, resistance, rotate, substeps_for, velocity_rates
 from ship_env.physics.ship import Ship
+from ship_env.progress import announced
 
 HEADINGS, SPEEDS = 16, 3
 CELL = 10.0  # m, for the default ship. Our choice: about half its beam.
@@ -28,6 +39,10 @@ _WINDING = 0.97  # The same for a move that is not straight, as a share of a str
 _LONG_RUNS = (9, 4, 7)  # Grid vectors, by heading. A weighted search favours the longest move.
 _SPARE_RUN = 1.01  # Times the least run for a change of speed, which the solver cannot quite reach.
 _MOST_DRIFT = 0.25  # Sway, as a share of the cruise speed.
+SHIPPED = Path(__file__).with_name("supply_vessel.npz")
+SHIPPED_SLOW = SHIPPED.with_name("supply_vessel_slow.npz")  # At the pace of the task `imperfect`.
+_RECIPE = 2  # Raise it when the moves change, so that cached libraries are built again.
+_shipped = functools.cache(Library.load)
 
 
 def class_index(heading: int, speed: int) -> int:
@@ -147,3 +162,67 @@ def with_symmetries(primitives: list[Primitive]) -> list[Primitive]:
         for image in (_image(primitive, m, q) for m in (1, -1) for q in range(4)):
             images.setdefault((image.start, image.end, image.offset), image)
     return list(images.values())
+
+
+def _made_for(certificate: Certificate) -> dict[str, Any]:
+    model = search_model(certificate)
+    limits = {"thrust": model.least_thrust.tolist(), "velocity": model.velocity.tolist()}
+    return {"ship": model.ship.to_dict()} | limits
+
+
+def mismatch(library: Library, certificate: Certificate) -> str | None:
+    """Why the library may not be used under the certificate, if it may not."""
+    built, wanted = library.made_for, _made_for(certificate)
+    if built.keys() != wanted.keys() or not isinstance(built["ship"], dict):
+        return "it was built for a system that is no ship"
+    for name, value in wanted["ship"].items():
+        if name not in ("format", "wind_bound") and not _same(built["ship"].get(name), value):
+            return f"it was built for a ship with another {name}"
+    if not _same(np.minimum(built["thrust"], wanted["thrust"]), built["thrust"]):
+        return "it uses more thrust than this tube leaves"
+    if not _same(np.clip(built["velocity"], *wanted["velocity"]), built["velocity"]):
+        return "it leaves this tube's envelope"
+    return None
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is not None and np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-12, 0)
+
+
+def build_library(
+    certificate: Certificate, progress: Callable[[int, int], None] | None = None
+) -> Library:
+    """Solve every primitive. `progress` is called with the moves done and the moves in all."""
+    from robust_planner.lattice.primitives import solve_moves
+
+    ship = search_model(certificate).ship
+    classes, cell = ship_classes(ship), CELL * ship.scale
+    solved = solve_moves(ship_model(certificate), classes, ship_moves(certificate), cell, progress)
+    complete, made_for = with_symmetries(solved), _made_for(certificate)
+    return Library.of(complete, classes, cell=cell, radius=ship.radius, made_for=made_for)
+
+
+def cache_path(certificate: Certificate) -> Path:
+    return cache_file("primitives", [FORMAT, _RECIPE, _made_for(certificate)], ".npz")
+
+
+@functools.lru_cache(maxsize=8)
+def library_for(certificate: Certificate) -> Library:
+    """A shipped library where one fits, or else one from the cache, which is built if need be."""
+    for library in map(_shipped, (SHIPPED, SHIPPED_SLOW)):
+        if mismatch(library, certificate) is None:
+            return library
+    path = cache_path(certificate)
+    with contextlib.ExitStack() as held:
+        held.enter_context(announced("Building this ship's motion primitives. They will be kept."))
+        with contextlib.suppress(OSError):  # Without a cache, every process builds its own.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+        with contextlib.suppress(OSError, FileFormatError):
+            library = Library.load(path)
+            if mismatch(library, certificate) is None:
+                return library
+        library = build_library(certificate)
+        with contextlib.suppress(OSError):
+            library.save(path)
+        return library

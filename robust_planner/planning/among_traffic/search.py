@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_planner.lattice.astar import EXHAUSTED, FOUND, PAUSED, Graph, estimate, spare_room
 from robust_planner.lattice.buckets import Buckets, Int32, is_open, make_buckets, pop, push
 from robust_planner.lattice.library import Edge
+from robust_planner.lattice.search import EXHAUSTED, FOUND, PAUSED, Graph, estimate, spare_room
 from robust_planner.planning.among_traffic.safe_intervals import (
     FOREVER,
     ZONES,

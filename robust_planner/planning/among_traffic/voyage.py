@@ -6,22 +6,26 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from robust_planner.errors import GoalBlocked, PlanningError, SearchLimit, StartBlocked
 from robust_planner.lattice.library import Library
-from robust_planner.planning.among_traffic.context import (
+from robust_planner.planning.among_traffic.sections import (
     GOAL_TAKEN,
+    IN_A_CROWD,
     LONGEST_WAIT,
     NOT_FOUND,
     Context,
-    with_moored,
+    LatticeSection,
+    Section,
+    itineraries,
+    sail,
 )
-from robust_planner.planning.among_traffic.lattice_section import IN_A_CROWD, LatticeSection
-from robust_planner.planning.among_traffic.narrows import Section, itineraries, sail
 from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.problem import Problem, broken_rules
 from robust_planner.proof.traffic import NOBODY, conflict_in
-from ship_env.maps.geometry import keel_at, keel_clearance
+from ship_env.maps.geometry import EDGE_PIECES, Map, Piece, keel_at, keel_clearance, make_map
 from ship_env.maps.traffic.encounters import SAFE_DISTANCE, Encounter
 from ship_env.physics.ship import Ship
 
@@ -29,6 +33,30 @@ from ship_env.physics.ship import Ship
 _ROUNDS = 4  # Searches, each with the zones of the encounters that the last one had.
 _LATER_LABELS = 45_000  # For all rounds after the first, and fewer in a crowd.
 _CROWD = 9  # Encounters on the route.
+_MOORED = 0.25  # Our lengths. A vessel whose keel never moves further counts as land.
+
+
+def _with_moored(problem: Problem, ship: Ship, until: float) -> tuple[Map, list[int]]:
+    """The map with the vessels that are there until a time and never leave their place, and their
+    numbers. The guide leads round land, and land is measured more finely."""
+    world, pieces = problem.world, {}
+    for number, vessel in enumerate(problem.vessels):
+        track, half = vessel.rows, vessel.half_keel
+        if track[0, 0] > problem.time or track[-1, 0] <= until:
+            continue
+        track = track[np.searchsorted(track[:, 0], problem.time, "right") - 1 :]
+        x, y, heading = (track[:, 1:].min(axis=0) + track[:, 1:].max(axis=0)) / 2
+        away = np.hypot(track[:, 1] - x, track[:, 2] - y) + half * abs(track[:, 3] - heading)
+        if away.max() <= _MOORED * ship.length:
+            time, east, north, turn = np.diff(track, axis=0).T
+            in_a_step = ship.time_step * ((np.hypot(east, north) + half * abs(turn)) / time).max()
+            radius = vessel.radius + vessel.deviation + away.max() + in_a_step
+            dx, dy = half * math.cos(heading), half * math.sin(heading)
+            pieces[number] = x - dx, y - dy, x + dx, y + dy, radius, -1, 0
+    if pieces:
+        land = np.append(world.pieces[EDGE_PIECES:], np.array([*pieces.values()], Piece.dtype))
+        world = make_map(land, world.boxes[0].item())
+    return world, [*pieces]
 
 
 def _broken(*encounters: Encounter) -> list[int]:
@@ -111,10 +139,10 @@ def among_traffic(
     # Refuse at once where a vessel lies on the goal for as long as any search would wait.
     latest = soonest + LONGEST_WAIT * math.sqrt(ship.scale)
     keel, radius = keel_at(goal[0], goal[1], goal[2], ship.half_keel), ship.radius
-    is_taken = keel_clearance(with_moored(problem, ship, latest)[0], keel, radius) < radius
+    is_taken = keel_clearance(_with_moored(problem, ship, latest)[0], keel, radius) < radius
     if is_taken and keel_clearance(problem.world, keel, radius) >= radius:
         raise GoalBlocked(GOAL_TAKEN.format(latest))
-    world, moored = with_moored(problem, ship, soonest)
+    world, moored = _with_moored(problem, ship, soonest)
     if moored:
         with contextlib.suppress(PlanningError):  # There may be a way once they have gone.
             return through(problem._replace(world=world), moored)

@@ -9,9 +9,8 @@ import numpy as np
 from robust_planner.errors import PlanRejected, SearchLimit, StartBlocked
 from robust_planner.planning.braking import stop_from
 from robust_planner.planning.manoeuvres import Passage, steer_between
-from robust_planner.planning.off_lattice.contacts import Hull
 from robust_planner.planning.off_lattice.pose_search import paths
-from robust_planner.planning.off_lattice.smoothing import as_motion, smoothed
+from robust_planner.planning.off_lattice.smoothing import Hull, as_motion, smoothed
 from robust_planner.planning.on_lattice import NO_WAY_OUT
 from robust_planner.planning.retiming import from_rest
 from robust_planner.planning.search_model import SearchModel

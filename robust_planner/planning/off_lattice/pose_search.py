@@ -15,10 +15,9 @@ import shapely
 
 from robust_planner.errors import NoPath, SearchLimit
 from robust_planner.lattice import fields
-from robust_planner.lattice.astar import EXHAUSTED, FOUND, PAUSED
 from robust_planner.lattice.buckets import Buckets, Entry, is_open, make_buckets, pop, push
-from robust_planner.lattice.search import TOO_NARROW
-from robust_planner.planning.off_lattice.contacts import CONTACTS, Hull, ease
+from robust_planner.lattice.search import EXHAUSTED, FOUND, PAUSED, TOO_NARROW
+from robust_planner.planning.off_lattice.smoothing import CONTACTS, Hull, ease
 from robust_planner.proof.nominal import as_triple
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import as_int, formula, kernel, store
@@ -55,7 +54,7 @@ class _PoseTree(NamedTuple):
     costs: Floats
     parents: Array
     seen: Array  # A hash set of the cells that hold a pose.
-    contacts: Floats
+    contacts: Array
 
 
 @kernel
@@ -186,12 +185,13 @@ def _take(
 def _find_poses(
     world: Map, hull: Hull, walks: Walks, ends: Floats, sense: float, most: int
 ) -> tuple[int, Floats]:
-    """A status of `astar`, and the path from the first of `ends` to the second if it is FOUND.
+    """A status, and the path from the first of `ends` to the second if it is FOUND.
     Where `sense` is -1 it searches from the second, and `walks` lead to the first."""
     (origin, end), longest = ends[:: int(sense)], float(walks.metres.max()) / hull.scale
     most += int(longest)
     parents, seen = np.zeros(most, np.int64), np.zeros(2 * most + 1, np.int64)
-    tree = _PoseTree(np.empty((most, 3)), np.zeros(most), parents, seen, np.empty((CONTACTS, 4)))
+    contacts = np.empty(CONTACTS, fields.LandGap.dtype)
+    tree = _PoseTree(np.empty((most, 3)), np.zeros(most), parents, seen, contacts)
     tree.poses[0], queue = origin, make_buckets(int(10 * longest) + 10_000, len(_MOVES) * most + 1)
     status, *rows = _grow(world, hull, walks, tuple(end.tolist()), sense, tree, queue)
     while rows[-1]:

@@ -12,9 +12,9 @@ from typing import Annotated, Any, NamedTuple
 import casadi
 import numpy as np
 
-from robust_planner.planning.coarse_motion import CoarseMotion
 from robust_planner.planning.refinement.safe_corridor import FENCES, Fence, corridor_around
 from robust_planner.planning.refinement.stagewise import Stage, guarded, stagewise_solver
+from robust_planner.planning.retiming import CoarseMotion
 from robust_planner.planning.search_model import SearchModel
 from robust_planner.proof.forecast import series_at
 from robust_planner.proof.nominal import keel_ends

@@ -8,10 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from robust_planner.errors import PlanningError, PlanRejected
-from robust_planner.planning.coarse_motion import CoarseMotion, trace
 from robust_planner.planning.manoeuvres import Passage
 from robust_planner.planning.refinement.least_time import Ban, Hazards, least_time, units_for
-from robust_planner.planning.retiming import slowed, speeding
+from robust_planner.planning.retiming import CoarseMotion, slowed, speeding, trace
 from robust_planner.planning.search_model import SearchModel, search_model
 from robust_planner.proof.certificate import Certificate, reshaped
 from robust_planner.proof.nominal import USUAL_ENVELOPE, EnvelopeScale, Nominal

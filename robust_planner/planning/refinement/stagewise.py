@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import casadi
 
-from robust_planner.lattice.optimal_control import SILENT
+from robust_planner.lattice.model import SILENT
 
 _Result = TypeVar("_Result")
 _LOCK = threading.Lock()

@@ -4,7 +4,7 @@ from oracles import BOAT
 from robust_planner import Falsification, NoPath, Planner, certify
 from robust_planner.lattice.library import Library
 from robust_planner.planning import ship_lattice
-from robust_planner.planning.ship_library import cache_path, mismatch
+from robust_planner.planning.ship_lattice import cache_path, mismatch
 from robust_planner.proof.falsifier import BOUNDS
 from shipwind.cli import main
 

@@ -7,7 +7,7 @@ import pytest
 
 from robust_planner import CertifiedBaseline
 from robust_planner.control.baseline_config import default_certificate
-from robust_planner.planning import ship_library
+from robust_planner.planning import ship_lattice
 from ship_env.simulation.settings import Settings
 from ship_env.tasks.wind import WIND
 
@@ -31,7 +31,7 @@ def test_the_design_wind_is_the_envs_own_but_on_the_first_task(task, given, desi
 
 def test_a_wind_that_no_tube_holds_is_sailed_uncertified_with_the_shipped_primitives():
     env = CertifiedBaseline(gym.make("ShipWind-v0", task=BREEZY, wind_scale=3.0))
-    assert env.planner.library is ship_library._shipped(ship_library.SHIPPED)
+    assert env.planner.library is ship_lattice._shipped(ship_lattice.SHIPPED)
     _, info = env.reset(seed=0)
     assert not info["certified"]
     assert "holds up to 0.5" in info["reason"]

@@ -6,7 +6,7 @@ from oracles import Land
 from voyages import sail, shares_of_tube
 
 from robust_planner import CertifiedBaseline, NoPath, Planner
-from robust_planner.lattice import astar
+from robust_planner.lattice import search
 from ship_env import TASKS, Arrival, InputError, Scenario
 
 NARROW = pytest.mark.parametrize("task", [TASKS["berth"], TASKS["maze"]], ids=lambda t: t.name)
@@ -49,14 +49,14 @@ def test_the_planner_keeps_its_own_tube_where_that_fits_the_arrival_or_none_does
 
 
 def test_a_berth_that_no_primitive_enters_is_given_up_early(monkeypatch):
-    search, expanded = astar.search, []
+    advance, expanded = search.advance_search, []
 
     def counted(*arguments):
-        status, count = search(*arguments)
+        status, count = advance(*arguments)
         expanded.append(count)
         return status, count
 
-    monkeypatch.setattr(astar, "search", counted)
+    monkeypatch.setattr(search, "advance_search", counted)
     env = gym.make("ShipWindBerth-v0").unwrapped
     env.reset(seed=10**9 + 2)
     with pytest.raises(NoPath, match="on the lattice"):

@@ -7,7 +7,7 @@ from oracles import Land
 from voyages import ROCK, random_scenario, wall, with_gap
 
 from robust_planner import NoPath, Planner, SearchLimit
-from robust_planner.lattice import astar, search
+from robust_planner.lattice import search
 from robust_planner.planning.on_lattice import openings
 from ship_env import Circle, Scenario
 
@@ -41,14 +41,14 @@ def costs_to_goal(graph):
         spare = room[2 * rows[:, None] + dy, 2 * columns[:, None] + dx] - graph.disc_radii[own]
         clear = (spare.astype(float) >= graph.tube).all(axis=1)
         x, y = columns[clear], rows[clear]
-        ends = astar.number_of(graph, x + edge["dx"], y + edge["dy"], edge["end"])
+        ends = search.number_of(graph, x + edge["dx"], y + edge["dy"], edge["end"])
         links.append(
-            [np.full(len(x), edge["steps"]), ends, astar.number_of(graph, x, y, edge["start"])]
+            [np.full(len(x), edge["steps"]), ends, search.number_of(graph, x, y, edge["start"])]
         )
     steps, ends, starts = np.hstack(links)
     size = room.size // 4 * graph.classes
     matrix = scipy.sparse.csr_matrix((steps, (ends, starts)), (size, size))
-    goal = astar.number_of(graph, graph.goal_column, graph.goal_row, 0)
+    goal = search.number_of(graph, graph.goal_column, graph.goal_row, 0)
     return scipy.sparse.csgraph.dijkstra(matrix, indices=goal)
 
 
@@ -58,7 +58,7 @@ def test_the_exact_search_agrees_with_dijkstra(seed):
     _, graph, entries = laid_out(scenario)
     costs = costs_to_goal(graph)
     entries += np.array([graph.goal_column, graph.goal_row, 0, 0])
-    least = (costs[astar.number_of(graph, *entries.T[:3])] + entries[:, 3]).min()
+    least = (costs[search.number_of(graph, *entries.T[:3])] + entries[:, 3]).min()
     assert len(Planner(exact=True).plan(scenario).thrusts) == least
     assert len(Planner().plan(scenario).thrusts) >= least
 
@@ -66,7 +66,7 @@ def test_the_exact_search_agrees_with_dijkstra(seed):
     for state in states[:: len(states) // 400].tolist():
         cell, kind = divmod(state, graph.classes)
         row, column = divmod(cell, graph.columns)
-        assert 0 <= astar.estimate(graph, column, row, kind) <= costs[state]
+        assert 0 <= search.estimate(graph, column, row, kind) <= costs[state]
 
 
 def test_the_distance_field_agrees_with_shapely():
@@ -126,7 +126,7 @@ def test_giving_up_is_not_reported_as_no_path(monkeypatch):
 def test_the_estimate_does_not_jump_at_the_edge_of_its_table():
     graph = laid_out(Scenario((0, 0, 900, 300), (60, 150, 0), (840, 150, 3.14)), False)[1]
     along = [
-        astar.estimate(graph, graph.goal_column + x, graph.goal_row, 26) for x in range(40, 70)
+        search.estimate(graph, graph.goal_column + x, graph.goal_row, 26) for x in range(40, 70)
     ]
     assert 0 < np.diff(along).min() <= np.diff(along).max() < 10
 

@@ -14,7 +14,7 @@ from voyages import ROCK
 from robust_planner import Planner, certify
 from robust_planner.lattice.library import FORMAT, Library
 from robust_planner.lattice.primitives import solve_moves
-from robust_planner.planning import ship_library
+from robust_planner.planning import ship_lattice
 from robust_planner.planning.ship_lattice import ship_classes, ship_model, ship_moves
 from ship_env import SUPPLY_VESSEL, FileFormatError, InputError, Scenario
 from ship_env.storage import open_archive, write_archive
@@ -70,7 +70,7 @@ def test_a_straight_run_is_sailed_straight_with_steady_thrust(distance, exact):
     assert abs(changes).sum() <= 4
 
 
-@pytest.mark.parametrize("path", [ship_library.SHIPPED, ship_library.SHIPPED_SLOW])
+@pytest.mark.parametrize("path", [ship_lattice.SHIPPED, ship_lattice.SHIPPED_SLOW])
 def test_no_winding_primitive_makes_good_as_much_as_a_straight_one(path):
     library = Library.load(path)
     edges = library.edges
@@ -103,7 +103,7 @@ def test_solving_again_gives_the_shipped_primitives_in_silence(library, capfd):
 )
 def test_a_library_that_does_not_fit_is_never_used(options, cause):
     with pytest.raises(InputError, match=cause):
-        Planner(library=ship_library.SHIPPED, **options)
+        Planner(library=ship_lattice.SHIPPED, **options)
 
 
 def test_a_library_serves_a_weaker_wind(library):
@@ -164,33 +164,33 @@ def builds(tmp_path, monkeypatch):
             file.write("+")
         time.sleep(float(os.environ.get("BUILD_SECONDS", 0)))
         library = Library.load(SAMPLE)
-        library.made_for = ship_library._made_for(certificate)
+        library.made_for = ship_lattice._made_for(certificate)
         return library
 
     monkeypatch.setenv("SHIPWIND_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(ship_library, "build_library", build)
+    monkeypatch.setattr(ship_lattice, "build_library", build)
     certify(BOAT)
     return lambda: len(log.read_text())
 
 
 def fetch():
-    return ship_library.library_for.__wrapped__(certify(BOAT))
+    return ship_lattice.library_for.__wrapped__(certify(BOAT))
 
 
 def test_the_cache_is_by_content_and_mends_itself(builds):
     fetch(), fetch()
     assert builds() == 1
-    path = ship_library.cache_path(certify(BOAT))
-    assert path != ship_library.cache_path(certify(BOAT, 0.5))
-    for damage in (path.read_bytes()[:500], ship_library.SHIPPED.read_bytes()):
+    path = ship_lattice.cache_path(certify(BOAT))
+    assert path != ship_lattice.cache_path(certify(BOAT, 0.5))
+    for damage in (path.read_bytes()[:500], ship_lattice.SHIPPED.read_bytes()):
         path.write_bytes(damage)
-        assert ship_library.mismatch(fetch(), certify(BOAT)) is None
+        assert ship_lattice.mismatch(fetch(), certify(BOAT)) is None
     assert builds() == 3
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(builds, monkeypatch):
     monkeypatch.setenv("SHIPWIND_CACHE", str(SAMPLE / "below a file"))
-    assert ship_library.mismatch(fetch(), certify(BOAT)) is None
+    assert ship_lattice.mismatch(fetch(), certify(BOAT)) is None
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="The stand-in reaches workers by fork.")

@@ -9,9 +9,10 @@ from voyages import ROCK, baseline, sail, shares_of_tube, wall, with_gap
 from benchmarks.safety.narrows import berth, cases, channel, slip
 from robust_planner import Gains, GoalBlocked, NoPath, Plan, Planner, SearchLimit, certify, falsify
 from robust_planner.lattice import search
+from robust_planner.lattice.fields import LandGap
 from robust_planner.planning.off_lattice import pose_search
-from robust_planner.planning.off_lattice.contacts import CONTACTS, Hull, find_contacts
 from robust_planner.planning.off_lattice.pose_search import are_parted
+from robust_planner.planning.off_lattice.smoothing import CONTACTS, Hull, _slopes, find_contacts
 from robust_planner.proof.certificate import tighter
 from ship_env import SUPPLY_VESSEL, Circle, Polygon, Scenario
 
@@ -139,14 +140,17 @@ def test_the_lattice_is_searched_to_the_end_where_all_else_fails(monkeypatch):
 
 def test_contacts_agree_with_shapely_and_with_finite_differences():
     scenario, hull = slip(angle=0.7), Hull(28.7, 10.0, 17.0, 28.7, 1.0, (2.5, 5.0, 55.0))
-    contacts, moved = np.empty((2, CONTACTS, 4))
+    contacts, moved = np.zeros((2, *CONTACTS), LandGap.dtype)
     for shift in np.random.default_rng(0).uniform(-1, 1, (20, 3)) * (20, 20, 0.02):
         pose = scenario.goal + np.append(-abs(shift[0]) * np.array([0.765, 0.644]), shift[2])
         least, _ = find_contacts(scenario.map, hull, pose, contacts)
         assert least - SUPPLY_VESSEL.radius == pytest.approx(
             Land(scenario).clearance(pose[None])[0]
         )
-        for axis, step in enumerate(np.diag([1e-6, 1e-6, 1e-6 / hull.arm]), 1):
+        near = np.isfinite(contacts["width"])
+        slopes = _slopes(hull, np.cos(pose[2]), np.sin(pose[2]), contacts[near].view(np.recarray))
+        assert near.any()
+        for slope, step in zip(slopes, np.diag([1e-6, 1e-6, 1e-6 / hull.arm]), strict=True):
             find_contacts(scenario.map, hull, pose + step, moved)
-            slopes = (moved - contacts)[:, 0] / 1e-6
-            np.testing.assert_allclose(slopes, contacts[:, axis], atol=1e-4)
+            change = moved["width"][near] - contacts["width"][near]
+            np.testing.assert_allclose(change / 1e-6, slope, atol=1e-4)

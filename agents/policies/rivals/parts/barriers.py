@@ -11,7 +11,7 @@ from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import keel_at
 from ship_env.physics.dynamics import Model, Triple, as_state, over_mass, velocity_rates
 
-from .sensing import LandGap, as_contact
+from .sensing import as_contact
 from .velocity_obstacles import dot, edge_to_pass
 
 _BACKING_OFF = 3.0  # Our choice: within a vessel's margin, it is regained in so many times 1 / k.
@@ -62,8 +62,7 @@ def fill_shore_rows(
     _, _, _, u, v, r = as_state(state)
     du, dv, dr = velocity_rates(model, u, v, r, (load[0], load[1], load[2]))
     k = limits.rate
-    for i in range(len(gaps)):
-        gap: LandGap = gaps[i]
+    for i, gap in enumerate(gaps):
         width, lever, ahead, to_port = gap.width, gap.lever, gap.ahead, gap.to_port
         if math.isinf(width):
             continue

@@ -28,7 +28,6 @@ _TOLL = 12  # What a step costs with the shore alongside, in further steps.
 _SQUEEZE_TOLL = 200  # The same where the grid cannot tell that the hull fits.
 _SMOOTHING_ROUNDS, _FEWEST_POINTS = 40, 25
 _BORDER = 3  # Nodes beyond the map's edge.
-_STEPS = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i**2 + j**2 in fields.STEP_LENGTHS]
 
 # Our choices for the poses. Lengths are in ship lengths.
 _DRIFT_ANGLES = np.linspace(0, math.tau, 36, endpoint=False)
@@ -86,11 +85,10 @@ def find_route(scenario: Scenario, ship: Ship, berth: float) -> Floats | None:
         return None
 
     onward = np.where(is_open, distance.astype(np.int64) + fields.UNIT * tolls, fields.UNREACHED)
-    east, north = np.transpose(_STEPS)
-    lengths, nodes = np.array([fields.STEP_LENGTHS[i**2 + j**2] for i, j in _STEPS]), [start]
+    (east, north, lengths), nodes = fields.STEPS.T, [start]
     while nodes[-1] != goal:
         column, row = nodes[-1]
-        i, j = _STEPS[(onward[row + north, column + east] + lengths).argmin()]
+        i, j, _ = fields.STEPS[(onward[row + north, column + east] + lengths).argmin()].tolist()
         nodes.append((column + i, row + j))
     return origin + spacing * _smooth(np.vstack([ends[0], *nodes[1:-1], ends[1]]), room)
 
@@ -159,12 +157,13 @@ def _headings(land: Map, ship: Ship, points: Floats, wanted: Floats, astern: flo
 
 
 def _repulsion(land: Map, ship: Ship, poses: Floats) -> tuple[Floats, Floats] | None:
-    """The slope and the damped curvature of Σ log(gap) in each pose's own frame, if any is near."""
+    """The slope and the damped curvature of Σ log(gap) by x, y and arm × ψ, if any is near."""
     tight, arm = _TIGHT * ship.length, _ARM * ship.length
     gaps = gaps_around(land, ship, poses, tight, 2)
     if np.isinf(gaps["width"]).all():
         return None
-    slopes = np.stack([gaps["ahead"], gaps["to_port"], gaps["lever"] * gaps["to_port"] / arm], 1)
+    way = rotate(np.cos(poses[:, 2:]), np.sin(poses[:, 2:]), gaps["ahead"], gaps["to_port"])
+    slopes = np.stack([*way, gaps["lever"] * gaps["to_port"] / arm], 1)
     nearness = 1 / gaps["width"].clip(tight / 20)[:, None]
     push = -(slopes * (nearness - 1 / tight)).sum(axis=2, keepdims=True)
     return push, (slopes * nearness**2) @ slopes.transpose(0, 2, 1) + np.eye(3) * 16 / tight**2
@@ -181,9 +180,7 @@ def _centred(land: Map, ship: Ship, poses: Floats) -> Floats:
         if (shore := _repulsion(land, ship, poses)) is None:
             break
         push, stiffness = shore
-        ahead, to_port, turn = np.linalg.solve(stiffness, push)[..., 0].T
-        east, north = rotate(np.cos(poses[:, 2]), np.sin(poses[:, 2]), ahead, to_port)
-        moves = np.column_stack([east, north, turn / arm])
+        moves = np.linalg.solve(stiffness, push)[..., 0] / (1, 1, arm)
         poses = poses + freedom * ndimage.gaussian_filter1d(moves, 3.0, axis=0)
     return poses
 
@@ -233,10 +230,7 @@ def _elastic_band(land: Map, ship: Ship, poses: Floats, rounds: int) -> Floats:
         inner = band[1:-1] / lengths
         if (shore := _repulsion(land, ship, inner)) is None:
             break
-        frames = np.tile(np.eye(3), (len(inner), 1, 1))
-        frames[:, 0, 0] = frames[:, 1, 1] = np.cos(inner[:, 2])
-        frames[:, 1, 0], frames[:, 0, 1] = np.sin(inner[:, 2]), -np.sin(inner[:, 2])
-        push, stiffness = frames @ shore[0], frames @ shore[1] @ frames.transpose(0, 2, 1)
+        push, stiffness = shore
         bends = np.pad(np.diff(band, 2, axis=0), ((1, 1), (0, 0)))
         force = push[..., 0] - bending * np.diff(bends, 2, axis=0)
         diagonals = np.zeros((7, len(inner), 3))  # The main one, and those below it.

@@ -10,7 +10,7 @@ from voyages import sail
 
 from robust_planner import CertifiedBaseline, Planner, certify
 from robust_planner.lattice.library import Library
-from robust_planner.planning.ship_library import SHIPPED, _made_for
+from robust_planner.planning.ship_lattice import SHIPPED, _made_for
 from ship_env import SUPPLY_VESSEL, TASKS, Ship, imazu_problems
 
 TRAFFIC, SEED = TASKS["traffic"], 1_000_000_000

@@ -1,4 +1,4 @@
-"""The COLREGs as zones, which the search keeps out of unless that costs too much.
+"""What the search keeps out of: the vessels' hulls, and the COLREGs as zones that have a price.
 
 `ship_env.maps.traffic.encounters` says which rule applies, and whether a motion has kept it.
 
@@ -11,14 +11,15 @@
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from robust_planner.planning.among_traffic.safe_intervals import ZONES, Ban
+from robust_planner.planning.among_traffic.safe_intervals import FOREVER, HULL, ZONES, Ban, Sweep
 from ship_env.arrays import Array, Floats
 from ship_env.maps.traffic import encounters as colregs
 from ship_env.maps.traffic.encounters import NO_PORT_TURN, PASS_ASTERN, PORT_TURN, SAFE_DISTANCE
+from ship_env.maps.traffic.tracks import Traffic
 from ship_env.physics.ship import Ship
 
 # Our choices, made on validation seeds. Times are in seconds, for the default ship.
@@ -30,6 +31,37 @@ _STANDING_ON = 40.0  # After the ships were nearest.
 _ABEAM = 14.0  # Our lengths: the line of rule 14.
 _PORT_TURN = 0.85 * PORT_TURN  # The true ship's heading is not quite the nominal's.
 _PASSING_ZONES = 40  # Vessels beyond so many share the zones of rule 8(d).
+_SWING = 0.08  # Our lengths. In one part of a leg, a keel's ends turn through no more.
+_MOST_PARTS = 32
+
+
+def hulls_of(traffic: Traffic, ship: Ship, time: float, left_out: Sequence[int]) -> Array:
+    """From `time` on, a sweep for each part of each leg, which holds the vessel's allowance as the
+    verifier sees it. `left_out` are the numbers of vessels."""
+    h, rows = ship.time_step, traffic.fixes.view(np.float64).reshape(-1, 4)
+    owner = np.repeat(np.arange(len(traffic.vessels)), traffic.vessels["fixes"])
+    to_come = (rows[1:, 0] >= time - h) & (rows[:-1, 0] < time + FOREVER / 2 * h)
+    legs = np.flatnonzero(to_come & (owner[1:] == owner[:-1]) & ~np.isin(owner[1:], left_out))
+    half, owner = (traffic.vessels["length"] - traffic.vessels["beam"]) / 2, owner[legs]
+    change = rows[legs + 1] - rows[legs]
+    swing = half[owner] * abs(change[:, 3])
+    counts = np.clip(np.ceil(swing / (_SWING * ship.length)), 1, _MOST_PARTS).astype(int)
+    leg = np.repeat(np.arange(len(legs)), counts)
+    part = np.arange(len(leg)) - (np.cumsum(counts) - counts)[leg]
+    change, swing, vessel = change[leg] / counts[leg, None], (swing / counts)[leg], owner[leg]
+    start, rates = rows[legs[leg]] + part[:, None] * change, change / change[:, :1]
+    begin, sweeps = np.maximum(start[:, 0], time - h), np.zeros(len(leg), Sweep.dtype)
+    sweeps["begin"], sweeps["since"], sweeps["zone"] = (begin - time) / h, math.inf, HULL
+    sweeps["end"] = np.minimum((start[:, 0] + change[:, 0] - time) / h, FOREVER / 2)
+    for axis, name in ((1, "x"), (2, "y")):
+        sweeps[name] = start[:, axis] + rates[:, axis] * (begin - start[:, 0])
+        sweeps["v" + name] = rates[:, axis] * h
+    heading, own = start[:, 3] + change[:, 3] / 2, traffic.vessels[vessel]
+    sweeps["cos"], sweeps["sin"], sweeps["half"] = np.cos(heading), np.sin(heading), half[vessel]
+    in_a_step = (np.hypot(rates[:, 1], rates[:, 2]) + swing / change[:, 0]) * h
+    sweeps["radius"] = own["beam"] / 2 + own["deviation"] + swing / 2 + in_a_step
+    sweeps["vessel"] = vessel
+    return np.asarray(sweeps[sweeps["begin"] <= sweeps["end"]])
 
 
 class Zones:
