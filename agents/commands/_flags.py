@@ -5,7 +5,6 @@ The groups that several commands share make up `Conditions`, and say how each ki
 
 import argparse
 import collections
-import contextlib
 import dataclasses
 import difflib
 import inspect
@@ -81,11 +80,7 @@ def _reading(kind: Any) -> dict[str, Any]:
 
 
 class Options(collections.defaultdict[str, dict[str, Any]]):
-    """By group, the arguments that were given. The command's own are the group "run".
-
-    Attributes:
-        typed: the same values, by group and flag.
-    """
+    """The arguments given, by group, and as `typed` by flag too. The command's group is "run"."""
 
     def __init__(self) -> None:
         super().__init__(dict)
@@ -199,8 +194,12 @@ _FILES = {"scenario": "a chart", "wind": "a wind record", "traffic": "AIS"}
 def conditions_of(options: Options) -> Conditions:
     given = dict(options["conditions"])
     given.update((name, options[name]) for name in ("imperfections", "arrival") if options[name])
-    if "thruster_failure" in given:
-        given["thruster_failure"] = _failure(given["thruster_failure"])
+    if (words := given.get("thruster_failure")) is not None:
+        try:
+            index, seconds = words
+            given["thruster_failure"] = int(index), float(seconds)
+        except ValueError:  # Other words go on as text, which the env then judges.
+            given["thruster_failure"] = " ".join(words)
     settle_readers(options)
     for name, kind in _FILES.items():
         value = given.get(name, ())
@@ -224,11 +223,3 @@ def settle_readers(options: Options) -> None:
             raise InputError(
                 f"--traffic-columns takes ROLE=NAME, once for each role, not {show(words)}."
             )
-
-
-def _failure(words: tuple[str, ...]) -> Any:
-    """Words that are no index and time go on as text, which the env then judges."""
-    with contextlib.suppress(ValueError):
-        index, seconds = words
-        return int(index), float(seconds)
-    return " ".join(words)

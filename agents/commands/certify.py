@@ -34,7 +34,6 @@ _CHOICES = Flags(
     helps={
         "position_gains": "k1 and k2 for position, in 1/s.",
         "heading_gains": "k1 and k2 for heading, likewise.",
-        "pace": "with imperfections, the share of the cruise speed to sail at.",
     },
 )
 FLAGS = DESIGN = _WORLD, IMPERFECTIONS, _CHOICES

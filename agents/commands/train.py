@@ -1,5 +1,6 @@
 """`shipwind train`."""
 
+import contextlib
 import dataclasses
 import importlib.util
 import json
@@ -92,16 +93,10 @@ def _changes(words: tuple[str, ...]) -> dict[str, Any]:
             raise InputError(f"Give {name} as --{name}, not with --set.")
         if name in changes:
             raise InputError(f"--set gives {show(name)} twice.")
-        changes[name] = _value(name, text)
+        changes[name] = text  # If it is no JSON, the recipe says what it needs instead.
+        if name == "features":
+            changes[name] = [group for group in text.strip("[]").split(",") if group]
+        elif name != "start_from":
+            with contextlib.suppress(ValueError, RecursionError):
+                changes[name] = json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
     return changes
-
-
-def _value(name: str, text: str) -> Any:
-    if name == "features":
-        return [group for group in text.strip("[]").split(",") if group]
-    if name == "start_from":
-        return text
-    try:
-        return json.loads(f"[{text.strip('[]')}]" if "_layers" in name else text)
-    except (ValueError, RecursionError):
-        return text  # The recipe says what it needs instead.

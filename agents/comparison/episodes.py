@@ -197,15 +197,6 @@ class EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
                 log.refuse(_BYPASSED)
             log.refuse(_MOVED if (now["state"] != before["state"]).any() else _CHANGED)
 
-    def listeners(self, wrappers: Sequence[Any]) -> list["CertificateListener"]:
-        """A new one for each wrapper that may call an episode certified, shields first.
-
-        A subclass may not, since it could say anything.
-        """
-        ours = (each for each in wrappers if type(each).__module__.startswith("robust_planner."))
-        found = [CertificateListener(each, self) for each in ours][::-1]
-        return sorted(found, key=lambda listener: not listener.is_shield)
-
 
 def _pass_on(log: EpisodeLog, call: Callable[[Any], Any], argument: Any) -> Any:
     try:
@@ -292,22 +283,20 @@ class Runner:
     def __init__(self, world: World, policy: Policy, render_mode: str | None = None) -> None:
         self.world, self.policy, self._is_warm = world, policy.fitted(world.settings), False
         self._recorder = EpisodeRecorder(world.make_env(render_mode))
-        try:
-            self.env = self._wrap(self._recorder)
+        env: Env = self._recorder
+        try:  # Our own wrappers have nothing of the user's to refuse but the world.
+            if self.policy.shielded:
+                from robust_planner import SafetyShield
+
+                env = SafetyShield(env)
+            if self.policy.filtered:
+                from ..policies.rivals.cbf import BarrierFilter
+
+                env = BarrierFilter(env)
+            driver = self.policy.driver
+            self.env = env if isinstance(driver, UserDriver) else driver.wrap(env)
         except InputError as error:
             raise Misfit(str(error)) from error
-
-    def _wrap(self, env: Env) -> Env:
-        """Our own wrappers, which have nothing of the user's to refuse but the world."""
-        if self.policy.shielded:
-            from robust_planner import SafetyShield
-
-            env = SafetyShield(env)
-        if self.policy.filtered:
-            from ..policies.rivals.cbf import BarrierFilter
-
-            env = BarrierFilter(env)
-        return env if isinstance(self.policy.driver, UserDriver) else self.policy.driver.wrap(env)
 
     def run(
         self,
@@ -330,7 +319,10 @@ class Runner:
         try:
             with contextlib.suppress(EpisodeOver):
                 self._drive(log, most_decisions)
-            log.counts = {name: _count(name, log) for name in ("interventions", "solver_failures")}
+            for name in ("interventions", "solver_failures"):
+                counts = {id(each): getattr(each, name, None) for each in log.counters}
+                known = [whole(name, count, 0) for count in counts.values() if count is not None]
+                log.counts[name] = sum(known) if known else None
         except (Exception, SystemExit) as error:
             if not self.policy.is_user_code:
                 raise
@@ -353,7 +345,10 @@ class Runner:
                 )
             env.action_space.seed(log.seed)
         log.wrappers = list(layers(env))
-        log.listeners, self._recorder.log = self._recorder.listeners(log.wrappers), log
+        # Only our own may call an episode certified, shields first. A subclass could say anything.
+        ours = (w for w in log.wrappers[::-1] if type(w).__module__.startswith("robust_planner."))
+        listeners = (CertificateListener(each, self._recorder) for each in ours)
+        log.listeners, self._recorder.log = sorted(listeners, key=lambda x: not x.is_shield), log
         observation, _ = env.reset(seed=log.seed)
         if not callable(act := driver.begin(env, log.seed)):
             raise InputError(f"begin() must return a function of the observation, not {show(act)}.")
@@ -421,12 +416,6 @@ class Runner:
             which[name] = float(f"{max(value, 0.0):.4g}")
         timing = Decisions(**which, decisions=len(log.decisions), solver_failures=failures)
         return EpisodeRows(episode, timing, encounters)
-
-
-def _count(name: str, log: EpisodeLog) -> int | None:
-    counts = {id(each): getattr(each, name, None) for each in log.counters}
-    known = [whole(name, count, 0) for count in counts.values() if count is not None]
-    return sum(known) if known else None
 
 
 def _judged(env: Any, log: EpisodeLog, safe_distance: float | None) -> Iterator[dict[str, Any]]:

@@ -390,15 +390,11 @@ def read_curves(folder: Path) -> dict[tuple[str, str], Curve]:
 
 
 class Journal:
-    """The `saved` episodes of a folder that this process holds, and the `keys` of all that are due.
-
-    Attributes:
-        failed: each policy's failure on the lowest seed, in each condition.
-    """
+    """The `saved` episodes of a folder that this process holds, and the `keys` of all those due."""
 
     def __init__(self, folder: Path, run: dict[str, Any], saved: dict[Key, EpisodeRows]) -> None:
         self.folder, self.run, self.saved, self.keys = folder, run, saved, keys_of(run["settings"])
-        self.failed: dict[Group, Failure] = {}
+        self.failed: dict[Group, Failure] = {}  # Each one's failure on the lowest seed.
         self._rewrite()
 
     def add(self, finished: Sequence[EpisodeRows], failure: Failure | None) -> None:

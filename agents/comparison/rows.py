@@ -30,16 +30,7 @@ _RENAMED = {"rule_13": "rule_8d", "rule_17": "rule_17c"}  # Since format 2.
 
 
 class Episode(NamedTuple):
-    """One episode's result. Times are in s and lengths in m. None does not apply, or is unknown.
-
-    Attributes:
-        outcome: "record_ended" is for an episode that outlasted its recorded traffic.
-        par: the time of the shortest way at the speed limit. None where there is no way.
-        score: 100 × par / time for an arrival, at most 100, and else 0. In that time, a step above
-            the speed limit counts as longer by speed / limit.
-        reward, cost: the env's own, summed. Both differ on the `constrained` form of a task.
-        thrust_variation: the sum of the commands' absolute changes, as shares of their limits.
-    """
+    """One episode's result, in s and m: see docs/comparing.md. None is unknown or inapplicable."""
 
     policy: str
     seed: int

@@ -23,6 +23,7 @@ from .episodes import Runner
 from .folder import read_finished
 from .reports.tables import Timings, decision_sections
 from .reports.terminal import print_sections, print_tables, printed
+from .reports.tracks import drawings
 from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Failure, group_of, grouped
 from .summary import summarise, summarise_decisions
 from .trials import Lineup, probe, try_out
@@ -209,7 +210,7 @@ def compare(
         with announced("Writing the report."):
             from .reports import files  # Matplotlib is slow to import, and a mistake cannot wait.
 
-            files.write_all(results, conditions, lineup, pool, notify)
+            files.write_all(results, lambda rows: drawings(rows, conditions, lineup, pool, notify))
     if failures:
         raise _error(failures, results)
     return results
@@ -219,11 +220,10 @@ def _workers(count: int | None, scheduler: str | None, timeout: float | None) ->
     if count is not None and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     count = available_cores() if count is None else whole("workers", count, 0)
-    if timeout is None:
-        return Workers(count, None)
-    if count == 0:
+    if timeout is not None and count == 0:
         raise InputError("episode_timeout needs at least one worker, which can be stopped.")
-    return Workers(count, number("episode_timeout", timeout, 0.001, 1_000_000))
+    limit = None if timeout is None else number("episode_timeout", timeout, 0.001, 1_000_000)
+    return Workers(count, limit)
 
 
 def _error(failures: Sequence[Failure], results: Results | None) -> PolicyError:

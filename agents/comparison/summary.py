@@ -214,9 +214,8 @@ def _time_ratios(runs: Runs, baseline: Sequence[Episode]) -> dict[str, Any]:
 
 def _case(name: str, rows: list[EpisodeRows], case: str) -> dict[str, Any]:
     rows = [each for each in rows if each.episode.scenario == case]
-    counts: dict[str, Any] = {
-        outcome: sum(each.episode.outcome == outcome for each in rows) for outcome in OUTCOMES
-    }
+    outcomes = [each.episode.outcome for each in rows]
+    counts: dict[str, Any] = {outcome: outcomes.count(outcome) for outcome in OUTCOMES}
     times = [each.episode.time for each in rows if each.episode.outcome == "success"]
     counts["score"] = _mean([each.episode.score for each in rows])
     return {"name": name, **counts, "time": _spread(times), "passing_distance": _passing(rows)}
@@ -282,7 +281,12 @@ def _policy(policy: dict[str, Any], rows: list[Episode]) -> dict[str, Any]:
     entry |= _method([[rows]], None) | {"score": _mean([row.score for row in rows])}
     del entry["seeds"], entry["keeps_budget"]
     entry["collision"]["upper_bound"] = upper_bound(entry["collision"]["count"], len(rows))
-    return entry | {"refusals": _refusals(rows)}
+    reasons = grouped((row for row in rows if row.outcome == "refused"), lambda row: row.reason)
+    entry["refusals"] = [  # The commonest reasons, each with its count and its first episode.
+        {"count": len(own)} | {key: getattr(own[0], key) for key in ("reason", "seed", "scenario")}
+        for own in sorted(reasons.values(), key=len, reverse=True)[:_MOST_REASONS]
+    ]
+    return entry
 
 
 def _measures(rows: list[Episode]) -> dict[str, Any]:
@@ -297,15 +301,6 @@ def _measures(rows: list[Episode]) -> dict[str, Any]:
     changed = [row.interventions for row in rows if row.interventions is not None]
     entry["speeding"] = sum(row.speeding_steps for row in rows) / steps
     return entry | {"interventions": sum(changed) / steps if changed else None}
-
-
-def _refusals(rows: list[Episode]) -> list[dict[str, Any]]:
-    """The commonest reasons, each with its count and its first episode."""
-    reasons = grouped((row for row in rows if row.outcome == "refused"), lambda row: row.reason)
-    return [
-        {"count": len(own)} | {key: getattr(own[0], key) for key in ("reason", "seed", "scenario")}
-        for own in sorted(reasons.values(), key=len, reverse=True)[:_MOST_REASONS]
-    ]
 
 
 def _mean(values: list[Any]) -> float | None:

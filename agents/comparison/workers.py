@@ -319,9 +319,15 @@ def _run_on_cluster(
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         raise ConnectionError(f"No worker joined the scheduler in {_WORKER_SECONDS} s.") from None
-    run = uuid.uuid4().hex
+    run, shared = uuid.uuid4().hex, {data for job in jobs for data in (job.world, job.policy)}
     try:
-        pending = dict(enumerate(_submit(jobs, client, run, timeout)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # As tasks, and unlike scattered data, these outlive the workers that hold them.
+            held = {data: client.submit(bytes, data, pure=False) for data in shared}
+        work = functools.partial(_work_for_dask, product_digest(), run, timeout)
+        calls = ((replace(j, world=b"", policy=b""), held[j.world], held[j.policy]) for j in jobs)
+        pending = dict(enumerate(client.map(work, *zip(*calls, strict=True), pure=False)))
         places = {future.key: place for place, future in pending.items()}
         finishing = distributed.as_completed(pending.values(), loop=client.loop)
         while pending:
@@ -338,18 +344,3 @@ def _run_on_cluster(
     finally:
         with contextlib.suppress(Exception):  # The cluster may be what has failed.
             client.run(lambda: _dask_workers(run, timeout).close())
-
-
-def _submit(jobs: Sequence[Job], client: Any, run: str, timeout: float | None) -> list[Any]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # As tasks, and unlike scattered data, these outlive the workers that hold them.
-        shared = {data for job in jobs for data in (job.world, job.policy)}
-        held = {data: client.submit(bytes, data, pure=False) for data in shared}
-    return client.map(
-        functools.partial(_work_for_dask, product_digest(), run, timeout),
-        [replace(job, world=b"", policy=b"") for job in jobs],
-        [held[job.world] for job in jobs],
-        [held[job.policy] for job in jobs],
-        pure=False,
-    )

@@ -59,8 +59,7 @@ class Driver:
 
     Each episode gets a fresh copy of a user's driver, and calls its `wrap` again. Where the
     driver, its `act` or one of its wrappers has a count called `solver_failures` or
-    `interventions`, it is read when the episode ends. Where it cannot run on a task, `wrap` or
-    `begin` may raise `Misfit`.
+    `interventions`, it is read when the episode ends. `wrap` and `begin` may raise `Misfit`.
 
     Attributes:
         sees: what it knows, in a few words for the tables.

@@ -94,11 +94,8 @@ def load_policies(
 ) -> list[Policy]:
     """The policies of a list, or of a mapping from names to policies or to lists of seeds.
 
-    Args:
-        hold: for those of the user's own models and code that are not `Held` already.
-        tasks, constrained: the names of those that they are to run on, and in which form.
-        loader: makes a policy from the path of each file.
-        probe: loads a user's code in another process first, and says how that died, if it did.
+    The arguments are as for `compare`, which names the `tasks` and their form. A `probe` loads a
+    user's code in another process first, and says how that died, if it did.
     """
     opener = loader if callable(loader) else NamedObject.named(loader)
     if opener is None and loader is not None:

@@ -67,7 +67,7 @@ class _Translator:
         return thrust.clip(-1.0, 1.0).astype(np.float32).reshape(shape)
 
 
-class Features(gym.ActionWrapper[Array, Array, Array], gym.utils.RecordConstructorArgs):
+class Features(gym.ObservationWrapper, gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     """Gives a learner the designed features that the shipped agents take, and their actions.
 
     An observation is the standardised features, mirrored so that the goal lies to port. An action
@@ -97,13 +97,8 @@ class Features(gym.ActionWrapper[Array, Array, Array], gym.utils.RecordConstruct
     def action(self, action: Array) -> Array:
         return self._translator.actions(action, (3,))
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self.observation(observation), info
-
     def step(self, action: Array) -> Any:
-        observation, *rest = self.env.step(self.action(action))
-        return self.observation(observation), *rest
+        return super().step(self.action(action))
 
     def policy(self, network: Callable[[Array], Any]) -> Callable[[Array], Array]:
         """A function of the features as one of the env's own observation, for a `Driver`.

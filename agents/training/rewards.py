@@ -49,16 +49,13 @@ class TrainingRewards(VecEnvWrapper):
     the multiplier λ, which climbs the dual function of "collide in at most a share
     `collision_limit` of episodes". After each episode,
     λ ← max(0, λ + multiplier_rate · (cost - collision_limit)).
-
-    Attributes:
-        share_done: of the run, for the schedule of the collision's weight.
     """
 
     def __init__(self, ships: ShipWindVecEnv, recipe: Recipe, tally: Tally) -> None:
         super().__init__(ships)
         self._ships, self._recipe, self.tally = ships, recipe, tally
         self._collision = ships.get_attr("settings", 0)[0].task.reward.collision
-        self.share_done = 0.0
+        self.share_done = 0.0  # Of the run, for the schedule of the collision's weight.
 
     def reset(self) -> Array:
         return self._ships.reset()

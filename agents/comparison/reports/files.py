@@ -3,31 +3,22 @@
 import base64
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from ship_env.storage import replacing, write_json, write_text
 
-from ...conditions import Conditions
 from .. import folder
 from ..summary import methods_of
-from ..trials import Lineup
-from ..workers import Workers
 from . import latex, markdown, plots, tables, tracks
 
 if TYPE_CHECKING:
     from ..run import Results
 
 
-def write_all(
-    results: "Results",
-    conditions: Conditions,
-    lineup: Lineup,
-    workers: Workers,
-    notify: Callable[[str], object],
-) -> None:
-    """Some of the episodes are run again, to be drawn."""
+def write_all(results: "Results", draw: Callable[..., dict[Any, tracks.DrawnVoyage]]) -> None:
+    """`draw` gives the `tracks.drawings` of some of the episodes."""
     summary, where, notes = results.summary, results.folder, tables.notes(results.summary)
     write_json(where / folder.SUMMARY, summary)
     write_text(where / folder.TABLE, latex.to_latex(summary))
@@ -39,10 +30,9 @@ def write_all(
         for suffix in ("png", "pdf"):
             with replacing(where / f"{plot.name}.{suffix}") as scratch:
                 scratch.write_bytes(getattr(plot, suffix))
-    shared = list(tracks.typical_voyages(results))
+    shared = list(tracks.typical_voyages(results.episodes, summary))
     failed = tracks.typical_non_arrivals(results.episodes, methods_of(summary["settings"]))
-    rows = [*failed, *(row for voyage in shared for row in voyage.values())]
-    drawn = tracks.drawings(rows, conditions, lineup, workers, notify)
+    drawn = draw([*failed, *(row for voyage in shared for row in voyage.values())])
     voyages = [tracks.in_one_view(own, drawn) for own in shared if drawn.keys() & own.values()]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or "", "."),

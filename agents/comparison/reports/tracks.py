@@ -5,8 +5,8 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from statistics import fmean
-from typing import TYPE_CHECKING, Any, NamedTuple
+from statistics import fmean, median_low
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from ..rows import Episode, group_of, grouped
 from ..summary import methods_of
 from ..trials import Lineup
 from ..workers import Job, Workers
-
-if TYPE_CHECKING:
-    from ..run import Results
 
 # Our choices, which keep the page small: a report's pictures are shared among its policies and
 # tasks, and each of those gets a few however many there are.
@@ -89,17 +86,17 @@ def in_one_view(
     return {"widest": widest._replace(view=(x, y, side)), "by_method": by_method}
 
 
-def typical_voyages(results: "Results") -> Iterator[dict[str, Episode]]:
+def typical_voyages(episodes: Sequence[Episode], summary: Any) -> Iterator[dict[str, Episode]]:
     """For each task, the episode of median score in its first condition.
 
     Each has a row by method: that of its training seed of median score.
     """
-    method_of = methods_of(results.summary["settings"])
-    for condition, *_ in grouped(results.summary["conditions"], lambda c: c["task"]).values():
+    method_of = methods_of(summary["settings"])
+    for condition, *_ in grouped(summary["conditions"], lambda c: c["task"]).values():
         seeds = grouped(condition["policies"], lambda each: method_of[each["name"]])
         middle = (_median(seeds[m["name"]], lambda p: p["score"]) for m in condition["methods"])
         chosen = {(Condition.of(condition), policy["name"]): None for policy in middle}
-        rows = grouped((row for row in results.episodes if group_of(row) in chosen), group_of)
+        rows = grouped((row for row in episodes if group_of(row) in chosen), group_of)
         if voyages := list(zip(*map(rows.__getitem__, chosen), strict=True)):
             typical = _median(voyages, lambda voyage: fmean(row.score or 0 for row in voyage))
             yield {method_of[row.policy]: row for row in typical}
@@ -126,14 +123,11 @@ def _typical_first(rows: list[Episode]) -> list[Episode]:
     ordered = []
     for way in sorted(ways, key=lambda way: (not way[0], -len(ways[way]))):
         places = grouped(ways[way], lambda row: (group_of(row)[0], row.scenario)).values()
-        ordered.append(_interleaved(map(_middle_first, sorted(places, key=len, reverse=True))))
+        for own in places:  # Those whose length is nearest to the median come first.
+            middle = median_low(row.steps for row in own)
+            own.sort(key=lambda row: abs(row.steps - middle))
+        ordered.append(_interleaved(sorted(places, key=len, reverse=True)))
     return _interleaved(ordered)
-
-
-def _middle_first(rows: list[Episode]) -> list[Episode]:
-    """By how near each one's length is to the median."""
-    middle = sorted(row.steps for row in rows)[(len(rows) - 1) // 2]
-    return sorted(rows, key=lambda row: abs(row.steps - middle))
 
 
 def _interleaved(lists: Iterable[list[Episode]]) -> list[Episode]:

@@ -13,8 +13,6 @@ class FOCOPS(PPOLagrangian):
 
     It minimises E[(KL(π ‖ π_old) - ρ (A - ν A_c) / λ) · 1(KL ≤ δ)], until the mean KL passes δ.
     ν follows the Lagrangian's rule, up to ν_max.
-
-    λ, δ and ν_max are the recipe's `temperature`, `kl_limit` and `most_multiplier`.
     """
 
     def adapt(self, excess: float) -> None:

@@ -13,8 +13,6 @@ class P3O(RawPPO):
 
     The paper's cost is discounted, and has 1 - γ in place of 1 / T. Ours is that of an episode of
     T decisions. Both parts of L_C are in units of A_c's deviation, as the paper advises.
-
-    κ is the recipe's `penalty_factor`.
     """
 
     has_cost_critic = True

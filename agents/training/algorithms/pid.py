@@ -4,10 +4,7 @@ from .lagrangian import PPOLagrangian
 
 
 class PIDLagrangian(PPOLagrangian):
-    """With the error e = (J - d) / d, I ← (I + e)₊ and λ = (K_P e + K_I I + K_D (e - e_before)₊)₊.
-
-    K_P, K_I and K_D are the recipe's `proportional_gain`, `multiplier_rate` and `derivative_gain`.
-    """
+    """With e = (J - d) / d, I ← (I + e)₊ and λ = (K_P e + K_I I + K_D (e - e_before)₊)₊."""
 
     def adapt(self, excess: float) -> None:
         rise = max(excess - self.dual.get("error", excess), 0.0)
