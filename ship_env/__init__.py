@@ -12,48 +12,22 @@ from ship_env.tasks.registry import TASKS, register_task
 from ship_env.tasks.task import Arrival, Reward, Task
 
 if TYPE_CHECKING:
-    from ship_env.env import ShipWindEnv
-    from ship_env.maps.built_in import imazu_problems
-    from ship_env.maps.obstacles import Circle, Polygon
-    from ship_env.maps.recorded_traffic.record import RecordedTraffic
-    from ship_env.maps.scenario import Scenario
-    from ship_env.maps.traffic.vessel import Vessel
-    from ship_env.physics.recorded_wind import RecordedWind
-    from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
-    from ship_env.physics.thrusters import Thruster
-    from ship_env.wrappers.budget import RemainingBudget
-    from ship_env.wrappers.goals import GoalConditioned
-    from ship_env.wrappers.numeric_info import NumericInfo
-    from ship_env.wrappers.occupancy import OccupancyImage
-
-__all__ = [
-    "ENV_ID",
-    "SUPPLY_VESSEL",
-    "TASKS",
-    "Arrival",
-    "Circle",
-    "FileFormatError",
-    "GoalConditioned",
-    "Imperfections",
-    "InputError",
-    "NumericInfo",
-    "OccupancyImage",
-    "Polygon",
-    "RecordedTraffic",
-    "RecordedWind",
-    "RemainingBudget",
-    "Reward",
-    "Scenario",
-    "ScenarioError",
-    "Ship",
-    "ShipWindEnv",
-    "Task",
-    "Thruster",
-    "Vessel",
-    "as_ship",
-    "imazu_problems",
-    "register_task",
-]
+    from ship_env.env import ShipWindEnv as ShipWindEnv
+    from ship_env.maps.built_in import imazu_problems as imazu_problems
+    from ship_env.maps.obstacles import Circle as Circle
+    from ship_env.maps.obstacles import Polygon as Polygon
+    from ship_env.maps.recorded_traffic.record import RecordedTraffic as RecordedTraffic
+    from ship_env.maps.scenario import Scenario as Scenario
+    from ship_env.maps.traffic.vessel import Vessel as Vessel
+    from ship_env.physics.recorded_wind import RecordedWind as RecordedWind
+    from ship_env.physics.ship import SUPPLY_VESSEL as SUPPLY_VESSEL
+    from ship_env.physics.ship import Ship as Ship
+    from ship_env.physics.ship import as_ship as as_ship
+    from ship_env.physics.thrusters import Thruster as Thruster
+    from ship_env.wrappers.budget import RemainingBudget as RemainingBudget
+    from ship_env.wrappers.goals import GoalConditioned as GoalConditioned
+    from ship_env.wrappers.numeric_info import NumericInfo as NumericInfo
+    from ship_env.wrappers.occupancy import OccupancyImage as OccupancyImage
 
 ENV_ID = "ShipWind-v0"
 """The id of the task `wind`, for `gym.make`. `TASKS` has every task."""
@@ -77,6 +51,9 @@ _MODULES = {
     "as_ship": "physics.ship",
     "imazu_problems": "maps.built_in",
 }
+__all__ = ["ENV_ID", "TASKS", "Arrival", "Imperfections", "Reward", "Task", "register_task"]
+__all__ += ["FileFormatError", "InputError", "ScenarioError"]
+__all__ += list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

@@ -24,8 +24,6 @@ from ship_env.simulation.specs import StorableSpec
 from ship_env.tasks.registry import TaskSpec
 from ship_env.tasks.task import Arrival, Task
 
-RENDER_MODES = ["human", "rgb_array"]
-METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 60}
 _REMEDIES = {
     "scenario": "Pass reset(options={'scenario': ...}).",
     "settings": "Assign wind, wind_scale, beaufort or density.",
@@ -98,7 +96,7 @@ class BaseEnv:
     of a vector env have different ones, it is a tuple of them.
     """
 
-    metadata: dict[str, Any]
+    metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 60}  # noqa: RUF012
     _started = False  # Whether it has been reset.
     _viewer: Viewer | None = None  # Some Gymnasiums close an env whose arguments were refused.
     _spec: EnvSpec | None = None
@@ -152,9 +150,9 @@ class BaseEnv:
     @render_mode.setter
     def render_mode(self, mode: str | None) -> None:
         if mode is not None:
-            check_choice("render_mode", mode, RENDER_MODES)
+            check_choice("render_mode", mode, BaseEnv.metadata["render_modes"])
         if mode != self.render_mode:
-            self._close_viewer()
+            self.close_extras()
             self._viewer = None if mode is None else Viewer(mode, self.metadata["render_fps"])
             if self._viewer is not None and self._started:
                 self._viewer.follow(self.batch)
@@ -166,7 +164,7 @@ class BaseEnv:
             if self.render_mode == "human":
                 self.render()  # type: ignore[attr-defined]
 
-    def _close_viewer(self) -> None:
+    def close_extras(self, **kwargs: Any) -> None:
         if self._viewer is not None:
             self._viewer.close()
 

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ship_env.arrays import Array, Floats
-from ship_env.base_env import METADATA, BaseEnv, fixed
+from ship_env.base_env import BaseEnv, fixed
 from ship_env.drawing.overlay import Overlay
 from ship_env.errors import finite_array, whole
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY
@@ -122,9 +122,12 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
             noise, the observation is made from `measured_state`, and all else from the truth. With
             a lag, the observation goes on with the present thrust, as shares of the limits.
         noise: "random", or "adversarial", which hides how near the nearest obstacle is.
-        traffic, stray, stray_scale: for other vessels, which any task can have. See
-            `tasks.traffic`. The rays see them. To observe the nearest four as that task does, give
-            `task=dataclasses.replace(task, vessels_seen=4)`.
+        traffic: a `RecordedTraffic`, to sail on the chart that is given as `scenario`. A scenario
+            with a start and a goal may have vessels too. The rays see them. To observe the nearest
+            four as `tasks.traffic` does, give `task=dataclasses.replace(task, vessels_seen=4)`.
+        stray: how vessels leave their tracks: "none", "random" (smoothly, by the seed alone) or
+            "adversarial" (towards our ship).
+        stray_scale: how far, in deviations. Above 1, it breaks the certificate's assumption.
         hold: the time steps for which `step` keeps an action, unless the episode ends first. The
             rewards and costs add up, `overspeed` is of any of them, and all else is of the last.
             `max_episode_steps` counts calls, and by default ends an episode after the same time.
@@ -139,8 +142,6 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         current: the water's velocity, east and north in m/s, in place of a drawn one.
             `imperfections.current` is widened to hold it.
     """  # noqa: E501
-
-    metadata = METADATA
 
     def __init__(
         self,
@@ -260,4 +261,4 @@ class ShipWindEnv(BaseEnv, gym.Env[Array, Array]):
         return self._viewer.draw(self.batch, 0, self.overlay)
 
     def close(self) -> None:
-        self._close_viewer()
+        self.close_extras()

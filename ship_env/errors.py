@@ -63,6 +63,12 @@ def show(value: Any) -> str:
     return " ".join(printer.repr(value).split())
 
 
+def require(holds: object, demand: str, value: Any) -> None:
+    """Refuse a value unless a condition holds. `demand` reads like "rays must be even"."""
+    if not holds:
+        raise InputError(f"{demand}, not {show(value)}.")
+
+
 def unknown(what: str, value: Any, allowed: Iterable[str]) -> str:
     """A message for a name that is not among `allowed`, with the likeliest correction."""
     names = list(allowed)
@@ -87,8 +93,7 @@ def require_keys(what: str, given: Collection[Any], required: Iterable[str]) -> 
 
 def from_fields(kind: type[_Fields], what: str, data: Any) -> _Fields:
     """A dataclass from a dict of its fields. An unknown key, or a missing one, is refused."""
-    if not isinstance(data, Mapping):
-        raise InputError(f"The {what} must be a ship_env.{kind.__name__}, not {show(data)}.")
+    require(isinstance(data, Mapping), f"The {what} must be a ship_env.{kind.__name__}", data)
     fields = dataclasses.fields(kind)  # type: ignore[arg-type]
     check_keys(f"{what} key", data, [field.name for field in fields])
     require_keys(what, data, [f.name for f in fields if f.default is dataclasses.MISSING])
@@ -103,14 +108,12 @@ def check_choice(what: str, value: Any, allowed: Collection[str]) -> None:
 
 def check_class(name: str, value: Any, kind: type) -> None:
     """Refuse all but an instance of one of the classes that `ship_env` exports."""
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be a ship_env.{kind.__name__}, not {show(value)}.")
+    require(isinstance(value, kind), f"{name} must be a ship_env.{kind.__name__}", value)
 
 
 def flag(name: str, value: Any) -> bool:
     """`value` as True or False. Text such as "no" would otherwise count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {show(value)}.")
+    require(isinstance(value, bool | np.bool_), f"{name} must be True or False", value)
     return bool(value)
 
 
@@ -141,21 +144,17 @@ def positive(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """`value` as an integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
-        raise InputError(f"{name} must be a whole number of at least {low}, not {show(value)}.")
-    if int(value) > high:
-        raise InputError(f"{name} must be at most {high}, not {show(value)}.")
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    require(is_whole and value >= low, f"{name} must be a whole number of at least {low}", value)
+    require(int(value) <= high, f"{name} must be at most {high}", value)
     return int(value)
 
 
 def numbers(name: str, value: Any, *lengths: int) -> tuple[float, ...]:
     """`value` as a tuple of finite floats with one of the given lengths."""
     items = value.tolist() if isinstance(value, np.ndarray) else value
-    if not (
-        isinstance(items, list | tuple)
-        and len(items) in lengths
-        and all(map(_is_finite_number, items))
-    ):
+    fits = isinstance(items, list | tuple) and len(items) in lengths
+    if not (fits and all(map(_is_finite_number, items))):
         count = " or ".join(map(str, lengths))
         raise InputError(f"{name} must be {count} finite numbers, not {show(value)}.")
     return tuple(map(float, items))

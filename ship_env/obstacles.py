@@ -1,4 +1,3 @@
 """Pickled scenarios of 0.1.0 name this module."""
 
-from ship_env.maps.obstacles import Circle as Circle
-from ship_env.maps.obstacles import Polygon as Polygon
+from ship_env.maps.obstacles import Circle, Polygon  # noqa: F401

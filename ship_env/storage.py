@@ -30,6 +30,7 @@ MAX_VALUES = 4_000_000  # In JSON that is held whole.
 HEAD = 2**16  # Characters, within which a title must end.
 _FENCE = r"(?m)^```\w*[ \t]*$"  # Around text that was copied from Markdown.
 _NESTS = (dict, list)
+_HEADER = "header"  # Its name in an archive.
 
 
 @contextlib.contextmanager
@@ -231,9 +232,6 @@ def write_json(path: str | Path, data: Any) -> None:
     # A list of numbers goes on one line. Strings hold no raw newline, so none is touched.
     text = re.sub(r'\[\n[^\[\]{}"]*\]', lambda m: f"[{' '.join(m[0][1:-1].split())}]", text)
     write_text(path, text + "\n")
-
-
-_HEADER = "header"
 
 
 def write_archive(

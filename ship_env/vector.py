@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ship_env.arrays import Array, Floats
-from ship_env.base_env import METADATA, BaseEnv, fixed, refuse_assignment
+from ship_env.base_env import BaseEnv, fixed, refuse_assignment
 from ship_env.env import action_space
 from ship_env.errors import InputError, finite_array, show, unknown, whole
 from ship_env.kernels.threads import available_cores, share_work
@@ -45,7 +45,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         threads: by default one for every 256 ships, up to the number of cores.
     """
 
-    metadata: dict[str, Any] = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata: dict[str, Any] = BaseEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     num_envs: int = fixed("num_envs", lambda env: env._size)
 
     def __init__(
@@ -198,13 +198,10 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         seed = seed.tolist() if isinstance(seed, np.ndarray) else seed
-        if seed is None:
-            return [None] * self.num_envs
-        if not isinstance(seed, list | tuple | range):
+        if not isinstance(seed, list | tuple | range | None):
             return range(first := whole("seed", seed, 0), first + self.num_envs)
-        if len(seed) != self.num_envs:
-            raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seed)}.")
-        return [None if each is None else whole("seed", each, 0) for each in seed]
+        seeds = each_ship("seed", seed, self.num_envs)
+        return [None if each is None else whole("seed", each, 0) for each in seeds]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
@@ -289,9 +286,7 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     def render(self) -> Any:
         """A frame for every ship, or with `human`, a window on the first."""
-        if self._viewer is None:
-            return None
-        if self.render_mode == "human":
+        if self.render_mode != "rgb_array":
             return self.render_ship(0)
         return tuple(map(self.render_ship, range(self.num_envs)))
 
@@ -301,6 +296,3 @@ class ShipWindVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             return None
         self._require_reset()
         return self._viewer.draw(self.batch, range(self.num_envs)[index], None)
-
-    def close_extras(self, **kwargs: Any) -> None:
-        self._close_viewer()

@@ -8,18 +8,11 @@ from typing import Any
 
 from ship_env.errors import from_fields, number
 
-# The most of each that the env takes. Our choices, far past what any certificate covers.
-_MOST = {
-    "thrust_lag": 1000.0,
-    "current": 10.0,
-    "model_error": 0.9,
-    "position_noise": 100.0,
-    "heading_noise": 1.0,
-    "velocity_noise": 10.0,
-    "yaw_rate_noise": 1.0,
-}
-# The power of the ship's length that each goes with, by Froude's scaling.
-_POWERS = dict(zip(_MOST, (0.5, 0.5, 0.0, 1.0, 0.0, 0.5, -0.5), strict=True))
+
+def _fault(most: float, power: float) -> Any:
+    """A field from 0 to `most`, which is our choice and far past what any certificate covers. By
+    Froude's scaling, it goes with this `power` of the ship's length."""
+    return dataclasses.field(default=0.0, metadata={"most": most, "power": power})
 
 
 @dataclass(frozen=True)
@@ -36,17 +29,17 @@ class Imperfections:
         heading_noise, yaw_rate_noise: the most that the measurement is off, either way.
     """
 
-    thrust_lag: float = 0.0
-    current: float = 0.0
-    model_error: float = 0.0
-    position_noise: float = 0.0
-    heading_noise: float = 0.0
-    velocity_noise: float = 0.0
-    yaw_rate_noise: float = 0.0
+    thrust_lag: float = _fault(most=1000.0, power=0.5)
+    current: float = _fault(most=10.0, power=0.5)
+    model_error: float = _fault(most=0.9, power=0.0)
+    position_noise: float = _fault(most=100.0, power=1.0)
+    heading_noise: float = _fault(most=1.0, power=0.0)
+    velocity_noise: float = _fault(most=10.0, power=0.5)
+    yaw_rate_noise: float = _fault(most=1.0, power=-0.5)
 
     def __post_init__(self) -> None:
-        for name, most in _MOST.items():
-            object.__setattr__(self, name, number(name, getattr(self, name), 0, most))
+        for name, field in self.__dataclass_fields__.items():
+            vars(self)[name] = number(name, getattr(self, name), 0, field.metadata["most"])
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -58,8 +51,8 @@ class Imperfections:
 
     def scaled(self, scale: float) -> "Imperfections":
         """The same faults in a ship that is `scale` times as long."""
-        values = self.to_dict().items()
-        return Imperfections(**{k: value * math.pow(scale, _POWERS[k]) for k, value in values})
+        factors = {f.name: math.pow(scale, f.metadata["power"]) for f in dataclasses.fields(self)}
+        return Imperfections(**{name: value * factors[name] for name, value in vars(self).items()})
 
     def to_dict(self) -> dict[str, float]:
         """The form that `from_dict` takes."""

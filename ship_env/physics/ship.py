@@ -248,8 +248,7 @@ class Ship:
     def from_dict(cls, data: Mapping[str, Any]) -> "Ship":
         """The ship with these attributes. An unknown key, or a missing one, is refused."""
         check_format("ship", data, FORMAT)
-        fields = dataclasses.fields(cls)
-        check_keys("ship key", data, ["format", *(field.name for field in fields)])
+        check_keys("ship key", data, ["format", *cls.__dataclass_fields__])
         require_keys("ship", data, ("mass", "damping", "length", "beam", "wind_bound"))
         if bool(as_thrusters(data.get("thrusters", ()))) == ("thrust_limits" in data):
             raise InputError("The ship needs either 'thrust_limits' or 'thrusters', and not both.")

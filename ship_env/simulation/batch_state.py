@@ -1,26 +1,144 @@
-"""The state of any number of independent ships, behind both the single and the vector env."""
+"""Allocates and owns the state of any number of ships, for the single and the vector env."""
 
+import contextlib
+import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import ScenarioError, finite_array, show
+from ship_env.errors import InputError, ScenarioError, finite_array, show, whole
 from ship_env.kernels.compiled import BoundKernel, address_of
 from ship_env.kernels.streams import next_key
-from ship_env.maps.generators.rocks import ROCKS
+from ship_env.maps.generators.rocks import MAX_PIECES, ROCKS
 from ship_env.maps.generators.sheet import Generator, Sheet
+from ship_env.maps.geometry import EDGE_PIECES, BoundingBox, Piece, tree_size
 from ship_env.maps.scenario import Scenario
-from ship_env.simulation.allocate import allocate, allocate_seaway
-from ship_env.simulation.map_buffers import drawn_scenario, store_scenarios
+from ship_env.physics.beaufort import FORCES, mean_loads
+from ship_env.physics.thrusters import NO_THRUSTER, allocator_of
+from ship_env.simulation.failures import failure_fields
+from ship_env.simulation.map_buffers import allocate_seaway, drawn_scenario, store_scenarios
+from ship_env.simulation.noise import NOISES
+from ship_env.simulation.records import NO_LIMIT, EpisodeParams, Memory, Params, Place, ShipRecord
 from ship_env.simulation.reset import ROCKS_ADDRESS, reset_ship
-from ship_env.simulation.schedule import Episode, Schedule
+from ship_env.simulation.schedule import Episode, Schedule, Source, check_state, make_source
+from ship_env.simulation.sensing import make_fan
 from ship_env.simulation.settings import Settings
-from ship_env.simulation.sources import Source, check_state, make_source
 from ship_env.simulation.step import place_ship
+from ship_env.simulation.vessels import NO_VESSEL, STRAYS
+
+
+def _keel_speed_per_energy(settings: Settings) -> float:
+    ship, model, error = settings.ship, settings.ship.model, settings.imperfections.model_error
+    at_keel_end = model.w22 + 2 * ship.half_keel * abs(model.w23) + ship.half_keel**2 * model.w33
+    growth = math.exp(ship.energy_growth * (1 + error) / (1 - error) * ship.time_step)
+    # A hundredth more than the exact flow needs covers the integrator's error.
+    return 1.01 * growth * math.sqrt(max(model.w11, at_keel_end))
+
+
+def _make_params(settings: Settings) -> Array:
+    ship, task, params = settings.ship, settings.task, np.zeros(1, Params.dtype)
+    layout, faults = settings.observation_layout, settings.imperfections
+    unpaid = dict.fromkeys(("time", "speeding", "collision") if settings.constrained else (), 0.0)
+    values = {name: getattr(ship, name) for name in Params.__annotations__ if hasattr(ship, name)}
+    values |= {
+        "keel_speed_per_energy": _keel_speed_per_energy(settings),
+        "speed_scale": math.sqrt(ship.scale),
+        "arrival": dataclasses.astuple(task.arrival),
+        "reward": dataclasses.astuple(dataclasses.replace(task.reward, **unpaid)),
+        "constrained": settings.constrained,
+        "reads_gap": settings.constrained or settings.thruster_failure == "adversarial",
+        "hold": settings.hold,
+        "time_limit": min(task.time_limit, NO_LIMIT),
+        "imperfect": bool(faults or ship.thrusters),
+        "allocator": allocator_of(ship.thrusters),
+        "failure": failure_fields(settings.thruster_failure, ship.time_step),
+        "has_current": settings.current is not None,
+        "current": settings.current or 0.0,
+        "noisy": faults.noisy,
+        "noise": NOISES.index(settings.noise),
+        "imperfections": dataclasses.astuple(faults),
+        "vessels_seen": task.vessels_seen,
+        "first_vessel": layout.vessels.start,
+        "first_thrust": layout.thrust.start,
+        "scales": layout.scales,
+        "stray": STRAYS.index(settings.stray),
+        "stray_scale": settings.stray_scale,
+        "fan": make_fan(settings.rays, layout.scales.ray_range, ship.half_keel, ship.radius),
+    }
+    if layout.size > layout.forecast.start:
+        values["first_forecast"] = layout.forecast.start
+        values["mean_loads"] = [mean_loads(ship, force) for force in FORCES]
+    for name, value in values.items():
+        params[name] = value
+    return params
+
+
+def _allocate(settings: Settings, params: Array, size: int, slot: tuple[int, ...]) -> Memory:
+    ships, ship = np.zeros(size, ShipRecord.dtype), settings.ship
+    ships["ended"], ships["struck"], ships["strayed"] = True, NO_VESSEL, NO_VESSEL
+    ships["failed"], ships["may_fail"] = NO_THRUSTER, settings.thruster_failure != "none"
+    plots, (pieces, boxes, vessels, fixes, fairways) = ships["plot"], slot
+    plots["scale"], plots["cruise_speed"] = ship.scale, ship.cruise_speed / math.sqrt(ship.scale)
+    plots["half_keel"], plots["radius"] = ship.half_keel / ship.scale, ship.radius / ship.scale
+    seen = len(settings.scenario.traffic) if settings.scenario else vessels
+    return Memory(
+        params,
+        ships,
+        np.zeros(size * (fairways + pieces), Piece.dtype),
+        np.zeros(size * boxes, BoundingBox.dtype),
+        np.zeros((size, max(pieces, MAX_PIECES) | 1), Piece.dtype),
+        allocate_seaway(size, vessels, fixes, seen) if settings.has_traffic else None,
+    )
+
+
+def _memory_limit() -> float:
+    """The bytes that the machine has, or its container if that is less.
+
+    Linux lends more than that, and kills the process that uses it. Windows refuses by itself.
+    """
+    if not hasattr(os, "sysconf"):
+        return math.inf
+    container = Path("/sys/fs/cgroup/memory.max")
+    quota = container.read_text().strip() if container.is_file() else ""
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(machine, int(quota)) if quota.isdigit() else machine
+
+
+@contextlib.contextmanager
+def fitting(memory: Memory, size: int, more: int) -> Iterator[None]:
+    """Allocate inside this for `size` ships like those of `memory`, with `more` bytes for each."""
+    each = more + sum(a.nbytes for a in (*memory[1:5], *(memory.seaway or ()))) // len(memory.ships)
+    with contextlib.suppress(MemoryError):
+        if size * each <= _memory_limit():
+            yield
+            return
+    raise InputError(
+        f"num_envs={size:,} does not fit in memory: each ship takes {each / 1e3:,.0f} kB, which "
+        f"makes {size * each // 10**9:,} GB."
+    )
+
+
+def allocate(settings: Settings, size: int, generator: Generator | None) -> tuple[Memory, Array]:
+    """The memory, and each ship's `EpisodeParams` with its slot for a compiled generator."""
+    params, slot = _make_params(settings), (0, 0, 0, 0, 0)
+    if generator is not None:
+        pieces = whole("The generator's pieces", generator.pieces, EDGE_PIECES)
+        fairways, vessels, fixes = (whole("The generator's sizes", n, 0) for n in generator[3:])
+        slot = pieces, tree_size(pieces), vessels, fixes if settings.has_traffic else 0, fairways
+    # The batched space and each step hold a few float32 copies of an observation.
+    with fitting(_allocate(settings, params, 1, slot), size, 24 * settings.observation_size):
+        memory = _allocate(settings, params, size, slot)
+    places = (episodes := np.zeros(size, EpisodeParams.dtype))["place"]
+    for name, count in zip(Place.__annotations__, slot, strict=True):
+        places[name]["first"], places[name]["count"] = count * np.arange(size), count
+    places["pieces"]["first"] += size * slot[-1]  # All the fairways come before them.
+    return memory, episodes
 
 
 class BatchState:
@@ -46,9 +164,8 @@ class BatchState:
 
     def __getstate__(self) -> dict[str, Any]:
         """Addresses mean nothing in another process."""
-        return {key: each for key, each in vars(self).items() if key != "generator"} | {
-            "_bound": {}
-        }
+        state: dict[str, Any] = vars(self) | {"_bound": {}}
+        return {key: each for key, each in state.items() if key != "generator"}
 
     def bound(self, kernel: Any) -> BoundKernel:
         """A kernel, bound to the present type of `memory`, which the first vessel changes."""

@@ -13,8 +13,7 @@ from ship_env.maps.geometry import Map
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple
 from ship_env.physics.thrusters import NO_THRUSTER
-from ship_env.simulation.allocate import fitting
-from ship_env.simulation.batch_state import BatchState
+from ship_env.simulation.batch_state import BatchState, fitting
 from ship_env.simulation.interlock import check_permits
 from ship_env.simulation.map_buffers import map_in
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at

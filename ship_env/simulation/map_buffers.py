@@ -16,13 +16,22 @@ from ship_env.errors import scenario_errors
 from ship_env.maps.geometry import EDGE_PIECES, Map, Piece
 from ship_env.maps.obstacles import from_pieces
 from ship_env.maps.scenario import Scenario
-from ship_env.maps.traffic.tracks import Traffic, from_traffic, make_traffic
-from ship_env.simulation.allocate import allocate_seaway
-from ship_env.simulation.records import Memory, Seaway, traffic_of
+from ship_env.maps.traffic.tracks import Fix, Traffic, VesselRecord, from_traffic, make_traffic
+from ship_env.simulation.records import Memory, Seaway, Sighting, traffic_of
 from ship_env.simulation.vessels import OUTLINE_PIECES
 from ship_env.storage import naming
 
 _MOST_NEIGHBOURS = 2_000_000  # Of all the ships. Our choice, which is about 100 MB.
+
+
+def allocate_seaway(size: int, vessels: int = 0, fixes: int = 0, seen: int = 0) -> Seaway:
+    """With room for each ship to draw so many vessels and fixes, and to sail among `seen`."""
+    return Seaway(
+        np.zeros(size * vessels, VesselRecord.dtype),
+        np.zeros(size * fixes, Fix.dtype),
+        np.zeros((size, seen), Sighting.dtype),
+        np.zeros((size, OUTLINE_PIECES * seen), Piece.dtype),
+    )
 
 
 def _widened(rows: Array, room: int) -> Array:

@@ -25,7 +25,7 @@ from ship_env.maps.scenario import Scenario
 from ship_env.physics.beaufort import gust_bound
 from ship_env.physics.imperfections import Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
-from ship_env.physics.wind import CALLABLE, WINDS, WindFunction, is_measured
+from ship_env.physics.wind import WINDS, WindFunction, is_measured
 from ship_env.simulation.noise import NOISES
 from ship_env.simulation.observation import ObservationLayout, observation_layout
 from ship_env.simulation.records import MAX_RAYS
@@ -150,11 +150,7 @@ class Settings:
 
     @property
     def has_traffic(self) -> bool:
-        """Whether these settings provide for other vessels.
-
-        A reset's options or a task's Python function can bring vessels without it, so ask
-        `Bridge.has_traffic` about a running env.
-        """
+        """Whether these provide for other vessels. Of a running env, ask `Bridge.has_traffic`."""
         if self.task.vessels_seen or self.traffic is not None:
             return True
         if self.scenario is not None:
@@ -176,10 +172,6 @@ class Settings:
     @property
     def observation_size(self) -> int:
         return self.observation_layout.size
-
-    @property
-    def wind_kind(self) -> int:
-        return WINDS.index(self.wind) if isinstance(self.wind, str) else CALLABLE
 
     @property
     def forecast(self) -> int:

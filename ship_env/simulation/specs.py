@@ -20,10 +20,7 @@ from ship_env.simulation.settings import Settings
 from ship_env.storage import naming
 from ship_env.tasks.task import Arrival, Task
 
-
-def _recorded_wind() -> Any:
-    """The class, which is not imported above, or every env would load the readers of files."""
-    return pkgutil.resolve_name("ship_env:RecordedWind")
+_RECORDED_WIND = "ship_env:RecordedWind"  # If imported above, every env would load the readers.
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -44,7 +41,7 @@ def _plain(name: str, value: Any) -> Any:
         return [_plain(name, each) for each in value]
     if value is None or isinstance(value, str | int | float):
         return value
-    if type(value) is _recorded_wind():
+    if type(value) is pkgutil.resolve_name(_RECORDED_WIND):
         return _plain(name, value.to_dict())
     raise InputError(
         f"JSON cannot hold the argument {name}, which is {show(value)}. Pickle the spec instead, "
@@ -105,7 +102,7 @@ _READERS: dict[str, Any] = {
     "arrival": lambda data: from_fields(Arrival, "arrival", data),
     "scenario": _read_scenario,
     "ship": Ship.from_dict,
-    "wind": lambda data: _recorded_wind().from_dict(data),
+    "wind": lambda data: pkgutil.resolve_name(_RECORDED_WIND).from_dict(data),
     "imperfections": Imperfections.from_dict,
 }
 

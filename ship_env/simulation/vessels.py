@@ -1,5 +1,5 @@
 """Other vessels in an episode: how they stray from their tracks, how they are observed, and
-continuous collision detection against them.
+continuous collision detection against them, by conservative advancement as in `sensing`.
 
 The offset from a track is linear within a step. It never exceeds the deviation times
 `stray_scale`, at a sample or between two. Every figure is our choice, for the default ship.
@@ -258,11 +258,7 @@ def _first_touch(
 def struck_vessel(
     params: Params, seaway: Seaway, index: int, ship: ShipRecord, motion: Motion
 ) -> int:
-    """The first vessel that the hull touched in the step just taken, or `NO_VESSEL`.
-
-    This is conservative advancement: it skips ahead by the time that the two hulls need to close
-    their gap.
-    """
+    """The first vessel that the hull touched in the step just taken, or `NO_VESSEL`."""
     traffic, first, struck = traffic_of(seaway, ship), math.inf, NO_VESSEL
     began, now = (ship.steps - 1) * params.time_step, ship.steps * params.time_step
     for number in range(len(traffic.vessels)):

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
-from ship_env.errors import InputError, show, unknown, whole
+from ship_env.errors import InputError, require, unknown, whole
 from ship_env.limits import MAX_HOLD
 from ship_env.tasks.berth import BERTH
 from ship_env.tasks.berth_hard import BERTH_HARD
@@ -58,8 +58,7 @@ def register_task(task: Task) -> Task:
 
     Registering a user's task again replaces it, as when a notebook's cell is run twice.
     """
-    if not isinstance(task, Task):
-        raise InputError(f"register_task needs a ship_env.Task, not {show(task)}.")
+    require(isinstance(task, Task), "register_task needs a ship_env.Task", task)
     for other in _TASKS.values():
         same = other.name == task.name, other.id == task.id
         clashes = task.id == other.safe_id or task.safe_id == other.id

@@ -14,6 +14,7 @@ from ship_env.errors import (
     from_fields,
     number,
     positive,
+    require,
     show,
     unknown,
     whole,
@@ -134,31 +135,25 @@ class Task:
     thruster_failure: str | tuple[int, float] = "none"
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.name, str) and re.fullmatch(r"[a-z][a-z0-9-]*", self.name)):
-            raise InputError(
-                f"A task's name must be lower-case letters, digits and dashes, not "
-                f"{show(self.name)}."
-            )
+        is_name = isinstance(self.name, str) and re.fullmatch(r"[a-z][a-z0-9-]*", self.name)
+        require(is_name, "A task's name must be lower-case letters, digits and dashes", self.name)
         if self.name == "all":
             raise InputError("A task cannot be called 'all', which stands for every task.")
-        if not (isinstance(self.id, str) and re.fullmatch(r"[\w./-]+-v\d+", self.id)):
-            raise InputError(f"A task's id must end in a version, as in -v0, not {show(self.id)}.")
-        if not (callable(self.maps) or (isinstance(self.maps, str) and ":" in self.maps)):
-            raise InputError(
-                "maps must be a function (generator, ship) -> Scenario, or 'module:name', not "
-                f"{show(self.maps)}."
-            )
-        for name, kind in _PARTS.items():
-            check_class(name, getattr(self, name), kind)
-        if not isinstance(self.summary, str):
-            raise InputError(f"summary must be text, not {show(self.summary)}.")
-        scale = number("wind_scale", self.wind_scale, 0, MAX_WIND_SCALE)
-        object.__setattr__(self, "wind_scale", scale)
-        object.__setattr__(self, "time_limit", whole("time_limit", self.time_limit))
-        seen = whole("vessels_seen", self.vessels_seen, 0, _MOST_SEEN)
-        object.__setattr__(self, "vessels_seen", seen)
-        object.__setattr__(self, "beaufort", checked_beaufort(self.beaufort))
-        object.__setattr__(self, "thruster_failure", checked_failure(self.thruster_failure))
+        is_id = isinstance(self.id, str) and re.fullmatch(r"[\w./-]+-v\d+", self.id)
+        require(is_id, "A task's id must end in a version, as in -v0", self.id)
+        is_maps = callable(self.maps) or (isinstance(self.maps, str) and ":" in self.maps)
+        forms = "a function (generator, ship) -> Scenario, or 'module:name'"
+        require(is_maps, f"maps must be {forms}", self.maps)
+        for part, kind in _PARTS.items():
+            check_class(part, getattr(self, part), kind)
+        require(isinstance(self.summary, str), "summary must be text", self.summary)
+        vars(self).update(
+            wind_scale=number("wind_scale", self.wind_scale, 0, MAX_WIND_SCALE),
+            time_limit=whole("time_limit", self.time_limit),
+            vessels_seen=whole("vessels_seen", self.vessels_seen, 0, _MOST_SEEN),
+            beaufort=checked_beaufort(self.beaufort),
+            thruster_failure=checked_failure(self.thruster_failure),
+        )
         if not isinstance(self.ship, str):
             from ship_env.physics.ship import Ship, as_ship  # It loads Numba.
 

@@ -30,18 +30,9 @@ distance between the centres.
 **Endings.** Contact with a vessel at any instant is a collision. The limit is 3000 steps. The rules
 of the road are measured in comparisons, and are no part of the reward.
 
-**Info.** Also `hit`, which is "land", "vessel" or empty, and `hit_vessel`, the vessel's place in the
-scenario or -1. A step that touches both counts as a vessel. `clearance` is to land or a vessel.
-
-**Arguments.** Every task takes them.
-
-| Name | Meaning |
-|---|---|
-| `scenario` | It may have traffic, and then needs a start and a goal |
-| `traffic` | A `RecordedTraffic`, to sail on the chart that is given as `scenario` |
-| `stray` | How vessels leave their tracks: "none", "random" (smoothly, by the seed alone) or "adversarial" (towards our ship) |
-| `stray_scale` | How far, as a multiple of each one's deviation. Above 1, it breaks the certificate's assumption |
-"""  # noqa: E501
+**Info.** Also `hit`, which is "land", "vessel" or empty, and `hit_vessel`, the vessel's place in
+the scenario or -1. A step that touches both counts as a vessel. `clearance` is to land or a vessel.
+"""
 
 from ship_env.tasks.task import Task
 

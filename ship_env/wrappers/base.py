@@ -1,5 +1,6 @@
 """What the wrappers share: each takes a single env or a vector env, under one name."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -50,19 +51,6 @@ class Converting:
         return observation, reward, terminated, truncated, info
 
 
-class SingleView(Converting, gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
-    """A single env, seen through a `View`. `arguments` are the wrapper's, for its spec."""
-
-    def __init__(self, env: Any, view: View, **arguments: Any) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, **arguments)
-        gym.Wrapper.__init__(self, env)
-        self._view, self.observation_space = view, view.space
-
-    def _convert(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        rows = self._view.observe(np.asarray(observation)[None], np.array([info["collision"]]))
-        return {key: row[0] for key, row in rows.items()} if type(rows) is dict else rows[0], info
-
-
 class VectorWrapper(gym.vector.VectorWrapper):
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -96,3 +84,25 @@ class VectorView(Converting, VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         self._check_mode()
         return super().step(actions)
+
+
+class SingleView(Converting, gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
+    """A single env, seen through a `_view_class`. A vector env gets a `_vector_class` instead."""
+
+    _view_class: Callable[..., View]
+    _vector_class = VectorView
+
+    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return cls._vector_class(env, cls._view_class(env, *arguments, **options))
+        return super().__new__(cls)
+
+    def __init__(self, env: Any, **options: Any) -> None:
+        view = self._view_class(env, **options)
+        gym.utils.RecordConstructorArgs.__init__(self, **options)
+        gym.Wrapper.__init__(self, env)
+        self._view, self.observation_space = view, view.space
+
+    def _convert(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        rows = self._view.observe(np.asarray(observation)[None], np.array([info["collision"]]))
+        return {key: row[0] for key, row in rows.items()} if type(rows) is dict else rows[0], info

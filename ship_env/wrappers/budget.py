@@ -7,7 +7,7 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.errors import InputError
-from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
+from ship_env.wrappers.base import SingleView, bridge_of, space_of
 
 
 class _Remaining:
@@ -33,9 +33,4 @@ class RemainingBudget(SingleView):
     this returns a vector wrapper.
     """
 
-    def __new__(cls, env: Any = None) -> Any:
-        is_vector = isinstance(env, gym.vector.VectorEnv)
-        return VectorView(env, _Remaining(env)) if is_vector else super().__new__(cls)
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env, _Remaining(env))
+    _view_class = _Remaining

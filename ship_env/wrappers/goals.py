@@ -113,6 +113,10 @@ class _GoalRules:
         return np.zeros_like(self.compute_reward(achieved_goal, desired_goal), bool)[()]
 
 
+class VectorGoalConditioned(_GoalRules, VectorView):
+    """What `GoalConditioned` returns for the native vector env."""
+
+
 class GoalConditioned(_GoalRules, SingleView):
     """A dict of observations, and a sparse reward that `compute_reward` can give for any goal.
 
@@ -131,13 +135,4 @@ class GoalConditioned(_GoalRules, SingleView):
     within the noise of a tolerance, `compute_reward` can differ from it.
     """  # noqa: E501
 
-    def __new__(cls, env: Any = None) -> Any:
-        is_vector = isinstance(env, gym.vector.VectorEnv)
-        return VectorGoalConditioned(env, _Goals(env)) if is_vector else super().__new__(cls)
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env, _Goals(env))
-
-
-class VectorGoalConditioned(_GoalRules, VectorView):
-    """What `GoalConditioned` returns for the native vector env."""
+    _view_class, _vector_class = _Goals, VectorGoalConditioned

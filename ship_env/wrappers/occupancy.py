@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.errors import InputError, number, show, whole
+from ship_env.errors import number, require, whole
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.limits import MAX_EXTENT
 from ship_env.maps.geometry import Keel, Map, in_keel_frame, leaf_pieces, next_leaf, skip
@@ -20,7 +20,7 @@ from ship_env.physics.dynamics import as_state
 from ship_env.simulation.bridge import BatchView, map_of
 from ship_env.simulation.records import Seaway, traffic_of
 from ship_env.simulation.sensing import RAY_RANGE
-from ship_env.wrappers.base import SingleView, VectorView, bridge_of, space_of
+from ship_env.wrappers.base import SingleView, bridge_of, space_of
 
 Point: TypeAlias = tuple[float, float]
 LAND, GOAL, MOTION = range(3)
@@ -228,9 +228,9 @@ class _Camera:
         self._may_seem_ashore = self._bridge.settings.imperfections.position_noise >= ship.radius
         self.space: gym.Space[Any] = gym.spaces.Box(0, 255, (3, size, size), np.uint8)
         if with_vector:
-            if not isinstance(space_of(env), gym.spaces.Box):
-                raise InputError(f"with_vector needs a Box to keep, not {show(space_of(env))}.")
-            self.space = gym.spaces.Dict(image=self.space, vector=space_of(env))
+            own = space_of(env)
+            require(isinstance(own, gym.spaces.Box), "with_vector needs a Box to keep", own)
+            self.space = gym.spaces.Dict(image=self.space, vector=own)
 
     def observe(self, observations: Any, collided: Array) -> Any:
         images = np.zeros((len(collided), 3, self._size, self._size), np.uint8)
@@ -258,13 +258,10 @@ class OccupancyImage(SingleView):
         with_vector: give a dict of the `image` and the env's own observation, as `vector`.
     """  # noqa: E501
 
-    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
-        if isinstance(env, gym.vector.VectorEnv):
-            return VectorView(env, _Camera(env, *arguments, **options))
-        return super().__new__(cls)
+    _view_class = _Camera
+    __new__ = SingleView.__new__  # `inspect.signature` then shows the released parameters.
 
     def __init__(
         self, env: Any, size: int = SIZE, reach: float | None = None, with_vector: bool = False
     ) -> None:
-        camera = _Camera(env, size, reach, with_vector)
-        super().__init__(env, camera, size=size, reach=reach, with_vector=with_vector)
+        super().__init__(env, size=size, reach=reach, with_vector=with_vector)

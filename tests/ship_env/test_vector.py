@@ -166,7 +166,7 @@ def test_gymnasiums_vector_wrappers_take_it():
 MISTAKES = {
     r"holds nan at \[4, 0\]": lambda envs: envs.step([[0, 0, 0]] * 4 + [[np.nan, 0, 0]]),
     r"shape \(5, 3\), not \(3,\)": lambda envs: envs.step(np.zeros(3)),
-    "needs 5 entries, not 2": lambda envs: envs.reset(seed=[1, 2]),
+    "seed needs .* each of the 5 ships, not 2": lambda envs: envs.reset(seed=[1, 2]),
     "seed must be a whole number.*1.5": lambda envs: envs.reset(seed=[1, 2, 3, 4, 1.5]),
     "reset_mask must be 5 booleans": lambda envs: envs.reset(options={"reset_mask": [0, 1]}),
     "Did you mean 'reset_mask'": lambda envs: envs.reset(seed=1, options={"resetmask": None}),
@@ -225,7 +225,7 @@ def test_more_ships_than_fit_in_memory_are_refused(size):
 def test_a_shield_that_does_not_fit_beside_its_ships_is_refused(monkeypatch):
     from robust_planner import SafetyShield
 
-    monkeypatch.setattr("ship_env.simulation.allocate._memory_limit", lambda: 1e6)
+    monkeypatch.setattr("ship_env.simulation.batch_state._memory_limit", lambda: 1e6)
     envs = gym.make_vec("ShipWindTraffic-v0", 10)
     with pytest.raises(InputError, match="num_envs=10 does not fit in memory"):
         SafetyShield(envs)
