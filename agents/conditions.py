@@ -16,7 +16,7 @@ import gymnasium as gym
 
 import ship_env
 from ship_env import Arrival, Imperfections, Scenario, Ship, Task, as_ship
-from ship_env.errors import InputError, check_keys, show, unknown, whole
+from ship_env.errors import InputError, check_keys, require, show, unknown, whole
 from ship_env.limits import TIME_LIMIT
 from ship_env.maps.built_in import NAMES, SETS, built_in
 from ship_env.maps.generators.rocks import DEFAULT_DENSITY, MAP_SIZE
@@ -110,8 +110,7 @@ def _load_task(given: Any) -> Input[Task]:
     elif reference := NamedObject.named(given):
         with naming(f"Task {show(given)}"), blaming("It cannot be loaded."):
             task, file = reference.find(), InputFile(given)
-            if not isinstance(task, Task):
-                raise InputError(f"It must be a ship_env.Task, not {show(task)}.")
+            require(isinstance(task, Task), "It must be a ship_env.Task", task)
     else:
         raise InputError(unknown("task", given, [*TASKS, ALL, "file.py:NAME", "module:NAME"]))
     if task in BUILT_IN:
@@ -154,8 +153,7 @@ def load_wind(given: Any) -> Input[Any]:
         with naming(f"Wind {show(file.path)}"):
             file.refuse_arguments("needs a wind record")
             wind, name = reference.load(), reference.name
-            if not callable(wind):
-                raise InputError(f"It must be a function of (time, state), not {show(wind)}.")
+            require(callable(wind), "It must be a function of (time, state)", wind)
     elif callable(given):
         wind, name = given, getattr(given, "__name__", type(given).__name__)
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ship_env.arrays import Array, Floats
-from ship_env.errors import FileFormatError, InputError, finite_array, show, whole
+from ship_env.errors import FileFormatError, InputError, finite_array, require, show, whole
 from ship_env.simulation.reward import RewardTerms
 from ship_env.storage import check_format, naming, read_json, write_json
 
@@ -44,8 +44,7 @@ class Curve:
     arrivals: Floats = _NO_POINTS
 
     def __post_init__(self) -> None:
-        if not isinstance(self.task, str):
-            raise InputError(f"task must be a task's name, not {show(self.task)}.")
+        require(isinstance(self.task, str), "task must be a task's name", self.task)
         whole("hold", self.hold)
         for name in _COLUMNS:
             column = finite_array(name, getattr(self, name), (np.size(self.decisions),))

@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ship_env.errors import InputError, show
+from ship_env.errors import InputError, require, show
 
 from ..conditions import only_world
 from ..curves import form_name
@@ -87,8 +87,7 @@ def _changes(words: tuple[str, ...]) -> dict[str, Any]:
     for word in words:
         name, equals, text = word.partition("=")
         name = name.replace("-", "_")
-        if not equals:
-            raise InputError(f"--set takes NAME=VALUE, such as hold=8, not {show(word)}.")
+        require(equals, "--set takes NAME=VALUE, such as hold=8", word)
         if name in ("learner", "task", "seed", "decisions", "constrained"):
             raise InputError(f"Give {name} as --{name}, not with --set.")
         if name in changes:

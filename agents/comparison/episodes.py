@@ -48,21 +48,7 @@ class EpisodeOver(BaseException):
 
 @dataclass
 class EpisodeLog:
-    """What has happened to the ship in one episode.
-
-    Attributes:
-        overspeed: the sum of speed / limit - 1 over the steps that ended above the speed limit.
-        shares: the actions that reached it, three values a step.
-        outcome: "success", "collision" or "timeout", once it has ended.
-        hit: "land" or "vessel" after a collision, and then `struck` is the vessel's number.
-        states, traffic: among other vessels, the true motion of the ship and of them, at the
-            reset and after each step.
-        seconds: spent in the env and in `watch`, and so not in deciding.
-        reset, decisions: the seconds that the policy took to begin, and for each decision.
-        wrappers: all that are around the env, from the outside in.
-        counters: whatever may add to the `counts` of `interventions` and `solver_failures`.
-        fault: why the episode gets no row, with the `error` if one was raised.
-    """
+    """What has happened to the ship in one episode."""
 
     seed: int
     watch: Callable[["EpisodeLog"], object] | None = None
@@ -72,21 +58,21 @@ class EpisodeLog:
     cost: float = 0.0
     clearance: float = 0.0
     speeding: int = 0
-    overspeed: float = 0.0
-    shares: list[float] = field(default_factory=list)
-    outcome: str = ""
-    hit: str = ""
-    struck: int = NO_VESSEL
-    states: list[Array] = field(default_factory=list)
-    traffic: list[Array] = field(default_factory=list)
-    seconds: float = 0.0
-    reset: float = 0.0
-    decisions: list[float] = field(default_factory=list)
-    wrappers: Sequence[Any] = ()
-    counters: Sequence[Any] = ()
+    overspeed: float = 0.0  # The sum of speed / limit - 1 over the steps that ended above it.
+    shares: list[float] = field(default_factory=list)  # The actions that reached it, three a step.
+    outcome: str = ""  # "success", "collision" or "timeout", once it has ended.
+    hit: str = ""  # "land" or "vessel", after a collision.
+    struck: int = NO_VESSEL  # That vessel's number.
+    states: list[Array] = field(default_factory=list)  # Among vessels, the truth at each step.
+    traffic: list[Array] = field(default_factory=list)  # Likewise, of the vessels.
+    seconds: float = 0.0  # Spent in the env and in `watch`, and so not in deciding.
+    reset: float = 0.0  # The seconds that the policy took to begin.
+    decisions: list[float] = field(default_factory=list)  # The seconds that it took for each.
+    wrappers: Sequence[Any] = ()  # All that are around the env, from the outside in.
+    counters: Sequence[Any] = ()  # Whatever may count `interventions` and `solver_failures`.
     counts: dict[str, int | None] = field(default_factory=dict)
     listeners: Sequence["CertificateListener"] = ()
-    fault: str = ""
+    fault: str = ""  # Why the episode gets no row, with the `error` if one was raised.
     error: BaseException | None = None
 
     def refuse(self, fault: str, error: BaseException | None = None) -> NoReturn:

@@ -25,6 +25,7 @@ from .reports.tables import Timings, decision_sections
 from .reports.terminal import print_sections, print_tables, printed
 from .reports.tracks import drawings
 from .rows import Decisions, EncounterRow, Episode, EpisodeRows, Failure, group_of, grouped
+from .settings import MOST_EPISODES, describe_run, failures_of
 from .summary import summarise, summarise_decisions
 from .trials import Lineup, probe, try_out
 from .workers import Job, Workers, connect_cluster
@@ -86,7 +87,7 @@ def _results(where: Path, run: dict[str, Any], rows: Collection[EpisodeRows]) ->
         summarise(run, rows),
         tuple(each.decisions for each in rows if each.decisions),
         tuple(row for each in rows for row in each.encounters),
-        tuple(folder.failures_of(run).values()),
+        tuple(failures_of(run).values()),
         folder.read_curves(where),
     )
 
@@ -182,15 +183,15 @@ def compare(
         in_worker = functools.partial(probe, worlds[0], pool)
         loaded = load_policies(policies, hold, tasks, loader, in_worker, conditions.constrained)
         total = len(worlds) * len(loaded) * len(seeds)
-        if total > (most := folder.MOST_EPISODES):
-            raise InputError(f"That is {total:,} episodes, and the limit is {most:,}.")
+        if total > MOST_EPISODES:
+            raise InputError(f"That is {total:,} episodes, and the limit is {MOST_EPISODES:,}.")
         run_all: Callable[..., Any] = pool.run_all
         if scheduler is not None:
             run_all = stack.enter_context(connect_cluster(scheduler, pool.timeout))
         lineup = try_out(worlds, loaded, seeds[0], pool)
         if not lineup.can_run:
             raise _error(lineup.failures, None)
-        run = folder.describe_run(lineup, loaded, seeds, safe_distance)
+        run = describe_run(lineup, loaded, seeds, safe_distance)
         journal = stack.enter_context(folder.claim(out, run, resume, notify))
         jobs = (j for j in _jobs(lineup, journal, pool) if group_of(j.label) not in journal.failed)
 

@@ -14,8 +14,8 @@ import numpy as np
 from ship_env.maps.traffic.encounters import KINDS, RULES
 
 from ..conditions import Condition
-from .folder import FORMAT, failures_of, groups_of
 from .rows import OUTCOMES, Decisions, Episode, EpisodeRows, Group, group_of, grouped
+from .settings import FORMAT, failures_of, groups_of
 from .statistics import bootstrap, seed_interval, upper_bound
 
 Runs: TypeAlias = Sequence[Sequence[Episode]]  # A method's on one task, by training seed.
@@ -29,7 +29,7 @@ _MOST_REASONS = 3  # Of one policy's refusals. Our choice, which keeps the summa
 
 
 def summarise(run: dict[str, Any], rows: Iterable[EpisodeRows]) -> dict[str, Any]:
-    """`rows` are all of the run's, in the order of `folder.keys_of`."""
+    """`rows` are all of the run's, in the order of `settings.keys_of`."""
     groups = grouped(rows, lambda each: group_of(each.episode))
     settings, conditions = run["settings"], []
     variants: dict[str, dict[str, dict[str, Runs]]] = {}

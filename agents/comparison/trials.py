@@ -28,21 +28,13 @@ from .workers import Job, Workers
 
 
 class Lineup(NamedTuple):
-    """Who runs where.
+    """Who runs where."""
 
-    Attributes:
-        worlds: by condition and case.
-        fitted: by policy and task, the policy as it runs there, with a digest that covers that.
-        unfit: by condition and policy, the reason why it does not run.
-        failures: of the policies that failed in their trial.
-        can_run: some policy passed a trial.
-    """
-
-    worlds: dict[tuple[Condition, str], World]
-    fitted: dict[str, dict[str, Policy]]
-    unfit: dict[Condition, dict[str, str]]
-    failures: list[Failure]
-    can_run: bool
+    worlds: dict[tuple[Condition, str], World]  # By condition and case.
+    fitted: dict[str, dict[str, Policy]]  # By policy and task, as it runs there, with its digest.
+    unfit: dict[Condition, dict[str, str]]  # By condition and policy, why it does not run.
+    failures: list[Failure]  # Of the policies that failed in their trial.
+    can_run: bool  # Some policy passed a trial.
 
     def find(self, group: Group, case: str) -> tuple[World, Policy]:
         condition, policy = group

@@ -18,7 +18,7 @@ import gymnasium as gym
 import numpy as np
 
 from ship_env.env import action_space
-from ship_env.errors import InputError, show, unknown
+from ship_env.errors import InputError, require, show, unknown
 from ship_env.simulation.observation import DEFAULT_LAYOUT
 
 from .drivers import Driver, UserCode, UserDriver
@@ -91,8 +91,7 @@ def _package_of(path: Path) -> str:
 
 def check_name(what: str, name: Any) -> None:
     """A name must fit in one cell of a table."""
-    if not _is_one_line(name):
-        raise InputError(f"{what} needs a name of printable text on one line, not {show(name)}.")
+    require(_is_one_line(name), f"{what} needs a name of printable text on one line", name)
 
 
 def _is_one_line(text: Any) -> bool:
@@ -152,8 +151,7 @@ def as_driver(policy: Any, maker: Any, reload: Any) -> UserCode | UserDriver:
     if isinstance(policy, Driver):  # Its wrappers may give it any spaces.
         if type(policy).begin is Driver.begin and "begin" not in vars(policy):
             raise InputError("A Driver needs begin(env, seed), which returns act(observation).")
-        if not _is_one_line(policy.sees):
-            raise InputError(f"sees must be printable text on one line, not {show(policy.sees)}.")
+        require(_is_one_line(policy.sees), "sees must be printable text on one line", policy.sees)
         maker = None if maker is policy else maker
         return UserDriver(Pickled.of(policy, "It", maker, reload), policy.sees)
     if not callable(getattr(policy, "predict", policy)):

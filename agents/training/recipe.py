@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ship_env.errors import InputError, check_choice, flag, number, positive, show, whole
+from ship_env.errors import InputError, check_choice, flag, number, positive, require, show, whole
 from ship_env.physics.ship import as_ship
 from ship_env.tasks.registry import as_task
 from ship_env.tasks.task import Arrival, Task
@@ -29,8 +29,7 @@ _weight, _share = partial(number, low=0), partial(number, low=0, high=1)
 
 
 def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{name} must be text, not {show(value)}.")
+    require(isinstance(value, str), f"{name} must be text", value)
     return value
 
 

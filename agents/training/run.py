@@ -17,7 +17,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 from threadpoolctl import threadpool_limits
 
-from ship_env.errors import InputError, show
+from ship_env.errors import InputError, require, show
 from ship_env.progress import announced
 from ship_env.storage import replacing
 from ship_env.tasks.wind import WIND
@@ -66,8 +66,7 @@ def train(
     `tensorboard`. With `resume`, the run goes on from the folder's checkpoint, if it has one. As
     SB3 does, this seeds Python's, NumPy's and torch's own generators.
     """
-    if not isinstance(recipe, Recipe):
-        raise InputError(f"recipe must be a Recipe, not {show(recipe)}.")
+    require(isinstance(recipe, Recipe), "recipe must be a Recipe", recipe)
     if conditions is None:
         conditions = Conditions(task=recipe.task, constrained=recipe.constrained)
     run = _Run(recipe, Path(folder), only_world(conditions, "Training"), report)

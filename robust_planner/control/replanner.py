@@ -23,7 +23,7 @@ from robust_planner.proof.nominal import Nominal
 from robust_planner.proof.plan import Plan
 from robust_planner.proof.problem import Problem, first_row
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, show
+from ship_env.errors import require
 from ship_env.maps.scenario import Scenario
 from ship_env.physics.dynamics import Triple, as_state
 from ship_env.simulation.bridge import Bridge
@@ -37,27 +37,16 @@ _FIRST_PAUSE = 120  # Among vessels, before a refused plan is asked for again. I
 
 
 class Reference(NamedTuple):
-    """What the baseline is to track.
+    """What the baseline is to track."""
 
-    Attributes:
-        certificate: whose control law tracks it.
-        nominal: None where the ship is to take the actions of `Replanner.evade`.
-        plan: the one whose motion it is, if any.
-        trouble: None for a motion that leads on to the goal. Otherwise, why there is none.
-        refused: it is only holding station.
-        review: the step of the motion at which the replanner is to be asked again.
-        fresh: it starts at the measured state, and not on the present row of the last one.
-        slowing: it only brakes, from a start that is too fast for the planner's own tube.
-    """
-
-    certificate: Certificate
-    nominal: Nominal | None = None
-    plan: Plan | None = None
-    trouble: str | None = None
-    refused: bool = False
-    review: int = NEVER
-    fresh: bool = True
-    slowing: bool = False
+    certificate: Certificate  # Whose control law tracks it.
+    nominal: Nominal | None = None  # None where the ship is to take `Replanner.evade`.
+    plan: Plan | None = None  # The one whose motion it is, if any.
+    trouble: str | None = None  # Why it does not lead on to the goal, or None if it does.
+    refused: bool = False  # It is only holding station.
+    review: int = NEVER  # The step of the motion at which the replanner is to be asked again.
+    fresh: bool = True  # It starts at the measured state, not on the present row of the last.
+    slowing: bool = False  # It only brakes, from a start too fast for the planner's own tube.
 
 
 def planned(planner: Planner, scenario: Scenario, settings: Settings, **asked: Any) -> Plan:
@@ -67,8 +56,7 @@ def planned(planner: Planner, scenario: Scenario, settings: Settings, **asked: A
     if settings.constrained:
         asked["safe_speed"] = True
     plan = planner.plan(scenario, **asked)
-    if not isinstance(plan, Plan):
-        raise InputError(f"The planner must return a Plan, not {show(plan)}.")
+    require(isinstance(plan, Plan), "The planner must return a Plan", plan)
     return plan
 
 

@@ -12,19 +12,12 @@ from robust_planner.planning.manoeuvres import (
     fitted,
     thrust_towards,
 )
-from robust_planner.proof.nominal import (
-    FIRST_THRUST,
-    ROW,
-    Limits,
-    step_nominal,
-    store_row,
-    thrust_in,
-)
+from robust_planner.proof.nominal import ROW, Limits, step_nominal, store_row, thrust_in
 from robust_planner.proof.verifier import in_envelope, is_clear, room_after
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel, store
 from ship_env.maps.geometry import UNMEASURED, Map, Room
-from ship_env.physics.dynamics import State, advance_from, as_state, velocity_rates
+from ship_env.physics.dynamics import advance_from, as_state, velocity_rates
 
 _BRAKING_LAGS = 15  # By so many lags, braking may take longer than without one. Our choice.
 
@@ -64,36 +57,6 @@ def _brake(limits: Limits, world: Map, rows: Floats, given: Floats, first: int, 
 
 
 @kernel
-def _run_out(
-    limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: Room
-) -> int:
-    """Brake from a row with no sway, yaw or thrust for either. The exact flow is known from there
-    on, and costs much less than the integrator."""
-    flow, model, most = limits.surge_flow, limits.model, limits.thrust[0]
-    state, thrust = as_state(rows[first]), rows[first, FIRST_THRUST]
-    cos, sin = math.cos(state.psi), math.sin(state.psi)
-    for step in range(first, len(commands)):
-        rate = model.w11 * (thrust - model.d11 * state.u)
-        ahead = state.u + limits.lag * rate
-        push = (_stopping_aim(limits, ahead, rate) - ahead) / limits.time_step
-        command = min(max(model.d11 * ahead + model.m11 * push, -most), most)
-        run = flow[0, 0] * state.u + flow[0, 1] * thrust + flow[0, 2] * command
-        u = flow[1, 0] * state.u + flow[1, 1] * thrust + flow[1, 2] * command
-        thrust, before = command + limits.left * (thrust - command), state
-        state = State(state.x + cos * run, state.y + sin * run, state.psi, u, 0.0, 0.0)
-        if not in_envelope(limits, state):
-            break
-        room = room_after(limits, world, room, before, state)
-        if not is_clear(limits, room):
-            return BLOCKED
-        store_row(limits, rows[step + 1], state, (thrust, 0.0, 0.0))
-        commands[step, 0], commands[step, 1], commands[step, 2] = command, 0.0, 0.0
-        if round_to_rest(limits, rows[step + 1], 0, 0):
-            return step + 1
-    return BEYOND_LIMITS
-
-
-@kernel
 def brake_to_rest(
     limits: Limits, world: Map, rows: Floats, commands: Floats, first: int, room: Room
 ) -> int:
@@ -114,11 +77,9 @@ def brake_to_rest(
         room = room_after(limits, world, room, before, state)
         if not is_clear(limits, room):
             return BLOCKED
-        if round_to_rest(limits, rows[step + 1], 1, 2):
-            if not (limits.model.quadratic or limits.face_count):
-                return _run_out(limits, world, rows, commands, step + 1, room)
-            if round_to_rest(limits, rows[step + 1], 0, 0):
-                return step + 1
+        row = rows[step + 1]
+        if round_to_rest(limits, row, 1, 2) and round_to_rest(limits, row, 0, 0):
+            return step + 1
     return BEYOND_LIMITS
 
 

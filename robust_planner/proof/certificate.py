@@ -21,7 +21,7 @@ from robust_planner.proof.specification import WIDEST, Proof, Specification, Tub
 from robust_planner.proof.thrust_budget import ThrustBudget
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Array, Floats
-from ship_env.errors import InputError, check_class, flag, number, numbers, show
+from ship_env.errors import InputError, check_class, flag, number, numbers, require
 from ship_env.physics.imperfections import PERFECT, Imperfections
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship, as_ship
 from ship_env.physics.true_motion import left_after
@@ -197,8 +197,6 @@ def _limits(certificate: Certificate) -> bytes:
         limits[name] = getattr(certificate, name)
     limits["lag"], limits["left"] = lag, left_after(lag, ship.time_step)
     limits["reach"], limits["least_thrust"] = ship.thrust_limits, certificate.thrust
-    if lag:
-        limits["surge_flow"] = _surge_flow(ship, lag)
     if (budget := certificate.budget).coupled:
         faces, reserve = budget.faces, np.array(certificate.face_reserve)
         limits["faces"][0, : len(faces)] = np.column_stack([faces, 1 - reserve])
@@ -208,19 +206,6 @@ def _limits(certificate: Certificate) -> bytes:
         more = max(np.floor(10 * budget.left(reserve, least).min()) / 10, 1.0)
         limits["least_thrust"] = np.minimum(more * least, certificate.thrust)
     return limits.tobytes()
-
-
-def _surge_flow(ship: Ship, lag: float) -> Floats:
-    """With no sway, yaw or thrust for either, the ship's equations are linear:
-
-    run' = u          m11 u' = τ - d11 u          T τ' = command - τ
-    """
-    from scipy.linalg import expm
-
-    mass, drag = ship.model.m11, ship.model.d11
-    # Forces are taken over the mass, so that the matrix is well scaled.
-    rates = [(0, 1, 0, 0), (0, -drag / mass, 1, 0), (0, 0, -1 / lag, 1 / lag), (0, 0, 0, 0)]
-    return np.asarray(expm(ship.time_step * np.array(rates))[:2, 1:] / (1, mass, mass))
 
 
 def _clearances(proof: Proof) -> tuple[float, float]:
@@ -318,8 +303,7 @@ def certify(
     wind_scale = number("wind_scale", wind_scale, 0)
     gains = position_gains, heading_gains
     for name, given in zip(("position_gains", "heading_gains"), gains, strict=True):
-        if not isinstance(given, Gains | None):
-            raise InputError(f"{name} must be Gains(k1, k2) or None, not {show(given)}.")
+        require(isinstance(given, Gains | None), f"{name} must be Gains(k1, k2) or None", given)
     if imperfections is not None:
         check_class("imperfections", imperfections, Imperfections)
     scales = _AGILE

@@ -23,15 +23,11 @@ BEARINGS = np.radians(np.arange(360.0))
 
 
 class Forecast(NamedTuple):
-    """A force, or 0 for none, and where its weather comes from, anticlockwise from east.
-
-    Attributes:
-        series: surge by cos 0a, cos a, ..., and sway and yaw by sin 0a, sin a, ...
-    """
+    """A force, or 0 for none, and where its weather comes from, anticlockwise from east."""
 
     beaufort: int
     direction: float
-    series: Annotated[Floats, ("f8", (3, _TERMS))]
+    series: Annotated[Floats, ("f8", (3, _TERMS))]  # Surge by cos ka, the others by sin ka.
 
 
 NO_FORECAST = Forecast(0, 0.0, np.zeros((3, _TERMS)))

@@ -65,8 +65,6 @@ class Limits(Struct):
     reach: Vector3  # The most of any nominal thrust.
     lag: float  # T, in s.
     left: float  # The share of the gap between thrust and command that a step leaves.
-    # With lag, on a straight run: from (u, thrust, command) to a step's distance and its last u.
-    surge_flow: Annotated[Floats, ("f8", (2, 3))]
     law: Law
     # `Certificate` explains these.
     velocity: Annotated[Floats, ("f8", (2, 3))]

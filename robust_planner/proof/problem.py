@@ -26,31 +26,19 @@ class Problem(NamedTuple):
     """What is known, where a motion begins, and where it may end.
 
     A ship with a sensor or a radar has the same problem, with less land or with forecasts in it.
-
-    Attributes:
-        world: the land that is known.
-        start: a nominal row: the state, and the thrust, which counts only where it lags.
-        goal: x, y and ψ to come to rest on, or None for any place to which no vessel ever comes.
-        vessels, tracks: the predictions, and the same in the form that kernels take.
-        time: that of the start, in the seconds of the tracks.
-        arrival: the tolerances around the goal within which the episode ends, if it does.
-        tubes: the certificates to search under, widest first. By default they are the planner's.
-        whole_map: or else `world` holds loose pieces, which do not say which side is land.
-        safe_speed: keep to that of the constrained form. It is no condition of the verifier's.
-        forecast: the weather's mean, which the thrust must have room to cancel.
     """
 
-    world: Map
-    start: Floats
-    goal: Sequence[float] | None
-    vessels: Sequence[Vessel] = ()
-    tracks: Traffic = make_traffic(())
-    time: float = 0.0
-    arrival: Arrival | None = None
-    tubes: Sequence[Certificate] | None = None
-    whole_map: bool = True
-    safe_speed: bool = False
-    forecast: Forecast = NO_FORECAST
+    world: Map  # The land that is known.
+    start: Floats  # A nominal row: the state, and the thrust, which counts only where it lags.
+    goal: Sequence[float] | None  # x, y and ψ to rest on, or None for any place off the tracks.
+    vessels: Sequence[Vessel] = ()  # The predictions.
+    tracks: Traffic = make_traffic(())  # The same, in the form that kernels take.
+    time: float = 0.0  # That of the start, in the seconds of the tracks.
+    arrival: Arrival | None = None  # The tolerances within which the episode ends, if it does.
+    tubes: Sequence[Certificate] | None = None  # To search under, widest first, or the planner's.
+    whole_map: bool = True  # Or else `world` holds loose pieces, with no side that is land.
+    safe_speed: bool = False  # Keep to the constrained form's. The verifier does not check that.
+    forecast: Forecast = NO_FORECAST  # The weather's mean, which the thrust must have room for.
 
     @classmethod
     def of(

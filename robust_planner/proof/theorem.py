@@ -17,7 +17,7 @@ from robust_planner.proof.controller import use_computed_torque
 from robust_planner.proof.plan import Plan, control_at
 from robust_planner.tubes.mechanics import Gains
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, check_class, number, positive, show
+from ship_env.errors import InputError, check_class, number, positive, require
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 
 PAPER_GAMMA = 0.009  # The paper's Γ, in 1/s².
@@ -53,8 +53,7 @@ class TheoremBounds:
 
 
 def _check_gains(gains: Gains) -> None:
-    if not isinstance(gains, Gains):
-        raise InputError(f"gains must be Gains(k1, k2), not {show(gains)}.")
+    require(isinstance(gains, Gains), "gains must be Gains(k1, k2)", gains)
 
 
 def theorem_bounds(

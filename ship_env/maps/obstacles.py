@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ship_env.arrays import Array
-from ship_env.errors import InputError, check_keys, number, numbers, pairs, positive, show
+from ship_env.errors import InputError, check_keys, number, numbers, pairs, positive, require, show
 from ship_env.limits import check_vertices
 from ship_env.maps.geometry import Piece
 from ship_env.storage import naming
@@ -19,8 +19,7 @@ MAX_COORDINATE = 1e8  # m. Our choice: float64 still resolves 15 nm here.
 
 def _ring(name: str, points: Any) -> Ring:
     points = points.tolist() if isinstance(points, np.ndarray) else points
-    if not isinstance(points, list | tuple):
-        raise InputError(f"{name} must be a list of [x, y] points, not {show(points)}.")
+    require(isinstance(points, list | tuple), f"{name} must be a list of [x, y] points", points)
     array = pairs(f"Each point of {name}", points)
     ring = tuple(map(tuple, array.tolist()))
     if len(set(ring)) < 3:
@@ -62,8 +61,7 @@ class Polygon:
     holes: tuple[Ring, ...] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.holes, list | tuple):
-            raise InputError(f"holes must be a list of rings, not {show(self.holes)}.")
+        require(isinstance(self.holes, list | tuple), "holes must be a list of rings", self.holes)
         object.__setattr__(self, "outline", _ring("a polygon", self.outline))
         object.__setattr__(self, "holes", tuple(_ring("a hole", hole) for hole in self.holes))
 
@@ -82,8 +80,7 @@ Obstacle: TypeAlias = Circle | Polygon
 
 
 def _from_dict(data: Any) -> Obstacle:
-    if not isinstance(data, Mapping):
-        raise InputError(f"An obstacle must be a circle or a polygon, not {show(data)}.")
+    require(isinstance(data, Mapping), "An obstacle must be a circle or a polygon", data)
     check_keys("obstacle key", data, ("circle", "polygon", "holes"))
     if set(data) == {"circle"}:
         return Circle(*numbers("A circle, [x, y, radius],", data["circle"], 3))

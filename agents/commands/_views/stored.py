@@ -16,7 +16,7 @@ from ship_env.errors import FileFormatError, InputError, show
 from ship_env.readers.charts.source import head_of
 from ship_env.storage import HEAD, naming, open_zip, parse_json, read_json
 
-from ...comparison.folder import RUN, read_run
+from ...comparison.settings import RUN, read_run
 from ...policies.array_agent import ArrayAgent
 from .text import listing
 

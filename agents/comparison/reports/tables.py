@@ -26,20 +26,14 @@ class TableCell(NamedTuple):
 
 
 class ReportTable(NamedTuple):
-    """A row of one cell is a heading for those below it.
-
-    Attributes:
-        notes: sentences about single rows, such as why a policy does not fit.
-        names: how many of its first columns name methods or policies. With 0, its heads do.
-        is_folded: the terminal leaves it out, and the report shows it on a click.
-    """
+    """A row of one cell is a heading for those below it."""
 
     caption: str
     heads: list[str]
     rows: list[list[TableCell]]
-    notes: Sequence[str] = ()
-    names: int = 1
-    is_folded: bool = False
+    notes: Sequence[str] = ()  # Sentences about single rows, such as why a policy does not fit.
+    names: int = 1  # How many of its first columns name methods or policies. With 0, its heads do.
+    is_folded: bool = False  # The terminal leaves it out, and the report shows it on a click.
 
     def columns(self, first: int, count: int) -> "ReportTable":
         """The first column, and `count` of the others from number `first` on."""

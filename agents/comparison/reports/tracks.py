@@ -28,29 +28,21 @@ _MOST_POINTS, _MOST_VESSEL_POINTS = 300, 40
 
 
 class DrawnVoyage(NamedTuple):
-    """A drawing in SVG's terms. Its coordinates are metres from the map's south-west corner.
-
-    Attributes:
-        view: the square to show, with y pointing down.
-        land: path data, one for each obstacle.
-        start, end, goal: the hull's keel in each pose, as path data.
-        vessels: each other vessel's true trail, its keel at the end if it was there, and its beam.
-        repeats: the episode ran again just as it is saved.
-    """
+    """A drawing in SVG's terms. Its coordinates are metres from the map's south-west corner."""
 
     episode: Episode
     condition: str
-    view: tuple[float, float, float]
+    view: tuple[float, float, float]  # The square to show, with y pointing down.
     size: tuple[float, float]
-    land: tuple[str, ...]
+    land: tuple[str, ...]  # Path data, one for each obstacle.
     trail: str
-    start: str
+    start: str  # These three are the hull's keel in that pose, as path data.
     end: str
     goal: str
     beam: float
-    vessels: list[tuple[str, str, float]]
+    vessels: list[tuple[str, str, float]]  # True trail, keel at the end if it was there, and beam.
     replay: str = ""
-    repeats: bool = True
+    repeats: bool = True  # The episode ran again just as it is saved.
 
 
 def drawings(

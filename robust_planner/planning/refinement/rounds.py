@@ -18,7 +18,7 @@ from robust_planner.proof.plan import Plan
 from robust_planner.proof.problem import Problem, broken_rules
 from robust_planner.proof.verifier import check_motion
 from ship_env.arrays import Floats
-from ship_env.errors import InputError, number, show
+from ship_env.errors import InputError, number, require
 from ship_env.maps.traffic.encounters import NO_PORT_TURN, PORT_TURN, safe_distance_of
 from ship_env.maps.traffic.tracks import make_traffic
 from ship_env.maps.traffic.vessel import Vessel
@@ -194,8 +194,7 @@ def refine(plan: Plan, clearance: float | None = None) -> Plan:
     Args:
         clearance: metres to keep between the keel and land, if more than the certificate's.
     """
-    if not isinstance(plan, Plan):
-        raise InputError(f"plan must be a Plan, not {show(plan)}.")
+    require(isinstance(plan, Plan), "plan must be a Plan", plan)
     if plan.certificate.imperfect:
         raise InputError("An imperfect ship's plan is refined as it is made: Planner(refine=True).")
     clearance = 0.0 if clearance is None else number("clearance", clearance, 0)

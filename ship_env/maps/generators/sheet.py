@@ -48,16 +48,11 @@ class Sheet(NamedTuple):
 
 
 class Generator(NamedTuple):
-    """A kernel, and the most of each thing that it draws. A drawing with more is not used.
-
-    Attributes:
-        side: the longer side of its maps, in metres for the default ship.
-        pieces: edges and circles, with the map's own four edges.
-    """
+    """A kernel, and the most of each thing that it draws. A drawing with more is not used."""
 
     draw: Callable[[Sheet], bool]
-    side: float
-    pieces: int
+    side: float  # The longer side of its maps, in metres for the default ship.
+    pieces: int  # Edges and circles, with the map's own four edges.
     fairways: int = 0
     vessels: int = 0
     fixes: int = 0

@@ -85,17 +85,13 @@ def _with_typed_unit(column: Column) -> str:
 
 @dataclass
 class WindValues:
-    """Reads the wind's columns by one file's rules, and reports how.
-
-    Attributes:
-        grades: each row's quality, from `GOOD` to `BAD`, by the columns that have been read.
-    """
+    """Reads the wind's columns by one file's rules, and reports how."""
 
     table: Table
     rules: Rules
     given: WindArguments
     report: WindReport
-    grades: Floats
+    grades: Floats  # Each row's quality, from `GOOD` to `BAD`, by the columns that have been read.
 
     def _legend(self, column: Column, quantity: str) -> str:
         return self.table.legend(column.name, f"(?:all )?(?:wind )?{quantity}s?")

@@ -229,7 +229,7 @@ def test_the_default_number_of_episodes(run, conditions, count):
 
 def test_a_changed_shipwind_is_noticed(run, monkeypatch):
     run("random", out="out")
-    monkeypatch.setattr("shipwind.comparison.folder.product_digest", lambda: "another")
+    monkeypatch.setattr("shipwind.comparison.settings.product_digest", lambda: "another")
     with pytest.raises(InputError, match="own code has changed"):
         run("random", out="out")
 
