@@ -43,7 +43,7 @@ from robust_planner.proof.nominal import FIRST_THRUST, ROW, Nominal, as_triple
 from robust_planner.proof.problem import first_row
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, flag
-from ship_env.kernels.compiled import claim, inlined, kernel, store
+from ship_env.kernels.compiled import claim, inlined, kernel, prefetch, store
 from ship_env.kernels.threads import share_work
 from ship_env.maps.geometry import Map
 from ship_env.physics.dynamics import Triple
@@ -125,6 +125,16 @@ def _safe_action(
     )
 
 
+@inlined
+def _prefetch_ship(shield: ShieldState, situation: BatchView, index: int) -> None:
+    """The two pieces that it reads first, and the rows that it writes first."""
+    backup, pieces = shield.backups[index], map_of(situation, situation.ships[index]).pieces
+    prefetch(pieces[backup.look.first :], 2 * pieces.itemsize)
+    prefetch(pieces[backup.look.second :], 2 * pieces.itemsize)
+    prefetch(shield.rows[index, 1 - backup.slot], 512)
+    prefetch(shield.commands[index, 1 - backup.slot], 256)
+
+
 class _Tallies(NamedTuple):
     """For each ship, of the env's last step. With a hold, that is several time steps."""
 
@@ -143,6 +153,7 @@ def _before_step(
     while first < len(actions):
         for index in range(first, min(first + share, len(actions))):
             ship, asked, safe = situation.ships[index], NONE, NONE
+            _prefetch_ship(shield, situation, min(index + 1, len(actions) - 1))
             if is_due(ship):
                 world = map_of(situation, ship)
                 vessels = vessels_of(situation.seaway, index, ship, shield.tubes[0].time_step)
@@ -207,6 +218,7 @@ class SafetyFilter:
         one = one.with_room(LONGEST_MANOEUVRE * bridge.has_traffic)
         with bridge.fitting(one.rows.nbytes + one.commands.nbytes):
             self.state = ShieldState.of(self.certificates, self.monitor.statuses, bridge.settings)
+        self.judge_last_steps = self.monitor.judge_last_steps
         self._bridge, self._can_evade, size = bridge, False, bridge.size
         self.applied, counts = np.zeros((size, 3), np.float32), np.zeros(size, int)
         self.tallies = _Tallies(self.applied, np.zeros(size, bool), counts)
@@ -224,6 +236,8 @@ class SafetyFilter:
     def before_step(self, actions: Floats, threads: int) -> bool:
         """Replace each unsafe row of `actions`, and authorise the step. Returns whether the first
         was replaced."""
+        if "interventions" not in self.flags:  # Then each time step is a step of its own.
+            self.tallies.interventions.fill(0)
         situation, choose = self._situation(), self._bridge.bound(_before_step).call
         arguments = situation, actions, self.tallies, np.zeros(1, np.int64)
         if threads == 1:
@@ -231,9 +245,6 @@ class SafetyFilter:
         else:
             share_work(lambda _: choose(self.state.for_a_thread(), *arguments), threads)
         return bool(self.tallies.intervened[0])
-
-    def judge_last_steps(self, ended: Array) -> None:
-        self.monitor.judge_last_steps(ended)
 
     def after_step(self, ended: Any, threads: int) -> None:
         """Or after a reset: bring the monitor's verdicts up to date."""

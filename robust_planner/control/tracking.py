@@ -170,24 +170,20 @@ class Tracker:
         self.monitor = Monitor(config.bridge, rank, config.planner.certificate, _OFF_COURSE)
         self.refused, self.applied = np.zeros(size, bool), np.zeros((size, 3), np.float32)
         self.flags, self.tallies = {"refused": self.refused}, (self.applied,)
+        self.actions = np.zeros((size, 3), np.float32)  # They are ready after `prepare`.
         self._windows = _Windows(
             self.monitor.statuses,
             np.zeros(size, Progress.dtype),
             np.zeros(size, Limits.dtype),
             np.zeros((size, _WINDOW + 1, ROW)),
             np.zeros((size, _WINDOW, 3)),
-            np.zeros((size, 3), np.float32),
+            self.actions,
         )
         self._replanners: dict[int, Replanner] = {}
         self._references: dict[int, Reference] = {}
         self._survey, self._take = BoundKernel(_survey), BoundKernel(_take)
         self._put_in_force, self._renew = BoundKernel(_put_in_force), BoundKernel(_renew)
         self._prefetch = PlanPrefetch(config.bridge, config.planner) if size > 1 else None
-
-    @property
-    def actions(self) -> Array:
-        """(ships, 3). They are ready after `prepare`."""
-        return self._windows.actions
 
     def in_force(self, index: int) -> Reference | None:
         """The ship's reference, unless it has left that."""

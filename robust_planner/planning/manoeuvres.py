@@ -13,7 +13,7 @@ from robust_planner.proof.verifier import face_room, in_envelope, is_clear, room
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, inlined, kernel, store
 from ship_env.maps.geometry import UNMEASURED, Map
-from ship_env.physics.dynamics import State, Triple, as_state, resistance, rotate, store_state
+from ship_env.physics.dynamics import State, Triple, as_state, clip, resistance, rotate, store_state
 from ship_env.physics.thrusters import along
 
 DONE, BLOCKED, BEYOND_LIMITS = 0, -1, -2
@@ -51,10 +51,10 @@ def thrust_towards(limits: Limits, most: Floats, state: State, velocity: Triple)
     # Braking waits for this at every step, and a product is ready sooner than a quotient.
     per_u, per_v, per_r = 1 / (h * model.w11), 1 / (h * model.w22), 1 / (h * model.w33)
     drag = resistance(model, state.u, state.v, state.r)
-    surge = min(max(drag[0] + du * per_u, -most[0]), most[0])
-    yaw = min(max(drag[2] + dr * per_r, -most[2]), most[2])
-    sway = min(max(drag[1] + (dv - h * model.w23 * (yaw - drag[2])) * per_v, -most[1]), most[1])
-    yaw = min(max(drag[2] + (dr - h * model.w23 * (sway - drag[1])) * per_r, -most[2]), most[2])
+    surge = clip(drag[0] + du * per_u, most[0])
+    yaw = clip(drag[2] + dr * per_r, most[2])
+    sway = clip(drag[1] + (dv - h * model.w23 * (yaw - drag[2])) * per_v, most[1])
+    yaw = clip(drag[2] + (dr - h * model.w23 * (sway - drag[1])) * per_r, most[2])
     return surge, sway, yaw
 
 

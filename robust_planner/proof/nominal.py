@@ -12,7 +12,7 @@ import numpy as np
 from robust_planner.proof.forecast import Forecast, plus
 from ship_env.arrays import Floats
 from ship_env.kernels.compiled import Struct, Vector3, Vector6, formula, kernel
-from ship_env.physics.dynamics import Model, State, Triple, advance, as_state, store_state
+from ship_env.physics.dynamics import Model, State, Triple, advance, as_state, clip, store_state
 from ship_env.physics.thrusters import MAX_THRUSTERS
 from ship_env.physics.true_motion import state_within_step
 
@@ -108,11 +108,7 @@ def as_triple(row: Floats) -> Triple:
 
 @formula
 def clipped(thrust: Triple, most: Floats) -> Triple:
-    return (
-        min(max(thrust[0], -most[0]), most[0]),
-        min(max(thrust[1], -most[1]), most[1]),
-        min(max(thrust[2], -most[2]), most[2]),
-    )
+    return clip(thrust[0], most[0]), clip(thrust[1], most[1]), clip(thrust[2], most[2])
 
 
 @formula

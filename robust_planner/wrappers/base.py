@@ -1,5 +1,6 @@
 """The reset and the step of a certifying wrapper, which the baseline and the shield share."""
 
+import functools
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -28,8 +29,18 @@ class Certifying:
 
     def _set_up(self, controller: Tracker | SafetyFilter) -> None:
         self._controller, self._monitor = controller, controller.monitor
-        self._core, self._clocks = self.env.unwrapped, (b"", b"")
+        self._core, self._clocks, self._given = self.env.unwrapped, (b"", b""), np.zeros((1, 3))
         self._defers, self._holds = SHIELD in ranks_inside(self.env), self._core.hold > 1
+
+    @functools.cached_property
+    def _views(self) -> tuple[Array, ...]:
+        """Slow to look up at every step: the first ship's actions, and the monitor's fields."""
+        fields = (self._monitor.statuses[key] for key in ("episode", "steps", "certified"))
+        return self._given[0], self._controller.applied[0], *fields
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of a view would no longer follow the copy of its array."""
+        return {key: value for key, value in vars(self).items() if key != "_views"}
 
     def _authorise(self, actions: Floats, threads: int) -> bool:
         return self._controller.before_step(actions, threads)
@@ -59,8 +70,7 @@ class Certifying:
         """
         if self.env.unwrapped is not self._core:
             raise InputError(_SWAPPED)
-        statuses, before = self._monitor.statuses, self._clocks
-        self._clocks = statuses["episode"].tobytes(), statuses["steps"].tobytes()
+        before, self._clocks = self._clocks, (self._views[2].tobytes(), self._views[3].tobytes())
         if self._clocks == before:
             return True, _NOT_REACHED
         return self._defers and np.logical_not(info.get("certified", False)), _INNER_SHIELD
@@ -74,12 +84,12 @@ class CertifyingWrapper(Certifying, gym.Wrapper[Array, Array, Array, Array]):
         """An `applied_action` from a wrapper further in stays."""
         for key, flags in self._controller.flags.items():
             info[key] = flags.item(0)
-        certified, reason = self._monitor.statuses["certified"].item(0), self._monitor.reasons[0]
+        certified, reason = self._views[4].item(0), self._monitor.reasons[0]
         vetoed, why = self._veto(info)
         if certified and vetoed:
             certified, reason = False, why
         info["certified"], info["reason"] = certified, reason
-        info.setdefault("applied_action", self._controller.applied[0].copy())
+        info.setdefault("applied_action", self._views[1].copy())
         return info
 
     def reset(
@@ -93,9 +103,12 @@ class CertifyingWrapper(Certifying, gym.Wrapper[Array, Array, Array, Array]):
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         asked = action_values(action)
-        self._clear()
-        if self._authorise(np.array([asked], float), 1):
-            action = self._controller.applied[0].copy()
+        given, applied, *_ = self._views
+        given[0], given[1], given[2] = asked
+        if self._holds:
+            self._clear()
+        if self._authorise(self._given, 1):
+            action = applied.copy()
             self._draw()
         observation, reward, terminated, truncated, info = self._step_inside(action, asked, 1)
         if self._controller.after_step(terminated or truncated, 1) or self._holds:

@@ -21,6 +21,7 @@ from ship_env.progress import announced
 as_int = cast(Callable[[Any], int], np.int64)
 """In a kernel, an int64. For a bare constant, Numba would compile the callee once more."""
 
+CACHE_LINE = 64  # Bytes.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -108,9 +109,7 @@ def claim(typing_context: Any, counter: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
-    """In a kernel, a hint that the byte at this offset in an array will soon be read."""
-
+def _hint(typing_context: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         address = cgutils.pointer_add(builder, data, arguments[1], cgutils.voidptr_t)
@@ -121,6 +120,13 @@ def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.none(array, numba.intp), generate
+
+
+@formula
+def prefetch(array: Array, most: int = 4096) -> None:
+    """In a kernel, a hint that up to so many of an array's first bytes will soon be read."""
+    for offset in range(0, min(array.size * array.itemsize, most), CACHE_LINE):
+        _hint(array, offset)
 
 
 @intrinsic

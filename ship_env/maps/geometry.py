@@ -11,6 +11,7 @@ import numpy as np
 
 from ship_env.arrays import Array
 from ship_env.kernels.compiled import Struct, formula, inlined, kernel
+from ship_env.physics.dynamics import clip
 
 Point: TypeAlias = tuple[float, float]
 EDGE_PIECES = 4  # A map's first pieces are its four edges.
@@ -106,9 +107,9 @@ def _segment_gap(keel: Keel, a: tuple[float, float], b: tuple[float, float], rad
     bx, by = in_keel_frame(keel, b[0], b[1])
     if ay * by < 0 and abs(ax * by - bx * ay) <= keel.half * abs(by - ay):
         return Gap(-radius, 0.0, 0.0, 1.0)
-    lever = min(max(ax, -keel.half), keel.half)
+    lever = clip(ax, keel.half)
     dx, dy = ax - lever, ay
-    foot = min(max(bx, -keel.half), keel.half)
+    foot = clip(bx, keel.half)
     if (bx - foot) ** 2 + by * by < dx * dx + dy * dy:
         lever, dx, dy = foot, bx - foot, by
     for end in (-keel.half, keel.half):

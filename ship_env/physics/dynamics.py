@@ -74,6 +74,13 @@ def rotate(cos: Scalar, sin: Scalar, x: Scalar, y: Scalar) -> tuple[Scalar, Scal
 
 
 @formula
+def clip(value: float, most: float = 1.0) -> float:
+    """To ±`most`. NaN stays NaN."""
+    value = -most if value < -most else value  # Each is one instruction, unlike `min` and `max`.
+    return most if value > most else value
+
+
+@formula
 def wrap_angle(angle: float) -> float:
     """The same direction, in [-π, π)."""
     return angle - math.tau * math.floor(angle / math.tau + 0.5)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import claim, formula, inlined, kernel, prefetch, store
+from ship_env.kernels.compiled import CACHE_LINE, claim, formula, inlined, kernel, prefetch, store
 from ship_env.simulation.interlock import is_due
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at, traffic_of
 from ship_env.simulation.reset import reset_ship
@@ -19,8 +19,6 @@ _TRUTH, _START = (dict(ShipRecord.dtype.fields or {})[name][1] for name in ("tru
 # Our choices.
 _SHIPS_PER_CLAIM = 8
 _PATIENCE = 20_000  # Looks at another thread, for some 100 µs. Sleeping would take longer.
-_FETCHED = 4096  # The most bytes of each of a ship's arrays.
-_CACHE_LINE = 64  # Bytes.
 
 
 class BatchResult(NamedTuple):
@@ -80,35 +78,27 @@ def report_batch(memory: Memory, unobserved: Array, result: BatchResult) -> None
         _report(memory, index, result)
 
 
-@formula
-def _prefetch_rows(array: Array, most: int = _FETCHED) -> None:
-    for offset in range(0, min(len(array) * array.itemsize, most), _CACHE_LINE):
-        prefetch(array, offset)
-
-
 @inlined
 def _prefetch_ship(memory: Memory, seaway: Seaway | None, index: int) -> None:
     """Each ship's neighbours and map lie too far from the last one's for hardware prefetching."""
     params, ship = memory.params[0], memory.ships[index]
-    _prefetch_rows(
-        memory.ships[index + 1 :], (_START if params.imperfect else _TRUTH) + _CACHE_LINE
-    )
-    _prefetch_rows(memory.neighbours[index][: ship.neighbours])
+    prefetch(memory.ships[index + 1 :], (_START if params.imperfect else _TRUTH) + CACHE_LINE)
+    prefetch(memory.neighbours[index][: ship.neighbours])
     if soon_lists_neighbours(params, ship):
         world = map_at(memory, ship.place)
-        _prefetch_rows(world.boxes)
-        _prefetch_rows(world.pieces)
+        prefetch(world.boxes)
+        prefetch(world.pieces)
     if seaway is not None:
         vessels, fixes = traffic_of(seaway, ship)
-        _prefetch_rows(seaway.sightings[index][: len(vessels)])
-        _prefetch_rows(vessels)
-        _prefetch_rows(fixes)
+        prefetch(seaway.sightings[index][: len(vessels)])
+        prefetch(vessels)
+        prefetch(fixes)
 
 
 def allocate_claims(threads: int) -> Array:
     """How many ships of each thread's share are claimed, how many of all are done, and whether the
     next step has begun. The counts lie a cache line apart."""
-    return np.zeros((threads + 2, _CACHE_LINE // 8), np.int64)
+    return np.zeros((threads + 2, CACHE_LINE // 8), np.int64)
 
 
 @formula

@@ -8,7 +8,7 @@ Of nested wrappers, the one with the highest rank decides. A new episode is uncl
 from ship_env.arrays import Array, Floats
 from ship_env.errors import UnauthorisedStep
 from ship_env.kernels.compiled import formula, kernel
-from ship_env.physics.dynamics import Triple
+from ship_env.physics.dynamics import Triple, clip
 from ship_env.simulation.records import ShipRecord
 
 _ROUNDING = 2.0**-25  # Of a value within ±1 to float32.
@@ -18,13 +18,6 @@ _REFUSAL = (
     "moves the ship, or the env was stepped directly. Put such wrappers outside, and step the "
     "outermost wrapper. Resetting the env itself frees it."
 )
-
-
-@formula
-def clip(value: float) -> float:
-    """To ±1. NaN stays NaN."""
-    value = -1.0 if value < -1.0 else value  # Two steps, since nested ones compile to branches.
-    return 1.0 if value > 1.0 else value
 
 
 @formula

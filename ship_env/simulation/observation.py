@@ -14,10 +14,9 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, inlined
 from ship_env.maps.geometry import Keel, in_keel_frame
-from ship_env.physics.dynamics import State, Triple, rotate
+from ship_env.physics.dynamics import State, Triple, clip, rotate
 from ship_env.physics.ship import SUPPLY_VESSEL, Ship
 from ship_env.physics.thrusters import NO_THRUSTER
-from ship_env.simulation.interlock import clip
 from ship_env.simulation.records import ObservationScales, Params, ShipRecord
 from ship_env.simulation.sensing import RAY_RANGE, RAYS, hull_reach
 

@@ -9,11 +9,11 @@ from ship_env.kernels.compiled import as_int, formula, inlined, kernel, store
 from ship_env.limits import MIN_BEAUFORT
 from ship_env.maps.geometry import CONTACT, Keel, keel_at
 from ship_env.physics.beaufort import mean_load
-from ship_env.physics.dynamics import Triple, advance_from, as_state, store_state
+from ship_env.physics.dynamics import Triple, advance_from, as_state, clip, store_state
 from ship_env.physics.true_motion import advance_truly, follow_command
 from ship_env.physics.wind import ADVERSARIAL, next_load, prepare_load
 from ship_env.simulation import failures, noise, reward, sensing, vessels
-from ship_env.simulation.interlock import check_permit, clip
+from ship_env.simulation.interlock import check_permit
 from ship_env.simulation.observation import FIRST_RAY, encode_extras, encode_own
 from ship_env.simulation.records import NO_LIMIT, Memory, Params, Seaway, ShipRecord, map_at
 from ship_env.simulation.sensing import Motion

@@ -16,7 +16,7 @@ import numpy as np
 from ship_env.arrays import Array, Floats
 from ship_env.kernels.compiled import formula, kernel
 from ship_env.maps.geometry import Keel, Map, hull_gap, keel_at, keel_clearance
-from ship_env.physics.dynamics import Triple, as_state
+from ship_env.physics.dynamics import Triple, as_state, clip
 from ship_env.physics.ship import Ship
 
 from .sensing import Contact, as_contact
@@ -200,11 +200,6 @@ def handling_of(ship: Ship, turn: float) -> Handling:
 
 
 @formula
-def _within(value: float, most: float) -> float:
-    return min(max(value, -most), most)
-
-
-@formula
 def steer(handling: Handling, velocity: complex, heading: float) -> tuple[complex, float]:
     """The velocity and the rate of turn to command.
 
@@ -214,8 +209,8 @@ def steer(handling: Handling, velocity: complex, heading: float) -> tuple[comple
     wanted = velocity / bow
     is_backing = wanted.real <= 0 and abs(wanted) <= handling.most_sway
     turning = 0.0 if is_backing else cmath.phase(wanted) / handling.turn
-    wanted = complex(wanted.real, _within(wanted.imag, handling.most_sway))
-    return wanted * bow, _within(turning, handling.most_turning)
+    wanted = complex(wanted.real, clip(wanted.imag, handling.most_sway))
+    return wanted * bow, clip(turning, handling.most_turning)
 
 
 @kernel
@@ -239,7 +234,7 @@ def fill_times_ashore(
             wanted, wanted_turning = steer(handling, velocities[j], heading)
             change = wanted - motion
             change *= handling.most_change / max(abs(change), handling.most_change)
-            yaw_change = _within(wanted_turning - turning, handling.most_yaw_change)
+            yaw_change = clip(wanted_turning - turning, handling.most_yaw_change)
             run, swing = stride * (motion + change / 2), stride * (turning + yaw_change / 2)
             place, heading = place + run, heading + swing
             motion, turning = motion + change, turning + yaw_change
