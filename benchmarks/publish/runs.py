@@ -38,44 +38,44 @@ _ATTACKED = {
 # The arguments of `shipwind compare`. A $NAME is an environment variable that names outside data.
 # No run repeats another's episodes, since a table may take rows from several.
 RUNS = {
-    "suite": f"{_SUITE} --episodes 100 "
+    "suite": f"{_SUITE} --episodes 300 "
     f"--policies baseline {_RIVALS} hold-course ppo@all ppo-shielded@all",
     "quick": f"{_SUITE} --episodes 300 --policies mpc mpc+shield baseline-refined",
     "families": f"{_SUITE} --episodes 30 --policies {_SETTINGS}",
-    "variants": f"{_SUITE} --episodes 20 "
+    "variants": f"{_SUITE} --episodes 50 "
     "--policies no-tube baseline-sensing ppo+shield ppo+cbf wind/ppo",
-    "unshielded": f"{_SUITE} --episodes 50 --policies ppo-shielded@all+unshielded",
-    "raw": f"{_SUITE} --episodes 100 --policies ppo-raw@all",
+    "unshielded": f"{_SUITE} --episodes 300 --policies ppo-shielded@all+unshielded",
+    "raw": f"{_SUITE} --episodes 300 --policies ppo-raw@all",
     "constrained": "--task wind berth traffic --constrained --episodes 200 "
     f"--policies baseline {_CONSTRAINED}",
-    "learners": "--episodes 100 --policies sac@all ppo-lagrangian@all",
-    "berth-hard": f"--task berth-hard --episodes 30 --policies baseline {_RIVALS} ppo@all",
-    "adversarial": f"{_SUITE} berth-hard --episodes 100 {_WORST} --policies baseline",
-    "adversarial-rivals": "--episodes 50 --wind adversarial "
+    "learners": "--episodes 300 --policies sac@all ppo-lagrangian@all",
+    "berth-hard": f"--task berth-hard --episodes 100 --policies baseline {_RIVALS} ppo@all",
+    "adversarial": f"{_SUITE} berth-hard --episodes 300 {_WORST} --policies baseline",
+    "adversarial-rivals": "--episodes 100 --wind adversarial "
     f"--policies no-tube {_RIVALS} ppo@all ppo-shielded@all",
-    "reckless": f"{_SUITE} --episodes 25 {_WORST} --policies {_RECKLESS}",
-    "reckless-cbf": "--episodes 25 --wind adversarial "
+    "reckless": f"{_SUITE} --episodes 50 {_WORST} --policies {_RECKLESS}",
+    "reckless-cbf": "--episodes 50 --wind adversarial "
     "--policies full-throttle+cbf steer-at-the-rocks+cbf",
-    "past-the-bound": "--episodes 25 --wind gusty adversarial --wind-scale 1.25 1.5 2 "
+    "past-the-bound": "--episodes 100 --wind gusty adversarial --wind-scale 1.25 1.5 2 "
     "--policies baseline margin mpc cbf ppo ppo+shield ppo+cbf",
     "real-ship": f"{_REAL} --episodes 100 "
     "--policies mpc mpc@cautious mpc+shield mpc@cautious+shield cbf ppo-raw@all",
-    "real-variants": f"{_REAL} --episodes 30 "
+    "real-variants": f"{_REAL} --episodes 100 "
     f"--policies baseline-refined {_SETTINGS} vo reactive ppo-raw@all+shield",
     "real-baseline": f"{_REAL} --episodes 1000 --policies baseline",
     **{
         f"{k}-adversarial": f"{v} --episodes 1000 --policies baseline" for k, v in _ATTACKED.items()
     },
-    "ratings": f"{_FORCES} --episodes 50 --policies mpc@cautious mpc cbf@cautious cbf",
-    "ratings-certified": f"{_FORCES} --episodes 20 "
+    "ratings": f"{_FORCES} --episodes 100 --policies mpc@cautious mpc cbf@cautious cbf",
+    "ratings-certified": f"{_FORCES} --episodes 50 "
     "--policies baseline mpc@cautious+shield ppo-raw ppo-raw+shield",
     "otter": "--ship otter --episodes 100 --policies mpc",
-    "radar": "--task traffic --episodes 25 --policies baseline-radar",
+    "radar": "--task traffic --episodes 100 --policies baseline-radar",
     "imazu": f"--scenario imazu --episodes 1 --policies {_AMONG_VESSELS}",
     "dnv": "--scenario $DNV --episodes 1 --policies baseline mpc vo ppo",
     "docking": "--scenario $CHART --traffic $AIS --episodes 100 --policies baseline "
     "--arrival-distance 2 --arrival-heading 0.052 --arrival-speed 0.2",
-    "new-york": "--scenario $CHART --traffic $AIS --episodes 10 --policies baseline",
+    "new-york": "--scenario $CHART --traffic $AIS --episodes 50 --policies baseline",
 }
 
 
