@@ -17,6 +17,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from robust_planner.wrappers.stacking import wrappers_of
 from ship_env import ENV_ID
 from ship_env.arrays import Array
 from ship_env.errors import InputError, show, whole
@@ -104,10 +105,7 @@ class ShipWindVecEnv(VecEnv):
             self.envs = wrapper_class(self.envs, **(wrapper_kwargs or {}))
             if not isinstance(self.envs, VectorEnv):
                 raise InputError(f"{show(wrapper_class)} is not a wrapper for vector envs.")
-        layers: list[Any] = [self.envs]  # From the outermost in.
-        while layers[-1] is not core:
-            layers.append(layers[-1].env)
-        self._core, self._wrappers = core, layers[:-1]
+        self._core, self._wrappers = core, list(wrappers_of(self.envs))
         self._single_envs = [_SingleEnv(self, ship) for ship in range(num_envs)]
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)

@@ -43,7 +43,7 @@ from robust_planner.proof.nominal import FIRST_THRUST, ROW, Nominal, as_triple
 from robust_planner.proof.problem import first_row
 from ship_env.arrays import Array, Floats
 from ship_env.errors import InputError, flag
-from ship_env.kernels.compiled import claim, inlined, kernel, prefetch, store
+from ship_env.kernels.compiled import claim, inlined, kernel, preload, store
 from ship_env.kernels.threads import share_work
 from ship_env.maps.geometry import Map
 from ship_env.physics.dynamics import Triple
@@ -129,10 +129,10 @@ def _safe_action(
 def _prefetch_ship(shield: ShieldState, situation: BatchView, index: int) -> None:
     """The two pieces that it reads first, and the rows that it writes first."""
     backup, pieces = shield.backups[index], map_of(situation, situation.ships[index]).pieces
-    prefetch(pieces[backup.look.first :], 2 * pieces.itemsize)
-    prefetch(pieces[backup.look.second :], 2 * pieces.itemsize)
-    prefetch(shield.rows[index, 1 - backup.slot], 512)
-    prefetch(shield.commands[index, 1 - backup.slot], 256)
+    preload(pieces[backup.look.first :], 2 * pieces.itemsize)
+    preload(pieces[backup.look.second :], 2 * pieces.itemsize)
+    preload(shield.rows[index, 1 - backup.slot], 512)
+    preload(shield.commands[index, 1 - backup.slot], 256)
 
 
 class _Tallies(NamedTuple):

@@ -109,7 +109,9 @@ def claim(typing_context: Any, counter: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _hint(typing_context: Any, array: Any, offset: Any) -> Any:
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """In a kernel, a hint that the byte at this offset in an array will soon be read."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         address = cgutils.pointer_add(builder, data, arguments[1], cgutils.voidptr_t)
@@ -123,10 +125,10 @@ def _hint(typing_context: Any, array: Any, offset: Any) -> Any:
 
 
 @formula
-def prefetch(array: Array, most: int = 4096) -> None:
-    """In a kernel, a hint that up to so many of an array's first bytes will soon be read."""
+def preload(array: Array, most: int = 4096) -> None:
+    """The same for up to so many of its first bytes."""
     for offset in range(0, min(array.size * array.itemsize, most), CACHE_LINE):
-        _hint(array, offset)
+        prefetch(array, offset)
 
 
 @intrinsic

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ship_env.arrays import Array, Floats
-from ship_env.kernels.compiled import CACHE_LINE, claim, formula, inlined, kernel, prefetch, store
+from ship_env.kernels.compiled import CACHE_LINE, claim, formula, inlined, kernel, preload, store
 from ship_env.simulation.interlock import is_due
 from ship_env.simulation.records import Memory, Seaway, ShipRecord, map_at, traffic_of
 from ship_env.simulation.reset import reset_ship
@@ -82,17 +82,17 @@ def report_batch(memory: Memory, unobserved: Array, result: BatchResult) -> None
 def _prefetch_ship(memory: Memory, seaway: Seaway | None, index: int) -> None:
     """Each ship's neighbours and map lie too far from the last one's for hardware prefetching."""
     params, ship = memory.params[0], memory.ships[index]
-    prefetch(memory.ships[index + 1 :], (_START if params.imperfect else _TRUTH) + CACHE_LINE)
-    prefetch(memory.neighbours[index][: ship.neighbours])
+    preload(memory.ships[index + 1 :], (_START if params.imperfect else _TRUTH) + CACHE_LINE)
+    preload(memory.neighbours[index][: ship.neighbours])
     if soon_lists_neighbours(params, ship):
         world = map_at(memory, ship.place)
-        prefetch(world.boxes)
-        prefetch(world.pieces)
+        preload(world.boxes)
+        preload(world.pieces)
     if seaway is not None:
         vessels, fixes = traffic_of(seaway, ship)
-        prefetch(seaway.sightings[index][: len(vessels)])
-        prefetch(vessels)
-        prefetch(fixes)
+        preload(seaway.sightings[index][: len(vessels)])
+        preload(vessels)
+        preload(fixes)
 
 
 def allocate_claims(threads: int) -> Array:
