@@ -40,7 +40,8 @@ _ROUNDS = 6  # Slowing down changes where the vessels are met.
 _STEADY, _CHANGING = 0.75, 0.9  # Shares of the thrust on a new path: at a steady pace, and in all.
 _ENVELOPE, _TOP_SPEED = 0.93, 1.02  # Shares of the envelope, and of the cruise speed.
 _RATES = (0.3, 0.6)  # k1 and k2 with which a new path is tracked, times the step.
-_MOST_STEPS = 2_000_000
+_CAUGHT_UP = 0.97  # Of the envelope, which only catching up leads to.
+_STALLED = 200  # Steps for one interval of a new path. Those that can be sailed take up to 30.
 
 
 class CoarseMotion(NamedTuple):
@@ -184,11 +185,15 @@ def from_rest(model: SearchModel, world: Map, path: CoarseMotion, effort: float)
     paces = np.minimum(by_envelope.min(axis=1), top / (np.hypot(*velocity.T[:2]) + 1e-12))
     paces = np.minimum(paces, np.minimum(np.append(0, by_thrust), np.append(by_thrust, 0)))
     motion = _paced(path, terms, paces, False)
-    if not motion.duration < _MOST_STEPS * model.ship.time_step:
-        return None
+    if not motion.durations.max() < _STALLED * model.ship.time_step:
+        return None  # The weather leaves no thrust at one of its headings.
     limits, gains = model.limits.copy(), Gains(*np.divide(_RATES, model.ship.time_step))
     use_computed_torque(limits, gains, gains)
-    return trace(limits, world, motion)
+    if (passage := trace(limits, world, motion)) and model.certificate.imperfect:
+        # One that fell behind and caught up at full thrust leaves none to steer a lagging ship.
+        shares = passage.states[:, 3:] / model.velocity[:, None]
+        return passage if shares.max() < _CAUGHT_UP else None
+    return passage
 
 
 @kernel

@@ -22,15 +22,9 @@ LENGTHS = {
     "metres": ("m|met(er|re)s?", 1.0),
 }
 SPEEDS = {
-    "m/s": (
-        rf"m ?/ ?s(ec)?|mps|m[ ._*]?s(\^|\*\*)?-1|m_s|ms|met(er|re)s?{_PER}s(ec(ond)?)?",
-        1.0,
-    ),
+    "m/s": (rf"m ?/ ?s(ec)?|mps|m[ ._*]?s(\^|\*\*)?-1|m_s|ms|met(er|re)s?{_PER}s(ec(ond)?)?", 1.0),
     "knots": (r"kn|kts?|knots?|sknt", 1852 / 3600),
-    "km/h": (
-        rf"km ?/ ?h(r|our)?|km[ _.]?hr?(-1)?|km?ph|kilomet(er|re)s?{_PER}h(r|our)?",
-        1 / 3.6,
-    ),
+    "km/h": (rf"km ?/ ?h(r|our)?|km[ _.]?hr?(-1)?|km?ph|kilomet(er|re)s?{_PER}h(r|our)?", 1 / 3.6),
     "mph": (rf"mph|mp/h|mi/hr?|miles?{_PER}h(r|our)?", 0.44704),
     "cm/s": (r"cm ?/ ?s(ec)?|cm[ ._]?s(-1)?", 0.01),
     "ft/s": (rf"ft ?/ ?s(ec)?|feet{_PER}s(ec(ond)?)?", 0.3048),

@@ -8,6 +8,7 @@ from voyages import sail, wall
 from benchmarks.safety import shield as runs
 from benchmarks.safety.helmsmen import RECKLESS
 from robust_planner import CertifiedBaseline, Planner, SafetyShield, certify
+from robust_planner.planning import retiming
 from ship_env import TASKS, Scenario
 from shipwind.seeds import VALIDATION_SEEDS
 
@@ -112,3 +113,23 @@ def test_in_too_much_weather_the_baseline_says_so_and_keeps_its_place():
         info, voyage = env.reset(seed=seed)[1], sail(env)
         assert not info["certified"] and "too little thrust" in info["reason"]
         assert np.hypot(*(voyage.states[-1, :2] - 300)) < 15
+
+
+def test_a_path_that_the_tracker_fell_behind_on_is_sailed_with_less_effort():
+    env = CertifiedBaseline(gym.make(GALE))
+    assert env.reset(seed=34)[1]["certified"]
+
+
+def test_a_path_through_a_heading_with_no_thrust_is_not_traced(monkeypatch):
+    """Each of its hundreds of thousands of steps would take the integrator thousands more."""
+    paced, longest = retiming._paced, []
+
+    def noting(*arguments):
+        longest.append((motion := paced(*arguments)).durations.max())
+        return motion
+
+    monkeypatch.setattr(retiming, "_paced", noting)
+    monkeypatch.setattr(retiming, "trace", lambda *_: pytest.fail("It was traced."))
+    info = CertifiedBaseline(gym.make(GALE, beaufort=9)).reset(seed=SEED + 5)[1]
+    assert "keeps to the headings" in info["reason"]
+    assert min(longest) > 100
