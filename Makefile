@@ -12,7 +12,7 @@ compare: $(VENV)/.base
 	$(BIN)/shipwind compare $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # The same tests on the lowest version of each library that pyproject.toml allows.
 test-lowest:
